@@ -1,0 +1,4 @@
+# The fixture modules of the guest tests.
+
+.PHONY: fixture
+fixture:

@@ -1,0 +1,18 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The table of backends. */
+#include "provider/backend.h"
+
+#include <string.h>
+
+static const struct backend_ops *const backends[] = {
+	NULL,
+};
+
+const struct backend_ops *backend_named(const char *name)
+{
+	for (const struct backend_ops *const *ops = backends; *ops; ops++) {
+		if (!strcmp((*ops)->name, name))
+			return *ops;
+	}
+	return NULL;
+}

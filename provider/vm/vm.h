@@ -1,0 +1,70 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * The bytecode machine: verifier, interpreter, variables and aggregation tables. Freestanding C,
+ * built into the module and into the consumer. It allocates nothing: its host hands it zeroed,
+ * 64-byte aligned memory of the sizes that it asks for, and implements the functions of env.h.
+ */
+#ifndef PROVIDER_VM_VM_H
+#define PROVIDER_VM_VM_H
+
+#include <fbtrace_abi.h>
+
+#ifndef __KERNEL__
+#include <stdbool.h>
+#include <stddef.h>
+#endif
+
+struct vm; /* a verified program, with the variables that all CPUs share */
+struct vm_cpu; /* one CPU's scratch space and clause-local variables */
+struct vm_table; /* aggregation entries; used by one CPU at a time */
+struct vm_env; /* the host's own state for one firing */
+
+struct vm_probe {
+	__u32 id;
+	__u32 enabling_count;
+	const struct fbt_enabling *enablings; /* the host has checked each clause index */
+	const char *names[4]; /* provider, module, function, name */
+};
+
+struct vm_verdict {
+	const char *rule; /* a static phrase */
+	__u32 insn;
+};
+
+/* Loading. May take time in proportion to the program; never runs at a probe. */
+
+/* The memory that vm_load() needs, or 0 with a verdict if the image's header is bad. */
+size_t vm_size(const void *image, size_t size, size_t dynvar_size, struct vm_verdict *verdict);
+/* Verifies @image, which is untrusted and must outlive the machine unchanged. NULL if refused. */
+struct vm *vm_load(void *memory, const void *image, size_t size, size_t dynvar_size,
+		   struct vm_verdict *verdict);
+__u32 vm_clause_count(const struct vm *vm);
+/* A bit for each enum fbt_var that the program reads. */
+__u64 vm_vars_used(const struct vm *vm);
+/* The probe that fires after a fault; set before the first firing. */
+void vm_set_error_probe(struct vm *vm, const struct vm_probe *probe);
+
+size_t vm_cpu_size(const struct vm *vm);
+struct vm_cpu *vm_cpu_init(void *memory, struct vm *vm);
+
+/* Aggregation tables */
+
+#define VM_TABLE_MIN_SIZE 256
+
+struct vm_table *vm_table_init(void *memory, size_t size);
+/* Where @cpu aggregates from now on; with NULL, updates are discarded. Not during its firing. */
+void vm_cpu_set_table(struct vm_cpu *cpu, struct vm_table *table);
+/* The entries, packed, as the specification lays them out. */
+const void *vm_table_entries(const struct vm_table *table, size_t *size);
+void vm_table_reset(struct vm_table *table);
+
+/*
+ * Runs the probe's clauses in order, and the error probe's after each fault. Returns whether any
+ * clause got past its predicate or faulted.
+ *
+ * Context: any, NMI included. The host keeps interrupts off and never nests firings on one CPU,
+ * which is what makes the machine's own spin locks safe.
+ */
+bool vm_fire(struct vm_cpu *cpu, const struct vm_probe *probe, struct vm_env *env);
+
+#endif
