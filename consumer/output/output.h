@@ -1,0 +1,157 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Output formats. The session decodes records and tells the chosen format what the script did; the
+ * format only writes. Whatever a callback is given lasts for the call, except for sources, which
+ * last until the format is closed. The session flushes the file and reports errors in writing it.
+ */
+#ifndef CONSUMER_OUTPUT_OUTPUT_H
+#define CONSUMER_OUTPUT_OUTPUT_H
+
+#include "consumer/output/value.h"
+#include "provider/catalog.h"
+
+#include <stdio.h>
+
+/* The machine that firings came from. Only a replay has more than one. */
+struct output_source {
+	const char *host;
+	const char *kernel; /* its release */
+};
+
+/* One clause's run. */
+struct output_firing {
+	const struct output_source *source;
+	const struct probe *probe;
+	const struct fbt_record *record; /* for timestamp, cpu, pid and tid */
+	uint32_t epid;
+	/* Whether it is the first clause of this firing to reach the output. */
+	bool first;
+};
+
+enum output_function {
+	OUTPUT_COUNT,
+	OUTPUT_SUM,
+	OUTPUT_MIN,
+	OUTPUT_MAX,
+	OUTPUT_AVG,
+	OUTPUT_STDDEV,
+	OUTPUT_QUANTIZE, /* this and the following have buckets */
+	OUTPUT_LQUANTIZE,
+	OUTPUT_LLQUANTIZE,
+};
+
+enum output_bound {
+	OUTPUT_AT, /* the bucket's values start at its label; quantize's negative ones end there */
+	OUTPUT_BELOW, /* "< label" */
+	OUTPUT_FROM, /* ">= label" */
+};
+
+struct output_bucket {
+	int64_t label;
+	enum output_bound bound;
+};
+
+struct output_row {
+	const struct output_source *source; /* NULL unless the format sets @by_source */
+	const struct value *keys;
+	/* For a histogram, the total of its counts. Not yet divided by the normal. */
+	int64_t value;
+	bool has_value; /* false where every update was unknown, so that min() has nothing to show
+			 */
+	const int64_t *counts; /* of each bucket; not yet divided by the normal */
+};
+
+/* An aggregation as it stands, its rows in the order that the sort options ask for. */
+struct output_aggregation {
+	const char *name; /* without the @, so "" for the unnamed one */
+	enum output_function function;
+	int64_t normal; /* normalize()'s divisor, else 1 */
+	uint32_t key_count;
+	uint32_t bucket_count;
+	const struct output_bucket *buckets;
+	size_t row_count;
+	const struct output_row *rows;
+};
+
+enum output_problem_kind {
+	OUTPUT_FAULT,
+	OUTPUT_DROP,
+	OUTPUT_UNKNOWN, /* framearg() values that were left out of an aggregation */
+	OUTPUT_ABORT,
+};
+
+/* The session also writes each problem's message on standard error. */
+struct output_problem {
+	enum output_problem_kind kind;
+	const char *message;
+	/* One word: "badaddr", "divzero", "ring", "dynvar"; for OUTPUT_UNKNOWN, the aggregation. */
+	const char *cause;
+	uint64_t count;
+	int cpu; /* or -1 */
+	const struct output_firing *firing; /* of a fault, else NULL */
+};
+
+struct output_config {
+	FILE *file;
+	const char *title; /* the script's file name or text */
+	bool quiet;
+	bool flow_indent;
+	bool raw_bytes; /* -x rawbytes */
+	int stack_indent;
+};
+
+/* What a format is told when tracing has ended. */
+struct output_summary {
+	uint64_t start_time; /* ns since the epoch; 0 in a replay */
+	uint64_t duration; /* ns; in a replay, between the first firing and the last */
+	const struct output_source *const *sources;
+	size_t source_count;
+};
+
+/* A format's own state starts with this. */
+struct output {
+	const struct output_ops *ops;
+};
+
+/* Only @open, @aggregation and @close are required. */
+struct output_ops {
+	const char *name;
+	bool binary; /* refused on a terminal */
+	bool whole_file; /* -o replaces the file; otherwise it appends, as dtrace(1) does */
+	bool by_source; /* keep the rows of different hosts apart */
+	/*
+	 * @text is for a terminal: what came from the traced system is escaped, and printa() with a
+	 * format arrives there. Otherwise the bytes are raw and every printa() goes to
+	 * @aggregation.
+	 */
+	bool plain_text;
+
+	int (*open)(const struct output_config *config, struct output **output,
+		    struct fbu_error *err);
+	/* Brackets a clause's @value, @text and @aggregation calls, of which there may be none. */
+	void (*begin_clause)(struct output *output, const struct output_firing *firing);
+	void (*end_clause)(struct output *output, const struct output_firing *firing);
+	/* trace(), stack(), tracemem(), sym(), func() and mod(). */
+	void (*value)(struct output *output, const struct value *value);
+	/* printf(), with its arguments, and print(). */
+	void (*text)(struct output *output, const char *text, size_t size, const struct value *args,
+		     size_t arg_count);
+	/*
+	 * From printa(), within a clause; and at the end, outside any, for each aggregation that
+	 * has rows and that no printa() has shown.
+	 */
+	void (*aggregation)(struct output *output, const struct output_aggregation *aggregation);
+	void (*problem)(struct output *output, const struct output_problem *problem);
+	int (*finish)(struct output *output, const struct output_summary *summary,
+		      struct fbu_error *err);
+	void (*close)(struct output *output);
+};
+
+/* NULL if there is no such format. */
+const struct output_ops *output_named(const char *name);
+/* "text, json, ...", for messages. The caller frees it. */
+char *output_names(void);
+/* "count", "lquantize" and so on. */
+const char *output_function_name(enum output_function function);
+
+#endif

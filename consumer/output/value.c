@@ -1,0 +1,99 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The plain text of values, which every output format builds on. */
+#include "consumer/output/value.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+void value_append_frame(GString *out, const struct stack_frame *frame)
+{
+	if (!frame->module) {
+		g_string_append_printf(out, "0x%" PRIx64, frame->pc);
+		return;
+	}
+	g_string_append(out, frame->module);
+	if (frame->function) {
+		g_string_append_c(out, '`');
+		g_string_append(out, frame->function);
+	}
+	if (frame->offset)
+		g_string_append_printf(out, "+0x%" PRIx64, frame->offset);
+	if (frame->arg_text) {
+		g_string_append_c(out, ' ');
+		g_string_append(out, frame->arg_text);
+	}
+}
+
+/* C1 controls drive a terminal as ESC does, and the bidirectional ones reorder a line. */
+static bool is_harmless(gunichar c)
+{
+	return c >= 0xa0 && c <= 0x10ffff && !(c >= 0x2028 && c <= 0x202e) &&
+	       !(c >= 0x2066 && c <= 0x2069);
+}
+
+/* The length of the character at @text if it may be shown as it is, else 0. */
+static size_t plain_length(const char *text, size_t size, const char *keep)
+{
+	unsigned char c = *text;
+
+	if (c < 0x80)
+		return g_ascii_isprint(c) || (c && strchr(keep, c));
+	return is_harmless(g_utf8_get_char_validated(text, size)) ? g_utf8_skip[c] : 0;
+}
+
+void value_append_escaped(GString *out, const char *text, size_t size, const char *keep)
+{
+	const char *end = text + size;
+
+	while (text < end) {
+		const char *run = text;
+		size_t length;
+
+		while (text < end && (length = plain_length(text, end - text, keep)))
+			text += length;
+		g_string_append_len(out, run, text - run);
+		if (text == end)
+			break;
+		if (*text == '\n')
+			g_string_append(out, "\\n");
+		else if (*text == '\r')
+			g_string_append(out, "\\r");
+		else if (*text == '\t')
+			g_string_append(out, "\\t");
+		else
+			g_string_append_printf(out, "\\x%02x", (unsigned char)*text);
+		text++;
+	}
+}
+
+void value_append(GString *out, const struct value *value)
+{
+	switch (value->kind) {
+	case VALUE_SIGNED:
+		g_string_append_printf(out, "%" PRId64, (int64_t)value->integer);
+		break;
+	case VALUE_UNSIGNED:
+		g_string_append_printf(out, "%" PRIu64, value->integer);
+		break;
+	case VALUE_STRING:
+		g_string_append_len(out, value->string, value->size);
+		break;
+	case VALUE_BYTES:
+		for (uint32_t i = 0; i < value->size; i++)
+			g_string_append_printf(out, "%02x", ((const uint8_t *)value->bytes)[i]);
+		break;
+	case VALUE_STACK:
+		for (uint32_t i = 0; i < value->stack->count; i++) {
+			if (i)
+				g_string_append_c(out, ' ');
+			value_append_frame(out, &value->stack->frames[i]);
+		}
+		break;
+	case VALUE_SYMBOL:
+		value_append_frame(out, value->symbol);
+		break;
+	case VALUE_UNKNOWN:
+		g_string_append_c(out, '?');
+		break;
+	}
+}

@@ -1,0 +1,74 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* What a script traces or aggregates by, once it has been decoded, unwound and symbolised. */
+#ifndef CONSUMER_OUTPUT_VALUE_H
+#define CONSUMER_OUTPUT_VALUE_H
+
+#include <glib.h>
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+/* Every string here may come from a traced program or a recording: any bytes but NUL. */
+
+struct stack_arg {
+	const char *name; /* NULL without BTF */
+	uint64_t value;
+	bool known;
+	bool is_signed;
+};
+
+/* A frame, or the place that sym(), func() or mod() names. */
+struct stack_frame {
+	uint64_t pc; /* on the first host that had this frame */
+	const char *module; /* NULL where no symbol holds pc */
+	const char *function; /* NULL likewise, and for mod() */
+	uint64_t offset;
+	/* With -x stackargs, "(fd=3, buf=0x7f21c0a3d000, count=?)"; else NULL, with no args. */
+	const char *arg_text;
+	uint32_t arg_count;
+	const struct stack_arg *args;
+};
+
+/* Stacks that read the same are one object. */
+struct stack {
+	uint32_t count;
+	const struct stack_frame *frames; /* innermost first */
+	const char *stopped; /* NULL, or why the walk ended early */
+};
+
+enum value_kind {
+	VALUE_SIGNED,
+	VALUE_UNSIGNED,
+	VALUE_STRING,
+	VALUE_BYTES,
+	VALUE_STACK,
+	VALUE_SYMBOL,
+	VALUE_UNKNOWN, /* a framearg() that cannot be proven */
+};
+
+struct value {
+	enum value_kind kind;
+	uint32_t size; /* in bytes: an integer's type's, a string's without its NUL, or of bytes */
+	union {
+		uint64_t integer; /* extended by its sign if it has one */
+		const char *string;
+		const void *bytes;
+		const struct stack *stack;
+		const struct stack_frame *symbol;
+	};
+};
+
+/* Appends module`function+0xoffset, or the address, and any arguments. Escapes nothing. */
+void value_append_frame(GString *out, const struct stack_frame *frame);
+
+/*
+ * Appends @size bytes in a form that is safe on a terminal: valid UTF-8, in which control
+ * characters other than those in @keep, and bytes that are not UTF-8, stand as \n, \x1b and so on.
+ */
+void value_append_escaped(GString *out, const char *text, size_t size, const char *keep);
+
+/* Appends a value with no padding, a stack's frames separated by spaces. Escapes nothing. */
+void value_append(GString *out, const struct value *value);
+
+#endif
