@@ -1,0 +1,39 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * The replay backend: delivers the firings of one or more recordings, BEGIN and END included.
+ * Its polls never wait, and each delivers a bounded number of firings.
+ */
+#ifndef PROVIDER_RECORDING_REPLAY_H
+#define PROVIDER_RECORDING_REPLAY_H
+
+#include "provider/backend.h"
+
+extern const struct backend_ops replay_backend;
+
+/* The strings live as long as the backend. Several hosts or kernels are joined by commas. */
+struct replay_origin {
+	const char *host;
+	const char *kernel;
+	uint64_t start; /* wall time, in ns */
+	uint64_t duration; /* of what has been delivered so far */
+};
+
+void replay_origin(const struct backend *backend, struct replay_origin *origin);
+
+/*
+ * A macro variable ("target", "pid") as it was live. -ENOENT if it was not recorded, and -EINVAL
+ * if the recordings disagree; @err explains both.
+ */
+int replay_macro(const struct backend *backend, const char *name, int64_t *value,
+		 struct fbu_error *err);
+
+/* Bytes read so far, and in all the files; @total is 0 if one of them is a pipe. */
+void replay_progress(const struct backend *backend, uint64_t *done, uint64_t *total);
+
+/*
+ * Gives @sink the notices that are waiting. Opening may leave some, and damage that they tell of
+ * may be why a script does not compile.
+ */
+void replay_flush_notices(struct backend *backend, const struct backend_sink *sink);
+
+#endif
