@@ -34,9 +34,15 @@ int fbu_image_open_live(fbu_reader *reader, void *arg, struct fbu_image **image,
 /* @slide is added to the file's addresses: the KASLR offset. */
 int fbu_image_open_elf(const char *path, uint64_t slide, struct fbu_image **image,
 		       struct fbu_error *err);
+/* An image with no code and no symbols, which is enough to follow frame pointers. */
+int fbu_image_open_empty(enum fbu_arch arch, struct fbu_image **image, struct fbu_error *err);
 void fbu_image_close(struct fbu_image *image);
 
 enum fbu_arch fbu_image_arch(const struct fbu_image *image);
+/*
+ * Code and constant data are read from a running kernel once, and anything else at each call. Its
+ * init sections are gone, and cannot be read.
+ */
 int fbu_image_read(struct fbu_image *image, uint64_t addr, void *buf, size_t size);
 
 /* Modules */

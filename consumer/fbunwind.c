@@ -1,0 +1,71 @@
+// SPDX-License-Identifier: GPL-2.0
+/* fbunwind: chooses a command by its first argument. */
+#include "consumer/commands/commands.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+struct command {
+	const char *name;
+	int (*run)(int argc, char **argv);
+	const char *usage; /* whole lines: each form, then what it does, indented */
+};
+
+static const struct command commands[] = {
+	{ NULL, NULL, NULL },
+};
+
+static void print_usage(FILE *to)
+{
+	fputs("usage: fbunwind COMMAND [ARGUMENT...]\n\n", to);
+	for (const struct command *command = commands; command->name; command++)
+		fputs(command->usage, to);
+	fputs("  fbunwind --help | --version\n", to);
+}
+
+static bool asks_for_help(const char *arg)
+{
+	return !strcmp(arg, "-h") || !strcmp(arg, "--help");
+}
+
+static int run_command(const struct command *command, int argc, char **argv)
+{
+	for (int i = 1; i < argc && strcmp(argv[i], "--") != 0; i++) {
+		if (asks_for_help(argv[i])) {
+			printf("usage:\n%s", command->usage);
+			return EXIT_SUCCESS;
+		}
+	}
+	return command->run(argc, argv);
+}
+
+static int dispatch(int argc, char **argv)
+{
+	if (argc < 2) {
+		print_usage(stderr);
+		return EXIT_USAGE;
+	}
+	if (asks_for_help(argv[1]) || !strcmp(argv[1], "help")) {
+		print_usage(stdout);
+		return EXIT_SUCCESS;
+	}
+	if (!strcmp(argv[1], "-V") || !strcmp(argv[1], "--version")) {
+		puts("fbunwind " FBTRACE_VERSION);
+		return EXIT_SUCCESS;
+	}
+	for (const struct command *command = commands; command->name; command++)
+		if (!strcmp(argv[1], command->name))
+			return run_command(command, argc - 1, argv + 1);
+	return command_misuse("there is no command '%s'", argv[1]);
+}
+
+int main(int argc, char **argv)
+{
+	int status = dispatch(argc, argv);
+
+	if (fflush(stdout) || ferror(stdout))
+		return command_fail("cannot write the output: %s", strerror(errno));
+	return status;
+}

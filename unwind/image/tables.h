@@ -1,0 +1,100 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * What an image knows about code beyond its bytes: the kernel's tables in one form for every
+ * release, and which parts make up a function. For the rest of the library; not installed.
+ */
+#ifndef UNWIND_IMAGE_TABLES_H
+#define UNWIND_IMAGE_TABLES_H
+
+#include <fbunwind/image.h>
+
+#include <glib.h>
+
+/* False for a user program, and for an image with nothing in it. */
+bool fbu_image_is_kernel(const struct fbu_image *image);
+/* True of what fbu_image_open_empty() gives: no address can be checked against it. */
+bool fbu_image_is_empty(const struct fbu_image *image);
+
+/* Instructions that the kernel patches or looks up. Recordings hold these numbers. */
+enum fbu_site_kind {
+	FBU_SITE_JUMP_LABEL, /* a nop or a jump to @target */
+	FBU_SITE_EXCEPTION, /* a fault resumes at @target; @data is the kernel's type word */
+	FBU_SITE_BUG, /* a ud2; with FBU_BUG_WARNING in @data, the next instruction runs after it */
+	FBU_SITE_STATIC_CALL, /* a call or what stands in for one; a jump with FBU_STATIC_TAIL */
+	/* Files only: @length bytes may give way to the @data bytes at @target, padded with nops.
+	 */
+	FBU_SITE_ALTERNATIVE,
+	FBU_SITE_KIND_COUNT,
+};
+
+#define FBU_BUG_WARNING 1U
+#define FBU_STATIC_TAIL 1U
+
+struct fbu_site {
+	uint64_t addr;
+	uint64_t target;
+	uint32_t data;
+	uint8_t kind;
+	uint8_t length;
+};
+
+/* Appends to @sites, an array of struct fbu_site, those in [@start, @end) by address. */
+void fbu_image_sites(struct fbu_image *image, uint64_t start, uint64_t end, GArray *sites);
+
+/* ORC. Recordings hold these numbers too. */
+enum fbu_orc_type {
+	FBU_ORC_UNDEFINED, /* the table says that it does not know */
+	FBU_ORC_END,
+	FBU_ORC_CALL, /* the address is the caller's sp, above the return address */
+	FBU_ORC_REGS, /* the address is that of a pt_regs */
+	FBU_ORC_IRET, /* the address is that of the five words that an interrupt pushes */
+	FBU_ORC_TYPE_COUNT,
+};
+
+enum fbu_orc_base {
+	FBU_ORC_NONE,
+	FBU_ORC_PREV_SP, /* for bp only: the address itself */
+	FBU_ORC_DX,
+	FBU_ORC_DI,
+	FBU_ORC_BP,
+	FBU_ORC_SP,
+	FBU_ORC_R10,
+	FBU_ORC_R13,
+	FBU_ORC_BP_INDIRECT, /* *(bp + offset) */
+	FBU_ORC_SP_INDIRECT, /* *sp + offset */
+	FBU_ORC_AX,
+	FBU_ORC_BASE_COUNT,
+};
+
+struct fbu_orc {
+	int16_t sp_offset;
+	int16_t bp_offset;
+	uint8_t sp_base; /* with sp_offset, gives the address that @type speaks of */
+	uint8_t bp_base; /* with bp_offset, where the caller's bp is; NONE if it is still in bp */
+	uint8_t type;
+	bool signal; /* the next frame's pc was interrupted, and is no return address */
+};
+
+bool fbu_image_has_orc(struct fbu_image *image);
+/* The entry in force before the instruction at @addr. False where no table covers it. */
+bool fbu_image_orc(struct fbu_image *image, uint64_t addr, struct fbu_orc *orc);
+
+/* Code that the running kernel made. Its symbols are in the modules "bpf" and "ftrace". */
+enum fbu_generated {
+	FBU_GENERATED_NO,
+	FBU_GENERATED_BPF, /* a program, trampoline or dispatcher */
+	FBU_GENERATED_FTRACE, /* a copy of ftrace_caller or ftrace_regs_caller; has their ORC */
+};
+
+enum fbu_generated fbu_symbol_generated(const struct fbu_symbol *symbol);
+
+/* Parts of functions. Where static functions share a name, their jumps tell which is whose. */
+bool fbu_symbol_is_cold(const struct fbu_symbol *symbol);
+/* Stores up to @max of @function's .cold parts, by address, and returns how many it stored. */
+size_t fbu_image_cold_parts(struct fbu_image *image, const struct fbu_symbol *function,
+			    struct fbu_symbol *parts, size_t max);
+/* False if @part is not a .cold part, or if its function cannot be told. */
+bool fbu_image_cold_parent(struct fbu_image *image, const struct fbu_symbol *part,
+			   struct fbu_symbol *parent);
+
+#endif
