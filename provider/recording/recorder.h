@@ -1,30 +1,36 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The recorder: a backend that wraps a capturing one and saves what passes through it. */
+/* The recorder: saves a session's firings, with all that a replay needs to know of the kernel. */
 #ifndef PROVIDER_RECORDING_RECORDER_H
 #define PROVIDER_RECORDING_RECORDER_H
 
 #include "provider/backend.h"
 
-/*
- * What a sink's record callback may return for a firing in which no clause got past its predicate.
- * The recorder leaves that firing out. To other backends it means success.
- */
-#define RECORDER_SKIP 1
+struct recorder;
 
 /*
- * Replaces *@backend, which has just been opened, with a recorder that owns it. On failure
- * *@backend is unchanged. What is at @path stays until the first poll or the stop. If the file
- * cannot be written any more, the status says "aborted".
+ * For a capturing backend that has just been opened, and that outlives the recorder. Checks that
+ * @path can be written, and leaves what is there alone.
  */
-int recorder_wrap(struct backend **backend, const char *path, struct fbu_error *err);
-
-/* Saves the value of a macro variable ("target", "pid") for replay. Before the start. */
-void recorder_set_macro(struct backend *backend, const char *name, int64_t value);
+int recorder_open(const char *path, struct backend *backend, struct recorder **recorder,
+		  struct fbu_error *err);
+/* Saves the value of a macro variable ("target", "pid") for replay. Before recorder_prepare(). */
+void recorder_set_macro(struct recorder *recorder, const char *name, int64_t value);
+/* Saves probes, symbols and types. That takes a while, so it comes before any probe is live. */
+int recorder_prepare(struct recorder *recorder, struct fbu_error *err);
+/* Puts the file in place of what was at the path. For when the run can no longer fail to start. */
+int recorder_start(struct recorder *recorder, struct fbu_error *err);
 
 /*
- * Ends the file. Comes after the last output, since printing may still make the image look up
- * symbols that a replay will need. Fails if any part of the recording could not be written.
+ * Once the program has run on @record, so that what it made the image look up comes first in the
+ * file. A failure to write is reported by the next recorder_tick() or recorder_finish().
  */
-int recorder_finish(struct backend *backend, struct fbu_error *err);
+void recorder_firing(struct recorder *recorder, const struct fbt_record *record);
+/* After each poll and after the stop: saves the drop totals, and writes out what is due. */
+int recorder_tick(struct recorder *recorder, const struct backend_status *status,
+		  struct fbu_error *err);
+/* After the last output, since printing may still look up symbols that a replay will need. */
+int recorder_finish(struct recorder *recorder, struct fbu_error *err);
+/* Accepts NULL. */
+void recorder_close(struct recorder *recorder);
 
 #endif

@@ -10,15 +10,11 @@
 
 extern const struct backend_ops replay_backend;
 
-/* The strings live as long as the backend. Several hosts or kernels are joined by commas. */
-struct replay_origin {
-	const char *host;
-	const char *kernel;
-	uint64_t start; /* wall time, in ns */
-	uint64_t duration; /* of what has been delivered so far */
-};
-
-void replay_origin(const struct backend *backend, struct replay_origin *origin);
+/* Whose @image is, of those given to a sink. The strings live as long as the backend. */
+void replay_identify(const struct backend *backend, const struct fbu_image *image,
+		     const char **host, const char **kernel);
+/* When the earliest recording began, in ns since the epoch. */
+uint64_t replay_start_time(const struct backend *backend);
 
 /*
  * A macro variable ("target", "pid") as it was live. -ENOENT if it was not recorded, and -EINVAL
