@@ -1,0 +1,190 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The proc and sched providers: each probe is a tracepoint or a function's entry, with a condition
+ * and arguments of its own. A task stands for both its lwpsinfo_t and its psinfo_t.
+ */
+#include "kmod/events/source.h"
+
+#include <linux/binfmts.h>
+#include <linux/fs.h>
+#include <linux/sched/signal.h>
+#include <trace/events/signal.h>
+
+/* Never NULL, which would ask for the arguments of the function at the registers. */
+#define ARGS(...) ((const u64[]){ __VA_ARGS__ }), ARRAY_SIZE(((const u64[]){ __VA_ARGS__ }))
+#define NO_ARGS ((const u64[]){ 0 }), 0
+
+static __always_inline void fire(void *hook, const u64 *args, u32 count)
+{
+	fire_from_callback(((struct hook *)hook)->probe, args, count, 0);
+}
+
+static void fire_at_entry(struct probe *probe, const struct pt_regs *regs, const u64 *args,
+			  u32 count)
+{
+	struct firing firing = {
+		.origin = FBT_ORIGIN_ENTRY,
+		.regs = regs,
+		.args = args,
+		.arg_count = count,
+	};
+
+	probe_fire(probe, &firing);
+}
+
+/* Processes and threads */
+
+static void proc_create(void *hook, struct task_struct *parent, struct task_struct *child)
+{
+	if (thread_group_leader(child))
+		fire(hook, ARGS((u64)child));
+}
+
+static void proc_lwp_create(void *hook, struct task_struct *task, unsigned long clone_flags)
+{
+	fire(hook, ARGS((u64)task, (u64)task));
+}
+
+static void entered(struct probe *probe, const struct pt_regs *regs)
+{
+	fire_at_entry(probe, regs, NO_ARGS);
+}
+
+static void proc_start(struct probe *probe, const struct pt_regs *regs)
+{
+	if (thread_group_leader(current))
+		fire_at_entry(probe, regs, NO_ARGS);
+}
+
+/* Here the path is in the kernel; at the system call's entry its page may not even be mapped. */
+static void proc_exec(struct probe *probe, const struct pt_regs *regs)
+{
+	u64 path;
+
+	if (memory_peek(&path, regs->si + offsetof(struct filename, name), sizeof(path)))
+		fire_at_entry(probe, regs, ARGS(path));
+	else
+		probe_drop(probe, FBT_DROP_MISSED_FIRING);
+}
+
+static void proc_exec_success(void *hook, struct task_struct *task, pid_t old_pid,
+			      struct linux_binprm *program)
+{
+	fire(hook, NO_ARGS);
+}
+
+static void proc_exec_failure(void *hook, struct pt_regs *regs, long value)
+{
+	if (IS_ERR_VALUE(value) && syscall_is_exec(regs))
+		fire(hook, ARGS(-value));
+}
+
+/*
+ * At the tracepoint in do_exit(), several threads can each find that none is left alive. The
+ * accounting functions are told which one was the last, in their second argument.
+ */
+static void proc_exit(struct probe *probe, const struct pt_regs *regs)
+{
+	const struct signal_struct *signal = current->signal;
+	int status;
+
+	if (!(int)regs->si)
+		return;
+	status = signal->flags & SIGNAL_GROUP_EXIT ? signal->group_exit_code : current->exit_code;
+	fire_at_entry(probe, regs,
+		      ARGS(status & 0x80 ? CLD_DUMPED :
+			   status & 0x7f ? CLD_KILLED :
+					   CLD_EXITED));
+}
+
+static void proc_lwp_exit(void *hook, struct task_struct *task)
+{
+	fire(hook, NO_ARGS);
+}
+
+/* Signals */
+
+static void proc_signal_send(void *hook, int signal, struct kernel_siginfo *info,
+			     struct task_struct *task, int group, int result)
+{
+	if (result != TRACE_SIGNAL_OVERFLOW_FAIL)
+		fire(hook, ARGS((u64)task, (u64)task, signal));
+}
+
+static void proc_signal_discard(void *hook, int signal, struct kernel_siginfo *info,
+				struct task_struct *task, int group, int result)
+{
+	if (result == TRACE_SIGNAL_IGNORED)
+		fire(hook, ARGS((u64)task, (u64)task, signal));
+}
+
+static void proc_signal_handle(void *hook, int signal, struct kernel_siginfo *info,
+			       struct k_sigaction *action)
+{
+	__sighandler_t handler = action->sa.sa_handler;
+
+	if (handler != SIG_DFL && handler != SIG_IGN)
+		fire(hook, ARGS(signal, (u64)info, (unsigned long)handler));
+}
+
+/* Scheduling */
+
+static void sched_off_cpu(void *hook, bool preempted, struct task_struct *prev,
+			  struct task_struct *next, unsigned int prev_state)
+{
+	fire(hook, ARGS((u64)next, (u64)next));
+}
+
+static void sched_wakeup(void *hook, struct task_struct *task)
+{
+	fire(hook, ARGS((u64)task, (u64)task));
+}
+
+struct named {
+	const char *name;
+	/* One of these pairs. */
+	const char *tracepoint;
+	void *callback;
+	const char *functions[3];
+	entry_callback *entered;
+	int priority;
+};
+
+static const struct named probes[] = {
+	{ "proc:create", "sched_process_fork", proc_create },
+	{ "proc:lwp-create", "task_newtask", proc_lwp_create },
+	{ "proc:start", .functions = { "schedule_tail" }, .entered = proc_start },
+	{ "proc:lwp-start", .functions = { "schedule_tail" }, .entered = entered },
+	{ "proc:exec", .functions = { "alloc_bprm" }, .entered = proc_exec },
+	{ "proc:exec-success", "sched_process_exec", proc_exec_success },
+	{ "proc:exec-failure", "sys_exit", proc_exec_failure, .priority = 1 },
+	{ "proc:exit", .functions = { "taskstats_exit", "acct_collect" }, .entered = proc_exit },
+	{ "proc:lwp-exit", "sched_process_exit", proc_lwp_exit },
+	{ "proc:signal-send", "signal_generate", proc_signal_send, .priority = 1 },
+	{ "proc:signal-discard", "signal_generate", proc_signal_discard },
+	{ "proc:signal-handle", "signal_deliver", proc_signal_handle },
+	{ "sched:off-cpu", "sched_switch", sched_off_cpu },
+	/* sched_switch fires in the outgoing thread; this function is the incoming one's first. */
+	{ "sched:on-cpu", .functions = { "finish_task_switch" }, .entered = entered },
+	/* Unlike sched_wakeup, this tracepoint always fires in the thread that does the waking. */
+	{ "sched:wakeup", "sched_waking", sched_wakeup },
+};
+
+int named_attach(struct events *events, struct probe *probe, const struct fbt_event *event)
+{
+	for (const struct named *named = probes; named < probes + ARRAY_SIZE(probes); named++) {
+		struct hook hook = {
+			.callback = named->callback,
+			.priority = named->priority,
+			.probe = probe,
+		};
+
+		if (strcmp(named->name, event->name))
+			continue;
+		if (named->tracepoint)
+			return hooks_attach(events, NULL, named->tracepoint, &hook);
+		return entries_attach(events, probe, event->value, named->functions,
+				      named->entered);
+	}
+	return -ENOENT;
+}
