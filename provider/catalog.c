@@ -8,6 +8,7 @@
 
 static const struct provider *const providers[] = {
 	&dtrace_provider,
+	&profile_provider,
 };
 
 struct catalog {
