@@ -57,6 +57,7 @@ enum fbt_fault {
 	FBT_FAULT_NOSCRATCH = 5,
 	FBT_FAULT_UNAVAILABLE = 100, /* the value (an enum fbt_var) cannot be had at this firing */
 	FBT_FAULT_UNRECORDED = 101, /* the memory at the value is not in the recording */
+	FBT_FAULT_BUDGET = 102, /* the firing has done all the work that one may */
 };
 
 /* Everything that can be lost, by cause. */

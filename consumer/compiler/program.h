@@ -1,0 +1,220 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * The D compiler's interface. A program is a bytecode image, the probes that its clauses are
+ * enabled on, and what the consumer needs to make sense of its records and aggregation entries.
+ */
+#ifndef CONSUMER_COMPILER_PROGRAM_H
+#define CONSUMER_COMPILER_PROGRAM_H
+
+#include "consumer/compiler/format.h"
+#include "provider/backend.h"
+
+/* Compiling */
+
+#define PROGRAM_MAX_SOURCE_SIZE (4U << 20)
+#define PROGRAM_DEFAULT_STRSIZE 256
+#define PROGRAM_DEFAULT_SCRATCHSIZE (64U << 10)
+
+/* The field that a probe description's last part names. */
+enum source_kind {
+	SOURCE_NAME, /* -n, -s, and -i, since a description that is a number is a probe's id */
+	SOURCE_FUNCTION, /* -f */
+	SOURCE_MODULE, /* -m */
+	SOURCE_PROVIDER, /* -P */
+};
+
+struct source {
+	const char *name; /* for errors */
+	const char *text; /* UTF-8, with or without cpp's line markers */
+	size_t size;
+	enum source_kind kind;
+};
+
+struct compile_options {
+	uint32_t strsize; /* 0 for the default */
+	uint32_t scratchsize; /* for alloca() and copyin() in one firing; 0 for the default */
+	bool zdefs; /* -Z: a description may match nothing */
+	bool defaultargs; /* a missing macro argument is 0 or "" */
+	bool argref; /* macro arguments may go unused */
+	bool empty; /* a source may have no clauses */
+	bool stackargs; /* stacks are never aggregated by number */
+	bool replay; /* framearg() may be used in any expression */
+};
+
+struct compile_request {
+	const struct source *sources;
+	size_t source_count;
+	const char *const *macro_args; /* $0, $1, ... */
+	size_t macro_arg_count;
+	int64_t target; /* $target; 0 if there is none */
+	struct catalog *catalog; /* must outlive the program */
+	/* Read afresh after each pragma, so set_option() may change what this points to. */
+	const struct compile_options *options;
+	/* For "#pragma D option name[=value]"; @value may be NULL. Returns a negative errno. */
+	int (*set_option)(void *arg, const char *name, const char *value, struct fbu_error *err);
+	void *arg;
+};
+
+struct compile_error {
+	const char *tag; /* stable, and DTrace's where it has one: "D_SYNTAX" */
+	size_t source; /* index in the request */
+	char file[256]; /* the source's name, or the one in a line marker */
+	uint32_t line; /* from 1; 0 if the error has no place */
+	uint32_t column; /* in characters, from 1 */
+	char message[1024];
+	char excerpt[1024]; /* the line and a line with a caret, each with its newline; or "" */
+};
+
+/* Values in records and keys */
+
+enum value_kind {
+	VALUE_INTEGER, /* a 64-bit word, already extended as @width and @is_signed say */
+	VALUE_STRING, /* @size bytes, NULs after the text */
+	VALUE_BYTES, /* @size bytes: a struct, an array, tracemem() */
+	/*
+	 * In a record, no bytes: it is the stack of the record's snapshot, if it has one. In an
+	 * entry's key, a word that vm_env_stack_id() gave. Either way, keep only @frames of it.
+	 */
+	VALUE_STACK,
+	/* Only in a record, and no bytes: framearg(@function, @argument), cut to @width. */
+	VALUE_FRAMEARG,
+	VALUE_SYMBOL, /* a word with an address: sym() and func() */
+	VALUE_MODULE, /* mod() */
+};
+
+struct type;
+
+struct value {
+	enum value_kind kind;
+	uint32_t offset; /* in the DATA part, or in the key; a multiple of 8 */
+	uint32_t size;
+	uint8_t width; /* sizeof the integer's type: 1, 2, 4 or 8 */
+	bool is_signed;
+	bool is_pointer;
+	uint32_t frames; /* 0 for the stackframes option */
+	const char *function;
+	uint32_t argument;
+	const struct type *type;
+};
+
+struct aggregation {
+	const char *name; /* without the @, so "" for the anonymous one */
+	uint32_t id; /* its index, here and in the image */
+	struct fbt_aggregation layout; /* for the functions of provider/vm/aggregate.h */
+	uint32_t key_count;
+	struct value *keys;
+	/*
+	 * For a histogram, each bucket's label: its least value, but the greatest for quantize()'s
+	 * negative buckets, and INT64_MIN for the first bucket of the other two.
+	 */
+	int64_t *bounds;
+};
+
+/* With the action's values. */
+enum action_kind {
+	ACTION_TRACE, /* one, of any kind: stack(), sym(), func() and mod() as actions too */
+	ACTION_PRINTF, /* one for each * and each conversion of @format, in order */
+	ACTION_PRINT, /* one, for program_print() */
+	ACTION_TRACEMEM, /* the bytes; then, optionally, how many of them to show */
+	ACTION_EXIT, /* the status. The machine has called vm_env_exit() */
+	ACTION_PRINTA, /* none. @format may be NULL, and then there is one aggregation */
+	ACTION_CLEAR, /* none */
+	ACTION_TRUNC, /* optionally, how many to keep */
+	ACTION_NORMALIZE, /* the divisor */
+	ACTION_DENORMALIZE, /* none */
+	ACTION_SETOPT, /* the name; then, optionally, the value */
+	/* An update left to the consumer: the keys, the value (0 for count()) and the weight. */
+	ACTION_AGGREGATE,
+};
+
+struct action {
+	enum action_kind kind;
+	/* Under an if: the offset of a word that is 0 if the action did not run. Else 0. */
+	uint32_t guard;
+	uint32_t value_count;
+	struct value *values;
+	const struct format *format;
+	uint32_t aggregation_count;
+	const struct aggregation **aggregations;
+};
+
+/*
+ * One shape of a clause's DATA part, whose first word is the shape's index. A clause with no
+ * statements emits a record with no actions; one that only assigns and aggregates emits none.
+ */
+struct record_layout {
+	uint32_t size;
+	bool is_update; /* just one ACTION_AGGREGATE, so not a firing to show */
+	bool needs_arguments; /* it has a VALUE_FRAMEARG */
+	uint32_t action_count;
+	struct action *actions;
+};
+
+/* A read whose address can be worked out at the probe without running the clause. */
+struct fixed_read {
+	/* The address is @offset plus one of: */
+	enum {
+		READ_ABSOLUTE, /* nothing */
+		READ_FROM_VAR, /* the enum fbt_var @from */
+		READ_FROM_READ, /* the word that the clause's earlier read number @from got */
+	} base;
+	uint32_t from;
+	uint64_t offset;
+	uint32_t size; /* as the machine passes it to vm_env_read() or vm_env_read_string() */
+	bool is_string;
+	bool is_user;
+};
+
+/* A clause of the image. One in the source becomes one for each set of args[] types. */
+struct clause {
+	size_t source;
+	const char *file;
+	uint32_t line;
+	uint32_t layout_count;
+	struct record_layout *layouts;
+	uint64_t vars_used; /* a bit for each enum fbt_var */
+	bool uses_stack; /* stack() or framearg() */
+	bool uses_progenyof;
+	uint32_t read_count;
+	struct fixed_read *reads;
+	bool has_other_reads; /* it reads kernel or user memory that @reads does not cover */
+};
+
+struct program {
+	const void *image;
+	size_t image_size;
+	uint32_t clause_count;
+	struct clause *clauses;
+	uint32_t aggregation_count;
+	struct aggregation **aggregations; /* in order of first appearance */
+	/*
+	 * Each probe's are together and in clause order, and the one at index i has epid i + 1.
+	 * program_rematch() moves the array.
+	 */
+	size_t enabling_count;
+	struct backend_enabling *enablings;
+	size_t *match_counts; /* for each source, the N of "matched N probes" */
+};
+
+/* The request and its sources need only last for the call. Returns NULL on an error. */
+struct program *program_compile(const struct compile_request *request, struct compile_error *error);
+void program_free(struct program *program);
+
+/*
+ * Matches the descriptions again after a module has loaded, and appends the enablings of probes
+ * that had none; they start at the old enabling_count. The image cannot grow, so a probe whose
+ * args[] have types that its clause was not compiled for is left out, with a line in @notices.
+ */
+void program_rematch(struct program *program, GString *notices);
+
+/* The layout of a CLAUSE record's DATA part, or NULL if the program cannot have written it. */
+const struct record_layout *program_layout(const struct program *program, uint32_t epid,
+					   const void *data, size_t size);
+
+/* Appends what print() shows for @value of the DATA part @data, with no final newline. */
+void program_print(const struct value *value, const void *data, GString *out);
+
+/* Appends the listing of -S. */
+void program_dump(const struct program *program, GString *out);
+
+#endif
