@@ -1,4 +1,21 @@
-# The fixture modules of the guest tests.
+# The modules of the guest tests, as build/kmod/RELEASE/fixture/NAME.ko. KDIR must be a cached guest
+# kernel's: their BTF is made against the vmlinux beside it.
+
+FIXTURE_DIR = $(MODULE_DIR)/fixture
+FIXTURE_OBJECTS = build/fixture/$(RELEASE)
 
 .PHONY: fixture
+fixture: MAKEOVERRIDES =
 fixture:
+	@test -n '$(RELEASE)' || { echo 'No kernel headers in $(KDIR); set KDIR.' >&2; exit 1; }
+	$(Q)mkdir -p $(FIXTURE_DIR) $(FIXTURE_OBJECTS) && find $(FIXTURE_OBJECTS) -xtype l -delete
+	$(Q)cp -rsfT $(CURDIR)/tests/fixture $(FIXTURE_OBJECTS)
+	+$(Q)$(KBUILD) M=$(CURDIR)/$(FIXTURE_OBJECTS) $(KBUILD_FLAGS) CONFIG_DEBUG_INFO_BTF_MODULES= modules
+	$(Q)set -e; for built in $(FIXTURE_OBJECTS)/*.ko; do \
+		final=$(FIXTURE_DIR)/$${built##*/}; \
+		[ ! $$final -nt $$built ] || continue; \
+		cp $$built $$final.partial; \
+		LLVM_OBJCOPY=objcopy pahole -J --btf_base $(dir $(KDIR:/=))vmlinux $$final.partial; \
+		strip --strip-debug -o $$final $$final.partial; \
+		rm $$final.partial; \
+	done
