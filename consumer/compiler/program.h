@@ -104,6 +104,12 @@ struct aggregation {
 	uint32_t key_count;
 	struct value *keys;
 	/*
+	 * Entries reach the consumer later than they are made. So if a clause that can run before
+	 * END prints, clears or truncates the aggregation, the last word of its key is the epoch of
+	 * the update: how many such actions, on any aggregation, had run by then.
+	 */
+	bool has_epoch;
+	/*
 	 * For a histogram, each bucket's label: its least value, but the greatest for quantize()'s
 	 * negative buckets, and INT64_MIN for the first bucket of the other two.
 	 */
@@ -131,6 +137,11 @@ struct action {
 	enum action_kind kind;
 	/* Under an if: the offset of a word that is 0 if the action did not run. Else 0. */
 	uint32_t guard;
+	/*
+	 * PRINTA, CLEAR and TRUNC: the offset of a word with the epoch that the action began. The
+	 * updates before it are those of lower epochs. Else 0.
+	 */
+	uint32_t epoch;
 	uint32_t value_count;
 	struct value *values;
 	const struct format *format;
@@ -150,21 +161,6 @@ struct record_layout {
 	struct action *actions;
 };
 
-/* A read whose address can be worked out at the probe without running the clause. */
-struct fixed_read {
-	/* The address is @offset plus one of: */
-	enum {
-		READ_ABSOLUTE, /* nothing */
-		READ_FROM_VAR, /* the enum fbt_var @from */
-		READ_FROM_READ, /* the word that the clause's earlier read number @from got */
-	} base;
-	uint32_t from;
-	uint64_t offset;
-	uint32_t size; /* as the machine passes it to vm_env_read() or vm_env_read_string() */
-	bool is_string;
-	bool is_user;
-};
-
 /* A clause of the image. One in the source becomes one for each set of args[] types. */
 struct clause {
 	size_t source;
@@ -172,12 +168,6 @@ struct clause {
 	uint32_t line;
 	uint32_t layout_count;
 	struct record_layout *layouts;
-	uint64_t vars_used; /* a bit for each enum fbt_var */
-	bool uses_stack; /* stack() or framearg() */
-	bool uses_progenyof;
-	uint32_t read_count;
-	struct fixed_read *reads;
-	bool has_other_reads; /* it reads kernel or user memory that @reads does not cover */
 };
 
 struct program {
