@@ -1,0 +1,319 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Deciding what goes into a recording. The image's journal supplies whatever is looked up, so the
+ * recorder looks up all that some other script could ask about each firing.
+ */
+#include "provider/recording/recorder.h"
+
+#include "provider/record.h"
+#include "provider/recording/writer.h"
+
+#include <elf.h>
+#include <inttypes.h>
+#include <string.h>
+#include <sys/utsname.h>
+#include <time.h>
+
+/* What a killed recorder loses at most, given polls that are at least as frequent. */
+#define FLUSH_INTERVAL_US (G_USEC_PER_SEC / 4)
+/* Forgetting stacks costs only time. */
+#define MAX_KNOWN_STACKS (1U << 18)
+#define MAX_FUNCTION_SIZE (128U << 10)
+
+struct recorder {
+	struct writer *writer;
+	struct fbu_image *image;
+	struct catalog *catalog;
+	struct fbu_walker *walker; /* NULL with no kernel */
+	GHashTable *known_stacks; /* by hash */
+	GHashTable *known_functions; /* by address */
+	uint64_t generation; /* the image's, when those were filled */
+	uint32_t saved_probes;
+	GArray *saved_drops; /* struct recording_drops, by CPU */
+	bool saved_abort;
+	gint64 flushed_at;
+};
+
+static void save_number(struct recorder *recorder, const char *key, int64_t value)
+{
+	char text[24];
+
+	g_snprintf(text, sizeof(text), "%" PRId64, value);
+	writer_add_info(recorder->writer, key, text);
+}
+
+static void save_clock(struct recorder *recorder, const char *key, clockid_t clock)
+{
+	struct timespec now;
+
+	clock_gettime(clock, &now);
+	save_number(recorder, key, now.tv_sec * INT64_C(1000000000) + now.tv_nsec);
+}
+
+static void save_build_id(struct recorder *recorder)
+{
+	g_autoptr(GString) hex = g_string_new(NULL);
+	g_autofree char *notes = NULL;
+	gsize size, at = 0;
+	Elf64_Nhdr note;
+
+	if (!g_file_get_contents("/sys/kernel/notes", &notes, &size, NULL))
+		return;
+	while (at + sizeof(note) <= size && !hex->len) {
+		size_t name = at + sizeof(note), id;
+
+		memcpy(&note, notes + at, sizeof(note));
+		id = name + ((note.n_namesz + 3UL) & ~3UL);
+		at = id + ((note.n_descsz + 3UL) & ~3UL);
+		if (at > size || note.n_type != NT_GNU_BUILD_ID ||
+		    strcmp(notes + name, ELF_NOTE_GNU) != 0)
+			continue;
+		for (size_t i = 0; i < note.n_descsz; i++)
+			g_string_append_printf(hex, "%02x", (guint8)notes[id + i]);
+	}
+	if (hex->len)
+		writer_add_info(recorder->writer, "build_id", hex->str);
+}
+
+static void save_origin(struct recorder *recorder)
+{
+	struct utsname names;
+
+	writer_add_info(recorder->writer, "fbtrace", FBTRACE_VERSION);
+	if (!uname(&names)) {
+		writer_add_info(recorder->writer, "host", names.nodename);
+		writer_add_info(recorder->writer, "kernel", names.release);
+		writer_add_info(recorder->writer, "arch", names.machine);
+	}
+	if (recorder->image)
+		save_build_id(recorder);
+	save_clock(recorder, "start_realtime", CLOCK_REALTIME);
+	save_clock(recorder, "start_monotonic", CLOCK_MONOTONIC);
+}
+
+int recorder_open(const char *path, struct backend *backend, struct recorder **out,
+		  struct fbu_error *err)
+{
+	struct recorder *recorder;
+	struct writer *writer;
+	int ret = writer_open(path, &writer, err);
+
+	if (ret)
+		return ret;
+	recorder = g_new0(struct recorder, 1);
+	recorder->writer = writer;
+	recorder->image = backend->image;
+	recorder->catalog = backend->catalog;
+	recorder->known_stacks = g_hash_table_new(NULL, NULL);
+	recorder->known_functions = g_hash_table_new(NULL, NULL);
+	recorder->saved_drops = g_array_new(FALSE, TRUE, sizeof(struct recording_drops));
+	save_origin(recorder);
+	*out = recorder;
+	return 0;
+}
+
+void recorder_set_macro(struct recorder *recorder, const char *name, int64_t value)
+{
+	g_autofree char *key = g_strconcat("$", name, NULL);
+
+	save_number(recorder, key, value);
+}
+
+static void save_probe(struct recorder *recorder, const struct probe *probe)
+{
+	const char *names[] = { probe->provider->name, probe->module, probe->function,
+				probe->name };
+	const struct recording_probe head = { .id = probe->id, .value = probe->value };
+	g_autoptr(GString) entry = g_string_new_len((const char *)&head, sizeof(head));
+
+	for (size_t i = 0; i < G_N_ELEMENTS(names); i++)
+		g_string_append_len(entry, names[i], (gssize)strlen(names[i]) + 1);
+	writer_add(recorder->writer, RECORDING_PROBE, entry->str, entry->len);
+}
+
+/* The whole catalog, in order, so that a replay gives each probe the id that it had. */
+static void save_new_probes(struct recorder *recorder)
+{
+	const struct probe *probe;
+
+	while ((probe = catalog_probe(recorder->catalog, recorder->saved_probes + 1))) {
+		save_probe(recorder, probe);
+		recorder->saved_probes++;
+	}
+}
+
+/* For args[], which a replay must be able to compile even if the probe never fired. */
+static void look_up_probe_types(struct recorder *recorder, uint32_t first)
+{
+	g_autoptr(GHashTable) seen = g_hash_table_new(NULL, NULL);
+	const struct probe *probe;
+
+	for (uint32_t id = first; (probe = catalog_probe(recorder->catalog, id)); id++) {
+		struct probe_args args;
+
+		/* Types come by the module, and only sdt's probes do not name theirs. */
+		if (!*probe->module || g_hash_table_add(seen, (gpointer)probe->module)) {
+			if (*probe->module)
+				fbu_image_btf(recorder->image, probe->module);
+			catalog_probe_args(recorder->catalog, probe, &args, NULL);
+		}
+	}
+}
+
+static void save_late_probes(struct recorder *recorder)
+{
+	if (!catalog_probe(recorder->catalog, recorder->saved_probes + 1))
+		return;
+	if (recorder->image)
+		look_up_probe_types(recorder, recorder->saved_probes + 1);
+	save_new_probes(recorder);
+}
+
+static void save_item(void *arg, const void *item, size_t size)
+{
+	struct recorder *recorder = arg;
+
+	writer_add(recorder->writer, RECORDING_ITEM, item, size);
+	writer_set_generation(recorder->writer, fbu_image_generation(recorder->image));
+}
+
+int recorder_prepare(struct recorder *recorder, struct fbu_error *err)
+{
+	int ret = 0;
+
+	/* In a small chunk of their own, so that they outlive damage to the bulky ones. */
+	save_new_probes(recorder);
+	writer_flush(recorder->writer);
+	if (recorder->image) {
+		fbu_image_set_journal(recorder->image, save_item, recorder);
+		look_up_probe_types(recorder, 1);
+		writer_flush(recorder->writer);
+		ret = fbu_walker_open(recorder->image, FBU_METHOD_BB, &recorder->walker, err);
+	}
+	return ret ? ret : writer_check(recorder->writer, err);
+}
+
+int recorder_start(struct recorder *recorder, struct fbu_error *err)
+{
+	return writer_commit(recorder->writer, err);
+}
+
+/* The frame's symbol and prototype, and all of its code, which gdb may want to list. */
+static void look_up_frame(struct recorder *recorder, const struct fbu_frame *frame)
+{
+	struct fbu_prototype prototype;
+	struct fbu_symbol symbol;
+	char buffer[4096];
+
+	if (!fbu_frame_symbol(recorder->image, frame, &symbol) ||
+	    !g_hash_table_add(recorder->known_functions, GSIZE_TO_POINTER(symbol.addr)))
+		return;
+	fbu_image_prototype(recorder->image, symbol.addr, &prototype);
+	fbu_frame_format_args(recorder->image, frame, buffer, sizeof(buffer));
+	for (size_t at = 0; at < MIN(symbol.size, MAX_FUNCTION_SIZE); at += sizeof(buffer))
+		fbu_image_read(recorder->image, symbol.addr + at, buffer,
+			       MIN(symbol.size - at, sizeof(buffer)));
+}
+
+static bool stack_is_new(struct recorder *recorder, const struct fbu_snapshot *snapshot)
+{
+	uint64_t generation = fbu_image_generation(recorder->image), hash = snapshot->origin;
+	struct fbu_stack stack;
+
+	if (generation != recorder->generation ||
+	    g_hash_table_size(recorder->known_stacks) >= MAX_KNOWN_STACKS) {
+		g_hash_table_remove_all(recorder->known_stacks);
+		g_hash_table_remove_all(recorder->known_functions);
+		recorder->generation = generation;
+	}
+	fbu_walk(recorder->walker, snapshot, FBU_MAX_FRAMES, 0, &stack);
+	for (size_t i = 0; i < stack.count; i++) {
+		hash = (hash ^ stack.frames[i].pc) * UINT64_C(0x9e3779b97f4a7c15);
+		hash ^= hash >> 29;
+	}
+	return g_hash_table_add(recorder->known_stacks, GSIZE_TO_POINTER(hash));
+}
+
+static void look_up_stack(struct recorder *recorder, const struct fbt_record *record)
+{
+	struct record_snapshot taken;
+	struct fbu_stack stack;
+
+	if (!recorder->walker || !record_get_snapshot(record, &taken) ||
+	    !stack_is_new(recorder, &taken.snapshot))
+		return;
+	fbu_walk(recorder->walker, &taken.snapshot, FBU_MAX_FRAMES, FBU_WALK_ARGS, &stack);
+	for (size_t i = 0; i < stack.count; i++)
+		look_up_frame(recorder, &stack.frames[i]);
+}
+
+void recorder_firing(struct recorder *recorder, const struct fbt_record *record)
+{
+	save_late_probes(recorder);
+	look_up_stack(recorder, record);
+	writer_add(recorder->writer, RECORDING_FIRING, record, record->size);
+	if (recorder->image)
+		writer_set_generation(recorder->writer, fbu_image_generation(recorder->image));
+}
+
+static void save_drops(struct recorder *recorder, const struct backend_status *status)
+{
+	uint32_t cpus = MIN(status->cpu_count, RECORDING_MAX_CPUS);
+
+	if (recorder->saved_drops->len < cpus)
+		g_array_set_size(recorder->saved_drops, cpus);
+	for (uint32_t cpu = 0; cpu < cpus; cpu++) {
+		struct recording_drops *saved =
+			&g_array_index(recorder->saved_drops, struct recording_drops, cpu);
+
+		if (!memcmp(saved->totals, status->drops[cpu], sizeof(saved->totals)))
+			continue;
+		saved->cpu = cpu;
+		memcpy(saved->totals, status->drops[cpu], sizeof(saved->totals));
+		writer_add(recorder->writer, RECORDING_DROPS, saved, sizeof(*saved));
+	}
+}
+
+int recorder_tick(struct recorder *recorder, const struct backend_status *status,
+		  struct fbu_error *err)
+{
+	gint64 now = g_get_monotonic_time();
+
+	save_late_probes(recorder);
+	if (status->drops)
+		save_drops(recorder, status);
+	if (status->aborted && !recorder->saved_abort) {
+		writer_add_info(recorder->writer, "aborted", status->aborted);
+		recorder->saved_abort = true;
+	}
+	if (now - recorder->flushed_at >= FLUSH_INTERVAL_US) {
+		writer_flush(recorder->writer);
+		recorder->flushed_at = now;
+	}
+	return writer_check(recorder->writer, err);
+}
+
+int recorder_finish(struct recorder *recorder, struct fbu_error *err)
+{
+	/* Alone in its chunk, whose header then counts every firing that damage could take. */
+	writer_flush(recorder->writer);
+	writer_add(recorder->writer, RECORDING_END, NULL, 0);
+	writer_flush(recorder->writer);
+	writer_sync(recorder->writer);
+	return writer_check(recorder->writer, err);
+}
+
+void recorder_close(struct recorder *recorder)
+{
+	if (!recorder)
+		return;
+	if (recorder->image)
+		fbu_image_set_journal(recorder->image, NULL, NULL);
+	if (recorder->walker)
+		fbu_walker_close(recorder->walker);
+	writer_close(recorder->writer);
+	g_hash_table_unref(recorder->known_stacks);
+	g_hash_table_unref(recorder->known_functions);
+	g_array_unref(recorder->saved_drops);
+	g_free(recorder);
+}

@@ -1,0 +1,50 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* One recording as a stream of firings, with the state that the entries between them build up. */
+#ifndef PROVIDER_RECORDING_SOURCE_H
+#define PROVIDER_RECORDING_SOURCE_H
+
+#include "provider/recording/reader.h"
+
+#include <fbunwind/image.h>
+
+struct source_probe {
+	uint32_t id;
+	uint64_t value;
+	const char *provider;
+	const char *module;
+	const char *function;
+	const char *name;
+};
+
+struct source {
+	struct reader *reader;
+	GHashTable *info;
+	GStringChunk *strings;
+	GArray *probes; /* struct source_probe, in the order of the file */
+	GArray *drops; /* uint64_t[FBT_DROP_SLOTS], by CPU */
+	struct fbu_image *image; /* NULL if the recording has no kernel */
+	struct fbu_image *blank; /* takes the image's place once damage has made that doubtful */
+	bool told_of_items;
+	/* Optional: called after each item has been applied. */
+	void (*item_applied)(void *arg, const struct reader_entry *entry);
+	void *arg;
+};
+
+/* @source is zeroed. It needs closing even if this fails. */
+int source_open(struct source *source, const char *path, GQueue *notices, struct fbu_error *err);
+void source_close(struct source *source);
+
+/* The next firing, which lasts until the next call, or NULL at the end. @place may be NULL. */
+struct fbt_record *source_next(struct source *source, struct reader_place *place);
+
+/* The image that the last firing's addresses belong to. */
+static inline struct fbu_image *source_image(const struct source *source)
+{
+	return source->blank ? source->blank : source->image;
+}
+
+/* Lives as long as the source. @fallback if the recording does not have the key. */
+const char *source_info(const struct source *source, const char *key, const char *fallback);
+bool source_number(const struct source *source, const char *key, int64_t *value);
+
+#endif
