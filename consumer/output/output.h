@@ -7,7 +7,7 @@
 #ifndef CONSUMER_OUTPUT_OUTPUT_H
 #define CONSUMER_OUTPUT_OUTPUT_H
 
-#include "consumer/output/value.h"
+#include "consumer/output/datum.h"
 #include "provider/catalog.h"
 
 #include <stdio.h>
@@ -53,7 +53,7 @@ struct output_bucket {
 
 struct output_row {
 	const struct output_source *source; /* NULL unless the format sets @by_source */
-	const struct value *keys;
+	const struct datum *keys;
 	/* For a histogram, the total of its counts. Not yet divided by the normal. */
 	int64_t value;
 	bool has_value; /* false where every update was unknown, so that min() has nothing to show
@@ -91,6 +91,7 @@ struct output_problem {
 	const struct output_firing *firing; /* of a fault, else NULL */
 };
 
+/* Lasts until the format is closed. setopt() may change it meanwhile. */
 struct output_config {
 	FILE *file;
 	const char *title; /* the script's file name or text */
@@ -132,9 +133,9 @@ struct output_ops {
 	void (*begin_clause)(struct output *output, const struct output_firing *firing);
 	void (*end_clause)(struct output *output, const struct output_firing *firing);
 	/* trace(), stack(), tracemem(), sym(), func() and mod(). */
-	void (*value)(struct output *output, const struct value *value);
+	void (*value)(struct output *output, const struct datum *value);
 	/* printf(), with its arguments, and print(). */
-	void (*text)(struct output *output, const char *text, size_t size, const struct value *args,
+	void (*text)(struct output *output, const char *text, size_t size, const struct datum *args,
 		     size_t arg_count);
 	/*
 	 * From printa(), within a clause; and at the end, outside any, for each aggregation that

@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The plain text of values, which every output format builds on. */
-#include "consumer/output/value.h"
+#include "consumer/output/datum.h"
 
 #include <inttypes.h>
 #include <string.h>
 
-void value_append_frame(GString *out, const struct stack_frame *frame)
+void datum_append_frame(GString *out, const struct stack_frame *frame)
 {
 	if (!frame->module) {
 		g_string_append_printf(out, "0x%" PRIx64, frame->pc);
@@ -41,7 +41,7 @@ static size_t plain_length(const char *text, size_t size, const char *keep)
 	return is_harmless(g_utf8_get_char_validated(text, size)) ? g_utf8_skip[c] : 0;
 }
 
-void value_append_escaped(GString *out, const char *text, size_t size, const char *keep)
+void datum_append_escaped(GString *out, const char *text, size_t size, const char *keep)
 {
 	const char *end = text + size;
 
@@ -66,33 +66,33 @@ void value_append_escaped(GString *out, const char *text, size_t size, const cha
 	}
 }
 
-void value_append(GString *out, const struct value *value)
+void datum_append(GString *out, const struct datum *value)
 {
 	switch (value->kind) {
-	case VALUE_SIGNED:
+	case DATUM_SIGNED:
 		g_string_append_printf(out, "%" PRId64, (int64_t)value->integer);
 		break;
-	case VALUE_UNSIGNED:
+	case DATUM_UNSIGNED:
 		g_string_append_printf(out, "%" PRIu64, value->integer);
 		break;
-	case VALUE_STRING:
+	case DATUM_STRING:
 		g_string_append_len(out, value->string, value->size);
 		break;
-	case VALUE_BYTES:
+	case DATUM_BYTES:
 		for (uint32_t i = 0; i < value->size; i++)
 			g_string_append_printf(out, "%02x", ((const uint8_t *)value->bytes)[i]);
 		break;
-	case VALUE_STACK:
+	case DATUM_STACK:
 		for (uint32_t i = 0; i < value->stack->count; i++) {
 			if (i)
 				g_string_append_c(out, ' ');
-			value_append_frame(out, &value->stack->frames[i]);
+			datum_append_frame(out, &value->stack->frames[i]);
 		}
 		break;
-	case VALUE_SYMBOL:
-		value_append_frame(out, value->symbol);
+	case DATUM_SYMBOL:
+		datum_append_frame(out, value->symbol);
 		break;
-	case VALUE_UNKNOWN:
+	case DATUM_UNKNOWN:
 		g_string_append_c(out, '?');
 		break;
 	}

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* What a script traces or aggregates by, once it has been decoded, unwound and symbolised. */
-#ifndef CONSUMER_OUTPUT_VALUE_H
-#define CONSUMER_OUTPUT_VALUE_H
+#ifndef CONSUMER_OUTPUT_DATUM_H
+#define CONSUMER_OUTPUT_DATUM_H
 
 #include <glib.h>
 
@@ -37,18 +37,18 @@ struct stack {
 	const char *stopped; /* NULL, or why the walk ended early */
 };
 
-enum value_kind {
-	VALUE_SIGNED,
-	VALUE_UNSIGNED,
-	VALUE_STRING,
-	VALUE_BYTES,
-	VALUE_STACK,
-	VALUE_SYMBOL,
-	VALUE_UNKNOWN, /* a framearg() that cannot be proven */
+enum datum_kind {
+	DATUM_SIGNED,
+	DATUM_UNSIGNED,
+	DATUM_STRING,
+	DATUM_BYTES,
+	DATUM_STACK,
+	DATUM_SYMBOL,
+	DATUM_UNKNOWN, /* a framearg() that cannot be proven */
 };
 
-struct value {
-	enum value_kind kind;
+struct datum {
+	enum datum_kind kind;
 	uint32_t size; /* in bytes: an integer's type's, a string's without its NUL, or of bytes */
 	union {
 		uint64_t integer; /* extended by its sign if it has one */
@@ -60,15 +60,15 @@ struct value {
 };
 
 /* Appends module`function+0xoffset, or the address, and any arguments. Escapes nothing. */
-void value_append_frame(GString *out, const struct stack_frame *frame);
+void datum_append_frame(GString *out, const struct stack_frame *frame);
 
 /*
  * Appends @size bytes in a form that is safe on a terminal: valid UTF-8, in which control
  * characters other than those in @keep, and bytes that are not UTF-8, stand as \n, \x1b and so on.
  */
-void value_append_escaped(GString *out, const char *text, size_t size, const char *keep);
+void datum_append_escaped(GString *out, const char *text, size_t size, const char *keep);
 
 /* Appends a value with no padding, a stack's frames separated by spaces. Escapes nothing. */
-void value_append(GString *out, const struct value *value);
+void datum_append(GString *out, const struct datum *value);
 
 #endif

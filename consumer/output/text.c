@@ -1,0 +1,263 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The default output format: the columns of dtrace(1). */
+#include "consumer/output/text.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+#define TRACED_STRING_WIDTH 33
+#define KEY_STRING_WIDTH 50
+#define DUMP_COLUMNS 16
+
+struct text {
+	struct output output;
+	const struct output_config *config;
+	GString *line;
+	GString *scratch;
+	GHashTable *flow_depths; /* by thread; a thread at depth 0 has no entry */
+	bool has_heading;
+	bool in_clause;
+	bool has_ended;
+};
+
+static void flush_line(struct text *text)
+{
+	fwrite_unlocked(text->line->str, 1, text->line->len, text->config->file);
+	g_string_truncate(text->line, 0);
+}
+
+static void append_padded(GString *out, const char *string, size_t size, const char *keep,
+			  int width)
+{
+	size_t start = out->len;
+
+	datum_append_escaped(out, string, size, keep);
+	for (long i = g_utf8_strlen(out->str + start, -1); i < width; i++)
+		g_string_append_c(out, ' ');
+}
+
+void text_append_stack(GString *out, const struct stack *stack, int indent)
+{
+	g_autoptr(GString) frame = g_string_sized_new(128);
+
+	g_string_append_c(out, '\n');
+	for (uint32_t i = 0; i < stack->count; i++) {
+		g_string_printf(frame, "%*s", indent, "");
+		datum_append_frame(frame, &stack->frames[i]);
+		datum_append_escaped(out, frame->str, frame->len, "");
+		g_string_append_c(out, '\n');
+	}
+	if (stack->stopped)
+		g_string_append_printf(out, "%*s[stack ends early: %s]\n", indent, "",
+				       stack->stopped);
+}
+
+static void append_dump(GString *out, const uint8_t *bytes, uint32_t size)
+{
+	g_string_append_printf(out, "\n%11s", "");
+	for (int i = 0; i < DUMP_COLUMNS; i++)
+		g_string_append_printf(out, "%3x", i);
+	g_string_append(out, "  0123456789abcdef\n");
+	for (uint32_t row = 0; row < size; row += DUMP_COLUMNS) {
+		uint32_t count = MIN(size - row, DUMP_COLUMNS);
+
+		g_string_append_printf(out, "%10x:", row);
+		for (uint32_t i = 0; i < count; i++)
+			g_string_append_printf(out, " %02x", bytes[row + i]);
+		g_string_append_printf(out, "%*s", 3 * (int)(DUMP_COLUMNS - count) + 2, "");
+		for (uint32_t i = 0; i < count; i++)
+			g_string_append_c(out, g_ascii_isprint(bytes[row + i]) ? bytes[row + i] : '.');
+		g_string_append_c(out, '\n');
+	}
+}
+
+static int integer_width(uint32_t size)
+{
+	static const int widths[] = { [1] = 3, [2] = 5, [4] = 8 };
+
+	return size < G_N_ELEMENTS(widths) ? widths[size] : 16;
+}
+
+/* A value in its column. Strings are @string_width wide, and keep the controls in @keep. */
+static void append_column(struct text *text, const struct datum *value, int string_width,
+			  const char *keep)
+{
+	GString *line = text->line, *plain = text->scratch;
+
+	if (value->kind == DATUM_STACK) {
+		text_append_stack(line, value->stack, text->config->stack_indent);
+		return;
+	}
+	if (value->kind == DATUM_BYTES) {
+		append_dump(line, value->bytes, value->size);
+		return;
+	}
+	g_string_truncate(plain, 0);
+	datum_append(plain, value);
+	if (value->kind == DATUM_SYMBOL) {
+		g_string_append(line, "  ");
+		append_padded(line, plain->str, plain->len, "", KEY_STRING_WIDTH);
+	} else if (!string_width) {
+		datum_append_escaped(line, plain->str, plain->len, keep);
+	} else if (value->kind == DATUM_STRING) {
+		g_string_append(line, "  ");
+		append_padded(line, plain->str, plain->len, keep, string_width);
+	} else {
+		g_string_append_printf(line, " %*s", integer_width(value->size), plain->str);
+	}
+}
+
+static void text_value(struct output *output, const struct datum *value)
+{
+	struct text *text = (struct text *)output;
+
+	if (value->kind == DATUM_STRING && text->config->raw_bytes)
+		append_dump(text->line, value->bytes, value->size + 1);
+	else
+		append_column(text, value, text->config->quiet ? 0 : TRACED_STRING_WIDTH, "\n\t");
+}
+
+static void text_text(struct output *output, const char *string, size_t size,
+		      const struct datum *args G_GNUC_UNUSED, size_t arg_count G_GNUC_UNUSED)
+{
+	g_string_append_len(((struct text *)output)->line, string, size);
+}
+
+/* Writes the arrow, indented by the thread's depth, which an entry or a return then changes. */
+static void format_flow(struct text *text, const struct output_firing *firing, GString *out)
+{
+	const struct probe *probe = firing->probe;
+	gpointer thread = GUINT_TO_POINTER(firing->record->tid ?: ~firing->record->cpu);
+	int depth = GPOINTER_TO_INT(g_hash_table_lookup(text->flow_depths, thread));
+	bool is_syscall = !strcmp(probe->provider->name, "syscall");
+
+	if (firing->first && !strcmp(probe->name, "entry")) {
+		g_string_printf(out, "%*s %s %s", 2 * depth, "", is_syscall ? "=>" : "->",
+				probe->function);
+		depth++;
+	} else if (firing->first && !strcmp(probe->name, "return")) {
+		depth -= depth > 0;
+		g_string_printf(out, "%*s %s %s", 2 * depth, "", is_syscall ? "<=" : "<-",
+				probe->function);
+	} else {
+		g_string_printf(out, "%*s| %s:%s", 2 * depth, "", probe->function, probe->name);
+	}
+	if (depth)
+		g_hash_table_insert(text->flow_depths, thread, GINT_TO_POINTER(depth));
+	else
+		g_hash_table_remove(text->flow_depths, thread);
+}
+
+static void text_begin_clause(struct output *output, const struct output_firing *firing)
+{
+	struct text *text = (struct text *)output;
+	GString *line = text->line, *name = text->scratch;
+
+	text->in_clause = true;
+	if (text->config->flow_indent) {
+		if (!text->has_heading)
+			g_string_append_printf(line, "%3s %-41s\n", "CPU", "FUNCTION");
+		format_flow(text, firing, name);
+		g_string_append_printf(line, "%3u ", firing->record->cpu);
+		append_padded(line, name->str, name->len, "", 41);
+		g_string_append_c(line, ' ');
+	} else if (!text->config->quiet) {
+		if (!text->has_heading)
+			g_string_append_printf(line, "%3s %6s %32s\n", "CPU", "ID", "FUNCTION:NAME");
+		g_string_printf(name, "%3u %6u %*s:%s ", firing->record->cpu, firing->probe->id,
+				MAX(31 - (int)strlen(firing->probe->name), 0),
+				firing->probe->function, firing->probe->name);
+		datum_append_escaped(line, name->str, name->len, "");
+	}
+	text->has_heading = true;
+}
+
+static void text_end_clause(struct output *output, const struct output_firing *firing G_GNUC_UNUSED)
+{
+	struct text *text = (struct text *)output;
+
+	text->in_clause = false;
+	if (!text->config->quiet)
+		g_string_append_c(text->line, '\n');
+	flush_line(text);
+}
+
+/* One empty line stands between what was traced and the aggregations that are left. */
+static void end_tracing(struct text *text)
+{
+	if (!text->has_ended)
+		g_string_append_c(text->line, '\n');
+	text->has_ended = true;
+}
+
+static void text_aggregation(struct output *output, const struct output_aggregation *aggregation)
+{
+	struct text *text = (struct text *)output;
+
+	if (text->in_clause)
+		g_string_append_c(text->line, '\n');
+	else
+		end_tracing(text);
+	for (size_t i = 0; i < aggregation->row_count; i++) {
+		const struct output_row *row = &aggregation->rows[i];
+
+		for (uint32_t key = 0; key < aggregation->key_count; key++)
+			append_column(text, &row->keys[key], KEY_STRING_WIDTH, "");
+		if (aggregation->bucket_count)
+			text_append_histogram(text->line, aggregation, row->counts);
+		else if (row->has_value)
+			g_string_append_printf(text->line, " %16" PRId64,
+					       row->value / aggregation->normal);
+		else
+			g_string_append_printf(text->line, " %16s", "?");
+		g_string_append_c(text->line, '\n');
+		flush_line(text);
+	}
+}
+
+static int text_finish(struct output *output, const struct output_summary *summary G_GNUC_UNUSED,
+		       struct fbu_error *err G_GNUC_UNUSED)
+{
+	struct text *text = (struct text *)output;
+
+	end_tracing(text);
+	flush_line(text);
+	return 0;
+}
+
+static int text_open(const struct output_config *config, struct output **output,
+		     struct fbu_error *err G_GNUC_UNUSED)
+{
+	struct text *text = g_new0(struct text, 1);
+
+	text->output.ops = &text_output;
+	text->config = config;
+	text->line = g_string_new(NULL);
+	text->scratch = g_string_new(NULL);
+	text->flow_depths = g_hash_table_new(NULL, NULL);
+	*output = &text->output;
+	return 0;
+}
+
+static void text_close(struct output *output)
+{
+	struct text *text = (struct text *)output;
+
+	g_string_free(text->line, true);
+	g_string_free(text->scratch, true);
+	g_hash_table_unref(text->flow_depths);
+	g_free(text);
+}
+
+const struct output_ops text_output = {
+	.name = "text",
+	.plain_text = true,
+	.open = text_open,
+	.begin_clause = text_begin_clause,
+	.end_clause = text_end_clause,
+	.value = text_value,
+	.text = text_text,
+	.aggregation = text_aggregation,
+	.finish = text_finish,
+	.close = text_close,
+};

@@ -1,0 +1,55 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * From snapshots and addresses to stacks and symbols. A record is walked at most once, and a stack
+ * is symbolised only the first time that it is seen.
+ */
+#ifndef CONSUMER_SESSION_STACKS_H
+#define CONSUMER_SESSION_STACKS_H
+
+#include "consumer/output/datum.h"
+#include "provider/backend.h"
+
+struct stacks;
+
+struct stacks_config {
+	enum fbu_method method;
+	bool show_args; /* -x stackargs */
+	bool find_args; /* the program uses framearg() */
+	uint32_t default_frames; /* of stack() without a number; 0 for all */
+};
+
+enum symbol_detail {
+	SYMBOL_MODULE,
+	SYMBOL_FUNCTION,
+	SYMBOL_OFFSET,
+};
+
+struct stacks *stacks_new(const struct stacks_config *config);
+void stacks_free(struct stacks *stacks);
+
+/*
+ * Makes @record, which may be NULL, the one that the calls below are about. Stacks that nobody has
+ * pinned may be freed here.
+ */
+void stacks_select(struct stacks *stacks, const struct fbt_record *record, struct fbu_image *image);
+
+/* At most @frames frames, or the default if that is 0. Empty if there is no kernel stack. */
+const struct stack *stacks_current(struct stacks *stacks, uint32_t frames);
+/* False if the walk ended early. */
+bool stacks_depth(struct stacks *stacks, uint64_t *depth);
+/* Entry argument @n of the nearest frame of @function, if it can be proven. */
+bool stacks_frame_arg(struct stacks *stacks, const char *function, uint32_t n, uint64_t *value);
+
+/* Gives the whole stack a number and hands it to @backend, so that it can count it in place. */
+void stacks_teach(struct stacks *stacks, struct backend *backend);
+/* NULL if no stack was given that number. */
+const struct stack *stacks_numbered(struct stacks *stacks, uint64_t id, uint32_t frames);
+
+void stack_pin(const struct stack *stack);
+void stack_unpin(const struct stack *stack);
+
+/* The selected image's symbol at @addr. Symbols that read the same are one object. */
+const struct stack_frame *stacks_symbol(struct stacks *stacks, uint64_t addr,
+					enum symbol_detail detail);
+
+#endif
