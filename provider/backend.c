@@ -2,9 +2,12 @@
 /* The table of backends. */
 #include "provider/backend.h"
 
+#include "provider/none/none.h"
+
 #include <string.h>
 
 static const struct backend_ops *const backends[] = {
+	&none_backend,
 	NULL,
 };
 

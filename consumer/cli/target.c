@@ -39,7 +39,8 @@ static int find_program(const char *name, char **path, struct fbu_error *err)
 
 	*path = strchr(name, '/') ? g_strdup(name) : g_find_program_in_path(name);
 	if (!*path)
-		return fbu_fail(err, -ENOENT, "failed to execute %s: no such command in PATH", name);
+		return fbu_fail(err, -ENOENT, "failed to execute %s: no such command in PATH",
+				name);
 	if (stat(*path, &status) || access(*path, X_OK))
 		cause = errno;
 	else if (S_ISDIR(status.st_mode))

@@ -21,7 +21,7 @@ static struct scale measure(const int64_t *counts, uint32_t count)
 	for (uint32_t i = 0; i < count; i++) {
 		negative |= counts[i] < 0;
 		positive |= counts[i] > 0;
-		scale.total += fabsl(counts[i]);
+		scale.total += fabsl((long double)counts[i]);
 	}
 	if (negative)
 		scale.left = positive ? BAR_WIDTH / 2 : BAR_WIDTH;
@@ -37,8 +37,8 @@ static void append_run(GString *out, char c, int count)
 
 static void append_bar(GString *out, const struct scale *scale, int64_t count)
 {
-	int left = count < 0 ? (int)lroundl(scale->left * fabsl(count) / scale->total) : 0;
-	int right = count > 0 ? (int)lroundl(scale->right * fabsl(count) / scale->total) : 0;
+	int left = count < 0 ? (int)lroundl(scale->left * (long double)count / -scale->total) : 0;
+	int right = count > 0 ? (int)lroundl(scale->right * (long double)count / scale->total) : 0;
 
 	append_run(out, ' ', scale->left - left);
 	append_run(out, '@', left);

@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The table of output formats. */
-#include "consumer/output/output.h"
+#include "consumer/output/text.h"
 
 #include <string.h>
 
 static const struct output_ops *const formats[] = {
+	&text_output,
 	NULL,
 };
 

@@ -66,7 +66,8 @@ static void append_dump(GString *out, const uint8_t *bytes, uint32_t size)
 			g_string_append_printf(out, " %02x", bytes[row + i]);
 		g_string_append_printf(out, "%*s", 3 * (int)(DUMP_COLUMNS - count) + 2, "");
 		for (uint32_t i = 0; i < count; i++)
-			g_string_append_c(out, g_ascii_isprint(bytes[row + i]) ? bytes[row + i] : '.');
+			g_string_append_c(out,
+					  g_ascii_isprint(bytes[row + i]) ? bytes[row + i] : '.');
 		g_string_append_c(out, '\n');
 	}
 }
@@ -163,7 +164,8 @@ static void text_begin_clause(struct output *output, const struct output_firing 
 		g_string_append_c(line, ' ');
 	} else if (!text->config->quiet) {
 		if (!text->has_heading)
-			g_string_append_printf(line, "%3s %6s %32s\n", "CPU", "ID", "FUNCTION:NAME");
+			g_string_append_printf(line, "%3s %6s %32s\n", "CPU", "ID",
+					       "FUNCTION:NAME");
 		g_string_printf(name, "%3u %6u %*s:%s ", firing->record->cpu, firing->probe->id,
 				MAX(31 - (int)strlen(firing->probe->name), 0),
 				firing->probe->function, firing->probe->name);
