@@ -17,6 +17,8 @@ struct catalog {
 	GPtrArray *probes; /* by id, less one */
 	GHashTable *interned;
 	GStringChunk *strings;
+	catalog_vetter *vetter;
+	void *vetter_arg;
 };
 
 static const char *const dtrace_names[] = { "BEGIN", "END", "ERROR" };
@@ -107,7 +109,9 @@ int catalog_match(struct catalog *catalog, const struct probe_pattern *pattern, 
 
 	if (catalog->restored) {
 		match_known(catalog, pattern, catalog->probes->len, found);
-		return 0;
+		/* A replay fires ticks itself, by the recording's clock. */
+		if (found->len > before || !g_str_has_prefix(pattern->name, "tick-"))
+			return 0;
 	}
 	for (size_t i = 0; i < G_N_ELEMENTS(providers); i++) {
 		int ret;
@@ -134,6 +138,22 @@ int catalog_probe_args(struct catalog *catalog, const struct probe *probe, struc
 {
 	memset(args, 0, sizeof(*args));
 	return probe->provider->args ? probe->provider->args(catalog, probe, args, err) : 0;
+}
+
+void catalog_set_vetter(struct catalog *catalog, catalog_vetter *vetter, void *arg)
+{
+	catalog->vetter = vetter;
+	catalog->vetter_arg = arg;
+}
+
+int catalog_vet(struct catalog *catalog, const uint64_t *functions, size_t count,
+		const char **reasons)
+{
+	for (size_t i = 0; i < count; i++)
+		reasons[i] = NULL;
+	if (!catalog->vetter || !count)
+		return 0;
+	return catalog->vetter(catalog->vetter_arg, functions, count, reasons);
 }
 
 bool catalog_glob(const char *pattern, const char *text)

@@ -68,6 +68,9 @@ struct provider {
 	/* For a probe that fires from an event source: fills in all but @event->probe. Else NULL.
 	 */
 	void (*event)(const struct probe *probe, struct fbt_event *event);
+	/* Optional: completes @event with what needs the image's types. */
+	int (*resolve)(struct catalog *catalog, const struct probe *probe, struct fbt_event *event,
+		       struct fbu_error *err);
 };
 
 /* With no @image, only the providers that need no kernel have probes. */
@@ -89,7 +92,16 @@ const struct probe *catalog_probe(const struct catalog *catalog, uint32_t id);
 int catalog_probe_args(struct catalog *catalog, const struct probe *probe, struct probe_args *args,
 		       struct fbu_error *err);
 
+/* Sets each reason to a static phrase if the backend cannot probe that function, else to NULL. */
+typedef int catalog_vetter(void *arg, const uint64_t *functions, size_t count,
+			   const char **reasons);
+
+void catalog_set_vetter(struct catalog *catalog, catalog_vetter *vetter, void *arg);
+
 /* For providers */
+
+int catalog_vet(struct catalog *catalog, const uint64_t *functions, size_t count,
+		const char **reasons);
 
 bool catalog_glob(const char *pattern, const char *text);
 /* The probe that is equal to @like in all but its id, made if need be. Copies the strings. */
