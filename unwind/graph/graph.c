@@ -1,0 +1,481 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Builds a function's graph: decodes each part from end to end, gives each branch its meaning, adds
+ * the edges of the kernel's tables, and marks what the entry reaches.
+ */
+#include "unwind/graph/graph.h"
+
+#include "unwind/graph/target.h"
+#include "unwind/image/tables.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <string.h>
+
+#define FTRACE_SITE_SIZE 5
+
+static int decode_part(struct graph *graph, const struct fbu_symbol *symbol, size_t *capacity,
+		       struct fbu_error *err)
+{
+	struct x86_decoder *decoder = x86_decoder_get(fbu_image_arch(graph->image));
+	struct part *part = &graph->parts[graph->part_count];
+	size_t size = symbol->size;
+	int ret;
+
+	if (!size || size > GRAPH_MAX_PART_SIZE || symbol->addr + size < size)
+		return fbu_fail(err, -E2BIG, "%s is %zu bytes long; a function has 1 to %u",
+				symbol->name, size, GRAPH_MAX_PART_SIZE);
+	graph->part_count++;
+	part->symbol = *symbol;
+	part->bytes = g_malloc(size);
+	ret = fbu_image_read(graph->image, symbol->addr, part->bytes, size);
+	if (ret)
+		return fbu_fail(err, ret, "cannot read the code of %s at 0x%" PRIx64 ": %s",
+				symbol->name, symbol->addr, g_strerror(-ret));
+
+	part->first = graph->count;
+	for (size_t offset = 0; offset < size;) {
+		struct node *node;
+
+		if (graph->count == *capacity) {
+			*capacity += (size - offset) / 3 + 8;
+			graph->nodes = g_renew(struct node, graph->nodes, *capacity);
+		}
+		node = &graph->nodes[graph->count++];
+		node->addr = symbol->addr + offset;
+		node->target = 0;
+		node->flags = NODE_FALLS;
+		node->jump = NO_NODE;
+		node->clobbers = 0;
+		node->kind = FBU_INSN_OTHER;
+		node->target_reg = X86_NONE;
+		x86_decode(decoder, part->bytes + offset, size - offset, node->addr, &node->op);
+		offset += node->op.length;
+	}
+	part->end = graph->count;
+	return 0;
+}
+
+uint32_t fbu_graph_holding(const struct graph *graph, uint64_t addr)
+{
+	for (uint32_t i = 0; i < graph->part_count; i++) {
+		const struct part *part = &graph->parts[i];
+		uint32_t low = part->first, high = part->end;
+
+		if (addr - part->symbol.addr >= part->symbol.size)
+			continue;
+		while (high - low > 1) {
+			uint32_t middle = (low + high) / 2;
+
+			if (graph->nodes[middle].addr <= addr)
+				low = middle;
+			else
+				high = middle;
+		}
+		return low;
+	}
+	return NO_NODE;
+}
+
+uint32_t fbu_graph_at(const struct graph *graph, uint64_t addr)
+{
+	uint32_t node = fbu_graph_holding(graph, addr);
+
+	return node != NO_NODE && graph->nodes[node].addr == addr ? node : NO_NODE;
+}
+
+const struct part *fbu_graph_part(const struct graph *graph, uint32_t node)
+{
+	const struct part *part = graph->parts;
+
+	while (node >= part->end)
+		part++;
+	return part;
+}
+
+const uint8_t *fbu_graph_bytes(const struct graph *graph, uint32_t node)
+{
+	const struct part *part = fbu_graph_part(graph, node);
+
+	return part->bytes + (graph->nodes[node].addr - part->symbol.addr);
+}
+
+void fbu_graph_add_edge(struct graph *graph, uint32_t from, uint32_t to, enum edge_kind kind,
+			uint16_t clobbers)
+{
+	struct edge edge = { from, to, clobbers, kind };
+
+	if (!graph->edges)
+		graph->edges = g_array_new(FALSE, FALSE, sizeof(edge));
+	g_array_append_val(graph->edges, edge);
+	graph->nodes[from].flags |= NODE_EDGES;
+	graph->nodes[to].flags |= NODE_JOIN;
+}
+
+static int compare_edges(const void *left, const void *right)
+{
+	const struct edge *a = left, *b = right;
+
+	return a->from != b->from ? (a->from > b->from) - (a->from < b->from) :
+				    (a->to > b->to) - (a->to < b->to);
+}
+
+const struct edge *fbu_graph_first_edge(const struct graph *graph, uint32_t node)
+{
+	uint32_t low = 0, high;
+
+	if (!(graph->nodes[node].flags & NODE_EDGES))
+		return NULL;
+	for (high = graph->edges->len; low < high;) {
+		uint32_t middle = (low + high) / 2;
+
+		if (g_array_index(graph->edges, struct edge, middle).from < node)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	return &g_array_index(graph->edges, struct edge, low);
+}
+
+const struct edge *fbu_graph_next_edge(const struct graph *graph, const struct edge *edge)
+{
+	const struct edge *last = &g_array_index(graph->edges, struct edge, graph->edges->len - 1);
+
+	return edge < last && edge[1].from == edge->from ? edge + 1 : NULL;
+}
+
+static void link_within(struct graph *graph, struct node *node, uint32_t to)
+{
+	if (graph->nodes[to].addr != node->target) {
+		node->flags |= NODE_LOST;
+		return;
+	}
+	node->jump = to;
+	graph->nodes[to].flags |= NODE_JOIN;
+}
+
+static void resolve_call(struct graph *graph, struct node *node)
+{
+	uint32_t within = fbu_graph_holding(graph, node->target);
+	struct target target;
+
+	if (within != NO_NODE && within != 0 &&
+	    (within != 1 || graph->nodes[0].kind != FBU_INSN_ENDBR)) {
+		node->flags |= NODE_LOCAL_CALL;
+		node->flags &= ~NODE_FALLS;
+		link_within(graph, node, within);
+		return;
+	}
+
+	target = fbu_target_classify(graph->image, node->target);
+	node->target = target.function;
+	node->clobbers = target.clobbers;
+	node->target_reg = target.reg;
+	switch (target.kind) {
+	case TARGET_INDIRECT:
+		node->kind = FBU_INSN_CALL_INDIRECT;
+		node->target = 0;
+		break;
+	case TARGET_NO_RETURN:
+		node->flags &= ~NODE_FALLS;
+		break;
+	case TARGET_STATIC_CALL:
+		node->flags |= NODE_STATIC_CALL;
+		break;
+	case TARGET_FTRACE:
+		node->flags |= FBU_INSN_FTRACE;
+		break;
+	case TARGET_GET_PC:
+		node->flags |= NODE_GET_PC;
+		break;
+	case TARGET_SAVE_REGS:
+		node->flags |= NODE_SAVE_REGS;
+		break;
+	default:
+		break;
+	}
+}
+
+static bool has_ftrace_site(const struct graph *graph)
+{
+	return (graph->nodes[0].flags & FBU_INSN_FTRACE) ||
+	       (graph->count > 1 && (graph->nodes[1].flags & FBU_INSN_FTRACE));
+}
+
+static void resolve_jump(struct graph *graph, struct node *node)
+{
+	uint32_t within = fbu_graph_holding(graph, node->target);
+	bool conditional = node->kind == FBU_INSN_JCC;
+	struct target target;
+
+	/* A loop stays clear of the ftrace site; a jump back to it is the function calling itself.
+	 */
+	if (within != NO_NODE && (within != 0 || !has_ftrace_site(graph))) {
+		link_within(graph, node, within);
+		return;
+	}
+
+	target = fbu_target_classify(graph->image, node->target);
+	node->target = target.function;
+	node->flags |= FBU_INSN_EXIT;
+	switch (target.kind) {
+	case TARGET_RETURN:
+		node->kind = conditional ? FBU_INSN_JCC : FBU_INSN_RET;
+		node->target = 0;
+		break;
+	case TARGET_INDIRECT:
+		node->kind = conditional ? FBU_INSN_JCC : FBU_INSN_JMP_INDIRECT;
+		node->target = 0;
+		node->target_reg = target.reg;
+		break;
+	case TARGET_STATIC_CALL:
+		node->flags |= NODE_STATIC_CALL;
+		break;
+	case TARGET_NAMELESS:
+	case TARGET_INSIDE:
+		/* A program's PLT has no symbols. */
+		if (target.kind == TARGET_NAMELESS && !fbu_image_is_kernel(graph->image))
+			break;
+		node->flags &= ~FBU_INSN_EXIT;
+		/* The test of a CPU feature, which gives way to one of its alternatives at boot. */
+		if (!(node->flags & NODE_ALTERNATIVE))
+			node->flags |= NODE_LOST;
+		break;
+	default:
+		break;
+	}
+}
+
+/* What can be said of an instruction by itself. */
+static void classify(struct node *node)
+{
+	const struct x86_op *op = &node->op;
+	bool direct = op->src == X86_IMM;
+
+	switch (op->type) {
+	case X86_NOP:
+		node->kind = FBU_INSN_NOP;
+		return;
+	case X86_ENDBR:
+		node->kind = FBU_INSN_ENDBR;
+		return;
+	case X86_CALL:
+		node->kind = direct ? FBU_INSN_CALL : FBU_INSN_CALL_INDIRECT;
+		break;
+	case X86_JMP:
+		node->kind = direct ? FBU_INSN_JMP : FBU_INSN_JMP_INDIRECT;
+		node->flags = direct ? 0 : FBU_INSN_EXIT;
+		break;
+	case X86_JCC:
+		node->kind = FBU_INSN_JCC;
+		break;
+	case X86_RET:
+		node->kind = FBU_INSN_RET;
+		node->flags = FBU_INSN_EXIT;
+		return;
+	case X86_INT3:
+	case X86_UD:
+		node->kind = FBU_INSN_TRAP;
+		node->flags = 0;
+		return;
+	case X86_INVALID:
+	case X86_FAR:
+		node->flags = NODE_LOST;
+		return;
+	default:
+		return;
+	}
+	if (direct)
+		node->target = op->imm;
+	else if (op->src >= 0)
+		node->target_reg = op->src;
+}
+
+static bool is_trampoline(struct fbu_image *image, uint64_t addr)
+{
+	struct fbu_symbol symbol;
+
+	if (fbu_image_symbol_at(image, addr, &symbol) && symbol.is_text)
+		return fbu_symbol_generated(&symbol) != FBU_GENERATED_NO ||
+		       fbu_target_classify(image, addr).kind == TARGET_FTRACE;
+	return fbu_target_classify(image, addr).kind == TARGET_NAMELESS;
+}
+
+/* The kernel seals an endbr64 that is not needed with a nop that has no other use. */
+static void mark_entry(struct graph *graph)
+{
+	static const uint8_t sealed[] = { 0x66, 0x0f, 0x1f, 0x00 };
+	struct node *node = graph->nodes;
+
+	if (!fbu_image_is_kernel(graph->image))
+		return;
+	if (node->op.length == sizeof(sealed) &&
+	    !memcmp(graph->parts[0].bytes, sealed, sizeof(sealed)))
+		node->kind = FBU_INSN_ENDBR;
+	if (node->kind == FBU_INSN_ENDBR && graph->parts[0].end > 1)
+		node++;
+	if (node->op.length != FTRACE_SITE_SIZE ||
+	    (node->flags & (FBU_INSN_PATCHED | NODE_ALTERNATIVE)))
+		return;
+	if (node->kind == FBU_INSN_NOP ||
+	    (node->kind == FBU_INSN_CALL && is_trampoline(graph->image, node->target)))
+		node->flags |= FBU_INSN_FTRACE;
+}
+
+static void resolve_branches(struct graph *graph)
+{
+	for (uint32_t i = 0; i < graph->count; i++) {
+		struct node *node = &graph->nodes[i];
+
+		if (node->kind < FBU_INSN_JMP || (node->flags & FBU_INSN_FTRACE))
+			continue;
+		/* Each state of a jump label has its edge already. */
+		if ((node->flags & FBU_INSN_PATCHED) && !(node->flags & NODE_STATIC_CALL))
+			continue;
+		if (node->kind == FBU_INSN_CALL)
+			resolve_call(graph, node);
+		else if (node->kind == FBU_INSN_JMP || node->kind == FBU_INSN_JCC)
+			resolve_jump(graph, node);
+		if (node->kind == FBU_INSN_JMP_INDIRECT && fbu_graph_resolve_switch(graph, i))
+			node->flags &= ~FBU_INSN_EXIT;
+	}
+}
+
+static bool is_padding(const struct node *node)
+{
+	const struct x86_op *op = &node->op;
+
+	if (node->flags & (NODE_JOIN | FBU_INSN_PATCHED))
+		return false;
+	/* i386 pads with moves of a register to itself. */
+	return op->type == X86_NOP || op->type == X86_INT3 ||
+	       (op->type == X86_LEA && op->base == op->dst && op->index < 0 && !op->disp) ||
+	       (op->type == X86_MOVE && op->src == op->dst);
+}
+
+/* A call with nothing but padding after it does not return. */
+static void close_part(struct graph *graph, const struct part *part)
+{
+	struct node *last = &graph->nodes[part->end - 1], *node = last;
+
+	while (node > &graph->nodes[part->first] && is_padding(node))
+		node--;
+	if (node->op.type == X86_CALL && !(node->flags & FBU_INSN_FTRACE))
+		node->flags &= ~NODE_FALLS;
+	if (last->flags & NODE_FALLS)
+		last->flags = (last->flags & ~NODE_FALLS) | NODE_LOST | NODE_RUNS_OFF;
+}
+
+static const char *why_lost(const struct node *node)
+{
+	if (node->flags & NODE_RUNS_OFF)
+		return "it runs on into the next symbol";
+	switch (node->op.type) {
+	case X86_INVALID:
+		return "it holds bytes that are no instruction";
+	case X86_FAR:
+		return "it leaves by an interrupt return or a far branch";
+	case X86_INT3:
+		return "it holds another tool's breakpoint";
+	default:
+		break;
+	}
+	if (node->kind == FBU_INSN_JMP_INDIRECT)
+		return "it has a jump table that cannot be read";
+	return "it jumps into the middle of other code";
+}
+
+/* Anywhere but behind a trap, where it is padding, an int3 that is reached hides an instruction. */
+static bool is_breakpoint(const struct graph *graph, uint32_t index, bool jumped_to)
+{
+	const struct node *node = &graph->nodes[index];
+
+	if (node->op.type != X86_INT3)
+		return false;
+	return jumped_to || !index || node[-1].op.type != X86_UD;
+}
+
+static void reach(struct graph *graph, uint32_t node, uint32_t *pending, uint32_t *count)
+{
+	if (!(graph->nodes[node].flags & (FBU_INSN_TARGET | NODE_REACHED)))
+		pending[(*count)++] = node;
+	graph->nodes[node].flags |= FBU_INSN_TARGET;
+}
+
+static void mark_reached(struct graph *graph)
+{
+	uint32_t *pending = g_new(uint32_t, graph->count + 1), count = 1;
+
+	pending[0] = 0;
+	while (count) {
+		for (uint32_t i = pending[--count]; !(graph->nodes[i].flags & NODE_REACHED); i++) {
+			struct node *node = &graph->nodes[i];
+
+			node->flags |= NODE_REACHED;
+			if (node->jump != NO_NODE)
+				reach(graph, node->jump, pending, &count);
+			if (node->flags & NODE_EDGES)
+				graph_for_each_edge(edge, graph, i)
+					reach(graph, edge->to, pending, &count);
+			if (is_breakpoint(graph, i, node->flags & FBU_INSN_TARGET))
+				node->flags |= NODE_LOST;
+			if ((node->flags & NODE_LOST) && !graph->incomplete)
+				graph->incomplete = why_lost(node);
+			if (!(node->flags & NODE_FALLS))
+				break;
+		}
+	}
+	g_free(pending);
+}
+
+static int decode_parts(struct graph *graph, const struct fbu_symbol *function,
+			struct fbu_error *err)
+{
+	struct fbu_symbol cold[GRAPH_MAX_PARTS - 1];
+	size_t capacity = 0, count = 0;
+	int ret = decode_part(graph, function, &capacity, err);
+
+	if (!ret)
+		count = fbu_image_cold_parts(graph->image, function, cold, G_N_ELEMENTS(cold));
+	for (size_t i = 0; i < count && !ret; i++)
+		ret = decode_part(graph, &cold[i], &capacity, err);
+	for (uint32_t i = 0; i < graph->count; i++)
+		classify(&graph->nodes[i]);
+	return ret;
+}
+
+int fbu_graph_build(struct fbu_image *image, const struct fbu_symbol *function, struct graph *graph,
+		    struct fbu_error *err)
+{
+	int ret;
+
+	*graph = (struct graph){ .image = image, .abi = x86_abi(fbu_image_arch(image)) };
+	if (!graph->abi)
+		return fbu_fail(err, -EOPNOTSUPP, "block analysis is for x86-64 and i386 only");
+	ret = decode_parts(graph, function, err);
+	if (ret) {
+		fbu_graph_clear(graph);
+		return ret;
+	}
+
+	for (uint32_t i = 0; i < graph->part_count; i++)
+		fbu_graph_apply_sites(graph, &graph->parts[i]);
+	mark_entry(graph);
+	resolve_branches(graph);
+	for (uint32_t i = 0; i < graph->part_count; i++)
+		close_part(graph, &graph->parts[i]);
+	if (graph->edges)
+		g_array_sort(graph->edges, compare_edges);
+	mark_reached(graph);
+	return 0;
+}
+
+void fbu_graph_clear(struct graph *graph)
+{
+	for (uint32_t i = 0; i < graph->part_count; i++)
+		g_free(graph->parts[i].bytes);
+	g_free(graph->nodes);
+	if (graph->edges)
+		g_array_unref(graph->edges);
+	*graph = (struct graph){ 0 };
+}

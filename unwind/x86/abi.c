@@ -1,0 +1,44 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The registers and calling conventions of x86-64 and i386. */
+#include "unwind/x86/op.h"
+
+#define PRESERVED_64                                                               \
+	(X86_BIT(FBU_BX) | X86_BIT(FBU_BP) | X86_BIT(FBU_R12) | X86_BIT(FBU_R13) | \
+	 X86_BIT(FBU_R14) | X86_BIT(FBU_R15))
+
+const struct x86_abi *x86_abi(enum fbu_arch arch)
+{
+	static const struct x86_abi x86_64 = {
+		.word = 8,
+		.arg_reg_count = 6,
+		.arg_regs = { FBU_DI, FBU_SI, FBU_DX, FBU_CX, FBU_R8, FBU_R9 },
+		.preserved = PRESERVED_64,
+		.scratch = 0xffff & ~PRESERVED_64 & ~X86_BIT(FBU_SP),
+		.mask = UINT64_MAX,
+	};
+	static const struct x86_abi x86_32 = {
+		.word = 4,
+		.arg_reg_count = 3,
+		.arg_regs = { FBU_AX, FBU_DX, FBU_CX },
+		.preserved = X86_BIT(FBU_BX) | X86_BIT(FBU_BP) | X86_BIT(FBU_SI) | X86_BIT(FBU_DI),
+		.scratch = X86_BIT(FBU_AX) | X86_BIT(FBU_CX) | X86_BIT(FBU_DX),
+		.mask = UINT32_MAX,
+	};
+
+	if (arch == FBU_ARCH_X86_64)
+		return &x86_64;
+	return arch == FBU_ARCH_I386 ? &x86_32 : NULL;
+}
+
+const char *x86_reg_name(enum fbu_arch arch, int reg)
+{
+	static const char *const wide[FBU_REG_COUNT] = {
+		"rax", "rcx", "rdx", "rbx", "rsp", "rbp", "rsi", "rdi",
+		"r8",  "r9",  "r10", "r11", "r12", "r13", "r14", "r15",
+	};
+	static const char *const narrow[] = {
+		"eax", "ecx", "edx", "ebx", "esp", "ebp", "esi", "edi",
+	};
+
+	return arch == FBU_ARCH_I386 && reg < FBU_R8 ? narrow[reg] : wide[reg];
+}
