@@ -1,0 +1,274 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The interpreter. It dispatches by comparisons, the commonest instructions first: under retpolines
+ * a few predicted branches cost less than one jump through a table.
+ */
+#include "aggregate.h"
+#include "arithmetic.h"
+#include "table.h"
+
+#define ERROR_COST 1024
+
+static VM_INLINE enum fbt_fault read_var(struct vm_cpu *cpu, enum fbt_var var, __u64 *value)
+{
+	enum fbt_fault fault = vm_env_var(cpu->env, var, value);
+
+	return vm_unlikely(fault) ? vm_fault(cpu, fault, var) : FBT_FAULT_NONE;
+}
+
+static VM_INLINE enum fbt_fault run_var(struct vm_cpu *cpu, const struct fbt_insn *insn)
+{
+	if (vm_unlikely(cpu->in_error) && insn->b < FBT_ARG_COUNT) {
+		*vm_word(cpu, insn->a) = insn->b < VM_ERROR_ARGS ? cpu->error_args[insn->b] : 0;
+		return FBT_FAULT_NONE;
+	}
+	return read_var(cpu, insn->b, vm_word(cpu, insn->a));
+}
+
+static VM_INLINE enum fbt_fault run_thread(struct vm_cpu *cpu, const struct fbt_insn *insn)
+{
+	enum fbt_fault fault = read_var(cpu, FBT_VAR_THREAD_KEY, &cpu->key);
+
+	if (vm_unlikely(fault))
+		return fault;
+	if (insn->op == FBT_OP_THREAD_GET)
+		*vm_word(cpu, insn->a) = vm_thread_get(cpu, insn->b, cpu->key);
+	else
+		vm_thread_set(cpu, insn->b, cpu->key, *vm_word(cpu, insn->a));
+	return FBT_FAULT_NONE;
+}
+
+static VM_INLINE void run_count(struct vm_cpu *cpu, __u32 aggregation, __u32 key_words)
+{
+	__u64 *value = vm_table_value(cpu, aggregation, &cpu->key, key_words);
+
+	if (vm_likely(value))
+		++*value;
+}
+
+static VM_OUTLINE void run_aggregate(struct vm_cpu *cpu, const struct fbt_insn *insn)
+{
+	const struct fbt_aggregation *layout = &cpu->vm->aggregations[insn->a];
+	__u64 *value = vm_table_value(cpu, insn->a, vm_word(cpu, insn->b), layout->key_size / 8);
+
+	if (vm_likely(value))
+		vm_aggregate(layout, value, *vm_word(cpu, insn->c), *vm_word(cpu, insn->d));
+}
+
+/* The state counts the calls, so each number depends only on the firing and on its place in it. */
+static enum fbt_fault run_rand(struct vm_cpu *cpu, const struct fbt_insn *insn)
+{
+	enum fbt_fault fault = read_var(cpu, FBT_VAR_RANDOM, &cpu->key);
+	__u64 calls = ++*vm_word(cpu, insn->b);
+
+	if (!fault)
+		*vm_word(cpu, insn->a) = vm_mix(vm_mix(vm_mix(0, cpu->key), calls), 0) >> 33;
+	return fault;
+}
+
+static enum fbt_fault run_framearg(struct vm_cpu *cpu, const struct fbt_insn *insn)
+{
+	char *function = cpu->frame + insn->b;
+	__u32 length = 0;
+
+	while (length < cpu->vm->header.string_size && function[length])
+		length++;
+	if (length == cpu->vm->header.string_size)
+		return vm_fault(cpu, FBT_FAULT_ILLOP, 0);
+	if (!vm_spend(cpu, length))
+		return vm_fault(cpu, FBT_FAULT_BUDGET, 0);
+	cpu->fault_value = FBT_VAR_COUNT;
+	return vm_env_framearg(cpu->env, function, insn->c, vm_word(cpu, insn->a));
+}
+
+/* The instructions that ask about the firing or speak to the host. */
+static VM_OUTLINE enum fbt_fault run_service(struct vm_cpu *cpu, const struct fbt_insn *insn,
+					     __u32 epid)
+{
+	switch (insn->op) {
+	case FBT_OP_EXECNAME:
+		vm_env_execname(cpu->env, cpu->frame + insn->a);
+		break;
+	case FBT_OP_PROBE_NAME:
+		return vm_run_string(cpu, insn);
+	case FBT_OP_PROBE_ID:
+		*vm_word(cpu, insn->a) = cpu->probe->id;
+		break;
+	case FBT_OP_EPID:
+		*vm_word(cpu, insn->a) = epid;
+		break;
+	case FBT_OP_RAND:
+		return run_rand(cpu, insn);
+	case FBT_OP_PROGENYOF:
+		cpu->fault_value = FBT_VAR_PPID;
+		return vm_env_progenyof(cpu->env, *vm_word(cpu, insn->b), vm_word(cpu, insn->a));
+	case FBT_OP_STACK_ID:
+		*vm_word(cpu, insn->a) = vm_env_stack_id(cpu->env);
+		break;
+	case FBT_OP_FRAMEARG:
+		return run_framearg(cpu, insn);
+	case FBT_OP_EMIT:
+		vm_env_emit(cpu->env, epid, cpu->frame + insn->a, insn->e, *vm_word(cpu, insn->b));
+		break;
+	default:
+		vm_env_exit(cpu->env, *vm_word(cpu, insn->a));
+	}
+	return FBT_FAULT_NONE;
+}
+
+/* The instructions from MOVE to FAULT, which need nothing but the frame. */
+static VM_INLINE enum fbt_fault run_plain(struct vm_cpu *cpu, const struct fbt_insn *insn)
+{
+	unsigned int op = insn->op;
+
+	if (op >= FBT_OP_ADD && op <= FBT_OP_UMOD) {
+		__u64 right = *vm_word(cpu, insn->c);
+
+		if (vm_unlikely(!right && vm_divides(op)))
+			return vm_fault(cpu, FBT_FAULT_DIVZERO, 0);
+		*vm_word(cpu, insn->a) = vm_arithmetic(op, *vm_word(cpu, insn->b), right);
+	} else if (op == FBT_OP_MOVE) {
+		*vm_word(cpu, insn->a) = *vm_word(cpu, insn->b);
+	} else if (op == FBT_OP_SIGN_EXTEND) {
+		*vm_word(cpu, insn->a) = (__s64)(*vm_word(cpu, insn->b) << insn->c) >> insn->d;
+	} else if (op == FBT_OP_ZERO_EXTEND) {
+		*vm_word(cpu, insn->a) = *vm_word(cpu, insn->b) << insn->c >> insn->d;
+	} else if (op == FBT_OP_SWAP) {
+		*vm_word(cpu, insn->a) = __builtin_bswap64(*vm_word(cpu, insn->b));
+	} else if (op == FBT_OP_COPY) {
+		vm_copy(cpu->frame + insn->a, cpu->frame + insn->b, insn->e);
+	} else {
+		return vm_fault(cpu, FBT_FAULT_ILLOP, *vm_word(cpu, insn->a));
+	}
+	return FBT_FAULT_NONE;
+}
+
+static VM_INLINE enum fbt_fault run_other(struct vm_cpu *cpu, const struct fbt_insn *insn,
+					  const struct fbt_enabling *enabling)
+{
+	if (insn->op < FBT_OP_GLOBAL_GET)
+		return run_plain(cpu, insn);
+	if (insn->op < FBT_OP_LOAD)
+		return vm_run_variable(cpu, insn);
+	if (insn->op < FBT_OP_EXECNAME)
+		return vm_run_memory(cpu, insn);
+	if (insn->op < FBT_OP_STR_PAD)
+		return run_service(cpu, insn, enabling->epid);
+	return vm_run_string(cpu, insn);
+}
+
+/* Runs a clause until it ends or faults. Leaves @at on the last instruction. */
+static VM_INLINE enum fbt_fault run_clause(struct vm_cpu *cpu, const struct fbt_insn **at,
+					   const struct fbt_enabling *enabling)
+{
+	enum fbt_fault fault = FBT_FAULT_NONE;
+	const struct fbt_insn *insn = *at;
+
+	for (;; insn++) {
+		unsigned int op = insn->op;
+
+		if (op <= FBT_OP_AGGREGATE) {
+			if (op == FBT_OP_END)
+				break;
+			if (op == FBT_OP_COUNT) {
+				run_count(cpu, insn->a, 0);
+			} else if (op == FBT_OP_AGGREGATE) {
+				run_aggregate(cpu, insn);
+			} else {
+				cpu->key = vm_env_stack_id(cpu->env);
+				if (vm_likely(cpu->key)) {
+					run_count(cpu, insn->a, 1);
+					insn += insn->b;
+				}
+			}
+			continue;
+		}
+		if (op > FBT_OP_JUMP_NONZERO) {
+			fault = run_other(cpu, insn, enabling);
+		} else if (op == FBT_OP_VAR) {
+			fault = run_var(cpu, insn);
+		} else if (op == FBT_OP_PREDICATE) {
+			if (!*vm_word(cpu, insn->a))
+				break;
+		} else if (op < FBT_OP_JUMP) {
+			fault = run_thread(cpu, insn);
+		} else if (op == FBT_OP_JUMP ||
+			   !*vm_word(cpu, insn->a) == (op == FBT_OP_JUMP_ZERO)) {
+			insn += insn->b;
+		}
+		if (vm_unlikely(fault))
+			break;
+	}
+	*at = insn;
+	return fault;
+}
+
+static VM_OUTLINE void reset_locals(struct vm_cpu *cpu)
+{
+	const struct fbt_image *header = &cpu->vm->header;
+
+	vm_zero(cpu->frame + header->constants_size, header->locals_size);
+	cpu->scratch_used = 0;
+}
+
+static bool run_probe(struct vm_cpu *cpu, const struct vm_probe *probe);
+
+/* Reports the fault and fires the error probe, whose own faults are only reported. */
+static VM_OUTLINE void handle_fault(struct vm_cpu *cpu, const struct fbt_enabling *enabling,
+				    const struct fbt_insn *insn, enum fbt_fault fault)
+{
+	const struct vm_probe *probe = cpu->probe;
+	struct fbt_error error = {
+		.fault = fault,
+		.action = insn->action,
+		.offset = (insn - cpu->code[enabling->clause].insns) * sizeof(*insn),
+		.value = fault == FBT_FAULT_BUDGET ? 0 : cpu->fault_value,
+	};
+
+	vm_env_error(cpu->env, enabling->epid, &error);
+	if (!vm_spend(cpu, ERROR_COST) || cpu->in_error || !cpu->vm->error_probe)
+		return;
+	cpu->error_args[1] = enabling->epid;
+	cpu->error_args[2] = error.action;
+	cpu->error_args[3] = error.offset;
+	cpu->error_args[4] = error.fault;
+	cpu->error_args[5] = error.value;
+	cpu->in_error = true;
+	run_probe(cpu, cpu->vm->error_probe);
+	cpu->in_error = false;
+	cpu->probe = probe;
+}
+
+static VM_OUTLINE bool run_probe(struct vm_cpu *cpu, const struct vm_probe *probe)
+{
+	const struct fbt_enabling *enabling = probe->enablings;
+	bool matched = false;
+
+	cpu->probe = probe;
+	for (__u32 left = probe->enabling_count; left; left--, enabling++) {
+		const struct vm_code *code = &cpu->code[enabling->clause];
+		const struct fbt_insn *insn = code->insns;
+		enum fbt_fault fault = FBT_FAULT_BUDGET;
+
+		if (vm_likely(vm_spend(cpu, code->cost)))
+			fault = run_clause(cpu, &insn, enabling);
+		if (vm_likely(!fault)) {
+			matched |= insn->op == FBT_OP_END;
+			continue;
+		}
+		handle_fault(cpu, enabling, insn, fault);
+		matched = true;
+		if (fault == FBT_FAULT_BUDGET)
+			break;
+	}
+	return matched;
+}
+
+bool vm_fire(struct vm_cpu *cpu, const struct vm_probe *probe, struct vm_env *env)
+{
+	cpu->env = env;
+	cpu->budget = FBT_FIRING_BUDGET;
+	if (cpu->has_locals)
+		reset_locals(cpu);
+	return run_probe(cpu, probe);
+}

@@ -1,0 +1,73 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Aggregation tables: making, searching and emptying them. */
+#include "table.h"
+
+/* The smallest entry has 24 bytes, so even a full table's chains average fewer than six. */
+#define BYTES_PER_BUCKET 64
+#define MAX_CHAIN 64
+
+struct vm_table *vm_table_init(void *memory, size_t size)
+{
+	struct vm_table *table = memory;
+	__u32 buckets = 2;
+
+	table->size = size < FBT_MAX_BUFFER_SIZE ? size : FBT_MAX_BUFFER_SIZE;
+	while (buckets * 2 * BYTES_PER_BUCKET <= table->size)
+		buckets *= 2;
+	table->bucket_mask = buckets - 1;
+	table->start = sizeof(*table) + buckets * sizeof(table->buckets[0]);
+	table->end = table->start;
+	return table;
+}
+
+static struct fbt_entry *entry_at(struct vm_table *table, __u32 offset)
+{
+	return (void *)((char *)table + offset);
+}
+
+__u64 *vm_table_search(struct vm_cpu *cpu, __u32 aggregation, const __u64 *key, __u32 bucket)
+{
+	const struct fbt_aggregation *layout = &cpu->vm->aggregations[aggregation];
+	__u32 size = sizeof(struct fbt_entry) + layout->key_size + layout->words * 8;
+	__u32 key_words = layout->key_size / 8, length = 0;
+	struct vm_table *table = cpu->table;
+	struct fbt_entry *entry;
+	__u64 *value;
+
+	for (__u32 at = table->buckets[bucket]; at; at = entry->links[LINK_NEXT], length++) {
+		entry = entry_at(table, at);
+		if (entry->aggregation == aggregation &&
+		    vm_same((__u64 *)(entry + 1), key, key_words))
+			return (__u64 *)(entry + 1) + key_words;
+	}
+	if (length >= MAX_CHAIN || size > table->size - table->end) {
+		vm_env_drop(cpu->env, FBT_DROP_AGGREGATION);
+		return NULL;
+	}
+
+	entry = entry_at(table, table->end);
+	entry->size = size;
+	entry->aggregation = aggregation;
+	entry->links[LINK_NEXT] = table->buckets[bucket];
+	entry->links[LINK_BUCKET] = bucket;
+	table->buckets[bucket] = table->end;
+	table->end += size;
+	value = (__u64 *)(entry + 1) + key_words;
+	vm_copy(entry + 1, key, layout->key_size);
+	vm_zero(value, layout->words * 8);
+	return value;
+}
+
+const void *vm_table_entries(const struct vm_table *table, size_t *size)
+{
+	*size = table->end - table->start;
+	return (const char *)table + table->start;
+}
+
+/* Through the entries, so that emptying a large table with little in it is cheap. */
+void vm_table_reset(struct vm_table *table)
+{
+	for (__u32 at = table->start; at < table->end; at += entry_at(table, at)->size)
+		table->buckets[entry_at(table, at)->links[LINK_BUCKET]] = 0;
+	table->end = table->start;
+}
