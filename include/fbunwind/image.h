@@ -111,8 +111,7 @@ struct fbu_param {
 	uint32_t type; /* in the prototype's BTF */
 	uint32_t size;
 	bool on_stack;
-	/* The first of its argument registers (0 to 5), or bytes above the return address's slot.
-	 */
+	/* The first of its argument registers (0 to 5), or its offset among the stack arguments. */
 	uint32_t place;
 };
 

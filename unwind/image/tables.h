@@ -14,6 +14,11 @@
 bool fbu_image_is_kernel(const struct fbu_image *image);
 /* True of what fbu_image_open_empty() gives: no address can be checked against it. */
 bool fbu_image_is_empty(const struct fbu_image *image);
+/*
+ * What a constant in the code stands for. A kernel's file holds addresses as they were linked, and
+ * the kernel adds the KASLR offset to them when it boots.
+ */
+uint64_t fbu_image_relocate(const struct fbu_image *image, uint64_t value);
 
 /* Instructions that the kernel patches or looks up. Recordings hold these numbers. */
 enum fbu_site_kind {
@@ -62,7 +67,6 @@ enum fbu_orc_base {
 	FBU_ORC_R13,
 	FBU_ORC_BP_INDIRECT, /* *(bp + offset) */
 	FBU_ORC_SP_INDIRECT, /* *sp + offset */
-	FBU_ORC_AX,
 	FBU_ORC_BASE_COUNT,
 };
 
@@ -87,6 +91,15 @@ enum fbu_generated {
 };
 
 enum fbu_generated fbu_symbol_generated(const struct fbu_symbol *symbol);
+
+/* Tables by address, for what a method has worked out. They are emptied when code goes away. */
+enum fbu_memo {
+	FBU_MEMO_FRAMING_AT,
+	FBU_MEMO_FRAMING_IN_CALL,
+	FBU_MEMO_COUNT,
+};
+
+GHashTable *fbu_image_memo(struct fbu_image *image, enum fbu_memo memo);
 
 /* Parts of functions. Where static functions share a name, their jumps tell which is whose. */
 bool fbu_symbol_is_cold(const struct fbu_symbol *symbol);

@@ -47,6 +47,17 @@ enum fbu_outcome fbu_apcs_step(struct fbu_image *image, const struct fbu_snapsho
 #define FBU_ARM_LR 14
 #define FBU_ARM_PC 15
 
+/* What a function's prologue stored. */
+struct fbu_apcs_frame {
+	uint64_t entry; /* 0 if it is not known */
+	uint32_t saved; /* a bit for each register */
+	uint32_t regs[FBU_REG_COUNT];
+};
+
+/* False if the image does not have the code that made the frame at @fp. */
+bool fbu_apcs_frame(struct fbu_image *image, const struct fbu_snapshot *snapshot, uint64_t fp,
+		    struct fbu_apcs_frame *frame);
+
 /* Reads a little-endian word of @size bytes, 4 or 8, if one segment holds all of it. */
 bool fbu_snapshot_word(const struct fbu_snapshot *snapshot, uint64_t addr, size_t size,
 		       uint64_t *word);

@@ -1,0 +1,154 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Pairing functions with the .cold parts that the compiler split from them. */
+#include "unwind/image/internal.h"
+
+#include <string.h>
+
+#define MAX_SEARCHED (1U << 20)
+
+/* The length of the function's name in "name.cold" or "name.cold.N"; 0 for other names. */
+static size_t parent_length(const char *name)
+{
+	const char *suffix = strstr(name, ".cold");
+
+	if (!suffix || (suffix[5] && suffix[5] != '.'))
+		return 0;
+	return suffix - name;
+}
+
+bool fbu_symbol_is_cold(const struct fbu_symbol *symbol)
+{
+	return parent_length(symbol->name);
+}
+
+static bool is_named_after(const char *part, const char *function)
+{
+	size_t length = parent_length(part);
+
+	return length && !strncmp(part, function, length) && !function[length];
+}
+
+static struct fbu_range range_of(const struct symtab_entry *entry)
+{
+	return (struct fbu_range){ entry->addr, entry->size };
+}
+
+/* Tries every byte: a chance match would need an opcode and 32 bits of distance to fit. */
+static bool has_jump(struct fbu_image *image, struct fbu_range from, struct fbu_range to)
+{
+	g_autofree uint8_t *code = g_malloc(MIN(from.size, MAX_SEARCHED) + 1);
+
+	if (from.size > MAX_SEARCHED || fbu_image_read(image, from.start, code, from.size))
+		return false;
+	for (size_t i = 0; i + 5 <= from.size; i++) {
+		int32_t distance;
+
+		if (code[i] != 0xe9 && !(i && code[i - 1] == 0x0f && (code[i] & 0xf0) == 0x80))
+			continue;
+		memcpy(&distance, code + i + 1, sizeof(distance));
+		if (range_holds(to, from.start + i + 5 + distance))
+			return true;
+	}
+	return false;
+}
+
+static bool has_hidden_jump(struct fbu_image *image, struct fbu_range from, struct fbu_range to)
+{
+	g_autoptr(GArray) sites = g_array_new(false, false, sizeof(struct fbu_site));
+
+	fbu_image_sites(image, from.start, from.start + MIN(from.size, MAX_SEARCHED), sites);
+	for (unsigned int i = 0; i < sites->len; i++)
+		if (range_holds(to, g_array_index(sites, struct fbu_site, i).target))
+			return true;
+	return false;
+}
+
+static bool are_linked(struct fbu_image *image, const struct symtab_entry *function,
+		       const struct symtab_entry *part)
+{
+	/* A jump to the entry could be a tail call from anywhere. */
+	struct fbu_range body = { function->addr + 1, function->size ? function->size - 1 : 0 };
+
+	return has_jump(image, range_of(function), range_of(part)) ||
+	       has_hidden_jump(image, range_of(function), range_of(part)) ||
+	       has_jump(image, range_of(part), body);
+}
+
+static const struct symtab_entry *next_candidate(const struct symtab *table, const char *part,
+						 const struct symtab_entry *entry)
+{
+	while ((entry = symtab_next_kin(table, part, entry)))
+		if ((entry->flags & SYMTAB_TEXT) && is_named_after(part, symtab_name(table, entry)))
+			break;
+	return entry;
+}
+
+static const struct symtab_entry *find_parent(struct fbu_image *image, const struct symtab *table,
+					      const struct symtab_entry *part)
+{
+	const char *name = symtab_name(table, part);
+	const struct symtab_entry *entry = next_candidate(table, name, NULL), *parent = NULL;
+
+	if (!entry || !next_candidate(table, name, entry))
+		return entry;
+	for (; entry; entry = next_candidate(table, name, entry)) {
+		if (!are_linked(image, entry, part))
+			continue;
+		if (parent)
+			return NULL;
+		parent = entry;
+	}
+	return parent;
+}
+
+bool fbu_image_cold_parent(struct fbu_image *image, const struct fbu_symbol *part,
+			   struct fbu_symbol *parent)
+{
+	struct unit *unit = fbu_symbol_is_cold(part) ? image_unit_at(image, part->addr) : NULL;
+	const struct symtab_entry *entry;
+	const struct symtab *table;
+
+	if (!unit)
+		return false;
+	table = unit_symtab(image, unit);
+	entry = symtab_at(table, part->addr);
+	while (entry && strcmp(symtab_name(table, entry), part->name) != 0)
+		entry = symtab_next_alias(table, entry);
+	entry = entry ? find_parent(image, table, entry) : NULL;
+	return entry && fbu_image_symbol_at(image, entry->addr, parent);
+}
+
+static void insert_by_address(struct fbu_symbol *parts, size_t count, struct fbu_symbol part)
+{
+	for (; count && parts[count - 1].addr > part.addr; count--)
+		parts[count] = parts[count - 1];
+	parts[count] = part;
+}
+
+size_t fbu_image_cold_parts(struct fbu_image *image, const struct fbu_symbol *function,
+			    struct fbu_symbol *parts, size_t max)
+{
+	struct unit *unit = image_unit_at(image, function->addr);
+	const struct symtab *table;
+	size_t count = 0;
+
+	if (!unit)
+		return 0;
+	table = unit_symtab(image, unit);
+	/* The part is named after the function's name in the source, which may be any alias. */
+	for (const struct symtab_entry *alias = symtab_at(table, function->addr); alias;
+	     alias = symtab_next_alias(table, alias)) {
+		const char *name = symtab_name(table, alias);
+		const struct symtab_entry *kin = NULL;
+		struct fbu_symbol part;
+
+		while (count < max && (kin = symtab_next_kin(table, name, kin))) {
+			if (!is_named_after(symtab_name(table, kin), name) ||
+			    find_parent(image, table, kin) != alias)
+				continue;
+			unit_describe(image, unit, kin, &part);
+			insert_by_address(parts, count++, part);
+		}
+	}
+	return count;
+}

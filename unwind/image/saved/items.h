@@ -1,0 +1,106 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * The items of a journal, which docs/image-items.md describes. Recordings hold them for good: add
+ * types, and change none. All numbers are little-endian.
+ */
+#ifndef UNWIND_IMAGE_SAVED_ITEMS_H
+#define UNWIND_IMAGE_SAVED_ITEMS_H
+
+#include "unwind/image/internal.h"
+
+#define ITEM_NAME_SIZE 56
+#define ITEM_MAX_UNPACKED (128U << 20)
+#define ITEM_SIZE(type, size) _Static_assert(sizeof(struct type) == (size), #type " changed size")
+
+/* Each item starts with one of these, in 32 bits. */
+enum item_type {
+	ITEM_IMAGE = 1,
+	ITEM_MODULE,
+	ITEM_MODULE_GONE,
+	ITEM_SYMBOLS,
+	ITEM_BTF,
+	ITEM_PAGE,
+	ITEM_GENERATED,
+};
+
+/* ITEM_MODULE and ITEM_MODULE_GONE. */
+struct item_unit {
+	uint32_t type;
+	uint32_t pad;
+	char name[ITEM_NAME_SIZE];
+	struct fbu_range text;
+	struct fbu_range init_text;
+};
+ITEM_SIZE(item_unit, 96);
+
+struct item_image {
+	struct item_unit unit;
+	struct fbu_range extent;
+	uint64_t slide;
+	uint32_t arch;
+	uint32_t flags;
+};
+ITEM_SIZE(item_image, 128);
+
+/* ITEM_SYMBOLS and ITEM_BTF. A zlib stream of @size bytes follows. */
+struct item_packed {
+	uint32_t type;
+	uint32_t size;
+	char name[ITEM_NAME_SIZE];
+};
+ITEM_SIZE(item_packed, 64);
+
+/* Unpacked symbols are a 64-bit count, that many of these, and then their names in turn. */
+struct item_symbol {
+	uint64_t distance; /* from the one before, or from 0 */
+	uint32_t size;
+	uint32_t flags;
+};
+ITEM_SIZE(item_symbol, 16);
+
+/* The blocks, the rows and the sites follow. */
+struct item_page {
+	uint32_t type;
+	uint16_t row_count;
+	uint16_t site_count;
+	uint64_t addr;
+	uint64_t blocks;
+};
+ITEM_SIZE(item_page, 24);
+
+struct item_row {
+	uint16_t offset;
+	int16_t sp_offset;
+	int16_t bp_offset;
+	uint8_t bases; /* sp's in the low four bits, bp's in the high */
+	uint8_t type; /* with ITEM_ROW_SIGNAL */
+};
+ITEM_SIZE(item_row, 8);
+
+#define ITEM_ROW_SIGNAL 0x80
+
+struct item_site {
+	uint64_t target;
+	uint32_t data;
+	uint16_t offset;
+	uint8_t kind;
+	uint8_t length;
+};
+ITEM_SIZE(item_site, 16);
+
+/* The name follows, with its NUL. */
+struct item_generated {
+	uint32_t type;
+	uint32_t kind;
+	struct fbu_range range;
+	uint64_t original;
+};
+ITEM_SIZE(item_generated, 32);
+
+/* pack.c. Each returns NULL for what is too large or damaged. */
+GBytes *item_pack(enum item_type type, const char *name, GBytes *contents);
+GBytes *item_unpack(GBytes *item);
+GBytes *item_encode_symbols(const struct symtab *table);
+struct symtab *item_decode_symbols(GBytes *contents);
+
+#endif

@@ -1,0 +1,84 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Looking up sites and ORC entries, which every kind of image keeps page by page. */
+#include "unwind/image/internal.h"
+
+void page_load_tables(struct fbu_image *image, struct page *page)
+{
+	struct unit *unit;
+
+	if (page->tables_tried || !image->source->read || !fbu_image_is_kernel(image))
+		return;
+	page->tables_tried = true;
+	unit = image_unit_at(image, page->addr);
+	if (!unit || !unit_holds_code(unit, page->addr))
+		return;
+	page_load_sites(image, unit, page);
+	page_load_orc(image, unit, page);
+}
+
+static const struct page *code_page(struct fbu_image *image, uint64_t addr)
+{
+	const struct unit *unit = image_unit_at(image, addr);
+	struct page *page;
+
+	if (!unit || !unit_holds_code(unit, addr))
+		return NULL;
+	page = image_page(image, addr);
+	page_load_tables(image, page);
+	page_use(image, page);
+	return page;
+}
+
+void fbu_image_sites(struct fbu_image *image, uint64_t start, uint64_t end, GArray *sites)
+{
+	for (uint64_t addr = start; addr < end && addr >= start;
+	     addr = (addr | (IMAGE_PAGE_SIZE - 1)) + 1) {
+		const struct page *page = code_page(image, addr);
+
+		if (!page)
+			return;
+		for (uint32_t i = 0; i < page->site_count && page->sites[i].addr < end; i++)
+			if (page->sites[i].addr >= start)
+				g_array_append_vals(sites, &page->sites[i], 1);
+	}
+}
+
+bool fbu_image_has_orc(struct fbu_image *image)
+{
+	return image->flags & IMAGE_HAS_ORC;
+}
+
+static bool find_row(const struct page *page, unsigned int offset, struct fbu_orc *orc)
+{
+	size_t low = 0, high = page->row_count;
+
+	while (low < high) {
+		size_t middle = low + (high - low) / 2;
+
+		if (page->rows[middle].offset <= offset)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	if (low)
+		*orc = page->rows[low - 1].orc;
+	return low;
+}
+
+bool fbu_image_orc(struct fbu_image *image, uint64_t addr, struct fbu_orc *orc)
+{
+	const struct generated *code;
+	const struct page *page;
+
+	if (!fbu_image_has_orc(image))
+		return false;
+	page = code_page(image, addr);
+	if (!page) {
+		code = image_generated_at(image, addr);
+		if (!code || !code->original)
+			return false;
+		addr += code->original - code->range.start;
+		page = code_page(image, addr);
+	}
+	return page && find_row(page, addr % IMAGE_PAGE_SIZE, orc);
+}
