@@ -10,10 +10,10 @@
 #define MAX_MEMBERS_SEEN 1024
 
 /* In order of precedence, when the members of a struct differ. */
-enum class {
-	CLASS_INTEGER,
-	CLASS_MEMORY,
-	CLASS_UNSURE, /* floating point, which the kernel is not built for, or no complete type */
+enum passing {
+	PASS_IN_REGISTERS,
+	PASS_IN_MEMORY,
+	PASS_UNSURE, /* floating point, which the kernel is not built for, or no complete type */
 };
 
 static const struct btf_type *bare_type(const struct btf *btf, uint32_t id)
@@ -24,35 +24,43 @@ static const struct btf_type *bare_type(const struct btf *btf, uint32_t id)
 }
 
 /* Of a value of at most two words, or the part of one at @bit. */
-static enum class classify_small(const struct btf *btf, uint32_t id, uint32_t bit, int *budget) {
-	const struct btf_type *type = bare_type(btf, id); enum class class = CLASS_INTEGER;
-		int64_t size = btf__resolve_size(btf, id);
+static enum passing classify_small(const struct btf *btf, uint32_t id, uint32_t bit, int *budget)
+{
+	const struct btf_type *type = bare_type(btf, id);
+	enum passing passing = PASS_IN_REGISTERS;
+	int64_t size = btf__resolve_size(btf, id);
 
-		if (!type || size < 0 || --*budget < 0) return CLASS_UNSURE;
-		if (!size) return CLASS_INTEGER;
-		if (btf_is_int(type) || btf_is_ptr(type) || btf_is_any_enum(type)) return bit %
-				(size * 8) ?
-			CLASS_MEMORY :
-			CLASS_INTEGER;
-		if (btf_is_array(type)) return classify_small(btf, btf_array(type)->type, bit,
-							      budget);
-		if (!btf_is_composite(type)) return CLASS_UNSURE;
-		for (unsigned int i = 0; i < btf_vlen(type);
-		     i++){ enum class member;
+	if (!type || size < 0 || --*budget < 0)
+		return PASS_UNSURE;
+	if (!size)
+		return PASS_IN_REGISTERS;
+	if (btf_is_int(type) || btf_is_ptr(type) || btf_is_any_enum(type))
+		return bit % (size * 8) ? PASS_IN_MEMORY : PASS_IN_REGISTERS;
+	if (btf_is_array(type))
+		return classify_small(btf, btf_array(type)->type, bit, budget);
+	if (!btf_is_composite(type))
+		return PASS_UNSURE;
+	for (unsigned int i = 0; i < btf_vlen(type); i++) {
+		enum passing member;
 
-			   if (btf_member_bitfield_size(type, i)) continue;
-			   member = classify_small(btf, btf_members(type)[i].type,
-						   bit + btf_member_bit_offset(type, i), budget);
-			   class = MAX(class, member);
+		if (btf_member_bitfield_size(type, i))
+			continue;
+		member = classify_small(btf, btf_members(type)[i].type,
+					bit + btf_member_bit_offset(type, i), budget);
+		passing = MAX(passing, member);
+	}
+	return passing;
 }
-return class;
-}
 
-static enum class classify(const struct btf *btf, uint32_t id, uint32_t *size) {
-	int64_t bytes = btf__resolve_size(btf, id); int budget = MAX_MEMBERS_SEEN;
+static enum passing classify(const struct btf *btf, uint32_t id, uint32_t *size)
+{
+	int64_t bytes = btf__resolve_size(btf, id);
+	int budget = MAX_MEMBERS_SEEN;
 
-		if (bytes < 0 || bytes > UINT16_MAX) return CLASS_UNSURE; *size = bytes;
-		return bytes > 2 * WORD ? CLASS_MEMORY : classify_small(btf, id, 0, &budget);
+	if (bytes < 0 || bytes > UINT16_MAX)
+		return PASS_UNSURE;
+	*size = bytes;
+	return bytes > 2 * WORD ? PASS_IN_MEMORY : classify_small(btf, id, 0, &budget);
 }
 
 struct placing {
@@ -62,12 +70,12 @@ struct placing {
 
 static bool place(const struct btf *btf, struct placing *next, struct fbu_param *param)
 {
-	enum class class = classify(btf, param->type, &param->size);
+	enum passing passing = classify(btf, param->type, &param->size);
 	uint32_t words = (param->size + WORD - 1) / WORD;
 
-	if (class == CLASS_UNSURE)
+	if (passing == PASS_UNSURE)
 		return false;
-	if (class == CLASS_INTEGER && next->reg + words <= ARG_REGISTERS) {
+	if (passing == PASS_IN_REGISTERS && next->reg + words <= ARG_REGISTERS) {
 		param->place = MIN(next->reg, ARG_REGISTERS - 1);
 		next->reg += words;
 		return true;
@@ -91,12 +99,12 @@ static bool read_prototype(struct btf *btf, uint32_t function, struct fbu_protot
 		return false;
 	*prototype = (struct fbu_prototype){ .btf = btf, .return_type = type->type };
 	if (bare_type(btf, type->type)) {
-		enum class class = classify(btf, type->type, &size);
+		enum passing passing = classify(btf, type->type, &size);
 
-		if (class == CLASS_UNSURE)
+		if (passing == PASS_UNSURE)
 			return false;
 		/* The caller passes the place for a large result as a hidden first argument. */
-		next.reg = class == CLASS_MEMORY;
+		next.reg = passing == PASS_IN_MEMORY;
 	}
 	for (unsigned int i = 0; i < btf_vlen(type); i++) {
 		const struct btf_param *from = &btf_params(type)[i];
