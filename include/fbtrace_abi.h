@@ -105,6 +105,7 @@ enum fbt_part_type {
 	FBT_PART_USER_MEMORY,
 	FBT_PART_BAD_MEMORY, /* no bytes: a read of kernel memory faulted at addr */
 	FBT_PART_BAD_USER_MEMORY,
+	FBT_PART_ANCESTORS, /* __u32 pids from the parent up to init, if the program asked */
 };
 
 /* @size bytes follow, then zeros up to a multiple of 8. */

@@ -66,6 +66,7 @@ struct output_aggregation {
 	const char *name; /* without the @, so "" for the unnamed one */
 	enum output_function function;
 	int64_t normal; /* normalize()'s divisor, else 1 */
+	uint64_t resets; /* how often clear(), or trunc() to nothing, has emptied it */
 	uint32_t key_count;
 	uint32_t bucket_count;
 	const struct output_bucket *buckets;
@@ -98,7 +99,7 @@ struct output_config {
 	bool quiet;
 	bool flow_indent;
 	bool raw_bytes; /* -x rawbytes */
-	int stack_indent;
+	uint32_t stack_indent;
 };
 
 /* What a format is told when tracing has ended. */

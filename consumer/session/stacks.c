@@ -46,7 +46,7 @@ struct stacks {
 	GHashTable *symbols; /* by text */
 	GPtrArray *numbered; /* by id, less one */
 	GStringChunk *names; /* they must outlive a replay's images */
-	size_t sweep_at;
+	size_t sweep_at; /* after this many more new stacks */
 	struct trace *probe; /* the trace being looked up */
 	GString *text;
 
@@ -403,6 +403,11 @@ bool stacks_frame_arg(struct stacks *stacks, const char *function, uint32_t n, u
 	size_t length = strlen(function);
 	bool in_part = false;
 
+	/* A replay's expressions can ask without any record's layout saying so. */
+	if (!stacks->config.find_args) {
+		stacks->config.find_args = true;
+		stacks->walked = false;
+	}
 	walk(stacks);
 	for (size_t i = 0; length && i < stacks->walk.count; i++) {
 		const struct fbu_frame *frame = &stacks->walk.frames[i];
@@ -460,6 +465,14 @@ const struct stack *stacks_numbered(struct stacks *stacks, uint64_t id, uint32_t
 	memcpy((struct stack_frame *)cut->stack.frames, whole->stack.frames,
 	       frames * sizeof(struct stack_frame));
 	return &intern(stacks, cut)->stack;
+}
+
+struct fbu_image *stacks_name_by(struct stacks *stacks, struct fbu_image *image)
+{
+	struct fbu_image *before = stacks->image;
+
+	stacks->image = image;
+	return before;
 }
 
 const struct stack_frame *stacks_symbol(struct stacks *stacks, uint64_t addr,

@@ -48,6 +48,8 @@ const struct stack *stacks_numbered(struct stacks *stacks, uint64_t id, uint32_t
 void stack_pin(const struct stack *stack);
 void stack_unpin(const struct stack *stack);
 
+/* Selects another image, only to name its addresses. Returns the one to go back to. */
+struct fbu_image *stacks_name_by(struct stacks *stacks, struct fbu_image *image);
 /* The selected image's symbol at @addr. Symbols that read the same are one object. */
 const struct stack_frame *stacks_symbol(struct stacks *stacks, uint64_t addr,
 					enum symbol_detail detail);

@@ -6,6 +6,7 @@
 
 #include <errno.h>
 #include <sched.h>
+#include <string.h>
 #include <sys/prctl.h>
 #include <time.h>
 #include <unistd.h>
@@ -14,6 +15,7 @@
 /* Late ticks are made up for, in their order, unless they are later than this. */
 #define MAX_LATENESS (10 * SECOND)
 #define MAX_TICKS_A_POLL 1000
+#define MAX_ANCESTORS 1024
 
 struct timer {
 	uint32_t probe;
@@ -25,6 +27,7 @@ struct none {
 	struct backend backend;
 	GArray *timers;
 	GByteArray *record;
+	GArray *ancestors;
 	bool begin_pending;
 	uint64_t drops[1][FBT_DROP_SLOTS];
 };
@@ -68,7 +71,20 @@ static int fire(struct none *none, uint32_t probe, const struct backend_sink *si
 	prctl(PR_GET_NAME, context.execname);
 	record_begin(none->record, &header);
 	record_add_part(none->record, FBT_PART_CONTEXT, 0, &context, sizeof(context));
+	record_add_part(none->record, FBT_PART_ANCESTORS, 0, none->ancestors->data,
+			none->ancestors->len * sizeof(uint32_t));
 	return sink->record(sink->arg, (const struct fbt_record *)none->record->data, NULL);
+}
+
+static uint32_t parent_of(uint32_t pid)
+{
+	g_autofree char *path = g_strdup_printf("/proc/%u/stat", pid);
+	g_autofree char *text = NULL;
+	const char *name_end =
+		g_file_get_contents(path, &text, NULL, NULL) ? strrchr(text, ')') : NULL;
+
+	/* After the name come a space, the state's letter, and the parent. */
+	return name_end && strlen(name_end) > 3 ? strtoul(name_end + 3, NULL, 10) : 0;
 }
 
 static int none_open(const struct backend_config *config G_GNUC_UNUSED, struct backend **backend,
@@ -79,6 +95,10 @@ static int none_open(const struct backend_config *config G_GNUC_UNUSED, struct b
 	none->backend = (struct backend){ &none_backend, NULL, catalog_new(NULL), true };
 	none->timers = g_array_new(false, false, sizeof(struct timer));
 	none->record = g_byte_array_new();
+	none->ancestors = g_array_new(false, false, sizeof(uint32_t));
+	for (uint32_t pid = getppid(); pid && none->ancestors->len < MAX_ANCESTORS;
+	     pid = parent_of(pid))
+		g_array_append_val(none->ancestors, pid);
 	*backend = &none->backend;
 	return 0;
 }
@@ -196,6 +216,7 @@ static void none_close(struct backend *backend)
 	catalog_free(backend->catalog);
 	g_array_unref(none->timers);
 	g_byte_array_unref(none->record);
+	g_array_unref(none->ancestors);
 	g_free(none);
 }
 

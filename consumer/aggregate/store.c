@@ -1,0 +1,188 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Finding and updating entries. Only the first update of a key allocates. */
+#include "consumer/aggregate/table.h"
+
+#include "consumer/session/stacks.h"
+#include "provider/vm/aggregate.h"
+
+#include <string.h>
+
+static guint entry_hash(gconstpointer key)
+{
+	return ((const struct entry *)key)->hash;
+}
+
+static gboolean entry_equal(gconstpointer left, gconstpointer right)
+{
+	const struct entry *a = left, *b = right;
+
+	return a->key_words == b->key_words &&
+	       !memcmp(a->words, b->words, a->key_words * sizeof(*a->words));
+}
+
+static bool has_bytes(const struct datum *datum)
+{
+	return datum->kind == DATUM_STRING || datum->kind == DATUM_BYTES;
+}
+
+/* Bytes are followed by at least one NUL. */
+static size_t content_words(const struct datum *datum)
+{
+	return has_bytes(datum) ? datum->size / 8 + 1 : 1;
+}
+
+static const __u64 *decode_key(const __u64 *word, struct datum *key)
+{
+	*key = (struct datum){ .kind = (uint32_t)word[0], .size = word[0] >> 32 };
+	if (has_bytes(key))
+		key->bytes = word + 1;
+	else
+		key->integer = word[1];
+	return word + 1 + content_words(key);
+}
+
+void entry_keys(const struct entry *entry, struct datum *keys)
+{
+	for (const __u64 *word = entry->words + 1; word < entry_value(entry);)
+		word = decode_key(word, keys++);
+}
+
+static void each_stack(const struct entry *entry, void (*visit)(const struct stack *stack))
+{
+	struct datum key;
+
+	for (const __u64 *word = entry->words + 1; word < entry_value(entry);) {
+		word = decode_key(word, &key);
+		if (key.kind == DATUM_STACK)
+			visit(key.stack);
+	}
+}
+
+static void entry_free(gpointer entry)
+{
+	each_stack(entry, stack_unpin);
+	g_free(entry);
+}
+
+void table_remove(struct table *table, struct entry *entry)
+{
+	g_hash_table_remove(table->entries, entry);
+}
+
+struct store *store_new(const struct program *program)
+{
+	struct store *store = g_new0(struct store, 1);
+	uint32_t most_keys = 0;
+
+	store->count = program->aggregation_count;
+	store->tables = g_new0(struct table, store->count);
+	for (uint32_t i = 0; i < store->count; i++) {
+		store->tables[i] = (struct table){
+			.aggregation = program->aggregations[i],
+			.entries = g_hash_table_new_full(entry_hash, entry_equal, entry_free, NULL),
+			.normal = 1,
+		};
+		most_keys = MAX(most_keys, program->aggregations[i]->key_count);
+	}
+	store->probe = g_malloc(sizeof(struct entry) + FBT_MAX_KEY_SIZE + (1 + 2 * most_keys) * 8);
+	return store;
+}
+
+void store_free(struct store *store)
+{
+	if (!store)
+		return;
+	for (uint32_t i = 0; i < store->count; i++)
+		g_hash_table_unref(store->tables[i].entries);
+	g_free(store->tables);
+	g_free(store->probe);
+	g_free(store);
+}
+
+static void encode(struct entry *probe, const struct store_key *key)
+{
+	__u64 *word = probe->words, hash = 0;
+
+	*word++ = (uintptr_t)key->source;
+	for (uint32_t i = 0; i < key->aggregation->key_count; i++) {
+		const struct datum *datum = &key->keys[i];
+
+		*word++ = datum->kind | (__u64)datum->size << 32;
+		if (has_bytes(datum)) {
+			word[datum->size / 8] = 0;
+			memcpy(word, datum->bytes, datum->size);
+		} else {
+			*word = datum->integer;
+		}
+		word += content_words(datum);
+	}
+	probe->key_words = word - probe->words;
+	while (word > probe->words)
+		hash = (hash ^ hash >> 32 ^ *--word) * 0x9e3779b97f4a7c15;
+	probe->hash = hash >> 32;
+}
+
+static struct entry *find(struct store *store, const struct store_key *key)
+{
+	struct table *table = &store->tables[key->aggregation->id];
+	struct entry *entry;
+	size_t size;
+
+	encode(store->probe, key);
+	entry = g_hash_table_lookup(table->entries, store->probe);
+	if (entry)
+		return entry;
+	size = offsetof(struct entry, words) + store->probe->key_words * sizeof(__u64);
+	entry = g_malloc0(size + key->aggregation->layout.words * sizeof(__u64));
+	memcpy(entry, store->probe, size);
+	entry->has_value = false;
+	each_stack(entry, stack_pin);
+	g_hash_table_add(table->entries, entry);
+	return entry;
+}
+
+void store_update(struct store *store, const struct store_key *key, const struct datum *value,
+		  int64_t weight)
+{
+	struct entry *entry = find(store, key);
+
+	if (value->kind == DATUM_UNKNOWN) {
+		store->tables[key->aggregation->id].unknowns++;
+		return;
+	}
+	entry->has_value = true;
+	vm_aggregate(&key->aggregation->layout, entry_value(entry), value->integer, weight);
+}
+
+void store_merge(struct store *store, const struct store_key *key, const __u64 *words)
+{
+	struct entry *entry = find(store, key);
+
+	entry->has_value = true;
+	vm_aggregate_merge(&key->aggregation->layout, entry_value(entry), words);
+}
+
+void store_clear(struct store *store, const struct aggregation *aggregation)
+{
+	GHashTableIter iter;
+	gpointer key;
+
+	store->tables[aggregation->id].resets++;
+	g_hash_table_iter_init(&iter, store->tables[aggregation->id].entries);
+	while (g_hash_table_iter_next(&iter, &key, NULL)) {
+		struct entry *entry = key;
+
+		memset(entry_value(entry), 0, aggregation->layout.words * sizeof(__u64));
+		entry->has_value = true;
+	}
+}
+
+void store_normalize(struct store *store, const struct aggregation *aggregation, int64_t normal)
+{
+	store->tables[aggregation->id].normal = normal;
+}
+
+uint64_t store_unknowns(const struct store *store, const struct aggregation *aggregation)
+{
+	return store->tables[aggregation->id].unknowns;
+}

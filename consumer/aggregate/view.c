@@ -1,0 +1,337 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Reading the store: what each entry comes to, and the entries joined and in order. */
+#include "consumer/aggregate/table.h"
+
+#include <math.h>
+#include <string.h>
+
+#define COMPARE(a, b) (((a) > (b)) - ((a) < (b)))
+
+/* One key, and its entry in each of the joined aggregations. */
+struct line {
+	const struct output_source *source;
+	struct datum *keys;
+	struct cell {
+		struct entry *entry; /* or NULL */
+		int64_t value;
+		long double rank;
+	} cells[];
+};
+
+struct join {
+	const struct aggregation *const *aggregations;
+	uint32_t count;
+	const struct store_order *order;
+};
+
+static const enum output_function functions[] = {
+	[FBT_AGG_COUNT] = OUTPUT_COUNT,
+	[FBT_AGG_SUM] = OUTPUT_SUM,
+	[FBT_AGG_MIN] = OUTPUT_MIN,
+	[FBT_AGG_MAX] = OUTPUT_MAX,
+	[FBT_AGG_AVG] = OUTPUT_AVG,
+	[FBT_AGG_STDDEV] = OUTPUT_STDDEV,
+	[FBT_AGG_QUANTIZE] = OUTPUT_QUANTIZE,
+	[FBT_AGG_LQUANTIZE] = OUTPUT_LQUANTIZE,
+	[FBT_AGG_LLQUANTIZE] = OUTPUT_LLQUANTIZE,
+};
+
+static uint64_t square_root(unsigned __int128 square)
+{
+	uint64_t root = 0;
+
+	for (uint64_t bit = 1ULL << 63; bit; bit >>= 1) {
+		if ((unsigned __int128)(root | bit) * (root | bit) <= square)
+			root |= bit;
+	}
+	return root;
+}
+
+/*
+ * Exact, and rounded down. Squaring a rounded mean would be far out for large values that lie close
+ * together, so this sums the squares of the distances from that mean and corrects for its
+ * remainder.
+ */
+static int64_t deviation(const __u64 *words)
+{
+	__int128 count = words[0], sum = (int64_t)words[1];
+	__int128 mean = sum / count, rest = sum % count;
+	unsigned __int128 squares = (unsigned __int128)words[3] << 64 | words[2];
+
+	squares -= (unsigned __int128)mean * (sum + rest);
+	squares -= (rest * rest + count - 1) / count;
+	return square_root(squares / count);
+}
+
+/* A histogram ranks by the sum of its values, as far as its buckets tell them. */
+static void evaluate_histogram(const struct aggregation *aggregation, const __u64 *words,
+			       struct cell *cell)
+{
+	const int64_t *bounds = aggregation->bounds;
+	uint64_t total = 0;
+
+	for (uint32_t i = 0; i < aggregation->layout.words; i++) {
+		int64_t label = bounds[i] == INT64_MIN ? bounds[i + 1] - 1 : bounds[i];
+
+		total += words[i];
+		cell->rank += (long double)label * (int64_t)words[i];
+	}
+	cell->value = total;
+}
+
+static struct cell evaluate(const struct aggregation *aggregation, struct entry *entry)
+{
+	const __u64 *words = entry_value(entry);
+	struct cell cell = { .entry = entry };
+
+	switch (aggregation->layout.function) {
+	case FBT_AGG_COUNT:
+	case FBT_AGG_SUM:
+		cell.value = words[0];
+		break;
+	case FBT_AGG_MIN:
+	case FBT_AGG_MAX:
+		cell.value = words[1];
+		break;
+	case FBT_AGG_AVG:
+		cell.value = words[0] ? (int64_t)((__int128)(int64_t)words[1] / words[0]) : 0;
+		break;
+	case FBT_AGG_STDDEV:
+		cell.value = words[0] ? deviation(words) : 0;
+		break;
+	default:
+		evaluate_histogram(aggregation, words, &cell);
+		return cell;
+	}
+	cell.rank = cell.value;
+	return cell;
+}
+
+/* By name rather than by address, so that the order is the same on every boot. */
+static int compare_frames(const struct stack_frame *a, const struct stack_frame *b)
+{
+	if (!a->module && !b->module)
+		return COMPARE(a->pc, b->pc);
+	return g_strcmp0(a->module, b->module)		   ?:
+		       g_strcmp0(a->function, b->function) ?:
+		       COMPARE(a->offset, b->offset)	   ?:
+							     g_strcmp0(a->arg_text, b->arg_text);
+}
+
+static int compare_stacks(const struct stack *a, const struct stack *b)
+{
+	int order = 0;
+
+	for (uint32_t i = 0; a != b && !order && i < MIN(a->count, b->count); i++)
+		order = compare_frames(&a->frames[i], &b->frames[i]);
+	return order ?: COMPARE(a->count, b->count) ?: g_strcmp0(a->stopped, b->stopped);
+}
+
+static int compare_data(const struct datum *a, const struct datum *b)
+{
+	if (a->kind != b->kind)
+		return COMPARE(a->kind, b->kind);
+	switch (a->kind) {
+	case DATUM_SIGNED:
+		return COMPARE((int64_t)a->integer, (int64_t)b->integer);
+	case DATUM_STRING:
+	case DATUM_BYTES:
+		return memcmp(a->bytes, b->bytes, MIN(a->size, b->size)) ?:
+									   COMPARE(a->size, b->size);
+	case DATUM_STACK:
+		return compare_stacks(a->stack, b->stack);
+	case DATUM_SYMBOL:
+		return compare_frames(a->symbol, b->symbol);
+	default:
+		return COMPARE(a->integer, b->integer);
+	}
+}
+
+static int compare_keys(const struct line *a, const struct line *b, const struct join *join)
+{
+	uint32_t count = join->aggregations[0]->key_count;
+	uint32_t first = join->order->key_position < count ? join->order->key_position : 0;
+	int order = 0;
+
+	for (uint32_t i = 0; !order && i < count; i++)
+		order = compare_data(&a->keys[(first + i) % count], &b->keys[(first + i) % count]);
+	return order;
+}
+
+static int compare_values(const struct line *a, const struct line *b, const struct join *join)
+{
+	uint32_t first = join->order->position < join->count ? join->order->position : 0;
+	int order = 0;
+
+	for (uint32_t i = 0; !order && i < join->count; i++) {
+		const struct cell *x = &a->cells[(first + i) % join->count];
+		const struct cell *y = &b->cells[(first + i) % join->count];
+
+		order = COMPARE(x->rank, y->rank) ?: COMPARE(x->value, y->value);
+	}
+	return order;
+}
+
+static int compare_lines(gconstpointer left, gconstpointer right, gpointer arg)
+{
+	const struct line *a = *(struct line *const *)left, *b = *(struct line *const *)right;
+	const struct join *join = arg;
+	int order = join->order->by_key ? 0 : compare_values(a, b, join);
+
+	order = order ?: compare_keys(a, b, join);
+	if (!order && a->source && b->source)
+		order = strcmp(a->source->host, b->source->host);
+	return join->order->reverse ? -COMPARE(order, 0) : order;
+}
+
+static struct line *line_new(const struct entry *entry, const struct join *join)
+{
+	size_t size = sizeof(struct line) + join->count * sizeof(struct cell);
+	struct line *line =
+		g_malloc0(size + join->aggregations[0]->key_count * sizeof(struct datum));
+
+	line->source = GSIZE_TO_POINTER(entry->words[0]);
+	line->keys = (struct datum *)((char *)line + size);
+	entry_keys(entry, line->keys);
+	return line;
+}
+
+/* Joined keys are alike in value, though their integer types may differ. */
+static int compare_for_join(gconstpointer left, gconstpointer right, gpointer arg)
+{
+	const struct line *a = left, *b = right;
+	const struct join *join = arg;
+	int order = COMPARE((uintptr_t)a->source, (uintptr_t)b->source);
+
+	for (uint32_t i = 0; !order && i < join->aggregations[0]->key_count; i++) {
+		const struct datum *x = &a->keys[i], *y = &b->keys[i];
+
+		order = x->kind <= DATUM_UNSIGNED && y->kind <= DATUM_UNSIGNED ?
+				COMPARE(x->integer, y->integer) :
+				compare_data(x, y);
+	}
+	return order;
+}
+
+static GPtrArray *sorted_lines(struct store *store, struct join *join)
+{
+	g_autoptr(GTree) seen = g_tree_new_with_data(compare_for_join, join);
+	GPtrArray *lines = g_ptr_array_new_with_free_func(g_free);
+
+	for (uint32_t i = 0; i < join->count; i++) {
+		GHashTableIter iter;
+		gpointer entry;
+
+		g_hash_table_iter_init(&iter, store->tables[join->aggregations[i]->id].entries);
+		while (g_hash_table_iter_next(&iter, &entry, NULL)) {
+			struct line *line = line_new(entry, join);
+			struct line *known = i ? g_tree_lookup(seen, line) : NULL;
+
+			(known ?: line)->cells[i] = evaluate(join->aggregations[i], entry);
+			if (known) {
+				g_free(line);
+				continue;
+			}
+			g_ptr_array_add(lines, line);
+			if (i + 1 < join->count)
+				g_tree_insert(seen, line, line);
+		}
+	}
+	g_ptr_array_sort_with_data(lines, compare_lines, join);
+	return lines;
+}
+
+void store_truncate(struct store *store, const struct aggregation *aggregation, int64_t keep)
+{
+	const struct store_order order = { .reverse = keep >= 0 };
+	struct join join = { &aggregation, 1, &order };
+	struct table *table = &store->tables[aggregation->id];
+	g_autoptr(GPtrArray) lines = NULL;
+
+	if (!keep) {
+		g_hash_table_remove_all(table->entries);
+		table->resets++;
+		return;
+	}
+	lines = sorted_lines(store, &join);
+	for (uint64_t i = keep < 0 ? -(uint64_t)keep : (uint64_t)keep; i < lines->len; i++)
+		table_remove(table, ((struct line *)lines->pdata[i])->cells[0].entry);
+}
+
+static void *own(struct store_view *view, size_t count, size_t size)
+{
+	void *block = g_malloc0_n(count, size);
+
+	g_ptr_array_add(view->owned, block);
+	return block;
+}
+
+static struct output_bucket *describe_buckets(const struct aggregation *aggregation,
+					      struct store_view *view)
+{
+	uint32_t count = aggregation->layout.words;
+	struct output_bucket *buckets = own(view, count, sizeof(*buckets));
+
+	for (uint32_t i = 0; i < count; i++)
+		buckets[i] = (struct output_bucket){ aggregation->bounds[i], OUTPUT_AT };
+	if (aggregation->layout.function != FBT_AGG_QUANTIZE) {
+		buckets[0] = (struct output_bucket){ aggregation->bounds[1], OUTPUT_BELOW };
+		buckets[count - 1].bound = OUTPUT_FROM;
+	}
+	return buckets;
+}
+
+static void describe(const struct table *table, const GPtrArray *lines, uint32_t column,
+		     struct store_view *view)
+{
+	const struct aggregation *aggregation = table->aggregation;
+	struct output_aggregation *out = &view->aggregations[column];
+	struct output_row *rows = own(view, lines->len, sizeof(*rows));
+	const int64_t *zeros = NULL;
+
+	*out = (struct output_aggregation){
+		.name = aggregation->name,
+		.function = functions[aggregation->layout.function],
+		.normal = table->normal,
+		.resets = table->resets,
+		.key_count = aggregation->key_count,
+		.row_count = lines->len,
+		.rows = rows,
+	};
+	if (out->function >= OUTPUT_QUANTIZE) {
+		out->bucket_count = aggregation->layout.words;
+		out->buckets = describe_buckets(aggregation, view);
+		zeros = own(view, out->bucket_count, sizeof(*zeros));
+	}
+	for (guint i = 0; i < lines->len; i++) {
+		const struct line *line = lines->pdata[i];
+		const struct entry *entry = line->cells[column].entry;
+
+		rows[i] = (struct output_row){
+			.source = line->source,
+			.keys = line->keys,
+			.value = line->cells[column].value,
+			.has_value = !entry || entry->has_value,
+			.counts = zeros && entry ? (const int64_t *)entry_value(entry) : zeros,
+		};
+	}
+}
+
+void store_view_open(struct store *store, const struct aggregation *const *aggregations,
+		     uint32_t count, const struct store_order *order, struct store_view *view)
+{
+	struct join join = { aggregations, count, order };
+	GPtrArray *lines = sorted_lines(store, &join);
+
+	view->count = count;
+	view->owned = g_ptr_array_new_with_free_func(g_free);
+	view->aggregations = own(view, count, sizeof(*view->aggregations));
+	for (uint32_t i = 0; i < count; i++)
+		describe(&store->tables[aggregations[i]->id], lines, i, view);
+	g_ptr_array_extend_and_steal(view->owned, lines);
+}
+
+void store_view_close(struct store_view *view)
+{
+	g_ptr_array_unref(view->owned);
+}

@@ -1,0 +1,203 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Counting and reporting all that a session loses: faults, drops, unknown values, aborts. */
+#include "consumer/session/state.h"
+
+#include <inttypes.h>
+
+/* A replayed record's CPU is only as good as its file. */
+#define MAX_CPUS 8192
+
+static const struct fault_kind {
+	enum fbt_fault fault;
+	const char *cause;
+	const char *phrase;
+	bool has_address;
+} faults[FAULT_KINDS] = {
+	{ FBT_FAULT_BADADDR, "badaddr", "invalid address", true },
+	{ FBT_FAULT_BADALIGN, "badalign", "invalid alignment", true },
+	{ FBT_FAULT_ILLOP, "illop", "illegal operation", false },
+	{ FBT_FAULT_DIVZERO, "divzero", "divide-by-zero", false },
+	{ FBT_FAULT_NOSCRATCH, "noscratch", "out of scratch space", false },
+	{ FBT_FAULT_UNAVAILABLE, "unavailable", "value not available", false },
+	{ FBT_FAULT_UNRECORDED, "unrecorded", "memory not recorded", true },
+	{ FBT_FAULT_BUDGET, "budget", "too much work in one firing", false },
+	{ FBT_FAULT_NONE, "unknown", "unknown fault", false },
+};
+
+static const struct {
+	const char *cause;
+	const char *noun;
+	const char *advice;
+} drops[FBT_DROP_COUNT] = {
+	[FBT_DROP_RING] = { "ring", "drop", "" },
+	[FBT_DROP_AGGREGATION] = { "aggregation", "aggregation drop", "" },
+	[FBT_DROP_DYNVAR] = { "dynvar", "dynamic variable drop", "" },
+	[FBT_DROP_NESTED] = { "nested", "nested firing", " (skipped inside another firing)" },
+	[FBT_DROP_EARLY_RETURN] = { "early-return", "early return",
+				    " (fired at a tail call that could not be followed)" },
+	[FBT_DROP_MISSED_RETURN] = { "missed-return", "missed return", "" },
+	[FBT_DROP_MISSED_FIRING] = { "missed-firing", "missed firing", "" },
+};
+
+static const char *const variables[FBT_VAR_COUNT] = {
+	"arg0",
+	"arg1",
+	"arg2",
+	"arg3",
+	"arg4",
+	"arg5",
+	"arg6",
+	"arg7",
+	"arg8",
+	"arg9",
+	[FBT_VAR_TIMESTAMP] = "timestamp",
+	[FBT_VAR_WALLTIMESTAMP] = "walltimestamp",
+	[FBT_VAR_VTIMESTAMP] = "vtimestamp",
+	[FBT_VAR_CPU] = "cpu",
+	[FBT_VAR_PID] = "pid",
+	[FBT_VAR_TID] = "tid",
+	[FBT_VAR_PPID] = "ppid",
+	[FBT_VAR_UID] = "uid",
+	[FBT_VAR_GID] = "gid",
+	[FBT_VAR_ERRNO] = "errno",
+	[FBT_VAR_CALLER] = "caller",
+	[FBT_VAR_CURTHREAD] = "curthread",
+	[FBT_VAR_THREAD_KEY] = "self",
+	[FBT_VAR_STACK_ARGS] = "an argument on the stack",
+	[FBT_VAR_STACKDEPTH] = "stackdepth",
+	[FBT_VAR_RANDOM] = "rand()",
+	[FBT_VAR_IPL] = "ipl",
+};
+
+typedef uint64_t drop_totals[FBT_DROP_SLOTS];
+
+void losses_init(struct losses *losses)
+{
+	losses->reported = g_array_new(false, true, sizeof(drop_totals));
+	losses->own = g_array_new(false, true, sizeof(drop_totals));
+}
+
+void losses_release(struct losses *losses)
+{
+	g_array_unref(losses->reported);
+	g_array_unref(losses->own);
+}
+
+static const char *plural(uint64_t count)
+{
+	return count == 1 ? "" : "s";
+}
+
+/* Frees the message. */
+static void report(struct session *session, struct output_problem problem)
+{
+	session_notice(session, "%s", problem.message);
+	if (session->output->ops->problem)
+		session->output->ops->problem(session->output, &problem);
+	g_free((char *)problem.message);
+}
+
+void losses_fault(struct session *session, const struct fbt_record *record, uint32_t epid,
+		  const struct fbt_error *error)
+{
+	const struct probe *probe = session->program->enablings[epid - 1].probe;
+	const struct output_firing firing = { &session->host->source, probe, record, epid, false };
+	const struct fault_kind *kind = faults;
+	GString *message = g_string_new(NULL);
+
+	while (kind->fault && kind->fault != error->fault)
+		kind++;
+	session->losses.faults[kind - faults]++;
+	g_string_printf(message, "error on enabled probe ID %u (ID %u: %s:%s:%s:%s): %s", epid,
+			probe->id, probe->provider->name, probe->module, probe->function,
+			probe->name, kind->phrase);
+	if (kind->has_address)
+		g_string_append_printf(message, " (0x%llx)", error->value);
+	if (kind->fault == FBT_FAULT_UNAVAILABLE && error->value < FBT_VAR_COUNT)
+		g_string_append_printf(message, " (%s)", variables[error->value]);
+	if (error->action)
+		g_string_append_printf(message, " in action #%u", error->action);
+	else
+		g_string_append(message, " in predicate");
+	g_string_append_printf(message, " at DIF offset %u", error->offset);
+	report(session, (struct output_problem){ OUTPUT_FAULT, g_string_free(message, false),
+						 kind->cause, 1, record->cpu, &firing });
+}
+
+static uint64_t *totals_of(GArray *array, uint32_t cpu)
+{
+	if (cpu >= array->len)
+		g_array_set_size(array, cpu + 1);
+	return g_array_index(array, drop_totals, cpu);
+}
+
+void losses_drop(struct session *session, uint32_t cpu, enum fbt_drop cause)
+{
+	totals_of(session->losses.own, cpu % MAX_CPUS)[cause]++;
+}
+
+void losses_report_drops(struct session *session, const struct backend_status *status)
+{
+	for (uint32_t cpu = 0; cpu < MAX(status->cpu_count, session->losses.own->len); cpu++) {
+		uint64_t *reported = totals_of(session->losses.reported, cpu);
+		const uint64_t *own = totals_of(session->losses.own, cpu);
+
+		for (int cause = 0; cause < FBT_DROP_COUNT; cause++) {
+			uint64_t total = own[cause] +
+					 (cpu < status->cpu_count ? status->drops[cpu][cause] : 0);
+			uint64_t count = total - reported[cause];
+			char *message;
+
+			if (total <= reported[cause])
+				continue;
+			reported[cause] = total;
+			message = g_strdup_printf("%" PRIu64 " %s%s on CPU %u%s", count,
+						  drops[cause].noun, plural(count), cpu,
+						  drops[cause].advice);
+			report(session,
+			       (struct output_problem){ OUTPUT_DROP, message, drops[cause].cause,
+							count, cpu, NULL });
+		}
+	}
+}
+
+void losses_report_abort(struct session *session, const char *why)
+{
+	report(session, (struct output_problem){ OUTPUT_ABORT,
+						 g_strconcat("processing aborted: ", why, NULL),
+						 "abort", 1, -1, NULL });
+}
+
+static void report_fault_totals(struct session *session)
+{
+	g_autoptr(GString) causes = g_string_new(NULL);
+	uint64_t total = 0;
+
+	for (int i = 0; i < FAULT_KINDS; i++) {
+		uint64_t count = session->losses.faults[i];
+
+		if (count)
+			g_string_append_printf(causes, "%s%" PRIu64 " %s", total ? ", " : "", count,
+					       faults[i].cause);
+		total += count;
+	}
+	if (total > 1)
+		session_notice(session, "%" PRIu64 " errors in all (%s)", total, causes->str);
+}
+
+void losses_report_totals(struct session *session)
+{
+	report_fault_totals(session);
+	for (uint32_t i = 0; i < session->program->aggregation_count; i++) {
+		const struct aggregation *aggregation = session->program->aggregations[i];
+		uint64_t count = store_unknowns(session->store, aggregation);
+		char *message;
+
+		if (!count)
+			continue;
+		message = g_strdup_printf("%" PRIu64 " unknown value%s left out of @%s", count,
+					  plural(count), aggregation->name);
+		report(session, (struct output_problem){ OUTPUT_UNKNOWN, message, aggregation->name,
+							 count, -1, NULL });
+	}
+}

@@ -1,0 +1,292 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The table of options, and a parser for each kind of value. */
+#include "consumer/session/options.h"
+
+#include "consumer/output/text.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <string.h>
+
+#define SECOND 1000000000ULL
+
+struct option;
+
+/* Returns NULL, or what the value should have been, which the caller frees. */
+typedef char *option_parser(const struct option *option, const char *value, void *field);
+
+struct option {
+	const char *name;
+	option_parser *parse;
+	size_t offset;
+	uint64_t least, most;
+	bool dynamic; /* setopt() may change it */
+	const char *text; /* the parser's own */
+};
+
+static int word_index(const char *words, const char *word)
+{
+	g_auto(GStrv) list = g_strsplit(words, ", ", 0);
+
+	for (int i = 0; word && list[i]; i++) {
+		if (!g_ascii_strcasecmp(list[i], word))
+			return i;
+	}
+	return -1;
+}
+
+static char *parse_switch(const struct option *option G_GNUC_UNUSED, const char *value, void *field)
+{
+	int index = word_index("no, yes, false, true, off, on, 0, 1, unset, set, disable, enable",
+			       value ?: "yes");
+
+	if (index < 0)
+		return g_strdup("no value, or yes or no");
+	*(bool *)field = index % 2;
+	return NULL;
+}
+
+static bool read_number(const char *text, uint64_t *number, const char **suffix)
+{
+	if (!text || !g_ascii_isdigit(*text))
+		return false;
+	errno = 0;
+	*number = g_ascii_strtoull(text, (char **)suffix, g_str_has_prefix(text, "0x") ? 16 : 10);
+	return !errno;
+}
+
+static char *parse_count(const struct option *option, const char *value, void *field)
+{
+	const char *suffix;
+	uint64_t number;
+
+	if (!read_number(value, &number, &suffix) || *suffix || number < option->least ||
+	    number > option->most)
+		return g_strdup_printf("a number from %" PRIu64 " to %" PRIu64, option->least,
+				       option->most);
+	*(uint32_t *)field = number;
+	return NULL;
+}
+
+static char *parse_size(const struct option *option, const char *value, void *field)
+{
+	const char *suffix;
+	uint64_t number;
+	int unit = -1;
+
+	if (read_number(value, &number, &suffix))
+		unit = word_index(", k, m, g, t", suffix);
+	if (unit < 0 || number > option->most >> 10 * unit || number << 10 * unit < option->least)
+		return g_strdup_printf("a size from %" PRIu64 " to %" PRIu64
+				       " bytes, which may end in k, m or g",
+				       option->least, option->most);
+	*(size_t *)field = number << 10 * unit;
+	return NULL;
+}
+
+static char *parse_small_size(const struct option *option, const char *value, void *field)
+{
+	size_t size = *(uint32_t *)field;
+	char *wanted = parse_size(option, value, &size);
+
+	*(uint32_t *)field = size;
+	return wanted;
+}
+
+static char *parse_rate(const struct option *option G_GNUC_UNUSED, const char *value, void *field)
+{
+	static const uint64_t units[] = { 0,	  1,	       1000,	      1000000,
+					  SECOND, 60 * SECOND, 3600 * SECOND, 86400 * SECOND };
+	uint64_t number = 0, period = 0;
+	const char *suffix;
+	int unit = -1;
+
+	if (read_number(value, &number, &suffix))
+		unit = word_index(
+			", hz, ns, nsec, us, usec, ms, msec, s, sec, m, min, h, hour, d, day",
+			suffix);
+	if (unit < 0 || !number || __builtin_mul_overflow(number, units[unit / 2], &period))
+		return g_strdup("a rate such as 10hz, or a time such as 100ms");
+	*(uint64_t *)field = period ?: SECOND / number;
+	return NULL;
+}
+
+static char *parse_word(const struct option *option, const char *value, int *index)
+{
+	*index = word_index(option->text, value);
+	return *index < 0 ? g_strdup_printf("one of: %s", option->text) : NULL;
+}
+
+static char *parse_backend(const struct option *option, const char *value, void *field)
+{
+	int index;
+	char *wanted = parse_word(option, value, &index);
+
+	if (!wanted)
+		*(const char **)field = (const char *[]){ "module", "bpf", "none" }[index];
+	return wanted;
+}
+
+static char *parse_unwind(const struct option *option, const char *value, void *field)
+{
+	int index;
+	char *wanted = parse_word(option, value, &index);
+
+	if (!wanted)
+		*(enum fbu_method *)field = index;
+	return wanted;
+}
+
+static char *parse_probes(const struct option *option, const char *value, void *field)
+{
+	int index;
+	char *wanted = parse_word(option, value, &index);
+
+	if (!wanted)
+		*(bool *)field = index;
+	return wanted;
+}
+
+/* For an option whose only supported value is the way that fbtrace always works. */
+static char *parse_fixed(const struct option *option, const char *value, void *field G_GNUC_UNUSED)
+{
+	if (word_index(option->text, value) >= 0)
+		return NULL;
+	return g_strdup_printf("%s; the other policies are not supported", option->text);
+}
+
+static char *parse_unused_rate(const struct option *option, const char *value,
+			       void *field G_GNUC_UNUSED)
+{
+	return parse_rate(option, value, &(uint64_t){ 0 });
+}
+
+static char *parse_format(const struct option *option G_GNUC_UNUSED, const char *value, void *field)
+{
+	const struct output_ops *format = value ? output_named(value) : NULL;
+	g_autofree char *names = output_names();
+
+	if (!format)
+		return g_strdup_printf("one of: %s", names);
+	*(const struct output_ops **)field = format;
+	return NULL;
+}
+
+static char *parse_path(const struct option *option G_GNUC_UNUSED, const char *value, void *field)
+{
+	if (!value || !*value)
+		return g_strdup("a path");
+	g_free(*(char **)field);
+	*(char **)field = g_strdup(value);
+	return NULL;
+}
+
+static char *parse_cpp_arg(const struct option *option, const char *value, void *field)
+{
+	if (!value || !*value)
+		return g_strdup("a value");
+	g_ptr_array_add(*(GPtrArray **)field, g_strconcat(option->text, value, NULL));
+	return NULL;
+}
+
+#define OPTION(name_, parse_, field, ...)                                                  \
+	{                                                                                  \
+		.name = name_, .parse = parse_, .offset = offsetof(struct options, field), \
+		__VA_ARGS__                                                                \
+	}
+
+static const struct option table[] = {
+	OPTION("aggrate", parse_rate, aggregate_period, .dynamic = true),
+	OPTION("aggsize", parse_size, backend.table_size, .least = 1, .most = FBT_MAX_BUFFER_SIZE),
+	OPTION("aggsortkey", parse_switch, order.by_key, .dynamic = true),
+	OPTION("aggsortkeypos", parse_count, order.key_position, .most = 65535, .dynamic = true),
+	OPTION("aggsortpos", parse_count, order.position, .most = 65535, .dynamic = true),
+	OPTION("aggsortrev", parse_switch, order.reverse, .dynamic = true),
+	OPTION("argref", parse_switch, compile.argref),
+	OPTION("backend", parse_backend, backend_name, .text = "module, bpf, none"),
+	{ .name = "bufpolicy", .parse = parse_fixed, .text = "switch" },
+	{ .name = "bufresize", .parse = parse_fixed, .text = "manual" },
+	OPTION("bufsize", parse_size, backend.ring_size, .least = 1, .most = FBT_MAX_BUFFER_SIZE),
+	{ .name = "cleanrate", .parse = parse_unused_rate },
+	OPTION("cpp", parse_switch, preprocess),
+	OPTION("cpppath", parse_path, preprocessor),
+	OPTION("defaultargs", parse_switch, compile.defaultargs),
+	OPTION("define", parse_cpp_arg, preprocessor_args, .text = "-D"),
+	OPTION("dynvarsize", parse_size, backend.dynvar_size, .least = 1,
+	       .most = FBT_MAX_BUFFER_SIZE),
+	OPTION("empty", parse_switch, compile.empty),
+	OPTION("errtags", parse_switch, error_tags),
+	OPTION("flowindent", parse_switch, output.flow_indent, .dynamic = true),
+	OPTION("incdir", parse_cpp_arg, preprocessor_args, .text = "-I"),
+	OPTION("oformat", parse_format, format),
+	OPTION("probes", parse_probes, backend.int3_only, .text = "auto, int3"),
+	OPTION("quiet", parse_switch, output.quiet, .dynamic = true),
+	OPTION("rawbytes", parse_switch, output.raw_bytes, .dynamic = true),
+	OPTION("scratchsize", parse_small_size, compile.scratchsize, .least = 8,
+	       .most = FBT_MAX_SCRATCH_SIZE),
+	OPTION("stackargs", parse_switch, compile.stackargs),
+	OPTION("stackframes", parse_count, stacks.default_frames, .least = 1,
+	       .most = FBU_MAX_FRAMES),
+	OPTION("stackindent", parse_count, output.stack_indent, .most = 255, .dynamic = true),
+	OPTION("statusrate", parse_rate, status_period, .dynamic = true),
+	OPTION("strsize", parse_small_size, compile.strsize, .least = 2,
+	       .most = FBT_MAX_STRING_SIZE),
+	OPTION("switchrate", parse_rate, switch_period, .dynamic = true),
+	OPTION("undef", parse_cpp_arg, preprocessor_args, .text = "-U"),
+	OPTION("unwind", parse_unwind, stacks.method, .text = "bb, orc, fp"),
+	OPTION("verbose", parse_switch, disassemble),
+	OPTION("zdefs", parse_switch, compile.zdefs),
+};
+_Static_assert(G_N_ELEMENTS(table) <= 64, "from_command_line has a bit for each option");
+
+/* DTrace has these, for features that are not here. */
+static const char unsupported[] =
+	"agghist, aggpack, aggzoom, amin, cpu, destructive, evaltime, grabanon, jstackframes, "
+	"jstackstrsize, libdir, nolibs, nspec, specsize, temporal, ustackframes";
+
+void options_init(struct options *options)
+{
+	*options = (struct options){
+		.format = &text_output,
+		.backend = { .ring_size = 4 << 20, .table_size = 4 << 20, .dynvar_size = 4 << 20 },
+		.output.stack_indent = 14,
+		.switch_period = SECOND / 10,
+		.aggregate_period = SECOND,
+		.status_period = SECOND,
+		.preprocessor = g_strdup("cpp"),
+		.preprocessor_args = g_ptr_array_new_with_free_func(g_free),
+	};
+}
+
+void options_release(struct options *options)
+{
+	g_free(options->preprocessor);
+	g_ptr_array_unref(options->preprocessor_args);
+}
+
+int options_set(struct options *options, const char *name, const char *value,
+		enum option_origin origin, struct fbu_error *err)
+{
+	const struct option *option = table;
+	g_autofree char *wanted = NULL;
+	uint64_t bit;
+
+	while (option < table + G_N_ELEMENTS(table) && strcmp(option->name, name) != 0)
+		option++;
+	if (option == table + G_N_ELEMENTS(table))
+		return fbu_fail(err, -ENOENT, "%s",
+				word_index(unsupported, name) < 0 ? "Invalid option name" :
+								    "This option is not supported");
+	if (origin == OPTION_FROM_SETOPT && !option->dynamic)
+		return fbu_fail(err, -EBUSY, "This option cannot be changed while tracing");
+	bit = 1ULL << (option - table);
+	if (origin == OPTION_FROM_COMMAND_LINE)
+		options->from_command_line |= bit;
+	else if (origin == OPTION_FROM_PRAGMA && (options->from_command_line & bit))
+		return 0;
+	wanted = option->parse(option, value, (char *)options + option->offset);
+	if (wanted)
+		return fbu_fail(err, -EINVAL, "Invalid value for specified option: expected %s",
+				wanted);
+	return 0;
+}

@@ -1,0 +1,41 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Options: what -x, "#pragma D option" and setopt() set. */
+#ifndef CONSUMER_SESSION_OPTIONS_H
+#define CONSUMER_SESSION_OPTIONS_H
+
+#include "consumer/aggregate/store.h"
+#include "consumer/session/stacks.h"
+
+/* Who sets an option. A pragma gives way to the command line. */
+enum option_origin {
+	OPTION_FROM_COMMAND_LINE,
+	OPTION_FROM_PRAGMA,
+	OPTION_FROM_SETOPT,
+};
+
+struct options {
+	const char *backend_name; /* NULL for the module, or failing that BPF */
+	const struct output_ops *format;
+	struct backend_config backend;
+	struct compile_options compile;
+	struct stacks_config stacks;
+	struct output_config output;
+	struct store_order order;
+	uint64_t switch_period; /* in ns, like the next two */
+	uint64_t aggregate_period;
+	uint64_t status_period;
+	bool error_tags;
+	bool disassemble;
+	bool preprocess;
+	char *preprocessor;
+	GPtrArray *preprocessor_args;
+	uint64_t from_command_line; /* a bit for each option */
+};
+
+void options_init(struct options *options);
+void options_release(struct options *options);
+/* @value may be NULL. */
+int options_set(struct options *options, const char *name, const char *value,
+		enum option_origin origin, struct fbu_error *err);
+
+#endif

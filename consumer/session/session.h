@@ -1,0 +1,43 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * A tracing session: one program on one backend, with its output. Its life is open, start, poll
+ * until it is over, stop, finish, close.
+ */
+#ifndef CONSUMER_SESSION_SESSION_H
+#define CONSUMER_SESSION_SESSION_H
+
+#include "consumer/session/options.h"
+#include "provider/recording/recorder.h"
+
+struct session;
+
+/* All of it must outlive the session. */
+struct session_config {
+	struct backend *backend;
+	struct program *program;
+	struct options *options;
+	struct recorder *recorder; /* or NULL */
+	/* A line for standard error. */
+	void (*notice)(void *arg, const char *message);
+	void *arg;
+};
+
+/* Loads the program and enables its probes. -EOPNOTSUPP if the backend cannot run the program. */
+int session_open(const struct session_config *config, struct session **session,
+		 struct fbu_error *err);
+/* Fires BEGIN. The probes are live on return. */
+int session_start(struct session *session, struct fbu_error *err);
+/* Shows what has fired. May @wait for that briefly, or until a signal. */
+int session_poll(struct session *session, bool wait, struct fbu_error *err);
+/* The script has called exit(), the recording has ended, or the session has failed. */
+bool session_is_over(const struct session *session);
+/* Ends all firing, shows what was queued, and fires END. */
+int session_stop(struct session *session, struct fbu_error *err);
+/* Shows the aggregations that printa() has not, and completes the output and the recording. */
+int session_finish(struct session *session, struct fbu_error *err);
+/* That of exit(); 1 if the session was aborted or its recording could not be written. */
+int session_exit_status(const struct session *session);
+/* Accepts NULL. */
+void session_close(struct session *session);
+
+#endif

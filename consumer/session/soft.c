@@ -1,0 +1,279 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The soft engine: the machine's host in the consumer, which answers from a FIRING record. */
+#include "consumer/session/state.h"
+
+#include "provider/none/none.h"
+#include "provider/record.h"
+#include "provider/vm/env.h"
+
+#include <errno.h>
+#include <string.h>
+
+#define VM_ALIGNMENT 64
+
+struct vm_env {
+	struct session *session;
+	const struct fbt_record *record;
+	const struct fbt_context *context;
+	int failure;
+};
+
+struct soft {
+	struct session *session;
+	void *vm_memory, *cpu_memory;
+	struct vm *vm;
+	struct vm_cpu *cpu;
+	struct host *host; /* whose table the CPU has */
+	size_t table_size;
+	GPtrArray *probes; /* by id; NULL if not enabled */
+};
+
+struct soft_probe {
+	struct vm_probe probe;
+	struct fbt_enabling enablings[];
+};
+
+/* By calloc(), so that pages that the program never uses are never touched. */
+static void *allocate(size_t size, void **block)
+{
+	*block = g_malloc0(size + VM_ALIGNMENT);
+	return (char *)*block + -(uintptr_t)*block % VM_ALIGNMENT;
+}
+
+int soft_open(struct session *session, struct soft **out, struct fbu_error *err)
+{
+	const struct backend_config *config = &session->options->backend;
+	const struct program *program = session->program;
+	struct soft *soft = g_new0(struct soft, 1);
+	struct vm_verdict verdict = { 0 };
+	size_t size = vm_size(program->image, program->image_size, config->dynvar_size, &verdict);
+
+	*out = soft;
+	soft->session = session;
+	soft->probes = g_ptr_array_new_with_free_func(g_free);
+	soft->table_size = MAX(config->table_size, VM_TABLE_MIN_SIZE);
+	if (size)
+		soft->vm = vm_load(allocate(size, &soft->vm_memory), program->image,
+				   program->image_size, config->dynvar_size, &verdict);
+	if (!soft->vm)
+		return fbu_fail(err, -EINVAL,
+				"the verifier refused the program at instruction %u: %s",
+				verdict.insn, verdict.rule);
+	soft->cpu = vm_cpu_init(allocate(vm_cpu_size(soft->vm), &soft->cpu_memory), soft->vm);
+	return 0;
+}
+
+void soft_close(struct soft *soft)
+{
+	if (!soft)
+		return;
+	g_ptr_array_unref(soft->probes);
+	g_free(soft->vm_memory);
+	g_free(soft->cpu_memory);
+	g_free(soft);
+}
+
+static void enable_probe(struct soft *soft, const struct backend_enabling *enablings, size_t count)
+{
+	struct soft_probe *made = g_malloc(sizeof(*made) + count * sizeof(*made->enablings));
+	const struct probe *probe = enablings->probe;
+
+	made->probe = (struct vm_probe){
+		.id = probe->id,
+		.enabling_count = count,
+		.enablings = made->enablings,
+		.names = { probe->provider->name, probe->module, probe->function, probe->name },
+	};
+	for (size_t i = 0; i < count; i++)
+		made->enablings[i] =
+			(struct fbt_enabling){ enablings[i].epid, enablings[i].clause };
+	if (probe->id >= soft->probes->len)
+		g_ptr_array_set_size(soft->probes, probe->id + 1);
+	soft->probes->pdata[probe->id] = made;
+	if (probe->id == FBT_PROBE_ERROR)
+		vm_set_error_probe(soft->vm, &made->probe);
+}
+
+void soft_enable(struct soft *soft, size_t first)
+{
+	const struct program *program = soft->session->program;
+
+	for (size_t end = first; first < program->enabling_count; first = end) {
+		while (end < program->enabling_count &&
+		       program->enablings[end].probe == program->enablings[first].probe)
+			end++;
+		enable_probe(soft, &program->enablings[first], end - first);
+	}
+}
+
+/* Each host has a table, since the addresses among its keys are named by its own kernel. */
+static void use_table(struct soft *soft, struct host *host)
+{
+	if (!host->table && soft->session->program->aggregation_count)
+		host->table = vm_table_init(allocate(soft->table_size, &host->table_memory),
+					    soft->table_size);
+	vm_cpu_set_table(soft->cpu, host->table);
+	soft->host = host;
+}
+
+int soft_fire(struct soft *soft, const struct fbt_record *record)
+{
+	struct session *session = soft->session;
+	struct vm_env env = { session, record, record_part_data((const void *)(record + 1)), 0 };
+	const struct soft_probe *probe =
+		record->id < soft->probes->len ? soft->probes->pdata[record->id] : NULL;
+	size_t used = 0;
+	bool matched;
+
+	if (!probe || record->id == FBT_PROBE_ERROR)
+		return false;
+	if (soft->host != session->host)
+		use_table(soft, session->host);
+	matched = vm_fire(soft->cpu, &probe->probe, &env);
+	/* Unlike a probe, the consumer can empty a table before it fills. */
+	if (soft->host->table)
+		vm_table_entries(soft->host->table, &used);
+	if (used > soft->table_size / 4 && !env.failure)
+		env.failure = collect_host(session, soft->host);
+	return env.failure ?: matched;
+}
+
+enum fbt_fault vm_env_var(struct vm_env *env, enum fbt_var var, __u64 *value)
+{
+	uint64_t depth;
+
+	if (env->context->known >> var & 1) {
+		*value = env->context->vars[var];
+		/* Threads of different hosts are different threads. */
+		if (var == FBT_VAR_THREAD_KEY)
+			*value += env->session->host->index * 0x9e3779b97f4a7c15;
+		return FBT_FAULT_NONE;
+	}
+	if (var != FBT_VAR_STACKDEPTH || !stacks_depth(env->session->stacks, &depth))
+		return FBT_FAULT_UNAVAILABLE;
+	*value = depth;
+	return FBT_FAULT_NONE;
+}
+
+void vm_env_execname(struct vm_env *env, char *name)
+{
+	memset(name, 0, FBT_EXECNAME_SIZE);
+	memcpy(name, env->context->execname,
+	       strnlen(env->context->execname, FBT_EXECNAME_SIZE - 1));
+}
+
+/* The captured bytes from @addr to the end of the part that has the most of them. */
+static const char *find_memory(const struct vm_env *env, __u64 addr, bool user, size_t *size)
+{
+	const struct fbt_part *part = NULL;
+	const char *bytes = NULL;
+
+	*size = 0;
+	while ((part = record_next_part(env->record, part))) {
+		bool fits = user ? part->type == FBT_PART_USER_MEMORY :
+				   part->type == FBT_PART_MEMORY || part->type == FBT_PART_STACK;
+		__u64 skip = addr - part->addr;
+
+		if (fits && skip < part->size && part->size - skip > *size) {
+			bytes = (const char *)record_part_data(part) + skip;
+			*size = part->size - skip;
+		}
+	}
+	return bytes;
+}
+
+/* Why some byte from @first to @last was not captured. */
+static enum fbt_fault missing(const struct vm_env *env, __u64 first, __u64 last, bool user)
+{
+	const struct fbt_part *part = NULL;
+
+	/* With no kernel, no address is valid. */
+	if (!env->session->host->image || env->session->backend->ops == &none_backend)
+		return FBT_FAULT_BADADDR;
+	while ((part = record_next_part(env->record, part))) {
+		if (part->type == (user ? FBT_PART_BAD_USER_MEMORY : FBT_PART_BAD_MEMORY) &&
+		    part->addr - first <= last - first)
+			return FBT_FAULT_BADADDR;
+	}
+	return FBT_FAULT_UNRECORDED;
+}
+
+enum fbt_fault vm_env_read(struct vm_env *env, __u64 addr, void *buf, __u32 size, bool user)
+{
+	for (size_t done = 0, found; done < size; done += found) {
+		const char *bytes = find_memory(env, addr + done, user, &found);
+
+		if (!bytes)
+			return missing(env, addr, addr + size - 1, user);
+		memcpy((char *)buf + done, bytes, MIN(found, size - done));
+	}
+	return FBT_FAULT_NONE;
+}
+
+enum fbt_fault vm_env_read_string(struct vm_env *env, __u64 addr, char *buf, __u32 size, bool user)
+{
+	size_t done = 0, found = 0, length = 0;
+
+	while (done < size - 1 && length == found) {
+		const char *bytes = find_memory(env, addr + done, user, &found);
+
+		if (!bytes)
+			return missing(env, addr, addr + done, user);
+		length = strnlen(bytes, MIN(found, size - 1 - done));
+		memcpy(buf + done, bytes, length);
+		done += length;
+	}
+	buf[done] = '\0';
+	return FBT_FAULT_NONE;
+}
+
+enum fbt_fault vm_env_progenyof(struct vm_env *env, __u64 pid, __u64 *result)
+{
+	const struct fbt_part *part = record_find_part(env->record, FBT_PART_ANCESTORS);
+	__u64 parent;
+
+	*result = pid == env->record->pid ||
+		  (!vm_env_var(env, FBT_VAR_PPID, &parent) && pid == parent);
+	for (size_t i = 0; part && i < part->size / sizeof(__u32); i++)
+		*result |= pid == ((const __u32 *)record_part_data(part))[i];
+	return part || *result ? FBT_FAULT_NONE : FBT_FAULT_UNAVAILABLE;
+}
+
+__u32 vm_env_stack_id(struct vm_env *env G_GNUC_UNUSED)
+{
+	/* A record costs nothing to emit here, and its stack has to be walked either way. */
+	return 0;
+}
+
+enum fbt_fault vm_env_framearg(struct vm_env *env, const char *function, __u32 n, __u64 *value)
+{
+	uint64_t found;
+
+	if (!stacks_frame_arg(env->session->stacks, function, n, &found))
+		return FBT_FAULT_UNAVAILABLE;
+	*value = found;
+	return FBT_FAULT_NONE;
+}
+
+void vm_env_emit(struct vm_env *env, __u32 epid, const void *data, __u32 size,
+		 bool snapshot G_GNUC_UNUSED)
+{
+	env->failure = env->failure ?: clause_run(env->session, env->record, epid, data, size);
+}
+
+void vm_env_error(struct vm_env *env, __u32 epid, const struct fbt_error *error)
+{
+	losses_fault(env->session, env->record, epid, error);
+}
+
+void vm_env_drop(struct vm_env *env, enum fbt_drop cause)
+{
+	losses_drop(env->session, env->record->cpu, cause);
+}
+
+void vm_env_exit(struct vm_env *env, int status)
+{
+	if (!env->session->exited)
+		env->session->exit_status = status;
+	env->session->exited = true;
+}

@@ -1,0 +1,254 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Runs the D scripts of tests/d/ and prints TAP; tests/d/README.md describes the files. It is a
+ * program, not a shell script, because every process costs a guest a good part of a test.
+ */
+#include <glib.h>
+#include <glib/gstdio.h>
+
+#include <fcntl.h>
+#include <stdbool.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#define DEADLINE_SECONDS 120
+
+enum section {
+	SCRIPT,
+	STDOUT,
+	STDOUT_REGEX,
+	STDERR,
+	SECTION_COUNT,
+};
+
+static const char *const headings[SECTION_COUNT] = {
+	[STDOUT] = "--- stdout",
+	[STDOUT_REGEX] = "--- stdout regex",
+	[STDERR] = "--- stderr",
+};
+
+struct test {
+	const char *name;
+	const char *args;
+	int status;
+	bool needs_kernel;
+	GString *sections[SECTION_COUNT];
+};
+
+struct outcome {
+	int status;
+	char *out, *err;
+};
+
+static gboolean no_kernel;
+static char *only;
+static char *script_path;
+
+static char **parse_test(char **line, struct test *test)
+{
+	enum section section = SCRIPT;
+
+	*test = (struct test){ .name = *line + strlen("=== "), .args = "-q" };
+	test->status = g_str_has_prefix(test->name, "err.");
+	for (int i = 0; i < SECTION_COUNT; i++)
+		test->sections[i] = g_string_new(NULL);
+	for (line++; *line; line++) {
+		if (g_str_has_prefix(*line, "args:"))
+			test->args = *line + strlen("args:");
+		else if (g_str_has_prefix(*line, "status: "))
+			test->status = (int)strtol(*line + strlen("status: "), NULL, 10);
+		else if (!strcmp(*line, "needs: kernel"))
+			test->needs_kernel = true;
+		else
+			break;
+	}
+	for (; *line && !g_str_has_prefix(*line, "=== "); line++) {
+		enum section next = STDOUT;
+
+		while (next < SECTION_COUNT && strcmp(*line, headings[next]) != 0)
+			next++;
+		if (next < SECTION_COUNT)
+			section = next;
+		else
+			g_string_append_printf(test->sections[section], "%s\n", *line);
+	}
+	return line;
+}
+
+static char *take_capture(int fd)
+{
+	off_t size = lseek(fd, 0, SEEK_END);
+	char *text = g_malloc0(size + 1);
+
+	if (pread(fd, text, size, 0) != size)
+		g_error("cannot read what fbtrace printed");
+	close(fd);
+	return text;
+}
+
+static struct outcome run(const struct test *test)
+{
+	g_autofree char *command =
+		g_strdup_printf("fbtrace -x errtags %s -s %s %s",
+				no_kernel ? "-x backend=none" : "", script_path, test->args);
+	int out = memfd_create("stdout", MFD_CLOEXEC), err = memfd_create("stderr", MFD_CLOEXEC),
+	    status;
+	g_auto(GStrv) argv = NULL;
+	pid_t pid;
+
+	if (out < 0 || err < 0 || !g_shell_parse_argv(command, NULL, &argv, NULL) ||
+	    !g_file_set_contents_full(script_path, test->sections[SCRIPT]->str, -1, 0, 0600, NULL))
+		g_error("cannot set up %s", test->name);
+	pid = fork();
+	if (!pid) {
+		dup2(out, STDOUT_FILENO);
+		dup2(err, STDERR_FILENO);
+		alarm(DEADLINE_SECONDS);
+		execvp(argv[0], argv);
+		_exit(127);
+	}
+	if (pid < 0 || waitpid(pid, &status, 0) != pid)
+		g_error("cannot run %s", test->name);
+	return (struct outcome){ WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status),
+				 take_capture(out), take_capture(err) };
+}
+
+/* Without the blanks at their ends, and without the empty lines at the end. */
+static char **trimmed_lines(const char *text)
+{
+	g_autofree char *copy = g_strchomp(g_strdup(text));
+	char **lines = g_strsplit(copy, "\n", 0);
+
+	for (char **line = lines; *line; line++)
+		g_strchomp(*line);
+	return lines;
+}
+
+static bool output_matches(const char *text, const char *expected, bool regex)
+{
+	g_auto(GStrv) lines = trimmed_lines(text);
+	g_auto(GStrv) patterns = trimmed_lines(expected);
+	size_t i;
+
+	for (i = 0; lines[i] && patterns[i]; i++) {
+		g_autofree char *anchored = g_strdup_printf("^(?:%s)$", patterns[i]);
+
+		if (regex ? !g_regex_match_simple(anchored, lines[i], G_REGEX_RAW, 0) :
+			    strcmp(lines[i], patterns[i]) != 0)
+			return false;
+	}
+	return !lines[i] && !patterns[i];
+}
+
+static bool errors_match(const struct test *test, const char *errors)
+{
+	g_auto(GStrv) wanted = trimmed_lines(test->sections[STDERR]->str);
+
+	for (char **line = wanted; *line; line++) {
+		if (!strstr(errors, *line))
+			return false;
+	}
+	if (g_str_has_prefix(test->name, "err.")) {
+		const char *start = test->name + strlen("err.");
+		g_autofree char *tag = g_strdup_printf("[%.*s]", (int)strcspn(start, "."), start);
+
+		return strstr(errors, "failed to compile script") && strstr(errors, tag);
+	}
+	/* A fault, a drop or a change of backend must never pass unseen. */
+	return *wanted || !*errors ||
+	       g_regex_match_simple(
+		       "\\A(fbtrace: (.* matched \\d+ probes?|pid \\d+ has exited)\\n)*\\z", errors,
+		       G_REGEX_RAW, 0);
+}
+
+static void show(const char *label, const char *text)
+{
+	g_auto(GStrv) lines = trimmed_lines(text);
+
+	for (char **line = lines; *line && line - lines < 60; line++)
+		printf("# %s: %s\n", label, *line);
+}
+
+static bool check(const char *topic, const struct test *test)
+{
+	bool regex = test->sections[STDOUT_REGEX]->len;
+	const char *expected = test->sections[regex ? STDOUT_REGEX : STDOUT]->str;
+	struct outcome outcome = run(test);
+	bool passed = outcome.status == test->status &&
+		      output_matches(outcome.out, expected, regex) &&
+		      errors_match(test, outcome.err);
+
+	printf("%sok - %s/%s\n", passed ? "" : "not ", topic, test->name);
+	if (!passed) {
+		printf("# status %d, expected %d\n", outcome.status, test->status);
+		show("want", expected);
+		show(" got", outcome.out);
+		show("want stderr", test->sections[STDERR]->str);
+		show(" got stderr", outcome.err);
+	}
+	g_free(outcome.out);
+	g_free(outcome.err);
+	return passed;
+}
+
+static bool run_file(const char *path)
+{
+	g_autofree char *topic = g_path_get_basename(path);
+	g_autofree char *text = NULL;
+	g_auto(GStrv) lines = NULL;
+	bool passed = true;
+	char **line;
+
+	if (!g_file_get_contents(path, &text, NULL, NULL)) {
+		printf("not ok - cannot read %s\n", path);
+		return false;
+	}
+	topic[strcspn(topic, ".")] = '\0';
+	line = lines = g_strsplit(text, "\n", 0);
+	while (*line && !g_str_has_prefix(*line, "=== "))
+		line++;
+	while (*line) {
+		struct test test;
+
+		line = parse_test(line, &test);
+		if ((!only || strstr(test.name, only)) && !(no_kernel && test.needs_kernel))
+			passed &= check(topic, &test);
+		for (int i = 0; i < SECTION_COUNT; i++)
+			g_string_free(test.sections[i], true);
+	}
+	return passed;
+}
+
+int main(int argc, char **argv)
+{
+	static const GOptionEntry flags[] = {
+		{ "none", 0, 0, G_OPTION_ARG_NONE, &no_kernel,
+		  "Run, with -x backend=none, those that need no kernel", NULL },
+		{ "only", 0, 0, G_OPTION_ARG_FILENAME, &only, "Run those whose names have TEXT",
+		  "TEXT" },
+		{ 0 },
+	};
+	g_autoptr(GOptionContext) context = g_option_context_new("FILE...");
+	g_autofree char *folder = NULL;
+	bool passed = true;
+
+	g_option_context_add_main_entries(context, flags, NULL);
+	if (!g_option_context_parse(context, &argc, &argv, NULL) || argc < 2) {
+		fputs("usage: d-cases [--none] [--only TEXT] FILE...\n", stderr);
+		return 2;
+	}
+	folder = g_dir_make_tmp("d-cases.XXXXXX", NULL);
+	if (!folder)
+		g_error("cannot make a temporary folder");
+	script_path = g_build_filename(folder, "script.d", NULL);
+	g_setenv("TZ", "UTC", true);
+	setvbuf(stdout, NULL, _IOLBF, 0);
+	for (int i = 1; i < argc; i++)
+		passed &= run_file(argv[i]);
+	g_unlink(script_path);
+	g_rmdir(folder);
+	return !passed;
+}
