@@ -8,15 +8,10 @@
 #include <inttypes.h>
 
 #include "tests/fixture/oracle.h"
+#include "tests/programs/kernel-symbols.h"
 #include "tests/programs/traced-calls.h"
 
 #define MAX_SHOWN 3
-
-struct symbol {
-	uint64_t addr;
-	const char *name;
-	const char *module;
-};
 
 /* Calls of one function with one stack. */
 struct group {
@@ -28,8 +23,6 @@ struct group {
 	long unpaired;
 };
 
-static GArray *symbols; /* by address */
-static GHashTable *addresses; /* name -> GSList of addresses */
 static GHashTable *kernel_frames; /* every address in the oracle's stacks */
 static GHashTable *kernel_groups; /* function -> GPtrArray of groups */
 static GPtrArray *leftovers; /* fbtrace's groups that equal none of the kernel's */
@@ -38,52 +31,6 @@ static GHashTable *hit_balance, *arg_balance; /* text -> the kernel's count less
 static struct {
 	long calls, interrupted, equal, equal_so_far, marked, wrong, with_args;
 } total;
-
-static gint compare_symbols(gconstpointer a, gconstpointer b)
-{
-	uint64_t x = ((const struct symbol *)a)->addr, y = ((const struct symbol *)b)->addr;
-
-	return (x > y) - (x < y);
-}
-
-static void read_symbols(const char *path)
-{
-	static char *contents;
-	char *rest, *line;
-
-	if (!g_file_get_contents(path, &contents, NULL, NULL))
-		err(2, "%s", path);
-	for (rest = contents; (line = strsep(&rest, "\n")) && *line;) {
-		struct symbol symbol = { .addr = strtoull(line, &line, 16) };
-		GSList *known;
-
-		if (!strchr("tTwW", line[1]) || !strncmp(line + 3, "__pfx_", 6))
-			continue;
-		line += 3;
-		symbol.name = strsep(&line, "\t");
-		symbol.module = line ? strtok(line, "[]") : "vmlinux";
-		g_array_append_val(symbols, symbol);
-		known = g_hash_table_lookup(addresses, symbol.name);
-		g_hash_table_insert(addresses, (char *)symbol.name,
-				    g_slist_prepend(known, (void *)symbol.addr));
-	}
-	g_array_sort(symbols, compare_symbols);
-}
-
-static const struct symbol *symbol_at(uint64_t addr)
-{
-	size_t low = 0, high = symbols->len;
-
-	while (high - low > 1) {
-		size_t middle = (low + high) / 2;
-
-		if (g_array_index(symbols, struct symbol, middle).addr <= addr)
-			low = middle;
-		else
-			high = middle;
-	}
-	return &g_array_index(symbols, struct symbol, low);
-}
 
 /*
  * An interrupt can find a task inside either tracer. Their frames are left out on both sides: a
@@ -314,8 +261,6 @@ int main(int argc, char **argv)
 {
 	if (argc != 4)
 		errx(2, "usage: compare-stacks ORACLE-LOG FBTRACE-OUTPUT KALLSYMS");
-	symbols = g_array_new(false, false, sizeof(struct symbol));
-	addresses = g_hash_table_new(g_str_hash, g_str_equal);
 	kernel_frames = g_hash_table_new(NULL, NULL);
 	kernel_groups = g_hash_table_new(g_str_hash, g_str_equal);
 	leftovers = g_ptr_array_new();
