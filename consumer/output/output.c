@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The table of output formats. */
+#include "consumer/output/formats.h"
 #include "consumer/output/text.h"
 
 #include <string.h>
 
 static const struct output_ops *const formats[] = {
-	&text_output,
-	NULL,
+	&text_output, &json_output, &folded_output, &flamegraph_output, &pprof_output, NULL,
 };
 
 const struct output_ops *output_named(const char *name)

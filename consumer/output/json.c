@@ -1,0 +1,326 @@
+// SPDX-License-Identifier: GPL-2.0
+/* -x oformat=json: one JSON object a line. docs/output.md is the specification. */
+#include "consumer/output/formats.h"
+
+#include <json.h>
+
+#include <inttypes.h>
+#include <string.h>
+
+/* The last integer that a double tells from both its neighbours. */
+#define MAX_EXACT ((INT64_C(1) << 53) - 1)
+
+struct json_lines {
+	struct output output;
+	FILE *file;
+	const struct output_firing *firing; /* during a clause */
+	json_object *actions; /* likewise */
+	bool wrote_rows; /* this clause did */
+};
+
+static void put(json_object *object, const char *key, json_object *value)
+{
+	json_object_object_add_ex(object, key, value,
+				  JSON_C_OBJECT_ADD_KEY_IS_NEW | JSON_C_OBJECT_KEY_IS_CONSTANT);
+}
+
+static json_object *object_of(const char *key, json_object *value)
+{
+	json_object *object = json_object_new_object();
+
+	put(object, key, value);
+	return object;
+}
+
+G_GNUC_PRINTF(1, 2) static json_object *formatted(const char *format, ...)
+{
+	char text[32];
+	va_list args;
+
+	va_start(args, format);
+	g_vsnprintf(text, sizeof(text), format, args);
+	va_end(args);
+	return json_object_new_string(text);
+}
+
+static json_object *from_unsigned(uint64_t value)
+{
+	return value <= MAX_EXACT ? json_object_new_uint64(value) : formatted("%" PRIu64, value);
+}
+
+static json_object *from_signed(int64_t value)
+{
+	if (value >= -MAX_EXACT && value <= MAX_EXACT)
+		return json_object_new_int64(value);
+	return formatted("%" PRId64, value);
+}
+
+/* JSON cannot hold a byte that is not UTF-8, so such a byte is spelt out. */
+static json_object *from_bytes(const char *text, size_t size)
+{
+	g_autoptr(GString) valid = g_string_sized_new(size);
+	const char *end = text + size, *bad;
+
+	while (!g_utf8_validate_len(text, end - text, &bad)) {
+		g_string_append_len(valid, text, bad - text);
+		if (*bad)
+			g_string_append_printf(valid, "\\x%02x", (unsigned char)*bad);
+		else
+			g_string_append_c(valid, '\0');
+		text = bad + 1;
+	}
+	g_string_append_len(valid, text, end - text);
+	return json_object_new_string_len(valid->str, (int)valid->len);
+}
+
+static json_object *from_string(const char *text)
+{
+	return text ? from_bytes(text, strlen(text)) : NULL;
+}
+
+static json_object *from_stack_arg(const struct stack_arg *arg)
+{
+	json_object *object = object_of("name", from_string(arg->name));
+
+	if (!arg->known)
+		put(object, "value", NULL);
+	else
+		put(object, "value",
+		    arg->is_signed ? from_signed((int64_t)arg->value) : from_unsigned(arg->value));
+	return object;
+}
+
+static json_object *from_frame(const struct stack_frame *frame)
+{
+	json_object *object = object_of("address", formatted("0x%" PRIx64, frame->pc)), *args;
+
+	put(object, "module", from_string(frame->module));
+	put(object, "function", from_string(frame->function));
+	put(object, "offset", frame->function ? from_unsigned(frame->offset) : NULL);
+	if (frame->arg_text) {
+		put(object, "args", args = json_object_new_array());
+		for (uint32_t i = 0; i < frame->arg_count; i++)
+			json_object_array_add(args, from_stack_arg(&frame->args[i]));
+	}
+	return object;
+}
+
+static json_object *from_stack(const struct stack *stack)
+{
+	json_object *frames = json_object_new_array(), *object = object_of("stack", frames);
+
+	for (uint32_t i = 0; i < stack->count; i++)
+		json_object_array_add(frames, from_frame(&stack->frames[i]));
+	if (stack->stopped)
+		put(object, "stopped", from_string(stack->stopped));
+	return object;
+}
+
+static json_object *from_datum(const struct datum *datum)
+{
+	g_autoptr(GString) hex = NULL;
+
+	switch (datum->kind) {
+	case DATUM_SIGNED:
+		return from_signed((int64_t)datum->integer);
+	case DATUM_UNSIGNED:
+		return from_unsigned(datum->integer);
+	case DATUM_STRING:
+		return from_bytes(datum->string, datum->size);
+	case DATUM_BYTES:
+		hex = g_string_new(NULL);
+		datum_append(hex, datum);
+		return object_of("bytes", from_string(hex->str));
+	case DATUM_STACK:
+		return from_stack(datum->stack);
+	case DATUM_SYMBOL:
+		return object_of("symbol", from_frame(datum->symbol));
+	case DATUM_UNKNOWN:
+		break;
+	}
+	return NULL;
+}
+
+static json_object *from_data(const struct datum *data, size_t count)
+{
+	json_object *array = json_object_new_array_ext((int)MAX(count, 1));
+
+	for (size_t i = 0; i < count; i++)
+		json_object_array_add(array, from_datum(&data[i]));
+	return array;
+}
+
+static json_object *from_probe(const struct probe *probe)
+{
+	json_object *object = object_of("id", from_unsigned(probe->id));
+
+	put(object, "provider", from_string(probe->provider->name));
+	put(object, "module", from_string(probe->module));
+	put(object, "function", from_string(probe->function));
+	put(object, "name", from_string(probe->name));
+	return object;
+}
+
+static json_object *start_line(const char *type, const struct output_firing *firing)
+{
+	json_object *line = object_of("type", json_object_new_string(type));
+
+	if (!firing)
+		return line;
+	/* Always a string: as a number it would change its type on a machine's 105th day. */
+	put(line, "timestamp", formatted("%" PRIu64, (uint64_t)firing->record->timestamp));
+	put(line, "host", from_string(firing->source->host));
+	put(line, "cpu", from_unsigned(firing->record->cpu));
+	put(line, "pid", from_unsigned(firing->record->pid));
+	put(line, "tid", from_unsigned(firing->record->tid));
+	put(line, "epid", from_unsigned(firing->epid));
+	put(line, "probe", from_probe(firing->probe));
+	return line;
+}
+
+/* What JSON allows unescaped, but would drive a terminal, or break or reorder a line. */
+static bool needs_escape(gunichar c)
+{
+	return (c >= 0x7f && c <= 0x9f) || (c >= 0x2028 && c <= 0x202e) ||
+	       (c >= 0x2066 && c <= 0x2069);
+}
+
+static void end_line(struct json_lines *json, json_object *line)
+{
+	const char *run = json_object_to_json_string_ext(
+		line, JSON_C_TO_STRING_PLAIN | JSON_C_TO_STRING_NOSLASHESCAPE);
+
+	for (const char *at = run; *at; at = g_utf8_next_char(at)) {
+		if ((unsigned char)*at < 0x7f || !needs_escape(g_utf8_get_char(at)))
+			continue;
+		fprintf(json->file, "%.*s\\u%04x", (int)(at - run), run, g_utf8_get_char(at));
+		run = g_utf8_next_char(at);
+	}
+	fputs(run, json->file);
+	fputc('\n', json->file);
+	json_object_put(line);
+}
+
+static int json_open(const struct output_config *config, struct output **output,
+		     struct fbu_error *err G_GNUC_UNUSED)
+{
+	struct json_lines *json = g_new0(struct json_lines, 1);
+
+	json->output.ops = &json_output;
+	json->file = config->file;
+	*output = &json->output;
+	return 0;
+}
+
+static void json_begin_clause(struct output *output, const struct output_firing *firing)
+{
+	struct json_lines *json = (struct json_lines *)output;
+
+	json->firing = firing;
+	json->actions = json_object_new_array();
+	json->wrote_rows = false;
+}
+
+static void json_end_clause(struct output *output, const struct output_firing *firing)
+{
+	struct json_lines *json = (struct json_lines *)output;
+
+	if (!json->wrote_rows || json_object_array_length(json->actions)) {
+		json_object *line = start_line("firing", firing);
+
+		put(line, "output", json_object_get(json->actions));
+		end_line(json, line);
+	}
+	g_clear_pointer(&json->actions, json_object_put);
+	json->firing = NULL;
+}
+
+static void json_datum(struct output *output, const struct datum *datum)
+{
+	json_object_array_add(((struct json_lines *)output)->actions, from_datum(datum));
+}
+
+static void json_text(struct output *output, const char *text, size_t size,
+		      const struct datum *args, size_t arg_count)
+{
+	json_object *object = object_of("text", from_bytes(text, size));
+
+	put(object, "args", from_data(args, arg_count));
+	json_object_array_add(((struct json_lines *)output)->actions, object);
+}
+
+static json_object *from_buckets(const struct output_aggregation *aggregation,
+				 const struct output_row *row)
+{
+	static const char *const keys[] = {
+		[OUTPUT_AT] = "value", [OUTPUT_BELOW] = "below", [OUTPUT_FROM] = "from"
+	};
+	json_object *array = json_object_new_array();
+
+	for (uint32_t i = 0; i < aggregation->bucket_count; i++) {
+		const struct output_bucket *bucket = &aggregation->buckets[i];
+		json_object *object;
+
+		if (!row->counts[i])
+			continue;
+		object = object_of(keys[bucket->bound], from_signed(bucket->label));
+		put(object, "count",
+		    from_signed(format_divide(row->counts[i], aggregation->normal)));
+		json_object_array_add(array, object);
+	}
+	return array;
+}
+
+static void json_aggregation(struct output *output, const struct output_aggregation *aggregation)
+{
+	struct json_lines *json = (struct json_lines *)output;
+
+	json->wrote_rows = true;
+	for (size_t i = 0; i < aggregation->row_count; i++) {
+		const struct output_row *row = &aggregation->rows[i];
+		json_object *line = start_line("aggregation", json->firing);
+		int64_t value = format_divide(row->value, aggregation->normal);
+
+		put(line, "name", from_string(aggregation->name));
+		put(line, "function", from_string(output_function_name(aggregation->function)));
+		put(line, "keys", from_data(row->keys, aggregation->key_count));
+		put(line, "value", row->has_value ? from_signed(value) : NULL);
+		if (aggregation->function >= OUTPUT_QUANTIZE)
+			put(line, "buckets", from_buckets(aggregation, row));
+		end_line(json, line);
+	}
+}
+
+static void json_problem(struct output *output, const struct output_problem *problem)
+{
+	static const char *const types[] = { [OUTPUT_FAULT] = "error",
+					     [OUTPUT_DROP] = "drop",
+					     [OUTPUT_UNKNOWN] = "unknown",
+					     [OUTPUT_ABORT] = "abort" };
+	json_object *line = start_line(types[problem->kind], problem->firing);
+
+	if (!problem->firing && problem->cpu >= 0)
+		put(line, "cpu", from_signed(problem->cpu));
+	put(line, "cause", from_string(problem->cause));
+	put(line, "count", from_unsigned(problem->count));
+	put(line, "message", from_string(problem->message));
+	end_line((struct json_lines *)output, line);
+}
+
+static void json_close(struct output *output)
+{
+	json_object_put(((struct json_lines *)output)->actions);
+	g_free(output);
+}
+
+const struct output_ops json_output = {
+	.name = "json",
+	.open = json_open,
+	.begin_clause = json_begin_clause,
+	.end_clause = json_end_clause,
+	.value = json_datum,
+	.text = json_text,
+	.aggregation = json_aggregation,
+	.problem = json_problem,
+	.close = json_close,
+};

@@ -1,0 +1,328 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Gathering a session's aggregations as weighted stacks. */
+#include "consumer/output/profile/samples.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+static guint frame_hash(gconstpointer key)
+{
+	const struct sample_frame *frame = key;
+
+	return (guint)frame->address ^ g_direct_hash(frame->function) ^ g_direct_hash(frame->args);
+}
+
+static gboolean frame_equal(gconstpointer a, gconstpointer b)
+{
+	return !memcmp(a, b, sizeof(struct sample_frame));
+}
+
+static guint traced_hash(gconstpointer key)
+{
+	const struct sample *sample = key;
+	guint hash = 0;
+
+	for (guint i = 0; i < sample->frames->len; i++)
+		hash = hash * 31 + g_direct_hash(sample->frames->pdata[i]);
+	return hash;
+}
+
+static gboolean traced_equal(gconstpointer left, gconstpointer right)
+{
+	const struct sample *a = left, *b = right;
+
+	return a->source == b->source && a->frames->len == b->frames->len &&
+	       !memcmp(a->frames->pdata, b->frames->pdata, a->frames->len * sizeof(gpointer));
+}
+
+static struct sample *sample_new(const struct output_source *source, int64_t value)
+{
+	struct sample *sample = g_new(struct sample, 1);
+
+	*sample = (struct sample){ source, g_ptr_array_new(), g_ptr_array_new(), value };
+	return sample;
+}
+
+static void sample_free(gpointer data)
+{
+	struct sample *sample = data;
+
+	g_ptr_array_unref(sample->labels);
+	g_ptr_array_unref(sample->frames);
+	g_free(sample);
+}
+
+static void series_free(gpointer data)
+{
+	g_ptr_array_unref(((struct series *)data)->samples);
+	g_free(data);
+}
+
+int samples_open(const struct output_ops *ops, const struct output_config *config,
+		 struct output **output)
+{
+	struct samples *samples = g_new0(struct samples, 1);
+
+	samples->output.ops = ops;
+	samples->file = config->file;
+	samples->series = g_ptr_array_new_with_free_func(series_free);
+	samples->strings = g_string_chunk_new(1 << 16);
+	samples->frames = g_hash_table_new_full(frame_hash, frame_equal, g_free, NULL);
+	samples->traced = g_hash_table_new(traced_hash, traced_equal);
+	if (config->title) {
+		g_autofree char *title = g_strdelimit(g_strdup(config->title), "\n\r\t", ' ');
+
+		samples->title = samples_intern(samples, g_strstrip(title));
+	} else {
+		samples->title = "fbtrace";
+	}
+	*output = &samples->output;
+	return 0;
+}
+
+void samples_close(struct output *output)
+{
+	struct samples *samples = (struct samples *)output;
+
+	g_hash_table_unref(samples->traced);
+	g_hash_table_unref(samples->frames);
+	g_ptr_array_unref(samples->series);
+	g_string_chunk_free(samples->strings);
+	g_free(samples);
+}
+
+const char *samples_intern(struct samples *samples, const char *text)
+{
+	g_autoptr(GString) escaped = g_string_new(NULL);
+
+	datum_append_escaped(escaped, text, strlen(text), "");
+	return g_string_chunk_insert_const(samples->strings, escaped->str);
+}
+
+static void add_frame(struct samples *samples, struct sample *sample,
+		      const struct sample_frame *like)
+{
+	struct sample_frame *frame = g_hash_table_lookup(samples->frames, like);
+
+	if (!frame)
+		g_hash_table_add(samples->frames, frame = g_memdup2(like, sizeof(*like)));
+	g_ptr_array_add(sample->frames, frame);
+}
+
+static void add_place(struct samples *samples, struct sample *sample,
+		      const struct stack_frame *from)
+{
+	g_autofree char *args = g_strconcat(from->arg_text ? " " : "", from->arg_text, NULL);
+	struct sample_frame frame = { .address = from->pc, .args = samples_intern(samples, args) };
+	char address[24];
+
+	if (from->module && from->function) {
+		frame.module = samples_intern(samples, from->module);
+		frame.function = samples_intern(samples, from->function);
+		frame.offset = from->offset;
+	} else {
+		g_snprintf(address, sizeof(address), "0x%" PRIx64, from->pc);
+		frame.function = samples_intern(samples, from->module ? from->module : address);
+	}
+	add_frame(samples, sample, &frame);
+}
+
+static void add_stack(struct samples *samples, struct sample *sample, const struct stack *stack)
+{
+	g_autofree char *remark = NULL;
+
+	for (uint32_t i = 0; i < stack->count; i++)
+		add_place(samples, sample, &stack->frames[i]);
+	if (stack->count && !stack->stopped)
+		return;
+	remark = stack->stopped ? g_strdup_printf("[incomplete: %s]", stack->stopped) :
+				  g_strdup("[no kernel stack]");
+	add_frame(samples, sample,
+		  &(struct sample_frame){ .function = samples_intern(samples, remark),
+					  .args = samples_intern(samples, "") });
+}
+
+static void add_key(struct samples *samples, struct sample *sample, const struct datum *key,
+		    bool has_stack)
+{
+	g_autoptr(GString) text = g_string_new(NULL);
+	const char *label = NULL;
+
+	if (key->kind == DATUM_STACK) {
+		add_stack(samples, sample, key->stack);
+	} else if (key->kind == DATUM_SYMBOL && !has_stack) {
+		add_place(samples, sample, key->symbol);
+	} else {
+		datum_append(text, key);
+		label = samples_intern(samples, text->len ? text->str : "[empty]");
+	}
+	g_ptr_array_insert(sample->labels, 0, (gpointer)label);
+}
+
+static struct series *series_named(struct samples *samples, const char *name,
+				   enum output_function function)
+{
+	struct series *series;
+
+	for (guint i = 0; i < samples->series->len; i++) {
+		series = samples->series->pdata[i];
+		if (!strcmp(series->name, name))
+			return series;
+	}
+	series = g_new0(struct series, 1);
+	series->name = samples_intern(samples, name);
+	series->function = function;
+	series->samples = g_ptr_array_new_with_free_func(sample_free);
+	g_ptr_array_add(samples->series, series);
+	return series;
+}
+
+void samples_begin_clause(struct output *output, const struct output_firing *firing)
+{
+	((struct samples *)output)->source = output->ops->by_source ? firing->source : NULL;
+}
+
+void samples_datum(struct output *output, const struct datum *datum)
+{
+	struct samples *samples = (struct samples *)output;
+	struct sample *sample, *known;
+
+	if (datum->kind != DATUM_STACK)
+		return;
+	sample = sample_new(samples->source, 1);
+	add_stack(samples, sample, datum->stack);
+	known = g_hash_table_lookup(samples->traced, sample);
+	if (known) {
+		known->value++;
+		sample_free(sample);
+	} else {
+		g_hash_table_add(samples->traced, sample);
+		g_ptr_array_add(series_named(samples, "stack()", OUTPUT_COUNT)->samples, sample);
+	}
+}
+
+void samples_aggregation(struct output *output, const struct output_aggregation *aggregation)
+{
+	struct samples *samples = (struct samples *)output;
+	g_autofree char *name = g_strconcat("@", aggregation->name, NULL);
+	struct series *series = series_named(samples, name, aggregation->function);
+
+	/* Unless it has been emptied since, these rows include those that it last showed. */
+	if (series->resets != aggregation->resets)
+		series->settled = series->samples->len;
+	series->resets = aggregation->resets;
+	g_ptr_array_set_size(series->samples, (gint)series->settled);
+
+	for (size_t i = 0; i < aggregation->row_count; i++) {
+		const struct output_row *row = &aggregation->rows[i];
+		int64_t value = format_divide(row->value, aggregation->normal);
+		bool has_stack = false;
+		struct sample *sample;
+
+		if (!row->has_value || !value)
+			continue;
+		sample = sample_new(row->source, value);
+		for (uint32_t key = 0; key < aggregation->key_count; key++)
+			has_stack |= row->keys[key].kind == DATUM_STACK;
+		/* Last first, so that the first key's frames are the outermost. */
+		for (uint32_t key = aggregation->key_count; key--;)
+			add_key(samples, sample, &row->keys[key], has_stack);
+		g_ptr_array_add(series->samples, sample);
+	}
+}
+
+void samples_problem(struct output *output, const struct output_problem *problem)
+{
+	if (problem->kind == OUTPUT_DROP)
+		((struct samples *)output)->lost += problem->count;
+}
+
+/* Whether the values of two rows may be summed: minima and averages may not. */
+static bool is_additive(const struct series *series)
+{
+	return series->function <= OUTPUT_SUM || series->function >= OUTPUT_QUANTIZE;
+}
+
+static const char *frame_name(struct samples *samples, const struct sample_frame *frame,
+			      bool with_offset)
+{
+	g_autoptr(GString) name = g_string_new(frame->module);
+
+	if (frame->module)
+		g_string_append_c(name, '`');
+	g_string_append(name, frame->function);
+	if (with_offset && frame->offset)
+		g_string_append_printf(name, "+0x%" PRIx64, frame->offset);
+	g_string_append(name, frame->args);
+	return g_string_chunk_insert_const(samples->strings, name->str);
+}
+
+static GPtrArray *path_names(struct samples *samples, const struct series *series,
+			     const struct sample *sample)
+{
+	GPtrArray *names = g_ptr_array_new();
+
+	for (guint i = 0; i < sample->labels->len; i++) {
+		if (sample->labels->pdata[i])
+			g_ptr_array_add(names, sample->labels->pdata[i]);
+	}
+	for (guint i = sample->frames->len; i--;)
+		g_ptr_array_add(names, (gpointer)frame_name(samples, sample->frames->pdata[i],
+							    !is_additive(series)));
+	if (samples->series->len > 1 || !names->len)
+		g_ptr_array_insert(names, 0, (gpointer)series->name);
+	return names;
+}
+
+static gint path_compare(gconstpointer left, gconstpointer right)
+{
+	const GPtrArray *a = ((const struct sample_path *)left)->names;
+	const GPtrArray *b = ((const struct sample_path *)right)->names;
+
+	for (guint i = 0; i < a->len && i < b->len; i++) {
+		if (a->pdata[i] != b->pdata[i])
+			return strcmp(a->pdata[i], b->pdata[i]);
+	}
+	return (a->len > b->len) - (a->len < b->len);
+}
+
+static void path_clear(gpointer path)
+{
+	g_ptr_array_unref(((struct sample_path *)path)->names);
+}
+
+static void add_paths(struct samples *samples, const struct series *series, GArray *paths)
+{
+	g_autoptr(GArray) all = g_array_new(FALSE, FALSE, sizeof(struct sample_path));
+	struct sample_path *last = NULL;
+
+	for (guint i = 0; i < series->samples->len; i++) {
+		const struct sample *sample = series->samples->pdata[i];
+		struct sample_path path = { path_names(samples, series, sample), sample->value };
+
+		g_array_append_val(all, path);
+	}
+	g_array_sort(all, path_compare);
+	for (guint i = 0; i < all->len; i++) {
+		struct sample_path *path = &g_array_index(all, struct sample_path, i);
+
+		if (last && is_additive(series) && !path_compare(last, path)) {
+			last->value = (int64_t)((uint64_t)last->value + path->value);
+			path_clear(path);
+		} else {
+			g_array_append_val(paths, *path);
+			last = &g_array_index(paths, struct sample_path, paths->len - 1);
+		}
+	}
+}
+
+GArray *samples_paths(struct samples *samples)
+{
+	GArray *paths = g_array_new(FALSE, FALSE, sizeof(struct sample_path));
+
+	g_array_set_clear_func(paths, path_clear);
+	for (guint i = 0; i < samples->series->len; i++)
+		add_paths(samples, samples->series->pdata[i], paths);
+	g_array_sort(paths, path_compare);
+	return paths;
+}

@@ -1,0 +1,76 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * What the profile formats (folded, flamegraph and pprof) share: they gather a whole session's
+ * aggregations as weighted stacks, and write only at the end.
+ */
+#ifndef CONSUMER_OUTPUT_PROFILE_SAMPLES_H
+#define CONSUMER_OUTPUT_PROFILE_SAMPLES_H
+
+#include "consumer/output/formats.h"
+
+/* Every string here has been escaped: it is valid UTF-8 with no control character. */
+
+/* Equal frames are one object. */
+struct sample_frame {
+	uint64_t address; /* 0 for a remark, such as why a walk ended */
+	const char *module; /* or NULL */
+	const char *function; /* or the address, or the remark */
+	const char *args; /* "" or " (fd=3)" */
+	uint64_t offset;
+};
+
+struct sample {
+	const struct output_source *source; /* NULL unless the format keeps hosts apart */
+	GPtrArray *labels; /* a string for each key; NULL for a key that gave frames */
+	GPtrArray *frames; /* innermost first */
+	int64_t value;
+};
+
+/* One aggregation, or all the stacks that stack() traced. */
+struct series {
+	const char *name; /* "@", "@bytes" or "stack()" */
+	enum output_function function;
+	GPtrArray *samples;
+	/* How many samples date from before the aggregation was last emptied, and when that was. */
+	guint settled;
+	uint64_t resets;
+};
+
+struct samples {
+	struct output output;
+	FILE *file;
+	const char *title;
+	GPtrArray *series;
+	GStringChunk *strings;
+	GHashTable *frames;
+	GHashTable *traced; /* the samples of "stack()" */
+	const struct output_source *source; /* of the clause that is running */
+	uint64_t lost; /* drops of every kind */
+};
+
+/* For a format's output_ops. */
+int samples_open(const struct output_ops *ops, const struct output_config *config,
+		 struct output **output);
+void samples_begin_clause(struct output *output, const struct output_firing *firing);
+void samples_datum(struct output *output, const struct datum *datum);
+void samples_aggregation(struct output *output, const struct output_aggregation *aggregation);
+void samples_problem(struct output *output, const struct output_problem *problem);
+void samples_close(struct output *output);
+
+#define SAMPLES_CALLBACKS                                             \
+	.begin_clause = samples_begin_clause, .value = samples_datum, \
+	.aggregation = samples_aggregation, .problem = samples_problem, .close = samples_close
+
+/* An escaped copy, which lives as long as @samples. Equal strings are one object. */
+const char *samples_intern(struct samples *samples, const char *text);
+
+/* One box for each name, from the root up, and the weight of the last. */
+struct sample_path {
+	GPtrArray *names; /* interned */
+	int64_t value;
+};
+
+/* A GArray of the distinct paths, sorted by their names. */
+GArray *samples_paths(struct samples *samples);
+
+#endif
