@@ -8,7 +8,11 @@
 
 static const struct provider *const providers[] = {
 	&dtrace_provider,
+	&syscall_provider,
 	&profile_provider,
+	&sdt_provider,
+	&proc_provider,
+	&sched_provider,
 };
 
 struct catalog {
