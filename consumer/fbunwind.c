@@ -14,6 +14,12 @@ struct command {
 };
 
 static const struct command commands[] = {
+	{ "explain", command_explain,
+	  "  fbunwind explain FUNCTION[+OFFSET] (--image ELF | --live)\n"
+	  "      Show a function's blocks, edges and the abstract state at each instruction.\n" },
+	{ "check", command_check,
+	  "  fbunwind check (--image ELF | --live) [--json] [--verbose] [--every-instruction]\n"
+	  "      Analyse every function of a kernel, and compare the frames with its ORC tables.\n" },
 	{ NULL, NULL, NULL },
 };
 

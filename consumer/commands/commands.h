@@ -9,6 +9,8 @@
 
 /* Each takes its own name as argv[0], and returns the exit status. */
 int command_bt(int argc, char **argv);
+int command_check(int argc, char **argv);
+int command_explain(int argc, char **argv);
 int command_gdbserver(int argc, char **argv);
 
 /* These print "fbunwind: " and the message, and return EXIT_FAILURE and EXIT_USAGE. */

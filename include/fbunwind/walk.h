@@ -81,8 +81,8 @@ struct fbu_step {
 };
 
 struct fbu_arg {
-	uint64_t
-		value; /* cut to the parameter's size and extended by its sign, if BTF gives them */
+	/* Cut to the parameter's size and extended by its sign, if BTF gives them; 0 if unknown. */
+	uint64_t value;
 	bool known;
 };
 
@@ -120,7 +120,10 @@ void fbu_walk(struct fbu_walker *walker, const struct fbu_snapshot *snapshot, si
 bool fbu_frame_symbol(struct fbu_image *image, const struct fbu_frame *frame,
 		      struct fbu_symbol *symbol);
 
-/* Writes "(fd=3, buf=0x7f21c0a3d000, count=?)", like snprintf(). */
+/*
+ * Writes "(fd=3, buf=0x7f21c0a3d000, count=?)", like snprintf(). Without a prototype the names are
+ * arg0 and so on, and a frame that shows no argument gets an empty string.
+ */
 int fbu_frame_format_args(struct fbu_image *image, const struct fbu_frame *frame, char *buf,
 			  size_t size);
 

@@ -14,6 +14,16 @@
 
 #define FTRACE_SITE_SIZE 5
 
+/* An address in the kernel is negative, and far from 0. */
+static void relocate(const struct fbu_image *image, struct x86_op *op)
+{
+	if (op->imm < -(int64_t)GRAPH_MAX_PART_SIZE && op->size == sizeof(uint64_t) &&
+	    op->type != X86_CALL && op->type != X86_JMP && op->type != X86_JCC)
+		op->imm = (int64_t)fbu_image_relocate(image, op->imm);
+	if (op->disp < -(int64_t)GRAPH_MAX_PART_SIZE && !(op->access & X86_PC_RELATIVE))
+		op->disp = (int64_t)fbu_image_relocate(image, op->disp);
+}
+
 static int decode_part(struct graph *graph, const struct fbu_symbol *symbol, size_t *capacity,
 		       struct fbu_error *err)
 {
@@ -46,11 +56,12 @@ static int decode_part(struct graph *graph, const struct fbu_symbol *symbol, siz
 		node->target = 0;
 		node->flags = NODE_FALLS;
 		node->jump = NO_NODE;
-		node->clobbers = 0;
+		node->clobbers = node->popped = 0;
 		node->kind = FBU_INSN_OTHER;
 		node->target_reg = X86_NONE;
 		x86_decode(decoder, part->bytes + offset, size - offset, node->addr, &node->op);
 		offset += node->op.length;
+		relocate(graph->image, &node->op);
 	}
 	part->end = graph->count;
 	return 0;
@@ -196,7 +207,7 @@ static void resolve_call(struct graph *graph, struct node *node)
 	}
 }
 
-static bool has_ftrace_site(const struct graph *graph)
+bool fbu_graph_has_ftrace_site(const struct graph *graph)
 {
 	return (graph->nodes[0].flags & FBU_INSN_FTRACE) ||
 	       (graph->count > 1 && (graph->nodes[1].flags & FBU_INSN_FTRACE));
@@ -210,7 +221,7 @@ static void resolve_jump(struct graph *graph, struct node *node)
 
 	/* A loop stays clear of the ftrace site; a jump back to it is the function calling itself.
 	 */
-	if (within != NO_NODE && (within != 0 || !has_ftrace_site(graph))) {
+	if (within != NO_NODE && (within != 0 || !fbu_graph_has_ftrace_site(graph))) {
 		link_within(graph, node, within);
 		return;
 	}
@@ -341,24 +352,12 @@ static void resolve_branches(struct graph *graph)
 	}
 }
 
-static bool is_padding(const struct node *node)
-{
-	const struct x86_op *op = &node->op;
-
-	if (node->flags & (NODE_JOIN | FBU_INSN_PATCHED))
-		return false;
-	/* i386 pads with moves of a register to itself. */
-	return op->type == X86_NOP || op->type == X86_INT3 ||
-	       (op->type == X86_LEA && op->base == op->dst && op->index < 0 && !op->disp) ||
-	       (op->type == X86_MOVE && op->src == op->dst);
-}
-
 /* A call with nothing but padding after it does not return. */
 static void close_part(struct graph *graph, const struct part *part)
 {
 	struct node *last = &graph->nodes[part->end - 1], *node = last;
 
-	while (node > &graph->nodes[part->first] && is_padding(node))
+	while (node > &graph->nodes[part->first] && node_is_padding(node))
 		node--;
 	if (node->op.type == X86_CALL && !(node->flags & FBU_INSN_FTRACE))
 		node->flags &= ~NODE_FALLS;
@@ -366,7 +365,7 @@ static void close_part(struct graph *graph, const struct part *part)
 		last->flags = (last->flags & ~NODE_FALLS) | NODE_LOST | NODE_RUNS_OFF;
 }
 
-static const char *why_lost(const struct node *node)
+const char *fbu_graph_why_lost(const struct node *node)
 {
 	if (node->flags & NODE_RUNS_OFF)
 		return "it runs on into the next symbol";
@@ -420,7 +419,7 @@ static void mark_reached(struct graph *graph)
 			if (is_breakpoint(graph, i, node->flags & FBU_INSN_TARGET))
 				node->flags |= NODE_LOST;
 			if ((node->flags & NODE_LOST) && !graph->incomplete)
-				graph->incomplete = why_lost(node);
+				graph->incomplete = fbu_graph_why_lost(node);
 			if (!(node->flags & NODE_FALLS))
 				break;
 		}

@@ -18,8 +18,9 @@
 #define NODE_FALLS (1U << 8) /* the next node may run after it */
 #define NODE_REACHED (1U << 9)
 #define NODE_EDGES (1U << 10) /* it has entries in the graph's @edges */
-#define NODE_STATIC_CALL (1U << 11) /* the kernel chooses the callee, whatever the bytes are now \
-				     */
+#define NODE_STATIC_CALL                                                        \
+	(1U << 11) /* the kernel chooses the callee, whatever the bytes are now \
+		    */
 #define NODE_LOCAL_CALL (1U << 12) /* a call within the function: a push and a jump */
 #define NODE_GET_PC (1U << 13) /* sets @target_reg to its own return address */
 #define NODE_SAVE_REGS (1U << 14) /* calls a TARGET_SAVE_REGS */
@@ -35,6 +36,7 @@ struct node {
 	uint32_t flags;
 	uint32_t jump; /* the node that a direct branch goes to within the function */
 	uint16_t clobbers; /* of a call, beyond the scratch registers */
+	uint16_t popped; /* by the callee of a call, beyond the return address */
 	uint8_t kind; /* enum fbu_insn_kind */
 	int8_t target_reg;
 };
@@ -81,6 +83,9 @@ uint32_t fbu_graph_holding(const struct graph *graph, uint64_t addr);
 uint32_t fbu_graph_at(const struct graph *graph, uint64_t addr);
 const struct part *fbu_graph_part(const struct graph *graph, uint32_t node);
 const uint8_t *fbu_graph_bytes(const struct graph *graph, uint32_t node);
+bool fbu_graph_has_ftrace_site(const struct graph *graph);
+/* Of a node that is NODE_LOST. */
+const char *fbu_graph_why_lost(const struct node *node);
 
 /* The edges from @node are those from here on whose @from is @node; NULL after the last. */
 const struct edge *fbu_graph_first_edge(const struct graph *graph, uint32_t node);
@@ -111,6 +116,18 @@ static inline bool node_is_tail_call(const struct node *node)
 		return false;
 	return (node->flags & NODE_STATIC_CALL) || node->target ||
 	       node->kind == FBU_INSN_JMP_INDIRECT || node->target_reg >= 0;
+}
+
+static inline bool node_is_padding(const struct node *node)
+{
+	const struct x86_op *op = &node->op;
+
+	if (node->flags & (NODE_JOIN | FBU_INSN_PATCHED))
+		return false;
+	/* i386 pads with moves of a register to itself. */
+	return op->type == X86_NOP || op->type == X86_INT3 ||
+	       (op->type == X86_LEA && op->base == op->dst && op->index < 0 && !op->disp) ||
+	       (op->type == X86_MOVE && op->src == op->dst);
 }
 
 /* For the files that build a graph. */

@@ -6,6 +6,8 @@
  */
 #include "unwind/graph/graph.h"
 
+#include "unwind/image/tables.h"
+
 #define MAX_ENTRIES 4096
 #define LOOK_BACK 8
 
@@ -68,7 +70,9 @@ static bool read_table(struct graph *graph, uint32_t from, const struct table *t
 			break;
 		if (table->entry_size == sizeof(int32_t))
 			entry = (int32_t)entry;
-		entry = (entry + table->origin) & mask;
+		entry = table->origin ? entry + table->origin :
+					fbu_image_relocate(graph->image, entry);
+		entry &= mask;
 		to = fbu_graph_at(graph, entry);
 		if (to == NO_NODE && previous != NO_NODE && is_part_end(graph, entry))
 			continue;

@@ -1,0 +1,290 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Makes the rule for an address: whether a frame can stand there, and how to step from it. */
+#include "unwind/walk/walker.h"
+
+#include "unwind/image/tables.h"
+
+#include <string.h>
+
+#define NOT_CODE "a return address is not in any known code"
+#define NOT_AFTER_CALL "a return address does not follow a call"
+#define LONGEST_CALL 7
+
+static void set_route(const struct fbu_walker *walker, struct rule *rule)
+{
+	const struct frame_rule *frame = &rule->frame;
+	struct fbu_step step = { .base = frame->base.anchor, .offset = frame->offset };
+
+	rule->route = ROUTE_RULE;
+	if (frame->kind == FRAME_BOTTOM) {
+		rule->step = (struct fbu_step){ .kind = FBU_STEP_END };
+		return;
+	}
+	if (step.base != FBU_SP && step.base != FBU_BP)
+		return;
+	step.indirect = frame->base.load;
+	step.load_offset = frame->base.offset;
+	if (frame->kind == FRAME_REGS) {
+		step.kind = FBU_STEP_REGS;
+	} else if (frame->kind == FRAME_CALLED && frame->bp_known &&
+		   (!frame->bp.load || frame->bp.anchor == ANCHOR_CFA)) {
+		step.kind = FBU_STEP_CALL;
+		step.bp_offset = frame->bp.offset;
+		if (!step.indirect && step.bp_offset <= 0 && walker->abi->word == sizeof(uint64_t))
+			rule->route = ROUTE_QUICK;
+	} else {
+		return;
+	}
+	/* A probe would take the pc after an int3 for an instruction's. */
+	if (!frame->after_trap)
+		rule->step = step;
+}
+
+void fbu_rule_learn(struct fbu_walker *walker, struct rule *rule, const struct fbu_step *step)
+{
+	static const uint8_t kinds[] = {
+		[FBU_STEP_END] = FRAME_BOTTOM,
+		[FBU_STEP_CALL] = FRAME_CALLED,
+		[FBU_STEP_REGS] = FRAME_REGS,
+	};
+
+	rule->frame = (struct frame_rule){
+		.kind = kinds[step->kind],
+		.bp_known = true,
+		.after_trap = rule->analysed.after_trap,
+		.base = { step->base, step->indirect, step->indirect ? step->load_offset : 0 },
+		.offset = step->offset,
+		.bp = { step->bp_offset ? ANCHOR_CFA : FBU_BP, step->bp_offset, step->bp_offset },
+	};
+	set_route(walker, rule);
+}
+
+/* A file's code may have a nop, or a longer call, where the running kernel has a call. */
+static bool may_return_to(const struct node *node, uint64_t pc)
+{
+	if (node->op.type == X86_CALL && node_end(node) == pc)
+		return true;
+	return (node->flags & (FBU_INSN_FTRACE | NODE_STATIC_CALL | NODE_ALTERNATIVE)) ||
+	       (node->op.type == X86_CALL && node->op.src == X86_MEM) ||
+	       (node->op.type == X86_CALL && node->kind == FBU_INSN_CALL_INDIRECT &&
+		node->op.src == X86_IMM);
+}
+
+static uint64_t address_within(const struct rule *rule)
+{
+	return rule->stance == STANCE_RETURN || rule->stance == STANCE_TRAPPED ? rule->pc - 1 :
+										 rule->pc;
+}
+
+static bool replay_to(struct fbu_walker *walker, const struct rule *rule, struct replay *replay)
+{
+	struct analysis *analysis = fbu_function_analysis(&walker->functions, rule->function);
+	uint32_t node =
+		analysis ? fbu_graph_holding(&analysis->graph, address_within(rule)) : NO_NODE;
+
+	if (node == NO_NODE)
+		return false;
+	if (!(analysis->marks[node] & MARK_RAN))
+		fbu_analysis_adopt_dead_code(analysis);
+	fbu_replay_start(replay, analysis, node);
+	return true;
+}
+
+static void analyse(struct fbu_walker *walker, struct rule *rule)
+{
+	const struct node *node;
+	struct replay replay;
+
+	if (!replay_to(walker, rule, &replay))
+		return;
+	node = &replay.analysis->graph.nodes[replay.node];
+	if (rule->stance == STANCE_RETURN && !may_return_to(node, rule->pc)) {
+		/* Where decoding may have gone astray, another method can still tell. */
+		if (!replay.analysis->distrust && replay.known)
+			rule->refusal = NOT_AFTER_CALL;
+		return;
+	}
+	if (rule->stance != STANCE_EXACT || node->addr == rule->pc)
+		fbu_frame_rule(&replay, rule->stance == STANCE_RETURN, &rule->analysed);
+}
+
+/* The kernel puts the addresses of a few symbols on stacks, where no call has been made. */
+static bool make_planted(struct fbu_walker *walker, struct rule *rule)
+{
+	static const struct {
+		const char *name;
+		const char *refusal;
+	} planted[] = {
+		{ "ret_from_fork", NULL },
+		{ "ret_from_fork_asm", NULL },
+		{ "arch_rethook_trampoline", "a kretprobe has replaced a return address" },
+		{ "__kretprobe_trampoline", "a kretprobe has replaced a return address" },
+		{ "return_to_handler", "the function_graph tracer has replaced a return address" },
+	};
+	struct fbu_symbol symbol;
+
+	if (!fbu_image_is_kernel(walker->image) ||
+	    !fbu_image_symbol_at(walker->image, rule->pc, &symbol) || symbol.addr != rule->pc)
+		return false;
+	for (size_t i = 0; i < G_N_ELEMENTS(planted); i++) {
+		if (strcmp(symbol.name, planted[i].name) != 0 ||
+		    (!planted[i].refusal && rule->stance != STANCE_RETURN))
+			continue;
+		rule->refusal = planted[i].refusal;
+		rule->exact = true;
+		rule->analysed.kind = rule->refusal ? FRAME_UNDECIDED : FRAME_BOTTOM;
+		rule->frame = rule->analysed;
+		if (!rule->refusal)
+			set_route(walker, rule);
+		return true;
+	}
+	return false;
+}
+
+static bool follows_call(struct fbu_walker *walker, uint64_t pc)
+{
+	struct x86_decoder *decoder = x86_decoder_get(fbu_image_arch(walker->image));
+	uint8_t bytes[LONGEST_CALL];
+	struct x86_op op;
+
+	if (fbu_image_read(walker->image, pc - sizeof(bytes), bytes, sizeof(bytes)))
+		return false;
+	for (size_t length = 2; length <= sizeof(bytes); length++) {
+		x86_decode(decoder, bytes + sizeof(bytes) - length, length, pc - length, &op);
+		if (op.type == X86_CALL && op.length == length)
+			return true;
+	}
+	return false;
+}
+
+/* The kernel need not give generated code a symbol, and an interrupt's pc needs no other proof. */
+static struct rule *make_nameless(struct fbu_walker *walker, uint64_t pc, enum stance stance)
+{
+	struct rule *rule = &walker->nameless[stance == STANCE_EXACT];
+	struct fbu_orc orc;
+	uint8_t byte;
+
+	*rule = (struct rule){
+		.stance = stance,
+		.route = ROUTE_METHOD,
+		.exact = stance == STANCE_EXACT,
+	};
+	if (fbu_image_is_empty(walker->image))
+		return rule;
+	if (walker->abi && fbu_image_is_kernel(walker->image)) {
+		if (stance == STANCE_RETURN ? follows_call(walker, pc) :
+					      !pc || !fbu_image_read(walker->image, pc, &byte, 1))
+			return rule;
+		if (fbu_image_orc(walker->image, pc - 1, &orc) && orc.type != FBU_ORC_UNDEFINED)
+			return rule;
+	}
+	walker->refused = *rule;
+	walker->refused.refusal = NOT_CODE;
+	return &walker->refused;
+}
+
+static uint64_t hash_of_rule(const void *rule)
+{
+	return rule_hash(((const struct rule *)rule)->pc);
+}
+
+static void make_exit(struct fbu_walker *walker, struct rule *rule)
+{
+	rule->analysed = (struct frame_rule){
+		.kind = FRAME_CALLED,
+		.bp_known = true,
+		.base = { FBU_SP, false, 0 },
+		.offset = walker->abi->word,
+		.bp = { FBU_BP, false, 0 },
+	};
+}
+
+struct rule *fbu_rule_make(struct fbu_walker *walker, uint64_t pc, enum stance stance)
+{
+	struct rule draft = { .pc = pc, .stance = stance, .route = ROUTE_METHOD }, *rule;
+	struct fbu_symbol symbol;
+	bool named = fbu_image_symbol_at(walker->image, address_within(&draft), &symbol) &&
+		     symbol.is_text;
+
+	draft.exact = stance == STANCE_EXACT || stance == STANCE_EXIT;
+	if (stance == STANCE_EXIT || !walker->abi || !make_planted(walker, &draft)) {
+		if (!named && stance != STANCE_EXIT)
+			return make_nameless(walker, pc, stance);
+		draft.function = named ? fbu_function_of(&walker->functions, &symbol) : NULL;
+		draft.lasting = named && fbu_symbol_generated(&symbol) == FBU_GENERATED_NO;
+		if (stance == STANCE_EXIT)
+			make_exit(walker, &draft);
+		else if (draft.function)
+			analyse(walker, &draft);
+		if (draft.analysed.kind &&
+		    (walker->method == FBU_METHOD_BB || stance == STANCE_EXIT)) {
+			draft.frame = draft.analysed;
+			set_route(walker, &draft);
+		}
+	}
+	rule = g_memdup2(&draft, sizeof(draft));
+	fbu_table_add(&walker->rules, rule, hash_of_rule);
+	return rule;
+}
+
+void fbu_rule_free(void *rule)
+{
+	g_free(((struct rule *)rule)->facts);
+	g_free(rule);
+}
+
+static struct facts *make_facts(const struct holding *holdings, unsigned int count)
+{
+	struct facts *facts = g_malloc0(sizeof(*facts) + count * sizeof(*holdings));
+
+	facts->count = count;
+	memcpy(facts->holdings, holdings, count * sizeof(*holdings));
+	return facts;
+}
+
+static struct facts *facts_at_exit(const struct x86_abi *abi)
+{
+	struct holding holdings[FBU_REG_COUNT];
+	unsigned int count = 0;
+
+	for (int reg = 0; reg < FBU_REG_COUNT; reg++)
+		if (abi->preserved & X86_BIT(reg))
+			holdings[count++] = (struct holding){
+				value_of(SYMBOL_REG(reg), 0, abi->word),
+				{ reg, false, 0 },
+			};
+	return make_facts(holdings, count);
+}
+
+static void note_call(const struct replay *replay, struct facts *facts)
+{
+	const struct node *node = &replay->analysis->graph.nodes[replay->node];
+
+	/* The kernel may have changed a static call's callee since the code was read. */
+	if (!node_is_call(node) ||
+	    (node->flags & (NODE_STATIC_CALL | NODE_LOCAL_CALL | NODE_ALTERNATIVE)))
+		return;
+	fbu_frame_outgoing(replay, &facts->outgoing);
+	if (node->target)
+		facts->callee = value_of(SYMBOL_ZERO, (int64_t)node->target, replay->machine.word);
+	else if (node->target_reg >= 0)
+		facts->callee = replay->machine.state.regs[node->target_reg];
+}
+
+const struct facts *fbu_rule_facts(struct fbu_walker *walker, struct rule *rule)
+{
+	bool in_call = rule->stance == STANCE_RETURN;
+	struct holding holdings[MAX_HOLDINGS];
+	struct replay replay;
+
+	if (rule->facts || rule->analysed.kind != FRAME_CALLED)
+		return rule->facts;
+	if (rule->stance == STANCE_EXIT) {
+		rule->facts = facts_at_exit(walker->abi);
+	} else if (replay_to(walker, rule, &replay) && replay.known) {
+		rule->facts = make_facts(holdings, fbu_frame_holdings(&replay, in_call, holdings));
+		if (in_call)
+			note_call(&replay, rule->facts);
+	}
+	return rule->facts;
+}

@@ -1,0 +1,396 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The walk: from frame to frame, by the rule that is cached for each pc. */
+#include "unwind/walk/walker.h"
+
+#include "unwind/image/tables.h"
+#include "unwind/method/method.h"
+
+#include <errno.h>
+#include <string.h>
+
+#define MAX_RULES (1U << 18)
+
+#define PT_REGS_IP 128
+#define IRET_CS 8
+#define IRET_SP 24
+#define USER_MODE 3
+
+#define STACK_ENDS "the stack bytes end before the stack does"
+#define REG_UNKNOWN "a register that locates the frame is not known"
+#define BACKWARDS "the stack goes backwards"
+#define UNDECIDED "the frame cannot be worked out from its code"
+
+const uint8_t fbu_pt_regs_offsets[FBU_REG_COUNT] = {
+	[FBU_R15] = 0, [FBU_R14] = 8,  [FBU_R13] = 16, [FBU_R12] = 24,
+	[FBU_BP] = 32, [FBU_BX] = 40,  [FBU_R11] = 48, [FBU_R10] = 56,
+	[FBU_R9] = 64, [FBU_R8] = 72,  [FBU_AX] = 80,  [FBU_CX] = 88,
+	[FBU_DX] = 96, [FBU_SI] = 104, [FBU_DI] = 112, [FBU_SP] = 152,
+};
+
+struct walk {
+	struct fbu_walker *walker;
+	const struct fbu_snapshot *snapshot;
+	struct fbu_segment segment; /* the one that holds sp, or an empty one */
+	struct fbu_cursor cursor;
+	enum stance stance;
+	size_t index; /* of the frame that the cursor stands in */
+	const char *stopped;
+};
+
+static void open_caches(struct fbu_walker *walker)
+{
+	walker->generation = fbu_image_generation(walker->image);
+	walker->recipe_bytes = 0;
+	fbu_functions_init(&walker->functions, walker->image);
+	fbu_table_init(&walker->rules);
+	fbu_table_init(&walker->recipes);
+}
+
+static void close_caches(struct fbu_walker *walker)
+{
+	fbu_table_clear(&walker->recipes, g_free);
+	fbu_table_clear(&walker->rules, fbu_rule_free);
+	fbu_functions_clear(&walker->functions);
+}
+
+int fbu_walker_open(struct fbu_image *image, enum fbu_method method, struct fbu_walker **result,
+		    struct fbu_error *err)
+{
+	const struct x86_abi *abi = x86_abi(fbu_image_arch(image));
+	struct fbu_walker *walker;
+
+	if (abi && method == FBU_METHOD_ORC && !fbu_image_has_orc(image))
+		return fbu_fail(err, -ENOENT, "this image has no ORC tables; use the method bb");
+	walker = g_new0(struct fbu_walker, 1);
+	walker->image = image;
+	walker->abi = abi;
+	walker->method = method;
+	open_caches(walker);
+	*result = walker;
+	return 0;
+}
+
+void fbu_walker_close(struct fbu_walker *walker)
+{
+	if (!walker)
+		return;
+	close_caches(walker);
+	g_free(walker);
+}
+
+static inline struct rule *find_rule(struct fbu_walker *walker, uint64_t pc, enum stance stance)
+{
+	const struct table *rules = &walker->rules;
+
+	for (size_t i = rule_hash(pc) >> rules->shift;; i = (i + 1) & rules->mask) {
+		struct rule *rule = rules->entries[i];
+
+		if (G_UNLIKELY(!rule))
+			return fbu_rule_make(walker, pc, stance);
+		if (G_LIKELY(rule->pc == pc && rule->stance == stance))
+			return rule;
+	}
+}
+
+static int sp_register(const struct walk *walk)
+{
+	return walk->walker->abi ? FBU_SP : FBU_ARM_SP;
+}
+
+static void find_segment(struct walk *walk)
+{
+	uint64_t sp = walk->cursor.regs[sp_register(walk)];
+
+	walk->segment = (struct fbu_segment){ 0 };
+	for (size_t i = 0; i < walk->snapshot->segment_count; i++) {
+		const struct fbu_segment *segment = &walk->snapshot->segments[i];
+
+		if (sp - segment->addr < segment->size) {
+			walk->segment = *segment;
+			return;
+		}
+	}
+}
+
+static bool stop(struct walk *walk, const char *why)
+{
+	walk->stopped = why;
+	return false;
+}
+
+static bool read_word(struct walk *walk, uint64_t addr, uint64_t *word)
+{
+	const struct x86_abi *abi = walk->walker->abi;
+
+	return fbu_snapshot_word(walk->snapshot, addr & abi->mask, abi->word, word);
+}
+
+static void note_cfa(struct walk *walk, uint64_t addr, unsigned int flags)
+{
+	walk->walker->anchors[ANCHOR_INDEX(walk->index, FRAME_CFA)] = addr;
+	walk->walker->trail[walk->index] |= flags;
+}
+
+/* Returns NULL, or why the place has no value. */
+static const char *evaluate(struct walk *walk, struct place place, uint64_t cfa, uint64_t *value)
+{
+	if (place.anchor != ANCHOR_CFA && !(walk->cursor.known & X86_BIT(place.anchor)))
+		return REG_UNKNOWN;
+	*value =
+		(place.anchor == ANCHOR_CFA ? cfa : walk->cursor.regs[place.anchor]) + place.offset;
+	return !place.load || read_word(walk, *value, value) ? NULL : STACK_ENDS;
+}
+
+static bool step_to_caller(struct walk *walk, const struct frame_rule *rule, uint64_t cfa)
+{
+	struct fbu_cursor *cursor = &walk->cursor;
+	uint64_t bp = 0;
+	bool bp_known = rule->bp_known && !evaluate(walk, rule->bp, cfa, &bp);
+
+	note_cfa(walk, cfa, TRAIL_CFA_KNOWN);
+	if (!read_word(walk, cfa - walk->walker->abi->word, &cursor->pc))
+		return stop(walk, STACK_ENDS);
+	cursor->regs[FBU_SP] = cfa;
+	cursor->regs[FBU_BP] = bp;
+	cursor->known = X86_BIT(FBU_SP) | (bp_known ? X86_BIT(FBU_BP) : 0);
+	walk->stance = STANCE_RETURN;
+	return true;
+}
+
+static bool step_to_interrupted(struct walk *walk, const struct frame_rule *rule, uint64_t addr)
+{
+	uint64_t iret = rule->kind == FRAME_REGS ? addr + PT_REGS_IP : addr, cs;
+	struct fbu_cursor *cursor = &walk->cursor;
+
+	if (!read_word(walk, iret + IRET_CS, &cs))
+		return stop(walk, STACK_ENDS);
+	if (cs & USER_MODE)
+		return false;
+	if (!read_word(walk, iret, &cursor->pc) ||
+	    !read_word(walk, iret + IRET_SP, &cursor->regs[FBU_SP]))
+		return stop(walk, STACK_ENDS);
+	cursor->known = X86_BIT(FBU_SP);
+	walk->stance = rule->after_trap ? STANCE_TRAPPED : STANCE_EXACT;
+	if (rule->kind != FRAME_REGS)
+		return true;
+
+	note_cfa(walk, addr, TRAIL_PT_REGS);
+	for (int reg = 0; reg < FBU_REG_COUNT; reg++)
+		if (read_word(walk, addr + fbu_pt_regs_offsets[reg], &cursor->regs[reg]))
+			cursor->known |= X86_BIT(reg);
+	return true;
+}
+
+static bool step_by_rule(struct walk *walk, const struct frame_rule *rule)
+{
+	const char *why;
+	uint64_t addr;
+
+	if (rule->kind == FRAME_BOTTOM)
+		return false;
+	why = evaluate(walk, rule->base, 0, &addr);
+	if (why)
+		return stop(walk, why);
+	addr = (addr + rule->offset) & walk->walker->abi->mask;
+	if (rule->kind == FRAME_CALLED)
+		return step_to_caller(walk, rule, addr);
+	return step_to_interrupted(walk, rule, addr);
+}
+
+static bool uses_orc(const struct fbu_walker *walker)
+{
+	return walker->method != FBU_METHOD_FP && fbu_image_has_orc(walker->image);
+}
+
+static enum fbu_outcome run_method(struct walk *walk, struct fbu_move *move)
+{
+	struct fbu_image *image = walk->walker->image;
+
+	walk->cursor.exact = walk->stance == STANCE_EXACT;
+	if (!walk->walker->abi)
+		return fbu_apcs_step(image, walk->snapshot, &walk->cursor, move);
+	if (uses_orc(walk->walker))
+		return fbu_orc_step(image, walk->snapshot, &walk->cursor, move);
+	return fbu_fp_step(image, walk->snapshot, &walk->cursor, move);
+}
+
+/* Where the step that was just made found a pt_regs, if it says. */
+static bool find_pt_regs(struct walk *walk, const struct fbu_step *step, uint64_t *addr)
+{
+	int anchor = step->base == FBU_SP ? FRAME_SP : FRAME_BP;
+
+	*addr = walk->walker->anchors[ANCHOR_INDEX(walk->index, anchor)] + step->offset;
+	return step->kind == FBU_STEP_REGS && !step->indirect;
+}
+
+static bool step_by_method(struct walk *walk, struct rule *rule)
+{
+	struct fbu_walker *walker = walk->walker;
+	struct fbu_move move = { 0 };
+	enum fbu_outcome outcome = run_method(walk, &move);
+	uint64_t addr;
+
+	if (outcome == FBU_TO_NOWHERE) {
+		/* No frame pointer marks the frame of a leaf, or of a prologue that was put off. */
+		if (walker->method == FBU_METHOD_FP && rule->exact && rule->analysed.kind)
+			return step_by_rule(walk, &rule->analysed);
+		if (walker->method == FBU_METHOD_BB && rule->function && !uses_orc(walker))
+			return stop(walk, UNDECIDED);
+		return stop(walk, move.why);
+	}
+
+	if (rule->lasting && !rule->analysed.after_trap)
+		walker->frames[walk->index].step = move.step;
+	if (rule->lasting && move.step.kind && walker->abi && uses_orc(walker) &&
+	    (outcome != FBU_TO_CALLER || !walk->cursor.exact))
+		fbu_rule_learn(walker, rule, &move.step);
+	if (outcome == FBU_TO_BOTTOM)
+		return false;
+
+	walk->stance = walk->cursor.exact ? STANCE_EXACT : STANCE_RETURN;
+	if (outcome == FBU_TO_CALLER) {
+		note_cfa(walk, walk->cursor.regs[sp_register(walk)], TRAIL_CFA_KNOWN);
+		return true;
+	}
+	if (rule->analysed.after_trap || !walk->cursor.exact)
+		walk->stance = STANCE_TRAPPED;
+	if (find_pt_regs(walk, &move.step, &addr))
+		note_cfa(walk, addr, TRAIL_PT_REGS);
+	return true;
+}
+
+/* sp may go down only by going to another stack, and never to where it has been. */
+static bool check_progress(struct walk *walk)
+{
+	const struct fbu_frame *frames = walk->walker->frames;
+	uint64_t sp = walk->cursor.regs[sp_register(walk)];
+	bool same_segment = sp - walk->segment.addr < walk->segment.size;
+
+	if (!same_segment)
+		find_segment(walk);
+	if (sp > frames[walk->index].sp)
+		return true;
+	/* An ARM leaf leaves sp alone. */
+	if (!walk->walker->abi && sp == frames[walk->index].sp && !walk->index)
+		return true;
+	if (same_segment && (walk->walker->trail[walk->index] & TRAIL_CFA_KNOWN) &&
+	    !frames[walk->index].step.indirect)
+		return stop(walk, BACKWARDS);
+	for (size_t i = 0; i <= walk->index; i++)
+		if (frames[i].sp == sp)
+			return stop(walk, "the stack loops");
+	return true;
+}
+
+static __attribute__((noinline)) bool step_slowly(struct walk *walk, struct rule *rule)
+{
+	if (rule->route == ROUTE_METHOD ? !step_by_method(walk, rule) :
+					  !step_by_rule(walk, &rule->frame))
+		return false;
+	return check_progress(walk);
+}
+
+/* Nearly every step: up the same stack, to a return address. False leaves the rest to try. */
+static inline bool step_quickly(struct walk *walk, const struct fbu_step *step)
+{
+	struct fbu_cursor *cursor = &walk->cursor;
+	uint64_t cfa = cursor->regs[step->base] + step->offset, top = cfa - walk->segment.addr;
+	const uint8_t *bytes = walk->segment.bytes;
+	uint32_t known = cursor->known & (X86_BIT(FBU_SP) | X86_BIT(FBU_BP));
+
+	if (!(known & X86_BIT(step->base)) || cfa <= cursor->regs[FBU_SP] ||
+	    top > walk->segment.size || top < sizeof(uint64_t) ||
+	    top < (uint64_t) - (int64_t)step->bp_offset)
+		return false;
+	memcpy(&cursor->pc, bytes + top - sizeof(uint64_t), sizeof(uint64_t));
+	if (step->bp_offset) {
+		memcpy(&cursor->regs[FBU_BP], bytes + top + step->bp_offset, sizeof(uint64_t));
+		known |= X86_BIT(FBU_BP);
+	}
+	cursor->regs[FBU_SP] = cfa;
+	cursor->known = known | X86_BIT(FBU_SP);
+	walk->stance = STANCE_RETURN;
+	note_cfa(walk, cfa, TRAIL_CFA_KNOWN);
+	return true;
+}
+
+static inline void add_frame(struct walk *walk, const struct rule *rule, int sp_reg)
+{
+	struct fbu_walker *walker = walk->walker;
+	struct fbu_frame *frame = &walker->frames[walk->index];
+	const struct fbu_cursor *cursor = &walk->cursor;
+
+	frame->pc = cursor->pc;
+	frame->sp = cursor->regs[sp_reg];
+	frame->exact = rule->exact;
+	frame->step = rule->step;
+	frame->arg_count = 0;
+	walker->anchors[ANCHOR_INDEX(walk->index, FRAME_SP)] = cursor->regs[FBU_SP];
+	walker->anchors[ANCHOR_INDEX(walk->index, FRAME_BP)] = cursor->regs[FBU_BP];
+	walker->trail[walk->index] =
+		(uintptr_t)rule | (cursor->known & X86_BIT(FBU_BP) ? TRAIL_BP_KNOWN : 0);
+}
+
+static size_t walk_frames(struct walk *walk, size_t limit)
+{
+	int sp_reg = sp_register(walk);
+
+	for (walk->index = 0; walk->index < limit; walk->index++) {
+		struct rule *rule = find_rule(walk->walker, walk->cursor.pc, walk->stance);
+
+		if (G_UNLIKELY(rule->refusal) && walk->index) {
+			walk->stopped = rule->refusal;
+			return walk->index;
+		}
+		add_frame(walk, rule, sp_reg);
+		if (G_LIKELY(rule->route == ROUTE_QUICK) && step_quickly(walk, &rule->step))
+			continue;
+		if (!step_slowly(walk, rule))
+			return walk->index + 1;
+	}
+	walk->stopped = "the stack is too deep";
+	return limit;
+}
+
+static enum stance first_stance(const struct fbu_walker *walker, enum fbu_origin origin)
+{
+	if (origin == FBU_AT_RETURN)
+		return STANCE_RETURN;
+	return origin == FBU_AT_EXIT && walker->abi ? STANCE_EXIT : STANCE_EXACT;
+}
+
+void fbu_walk(struct fbu_walker *walker, const struct fbu_snapshot *snapshot, size_t max_frames,
+	      unsigned int flags, struct fbu_stack *stack)
+{
+	bool with_args = (flags & FBU_WALK_ARGS) && walker->abi;
+	struct walk walk;
+	size_t count;
+
+	if (G_UNLIKELY(walker->generation != fbu_image_generation(walker->image) ||
+		       walker->rules.count > MAX_RULES)) {
+		close_caches(walker);
+		open_caches(walker);
+	}
+	walk.walker = walker;
+	walk.snapshot = snapshot;
+	walk.cursor.pc = snapshot->pc;
+	memcpy(walk.cursor.regs, snapshot->regs, sizeof(walk.cursor.regs));
+	walk.cursor.known = snapshot->regs_known;
+	walk.stance = first_stance(walker, snapshot->origin);
+	walk.stopped = NULL;
+	find_segment(&walk);
+
+	/* A frame's arguments may be known only to callers that are not asked for. */
+	count = walk_frames(&walk, with_args ? FBU_MAX_FRAMES : MIN(max_frames, FBU_MAX_FRAMES));
+	if (with_args)
+		fbu_recover_args(walker, snapshot, count);
+	stack->frames = walker->frames;
+	stack->count = MIN(count, max_frames);
+	stack->stopped = count >= max_frames ? NULL : walk.stopped;
+}
+
+bool fbu_frame_symbol(struct fbu_image *image, const struct fbu_frame *frame,
+		      struct fbu_symbol *symbol)
+{
+	return fbu_image_symbol_at(image, frame->pc - !frame->exact, symbol);
+}

@@ -1,0 +1,110 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The inside of a walker: a rule for each address that it has met, and a recipe for each stack. */
+#ifndef UNWIND_WALK_WALKER_H
+#define UNWIND_WALK_WALKER_H
+
+#include "unwind/walk/function.h"
+
+/* How a frame came to stand at its pc. */
+enum stance {
+	STANCE_RETURN,
+	STANCE_EXACT,
+	STANCE_TRAPPED, /* one byte past an int3 that has taken an instruction's place */
+	STANCE_EXIT, /* FBU_AT_EXIT */
+};
+
+enum route {
+	ROUTE_QUICK, /* @step is a direct FBU_STEP_CALL on x86-64 */
+	ROUTE_RULE, /* by @frame */
+	ROUTE_METHOD, /* by ORC, frame pointers or APCS */
+};
+
+/* Where a frame keeps its values, and what it handed to its callee. */
+struct facts {
+	struct arg_words outgoing;
+	struct value callee; /* the address that it called */
+	unsigned int count;
+	struct holding holdings[];
+};
+
+struct rule {
+	uint64_t pc;
+	uint8_t stance;
+	uint8_t route;
+	bool exact; /* for the frame */
+	bool lasting; /* what another method does here may be kept */
+	struct fbu_step step;
+	const char *refusal; /* why no frame but the first can stand here, or NULL */
+	struct function *function;
+	struct facts *facts; /* NULL until they are needed */
+	struct frame_rule frame;
+	struct frame_rule analysed; /* the block analysis's own, whatever the method */
+} __attribute__((aligned(8)));
+
+/* A table of pointers, open-addressed and at most half full. */
+struct table {
+	void **entries;
+	unsigned int shift;
+	size_t mask;
+	size_t count;
+};
+
+#define HASH_FACTOR 0x9e3779b97f4a7c15ULL
+
+/* A frame's entry in the trail is its rule's address and these. A recipe depends on nothing else.
+ */
+#define TRAIL_BP_KNOWN 1U
+#define TRAIL_CFA_KNOWN 2U
+#define TRAIL_PT_REGS 4U /* the "CFA" is the address of the next frame's pt_regs */
+#define TRAIL_FLAGS 7U
+
+/* The words that a recipe counts from: the snapshot's registers, 0, then these for each frame. */
+enum frame_anchor {
+	FRAME_SP,
+	FRAME_BP,
+	FRAME_CFA,
+	FRAME_ANCHOR_COUNT,
+};
+
+#define ANCHOR_INDEX_ZERO FBU_REG_COUNT
+#define ANCHOR_INDEX(frame, anchor) (FBU_REG_COUNT + 1 + (frame)*FRAME_ANCHOR_COUNT + (anchor))
+
+struct fbu_walker {
+	struct fbu_image *image;
+	const struct x86_abi *abi; /* NULL on ARM */
+	enum fbu_method method;
+	uint64_t generation;
+	struct functions functions;
+	struct table rules;
+	struct rule nameless[2]; /* for code without a symbol, which may get one later; by @exact */
+	struct rule refused;
+	struct table recipes;
+	size_t recipe_bytes;
+	uintptr_t trail[FBU_MAX_FRAMES];
+	uint64_t anchors[ANCHOR_INDEX(FBU_MAX_FRAMES, 0)];
+	struct fbu_frame frames[FBU_MAX_FRAMES];
+};
+
+/* Where each register is in x86-64's pt_regs. */
+extern const uint8_t fbu_pt_regs_offsets[FBU_REG_COUNT];
+
+void fbu_table_init(struct table *table);
+void fbu_table_clear(struct table *table, GDestroyNotify destroy);
+void fbu_table_add(struct table *table, void *entry, uint64_t (*hash_of)(const void *entry));
+
+static inline uint64_t rule_hash(uint64_t pc)
+{
+	return pc * HASH_FACTOR;
+}
+
+struct rule *fbu_rule_make(struct fbu_walker *walker, uint64_t pc, enum stance stance);
+void fbu_rule_free(void *rule);
+/* Keeps the step that ORC has made from this rule's address. */
+void fbu_rule_learn(struct fbu_walker *walker, struct rule *rule, const struct fbu_step *step);
+/* NULL where the analysis has not decided the frame. */
+const struct facts *fbu_rule_facts(struct fbu_walker *walker, struct rule *rule);
+
+/* Gives the first @count frames of the walk that has just been made their arguments. */
+void fbu_recover_args(struct fbu_walker *walker, const struct fbu_snapshot *snapshot, size_t count);
+
+#endif
