@@ -1,0 +1,14 @@
+#!/usr/bin/env -S fbtrace -s
+/*
+ * Who calls a function: each distinct stack, counted. For a flame graph add -x oformat=flamegraph
+ * -o FILE.
+ *
+ * usage: callers.d FUNCTION
+ * example: callers.d vfs_read
+ */
+#pragma D option quiet
+
+fbt::$1:entry
+{
+	@calls[stack()] = count();
+}

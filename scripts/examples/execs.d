@@ -1,0 +1,17 @@
+#!/usr/bin/env -S fbtrace -s
+/*
+ * Each program that is started, with its arguments.
+ *
+ * usage: execs.d
+ */
+#pragma D option quiet
+
+BEGIN
+{
+	printf("%7s %7s %5s %s\n", "PID", "PPID", "UID", "COMMAND");
+}
+
+proc:::exec-success
+{
+	printf("%7d %7d %5d %s\n", pid, ppid, uid, curpsinfo->pr_psargs);
+}

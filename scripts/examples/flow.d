@@ -1,0 +1,35 @@
+#!/usr/bin/env -S fbtrace -s
+/*
+ * The flow of calls within the first call of a function, among the functions of one module whose
+ * names match a pattern. The pattern must match FUNCTION too.
+ *
+ * usage: flow.d FUNCTION MODULE PATTERN
+ * example: flow.d vfs_statx vmlinux 'vfs_*'
+ */
+#pragma D option flowindent
+
+int claimed;
+self int following, depth;
+
+fbt:$2:$1:entry
+/pid != $pid && !claimed && claimed++ == 0/
+{
+	self->following = 1;
+}
+
+fbt:$2:$3:entry
+/self->following/
+{
+	self->depth++;
+	printf("arg0=%#x", arg0);
+}
+
+fbt:$2:$3:return
+/self->following/
+{
+	printf("= %#x", arg1);
+	if (--self->depth == 0) {
+		self->following = 0;
+		exit(0);
+	}
+}

@@ -1,0 +1,20 @@
+#!/usr/bin/env -S fbtrace -s
+/*
+ * Where the kernel spends its CPU time: the twenty stacks most often found running. The idle loop
+ * is left out.
+ *
+ * usage: hot-paths.d
+ */
+#pragma D option quiet
+
+/* An odd rate, so that sampling does not fall in step with the kernel's own timers. */
+profile-499
+/arg0 != 0 && pid != 0/
+{
+	@samples[stack()] = count();
+}
+
+END
+{
+	trunc(@samples, 20);
+}

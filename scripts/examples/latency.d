@@ -1,0 +1,29 @@
+#!/usr/bin/env -S fbtrace -s
+/*
+ * How long a function takes, sleeping included, as a histogram in microseconds. Of recursive calls
+ * only the outermost is timed.
+ *
+ * usage: latency.d FUNCTION
+ * example: latency.d vfs_read
+ */
+#pragma D option quiet
+
+self int depth;
+
+fbt::$1:entry
+/self->depth++ == 0/
+{
+	self->start = timestamp;
+}
+
+fbt::$1:return
+/self->depth > 0 && --self->depth == 0/
+{
+	@time[probefunc] = quantize((timestamp - self->start) / 1000);
+	self->start = 0;
+}
+
+END
+{
+	printa("%s, in microseconds%@d\n", @time);
+}
