@@ -1,4 +1,4 @@
-# shellcheck shell=bash disable=SC2154 # harness.sh sets tmp, out, err and status
+# shellcheck shell=bash disable=SC2034,SC2154 # variables are shared with harness.sh and the tests
 # Sourced by guest tests after harness.sh: the fixture, tracers in the background, and loads.
 
 fixtures=$VM_MODULE_DIR/fixture

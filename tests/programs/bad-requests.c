@@ -287,12 +287,40 @@ static void test_counts_and_indices(void)
 	BAD_REQUEST(r.group.probe = 0);
 	BAD_REQUEST(r.group.kind = FBT_GROUP_KIND_COUNT);
 	BAD_REQUEST(r.group.site_count = -1);
+}
+
+static void use_event(struct request *request, uint32_t kind, const char *name, uint64_t value)
+{
+	request->enable.events.count = 1;
+	request->event.kind = kind;
+	request->event.value = value;
+	g_strlcpy(request->event.name, name, sizeof(request->event.name));
+}
+
+static void test_events(void)
+{
+	struct request request;
+
+	BAD_REQUEST(use_event(&r, FBT_EVENT_TRACEPOINT, "vmlinux:sys_enter", FBT_ARG_COUNT + 1));
+	BAD_REQUEST(use_event(&r, FBT_EVENT_TRACEPOINT, "vmlinux:sys_enter", 1ULL << 60));
+	BAD_REQUEST(use_event(&r, FBT_EVENT_TRACEPOINT, "nosuch:sys_enter", 0));
+	BAD_REQUEST(use_event(&r, FBT_EVENT_NAMED, "proc:exec", loop_start));
+	BAD_REQUEST(use_event(&r, FBT_EVENT_NAMED, "proc:exec", 0));
+	BAD_REQUEST(use_event(&r, FBT_EVENT_SYSCALL_ENTRY, "", 1ULL << 32));
+	BAD_REQUEST(use_event(&r, FBT_EVENT_PROFILE, "", -1));
 	BAD_REQUEST((r.enable.events.count = 1, r.event.probe = 2));
 	BAD_REQUEST((r.enable.events.count = 1, r.event.kind = FBT_EVENT_KIND_COUNT));
 	BAD_REQUEST((r.enable.events.count = 1, r.event.value = 1));
-	BAD_REQUEST((r.enable.events.count = 1, r.event.kind = FBT_EVENT_SYSCALL_ENTRY));
 	BAD_REQUEST((r.enable.events.count = 1, r.event.kind = FBT_EVENT_TRACEPOINT,
 		     memset(r.event.name, 'x', sizeof(r.event.name))));
+
+	/* More arguments than the tracepoint has is a lie that the module cannot see through. */
+	fill_request(&request);
+	use_event(&request, FBT_EVENT_TRACEPOINT, "vmlinux:sys_enter", FBT_ARG_COUNT);
+	begin_loaded_session();
+	must(FBT_IOC_ENABLE, &request.enable);
+	must(FBT_IOC_GO, NULL);
+	run_fixture(1);
 }
 
 /* Describes the instruction at @addr truthfully, as far as @length bytes go. */
@@ -489,6 +517,7 @@ int main(int argc, char **argv)
 	test_pointers();
 	test_loads();
 	test_counts_and_indices();
+	test_events();
 	test_sites();
 	test_rings(10 * rounds);
 	test_at_random(rounds);

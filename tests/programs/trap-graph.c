@@ -8,6 +8,7 @@
  */
 #include <Zydis/Zydis.h>
 #include <bpf/btf.h>
+#include <stdio.h>
 
 #include "tests/programs/kernel-memory.h"
 #include "tests/programs/kernel-symbols.h"
