@@ -62,10 +62,16 @@ bool fbu_replay_next(struct replay *replay);
 #define MARK_RAN (1U << 1)
 #define MARK_WAITING (1U << 2) /* a call whose return has been put off */
 #define MARK_RETURNS (1U << 3) /* a call whose return has been believed */
+#define MARK_SETTLED (1U << 4) /* it ran before the present trial of dead code */
 
 void fbu_solve(struct analysis *analysis);
-/* Starts a block at @node, and follows it as far as the code that the entry reaches. */
-void fbu_solve_from(struct analysis *analysis, uint32_t node, const struct state *state);
+/*
+ * Follows dead code from @node as far as code that has a state already. Keeps the result, and
+ * returns true, if the depths fit wherever it joins that or leaves; with @must_fit, only if it does
+ * somewhere.
+ */
+bool fbu_solve_from(struct analysis *analysis, uint32_t node, const struct state *state,
+		    bool must_fit);
 void fbu_machine_start(struct machine *machine, struct analysis *analysis,
 		       const struct state *state);
 

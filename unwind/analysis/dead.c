@@ -10,7 +10,6 @@
 #include <string.h>
 
 #define MAX_CANDIDATES 8
-#define MAX_TRIAL_STEPS 1024
 #define MAX_REGIONS 256
 
 struct candidates {
@@ -18,20 +17,6 @@ struct candidates {
 	bool complete;
 	struct state states[MAX_CANDIDATES];
 };
-
-enum verdict {
-	VERDICT_FITS,
-	VERDICT_CLASHES,
-	VERDICT_OPEN,
-};
-
-static bool same_depth(const struct state *a, const struct state *b)
-{
-	if (a->regs[FBU_SP].symbol == SYMBOL_ENTRY_SP && b->regs[FBU_SP].symbol == SYMBOL_ENTRY_SP)
-		return a->regs[FBU_SP].offset == b->regs[FBU_SP].offset;
-	return a->regs[FBU_BP].symbol == SYMBOL_ENTRY_SP &&
-	       value_equal(a->regs[FBU_BP], b->regs[FBU_BP]);
-}
 
 static bool may_have_led_away(const struct analysis *analysis, const struct node *node)
 {
@@ -56,7 +41,7 @@ static void find_candidates(struct analysis *analysis, struct candidates *candid
 		if (!replay.known ||
 		    !may_have_led_away(analysis, &analysis->graph.nodes[replay.node]))
 			continue;
-		while (i < candidates->count && !same_depth(&candidates->states[i], state))
+		while (i < candidates->count && !state_same_depth(&candidates->states[i], state))
 			i++;
 		if (i == MAX_CANDIDATES) {
 			candidates->complete = false;
@@ -68,52 +53,23 @@ static void find_candidates(struct analysis *analysis, struct candidates *candid
 	} while (fbu_replay_next(&replay));
 }
 
-/* Follows one path from @index, with the conditional jumps taken only if they lead to known code.
- */
-static enum verdict try_frame(struct analysis *analysis, uint32_t index, const struct state *state)
-{
-	struct usage unused = { 0 };
-	struct machine machine;
-	struct replay known;
-
-	fbu_machine_start(&machine, analysis, state);
-	machine.usage = &unused;
-	for (unsigned int step = 0; step < MAX_TRIAL_STEPS; step++) {
-		const struct node *node = &analysis->graph.nodes[index];
-
-		if (analysis->marks[index] & MARK_RAN) {
-			fbu_replay_start(&known, analysis, index);
-			return same_depth(&known.machine.state, &machine.state) ? VERDICT_FITS :
-										  VERDICT_CLASHES;
-		}
-		if (node->flags & FBU_INSN_EXIT)
-			return value_is(machine.state.regs[FBU_SP], SYMBOL_ENTRY_SP, 0,
-					machine.word) ?
-				       VERDICT_FITS :
-				       VERDICT_CLASHES;
-		fbu_machine_run(&machine, index);
-		if (node->jump != NO_NODE &&
-		    (!(node->flags & NODE_FALLS) || (analysis->marks[node->jump] & MARK_RAN)))
-			index = node->jump;
-		else if (node->flags & NODE_FALLS)
-			index++;
-		else
-			break;
-	}
-	return VERDICT_OPEN;
-}
-
 static void adopt(struct analysis *analysis, uint32_t index, const struct candidates *candidates)
 {
-	for (unsigned int i = 0; i < candidates->count; i++) {
-		enum verdict verdict = try_frame(analysis, index, &candidates->states[i]);
+	bool only_one = candidates->count == 1 && candidates->complete;
+	struct state entry;
 
-		if (verdict == VERDICT_FITS ||
-		    (verdict == VERDICT_OPEN && candidates->count == 1 && candidates->complete)) {
-			fbu_solve_from(analysis, index, &candidates->states[i]);
+	/* A weak function that was overridden keeps its code and loses its symbol. */
+	fbu_state_init(&entry, analysis->graph.abi);
+	fbu_state_keep_frame(&entry, analysis->graph.abi);
+	if (node_starts_function(&analysis->graph.nodes[index]) && !analysis->partial &&
+	    fbu_solve_from(analysis, index, &entry, false))
+		return;
+	for (unsigned int i = 0; i < candidates->count; i++)
+		if (fbu_solve_from(analysis, index, &candidates->states[i], true))
 			return;
-		}
-	}
+	if (!fbu_solve_from(analysis, index, &entry, true) && only_one &&
+	    analysis->graph.nodes[index].op.type != X86_PUSH)
+		fbu_solve_from(analysis, index, &candidates->states[0], false);
 }
 
 static bool starts_region(const struct analysis *analysis, uint32_t index, bool joins_too)

@@ -114,7 +114,10 @@ static void find_entry_rule(const struct replay *replay, bool in_call, struct fr
 	rule->base = (struct place){ FBU_SP, false, 0 };
 	rule->after_trap = g_str_has_suffix(replay->analysis->graph.parts[0].symbol.name, "_int3");
 	if (node->flags & NODE_SAVE_REGS) {
-		rule->kind = FRAME_IRET;
+		/* Whether the processor has pushed an error code is not in the code. */
+		if (value_is(state->regs[FBU_SP], SYMBOL_ENTRY_SP, -(int64_t)sizeof(uint64_t),
+			     sizeof(uint64_t)))
+			rule->kind = FRAME_IRET;
 		rule->offset = sizeof(uint64_t);
 	} else if (value_equal(state->regs[FBU_DI], state->regs[FBU_SP])) {
 		rule->kind = FRAME_REGS;
@@ -127,7 +130,9 @@ void fbu_frame_rule(const struct replay *replay, bool in_call, struct frame_rule
 
 	*rule = (struct frame_rule){ .why = analysis->distrust };
 	if (analysis->entrance == ENTERED_FIRST) {
-		rule->kind = FRAME_BOTTOM;
+		rule->kind =
+			node_of(replay)->flags & FBU_INSN_EXIT ? FRAME_UNDECIDED : FRAME_BOTTOM;
+		rule->why = "it is the kernel's entry code";
 	} else if (analysis->distrust) {
 		return;
 	} else if (!replay->known) {

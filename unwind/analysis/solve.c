@@ -21,6 +21,7 @@ struct solver {
 	bool wary; /* of calls that may not return */
 	bool in_dead_code;
 	bool clashed;
+	bool fitted; /* dead code has met a known depth */
 	bool rewind; /* a block at or before the one being run has changed */
 	uint32_t running;
 	uint64_t runs_left;
@@ -60,13 +61,21 @@ static bool depths_clash(const struct state *a, const struct state *b)
 	       a->regs[FBU_SP].offset != b->regs[FBU_SP].offset;
 }
 
+static void note_fit(struct solver *solver, bool fits)
+{
+	solver->fitted |= fits;
+	solver->clashed |= !fits;
+}
+
 static void flow(struct solver *solver, uint32_t to, const struct state *state)
 {
 	struct analysis *analysis = solver->analysis;
 	struct state **there = &analysis->states[to];
 
-	if (solver->in_dead_code && (analysis->graph.nodes[to].flags & NODE_REACHED))
+	if (analysis->marks[to] & MARK_SETTLED) {
+		note_fit(solver, *there && state_same_depth(*there, state));
 		return;
+	}
 	if (!*there) {
 		*there = keep_state(analysis, state);
 	} else {
@@ -134,6 +143,9 @@ static void run_block(struct solver *solver, uint32_t index)
 		analysis->marks[index] |= MARK_RAN;
 		if (node->flags & NODE_EDGES)
 			follow_edges(solver, index);
+		if (solver->in_dead_code && (node->flags & FBU_INSN_EXIT))
+			note_fit(solver, value_is(machine->state.regs[FBU_SP], SYMBOL_ENTRY_SP, 0,
+						  machine->word));
 		fbu_machine_run(machine, index);
 		if (node->jump != NO_NODE)
 			follow_jump(solver, node);
@@ -174,7 +186,8 @@ static bool resume_call(struct solver *solver)
 	return false;
 }
 
-static void run_to_fixed_point(struct solver *solver)
+/* False if the states have not settled. */
+static bool run_to_fixed_point(struct solver *solver)
 {
 	struct analysis *analysis = solver->analysis;
 	uint32_t count = analysis->graph.count;
@@ -191,19 +204,19 @@ static void run_to_fixed_point(struct solver *solver)
 			run_block(solver, i);
 		}
 	} while (solver->runs_left && (solver->rewind || (solver->wary && resume_call(solver))));
-	if (!solver->runs_left)
-		analysis->distrust = "its analysis does not settle";
+	return solver->runs_left;
 }
 
 static void solve_from_entry(struct solver *solver, struct analysis *analysis, bool wary)
 {
 	solver->analysis = analysis;
 	solver->wary = wary;
-	solver->in_dead_code = solver->clashed = false;
+	solver->in_dead_code = solver->clashed = solver->fitted = false;
 	fbu_state_init(&solver->machine.state, analysis->graph.abi);
 	analysis->states[0] = keep_state(analysis, &solver->machine.state);
 	analysis->marks[0] = MARK_DIRTY;
-	run_to_fixed_point(solver);
+	if (!run_to_fixed_point(solver))
+		analysis->distrust = "its analysis does not settle";
 }
 
 void fbu_solve(struct analysis *analysis)
@@ -223,16 +236,29 @@ void fbu_solve(struct analysis *analysis)
 	solve_from_entry(&solver, analysis, true);
 }
 
-void fbu_solve_from(struct analysis *analysis, uint32_t node, const struct state *state)
+bool fbu_solve_from(struct analysis *analysis, uint32_t node, const struct state *state,
+		    bool must_fit)
 {
-	struct usage usage = analysis->usage;
 	struct solver solver = { .analysis = analysis, .wary = true, .in_dead_code = true };
+	struct usage usage = analysis->usage;
+	bool holds;
 
+	for (uint32_t i = 0; i < analysis->graph.count; i++)
+		if (analysis->marks[i] & MARK_RAN)
+			analysis->marks[i] |= MARK_SETTLED;
 	analysis->graph.nodes[node].flags |= NODE_JOIN;
 	analysis->states[node] = keep_state(analysis, state);
 	analysis->marks[node] |= MARK_DIRTY;
-	run_to_fixed_point(&solver);
+	holds = run_to_fixed_point(&solver) && !solver.clashed && (solver.fitted || !must_fit);
 	analysis->usage = usage;
+
+	for (uint32_t i = 0; i < analysis->graph.count && !holds; i++) {
+		if (analysis->marks[i] & MARK_SETTLED)
+			continue;
+		analysis->marks[i] = 0;
+		analysis->states[i] = NULL;
+	}
+	return holds;
 }
 
 static void enter_node(struct replay *replay)

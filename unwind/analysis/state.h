@@ -70,6 +70,15 @@ static inline bool state_on_stack(const struct state *state, uint32_t symbol)
 	       symbol == state->regs[FBU_SP].symbol;
 }
 
+/* Whether the two are known to have the same frame. */
+static inline bool state_same_depth(const struct state *a, const struct state *b)
+{
+	if (a->regs[FBU_SP].symbol == SYMBOL_ENTRY_SP && b->regs[FBU_SP].symbol == SYMBOL_ENTRY_SP)
+		return a->regs[FBU_SP].offset == b->regs[FBU_SP].offset;
+	return a->regs[FBU_BP].symbol == SYMBOL_ENTRY_SP &&
+	       value_equal(a->regs[FBU_BP], b->regs[FBU_BP]);
+}
+
 void fbu_state_init(struct state *state, const struct x86_abi *abi);
 /* Forgets all but where the frame and the caller's registers are. */
 void fbu_state_keep_frame(struct state *state, const struct x86_abi *abi);

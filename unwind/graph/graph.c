@@ -13,6 +13,8 @@
 #include <string.h>
 
 #define FTRACE_SITE_SIZE 5
+#define IRET_OPCODE 0xcf
+#define IRET_FRAME_SIZE 40
 
 /* An address in the kernel is negative, and far from 0. */
 static void relocate(const struct fbu_image *image, struct x86_op *op)
@@ -333,11 +335,30 @@ static void mark_entry(struct graph *graph)
 		node->flags |= FBU_INSN_FTRACE;
 }
 
+/* The kernel serialises a CPU by building an interrupt's frame and returning to the next byte. */
+static void resolve_iret(struct graph *graph, uint32_t index)
+{
+	struct node *node = &graph->nodes[index];
+
+	if (!index || node[-1].op.type != X86_PUSH || node[-1].op.src != X86_IMM ||
+	    (uint64_t)node[-1].op.imm != node_end(node) || node->op.length != 2 ||
+	    fbu_graph_bytes(graph, index)[1] != IRET_OPCODE)
+		return;
+	node->flags = (node->flags & ~NODE_LOST) | NODE_FALLS;
+	node->op.type = X86_ADD;
+	node->op.dst = FBU_SP;
+	node->op.src = X86_IMM;
+	node->op.size = sizeof(uint64_t);
+	node->op.imm = IRET_FRAME_SIZE;
+}
+
 static void resolve_branches(struct graph *graph)
 {
 	for (uint32_t i = 0; i < graph->count; i++) {
 		struct node *node = &graph->nodes[i];
 
+		if (node->op.type == X86_FAR)
+			resolve_iret(graph, i);
 		if (node->kind < FBU_INSN_JMP || (node->flags & FBU_INSN_FTRACE))
 			continue;
 		/* Each state of a jump label has its edge already. */

@@ -118,11 +118,16 @@ static inline bool node_is_tail_call(const struct node *node)
 	       node->kind == FBU_INSN_JMP_INDIRECT || node->target_reg >= 0;
 }
 
+static inline bool node_starts_function(const struct node *node)
+{
+	return (node->flags & FBU_INSN_FTRACE) || node->kind == FBU_INSN_ENDBR;
+}
+
 static inline bool node_is_padding(const struct node *node)
 {
 	const struct x86_op *op = &node->op;
 
-	if (node->flags & (NODE_JOIN | FBU_INSN_PATCHED))
+	if (node->flags & (NODE_JOIN | FBU_INSN_PATCHED | FBU_INSN_FTRACE))
 		return false;
 	/* i386 pads with moves of a register to itself. */
 	return op->type == X86_NOP || op->type == X86_INT3 ||

@@ -40,6 +40,7 @@ static const struct special specials[] = {
 	NAMED("__static_call_text_start", TARGET_STATIC_CALL),
 	PREFIXED("__put_user_", TARGET_FUNCTION, X86_BIT(FBU_BX)),
 	PREFIXED("__x86.get_pc_thunk.", TARGET_GET_PC, 0),
+	NAMED("_einittext", TARGET_INSIDE), /* the tests of CPU features start there */
 	NAMED("__fortify_panic", TARGET_NO_RETURN),
 	NAMED("fortify_panic", TARGET_NO_RETURN),
 	NAMED("panic", TARGET_NO_RETURN),
