@@ -9,19 +9,19 @@
 
 static const struct fault_kind {
 	enum fbt_fault fault;
+	bool has_address;
 	const char *cause;
 	const char *phrase;
-	bool has_address;
 } faults[FAULT_KINDS] = {
-	{ FBT_FAULT_BADADDR, "badaddr", "invalid address", true },
-	{ FBT_FAULT_BADALIGN, "badalign", "invalid alignment", true },
-	{ FBT_FAULT_ILLOP, "illop", "illegal operation", false },
-	{ FBT_FAULT_DIVZERO, "divzero", "divide-by-zero", false },
-	{ FBT_FAULT_NOSCRATCH, "noscratch", "out of scratch space", false },
-	{ FBT_FAULT_UNAVAILABLE, "unavailable", "value not available", false },
-	{ FBT_FAULT_UNRECORDED, "unrecorded", "memory not recorded", true },
-	{ FBT_FAULT_BUDGET, "budget", "too much work in one firing", false },
-	{ FBT_FAULT_NONE, "unknown", "unknown fault", false },
+	{ FBT_FAULT_BADADDR, true, "badaddr", "invalid address" },
+	{ FBT_FAULT_BADALIGN, true, "badalign", "invalid alignment" },
+	{ FBT_FAULT_ILLOP, false, "illop", "illegal operation" },
+	{ FBT_FAULT_DIVZERO, false, "divzero", "divide-by-zero" },
+	{ FBT_FAULT_NOSCRATCH, false, "noscratch", "out of scratch space" },
+	{ FBT_FAULT_UNAVAILABLE, false, "unavailable", "value not available" },
+	{ FBT_FAULT_UNRECORDED, true, "unrecorded", "memory not recorded" },
+	{ FBT_FAULT_BUDGET, false, "budget", "too much work in one firing" },
+	{ FBT_FAULT_NONE, false, "unknown", "unknown fault" },
 };
 
 static const struct {

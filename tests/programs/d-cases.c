@@ -207,7 +207,8 @@ static bool run_file(const char *path)
 		return false;
 	}
 	topic[strcspn(topic, ".")] = '\0';
-	line = lines = g_strsplit(text, "\n", 0);
+	lines = g_strsplit(text, "\n", 0);
+	line = lines;
 	while (*line && !g_str_has_prefix(*line, "=== "))
 		line++;
 	while (*line) {
