@@ -14,6 +14,12 @@ struct command {
 };
 
 static const struct command commands[] = {
+	{ "bt", command_bt,
+	  "  fbunwind bt DUMP [--image ELF] [--arch x86_64|i386|arm] [--method bb|orc|fp]\n"
+	  "                   [--kaslr OFFSET]\n"
+	  "      Unwind a text dump of registers and stack words; - is standard input.\n"
+	  "  fbunwind bt (--pid N | --all) [--method bb|orc|fp]\n"
+	  "      Show the stacks and arguments of sleeping tasks on the running kernel.\n" },
 	{ "explain", command_explain,
 	  "  fbunwind explain FUNCTION[+OFFSET] (--image ELF | --live)\n"
 	  "      Show a function's blocks, edges and the abstract state at each instruction.\n" },

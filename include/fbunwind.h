@@ -10,5 +10,6 @@
 #include <fbunwind/image.h>
 #include <fbunwind/code.h>
 #include <fbunwind/walk.h>
+#include <fbunwind/dump.h>
 
 #endif

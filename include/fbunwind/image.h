@@ -98,6 +98,20 @@ void fbu_image_each_module(struct fbu_image *image, fbu_module_visitor *visit, v
 void fbu_image_each_text_symbol(struct fbu_image *image, const char *module, const char *prefix,
 				fbu_symbol_visitor *visit, void *arg);
 
+/* Source lines */
+
+struct fbu_line {
+	const char *function; /* either may be NULL */
+	const char *file;
+	unsigned int line;
+};
+
+/*
+ * Stores up to @max places for the instruction at @addr, and returns how many: first the innermost
+ * inlined function, last the one that holds the code. None unless the image is a file with DWARF.
+ */
+size_t fbu_image_lines(struct fbu_image *image, uint64_t addr, struct fbu_line *lines, size_t max);
+
 /* Types */
 
 /* A module's BTF is split from that of "vmlinux". NULL if there is none. The image owns it. */

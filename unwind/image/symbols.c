@@ -93,6 +93,19 @@ bool fbu_image_symbol_named(struct fbu_image *image, const char *module, const c
 	return false;
 }
 
+size_t fbu_image_namesakes(struct fbu_image *image, const char *name, struct fbu_symbol *symbols,
+			   size_t max)
+{
+	const struct symtab *table = unit_symtab(image, image->main);
+	const struct symtab_entry *kin = NULL;
+	size_t count = 0;
+
+	while (count < max && (kin = symtab_next_kin(table, name, kin)))
+		if (!strcmp(symtab_name(table, kin), name))
+			unit_describe(image, image->main, kin, &symbols[count++]);
+	return count;
+}
+
 /* The room before a function's entry, which the kernel names but which is no function. */
 static bool is_padding(const char *name)
 {

@@ -101,6 +101,10 @@ enum fbu_memo {
 
 GHashTable *fbu_image_memo(struct fbu_image *image, enum fbu_memo memo);
 
+/* Stores up to @max of the symbols called @name in the kernel or program itself. */
+size_t fbu_image_namesakes(struct fbu_image *image, const char *name, struct fbu_symbol *symbols,
+			   size_t max);
+
 /* Parts of functions. Where static functions share a name, their jumps tell which is whose. */
 bool fbu_symbol_is_cold(const struct fbu_symbol *symbol);
 /* Stores up to @max of @function's .cold parts, by address, and returns how many it stored. */
