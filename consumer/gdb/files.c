@@ -34,6 +34,8 @@ void files_executable(struct server *server, const char *args, GString *reply)
 
 	if (after_process && make_symbol_file(server))
 		server_send_piece(PATH, strlen(PATH), after_process + 1, reply);
+	else
+		g_string_assign(reply, "E02");
 }
 
 void files_open(struct server *server, const char *args, GString *reply)

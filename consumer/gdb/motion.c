@@ -181,7 +181,9 @@ static struct stop step(struct motion *motion, const struct resumption *how)
 	bool released = motion->released == how->thread;
 
 	motion->released = NULL;
-	if (how->alone && !released && step_would_skip_a_hit(motion, how, from, to)) {
+	/* gdb 13 never resumes again if history ends while it steps off a breakpoint. */
+	if (how->alone && !released &&
+	    (to == NO_MOMENT || step_would_skip_a_hit(motion, how, from, to))) {
 		g_hash_table_insert(motion->diverted, (gpointer)how->thread,
 				    KEY(motion_pc(motion, from)));
 		return (struct stop){ STOP_DIVERTED, how->thread };
@@ -198,6 +200,8 @@ static struct stop run(struct motion *motion, const struct resumption *how)
 
 	/* The other threads are locked, so the step was no attempt to continue. */
 	if (how->alone && g_hash_table_remove(motion->diverted, how->thread)) {
+		if (thread_moment_beside(how->thread, last, how->direction) == NO_MOMENT)
+			return (struct stop){ STOP_HISTORY_ENDS, how->thread };
 		motion->released = how->thread;
 		return (struct stop){ STOP_BREAKPOINT, how->thread };
 	}
