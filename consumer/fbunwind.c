@@ -26,6 +26,9 @@ static const struct command commands[] = {
 	{ "check", command_check,
 	  "  fbunwind check (--image ELF | --live) [--json] [--verbose] [--every-instruction]\n"
 	  "      Analyse every function of a kernel, and compare the frames with its ORC tables.\n" },
+	{ "gdbserver", command_gdbserver,
+	  "  fbunwind gdbserver RECORDING\n"
+	  "      Serve a recording to gdb: target remote | fbunwind gdbserver RECORDING\n" },
 	{ NULL, NULL, NULL },
 };
 
