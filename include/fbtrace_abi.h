@@ -340,7 +340,7 @@ FBT_SIZE(fbt_enable, 104);
 
 enum fbt_abort {
 	FBT_ABORT_NONE,
-	FBT_ABORT_DEADMAN, /* the consumer stopped asking for STATUS */
+	FBT_ABORT_DEADMAN, /* the consumer made no ioctl for too long */
 	FBT_ABORT_STARVATION, /* probes kept the machine from its work */
 	FBT_ABORT_MODULES, /* too many modules came and went unacknowledged */
 	FBT_ABORT_SUSPEND, /* the machine suspends, reboots or starts another kernel */
@@ -348,7 +348,7 @@ enum fbt_abort {
 
 #define FBT_HINT_COUNT 64
 
-/* A running session must ask for this every few seconds. */
+/* Unless it asks for the drops, this also ends the device's readiness for poll(). */
 struct fbt_status {
 	__u64 drops; /* if not 0, takes __u64[cpu_count][FBT_DROP_SLOTS] */
 	__u32 sync; /* if set, every record up to @now is in its ring on return */

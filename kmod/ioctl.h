@@ -1,0 +1,10 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The device's ioctls. */
+#ifndef KMOD_IOCTL_H
+#define KMOD_IOCTL_H
+
+#include "kmod/session.h"
+
+long ioctl_dispatch(struct session *session, unsigned int command, unsigned long arg);
+
+#endif

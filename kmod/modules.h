@@ -1,0 +1,21 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Other modules coming and going, and each session's queue of those events. */
+#ifndef KMOD_MODULES_H
+#define KMOD_MODULES_H
+
+#include "kmod/session.h"
+
+int modules_init(void);
+void modules_exit(void);
+
+/* Under control_lock. */
+
+int modules_queue_present(struct session *session);
+/* The first unacknowledged event, or NULL. */
+const struct fbt_module_event *modules_peek(struct session *session);
+int modules_acknowledge(struct session *session);
+void modules_discard_events(struct session *session);
+/* Kernel memory as it was when the session's consumer last caught up. */
+bool modules_read(struct session *session, void *buf, unsigned long addr, size_t size);
+
+#endif

@@ -1,0 +1,110 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* A session: one open of the device, with its program, probes and buffers. */
+#ifndef KMOD_SESSION_H
+#define KMOD_SESSION_H
+
+#include "kmod/trap/ring.h"
+#include "provider/vm/vm.h"
+
+#include <linux/irq_work.h>
+#include <linux/mutex.h>
+#include <linux/wait.h>
+#include <linux/workqueue.h>
+
+/* Serialises everything that is not a firing. Never held while touching user memory. */
+extern struct mutex control_lock;
+extern struct list_head sessions;
+
+struct probe {
+	struct session *session;
+	struct vm_probe vm;
+};
+
+#define CAPTURE_SIZE (64 * 1024)
+
+/* Touched by its own CPU, with interrupts off. */
+struct session_cpu {
+	struct vm_cpu *vm;
+	int until_check; /* firings until the watchdog next looks */
+	struct ring ring;
+	u64 drops[FBT_DROP_SLOTS];
+	u64 random;
+	u8 *capture; /* the memory parts of a FIRING record, while the program runs */
+	struct vm_table *table, *spare_table;
+	/* Since when the same task has kept the CPU from one that is due to run. */
+	u64 hogged_since, hog;
+	void *memory[3];
+};
+
+enum session_state {
+	SESSION_NEW,
+	SESSION_GREETED,
+	SESSION_LOADED,
+	SESSION_STARTED,
+	SESSION_STOPPED,
+	SESSION_ENDED,
+	SESSION_BROKEN,
+};
+
+struct session {
+	/* Read by firings. */
+	bool running;
+	bool captures;
+	int check_interval;
+	struct session_cpu __percpu *cpus;
+	struct known_stacks *known;
+	struct tail_calls *tail_calls;
+	struct pid_namespace *pid_ns;
+	u64 watchdog_ran;
+
+	/* Written by firings. */
+	atomic_t wake_pending;
+	atomic64_t exit; /* the status, with SESSION_EXITED */
+	atomic_t abort;
+	u64 hints[FBT_HINT_COUNT];
+	struct irq_work wake_work;
+
+	/* Under control_lock. */
+	struct list_head link;
+	enum session_state state;
+	void *image, *vm_memory;
+	struct vm *vm;
+	size_t ring_size, table_size;
+	struct probe *builtin[FBT_PROBE_ERROR + 1];
+	struct list_head batches, hook_blocks;
+	size_t probe_count, enabling_count, site_count, event_count, string_bytes;
+	struct events *events;
+	struct list_head module_events;
+	size_t module_event_count, ghost_bytes;
+
+	wait_queue_head_t wait;
+	struct delayed_work watchdog;
+	u64 consumer_ran;
+	unsigned long draining;
+	bool buffers_ready; /* with release and acquire: mmap and poll take no lock */
+};
+
+#define SESSION_EXITED (1LL << 32)
+
+struct session *session_new(void);
+void session_free(struct session *session);
+
+/* Under control_lock. This takes over @image, whether or not it succeeds. */
+int session_load(struct session *session, struct fbt_load *load, void *image);
+int session_go(struct session *session);
+/* Takes every probe out. */
+void session_stop(struct session *session);
+int session_end(struct session *session);
+/* Gives the CPU an empty table, and returns the one that it had. */
+struct vm_table *session_swap_table(struct session *session, unsigned int cpu);
+
+/* Context: any. */
+void session_wake(struct session *session);
+void session_abort(struct session *session, enum fbt_abort cause);
+
+static inline void session_drop(struct session *session, enum fbt_drop cause)
+{
+	this_cpu_inc(session->cpus->drops[cause]);
+}
+
+#endif

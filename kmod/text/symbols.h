@@ -1,0 +1,42 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * The kernel's symbols, through exported functions only. What is looked up is read or locked,
+ * never called. Process context.
+ */
+#ifndef KMOD_TEXT_SYMBOLS_H
+#define KMOD_TEXT_SYMBOLS_H
+
+#include <fbtrace_abi.h>
+
+#include <linux/kallsyms.h>
+#include <linux/mutex.h>
+
+struct symbol {
+	unsigned long start;
+	unsigned long size;
+	char name[KSYM_SYMBOL_LEN];
+};
+
+/* The unexported data that the module needs. An optional one may be 0. */
+struct kernel_symbols {
+	struct fbt_range text, jump_table, ex_table, bug_table, static_calls;
+	struct mutex *text_mutex, *kprobe_mutex;
+	struct hlist_head *kprobe_table;
+	struct list_head *kprobe_blacklist, *modules;
+	unsigned long rethook_trampoline, graph_trampoline;
+};
+
+extern struct kernel_symbols kernel_symbols;
+
+int symbols_init(void);
+/* Sets each address, to 0 where the kernel has no such symbol. */
+int symbols_find(const char *const *names, unsigned long *addrs, size_t count);
+/* The symbol that holds @addr. */
+bool symbol_at(unsigned long addr, struct symbol *symbol);
+
+static inline bool range_has(const struct fbt_range *range, unsigned long addr)
+{
+	return addr - range->start < range->size;
+}
+
+#endif

@@ -1,0 +1,93 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * A firing in progress. Everything in this folder runs with interrupts off, perhaps in an NMI or
+ * under any lock of the kernel's: it does not allocate, sleep or lock.
+ */
+#ifndef KMOD_TRAP_ENV_H
+#define KMOD_TRAP_ENV_H
+
+#include "kmod/fire.h"
+#include "kmod/session.h"
+#include "kmod/watchdog.h"
+#include "provider/vm/env.h"
+
+#include <linux/irqflags.h>
+#include <linux/sched.h>
+
+struct vm_env {
+	struct session *session;
+	struct session_cpu *cpu;
+	const struct firing *firing;
+	u32 known; /* a bit for each of @vars that is set */
+	u32 captured; /* bytes in cpu->capture */
+	u64 vars[FBT_VAR_COUNT];
+};
+
+DECLARE_PER_CPU(bool, fire_in_progress);
+
+/* Not local_irq_save(), which may be traced. */
+static __always_inline unsigned long fire_interrupts_off(void)
+{
+	unsigned long flags = native_save_fl();
+
+	native_irq_disable();
+	return flags;
+}
+
+static __always_inline void fire_interrupts_restore(unsigned long flags)
+{
+	if (flags & X86_EFLAGS_IF)
+		native_irq_enable();
+}
+
+/* An NMI between the read and the write is a whole firing, and leaves the flag as it found it. */
+static __always_inline bool fire_guard_enter(void)
+{
+	if (raw_cpu_read(fire_in_progress))
+		return false;
+	raw_cpu_write(fire_in_progress, true);
+	barrier();
+	return true;
+}
+
+static __always_inline void fire_guard_leave(void)
+{
+	barrier();
+	raw_cpu_write(fire_in_progress, false);
+}
+
+/* Emits the FIRING record of a session that captures. */
+void record_firing(struct vm_env *env, u32 probe);
+/* Keeps what the program read, for that record. */
+void record_memory(struct vm_env *env, enum fbt_part_type type, u64 addr, const void *bytes,
+		   u32 size);
+
+/* The caller holds the guard. */
+static __always_inline void fire_guarded(struct probe *probe, const struct firing *firing)
+{
+	struct session *session = probe->session;
+	struct session_cpu *cpu = raw_cpu_ptr(session->cpus);
+	struct vm_env env __uninitialized;
+
+	env.session = session;
+	env.cpu = cpu;
+	env.firing = firing;
+	env.known = 0;
+	env.captured = 0;
+	if (vm_fire(cpu->vm, &probe->vm, &env) && unlikely(session->captures))
+		record_firing(&env, probe->vm.id);
+	if (unlikely(--cpu->until_check < 0))
+		watchdog_check(session, cpu);
+}
+
+/* For BEGIN and END, which fire while the session is not running. */
+void probe_fire_always(struct probe *probe, const struct firing *firing);
+
+static __always_inline u64 env_thread_key(void)
+{
+	/* Each CPU's idle thread has the id 0. */
+	return (current->start_time << 22 | current->pid) +
+	       (current->pid ? 0 : (u64)raw_smp_processor_id() << 40);
+}
+
+#endif

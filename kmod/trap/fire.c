@@ -1,0 +1,69 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Firings from event sources, and how a firing signals its session. */
+#include "kmod/trap/env.h"
+
+DEFINE_PER_CPU(bool, fire_in_progress);
+
+static __always_inline void fire(struct probe *probe, const struct firing *firing, bool always)
+{
+	unsigned long flags = fire_interrupts_off();
+
+	if (always || READ_ONCE(probe->session->running)) {
+		if (fire_guard_enter()) {
+			fire_guarded(probe, firing);
+			fire_guard_leave();
+		} else {
+			session_drop(probe->session, FBT_DROP_NESTED);
+		}
+	}
+	fire_interrupts_restore(flags);
+}
+
+void probe_fire(struct probe *probe, const struct firing *firing)
+{
+	fire(probe, firing, false);
+}
+
+void probe_fire_always(struct probe *probe, const struct firing *firing)
+{
+	fire(probe, firing, true);
+}
+
+void probe_drop(struct probe *probe, enum fbt_drop cause)
+{
+	if (READ_ONCE(probe->session->running))
+		session_drop(probe->session, cause);
+}
+
+/* Once between two of the consumer's looks: waking it fires probes too. */
+void session_wake(struct session *session)
+{
+	if (!atomic_read(&session->wake_pending) && !atomic_xchg(&session->wake_pending, 1))
+		irq_work_queue(&session->wake_work);
+}
+
+void session_abort(struct session *session, enum fbt_abort cause)
+{
+	WRITE_ONCE(session->running, false);
+	atomic_cmpxchg(&session->abort, FBT_ABORT_NONE, cause);
+	session_wake(session);
+}
+
+void vm_env_exit(struct vm_env *env, int status)
+{
+	WRITE_ONCE(env->session->running, false);
+	atomic64_cmpxchg(&env->session->exit, 0, SESSION_EXITED | (u32)status);
+	session_wake(env->session);
+}
+
+void vm_env_drop(struct vm_env *env, enum fbt_drop cause)
+{
+	/* The consumer runs the program again on what is captured, and counts for itself. */
+	if (!env->session->captures)
+		session_drop(env->session, cause);
+}
+
+enum fbt_fault vm_env_framearg(struct vm_env *env, const char *function, u32 n, u64 *value)
+{
+	return FBT_FAULT_ILLOP;
+}

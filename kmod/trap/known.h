@@ -1,0 +1,47 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * The stacks that the consumer has unwound and handed back, as a tree of frames from the probe
+ * downwards. A firing that can follow the tree to the bottom of its stack needs no snapshot.
+ */
+#ifndef KMOD_TRAP_KNOWN_H
+#define KMOD_TRAP_KNOWN_H
+
+#include <fbtrace_abi.h>
+
+#include <asm/barrier.h>
+#include <linux/hash.h>
+
+#define KNOWN_BITS 16
+#define KNOWN_SIZE (1U << KNOWN_BITS)
+#define KNOWN_ROOT(origin) (KNOWN_SIZE + (origin))
+
+struct known_frame {
+	u64 pc; /* 0 in an empty place; set last, with release */
+	u32 parent; /* the index of the frame before it, or a KNOWN_ROOT */
+	u32 id; /* of the stack that ends here, or 0 */
+	s32 offset;
+	s16 load_offset, bp_offset;
+	u8 kind, flags;
+	u16 first_child; /* where to look first for the next frame */
+	u32 pad;
+};
+
+/* An open-addressed table, never more than half full. Frames are only ever added. */
+struct known_stacks {
+	struct known_frame frames[KNOWN_SIZE];
+	size_t count;
+};
+
+/* The place of that frame, or the empty one where it would go. */
+static __always_inline u32 known_place(const struct known_stacks *known, u32 parent, u64 pc)
+{
+	u32 index = hash_32(pc + parent * 0x10001, KNOWN_BITS);
+	u64 there;
+
+	while ((there = smp_load_acquire(&known->frames[index].pc)) &&
+	       (there != pc || known->frames[index].parent != parent))
+		index = (index + 1) % KNOWN_SIZE;
+	return index;
+}
+
+#endif

@@ -1,0 +1,186 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Writes records, with their snapshots, into the ring. */
+#include "kmod/trap/env.h"
+#include "kmod/trap/stack.h"
+
+struct snapshot {
+	unsigned int count;
+	u32 size; /* of its parts */
+	struct stack_span stacks[STACK_MAX_IN_PLAY];
+};
+
+/* Inline, so that KASAN's checks of the stack's red zones stay out of it. */
+static __always_inline void *copy_words(void *to, const void *from, size_t size)
+{
+	size_t words = size / 8;
+
+	asm volatile("rep movsq" : "+D"(to), "+S"(from), "+c"(words) : : "memory");
+	return to;
+}
+
+static __always_inline void *put_part(void *to, enum fbt_part_type type, u64 addr,
+				      const void *bytes, u32 size)
+{
+	*(struct fbt_part *)to = (struct fbt_part){ type, size, addr };
+	return copy_words(to + sizeof(struct fbt_part), bytes, size);
+}
+
+static void snapshot_measure(const struct firing *firing, struct snapshot *snapshot)
+{
+	BUILD_BUG_ON(sizeof(struct pt_regs) != sizeof(struct fbt_regs));
+	snapshot->count = snapshot->size = 0;
+	if (!firing->regs)
+		return;
+	snapshot->size = sizeof(struct fbt_part) + sizeof(struct fbt_regs);
+	if (firing_in_user_mode(firing))
+		return;
+	snapshot->count = stack_in_play(firing->regs->sp, snapshot->stacks);
+	for (unsigned int i = 0; i < snapshot->count; i++)
+		snapshot->size += sizeof(struct fbt_part) + snapshot->stacks[i].end -
+				  snapshot->stacks[i].start;
+}
+
+static void mend_returns(u64 *copy, const struct stack_span *stack)
+{
+	for (unsigned long slot = stack->start; slot < stack->end; slot += 8, copy++)
+		*copy = stack_true_return(slot, *copy);
+}
+
+static void *snapshot_write(void *to, const struct firing *firing, const struct snapshot *snapshot)
+{
+	if (!snapshot->size)
+		return to;
+	to = put_part(to, FBT_PART_REGS, firing->origin, firing->regs, sizeof(struct fbt_regs));
+	for (unsigned int i = 0; i < snapshot->count; i++) {
+		const struct stack_span *stack = &snapshot->stacks[i];
+		u32 size = stack->end - stack->start;
+
+		to = put_part(to, FBT_PART_STACK, stack->start, (void *)stack->start, size);
+		if (unlikely(stack_is_hijacked()))
+			mend_returns(to - size, stack);
+	}
+	return to;
+}
+
+static u64 variable(struct vm_env *env, enum fbt_var var)
+{
+	u64 value = 0;
+
+	vm_env_var(env, var, &value);
+	return value;
+}
+
+/* Where the record's @size bytes of parts go, or NULL if it is lost. */
+static void *record_open(struct vm_env *env, enum fbt_record_type type, u32 id, u32 size)
+{
+	struct fbt_record *record = ring_reserve(&env->cpu->ring, sizeof(*record) + size);
+
+	if (unlikely(!record)) {
+		session_drop(env->session, FBT_DROP_RING);
+		session_wake(env->session);
+		return NULL;
+	}
+	*record = (struct fbt_record){
+		.size = sizeof(*record) + size,
+		.type = type,
+		.timestamp = variable(env, FBT_VAR_TIMESTAMP),
+		.id = id,
+		.cpu = raw_smp_processor_id(),
+		.pid = variable(env, FBT_VAR_PID),
+		.tid = variable(env, FBT_VAR_TID),
+	};
+	return record + 1;
+}
+
+static void record_close(struct vm_env *env, u32 size)
+{
+	struct ring *ring = &env->cpu->ring;
+
+	ring_advance(ring, sizeof(struct fbt_record) + size);
+	if (ring_used(ring) > ring->size / 16)
+		session_wake(env->session);
+}
+
+void vm_env_emit(struct vm_env *env, u32 epid, const void *data, u32 size, bool with_snapshot)
+{
+	struct snapshot snapshot __uninitialized;
+	u32 total;
+	void *to;
+
+	if (env->session->captures)
+		return;
+	snapshot.size = 0;
+	if (with_snapshot)
+		snapshot_measure(env->firing, &snapshot);
+	total = sizeof(struct fbt_part) + size + snapshot.size;
+	to = record_open(env, FBT_RECORD_CLAUSE, epid, total);
+	if (!to)
+		return;
+	snapshot_write(put_part(to, FBT_PART_DATA, 0, data, size), env->firing, &snapshot);
+	record_close(env, total);
+}
+
+void vm_env_error(struct vm_env *env, u32 epid, const struct fbt_error *error)
+{
+	u32 total = sizeof(struct fbt_part) + sizeof(*error);
+	void *to = env->session->captures ? NULL : record_open(env, FBT_RECORD_ERROR, epid, total);
+
+	if (!to)
+		return;
+	put_part(to, FBT_PART_ERROR, 0, error, sizeof(*error));
+	record_close(env, total);
+}
+
+/* What does not fit is left out, and reading it back is a reported error. */
+void record_memory(struct vm_env *env, enum fbt_part_type type, u64 addr, const void *bytes,
+		   u32 size)
+{
+	struct fbt_part *part = (void *)env->cpu->capture + env->captured;
+	u64 span = sizeof(*part) + ALIGN((u64)size, 8);
+
+	if (span > CAPTURE_SIZE - env->captured)
+		return;
+	*(u64 *)((u8 *)part + span - 8) = 0;
+	*part = (struct fbt_part){ type, size, addr };
+	memcpy(part + 1, bytes, size);
+	env->captured += span;
+}
+
+static void *put_context(void *to, struct vm_env *env)
+{
+	struct fbt_part *part = to;
+	struct fbt_context *context = (void *)(part + 1);
+	u64 known = 0;
+
+	*part = (struct fbt_part){ FBT_PART_CONTEXT, sizeof(*context), 0 };
+	for (unsigned int var = 0; var < FBT_VAR_SLOTS; var++) {
+		/* The consumer has an unwinder, so this costly one is kept only if the program read
+		 * it. */
+		bool wanted = var != FBT_VAR_STACKDEPTH || env->known & BIT(var);
+		u64 value;
+		bool ok = wanted && !vm_env_var(env, var, &value);
+
+		context->vars[var] = ok ? value : 0;
+		known |= (u64)ok << var;
+	}
+	context->known = known;
+	vm_env_execname(env, context->execname);
+	return context + 1;
+}
+
+void record_firing(struct vm_env *env, u32 probe)
+{
+	struct snapshot snapshot;
+	u32 total;
+	void *to;
+
+	snapshot_measure(env->firing, &snapshot);
+	total = sizeof(struct fbt_part) + sizeof(struct fbt_context) + snapshot.size +
+		env->captured;
+	to = record_open(env, FBT_RECORD_FIRING, probe, total);
+	if (!to)
+		return;
+	to = snapshot_write(put_context(to, env), env->firing, &snapshot);
+	copy_words(to, env->cpu->capture, env->captured);
+	record_close(env, total);
+}

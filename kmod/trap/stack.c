@@ -1,0 +1,204 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Finds the stacks in play, and the return addresses that other tracers have hidden. */
+#include "kmod/trap/stack.h"
+
+#include "kmod/text/symbols.h"
+#include "kmod/trap/memory.h"
+
+#include <asm/cpu_entry_area.h>
+#include <asm/text-patching.h>
+#include <asm/unwind.h>
+#include <linux/ftrace.h>
+#include <linux/module.h>
+#include <linux/rethook.h>
+
+#define MAX_DEPTH 512
+
+DEFINE_PER_CPU(struct stack_span, stack_irq_bounds);
+
+#define EXCEPTION_STACK(name)                                                        \
+	{                                                                            \
+		CEA_ESTACK_OFFS(name), CEA_ESTACK_OFFS(name) + CEA_ESTACK_SIZE(name) \
+	}
+
+static const struct stack_span exception_stacks[] = {
+	EXCEPTION_STACK(NMI),
+	EXCEPTION_STACK(DB),
+	EXCEPTION_STACK(MCE),
+	EXCEPTION_STACK(DF),
+};
+
+/* Sets the end of the interrupt or exception stack that @span starts on; returns where it links. */
+static unsigned long find_other_stack(struct stack_span *span)
+{
+	const struct stack_span *irq = raw_cpu_ptr(&stack_irq_bounds);
+	unsigned long base;
+
+	if (span->start >= irq->start && span->start < irq->end) {
+		span->end = irq->end;
+		return READ_ONCE_NOCHECK(((unsigned long *)span->end)[-1]);
+	}
+	base = (unsigned long)&get_cpu_entry_area(raw_smp_processor_id())->estacks;
+	for (size_t i = 0; i < ARRAY_SIZE(exception_stacks); i++) {
+		if (span->start >= base + exception_stacks[i].start &&
+		    span->start < base + exception_stacks[i].end) {
+			span->end = base + exception_stacks[i].end;
+			return READ_ONCE_NOCHECK(((struct pt_regs *)span->end)[-1].sp);
+		}
+	}
+	span->end = span->start;
+	return 0;
+}
+
+unsigned int stack_in_play(unsigned long sp, struct stack_span *spans)
+{
+	unsigned int count = 0;
+
+	while (count < STACK_MAX_IN_PLAY) {
+		if (stack_is_tasks(sp & ~7UL, &spans[count]))
+			return count + 1;
+		sp = find_other_stack(&spans[count]);
+		if (spans[count].end == spans[count].start)
+			break;
+		count++;
+	}
+	return count;
+}
+
+static unsigned long from_rethook(unsigned long slot)
+{
+#ifdef CONFIG_RETHOOK
+	struct rethook_node *node;
+
+	llist_for_each_entry(node, current->rethooks.first, llist)
+	{
+		if (node->frame == slot && node->ret_addr != kernel_symbols.rethook_trampoline)
+			return node->ret_addr;
+	}
+#endif
+	return 0;
+}
+
+/* Some kernels keep an array of entries, and others entries among other words, so each is tried. */
+static unsigned long from_graph_tracer(unsigned long slot)
+{
+#ifdef CONFIG_FUNCTION_GRAPH_TRACER
+	size_t unit = sizeof(*current->ret_stack);
+	const u8 *start = (const u8 *)current->ret_stack;
+	long used = (current->curr_ret_stack + (unit > sizeof(long))) * (long)unit;
+
+	for (long at = 0; start && at + (long)sizeof(struct ftrace_ret_stack) <= used; at += unit) {
+		const struct ftrace_ret_stack *entry = (const void *)(start + at);
+
+		if ((unsigned long)entry->retp == slot &&
+		    entry->ret != kernel_symbols.graph_trampoline)
+			return entry->ret;
+	}
+#endif
+	return 0;
+}
+
+bool stack_is_hijacked(void)
+{
+	bool hijacked = false;
+
+#ifdef CONFIG_RETHOOK
+	hijacked |= !!current->rethooks.first;
+#endif
+#ifdef CONFIG_FUNCTION_GRAPH_TRACER
+	hijacked |= current->ret_stack &&
+		    current->curr_ret_stack >= (sizeof(*current->ret_stack) == sizeof(long));
+#endif
+	return hijacked;
+}
+
+unsigned long stack_true_return(unsigned long slot, unsigned long value)
+{
+	/* Each may have hidden the other's trampoline. */
+	for (int i = 0; i < 2 && value; i++) {
+		if (value == kernel_symbols.rethook_trampoline)
+			value = from_rethook(slot) ?: value;
+		else if (value == kernel_symbols.graph_trampoline)
+			value = from_graph_tracer(slot) ?: value;
+	}
+	return value;
+}
+
+static bool is_ours(unsigned long addr)
+{
+	return within_module_core(addr, THIS_MODULE);
+}
+
+/* A tracepoint calls its only callback directly, and several through an iterator. */
+static bool called_us_directly(unsigned long return_address)
+{
+	u8 call[CALL_INSN_SIZE];
+	s32 distance;
+
+	if (!memory_load(call, return_address - sizeof(call), sizeof(call)))
+		return false;
+	memcpy(&distance, call + 1, sizeof(distance));
+	return call[0] == CALL_INSN_OPCODE && is_ours(return_address + distance);
+}
+
+/* Puts the kernel's own unwinder on the first frame of stack(). */
+static bool start_unwinder(const struct firing *firing, struct unwind_state *state)
+{
+	/* Frame pointers lose the caller of a function that has not set up its frame. */
+	if (!IS_ENABLED(CONFIG_UNWINDER_ORC) && firing->origin != FBT_ORIGIN_CALLBACK)
+		return false;
+	unwind_start(state, current, (struct pt_regs *)firing->regs, NULL);
+	if (firing->origin != FBT_ORIGIN_CALLBACK)
+		return true;
+	while (!unwind_done(state) && is_ours(unwind_get_return_address(state)))
+		unwind_next_frame(state);
+	if (!unwind_done(state) && !called_us_directly(unwind_get_return_address(state)))
+		unwind_next_frame(state);
+	return true;
+}
+
+static bool has_stack(const struct firing *firing)
+{
+	return firing->regs && !firing_in_user_mode(firing);
+}
+
+bool stack_caller(const struct firing *firing, u64 *caller)
+{
+	struct unwind_state state;
+
+	*caller = 0;
+	if (!has_stack(firing))
+		return true;
+	if (firing->origin == FBT_ORIGIN_INTERRUPT) {
+		*caller = firing->regs->ip;
+		return true;
+	}
+	if (!firing->args || firing->origin == FBT_ORIGIN_EXIT ||
+	    firing->origin == FBT_ORIGIN_ENTRY) {
+		if (!memory_load(caller, firing->regs->sp, sizeof(*caller)))
+			return false;
+		*caller = stack_true_return(firing->regs->sp, *caller);
+		return true;
+	}
+	if (!start_unwinder(firing, &state) || unwind_done(&state))
+		return false;
+	*caller = unwind_get_return_address(&state);
+	return *caller;
+}
+
+bool stack_depth(const struct firing *firing, u64 *depth)
+{
+	struct unwind_state state;
+
+	*depth = 0;
+	if (!has_stack(firing))
+		return true;
+	if (!start_unwinder(firing, &state))
+		return false;
+	*depth = firing->origin == FBT_ORIGIN_INTERRUPT;
+	while (!unwind_done(&state) && unwind_get_return_address(&state) && *depth < MAX_DEPTH) {
+		++*depth;
+		unwind_next_frame(&state);
+	}
+	return !unwind_error(&state);
+}

@@ -1,0 +1,41 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The kernel's stacks, as a firing finds them. */
+#ifndef KMOD_TRAP_STACK_H
+#define KMOD_TRAP_STACK_H
+
+#include "kmod/fire.h"
+
+#include <linux/sched/task_stack.h>
+
+#define STACK_MAX_IN_PLAY 6
+
+struct stack_span {
+	unsigned long start, end;
+};
+
+DECLARE_PER_CPU(struct stack_span, stack_irq_bounds);
+
+static __always_inline bool firing_in_user_mode(const struct firing *firing)
+{
+	return firing->regs->cs & 3;
+}
+
+/* The part in use of the task's stack, if @sp is on it. */
+static __always_inline bool stack_is_tasks(unsigned long sp, struct stack_span *span)
+{
+	*span = (struct stack_span){ sp, (unsigned long)(task_pt_regs(current) + 1) };
+	return sp >= (unsigned long)current->stack && sp < span->end;
+}
+
+/* The part in use of each stack, from the one that @sp is on to the task's. Returns how many. */
+unsigned int stack_in_play(unsigned long sp, struct stack_span *spans);
+
+/* Whether a kretprobe or the graph tracer has replaced any of the task's return addresses. */
+bool stack_is_hijacked(void);
+/* @value, read from @slot, or the return address that such a tracer took from there. */
+unsigned long stack_true_return(unsigned long slot, unsigned long value);
+
+bool stack_caller(const struct firing *firing, u64 *caller);
+bool stack_depth(const struct firing *firing, u64 *depth);
+
+#endif

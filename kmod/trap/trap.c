@@ -1,0 +1,108 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Takes a probe's int3 or ftrace call, and runs the site's hooks. */
+#include "kmod/trap/trap.h"
+
+#include "kmod/trap/emulate.h"
+#include "kmod/trap/env.h"
+#include "kmod/trap/memory.h"
+#include "kmod/trap/site.h"
+#include "kmod/trap/tail.h"
+
+#include <asm/text-patching.h>
+#include <linux/kdebug.h>
+
+static noinline void run_other_hook(const struct hook *hook, const struct pt_regs *regs,
+				    bool trapped)
+{
+	static const u64 no_args[1];
+	const struct firing firing = {
+		.origin = FBT_ORIGIN_SITE, .regs = regs, .args = no_args, .trapped = trapped
+	};
+
+	if (hook->kind == HOOK_INSN)
+		fire_guarded(hook->probe, &firing);
+	else if (emulate_is_taken(&hook->site->insn, regs))
+		tail_on_exit(hook, regs);
+}
+
+static noinline void count_nested(const struct site *site, const struct pt_regs *regs)
+{
+	const struct hook *hook;
+
+	for_each_hook(hook, site)
+	{
+		if (hook->probe && READ_ONCE(hook->session->running) &&
+		    (hook->kind != HOOK_RETURN || emulate_is_taken(&site->insn, regs)))
+			session_drop(hook->session, FBT_DROP_NESTED);
+	}
+}
+
+/* Interrupts are off. Until the guard is up, nothing here may call a function of the kernel's. */
+static __always_inline void run_hooks(const struct site *site, const struct pt_regs *regs,
+				      bool trapped)
+{
+	const struct firing entry = { .origin = FBT_ORIGIN_SITE, .regs = regs, .trapped = trapped };
+	const struct hook *hook;
+
+	if (unlikely(!fire_guard_enter())) {
+		count_nested(site, regs);
+		return;
+	}
+	for_each_hook(hook, site)
+	{
+		if (!READ_ONCE(hook->session->running))
+			continue;
+		if (likely(hook->kind == HOOK_ENTRY))
+			fire_guarded(hook->probe, &entry);
+		else
+			run_other_hook(hook, regs, trapped);
+	}
+	fire_guard_leave();
+}
+
+/*
+ * A CPU on its way offline answers no interrupt, so its site can be gone before it gets here. The
+ * int3 is then gone too, and the instruction that is back in its place must run.
+ */
+static noinline int pass_on(struct pt_regs *regs)
+{
+	u8 before[2];
+
+	if (cpu_online(raw_smp_processor_id()) || !memory_load(before, regs->ip - 2, 2) ||
+	    before[1] == INT3_INSN_OPCODE || (before[0] == 0xcd && before[1] == 3))
+		return NOTIFY_DONE;
+	regs->ip -= INT3_INSN_SIZE;
+	return NOTIFY_STOP;
+}
+
+int trap_on_int3(struct notifier_block *block, unsigned long event, void *data)
+{
+	const struct site *site;
+	struct pt_regs *regs;
+
+	if (event != DIE_INT3)
+		return NOTIFY_DONE;
+	regs = ((struct die_args *)data)->regs;
+	if (user_mode(regs))
+		return NOTIFY_DONE;
+	site = site_find(regs->ip - INT3_INSN_SIZE, SITE_INT3);
+	if (unlikely(!site))
+		return pass_on(regs);
+	regs->ip = site->addr;
+	run_hooks(site, regs, true);
+	emulate_displaced(site, regs);
+	return NOTIFY_STOP;
+}
+
+/* The registers are those after the call, which is where an int3 would have been. */
+void trap_on_ftrace(unsigned long ip, unsigned long parent_ip, struct ftrace_ops *ops,
+		    struct ftrace_regs *regs)
+{
+	unsigned long flags = fire_interrupts_off();
+	const struct site *site = site_find(ip, SITE_FTRACE);
+	const struct pt_regs *all = ftrace_get_regs(regs);
+
+	if (likely(site && all))
+		run_hooks(site, all, false);
+	fire_interrupts_restore(flags);
+}
