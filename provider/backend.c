@@ -2,11 +2,13 @@
 /* The table of backends. */
 #include "provider/backend.h"
 
+#include "provider/module/module.h"
 #include "provider/none/none.h"
 
 #include <string.h>
 
 static const struct backend_ops *const backends[] = {
+	&module_backend_ops,
 	&none_backend,
 	NULL,
 };

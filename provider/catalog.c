@@ -7,12 +7,8 @@
 #include <string.h>
 
 static const struct provider *const providers[] = {
-	&dtrace_provider,
-	&syscall_provider,
-	&profile_provider,
-	&sdt_provider,
-	&proc_provider,
-	&sched_provider,
+	&dtrace_provider,  &fbt_provider, &kinst_provider, &syscall_provider,
+	&profile_provider, &sdt_provider, &proc_provider,  &sched_provider,
 };
 
 struct catalog {
@@ -20,6 +16,7 @@ struct catalog {
 	bool restored;
 	GPtrArray *probes; /* by id, less one */
 	GHashTable *interned;
+	GHashTable *details; /* by probe */
 	GStringChunk *strings;
 	catalog_vetter *vetter;
 	void *vetter_arg;
@@ -75,6 +72,7 @@ struct catalog *catalog_new(struct fbu_image *image)
 	catalog->image = image;
 	catalog->probes = g_ptr_array_new_with_free_func(g_free);
 	catalog->interned = g_hash_table_new(probe_hash, probe_equal);
+	catalog->details = g_hash_table_new_full(NULL, NULL, NULL, (GDestroyNotify)g_array_unref);
 	catalog->strings = g_string_chunk_new(4096);
 	for (size_t i = 0; i < G_N_ELEMENTS(dtrace_names); i++)
 		catalog_intern(catalog,
@@ -95,6 +93,7 @@ void catalog_free(struct catalog *catalog)
 	if (!catalog)
 		return;
 	g_hash_table_unref(catalog->interned);
+	g_hash_table_unref(catalog->details);
 	g_ptr_array_unref(catalog->probes);
 	g_string_chunk_free(catalog->strings);
 	g_free(catalog);
@@ -148,6 +147,26 @@ void catalog_set_vetter(struct catalog *catalog, catalog_vetter *vetter, void *a
 {
 	catalog->vetter = vetter;
 	catalog->vetter_arg = arg;
+}
+
+static gboolean is_in_module(gpointer probe, gpointer value G_GNUC_UNUSED, gpointer module)
+{
+	return !strcmp(((struct probe *)probe)->module, module);
+}
+
+void catalog_retire_module(struct catalog *catalog, const char *module)
+{
+	g_hash_table_foreach_remove(catalog->interned, is_in_module, (char *)module);
+}
+
+void catalog_set_detail(struct catalog *catalog, const struct probe *probe, GArray *detail)
+{
+	g_hash_table_insert(catalog->details, (void *)probe, g_array_ref(detail));
+}
+
+GArray *catalog_detail(const struct catalog *catalog, const struct probe *probe)
+{
+	return g_hash_table_lookup(catalog->details, probe);
 }
 
 int catalog_vet(struct catalog *catalog, const uint64_t *functions, size_t count,

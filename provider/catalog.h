@@ -98,7 +98,14 @@ typedef int catalog_vetter(void *arg, const uint64_t *functions, size_t count,
 
 void catalog_set_vetter(struct catalog *catalog, catalog_vetter *vetter, void *arg);
 
+/* The module has gone. If it comes back, even to the same place, its probes are new ones. */
+void catalog_retire_module(struct catalog *catalog, const char *module);
+
 /* For providers */
+
+/* What a provider found out about a probe while matching, kept for when it is enabled. */
+void catalog_set_detail(struct catalog *catalog, const struct probe *probe, GArray *detail);
+GArray *catalog_detail(const struct catalog *catalog, const struct probe *probe);
 
 int catalog_vet(struct catalog *catalog, const uint64_t *functions, size_t count,
 		const char **reasons);

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Near names, for a probe description that matched nothing. */
+#include "provider/suggest.h"
+
 #include "provider/providers.h"
 
 #include <string.h>
@@ -15,8 +17,7 @@ struct search {
 	GHashTable *distances; /* by name */
 };
 
-/* Insertions, deletions, replacements and swaps of neighbours. */
-static size_t edit_distance(const char *a, const char *b)
+size_t suggest_distance(const char *a, const char *b)
 {
 	size_t m = strlen(a), n = strlen(b);
 	uint8_t d[MAX_NAME + 1][MAX_NAME + 1];
@@ -40,7 +41,7 @@ static size_t edit_distance(const char *a, const char *b)
 
 static void consider(struct search *search, const char *name)
 {
-	size_t distance = edit_distance(search->wanted, name);
+	size_t distance = suggest_distance(search->wanted, name);
 
 	if (distance && distance <= search->limit)
 		g_hash_table_insert(search->distances, (char *)name, GSIZE_TO_POINTER(distance));

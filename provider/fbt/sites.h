@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Where in a function its probes go. A probe's value is its function's address. */
+/*
+ * Where in a function its probes go. A probe's value is its function's address; the catalog's
+ * detail of a return or kinst probe is its sites.
+ */
 #ifndef PROVIDER_FBT_SITES_H
 #define PROVIDER_FBT_SITES_H
 
@@ -11,11 +14,11 @@
 const char *fbt_entry_site(struct fbu_image *image, uint64_t function, struct fbt_site *site);
 /* Appends a struct fbt_site to @sites for every exit; on failure, none. */
 const char *fbt_exit_sites(struct fbu_image *image, uint64_t function, GArray *sites);
-/* The instruction of a kinst probe. */
-const char *kinst_site(struct fbu_image *image, const struct probe *probe, struct fbt_site *site);
 
 /* Whether an int3 can stand in for @insn. */
 const char *site_refusal(const struct fbu_insn *insn);
+
+void site_describe(struct fbu_image *image, const struct fbu_insn *insn, struct fbt_site *site);
 /* Whether the function begins with an ftrace call, or the nop in its place. */
 bool fbt_has_ftrace_site(struct fbu_image *image, uint64_t function);
 

@@ -1,0 +1,225 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Places probes by a function's control-flow graph. The module checks each site again. */
+#include "provider/fbt/sites.h"
+
+#include <Zydis/Zydis.h>
+#include <string.h>
+
+#define ENDBR_SIZE 4
+#define CALL_SIZE 5
+#define MAX_DISPLACED 14
+
+/* The first bytes of a function. */
+struct opening {
+	uint8_t bytes[ENDBR_SIZE + CALL_SIZE + 2];
+	size_t body; /* the offset past endbr64 and the ftrace site */
+};
+
+static bool is_ftrace_call(struct fbu_image *image, uint64_t addr, const uint8_t *bytes)
+{
+	struct fbu_symbol callee;
+	int32_t distance;
+
+	if (bytes[0] != 0xe8)
+		return false;
+	memcpy(&distance, bytes + 1, sizeof(distance));
+	/* A trampoline made since the image read its symbols has none. */
+	return !fbu_image_symbol_at(image, addr + CALL_SIZE + distance, &callee) ||
+	       !strcmp(callee.module, "ftrace") || !strcmp(callee.module, "bpf") ||
+	       !strcmp(callee.name, "ftrace_caller") ||
+	       !strcmp(callee.name, "ftrace_regs_caller") || !strcmp(callee.name, "__fentry__");
+}
+
+/* Returns whether it has an ftrace site. */
+static bool read_opening(struct fbu_image *image, uint64_t function, struct opening *opening)
+{
+	const uint8_t *next = opening->bytes;
+
+	if (fbu_image_read(image, function, opening->bytes, sizeof(opening->bytes)))
+		return false;
+	if (!memcmp(next, "\xf3\x0f\x1e\xfa", ENDBR_SIZE) ||
+	    !memcmp(next, "\x66\x0f\x1f\x00", ENDBR_SIZE) ||
+	    !memcmp(next, "\x0f\x1f\x40", ENDBR_SIZE - 1))
+		next += ENDBR_SIZE;
+	opening->body = next - opening->bytes + CALL_SIZE;
+	return !memcmp(next, "\x0f\x1f\x44\x00\x00", CALL_SIZE) ||
+	       is_ftrace_call(image, function + opening->body - CALL_SIZE, next);
+}
+
+bool fbt_has_ftrace_site(struct fbu_image *image, uint64_t function)
+{
+	struct opening opening;
+
+	return read_opening(image, function, &opening);
+}
+
+static bool runs_only_in_place(const struct fbu_insn *insn)
+{
+	ZydisDecodedInstruction decoded;
+	ZydisDecoder decoder;
+
+	ZydisDecoderInit(&decoder, ZYDIS_MACHINE_MODE_LONG_64, ZYDIS_STACK_WIDTH_64);
+	if (insn->length > MAX_DISPLACED ||
+	    !ZYAN_SUCCESS(ZydisDecoderDecodeInstruction(&decoder, NULL, insn->bytes, insn->length,
+							&decoded)))
+		return true;
+	switch (decoded.mnemonic) {
+	case ZYDIS_MNEMONIC_STAC:
+	case ZYDIS_MNEMONIC_CLAC:
+	case ZYDIS_MNEMONIC_CLI:
+	case ZYDIS_MNEMONIC_RDTSC:
+	case ZYDIS_MNEMONIC_RDTSCP:
+		return false;
+	case ZYDIS_MNEMONIC_STI:
+	case ZYDIS_MNEMONIC_POPFQ:
+	case ZYDIS_MNEMONIC_FWAIT:
+	case ZYDIS_MNEMONIC_LOOP:
+	case ZYDIS_MNEMONIC_LOOPE:
+	case ZYDIS_MNEMONIC_LOOPNE:
+	case ZYDIS_MNEMONIC_JRCXZ:
+	case ZYDIS_MNEMONIC_JECXZ:
+	case ZYDIS_MNEMONIC_IRETQ:
+		return true;
+	default:
+		break;
+	}
+	switch (decoded.meta.category) {
+	case ZYDIS_CATEGORY_SYSTEM:
+	case ZYDIS_CATEGORY_IO:
+	case ZYDIS_CATEGORY_IOSTRINGOP:
+	case ZYDIS_CATEGORY_INTERRUPT:
+	case ZYDIS_CATEGORY_RDWRFSGS:
+	case ZYDIS_CATEGORY_VTX:
+		return true;
+	default:
+		return decoded.attributes & (ZYDIS_ATTRIB_IS_PRIVILEGED | ZYDIS_ATTRIB_HAS_REP |
+					     ZYDIS_ATTRIB_HAS_REPE | ZYDIS_ATTRIB_HAS_REPNE);
+	}
+}
+
+const char *site_refusal(const struct fbu_insn *insn)
+{
+	if (insn->kind == FBU_INSN_ENDBR || insn->flags & FBU_INSN_FTRACE)
+		return "the instruction belongs to ftrace or to branch tracking";
+	if (insn->flags & FBU_INSN_PATCHED)
+		return "the kernel rewrites the instruction (a jump label or static call)";
+	if (insn->kind == FBU_INSN_TRAP || insn->flags & FBU_INSN_LOOKED_UP)
+		return "the kernel looks the instruction up when it faults";
+	if (!(insn->flags & FBU_INSN_EXIT) && runs_only_in_place(insn))
+		return "the instruction cannot be run elsewhere";
+	return NULL;
+}
+
+void site_describe(struct fbu_image *image, const struct fbu_insn *insn, struct fbt_site *site)
+{
+	struct fbu_symbol part;
+
+	*site = (struct fbt_site){ .addr = insn->addr, .length = insn->length };
+	memcpy(site->bytes, insn->bytes, insn->length);
+	if (fbu_image_symbol_at(image, insn->addr, &part))
+		site->symbol = part.addr;
+}
+
+/* A compiler never puts a prologue in a loop, so a push needs no graph to show that it runs once.
+ */
+static bool place_on_push(struct fbu_image *image, uint64_t function, struct fbt_site *site)
+{
+	struct opening opening;
+	const uint8_t *first;
+	size_t length;
+
+	if (!read_opening(image, function, &opening))
+		return false;
+	first = opening.bytes + opening.body;
+	length = first[0] == 0x41 ? 2 : 1;
+	if ((first[length - 1] & 0xf8) != 0x50)
+		return false;
+	*site = (struct fbt_site){ .addr = function + opening.body,
+				   .symbol = function,
+				   .length = length };
+	memcpy(site->bytes, first, length);
+	return true;
+}
+
+static const char *place_entry(struct fbu_image *image, const struct fbu_code *code,
+			       struct fbt_site *site)
+{
+	const struct fbu_insn *insn = code->insns, *end = insn + code->count;
+
+	while (insn < end && (insn->kind == FBU_INSN_ENDBR || insn->flags & FBU_INSN_FTRACE))
+		insn++;
+	if (insn == end || code->incomplete)
+		return code->incomplete ? code->incomplete : "it has no instructions";
+	if (insn->flags & FBU_INSN_TARGET)
+		return "a loop goes back to its first instruction";
+	site_describe(image, insn, site);
+	return site_refusal(insn);
+}
+
+const char *fbt_entry_site(struct fbu_image *image, uint64_t function, struct fbt_site *site)
+{
+	struct fbu_code *code;
+	const char *refusal;
+
+	if (place_on_push(image, function, site))
+		return NULL;
+	if (fbu_code_open(image, function, &code, NULL))
+		return "its code cannot be read";
+	refusal = place_entry(image, code, site);
+	fbu_code_close(code);
+	return refusal;
+}
+
+/* A direct jump may skip the endbr64, or go by the padding before the function. */
+static uint64_t function_entered_at(struct fbu_image *image, uint64_t target)
+{
+	struct fbu_symbol symbol;
+
+	if (!fbu_image_symbol_at(image, target, &symbol) || symbol.addr == target)
+		return target;
+	if (g_str_has_prefix(symbol.name, "__pfx_"))
+		return symbol.addr + symbol.size;
+	if (target == symbol.addr + ENDBR_SIZE && fbt_has_ftrace_site(image, symbol.addr))
+		return symbol.addr;
+	return target;
+}
+
+static void describe_exit(struct fbu_image *image, const struct fbu_insn *insn,
+			  struct fbt_site *site)
+{
+	site_describe(image, insn, site);
+	if (insn->target_reg >= 0) {
+		site->exit = FBT_EXIT_REGISTER;
+		site->target_reg = insn->target_reg;
+	} else if (insn->kind == FBU_INSN_JMP_INDIRECT) {
+		site->exit = FBT_EXIT_JUMP;
+	} else if (insn->target) {
+		site->exit = FBT_EXIT_DIRECT;
+		site->target = function_entered_at(image, insn->target);
+	}
+}
+
+const char *fbt_exit_sites(struct fbu_image *image, uint64_t function, GArray *sites)
+{
+	size_t before = sites->len;
+	struct fbu_code *code;
+	const char *refusal;
+
+	if (fbu_code_open(image, function, &code, NULL))
+		return "its code cannot be read";
+	refusal = code->incomplete;
+	for (size_t i = 0; !refusal && i < code->count; i++) {
+		struct fbt_site site;
+
+		if (!(code->insns[i].flags & FBU_INSN_EXIT))
+			continue;
+		if (site_refusal(&code->insns[i]))
+			refusal = "one of its exits is an instruction that the kernel rewrites";
+		describe_exit(image, &code->insns[i], &site);
+		g_array_append_val(sites, site);
+	}
+	if (refusal)
+		g_array_set_size(sites, before);
+	fbu_code_close(code);
+	return refusal;
+}

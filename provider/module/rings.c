@@ -1,0 +1,123 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Reads the per-CPU rings, merging them by time through a heap. */
+#include "provider/module/module.h"
+
+#include <sys/mman.h>
+#include <unistd.h>
+
+struct ring_reader {
+	struct fbt_ring *shared; /* NULL for a CPU that cannot exist */
+	const char *data;
+	uint64_t tail, head;
+	size_t offset;
+	const struct fbt_record *next;
+};
+
+int module_map_rings(struct module_backend *module, struct fbu_error *err)
+{
+	size_t page = sysconf(_SC_PAGESIZE), size = page + module->config.ring_size;
+
+	module->rings = g_new0(struct ring_reader, module->cpu_count);
+	for (uint32_t cpu = 0; cpu < module->cpu_count; cpu++) {
+		char *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, module->fd,
+				    (off_t)(cpu * size));
+
+		if (memory == MAP_FAILED && errno == ENXIO)
+			continue;
+		if (memory == MAP_FAILED)
+			return fbu_fail(err, -errno, "cannot map the buffers: %s",
+					g_strerror(errno));
+		/* A child's mapping would keep the probes in after we had gone. */
+		madvise(memory, size, MADV_DONTFORK);
+		module->rings[cpu].shared = (struct fbt_ring *)memory;
+		module->rings[cpu].data = memory + page;
+	}
+	return 0;
+}
+
+void module_unmap_rings(struct module_backend *module)
+{
+	for (uint32_t cpu = 0; module->rings && cpu < module->cpu_count; cpu++) {
+		if (module->rings[cpu].shared)
+			munmap(module->rings[cpu].shared,
+			       sysconf(_SC_PAGESIZE) + module->config.ring_size);
+	}
+	g_free(module->rings);
+}
+
+/* Pairs with the module's release of the head, after it has written the records. */
+static uint64_t ring_head(const struct ring_reader *ring)
+{
+	return ring->shared ? __atomic_load_n(&ring->shared->head, __ATOMIC_ACQUIRE) : 0;
+}
+
+bool module_has_records(const struct module_backend *module)
+{
+	for (uint32_t cpu = 0; cpu < module->cpu_count; cpu++) {
+		if (ring_head(&module->rings[cpu]) != module->rings[cpu].tail)
+			return true;
+	}
+	return false;
+}
+
+static void ring_consume(struct ring_reader *ring, size_t size)
+{
+	ring->tail += ring->next->size;
+	ring->offset =
+		ring->offset + ring->next->size == size ? 0 : ring->offset + ring->next->size;
+	/* Pairs with the module's acquire of the tail, before it writes over the record. */
+	__atomic_store_n(&ring->shared->tail, ring->tail, __ATOMIC_RELEASE);
+}
+
+/* Finds the ring's next record, if it has one that is due. */
+static bool ring_peek(struct ring_reader *ring, size_t size, uint64_t until)
+{
+	while (ring->tail != ring->head) {
+		ring->next = (const struct fbt_record *)(ring->data + ring->offset);
+		if (ring->next->type != FBT_RECORD_PAD)
+			return ring->next->timestamp <= until;
+		ring_consume(ring, size);
+	}
+	return false;
+}
+
+static void sift_down(struct ring_reader **heap, size_t count, size_t at)
+{
+	for (size_t child; (child = 2 * at + 1) < count; at = child) {
+		struct ring_reader *parent = heap[at];
+
+		child += child + 1 < count &&
+			 heap[child + 1]->next->timestamp < heap[child]->next->timestamp;
+		if (parent->next->timestamp <= heap[child]->next->timestamp)
+			break;
+		heap[at] = heap[child];
+		heap[child] = parent;
+	}
+}
+
+int module_deliver(struct module_backend *module, uint64_t until, const struct backend_sink *sink)
+{
+	g_autofree struct ring_reader **heap = g_new(struct ring_reader *, module->cpu_count);
+	size_t size = module->config.ring_size, count = 0;
+
+	for (uint32_t cpu = 0; cpu < module->cpu_count; cpu++) {
+		module->rings[cpu].head = ring_head(&module->rings[cpu]);
+		if (ring_peek(&module->rings[cpu], size, until))
+			heap[count++] = &module->rings[cpu];
+	}
+	for (size_t i = count / 2; i--;)
+		sift_down(heap, count, i);
+	while (count) {
+		int ret = sink->record(sink->arg, heap[0]->next, module->base.image);
+
+		ring_consume(heap[0], size);
+		if (ret)
+			return ret;
+		if (!ring_peek(heap[0], size, until))
+			heap[0] = heap[--count];
+		sift_down(heap, count, 0);
+		if (++module->delivered % 256 == 0)
+			module_keep_alive(module);
+	}
+	return 0;
+}
