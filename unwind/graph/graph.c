@@ -13,6 +13,9 @@
 #include <string.h>
 
 #define FTRACE_SITE_SIZE 5
+#define KEPT_FILLER 64
+#define INT3_OPCODE 0xcc
+#define NOP_OPCODE 0x90
 #define IRET_OPCODE 0xcf
 #define IRET_FRAME_SIZE 40
 
@@ -24,6 +27,16 @@ static void relocate(const struct fbu_image *image, struct x86_op *op)
 		op->imm = (int64_t)fbu_image_relocate(image, op->imm);
 	if (op->disp < -(int64_t)GRAPH_MAX_PART_SIZE && !(op->access & X86_PC_RELATIVE))
 		op->disp = (int64_t)fbu_image_relocate(image, op->disp);
+}
+
+/* A symbol may reach over pages of filler. Enough is left that no instruction can be cut short. */
+static size_t without_filler(const uint8_t *bytes, size_t size)
+{
+	size_t end = size;
+
+	while (end && (bytes[end - 1] == INT3_OPCODE || bytes[end - 1] == NOP_OPCODE))
+		end--;
+	return MIN(size, end + KEPT_FILLER);
 }
 
 static int decode_part(struct graph *graph, const struct fbu_symbol *symbol, size_t *capacity,
@@ -45,6 +58,7 @@ static int decode_part(struct graph *graph, const struct fbu_symbol *symbol, siz
 		return fbu_fail(err, ret, "cannot read the code of %s at 0x%" PRIx64 ": %s",
 				symbol->name, symbol->addr, g_strerror(-ret));
 
+	size = without_filler(part->bytes, size);
 	part->first = graph->count;
 	for (size_t offset = 0; offset < size;) {
 		struct node *node;
@@ -85,7 +99,7 @@ uint32_t fbu_graph_holding(const struct graph *graph, uint64_t addr)
 			else
 				high = middle;
 		}
-		return low;
+		return addr < node_end(&graph->nodes[low]) ? low : NO_NODE;
 	}
 	return NO_NODE;
 }

@@ -18,6 +18,14 @@ struct signature {
 	struct parameter parameters[FBU_MAX_ARGS];
 };
 
+static inline bool signature_has(const struct signature *signature, unsigned int arg_word)
+{
+	for (unsigned int i = 0; i < signature->count; i++)
+		if (signature->parameters[i].arg_word == arg_word)
+			return true;
+	return false;
+}
+
 struct function {
 	struct fbu_symbol symbol;
 	struct analysis *analysis; /* while it is among the last few that were needed */

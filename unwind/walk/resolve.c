@@ -170,6 +170,7 @@ static void link_to_callee(struct resolver *resolver, struct scope *scope, struc
 {
 	const struct x86_abi *abi = resolver->abi;
 	struct function *called = find_called(resolver, scope);
+	const struct signature *signature;
 	struct arg_words handover;
 
 	if (!called || !callee->rule->function ||
@@ -178,9 +179,13 @@ static void link_to_callee(struct resolver *resolver, struct scope *scope, struc
 		return;
 	fbu_args_compose(abi, &scope->facts->outgoing, &handover, &callee->handed);
 	callee->linked = true;
+
+	/* Past its parameters the callee sees the caller's variables, which pointers may reach. */
+	signature = fbu_function_signature(&resolver->walker->functions, callee->rule->function);
 	for (unsigned int i = 0; i < MAX_ARG_WORDS; i++)
-		bind(resolver, scope, callee->handed.values[i],
-		     callee->entry[fbu_arg_symbol(abi, i)]);
+		if (i < MAX_ARG_REGS || signature_has(signature, i))
+			bind(resolver, scope, callee->handed.values[i],
+			     callee->entry[fbu_arg_symbol(abi, i)]);
 }
 
 /* Another method may have put the frame elsewhere than the analysis would; then nothing is sure. */

@@ -90,14 +90,6 @@ static void make_signature(const struct functions *functions, uint32_t words,
 				(struct parameter){ i, abi->word, false };
 }
 
-static bool has_parameter_at(const struct signature *signature, unsigned int arg_word)
-{
-	for (unsigned int i = 0; i < signature->count; i++)
-		if (signature->parameters[i].arg_word == arg_word)
-			return true;
-	return false;
-}
-
 /* What is found at a depth is not kept, so that no result depends on the order of the questions. */
 static void infer(struct functions *functions, struct function *function, unsigned int depth,
 		  struct signature *signature)
@@ -130,7 +122,7 @@ static void infer(struct functions *functions, struct function *function, unsign
 			else
 				infer(functions, callee, depth + 1, &theirs);
 		}
-		if (has_parameter_at(&theirs, handing->theirs))
+		if (signature_has(&theirs, handing->theirs))
 			words |= 1U << handing->ours;
 	}
 	make_signature(functions, words, signature);
