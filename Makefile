@@ -24,7 +24,7 @@ SOURCES := $(filter-out $(MAINS) %.bpf.c,$(sort $(shell find unwind provider con
 ifeq ($(V),1)
 say = @:
 else
-say = @printf '  %-7s %s\n'
+say = @$(if $(findstring s,$(firstword -$(MAKEFLAGS))),:,printf '  %-7s %s\n')
 Q = @
 endif
 

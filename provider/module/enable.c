@@ -3,12 +3,14 @@
 #include "provider/fbt/sites.h"
 #include "provider/module/module.h"
 #include "provider/providers.h"
+#include "unwind/image/tables.h"
 
 #include <string.h>
 
 /* The kernel patches ftrace sites one at a time, so beyond this many a batch of int3s is sooner. */
 #define MAX_FTRACE_ENTRIES 4096
 #define MAX_NOTICES 8
+#define MAX_SMALL_MODULE 256 /* functions */
 
 /* A probe and its enablings. */
 struct wanted {
@@ -160,6 +162,33 @@ static void follow(struct request *request, uint64_t function)
 		add_group(request, function, 0, FBT_GROUP_EXITS, sites->data, sites->len);
 }
 
+static bool collect_function(void *arg, const struct fbu_symbol *symbol)
+{
+	GArray *functions = arg;
+
+	if (!fbu_symbol_is_cold(symbol))
+		g_array_append_val(functions, symbol->addr);
+	return functions->len <= MAX_SMALL_MODULE;
+}
+
+/*
+ * Where an indirect tail call goes is known only once it has been made, too late for that call.
+ * A module's pointers mostly lead to its own functions, so a small one is followed whole.
+ */
+static void follow_neighbours(struct request *request, uint64_t addr)
+{
+	struct fbu_image *image = request->module->base.image;
+	g_autoptr(GArray) functions = NULL;
+	struct fbu_symbol symbol;
+
+	if (!fbu_image_symbol_at(image, addr, &symbol) || !strcmp(symbol.module, "vmlinux"))
+		return;
+	functions = g_array_new(false, false, sizeof(uint64_t));
+	fbu_image_each_text_symbol(image, symbol.module, "", collect_function, functions);
+	for (size_t i = 0; functions->len <= MAX_SMALL_MODULE && i < functions->len; i++)
+		follow(request, g_array_index(functions, uint64_t, i));
+}
+
 /* The array grows as this goes, so chains of tail calls are followed to their ends. */
 static void follow_tail_calls(struct request *request)
 {
@@ -168,6 +197,8 @@ static void follow_tail_calls(struct request *request)
 
 		if (site->exit == FBT_EXIT_DIRECT)
 			follow(request, site->target);
+		else if (site->exit != FBT_EXIT_RETURN)
+			follow_neighbours(request, site->addr);
 	}
 }
 
