@@ -2,6 +2,7 @@
 /* The table of backends. */
 #include "provider/backend.h"
 
+#include "provider/bpf/bpf.h"
 #include "provider/module/module.h"
 #include "provider/none/none.h"
 
@@ -9,6 +10,7 @@
 
 static const struct backend_ops *const backends[] = {
 	&module_backend_ops,
+	&bpf_backend,
 	&none_backend,
 	NULL,
 };

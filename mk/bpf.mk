@@ -1,0 +1,26 @@
+# The BPF backend's programs. They are compiled once, for any kernel, and linked in as a skeleton.
+
+BPF_CLANG ?= clang
+BPFTOOL ?= $(shell PATH=$$PATH:/usr/sbin:/sbin command -v bpftool || echo bpftool)
+BPF_FLAGS = -target bpf -mcpu=v2 -std=gnu11 -O2 -g -fdebug-prefix-map=$(CURDIR)=. -Wall -Werror \
+	-ffreestanding -Iinclude -I. -idirafter /usr/include/$(shell $(CC) -print-multiarch) \
+	$(shell pkg-config --cflags libbpf)
+BPF_OBJECT = build/generated/capture.bpf.o
+BPF_SKELETON = build/generated/capture.skel.h
+
+# Linking drops the DWARF and keeps the BTF.
+$(BPF_OBJECT): provider/bpf/kernel/capture.bpf.c | libraries-present
+	$(say) BPF $@
+	@mkdir -p $(@D)
+	$(Q)$(BPF_CLANG) $(BPF_FLAGS) -MMD -MP -MT $@ -MF $(@:.o=.d) -c $< -o $(@:.o=.full.o)
+	$(Q)$(BPFTOOL) gen object $@ $(@:.o=.full.o)
+
+$(BPF_SKELETON): $(BPF_OBJECT)
+	$(say) GEN $@
+	$(Q)$(BPFTOOL) gen skeleton $< name capture >$@
+
+# The skeleton counts as a system header, so the compiler's own dependencies leave it out.
+$(foreach flavour,build build/san build/fuzz,$(flavour)/obj/provider/bpf/programs.o): $(BPF_SKELETON)
+print-flags: $(BPF_SKELETON)
+
+-include $(BPF_OBJECT:.o=.d)

@@ -1,0 +1,30 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* A BPF ring buffer for each CPU, read in place and merged by time. */
+#ifndef PROVIDER_BPF_RINGS_H
+#define PROVIDER_BPF_RINGS_H
+
+#include "provider/backend.h"
+#include "provider/bpf/shared.h"
+
+struct rings {
+	uint32_t cpu_count;
+	size_t size;
+	int *fds; /* -1 for a CPU that was offline */
+	struct ring *rings;
+	int epoll_fd;
+};
+
+/* @size is rounded up to a power of two. */
+int rings_open(size_t size, struct rings **rings, struct fbu_error *err);
+/* Accepts NULL. */
+void rings_close(struct rings *rings);
+
+/* Until a ring fills to its mark, a signal comes or the time is up. */
+void rings_wait(struct rings *rings, int timeout_ms);
+/* Returns when every firing that was under way has ended. */
+void rings_settle(const struct rings *rings, const struct cpu_status *statuses);
+/* Delivers the records that no firing still under way can come before. */
+int rings_deliver(struct rings *rings, const struct cpu_status *statuses,
+		  const struct backend_sink *sink, struct fbu_image *image);
+
+#endif

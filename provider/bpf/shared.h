@@ -1,0 +1,105 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* What the BPF programs and the backend that loads them have in common. */
+#ifndef PROVIDER_BPF_SHARED_H
+#define PROVIDER_BPF_SHARED_H
+
+#include <fbtrace_abi.h>
+
+#define PLAN_MAX_STEPS 128
+#define PLAN_MAX_READ_SIZE FBT_MAX_STRING_SIZE
+
+enum plan_op {
+	PLAN_CONSTANT, /* words[0] */
+	PLAN_VAR, /* the enum fbt_var in words[0] */
+	PLAN_COMPUTE, /* the enum fbt_op in words[0], on the values of steps left and right */
+	PLAN_COMPARE_NAME, /* -1, 0 or 1 for execname and the NUL-padded text in words */
+	/*
+	 * These add memory to the record. The address is left's value plus words[0], and the size
+	 * the lesser of right's value and words[1]. The value is the first eight bytes.
+	 */
+	PLAN_READ,
+	PLAN_READ_STRING,
+};
+
+/* A step uses only earlier ones. If it fails, those that use it are left out. */
+struct plan_step {
+	__u8 op;
+	__u8 user; /* the address is the process's */
+	__u16 pad;
+	__u16 left, right;
+	__u64 words[2];
+};
+
+/* What to capture at a probe, so that the consumer can run its clauses later. */
+struct plan {
+	__u32 step_count;
+	__u16 guard; /* a step: if it gives 0 and none failed, no clause would do anything */
+	__u8 snapshot;
+	__u8 ancestors;
+	struct plan_step steps[PLAN_MAX_STEPS];
+};
+
+#define MAX_SITES 8192
+#define SITE_MAX_PROBES 4
+#define SITE_ALWAYS 16
+
+enum site_kind {
+	SITE_ENTRY,
+	SITE_RETURN,
+	SITE_TAIL_CALL,
+	SITE_TAIL_REGISTER,
+	SITE_TIMER,
+	SITE_REQUEST, /* BEGIN and END */
+};
+
+struct site_probe {
+	__u32 id;
+	__u32 plan;
+};
+
+/* One place that a program is attached to. Its index is the attachment's cookie. */
+struct site {
+	__u32 kind;
+	__u32 probe_count; /* 0 at the exits of a function that is only the target of tail calls */
+	struct site_probe probes[SITE_MAX_PROBES]; /* several where a function has aliases */
+	__u64 addr;
+	__u64 function;
+	__u64 target; /* of a direct tail call; else 0 */
+	__u32 target_word; /* for SITE_TAIL_REGISTER, the word of struct fbt_regs that holds it */
+	__u32 condition; /* of a tail call: the low four bits of a jcc's opcode, or SITE_ALWAYS */
+	__u64 period; /* of a timer */
+	__u64 began; /* a time no earlier than the timer's start */
+	__u64 runs; /* of the program; for a timer, with those that were counted as missed */
+};
+
+/* Each CPU's, in memory that the backend maps. */
+struct cpu_status {
+	__u64 busy; /* a firing is under way, */
+	__u64 timestamp; /* and its time is no earlier than this */
+	__u64 drops[FBT_DROP_SLOTS];
+	__u64 pad[6];
+};
+
+#define WAKEUP_SIZE(ring_size) ((ring_size) / 8)
+
+/* Fixed when the programs are loaded. */
+struct capture_settings {
+	__u64 wakeup_size; /* a ring this full wakes the backend */
+	__u64 cpu_count;
+	__u64 per_cpu_offsets; /* the kernel's array; 0 if it is not known */
+	__u64 page_offset; /* where physical memory is mapped */
+	__u64 physical_mask;
+	__u64 pgdir_shift;
+	__u64 trampolines[2]; /* what kretprobes and function_graph put for return addresses */
+};
+
+/* The question and answers of the audit program, about one kprobe. */
+struct audit {
+	__u32 fd;
+	__u32 site;
+	__u64 nested; /* hits inside another kprobe's handler */
+	__s64 withheld; /* other hits that did not run the program */
+	__u64 steady; /* no firing came between the counts that @withheld is made from */
+};
+
+#endif
