@@ -41,7 +41,7 @@ enum fbt_op {
 	FBT_OP_COUNT_STACK, /* if the stack has a number, counts it in aggregation a and skips b */
 	FBT_OP_AGGREGATE, /* updates aggregation a at key {b} with value [c] and weight [d] */
 	FBT_OP_VAR, /* [a] = enum fbt_var b */
-	FBT_OP_PREDICATE, /* if [a] is 0, the clause is done and did not match */
+	FBT_OP_PREDICATE, /* if [a] is 0, the clause is done; b says that it may have assigned */
 	FBT_OP_THREAD_GET, /* [a] = variable b, a word whose key is the thread */
 	FBT_OP_THREAD_SET, /* variable b = [a] */
 

@@ -46,7 +46,8 @@ struct compile_request {
 	size_t source_count;
 	const char *const *macro_args; /* $0, $1, ... */
 	size_t macro_arg_count;
-	int64_t target; /* $target; 0 if there is none */
+	/* The value of $target, $pid and the like. Returns a negative errno. May be NULL. */
+	int (*macro)(void *arg, const char *name, int64_t *value, struct fbu_error *err);
 	struct catalog *catalog; /* must outlive the program */
 	/* Read afresh after each pragma, so set_option() may change what this points to. */
 	const struct compile_options *options;
@@ -123,7 +124,7 @@ enum action_kind {
 	ACTION_PRINT, /* one, for program_print() */
 	ACTION_TRACEMEM, /* the bytes; then, optionally, how many of them to show */
 	ACTION_EXIT, /* the status. The machine has called vm_env_exit() */
-	ACTION_PRINTA, /* none. @format may be NULL, and then there is one aggregation */
+	ACTION_PRINTA, /* none. @format may be NULL */
 	ACTION_CLEAR, /* none */
 	ACTION_TRUNC, /* optionally, how many to keep */
 	ACTION_NORMALIZE, /* the divisor */

@@ -253,7 +253,8 @@ static VM_OUTLINE bool run_probe(struct vm_cpu *cpu, const struct vm_probe *prob
 		if (vm_likely(vm_spend(cpu, code->cost)))
 			fault = run_clause(cpu, &insn, enabling);
 		if (vm_likely(!fault)) {
-			matched |= insn->op == FBT_OP_END;
+			if (insn->op == FBT_OP_END || insn->b)
+				matched = true;
 			continue;
 		}
 		handle_fault(cpu, enabling, insn, fault);

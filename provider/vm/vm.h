@@ -60,7 +60,7 @@ void vm_table_reset(struct vm_table *table);
 
 /*
  * Runs the probe's clauses in order, and the error probe's after each fault. Returns whether any
- * clause got past its predicate or faulted.
+ * clause got past its predicate, faulted, or has a predicate that assigns to a lasting variable.
  *
  * Context: any, NMI included. The host keeps interrupts off and never nests firings on one CPU,
  * which is what makes the machine's own spin locks safe.

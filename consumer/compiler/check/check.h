@@ -1,0 +1,170 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The checker: from a clause's syntax, for one probe's args[], to typed expressions and steps. */
+#ifndef CONSUMER_COMPILER_CHECK_CHECK_H
+#define CONSUMER_COMPILER_CHECK_CHECK_H
+
+#include "consumer/compiler/check/expr.h"
+
+/* A parameter of the inline, or the task of the translation, that is being checked. */
+struct binding {
+	const char *name;
+	struct expr *value;
+	const struct binding *next;
+};
+
+struct checker {
+	struct compiler *c;
+	const struct probe *probe; /* NULL outside a clause, or if its descriptions match nothing */
+	bool only_at_end;
+	uint32_t args_used;
+	const struct binding *bindings;
+	unsigned int depth;
+	uint16_t statements;
+	bool assigns; /* something that outlasts the firing */
+	bool is_translating;
+};
+
+/* For the other passes */
+
+/* @only_at_end: the clause has no probe but END. */
+struct checked_clause *check_clause(struct compiler *c, const struct clause_syntax *syntax,
+				    const struct probe *probe, bool only_at_end);
+/* False if @node is not an integer constant. */
+bool check_constant(struct compiler *c, const struct node *node, int64_t *value);
+void check_unused_inlines(struct compiler *c);
+
+/* build.c: making and converting expressions */
+
+/* Reports an error at @node, and returns a placeholder. */
+struct expr *check_fail(struct checker *k, const struct node *node, const char *tag,
+			const char *format, ...) G_GNUC_PRINTF(4, 5);
+struct expr *expr_new(struct checker *k, enum expr_kind kind, const struct type *type);
+struct expr *expr_constant(struct checker *k, const struct type *type, uint64_t value);
+struct expr *expr_number(struct checker *k, uint64_t value);
+struct expr *expr_text(struct checker *k, const char *text);
+/* Operands b, c and d. */
+struct expr *expr_op(struct checker *k, enum fbt_op op, const struct type *type, struct expr *b,
+		     struct expr *c, struct expr *d);
+/* An instruction from ADD to UMOD, on whole words; folded if it can be. */
+struct expr *expr_arithmetic(struct checker *k, enum fbt_op op, const struct type *type,
+			     struct expr *left, struct expr *right);
+/* Cuts a word whose high bits may be anything to its type. */
+struct expr *expr_wrap(struct checker *k, struct expr *expr);
+struct expr *expr_choice(struct checker *k, struct expr *condition, struct expr *yes,
+			 struct expr *no);
+struct expr *expr_sequence(struct checker *k, struct expr *first, struct expr *second);
+struct expr *expr_shared(struct checker *k, struct expr *expr);
+struct expr *expr_memory(struct checker *k, const struct type *type, struct expr *address);
+struct expr *expr_builtin(struct checker *k, const struct type *type, enum fbt_var var);
+/* The same bits under another type, and no longer a place. */
+struct expr *expr_retype(struct checker *k, struct expr *expr, const struct type *type);
+/* 0 or 1. */
+struct expr *expr_truth(struct checker *k, struct expr *scalar);
+struct expr *expr_convert(struct checker *k, struct expr *scalar, const struct type *type);
+/* Of a string, an address or an array. */
+struct expr *expr_stringof(struct checker *k, struct expr *expr);
+/* The address of a copy of the string, in scratch memory. */
+struct expr *expr_string_address(struct checker *k, struct expr *string);
+struct expr *expr_address(struct checker *k, const struct expr *memory, const struct type *type);
+/* An array or function in memory becomes a pointer. */
+struct expr *expr_decay(struct checker *k, struct expr *expr);
+/* As a value that is kept: an array of chars becomes a string. */
+struct expr *expr_storable(struct checker *k, struct expr *expr);
+/* As by assignment. NULL if the types are not compatible. */
+struct expr *expr_coerce(struct checker *k, struct expr *expr, const struct type *type);
+bool expr_is_null(const struct expr *expr);
+bool expr_is_integer_constant(const struct expr *expr);
+bool pointers_agree(const struct type *a, const struct type *b);
+
+/* expression.c */
+
+/* May be a place whose type is an array, a function or incomplete. */
+struct expr *check_expr(struct checker *k, const struct node *node);
+/* As check_expr(), but what it gives can be read, or is void. */
+struct expr *check_value(struct checker *k, const struct node *node);
+
+/* operators.c */
+
+/* @operator is a binary one other than the comma. */
+struct expr *apply_binary(struct checker *k, const struct node *node, const char *operator,
+			  struct expr * left, struct expr *right);
+struct expr *check_unary(struct checker *k, const struct node *node);
+struct expr *check_conditional(struct checker *k, const struct node *node);
+struct expr *check_cast(struct checker *k, const struct node *node);
+/* @what is for the message: "predicate". */
+struct expr *check_condition(struct checker *k, const struct node *node, const char *tag,
+			     const char *what);
+
+/* places.c */
+
+struct expr *check_dereference(struct checker *k, const struct node *node);
+struct expr *check_address_of(struct checker *k, const struct node *node);
+struct expr *check_member(struct checker *k, const struct node *node);
+struct expr *check_subscript(struct checker *k, const struct node *node, struct expr *base);
+struct expr *check_offsetof(struct checker *k, const struct node *node);
+
+/* variables.c */
+
+/* A name, self->name or this->name, with its subscript if @node is a NODE_INDEX. */
+struct expr *check_named(struct checker *k, const struct node *node);
+struct expr *check_assignment(struct checker *k, const struct node *node);
+/* A clause-local variable that no script can name. */
+struct expr *expr_hidden(struct checker *k, const char *name, const struct type *type);
+struct expr *expr_assign(struct checker *k, struct expr *place, struct expr *value);
+/* Makes @tuple from the keys if @is_new; else they must suit it. @name is for messages. */
+struct expr **check_keys(struct checker *k, const struct node *node, const struct node *list,
+			 struct tuple *tuple, bool is_new, const char *name);
+
+/* builtins.c */
+
+bool builtin_exists(const char *name);
+/* NULL if there is no such variable. @node may be a NODE_INDEX, for args[]. */
+struct expr *check_builtin(struct checker *k, const struct node *node);
+/* For a name that is nothing else: a kernel enumerator, or an error. */
+struct expr *check_unknown_name(struct checker *k, const struct node *node);
+
+/* kernel.c */
+
+struct expr *check_args(struct checker *k, const struct node *node);
+/* @assumed is the type if the kernel does not give one; if it is NULL, that is an error. */
+struct expr *check_symbol(struct checker *k, const struct node *node, const struct type *assumed);
+struct expr *check_translated(struct checker *k, const struct node *node,
+			      const struct expr *object);
+struct expr *check_framearg(struct checker *k, const struct node *node, struct expr **args);
+
+/* constants.c */
+
+bool constant_named(const char *name, int64_t *value);
+void constant_consider(struct near_name *near);
+
+/* subroutines.c */
+
+struct expr *check_call(struct checker *k, const struct node *node);
+bool subroutine_exists(const char *name);
+/* Refuses a call with too few or too many arguments. */
+bool check_argument_count(struct checker *k, const struct node *call, const char *tag,
+			  uint32_t least, uint32_t most);
+
+/* actions.c */
+
+/* False if @node does not call an action. */
+bool check_action(struct checker *k, const struct node *node, struct step *step);
+bool action_exists(const char *name);
+void action_consider(struct near_name *near);
+void step_add_value(struct checker *k, struct step *step, struct expr *value);
+
+/* aggregations.c */
+
+/* False if @node does not assign to an aggregation. */
+bool check_aggregation(struct checker *k, const struct node *node, struct step *step);
+bool aggregating_function_exists(const char *name);
+void aggregating_function_consider(struct near_name *near);
+
+/* formats.c */
+
+void check_printf(struct checker *k, const struct node *call, struct step *step);
+/* @tallies are those of @step's action. */
+void check_printa_format(struct checker *k, const struct node *node, struct step *step,
+			 const struct tally *first);
+
+#endif

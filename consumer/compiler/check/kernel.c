@@ -1,0 +1,265 @@
+// SPDX-License-Identifier: GPL-2.0
+/* What a script takes from the kernel: args[], `variables, translated members and framearg(). */
+#include "consumer/compiler/check/check.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+/* A kernel's BTF describes only its per-CPU variables. These others have long had these types. */
+static const char *const known_variables[][2] = {
+	{ "avenrun", "unsigned long [3]" },
+	{ "cpu_khz", "unsigned int" },
+	{ "init_net", "struct net" },
+	{ "init_task", "struct task_struct" },
+	{ "init_uts_ns", "struct uts_namespace" },
+	{ "jiffies", "unsigned long" },
+	{ "jiffies_64", "uint64_t" },
+	{ "linux_banner", "char [512]" },
+	{ "max_pfn", "unsigned long" },
+	{ "max_threads", "int" },
+	{ "nr_cpu_ids", "unsigned int" },
+	{ "nr_threads", "int" },
+	{ "page_offset_base", "unsigned long" },
+	{ "saved_command_line", "char *" },
+	{ "total_forks", "unsigned long" },
+	{ "tsc_khz", "unsigned int" },
+};
+
+#define SLEEP_STATE(zombie, running, runnable, stopped, asleep)                                    \
+	"task->exit_state ? " zombie " : !task->__state ? (task->on_cpu ? " running " : " runnable \
+	") : task->__state & 12 ? " stopped " : " asleep
+
+/* Each is an expression in D about a task_struct. */
+static const struct {
+	const char *type, *member, *value;
+} translations[] = {
+	{ "psinfo_t", "pr_addr", "(uintptr_t)task->group_leader" },
+	{ "psinfo_t", "pr_egid", "(gid_t)task->real_cred->egid.val" },
+	{ "psinfo_t", "pr_euid", "(uid_t)task->real_cred->euid.val" },
+	{ "psinfo_t", "pr_fname", "stringof(task->comm)" },
+	{ "psinfo_t", "pr_gid", "(gid_t)task->real_cred->gid.val" },
+	{ "psinfo_t", "pr_nlwp", "(int)task->signal->nr_threads" },
+	{ "psinfo_t", "pr_pgid", "(pid_t)task->signal->pids[2]->numbers[0].nr" },
+	{ "psinfo_t", "pr_pid", "(pid_t)task->tgid" },
+	{ "psinfo_t", "pr_ppid", "(pid_t)task->real_parent->tgid" },
+	/* Only the current process's memory can be read. */
+	{ "psinfo_t", "pr_psargs",
+	  "task->mm && task->mm == curthread->mm && task->mm->arg_end ? command_line(task->mm->arg_start, task->mm->arg_end) : stringof(task->comm)" },
+	{ "psinfo_t", "pr_sid", "(pid_t)task->signal->pids[3]->numbers[0].nr" },
+	{ "psinfo_t", "pr_uid", "(uid_t)task->real_cred->uid.val" },
+	{ "lwpsinfo_t", "pr_addr", "(uintptr_t)task" },
+	{ "lwpsinfo_t", "pr_flag", "(int)task->flags" },
+	{ "lwpsinfo_t", "pr_lwpid", "(id_t)task->pid" },
+	{ "lwpsinfo_t", "pr_name", "stringof(task->comm)" },
+	{ "lwpsinfo_t", "pr_nice", "task->static_prio - 120" },
+	{ "lwpsinfo_t", "pr_onpro", "(processorid_t)task->thread_info.cpu" },
+	{ "lwpsinfo_t", "pr_pri", "(int)task->prio" },
+	{ "lwpsinfo_t", "pr_sname", "(char)(" SLEEP_STATE("'Z'", "'O'", "'R'", "'T'", "'S'") ")" },
+	{ "lwpsinfo_t", "pr_state", SLEEP_STATE("3", "6", "2", "4", "1") },
+};
+
+static const char *probe_name(struct checker *k)
+{
+	const struct probe *probe = k->probe;
+
+	return compiler_adopt(k->c->passing, g_strjoin(":", probe->provider->name, probe->module,
+						       probe->function, probe->name, NULL));
+}
+
+static struct expr *argument_value(struct checker *k, const struct node *node,
+				   const struct probe_arg *arg)
+{
+	const struct type *type =
+		arg->btf ? kernel_type(k->c, arg->btf, arg->type) :
+			   parse_type_text(k->c, arg->type_name ?: "void", &node->position);
+	const struct type *word = k->c->types->uint64;
+	uint32_t words = whole_words(type->size) / 8;
+	struct expr *expr;
+
+	if (!words ||
+	    (arg->place == PROBE_ARG_RAW && (words > 2 || arg->index > FBT_ARG_COUNT - words)))
+		return check_fail(k, node, "D_ARGS_TYPE",
+				  "this member of %s's args[ ], of type %s, has no value to read",
+				  probe_name(k), type_name(k->c, type));
+	if (arg->place == PROBE_ARG_STACK) {
+		expr = expr_memory(k, type, expr_builtin(k, word, FBT_VAR_STACK_ARGS));
+		expr->value = MIN(arg->index, MAX_TYPE_SIZE);
+		return expr;
+	}
+	if (type_is_scalar(type))
+		return expr_wrap(k, expr_builtin(k, type, arg->index));
+	expr = expr_new(k, EXPR_WORDS, type);
+	for (uint32_t i = 0; i < words; i++)
+		expr->in[i] = expr_builtin(k, word, arg->index + i);
+	return expr;
+}
+
+struct expr *check_args(struct checker *k, const struct node *node)
+{
+	struct fbu_error err = { "" };
+	const struct expr *index;
+	struct probe_args args;
+
+	if (node->kind != NODE_INDEX)
+		return check_fail(k, node, "D_IDENT_BADREF", "args must be indexed: args[0]");
+	index = check_value(k, node->b);
+	if (node->b->next || !expr_is_integer_constant(index))
+		return check_fail(k, node->b, node->b->next ? "D_PROTO_LEN" : "D_PROTO_ARG",
+				  "args[ ] must be indexed by one integer constant");
+	if (!k->probe)
+		return check_fail(
+			k, node->a, "D_ARGS_NONE",
+			"args[ ] has no types until the description matches a probe; cast arg0 to arg9 instead");
+	if (catalog_probe_args(k->c->request->catalog, k->probe, &args, &err))
+		return check_fail(k, node->a, "D_ARGS_TYPE", "args[ ] of %s cannot be used: %s",
+				  probe_name(k), err.message);
+	if (index->value >= args.count)
+		return check_fail(k, node->b, "D_ARGS_IDX",
+				  "index %" PRId64 " is out of range for %s args[ ]", index->value,
+				  probe_name(k));
+	k->args_used |= 1U << index->value;
+	return argument_value(k, node->a, &args.args[index->value]);
+}
+
+static const struct type *symbol_type(struct checker *k, const struct node *node,
+				      const struct fbu_symbol *symbol, bool *per_cpu)
+{
+	const struct type *type = g_hash_table_lookup(k->c->scope->externs, node->text);
+
+	if (symbol->is_text)
+		return type ?: type_new(k->c, TYPE_FUNCTION, "function", 0);
+	for (size_t i = 0; !type && i < G_N_ELEMENTS(known_variables); i++) {
+		if (!strcmp(symbol->module, "vmlinux") &&
+		    !strcmp(node->text, known_variables[i][0]))
+			return parse_type_text(k->c, known_variables[i][1], &node->position);
+	}
+	return type ?: kernel_variable(k->c, symbol->module, node->text, per_cpu);
+}
+
+static struct expr *this_cpu(struct checker *k, const struct node *node, struct expr *address)
+{
+	const char *text = "((unsigned long *)&`__per_cpu_offset)[cpu]";
+	struct expr *offset = check_value(k, parse_expression_text(k->c, text, &node->position));
+
+	return expr_arithmetic(k, FBT_OP_ADD, address->type, address, offset);
+}
+
+struct expr *check_symbol(struct checker *k, const struct node *node, const struct type *assumed)
+{
+	struct fbu_image *image = catalog_image(k->c->request->catalog);
+	const char *module = node->module ?: "", *name = node->text;
+	struct fbu_symbol symbol;
+	const struct type *type;
+	bool per_cpu = false;
+	struct expr *address;
+
+	if (!image || !fbu_image_symbol_named(image, node->module, name, &symbol))
+		return check_fail(k, node, "D_IDENT_UNDEF",
+				  "failed to resolve %s`%s: Unknown symbol name%s", module, name,
+				  image ? "" : " (this backend has no kernel)");
+	type = symbol_type(k, node, &symbol, &per_cpu) ?: assumed;
+	if (!type)
+		return check_fail(
+			k, node, "D_SYM_NOTYPES",
+			"the kernel gives no type for %s`%s; cast it, as in (int)%s`%s, or declare it extern",
+			module, name, module, name);
+	address = expr_constant(k, k->c->types->uint64, symbol.addr);
+	if (per_cpu)
+		address = this_cpu(k, node, address);
+	address->is_kernel = true;
+	return expr_memory(k, type, address);
+}
+
+static struct expr *translate(struct checker *k, const struct node *node, const struct expr *object,
+			      const char *text)
+{
+	const struct type *type = type_pointer(k->c, type_tagged(k->c, TYPE_STRUCT, "task_struct"));
+	struct binding task = { "task", expr_shared(k, expr_address(k, object, type)), NULL };
+	struct checker inner = *k;
+
+	inner.bindings = &task;
+	inner.is_translating = true;
+	return expr_sequence(
+		k, task.value,
+		check_value(&inner, parse_expression_text(k->c, text, &node->position)));
+}
+
+struct expr *check_translated(struct checker *k, const struct node *node, const struct expr *object)
+{
+	struct near_name near = { .wanted = node->text };
+
+	for (size_t i = 0; i < G_N_ELEMENTS(translations); i++) {
+		if (strcmp(translations[i].type, object->type->name) != 0)
+			continue;
+		if (!strcmp(translations[i].member, node->text))
+			return translate(k, node, object, translations[i].value);
+		near_name_consider(&near, translations[i].member);
+	}
+	return check_fail(k, node, "D_TYPE_MEMBER", "%s is not a member of %s%s", node->text,
+			  object->type->name, near_name_hint(k->c, &near));
+}
+
+struct function_search {
+	struct fbu_image *image;
+	struct near_name near;
+	bool found;
+};
+
+static bool consider_function(void *arg, const struct fbu_symbol *symbol)
+{
+	struct function_search *search = arg;
+	size_t length = strlen(search->near.wanted);
+
+	near_name_consider(&search->near, symbol->name);
+	search->found =
+		!strncmp(symbol->name, search->near.wanted, length) && symbol->name[length] == '.';
+	return !search->found;
+}
+
+static bool consider_functions(void *arg, const char *module)
+{
+	struct function_search *search = arg;
+
+	fbu_image_each_text_symbol(search->image, module, "", consider_function, search);
+	return !search->found;
+}
+
+/* A misspelt name would otherwise only ever show as "?". */
+static void check_function_exists(struct checker *k, const struct node *node, const char *name)
+{
+	struct function_search search = { catalog_image(k->c->request->catalog),
+					  { .wanted = name },
+					  false };
+	const struct compile_options *options = compiler_options(k->c);
+	struct fbu_symbol symbol;
+
+	if (!search.image || options->zdefs || options->replay ||
+	    fbu_image_symbol_named(search.image, NULL, name, &symbol))
+		return;
+	fbu_image_each_module(search.image, consider_functions, &search);
+	if (!search.found)
+		check_fail(k, node, "D_FRAMEARG_FUNC",
+			   "framearg( ): the kernel has no function %s%s", name,
+			   near_name_hint(k->c, &search.near));
+}
+
+struct expr *check_framearg(struct checker *k, const struct node *node, struct expr **args)
+{
+	struct expr *expr;
+
+	if (args[0]->kind != EXPR_TEXT || !*args[0]->text)
+		return check_fail(
+			k, node->a, "D_PROTO_ARG",
+			"framearg( ) argument #1 must be a string constant that names a function");
+	if (args[1]->kind != EXPR_CONSTANT || args[1]->value >= FBU_MAX_ARGS)
+		return check_fail(
+			k, node->a->next, "D_PROTO_ARG",
+			"framearg( ) argument #2 must be an integer constant from 0 to %d",
+			FBU_MAX_ARGS - 1);
+	check_function_exists(k, node->a, args[0]->text);
+	expr = expr_new(k, EXPR_FRAMEARG, k->c->types->int64);
+	expr->text = args[0]->text;
+	expr->value = args[1]->value;
+	expr->position = &node->position;
+	return expr;
+}

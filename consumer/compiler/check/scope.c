@@ -1,0 +1,197 @@
+// SPDX-License-Identifier: GPL-2.0
+/* What declarations do, and what they may not. */
+#include "consumer/compiler/check/check.h"
+
+static GHashTable *names_new(void)
+{
+	return g_hash_table_new(g_str_hash, g_str_equal);
+}
+
+void scope_init(struct compiler *c)
+{
+	struct scope *scope = c->scope = g_new0(struct scope, 1);
+
+	for (size_t i = 0; i < G_N_ELEMENTS(scope->variables); i++)
+		scope->variables[i] = names_new();
+	scope->definitions = names_new();
+	scope->inlines = g_ptr_array_new();
+	scope->externs = names_new();
+	scope->tallies = names_new();
+	scope->tallies_in_order = g_ptr_array_new();
+	scope->mentioned = names_new();
+}
+
+void scope_free(struct scope *scope)
+{
+	for (size_t i = 0; i < G_N_ELEMENTS(scope->variables); i++)
+		g_hash_table_unref(scope->variables[i]);
+	g_hash_table_unref(scope->definitions);
+	g_ptr_array_unref(scope->inlines);
+	g_hash_table_unref(scope->externs);
+	g_hash_table_unref(scope->tallies);
+	g_ptr_array_unref(scope->tallies_in_order);
+	g_hash_table_unref(scope->mentioned);
+	g_free(scope);
+}
+
+static bool is_taken(struct compiler *c, const char *name)
+{
+	return g_hash_table_contains(c->scope->variables[CLASS_GLOBAL], name) ||
+	       g_hash_table_contains(c->scope->definitions, name) || builtin_exists(name);
+}
+
+bool scope_knows(struct compiler *c, const char *name)
+{
+	int64_t value;
+
+	return is_taken(c, name) || g_hash_table_contains(c->scope->mentioned, name) ||
+	       constant_named(name, &value);
+}
+
+bool check_object_type(struct compiler *c, const struct position *at, const struct type *type)
+{
+	if (type->kind == TYPE_VOID || type->kind == TYPE_FUNCTION)
+		compiler_fail(c, at, "D_DECL_VOIDOBJ", "cannot have an object of type %s",
+			      type_name(c, type));
+	else if (type->is_translated)
+		compiler_fail(
+			c, at, "D_DECL_DYNOBJ",
+			"cannot have an object of the translated type %s; use a pointer to it",
+			type->name);
+	else if (!type_complete(c, type))
+		compiler_fail(c, at, "D_DECL_INCOMPLETE", "incomplete type: %s%s",
+			      type_name(c, type), kernel_types_excuse(c));
+	return !c->failed;
+}
+
+struct variable *scope_add_variable(struct compiler *c, const struct position *at,
+				    enum declared_class class, const char *name,
+				    const struct type *type, struct tuple *keys)
+{
+	struct variable *variable = NEW(c->passing, struct variable, 1);
+
+	*variable = (struct variable){ .name = name, .class = class, .type = type, .keys = keys };
+	if (keys && class == CLASS_THIS)
+		compiler_fail(c, at, "D_ARR_LOCAL",
+			      "local variables may not be associative arrays: this->%s", name);
+	if ((keys || class == CLASS_SELF) && type->size > FBT_MAX_VALUE_SIZE)
+		compiler_fail(
+			c, at, "D_LIMIT",
+			"%s%s is too large: a thread-local variable or an associative element may have at most %u bytes",
+			class_prefix(class), name, FBT_MAX_VALUE_SIZE);
+	g_hash_table_insert(c->scope->variables[class], (char *)name, variable);
+	return variable;
+}
+
+static struct tuple *declared_tuple(struct compiler *c, const struct declarator *declared)
+{
+	struct tuple *keys;
+
+	if (!declared->key_count)
+		return NULL;
+	keys = NEW(c->passing, struct tuple, 1);
+	keys->count = declared->key_count;
+	keys->is_declared = true;
+	for (uint32_t i = 0; i < keys->count; i++)
+		keys->types[i] = declared->key_types[i];
+	return keys;
+}
+
+static bool is_redeclared_alike(const struct variable *old, const struct declarator *declared)
+{
+	if (!type_same(old->type, declared->type) ||
+	    (old->keys ? old->keys->count : 0) != declared->key_count)
+		return false;
+	for (uint32_t i = 0; i < declared->key_count; i++) {
+		if (!type_same(old->keys->types[i], declared->key_types[i]))
+			return false;
+	}
+	return true;
+}
+
+static void declare_variable(struct compiler *c, enum declared_class class,
+			     const struct declarator *declared)
+{
+	const struct variable *old =
+		g_hash_table_lookup(c->scope->variables[class], declared->name);
+	const struct position *at = &declared->position;
+
+	if (old && is_redeclared_alike(old, declared))
+		return;
+	if (old || (class == CLASS_GLOBAL &&
+		    (is_taken(c, declared->name) || type_named(c, declared->name))))
+		compiler_fail(c, at, "D_DECL_IDRED", "identifier redeclared: %s%s",
+			      class_prefix(class), declared->name);
+	else if (class == CLASS_THIS && declared->key_count)
+		compiler_fail(c, at, "D_DECL_LOCASSC",
+			      "associative arrays may not be declared as local variables: %s",
+			      declared->name);
+	else if (check_object_type(c, at, declared->type))
+		scope_add_variable(c, at, class, declared->name, declared->type,
+				   declared_tuple(c, declared));
+}
+
+static void declare_typedef(struct compiler *c, const struct declarator *declared)
+{
+	const struct type *old = type_named(c, declared->name);
+
+	if (declared->key_count)
+		compiler_fail(c, &declared->position, "D_DECL_DYNOBJ",
+			      "an associative array cannot be the type in a typedef");
+	else if ((old && !type_same(old, declared->type)) || is_taken(c, declared->name))
+		compiler_fail(c, &declared->position, "D_DECL_IDRED", "typedef redeclared: %s",
+			      declared->name);
+	else
+		type_define(c, declared->name, type_alias(c, declared->type, declared->name));
+}
+
+void scope_declare(struct compiler *c, enum declared_class class, const struct declarator *declared)
+{
+	if (class == CLASS_EXTERN)
+		g_hash_table_insert(c->scope->externs, (char *)declared->name,
+				    (void *)declared->type);
+	else if (declared->is_scoped ||
+		 (class != CLASS_TYPEDEF && declared->type->kind == TYPE_FUNCTION))
+		compiler_fail(
+			c, &declared->position,
+			declared->is_scoped ? "D_DECL_SCOPE" : "D_DECL_VOIDOBJ",
+			"only an extern declaration may name a kernel symbol or a function: %s",
+			declared->name);
+	else if (class == CLASS_TYPEDEF)
+		declare_typedef(c, declared);
+	else
+		declare_variable(c, class, declared);
+}
+
+static struct definition *define(struct compiler *c, const struct declarator *declared,
+				 const struct node *value)
+{
+	struct definition *definition = NEW(c->passing, struct definition, 1);
+
+	if (is_taken(c, declared->name) || type_named(c, declared->name))
+		compiler_fail(c, &declared->position, "D_DECL_IDRED", "identifier redeclared: %s",
+			      declared->name);
+	definition->declared = *declared;
+	definition->value = value;
+	g_hash_table_insert(c->scope->definitions, (char *)declared->name, definition);
+	return definition;
+}
+
+void scope_declare_inline(struct compiler *c, const struct declarator *declared,
+			  const struct node *value)
+{
+	if (check_object_type(c, &declared->position, declared->type))
+		g_ptr_array_add(c->scope->inlines, define(c, declared, value));
+}
+
+void scope_declare_enumerator(struct compiler *c, const struct position *at, const char *name,
+			      int64_t value)
+{
+	struct declarator declared = { .position = *at, .name = name, .type = c->types->int_type };
+	struct node *node = NEW(c->passing, struct node, 1);
+
+	*node = (struct node){
+		.kind = NODE_INTEGER, .position = *at, .value = value, .type = declared.type
+	};
+	define(c, &declared, node);
+}

@@ -1,0 +1,81 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The names that a script declares or brings into being: variables, inlines and aggregations. */
+#ifndef CONSUMER_COMPILER_CHECK_SCOPE_H
+#define CONSUMER_COMPILER_CHECK_SCOPE_H
+
+#include "consumer/compiler/syntax/tree.h"
+#include "consumer/compiler/types/types.h"
+
+/* The keys of an associative array or an aggregation. */
+struct tuple {
+	uint32_t count;
+	bool is_declared; /* else an integer key widens to suit each use */
+	const struct type *types[MAX_KEYS];
+	uint32_t sizes[MAX_KEYS]; /* a string's is enough for the longest that any use can give */
+	uint32_t frames[MAX_KEYS]; /* of a stack */
+};
+
+struct variable {
+	const char *name;
+	enum declared_class class; /* CLASS_GLOBAL, CLASS_SELF or CLASS_THIS */
+	const struct type *type;
+	struct tuple *keys; /* NULL unless it is associative */
+	bool may_widen; /* an int only because it was first given a constant */
+	bool is_increased; /* in place, so the high bits of a narrow type's word mean nothing */
+	/* For the generator. */
+	bool is_placed;
+	uint32_t offset;
+	uint32_t index; /* of its descriptor, plus one; 0 until it needs one */
+};
+
+/* An inline, or an enumerator, whose value is a constant node. */
+struct definition {
+	struct declarator declared;
+	const struct node *value;
+	bool is_used;
+	bool is_expanding;
+};
+
+#define MAX_AGGREGATION_PARAMETERS 4
+
+/* An aggregation, while the script is checked. */
+struct tally {
+	struct aggregation *aggregation;
+	struct tuple keys;
+	int64_t parameters[MAX_AGGREGATION_PARAMETERS];
+};
+
+struct scope {
+	GHashTable *variables[CLASS_THIS + 1];
+	GHashTable *definitions;
+	GPtrArray *inlines; /* in order */
+	GHashTable *externs; /* the declared types of kernel variables */
+	GHashTable *tallies;
+	GPtrArray *tallies_in_order;
+	GHashTable *mentioned; /* names that have stood in an expression, so are not types */
+	bool widened; /* a variable's type has changed, so the clauses must be checked again */
+};
+
+void scope_init(struct compiler *c);
+void scope_free(struct scope *scope);
+/* Whether @name is something other than a type. */
+bool scope_knows(struct compiler *c, const char *name);
+struct variable *scope_add_variable(struct compiler *c, const struct position *at,
+				    enum declared_class class, const char *name,
+				    const struct type *type, struct tuple *keys);
+void scope_declare(struct compiler *c, enum declared_class class,
+		   const struct declarator *declared);
+void scope_declare_inline(struct compiler *c, const struct declarator *declared,
+			  const struct node *value);
+void scope_declare_enumerator(struct compiler *c, const struct position *at, const char *name,
+			      int64_t value);
+/* Refuses a type of which there can be no variable, member or element. */
+bool check_object_type(struct compiler *c, const struct position *at, const struct type *type);
+
+/* "self->", "this->" or "". */
+static inline const char *class_prefix(enum declared_class class)
+{
+	return class == CLASS_SELF ? "self->" : class == CLASS_THIS ? "this->" : "";
+}
+
+#endif

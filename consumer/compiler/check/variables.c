@@ -1,0 +1,407 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Names in expressions, the keys of arrays, and assignment, which may bring a variable into being.
+ */
+#include "consumer/compiler/check/check.h"
+
+#include <string.h>
+
+/* The node with the name: @node itself, or what it indexes. */
+static const struct node *name_of(const struct node *node)
+{
+	return node->kind == NODE_INDEX ? node->a : node;
+}
+
+static enum declared_class class_of(const struct node *name)
+{
+	return name->kind == NODE_SELF ? CLASS_SELF :
+	       name->kind == NODE_THIS ? CLASS_THIS :
+					 CLASS_GLOBAL;
+}
+
+static struct variable *variable_named(struct checker *k, const struct node *name)
+{
+	return g_hash_table_lookup(k->c->scope->variables[class_of(name)], name->text);
+}
+
+static const char *full_name(struct checker *k, const struct node *name)
+{
+	return compiler_adopt(k->c->passing,
+			      g_strconcat(class_prefix(class_of(name)), name->text, NULL));
+}
+
+static struct expr *check_key(struct checker *k, const struct node *node, struct tuple *tuple,
+			      uint32_t index, const char *name)
+{
+	const struct type **type = &tuple->types[index];
+	struct expr *key = check_value(k, node), *fitted;
+
+	if (!*type) {
+		key = expr_storable(k, key);
+		*type = key->type;
+		tuple->frames[index] = key->kind == EXPR_STACK ? key->value : 0;
+	}
+	if (!key->type->size || key->type->size > FBT_MAX_KEY_SIZE)
+		return check_fail(k, node, "D_KEY_TYPE",
+				  "%s expression may not be used as %s index: key #%u",
+				  type_name(k->c, key->type), name, index + 1);
+	if (type_is_integer(*type) && type_is_integer(key->type) && !tuple->is_declared) {
+		if (key->type->size > (*type)->size)
+			*type = key->type;
+		fitted = key;
+	} else {
+		fitted = key->kind == EXPR_FRAMEARG && pointers_agree(key->type, *type) ?
+				 key :
+				 expr_coerce(k, key, *type);
+	}
+	if (!fitted)
+		return check_fail(
+			k, node, "D_PROTO_ARG",
+			"%s[ ] key #%u is incompatible with prototype: it is \"%s\", not \"%s\"",
+			name, index + 1, type_name(k->c, key->type), type_name(k->c, *type));
+	if (key->kind == EXPR_STACK && key->value != tuple->frames[index])
+		return check_fail(k, node, "D_PROTO_ARG",
+				  "%s[ ] key #%u is a stack of another size than before", name,
+				  index + 1);
+	tuple->sizes[index] = MAX(tuple->sizes[index], expr_size(fitted));
+	return fitted;
+}
+
+struct expr **check_keys(struct checker *k, const struct node *node, const struct node *list,
+			 struct tuple *tuple, bool is_new, const char *name)
+{
+	uint32_t count = node_count(list);
+	struct expr **keys = NEW(k->c->passing, struct expr *, count);
+
+	if (count > MAX_KEYS)
+		check_fail(k, node, "D_LIMIT", "a tuple may have at most %d keys", MAX_KEYS);
+	else if (is_new)
+		tuple->count = count;
+	else if (count != tuple->count)
+		check_fail(k, node, "D_PROTO_LEN",
+			   "%s[ ] prototype mismatch: %u key%s passed, %u expected", name, count,
+			   count == 1 ? "" : "s", tuple->count);
+	for (uint32_t i = 0; list && !k->c->failed; list = list->next, i++)
+		keys[i] = check_key(k, list, tuple, i, name);
+	return keys;
+}
+
+static struct expr **check_array_keys(struct checker *k, const struct node *node,
+				      struct tuple *tuple, bool is_new)
+{
+	const char *name = full_name(k, node->a);
+	struct expr **keys = check_keys(k, node, node->b, tuple, is_new, name);
+
+	for (uint32_t i = 0; i < tuple->count && !k->c->failed; i++) {
+		if (tuple->types[i]->kind == TYPE_STACK)
+			check_fail(
+				k, node, "D_KEY_TYPE",
+				"stack( ) is unwound after the firing, so it may index an aggregation but not %s[ ]",
+				name);
+	}
+	return keys;
+}
+
+static struct expr *expr_variable(struct checker *k, struct variable *variable, struct expr **keys)
+{
+	struct expr *expr = expr_new(k, EXPR_VARIABLE, variable->type);
+
+	expr->variable = variable;
+	expr->keys = keys;
+	return expr;
+}
+
+struct expr *expr_hidden(struct checker *k, const char *name, const struct type *type)
+{
+	struct variable *variable = g_hash_table_lookup(k->c->scope->variables[CLASS_THIS], name);
+
+	return expr_variable(
+		k, variable ?: scope_add_variable(k->c, NULL, CLASS_THIS, name, type, NULL), NULL);
+}
+
+static struct expr *refuse_unindexed(struct checker *k, const struct node *name)
+{
+	return check_fail(k, name, "D_IDENT_BADREF",
+			  "associative array %s must be indexed by its keys", full_name(k, name));
+}
+
+/* Returns what works out the arguments, or NULL if they are all constant. */
+static struct expr *bind_parameters(struct checker *k, const struct node *node,
+				    const struct declarator *declared,
+				    const struct binding **bindings)
+{
+	struct tuple tuple = { .count = declared->key_count, .is_declared = true };
+	struct expr **keys, *first = NULL;
+
+	memcpy(tuple.types, declared->key_types, tuple.count * sizeof(const struct type *));
+	keys = check_array_keys(k, node, &tuple, false);
+	for (uint32_t i = 0; i < tuple.count && !k->c->failed; i++) {
+		struct binding *binding = NEW(k->c->passing, struct binding, 1);
+
+		*binding = (struct binding){ declared->key_names[i] ?: "", expr_shared(k, keys[i]),
+					     *bindings };
+		*bindings = binding;
+		if (binding->value->kind == EXPR_SHARED)
+			first = expr_sequence(k, first, binding->value);
+	}
+	return first;
+}
+
+static struct expr *expand(struct checker *k, struct definition *definition,
+			   const struct binding *bindings)
+{
+	const struct declarator *declared = &definition->declared;
+	const struct binding *outer = k->bindings;
+	struct expr *value, *fitted;
+
+	if (definition->is_expanding)
+		return check_fail(k, definition->value, "D_IDENT_UNDEF",
+				  "inline %s is defined by itself", declared->name);
+	definition->is_used = definition->is_expanding = true;
+	k->bindings = bindings;
+	value = check_value(k, definition->value);
+	k->bindings = outer;
+	definition->is_expanding = false;
+	fitted = expr_coerce(k, value, declared->type);
+	if (!fitted)
+		return check_fail(k, definition->value, "D_OP_INCOMPAT",
+				  "inline %s definition uses incompatible types: \"%s\" = \"%s\"",
+				  declared->name, type_name(k->c, declared->type),
+				  type_name(k->c, value->type));
+	return expr_retype(k, fitted, declared->type);
+}
+
+static struct expr *check_inline_array(struct checker *k, const struct node *node,
+				       struct definition *definition)
+{
+	const struct binding *bindings = NULL;
+	struct expr *first, *value;
+
+	if (node->kind != NODE_INDEX)
+		return refuse_unindexed(k, node);
+	first = bind_parameters(k, node, &definition->declared, &bindings);
+	value = expand(k, definition, bindings);
+	return first ? expr_sequence(k, first, value) : value;
+}
+
+void check_unused_inlines(struct compiler *c)
+{
+	for (size_t i = 0; i < c->scope->inlines->len && !c->failed; i++) {
+		struct definition *definition = c->scope->inlines->pdata[i];
+		const struct declarator *declared = &definition->declared;
+		struct binding bindings[MAX_KEYS];
+		struct checker k = { .c = c };
+
+		if (definition->is_used)
+			continue;
+		for (uint32_t j = 0; j < declared->key_count; j++)
+			bindings[j] =
+				(struct binding){ declared->key_names[j] ?: "",
+						  expr_new(&k, EXPR_SHARED, declared->key_types[j]),
+						  j ? &bindings[j - 1] : NULL };
+		expand(&k, definition,
+		       declared->key_count ? &bindings[declared->key_count - 1] : NULL);
+		/* Only a clause gives args[] its types. */
+		if (c->failed && !strcmp(c->error->tag, "D_ARGS_NONE"))
+			c->failed = false;
+	}
+}
+
+static struct expr *bound_value(struct checker *k, const struct node *name)
+{
+	for (const struct binding *binding = k->bindings; binding; binding = binding->next) {
+		if (name->kind == NODE_NAME && !strcmp(binding->name, name->text))
+			return binding->value;
+	}
+	return NULL;
+}
+
+static struct definition *definition_named(struct checker *k, const struct node *name)
+{
+	return name->kind == NODE_NAME ? g_hash_table_lookup(k->c->scope->definitions, name->text) :
+					 NULL;
+}
+
+static struct expr *refuse_undefined(struct checker *k, const struct node *name)
+{
+	struct near_name near = { .wanted = name->text };
+
+	near_name_consider_keys(&near, k->c->scope->variables[class_of(name)]);
+	return check_fail(k, name, "D_VAR_UNDEF", "%s has not yet been declared or assigned%s",
+			  full_name(k, name), near_name_hint(k->c, &near));
+}
+
+struct expr *check_named(struct checker *k, const struct node *node)
+{
+	const struct node *name = name_of(node);
+	struct definition *definition = definition_named(k, name);
+	struct variable *variable = variable_named(k, name);
+	struct expr *expr = bound_value(k, name);
+
+	if (expr) {
+		expr = expr_retype(k, expr, expr->type);
+	} else if (variable && variable->keys) {
+		return node == name ?
+			       refuse_unindexed(k, name) :
+			       expr_variable(k, variable,
+					     check_array_keys(k, node, variable->keys, false));
+	} else if (variable) {
+		expr = expr_variable(k, variable, NULL);
+	} else if (definition && definition->declared.key_count) {
+		return check_inline_array(k, node, definition);
+	} else if (definition) {
+		expr = expand(k, definition, NULL);
+	} else if (name->kind != NODE_NAME) {
+		return refuse_undefined(k, name);
+	} else if (!strcmp(name->text, "args")) {
+		return check_args(k, node);
+	} else {
+		expr = check_builtin(k, name) ?: check_unknown_name(k, name);
+	}
+	return node == name || k->c->failed ? expr : check_subscript(k, node, expr);
+}
+
+static bool is_new_variable(struct checker *k, const struct node *node)
+{
+	const struct node *name = name_of(node);
+
+	if (name->kind == NODE_SELF || name->kind == NODE_THIS)
+		return !variable_named(k, name);
+	return name->kind == NODE_NAME && !variable_named(k, name) && !bound_value(k, name) &&
+	       !definition_named(k, name) && !builtin_exists(name->text);
+}
+
+static struct expr *create_variable(struct checker *k, const struct node *node,
+				    const struct type *type)
+{
+	const struct node *name = name_of(node);
+	struct tuple *tuple = node == name ? NULL : NEW(k->c->passing, struct tuple, 1);
+	struct expr **keys = tuple ? check_array_keys(k, node, tuple, true) : NULL;
+
+	if (name->kind == NODE_NAME && type_named(k->c, name->text))
+		return check_fail(k, name, "D_SYNTAX", "syntax error near \"%s\", which is a type",
+				  name->text);
+	if (variable_named(k, name))
+		return refuse_undefined(k, name);
+	return expr_variable(
+		k,
+		scope_add_variable(k->c, &name->position, class_of(name), name->text, type, tuple),
+		keys);
+}
+
+static bool check_writable(struct checker *k, const struct node *node, const struct expr *place)
+{
+	const struct expr *whole = place->kind == EXPR_PART ? place->in[0] : place;
+	bool is_builtin =
+		name_of(node->a)->kind == NODE_NAME && builtin_exists(name_of(node->a)->text);
+
+	if (is_builtin || (whole->kind == EXPR_MEMORY && whole->is_kernel))
+		check_fail(k, node, "D_OP_WRITE",
+			   "operator %s can only be applied to a writable variable", node->text);
+	else if (whole->kind != EXPR_VARIABLE && whole->kind != EXPR_MEMORY)
+		check_fail(k, node, "D_OP_LVAL",
+			   "operator %s requires modifiable lvalue as an operand", node->text);
+	else if (place->type->kind == TYPE_ARRAY || place->type->kind == TYPE_FUNCTION)
+		check_fail(k, node, "D_OP_ARRFUN",
+			   "operator %s may not be applied to operand of type \"%s\"", node->text,
+			   type_name(k->c, place->type));
+	else if (whole->kind == EXPR_VARIABLE && whole->variable->class != CLASS_THIS)
+		k->assigns = true;
+	return !k->c->failed;
+}
+
+struct expr *expr_assign(struct checker *k, struct expr *place, struct expr *value)
+{
+	struct expr *expr = expr_new(k, EXPR_ASSIGN, place->type);
+
+	expr->in[0] = place;
+	expr->in[1] = value;
+	return expr;
+}
+
+/* "start = 0" and then "start = timestamp" must not lose the high half. */
+static void widen(struct checker *k, struct expr *place, const struct type *type)
+{
+	if (place->kind != EXPR_VARIABLE || !place->variable->may_widen || !type_is_integer(type) ||
+	    type->size <= place->type->size)
+		return;
+	place->type = place->variable->type = k->c->types->int64;
+	k->c->scope->widened = true;
+}
+
+static struct expr *check_plain_assignment(struct checker *k, const struct node *node)
+{
+	struct expr *value = check_value(k, node->b), *place, *fitted;
+
+	if (value->type->kind == TYPE_VOID || value->type->kind == TYPE_STACK)
+		return check_fail(k, node,
+				  value->type->kind == TYPE_VOID ? "D_OP_INCOMPAT" : "D_OP_ACT",
+				  "a variable cannot hold a value of type \"%s\"",
+				  type_name(k->c, value->type));
+	if (is_new_variable(k, node->a)) {
+		value = expr_storable(k, value);
+		place = create_variable(k, node->a, value->type);
+		if (place->kind == EXPR_VARIABLE)
+			place->variable->may_widen = expr_is_integer_constant(value) &&
+						     node->b->kind != NODE_CAST &&
+						     value->type == k->c->types->int_type;
+	} else {
+		place = check_value(k, node->a);
+	}
+	if (!check_writable(k, node, place))
+		return place;
+	widen(k, place, value->type);
+	/* This is how a struct in a thread or an array is freed. */
+	if (expr_is_null(value) && place->kind == EXPR_VARIABLE && type_has_members(place->type))
+		return expr_assign(k, place, expr_new(k, EXPR_WORDS, place->type));
+	fitted = expr_coerce(k, value, place->type);
+	if (!fitted)
+		return check_fail(k, node, "D_OP_INCOMPAT",
+				  "operands have incompatible types: \"%s\" = \"%s\"",
+				  type_name(k->c, place->type), type_name(k->c, value->type));
+	return expr_assign(k, place, fitted);
+}
+
+/* Other CPUs share globals and arrays, so a count in one is made in a single step. */
+static void make_atomic(struct checker *k, struct expr *assign, char operator, struct expr * amount)
+{
+	struct variable *variable = assign->in[0]->variable;
+
+	if (assign->in[0]->kind != EXPR_VARIABLE || variable->class != CLASS_GLOBAL ||
+	    !type_is_integer(variable->type) || variable->type->is_bool || !strchr("+-", operator))
+		return;
+	variable->is_increased = true;
+	assign->in[3] = operator== '+' ? amount :
+					 expr_arithmetic(k, FBT_OP_SUB, k->c->types->int64,
+							 expr_number(k, 0), amount);
+}
+
+struct expr *check_assignment(struct checker *k, const struct node *node)
+{
+	struct expr *amount, *place, *old, *value, *assign;
+	char operator[3] = { 0 };
+
+	if (!strcmp(node->text, "="))
+		return check_plain_assignment(k, node);
+	memcpy(operator, node->text, strlen(node->text) - 1);
+	amount = expr_shared(k, node->b ? expr_decay(k, check_value(k, node->b)) :
+					  expr_constant(k, k->c->types->int_type, 1));
+	place = is_new_variable(k, node->a) ? create_variable(k, node->a, k->c->types->int64) :
+					      check_value(k, node->a);
+	if (!check_writable(k, node, place))
+		return place;
+	if (strchr("+-", *operator) &&
+	    (!type_is_scalar(place->type) || !type_is_integer(amount->type)))
+		return check_fail(k, node,
+				  type_is_scalar(place->type) ? "D_OP_INCOMPAT" : "D_OP_SCALAR",
+				  "operator %s requires a scalar%s", node->text,
+				  node->b ? " and an integer" : "");
+	if (!strchr("<>", *operator))
+		widen(k, place, amount->type);
+	old = expr_new(k, EXPR_SHARED, place->type);
+	value = apply_binary(k, node, operator, old, amount);
+	assign = expr_assign(k, place, expr_convert(k, value, place->type));
+	assign->in[2] = old;
+	assign->value = node->kind == NODE_POSTFIX;
+	make_atomic(k, assign, *operator, amount);
+	return amount->kind == EXPR_CONSTANT ? assign : expr_sequence(k, amount, assign);
+}

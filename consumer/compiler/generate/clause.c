@@ -1,0 +1,328 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Instructions for a clause's statements, and the layouts of the records that they emit. */
+#include "consumer/compiler/generate/generate.h"
+
+/* Something that the clause may do at its end: always, or if a word of its record has been set. */
+struct condition {
+	bool always;
+	slot_t word;
+};
+
+struct body {
+	struct generator *g;
+	GArray *actions; /* of the clause's own record */
+	GArray *layouts; /* of its aggregation updates */
+	GArray *flags; /* the slots to clear before the first statement */
+	slot_t record;
+	struct condition emits, snapshots;
+	bool needs_arguments;
+};
+
+struct value describe_value(const struct type *type, uint32_t offset, uint32_t size)
+{
+	static const enum value_kind kinds[] = {
+		[TYPE_ARRAY] = VALUE_BYTES,   [TYPE_STRUCT] = VALUE_BYTES,
+		[TYPE_UNION] = VALUE_BYTES,   [TYPE_STRING] = VALUE_STRING,
+		[TYPE_STACK] = VALUE_STACK,   [TYPE_SYMBOL] = VALUE_SYMBOL,
+		[TYPE_MODULE] = VALUE_MODULE,
+	};
+
+	return (struct value){
+		.kind = type_is_scalar(type) ? VALUE_INTEGER : kinds[type->kind],
+		.offset = offset,
+		.size = type->kind == TYPE_STRING ? whole_words(size) : size,
+		.width = type_is_word(type) ? type->size : 0,
+		.is_signed = type->is_signed,
+		.is_pointer = type->kind == TYPE_POINTER,
+		.type = type,
+	};
+}
+
+/* The consumer works these out, from the snapshot. */
+static bool is_deferred(const struct expr *expr)
+{
+	return expr->kind == EXPR_STACK || expr->kind == EXPR_FRAMEARG;
+}
+
+/* Describes a value of a record. @field is what it would be if it were not deferred. */
+static struct value describe_recorded(struct generator *g, const struct expr *expr,
+				      struct value field)
+{
+	if (!is_deferred(expr))
+		return field;
+	field = describe_value(expr->type, 0, 0);
+	if (expr->kind == EXPR_STACK) {
+		field.frames = expr->value;
+	} else {
+		field.kind = VALUE_FRAMEARG;
+		field.function = compiler_adopt(g->c->lasting, g_strdup(expr->text));
+		field.argument = expr->value;
+	}
+	return field;
+}
+
+static slot_t new_flag(struct body *body)
+{
+	slot_t flag = slot_new(body->g, REGION_RECORD, 8);
+
+	g_array_append_val(body->flags, flag);
+	return flag;
+}
+
+static void satisfy(struct body *body, struct condition *condition, bool is_conditional)
+{
+	condition->always |= !is_conditional;
+	if (condition->always)
+		return;
+	condition->word = condition->word ?: new_flag(body);
+	emit_move(body->g, condition->word, slot_number(body->g, 1));
+}
+
+static struct value record_value(struct body *body, struct expr *expr, bool is_conditional)
+{
+	struct generator *g = body->g;
+	uint32_t size = is_deferred(expr) ? 0 : expr_size(expr);
+	slot_t field = slot_new(g, REGION_RECORD, size);
+
+	if (is_deferred(expr))
+		satisfy(body, &body->snapshots, is_conditional);
+	else
+		generate_field(g, expr, field, whole_words(size));
+	body->needs_arguments |= expr->kind == EXPR_FRAMEARG;
+	return describe_recorded(g, expr, describe_value(expr->type, field - body->record, size));
+}
+
+static void generate_action(struct body *body, const struct step *step, bool is_conditional)
+{
+	struct generator *g = body->g;
+	struct action action = step->action;
+	slot_t one = slot_number(g, 1), word;
+
+	action.value_count = step->value_count;
+	action.values = NEW(g->c->lasting, struct value, step->value_count);
+	for (uint32_t i = 0; i < step->value_count; i++)
+		action.values[i] = record_value(body, step->values[i], is_conditional);
+	if (action.kind == ACTION_EXIT)
+		emit(g, FBT_OP_EXIT, body->record + action.values[0].offset, 0, 0, 0, 0);
+	if (action_has_epoch(action.kind)) {
+		word = slot_new(g, REGION_RECORD, 8);
+		emit(g, FBT_OP_GLOBAL_ADD, word, variable_offset(g, &g->epoch), one, 0, 0);
+		action.epoch = emit(g, FBT_OP_ADD, word, word, one, 0, 0) - body->record;
+	}
+	if (is_conditional)
+		action.guard = emit(g, FBT_OP_MOVE, new_flag(body), one, 0, 0, 0) - body->record;
+	satisfy(body, &body->emits, is_conditional);
+	g_array_append_val(body->actions, action);
+}
+
+/*
+ * Leaves the update to the consumer, in a record of its own: the layout's index, the key that is
+ * already at @key, and the value and weight at @operands.
+ */
+static void defer_update(struct body *body, const struct step *step, slot_t key,
+			 const slot_t *operands)
+{
+	struct generator *g = body->g;
+	const struct aggregation *aggregation = step->tally->aggregation;
+	struct record_layout layout = { .size = aggregation->layout.key_size + 24,
+					.is_update = true,
+					.action_count = 1 };
+	struct action *action = layout.actions = NEW(g->c->lasting, struct action, 1);
+	slot_t record = key - 8;
+
+	action->kind = ACTION_AGGREGATE;
+	action->value_count = step->value_count;
+	action->values = NEW(g->c->lasting, struct value, step->value_count);
+	action->aggregation_count = 1;
+	action->aggregations = NEW(g->c->lasting, const struct aggregation *, 1);
+	action->aggregations[0] = aggregation;
+	for (uint32_t i = 0; i < step->value_count; i++) {
+		struct value field = describe_value(step->values[i]->type,
+						    layout.size - 8 * (step->value_count - i), 8);
+
+		if (i < aggregation->key_count) {
+			field = aggregation->keys[i];
+			field.offset += 8;
+		} else if (!is_deferred(step->values[i])) {
+			emit_move(g, record + field.offset, operands[i - aggregation->key_count]);
+		}
+		action->values[i] = describe_recorded(g, step->values[i], field);
+		layout.needs_arguments |= step->values[i]->kind == EXPR_FRAMEARG;
+	}
+	emit_move(g, record, slot_number(g, body->layouts->len));
+	emit(g, FBT_OP_EMIT, record, slot_number(g, 1), 0, 0, layout.size);
+	g_array_append_val(body->layouts, layout);
+}
+
+static void update_in_place(struct generator *g, const struct aggregation *aggregation, slot_t key,
+			    const slot_t *operands)
+{
+	if (aggregation->has_epoch)
+		emit(g, FBT_OP_GLOBAL_GET, key + aggregation->layout.key_size - 8,
+		     variable_offset(g, &g->epoch), 0, 0, 0);
+	if (aggregation->layout.function == FBT_AGG_COUNT && !aggregation->layout.key_size)
+		emit(g, FBT_OP_COUNT, aggregation->id, 0, 0, 0, 0);
+	else
+		emit(g, FBT_OP_AGGREGATE, aggregation->id, key, operands[0], operands[1], 0);
+}
+
+/* Makes the update if the stack has a number, and then takes the jump in @done. */
+static void update_by_stack_id(struct generator *g, const struct aggregation *aggregation,
+			       slot_t key, const slot_t *operands, jumps_t *done)
+{
+	jumps_t unknown = 0;
+
+	if (aggregation->layout.function == FBT_AGG_COUNT && aggregation->layout.key_size == 8) {
+		emit_jump(g, FBT_OP_COUNT_STACK, aggregation->id, done);
+		return;
+	}
+	for (uint32_t i = 0, first = NO_SLOT; i < aggregation->key_count; i++) {
+		slot_t field = key + aggregation->keys[i].offset;
+
+		if (aggregation->keys[i].kind != VALUE_STACK)
+			continue;
+		if (!first) {
+			first = emit(g, FBT_OP_STACK_ID, field, 0, 0, 0, 0);
+			emit_jump(g, FBT_OP_JUMP_ZERO, first, &unknown);
+		}
+		emit_move(g, field, first);
+	}
+	update_in_place(g, aggregation, key, operands);
+	emit_jump(g, FBT_OP_JUMP, 0, done);
+	land(g, unknown);
+}
+
+static void generate_update(struct body *body, const struct step *step)
+{
+	struct generator *g = body->g;
+	const struct aggregation *aggregation = step->tally->aggregation;
+	slot_t key = slot_new(g, REGION_TEMPORARY, aggregation->layout.key_size + 24) + 8,
+	       operands[2] = { 0 };
+	bool has_stack = false, has_framearg = false;
+	jumps_t done = 0;
+
+	for (uint32_t i = 0; i < step->value_count; i++) {
+		struct expr *value = step->values[i];
+
+		has_stack |= value->kind == EXPR_STACK;
+		has_framearg |= value->kind == EXPR_FRAMEARG;
+		if (is_deferred(value))
+			continue;
+		if (i < aggregation->key_count)
+			generate_field(g, value, key + aggregation->keys[i].offset,
+				       whole_words(aggregation->keys[i].size));
+		else
+			operands[i - aggregation->key_count] = generate(g, value, NO_SLOT);
+	}
+	if (!has_stack && !has_framearg) {
+		update_in_place(g, aggregation, key, operands);
+		return;
+	}
+	if (!has_framearg && !compiler_options(g->c)->stackargs)
+		update_by_stack_id(g, aggregation, key, operands, &done);
+	defer_update(body, step, key, operands);
+	land(g, done);
+}
+
+static void generate_steps(struct body *body, const struct step *step, bool is_conditional);
+
+static void generate_if(struct body *body, const struct step *step)
+{
+	jumps_t otherwise = 0, done = 0;
+
+	generate_branch(body->g, step->values[0], false, &otherwise);
+	generate_steps(body, step->then, true);
+	if (step->otherwise)
+		emit_jump(body->g, FBT_OP_JUMP, 0, &done);
+	land(body->g, otherwise);
+	generate_steps(body, step->otherwise, true);
+	land(body->g, done);
+}
+
+static void generate_steps(struct body *body, const struct step *step, bool is_conditional)
+{
+	for (; step && !body->g->c->failed; step = step->next) {
+		body->g->action = step->number;
+		body->g->used[REGION_TEMPORARY] = 0;
+		if (step->kind == STEP_EVALUATE)
+			generate_effect(body->g, step->values[0]);
+		else if (step->kind == STEP_IF)
+			generate_if(body, step);
+		else if (step->kind == STEP_RECORD)
+			generate_action(body, step, is_conditional);
+		else
+			generate_update(body, step);
+	}
+}
+
+/* Jumps are relative and none crosses @start, so instructions can be put in there. */
+static void clear_flags(struct body *body, uint32_t start)
+{
+	struct generator *g = body->g;
+	uint32_t end = g->insns->len, count = body->flags->len;
+	g_autofree struct fbt_insn *moves = NULL;
+
+	if (!count)
+		return;
+	for (uint32_t i = 0; i < count; i++)
+		emit_move(g, g_array_index(body->flags, slot_t, i), slot_number(g, 0));
+	moves = g_memdup2(&g_array_index(g->insns, struct fbt_insn, end), count * sizeof(*moves));
+	g_array_set_size(g->insns, end);
+	g_array_insert_vals(g->insns, start, moves, count);
+}
+
+static void emit_record(struct body *body)
+{
+	struct generator *g = body->g;
+	jumps_t nothing = 0;
+
+	if (g->used[REGION_RECORD] > FBT_MAX_DATA_SIZE)
+		compiler_fail(g->c, g->position, "D_LIMIT", "a clause may record at most %u bytes",
+			      FBT_MAX_DATA_SIZE);
+	if (!body->emits.always && !body->emits.word)
+		return;
+	if (!body->emits.always)
+		emit_jump(g, FBT_OP_JUMP_ZERO, body->emits.word, &nothing);
+	if (body->snapshots.always || !body->snapshots.word)
+		body->snapshots.word = slot_number(g, body->snapshots.always);
+	emit(g, FBT_OP_EMIT, body->record, body->snapshots.word, 0, 0, g->used[REGION_RECORD]);
+	land(g, nothing);
+}
+
+void generate_clause(struct generator *g, const struct checked_clause *checked,
+		     struct clause *clause)
+{
+	struct body body = {
+		.g = g,
+		.actions = g_array_new(FALSE, FALSE, sizeof(struct action)),
+		.layouts = g_array_new(FALSE, TRUE, sizeof(struct record_layout)),
+		.flags = g_array_new(FALSE, FALSE, sizeof(slot_t)),
+		.emits.always = checked->is_empty,
+	};
+	uint32_t start;
+
+	g->position = &checked->position;
+	g->action = 0;
+	g->used[REGION_RECORD] = g->used[REGION_TEMPORARY] = 0;
+	body.record = slot_new(g, REGION_RECORD, 8);
+	g_array_set_size(body.layouts, 1);
+	if (checked->predicate)
+		generate_predicate(g, checked->predicate, checked->predicate_assigns);
+	start = g->insns->len;
+	generate_steps(&body, checked->steps, false);
+	clear_flags(&body, start);
+	emit_record(&body);
+	emit(g, FBT_OP_END, 0, 0, 0, 0, 0);
+
+	clause->source = checked->position.source;
+	clause->file = compiler_adopt(g->c->lasting, g_strdup(checked->position.file));
+	clause->line = checked->position.line;
+	clause->layout_count = body.layouts->len;
+	clause->layouts = compiler_adopt(g->c->lasting, g_array_free(body.layouts, FALSE));
+	clause->layouts[0].size = g->used[REGION_RECORD];
+	clause->layouts[0].needs_arguments = body.needs_arguments;
+	clause->layouts[0].action_count = body.actions->len;
+	clause->layouts[0].actions =
+		compiler_adopt(g->c->lasting, g_array_free(body.actions, FALSE));
+	g_array_unref(body.flags);
+}

@@ -1,0 +1,93 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The generator: from checked clauses to instructions, record layouts and the image. */
+#ifndef CONSUMER_COMPILER_GENERATE_GENERATE_H
+#define CONSUMER_COMPILER_GENERATE_GENERATE_H
+
+#include "consumer/compiler/check/expr.h"
+
+/*
+ * The frame's regions, in order. Their sizes are known only at the end, so until the image is
+ * linked a slot is a region in its high bits and an offset in its low ones. 0 is no slot.
+ */
+enum region {
+	REGION_CONSTANTS = 1,
+	REGION_LOCALS,
+	REGION_RECORD, /* the clause's own; its first word, the layout's index, is always 0 */
+	REGION_TEMPORARY, /* for one statement */
+	REGION_LIMIT,
+};
+
+#define REGION_SHIFT 28
+#define NO_SLOT 0
+
+typedef uint32_t slot_t;
+
+struct generator {
+	struct compiler *c;
+	GArray *clauses, *insns, *variables;
+	GByteArray *constants;
+	GHashTable *numbers, *texts; /* to their slots */
+	uint32_t used[REGION_LIMIT], most[REGION_LIMIT];
+	uint32_t globals_size;
+	struct variable epoch;
+	/* Of the clause at hand. */
+	const struct position *position;
+	uint16_t action;
+};
+
+/* The jumps that wait for one target, chained through their operands; 0 if there are none. */
+typedef uint32_t jumps_t;
+
+/* For the driver. Sets the program's image, clauses and aggregations. */
+void generate_program(struct compiler *c, const GPtrArray *checked, struct program *program);
+
+/* image.c */
+
+slot_t slot_new(struct generator *g, enum region region, uint32_t size);
+slot_t slot_number(struct generator *g, uint64_t value);
+slot_t slot_text(struct generator *g, const char *text);
+/* Returns operand a. */
+uint32_t emit(struct generator *g, enum fbt_op op, uint32_t a, uint32_t b, uint32_t c, uint32_t d,
+	      uint32_t e);
+void emit_move(struct generator *g, slot_t to, slot_t from);
+void emit_jump(struct generator *g, enum fbt_op op, uint32_t a, jumps_t *jumps);
+/* Makes the next instruction their target. */
+void land(struct generator *g, jumps_t jumps);
+/* Returns its index. */
+uint32_t add_descriptor(struct generator *g, const struct fbt_variable *descriptor);
+/* The offset in the frame or the globals, which is given the first time that it is asked for. */
+uint32_t variable_offset(struct generator *g, struct variable *variable);
+
+/* expression.c */
+
+/* Where the value is. If @into is a slot, a word may be put there, but need not be. */
+slot_t generate(struct generator *g, struct expr *expr, slot_t into);
+void generate_effect(struct generator *g, struct expr *expr);
+/* Fills all @size bytes at @to, which is a multiple of 8, so that equal values are equal bytes. */
+void generate_field(struct generator *g, struct expr *expr, slot_t to, uint32_t size);
+/* Jumps if the truth of @expr is @sense. */
+void generate_branch(struct generator *g, struct expr *expr, bool sense, jumps_t *jumps);
+void generate_predicate(struct generator *g, struct expr *expr, bool assigns);
+slot_t slot_for(struct generator *g, const struct type *type, slot_t into);
+/* Takes @width bits from @offset of the word. */
+slot_t emit_extend(struct generator *g, slot_t to, slot_t from, uint32_t offset, uint32_t width,
+		   bool is_signed);
+
+/* place.c */
+
+slot_t generate_load(struct generator *g, struct expr *expr, slot_t into);
+slot_t generate_assignment(struct generator *g, struct expr *expr, bool wants_result);
+
+/* clause.c */
+
+void generate_clause(struct generator *g, const struct checked_clause *checked,
+		     struct clause *clause);
+/* A value of @type that takes @size bytes at @offset. */
+struct value describe_value(const struct type *type, uint32_t offset, uint32_t size);
+
+static inline bool type_is_word(const struct type *type)
+{
+	return type_is_scalar(type) || type_is_opaque(type) || type->kind == TYPE_VOID;
+}
+
+#endif

@@ -1,0 +1,28 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Which probes each clause is on, and which of its compiled forms each of them runs. */
+#ifndef CONSUMER_COMPILER_PROBES_H
+#define CONSUMER_COMPILER_PROBES_H
+
+#include "consumer/compiler/syntax/tree.h"
+
+/* A clause of the source. It lasts as long as the program, to be matched again. */
+struct matcher {
+	GArray *patterns; /* struct probe_pattern */
+	uint32_t args_used;
+	GHashTable *forms; /* from the types of those args[] to a clause of the image, plus one */
+};
+
+/* Appends to @probes what the descriptions match. */
+struct matcher *matcher_new(struct compiler *c, const struct clause_syntax *syntax,
+			    GPtrArray *probes);
+void matcher_free(struct matcher *matcher);
+/* Text that is equal for probes that can run the same code. @probe may be NULL. */
+void matcher_signature(const struct matcher *matcher, struct catalog *catalog,
+		       const struct probe *probe, GString *signature);
+
+/* Puts each probe's enablings from @first on together, keeping their order, and numbers them. */
+void enablings_arrange(GArray *enablings, size_t first);
+void matchers_rematch(const GPtrArray *matchers, struct catalog *catalog, GArray *enablings,
+		      GString *notices);
+
+#endif

@@ -1,0 +1,228 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The compiler's driver, which runs the passes, and the program that it hands out. */
+#include "consumer/compiler/check/check.h"
+#include "consumer/compiler/generate/generate.h"
+#include "consumer/compiler/probes.h"
+#include "consumer/compiler/syntax/lexer.h"
+
+#include <string.h>
+
+struct compiled {
+	struct program program;
+	GPtrArray *memory;
+	struct catalog *catalog;
+	GPtrArray *matchers;
+	GArray *enablings;
+};
+
+/* One clause of the image: a clause of the source, for probes like this one. */
+struct form {
+	const struct clause_syntax *syntax;
+	const struct probe *probe;
+	bool only_at_end;
+};
+
+struct driver {
+	struct compiler *c;
+	struct compiled *compiled;
+	GArray *forms;
+	GPtrArray *checked; /* for each form */
+};
+
+static void check_macro_arguments(struct compiler *c)
+{
+	const struct compile_request *request = c->request;
+
+	for (size_t i = 1; i < request->macro_arg_count && !compiler_options(c)->argref; i++) {
+		if (!c->macro_args_used[i])
+			compiler_fail(c, NULL, "D_MACRO_UNUSED",
+				      "extraneous argument '%s' ($%zu is not referenced)",
+				      request->macro_args[i], i);
+	}
+}
+
+static struct checked_clause *add_form(struct driver *d, const struct form *form)
+{
+	struct checked_clause *checked =
+		check_clause(d->c, form->syntax, form->probe, form->only_at_end);
+
+	if (d->forms->len == FBT_MAX_CLAUSES)
+		compiler_fail(
+			d->c, &checked->position, "D_LIMIT",
+			"the program has more than %u clauses, counting one for each set of args[ ] types",
+			FBT_MAX_CLAUSES);
+	g_array_append_vals(d->forms, form, 1);
+	g_ptr_array_add(d->checked, checked);
+	return checked;
+}
+
+/* With many probes, the user cannot tell which one's types were at fault. */
+static void name_probe_in_error(struct compiler *c, const struct probe *probe)
+{
+	char *message = c->error->message;
+	size_t length = strlen(message);
+
+	if (c->failed && !g_str_has_prefix(c->error->tag, "D_ARGS"))
+		g_snprintf(message + length, sizeof(c->error->message) - length,
+			   " (with the args[ ] of %s:%s:%s:%s)", probe->provider->name,
+			   probe->module, probe->function, probe->name);
+}
+
+static void enable_probes(struct driver *d, struct matcher *matcher, struct form form,
+			  const GPtrArray *probes)
+{
+	g_autoptr(GString) signature = g_string_new(NULL);
+	struct catalog *catalog = d->compiled->catalog;
+	uint32_t number;
+
+	matcher->args_used = add_form(d, &form)->args_used;
+	number = d->forms->len;
+	matcher_signature(matcher, catalog, form.probe, signature);
+	g_hash_table_insert(matcher->forms, g_strdup(signature->str), GUINT_TO_POINTER(number));
+	for (size_t i = 0; i < probes->len && !d->c->failed; i++) {
+		form.probe = probes->pdata[i];
+		if (matcher->args_used) {
+			matcher_signature(matcher, catalog, form.probe, signature);
+			number = GPOINTER_TO_UINT(
+				g_hash_table_lookup(matcher->forms, signature->str));
+		}
+		if (!number) {
+			if (add_form(d, &form)->args_used != matcher->args_used)
+				compiler_fail(
+					d->c, &form.syntax->descriptions->position, "D_ARGS_TYPE",
+					"which members of args[ ] a clause uses may not depend on their types");
+			name_probe_in_error(d->c, form.probe);
+			number = d->forms->len;
+			g_hash_table_insert(matcher->forms, g_strdup(signature->str),
+					    GUINT_TO_POINTER(number));
+		}
+		g_array_append_vals(d->compiled->enablings,
+				    &(struct backend_enabling){ form.probe, 0, number - 1 }, 1);
+	}
+}
+
+static void add_clause(struct driver *d, const struct clause_syntax *syntax)
+{
+	const struct position *at = &syntax->descriptions->position;
+	g_autoptr(GPtrArray) probes = g_ptr_array_new();
+	struct matcher *matcher = matcher_new(d->c, syntax, probes);
+	struct form form = { syntax, probes->len ? probes->pdata[0] : NULL, probes->len };
+
+	g_ptr_array_add(d->compiled->matchers, matcher);
+	if (d->compiled->enablings->len + probes->len > FBT_MAX_ENABLINGS)
+		compiler_fail(d->c, at, "D_LIMIT", "the program has more than %u enablings",
+			      FBT_MAX_ENABLINGS);
+	if (d->c->failed)
+		return;
+	d->compiled->program.match_counts[at->source] += probes->len;
+	for (size_t i = 0; i < probes->len; i++)
+		form.only_at_end &= ((const struct probe *)probes->pdata[i])->id == FBT_PROBE_END;
+	enable_probes(d, matcher, form, probes);
+}
+
+/* One wider variable can widen the next. A chain longer than this is not a real script's. */
+#define MAX_WIDENINGS 8
+
+static void check_again_if_widened(struct driver *d)
+{
+	struct compiler *c = d->c;
+
+	for (int round = 0; c->scope->widened && !c->failed; round++) {
+		if (round == MAX_WIDENINGS)
+			compiler_fail(c, NULL, "D_LIMIT",
+				      "the types of the variables do not settle; declare them");
+		c->scope->widened = false;
+		for (size_t i = 0; i < d->forms->len && !c->failed; i++) {
+			const struct form *form = &g_array_index(d->forms, struct form, i);
+
+			d->checked->pdata[i] =
+				check_clause(c, form->syntax, form->probe, form->only_at_end);
+		}
+	}
+}
+
+static void publish_enablings(struct compiled *compiled)
+{
+	compiled->program.enabling_count = compiled->enablings->len;
+	compiled->program.enablings = (void *)compiled->enablings->data;
+}
+
+static void run_passes(struct compiler *c, struct compiled *compiled)
+{
+	g_autoptr(GPtrArray) clauses = g_ptr_array_new(), checked = g_ptr_array_new();
+	g_autoptr(GArray) forms = g_array_new(FALSE, FALSE, sizeof(struct form));
+	struct driver d = { c, compiled, forms, checked };
+
+	apply_string_size(c, NULL);
+	for (size_t i = 0; i < c->request->source_count; i++)
+		parse_source(c, i, clauses);
+	check_macro_arguments(c);
+	c->nodes = 0;
+	for (size_t i = 0; i < clauses->len && !c->failed; i++)
+		add_clause(&d, clauses->pdata[i]);
+	check_unused_inlines(c);
+	check_again_if_widened(&d);
+	if (c->failed)
+		return;
+	generate_program(c, checked, &compiled->program);
+	enablings_arrange(compiled->enablings, 0);
+	publish_enablings(compiled);
+}
+
+struct program *program_compile(const struct compile_request *request, struct compile_error *error)
+{
+	g_autoptr(GPtrArray) passing = g_ptr_array_new_with_free_func(g_free);
+	struct compiled *compiled = g_new0(struct compiled, 1);
+	struct compiler c = { .request = request, .error = error, .passing = passing };
+
+	c.lasting = compiled->memory = g_ptr_array_new_with_free_func(g_free);
+	c.macro_args_used = NEW(passing, bool, request->macro_arg_count);
+	compiled->catalog = request->catalog;
+	compiled->matchers = g_ptr_array_new_with_free_func((GDestroyNotify)matcher_free);
+	compiled->enablings = g_array_new(FALSE, FALSE, sizeof(struct backend_enabling));
+	compiled->program.match_counts = NEW(c.lasting, size_t, request->source_count);
+	types_init(&c);
+	scope_init(&c);
+	run_passes(&c, compiled);
+	scope_free(c.scope);
+	types_free(c.types);
+	if (!c.failed)
+		return &compiled->program;
+	program_free(&compiled->program);
+	return NULL;
+}
+
+void program_free(struct program *program)
+{
+	struct compiled *compiled = (struct compiled *)program;
+
+	if (!compiled)
+		return;
+	g_array_unref(compiled->enablings);
+	g_ptr_array_unref(compiled->matchers);
+	g_ptr_array_unref(compiled->memory);
+	g_free(compiled);
+}
+
+void program_rematch(struct program *program, GString *notices)
+{
+	struct compiled *compiled = (struct compiled *)program;
+
+	matchers_rematch(compiled->matchers, compiled->catalog, compiled->enablings, notices);
+	publish_enablings(compiled);
+}
+
+const struct record_layout *program_layout(const struct program *program, uint32_t epid,
+					   const void *data, size_t size)
+{
+	const struct clause *clause;
+	uint64_t index;
+
+	if (!epid || epid > program->enabling_count || size < sizeof(index))
+		return NULL;
+	clause = &program->clauses[program->enablings[epid - 1].clause];
+	memcpy(&index, data, sizeof(index));
+	return index < clause->layout_count && clause->layouts[index].size == size ?
+		       &clause->layouts[index] :
+		       NULL;
+}

@@ -1,0 +1,274 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Declarators, and the declarations that stand between clauses. */
+#include "consumer/compiler/syntax/parser.h"
+
+#include "consumer/compiler/check/check.h"
+
+#include <string.h>
+
+static const char *const class_words[] = {
+	[CLASS_SELF] = "self",
+	[CLASS_THIS] = "this",
+	[CLASS_TYPEDEF] = "typedef",
+	[CLASS_EXTERN] = "extern",
+};
+
+/* After a bracket: whether a tuple of types follows, not a dimension. */
+static bool at_key_types(struct parser *p)
+{
+	const struct token *token = peek(p);
+
+	return at_known_type(p) ||
+	       (token->kind == TOKEN_NAME && !is_keyword(token->text) &&
+		!scope_knows(p->c, token->text) && kernel_type_named(p->c, NULL, token->text));
+}
+
+static void parse_key_types(struct parser *p, struct declarator *declared)
+{
+	declared->key_types = NEW(p->c->passing, const struct type *, MAX_KEYS);
+	declared->key_names = NEW(p->c->passing, const char *, MAX_KEYS);
+	do {
+		struct declarator key = parse_declarator(p, parse_specifiers(p));
+
+		if (declared->key_count == MAX_KEYS || key.key_count) {
+			compiler_fail(p->c, &key.position, "D_LIMIT",
+				      "a tuple may have at most %d keys, none of them associative",
+				      MAX_KEYS);
+			return;
+		}
+		if (key.type->kind == TYPE_VOID)
+			compiler_fail(p->c, &key.position, "D_DECL_PROTO_TYPE",
+				      "a key cannot be void");
+		check_object_type(p->c, &key.position, key.type);
+		declared->key_types[declared->key_count] = key.type;
+		declared->key_names[declared->key_count++] = key.name;
+	} while (accept(p, ","));
+	expect(p, "]");
+}
+
+/* Moves past the parenthesis that closes the one just taken. */
+static void skip_parenthesized(struct parser *p)
+{
+	for (unsigned int open = 1; open; advance(p)) {
+		if (peek(p)->kind == TOKEN_END) {
+			syntax_error(p, "\")\"");
+			return;
+		}
+		open += is_next(p, "(") - is_next(p, ")");
+	}
+}
+
+static const struct type *parse_suffixes(struct parser *p, const struct type *type);
+
+/* From after the bracket. */
+static const struct type *parse_dimension(struct parser *p, const struct type *type)
+{
+	struct position at = peek(p)->position;
+	struct compiler *c = p->c;
+	int64_t count = 1;
+
+	if (is_next(p, "]"))
+		compiler_fail(c, &at, "D_DECL_ARRNULL",
+			      "array declaration requires array dimension or tuple signature");
+	if (at_known_type(p))
+		compiler_fail(c, &at, "D_DECL_DYNOBJ",
+			      "cannot declare an array of associative arrays");
+	if (!check_constant(c, parse_conditional(p), &count) || count <= 0)
+		compiler_fail(
+			c, &at, "D_DECL_ARRSUB",
+			"positive integral constant expression or tuple signature expected as array declaration subscript");
+	expect(p, "]");
+	type = parse_suffixes(p, type);
+	if (check_object_type(c, &at, type) && count > MAX_TYPE_SIZE / MAX(type->size, 1))
+		compiler_fail(c, &at, "D_DECL_ARRBIG", "array dimension too big");
+	c->types->string_is_laid_out |= type->kind == TYPE_STRING;
+	return c->failed ? c->types->int_type : type_array(c, type, count);
+}
+
+static const struct type *parse_suffixes(struct parser *p, const struct type *type)
+{
+	if (!enter(p))
+		return type;
+	if (accept(p, "[")) {
+		type = parse_dimension(p, type);
+	} else if (accept(p, "(")) {
+		/* D cannot call a function, so its parameters do not matter. */
+		skip_parenthesized(p);
+		type = type_new(p->c, TYPE_FUNCTION, "function", 0);
+	}
+	leave(p);
+	return type;
+}
+
+/* In "int (*name)[4]" what follows the parentheses applies first, so they are parsed last. */
+static struct declarator parse_nested(struct parser *p, const struct type *type)
+{
+	struct parser inner = *p;
+	struct declarator declared;
+
+	skip_parenthesized(p);
+	declared = parse_declarator(&inner, parse_suffixes(p, type));
+	expect(&inner, ")");
+	return declared;
+}
+
+static struct declarator parse_direct(struct parser *p, const struct type *type)
+{
+	struct declarator declared = { .position = peek(p)->position };
+	struct parser ahead = *p;
+
+	if (accept(&ahead, "(") && is_next(&ahead, "*")) {
+		advance(p);
+		return parse_nested(p, type);
+	}
+	if (peek(p)->kind == TOKEN_SYMBOL) {
+		declared.is_scoped = true;
+		declared.module = peek(p)->module;
+		declared.name = advance(p).text;
+	} else if (peek(p)->kind == TOKEN_NAME) {
+		declared.name = expect_name(p);
+	}
+	ahead = *p;
+	if (accept(&ahead, "[") && at_key_types(&ahead)) {
+		advance(p);
+		parse_key_types(p, &declared);
+	}
+	declared.type = parse_suffixes(p, type);
+	return declared;
+}
+
+struct declarator parse_declarator(struct parser *p, const struct type *base)
+{
+	struct declarator declared = { .position = peek(p)->position, .type = base };
+
+	if (!enter(p))
+		return declared;
+	while (base->depth <= MAX_NESTING && accept(p, "*")) {
+		base = type_pointer(p->c, base);
+		while (accept(p, "const") || accept(p, "volatile") || accept(p, "restrict"))
+			;
+	}
+	declared = parse_direct(p, base);
+	if (declared.type->depth > MAX_NESTING)
+		compiler_fail(p->c, &declared.position, "D_LIMIT",
+			      "the type nests more than %d levels deep", MAX_NESTING);
+	leave(p);
+	return declared;
+}
+
+const struct type *parse_type_name(struct parser *p)
+{
+	struct declarator declared = parse_declarator(p, parse_specifiers(p));
+
+	if (declared.name || declared.key_count)
+		compiler_fail(p->c, &declared.position, "D_SYNTAX",
+			      "syntax error: expected a type with no name or tuple");
+	return declared.type;
+}
+
+/*
+ * Decided from the bytes, since a probe description is not made of tokens. A declaration starts
+ * with a word that is a keyword or a known type, or that a declarator follows.
+ */
+bool at_declaration(struct parser *p)
+{
+	const char *start = p->lexer.position.at, *end = start, *rest;
+	g_autofree char *word = NULL;
+
+	while (is_name_part(*end))
+		end++;
+	if (!is_name_start(*start) || (*end && strchr("-:.?\\[]!$,", *end)))
+		return false;
+	word = g_strndup(start, end - start);
+	rest = end + strspn(end, "* \t\r\n");
+	if (*end == '`')
+		return true;
+	if (is_keyword(word) || type_named(p->c, word))
+		return *end != '*' || (is_name_start(*rest) && rest[strcspn(rest, ":;{/")] == ';');
+	if (!is_name_start(*rest))
+		return false;
+	while (is_name_part(*rest))
+		rest++;
+	rest += strspn(rest, " \t");
+	return *rest == ';' || (*end != '*' && (*rest == '[' || *rest == ','));
+}
+
+static void parse_inline(struct parser *p)
+{
+	struct declarator declared = parse_declarator(p, parse_specifiers(p));
+	struct node *value;
+
+	if (!declared.name)
+		syntax_error(p, "a name");
+	expect(p, "=");
+	value = parse_assignment(p);
+	expect(p, ";");
+	if (!p->c->failed)
+		scope_declare_inline(p->c, &declared, value);
+}
+
+static enum declared_class parse_class(struct parser *p)
+{
+	enum declared_class class = CLASS_GLOBAL;
+
+	for (size_t i = CLASS_SELF; i < G_N_ELEMENTS(class_words); i++) {
+		if (!is_next(p, class_words[i]))
+			continue;
+		if (class != CLASS_GLOBAL)
+			compiler_fail(p->c, &peek(p)->position, "D_DECL_CLASS",
+				      "only one storage class allowed in a declaration");
+		advance(p);
+		class = i;
+		i = CLASS_GLOBAL;
+	}
+	if (is_next(p, "auto") || is_next(p, "register") || is_next(p, "static"))
+		compiler_fail(p->c, &peek(p)->position, "D_DECL_BADCLASS",
+			      "the storage class %s is not appropriate in D", peek(p)->text);
+	return class;
+}
+
+/* "self x;" declares an int, as in old C. */
+static bool at_implicit_int(struct parser *p)
+{
+	struct parser ahead = *p;
+
+	return !at_known_type(p) && advance(&ahead).kind == TOKEN_NAME &&
+	       (is_next(&ahead, ";") || is_next(&ahead, ",") || is_next(&ahead, "["));
+}
+
+void parse_declaration(struct parser *p)
+{
+	struct position at = peek(p)->position;
+	enum declared_class class;
+	const struct type *base;
+
+	p->has_declarations = true;
+	if (is_next(p, "translator") || is_next(p, "provider"))
+		compiler_fail(p->c, &at, "D_UNSUPPORTED", "user-defined %ss are not supported",
+			      peek(p)->text);
+	if (accept(p, "inline")) {
+		parse_inline(p);
+		return;
+	}
+	class = parse_class(p);
+	base = class != CLASS_GLOBAL && at_implicit_int(p) ? p->c->types->int_type :
+							     parse_specifiers(p);
+	if (accept(p, ";")) {
+		if (class != CLASS_GLOBAL || (!base->tag && !base->enumerators))
+			compiler_fail(p->c, &at, "D_DECL_USELESS", "useless declaration");
+		return;
+	}
+	do {
+		struct declarator declared = parse_declarator(p, base);
+
+		if (!declared.name)
+			syntax_error(p, "a name");
+		if (is_next(p, "="))
+			compiler_fail(
+				p->c, &peek(p)->position, "D_SYNTAX",
+				"syntax error near \"=\": a declaration cannot give a value; assign it in BEGIN");
+		if (!p->c->failed)
+			scope_declare(p->c, class, &declared);
+	} while (accept(p, ","));
+	expect(p, ";");
+}

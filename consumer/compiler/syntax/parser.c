@@ -1,0 +1,305 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The parser's handling of tokens, and its top level: clauses and their statements. */
+#include "consumer/compiler/syntax/parser.h"
+
+#include <string.h>
+
+static const char *const keywords[] = {
+	"auto",	    "break",	"case",	    "char",   "const",	"continue",   "counter", "default",
+	"do",	    "double",	"else",	    "enum",   "extern", "float",      "for",	 "goto",
+	"if",	    "import",	"inline",   "int",    "long",	"offsetof",   "probe",	 "provider",
+	"register", "restrict", "return",   "self",   "short",	"signed",     "sizeof",	 "static",
+	"string",   "stringof", "struct",   "switch", "this",	"translator", "typedef", "union",
+	"unsigned", "void",	"volatile", "while",  "xlate",	NULL,
+};
+
+bool is_keyword(const char *name)
+{
+	return g_strv_contains(keywords, name);
+}
+
+const struct token *peek(struct parser *p)
+{
+	if (!p->has_token || p->c->failed) {
+		p->after = p->lexer;
+		p->token = lexer_next(&p->after);
+		if (p->fixed)
+			p->token.position = *p->fixed;
+		p->has_token = true;
+	}
+	return &p->token;
+}
+
+struct token advance(struct parser *p)
+{
+	peek(p);
+	p->lexer = p->after;
+	p->has_token = false;
+	return p->token;
+}
+
+bool is_next(struct parser *p, const char *text)
+{
+	const struct token *token = peek(p);
+
+	return (token->kind == TOKEN_OPERATOR || token->kind == TOKEN_NAME) &&
+	       !strcmp(token->text, text);
+}
+
+bool accept(struct parser *p, const char *text)
+{
+	if (!is_next(p, text))
+		return false;
+	advance(p);
+	return true;
+}
+
+void syntax_error(struct parser *p, const char *wanted)
+{
+	const struct token *token = peek(p);
+	const char *joint = wanted ? ": expected " : "";
+
+	/* The end is shown after the last token, not on an empty line below it. */
+	if (token->kind == TOKEN_END || p->fixed)
+		compiler_fail(p->c, p->fixed ?: &p->lexer.position, "D_SYNTAX",
+			      "syntax error near end of input%s%s", joint, wanted ?: "");
+	else
+		compiler_fail(p->c, &token->position, "D_SYNTAX", "syntax error near \"%.*s\"%s%s",
+			      (int)MIN(p->after.position.at - token->position.at, 80),
+			      token->position.at, joint, wanted ?: "");
+}
+
+void expect(struct parser *p, const char *text)
+{
+	char quoted[16];
+
+	if (accept(p, text))
+		return;
+	g_snprintf(quoted, sizeof(quoted), "\"%s\"", text);
+	syntax_error(p, quoted);
+}
+
+const char *expect_name(struct parser *p)
+{
+	if (peek(p)->kind != TOKEN_NAME || is_keyword(peek(p)->text))
+		syntax_error(p, "a name");
+	return advance(p).text;
+}
+
+bool enter(struct parser *p)
+{
+	if (p->nesting >= MAX_NESTING)
+		compiler_fail(p->c, &peek(p)->position, "D_LIMIT",
+			      "the script nests more than %d levels deep", MAX_NESTING);
+	if (p->c->failed)
+		return false;
+	p->nesting++;
+	return true;
+}
+
+void leave(struct parser *p)
+{
+	p->nesting--;
+}
+
+struct node *node_new(struct parser *p, enum node_kind kind, const struct position *at)
+{
+	struct node *node = NEW(p->c->passing, struct node, 1);
+
+	if (++p->c->nodes > MAX_TREE_NODES)
+		compiler_fail(p->c, at, "D_LIMIT", "the script has more than %u terms",
+			      MAX_TREE_NODES);
+	node->kind = kind;
+	node->position = *at;
+	node->text = "";
+	node->type = kind == NODE_INTEGER ? p->c->types->int_type : NULL;
+	return node;
+}
+
+struct node *node_join(struct parser *p, struct node *node, struct node *a, struct node *b,
+		       struct node *c)
+{
+	struct node *lists[] = { node->a = a, node->b = b, node->c = c };
+
+	for (size_t i = 0; i < G_N_ELEMENTS(lists); i++) {
+		for (const struct node *child = lists[i]; child; child = child->next)
+			node->depth = MAX(node->depth, child->depth + 1);
+	}
+	if (node->depth > MAX_TREE_DEPTH)
+		compiler_fail(p->c, &node->position, "D_LIMIT",
+			      "an expression may chain at most %d operators", MAX_TREE_DEPTH);
+	return node;
+}
+
+static struct node *parse_statement(struct parser *p);
+
+/* From after the opening brace. */
+static struct node *parse_block(struct parser *p)
+{
+	struct node *first = NULL, **link = &first;
+
+	while (!accept(p, "}")) {
+		if (peek(p)->kind == TOKEN_END) {
+			syntax_error(p, "\"}\"");
+			break;
+		}
+		for (*link = parse_statement(p); *link;)
+			link = &(*link)->next;
+	}
+	return first;
+}
+
+static struct node *parse_if(struct parser *p)
+{
+	struct token keyword = advance(p);
+	struct node *condition, *then;
+
+	expect(p, "(");
+	condition = parse_expression(p);
+	expect(p, ")");
+	then = parse_statement(p);
+	return node_join(p, node_new(p, NODE_IF, &keyword.position), condition, then,
+			 accept(p, "else") ? parse_statement(p) : NULL);
+}
+
+static void refuse_foreign_statement(struct parser *p)
+{
+	static const char *const foreign[] = { "for",  "while",	 "do",	  "switch",
+					       "goto", "return", "break", "continue" };
+
+	for (size_t i = 0; i < G_N_ELEMENTS(foreign); i++) {
+		if (is_next(p, foreign[i]))
+			compiler_fail(
+				p->c, &peek(p)->position, "D_SYNTAX",
+				"syntax error near \"%s\": D has no loops or jumps, only if and else",
+				foreign[i]);
+	}
+	if (at_known_type(p))
+		compiler_fail(p->c, &peek(p)->position, "D_SYNTAX",
+			      "syntax error near \"%s\": declarations go outside the clauses",
+			      peek(p)->text);
+}
+
+/* A list, which may be empty. */
+static struct node *parse_statement(struct parser *p)
+{
+	struct node *statement = NULL;
+
+	if (!enter(p))
+		return NULL;
+	refuse_foreign_statement(p);
+	if (accept(p, "{")) {
+		statement = parse_block(p);
+	} else if (is_next(p, "if")) {
+		statement = parse_if(p);
+	} else if (!accept(p, ";")) {
+		statement = parse_expression(p);
+		if (!is_next(p, "}"))
+			expect(p, ";");
+	}
+	leave(p);
+	return statement;
+}
+
+static struct description *parse_descriptions(struct parser *p)
+{
+	struct description *first = NULL, **link = &first;
+
+	do {
+		const char *start;
+
+		*link = NEW(p->c->passing, struct description, 1);
+		p->has_token = false;
+		lexer_skip(&p->lexer);
+		(*link)->position = p->lexer.position;
+		start = p->lexer.position.at;
+		(*link)->text = lexer_description(&p->lexer);
+		if (p->lexer.position.at == start)
+			syntax_error(p, "a probe description");
+		link = &(*link)->next;
+	} while (accept(p, ","));
+	return first;
+}
+
+static struct clause_syntax *parse_clause(struct parser *p)
+{
+	struct clause_syntax *clause = NEW(p->c->passing, struct clause_syntax, 1);
+
+	clause->descriptions = parse_descriptions(p);
+	if (accept(p, "/")) {
+		clause->predicate = parse_expression(p);
+		expect(p, "/");
+	}
+	if (accept(p, "{"))
+		clause->statements = parse_block(p);
+	else if (peek(p)->kind != TOKEN_END)
+		syntax_error(p, "actions { } following the probe description");
+	return clause;
+}
+
+static struct parser parser_at(struct compiler *c, const struct position *at, const char *text)
+{
+	struct parser p = { .c = c, .lexer = { .c = c, .position = *at } };
+
+	p.lexer.position.text = p.lexer.position.at = text;
+	p.lexer.obeyed = NEW(c->passing, const char *, 1);
+	*p.lexer.obeyed = text;
+	return p;
+}
+
+/* The next byte that matters. What follows at the top level may not be a token. */
+static char next_byte(struct parser *p)
+{
+	p->has_token = false;
+	lexer_skip(&p->lexer);
+	return p->c->failed ? '\0' : *p->lexer.position.at;
+}
+
+void parse_source(struct compiler *c, size_t index, GPtrArray *clauses)
+{
+	const struct source *source = &c->request->sources[index];
+	struct position start = { .source = index, .file = source->name };
+	size_t before = clauses->len;
+	struct parser p;
+
+	if (source->size > PROGRAM_MAX_SOURCE_SIZE)
+		compiler_fail(c, &start, "D_LIMIT", "the script is larger than %u MiB",
+			      PROGRAM_MAX_SOURCE_SIZE >> 20);
+	else if (source->size && memchr(source->text, '\0', source->size))
+		compiler_fail(c, &start, "D_SYNTAX",
+			      "the script holds a NUL byte, so it is not text");
+	if (c->failed)
+		return;
+	p = parser_at(c, &start,
+		      compiler_adopt(c->passing, g_strndup(source->text ?: "", source->size)));
+	p.lexer.position.line = 1;
+	while (next_byte(&p)) {
+		if (next_byte(&p) == ';')
+			advance(&p);
+		else if (at_declaration(&p))
+			parse_declaration(&p);
+		else if (clauses->len == MAX_SOURCE_CLAUSES)
+			compiler_fail(c, &p.lexer.position, "D_LIMIT",
+				      "the program has more than %d clauses", MAX_SOURCE_CLAUSES);
+		else
+			g_ptr_array_add(clauses, parse_clause(&p));
+	}
+	if (clauses->len == before && !compiler_options(c)->empty && !p.has_declarations)
+		compiler_fail(c, &start, "D_EMPTY", "empty D program translation unit");
+}
+
+struct node *parse_expression_text(struct compiler *c, const char *text, const struct position *at)
+{
+	struct parser p = parser_at(c, at, text);
+
+	p.fixed = at;
+	return parse_expression(&p);
+}
+
+const struct type *parse_type_text(struct compiler *c, const char *text, const struct position *at)
+{
+	struct parser p = parser_at(c, at, text);
+
+	p.fixed = at;
+	return parse_type_name(&p);
+}

@@ -1,0 +1,62 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* What the parts of the parser share. It descends recursively, and reads a token only when asked.
+ */
+#ifndef CONSUMER_COMPILER_SYNTAX_PARSER_H
+#define CONSUMER_COMPILER_SYNTAX_PARSER_H
+
+#include "consumer/compiler/syntax/lexer.h"
+#include "consumer/compiler/syntax/tree.h"
+#include "consumer/compiler/types/types.h"
+
+struct parser {
+	struct compiler *c;
+	struct lexer lexer; /* before the next token, since a probe description may come instead */
+	struct lexer after; /* past it, if has_token */
+	struct token token;
+	bool has_token;
+	bool has_declarations;
+	unsigned int nesting;
+	const struct position *fixed; /* if set, the position of every node */
+};
+
+/* parser.c */
+
+const struct token *peek(struct parser *p);
+struct token advance(struct parser *p);
+/* Whether the next token is that operator or keyword. */
+bool is_next(struct parser *p, const char *text);
+bool accept(struct parser *p, const char *text);
+void expect(struct parser *p, const char *text);
+const char *expect_name(struct parser *p);
+bool is_keyword(const char *name);
+/* Refuses the next token. @wanted may be NULL. */
+void syntax_error(struct parser *p, const char *wanted);
+/* False, with an error, if that is too deep. Else the caller must leave(). */
+bool enter(struct parser *p);
+void leave(struct parser *p);
+struct node *node_new(struct parser *p, enum node_kind kind, const struct position *at);
+/* Sets the children. Returns @node. */
+struct node *node_join(struct parser *p, struct node *node, struct node *a, struct node *b,
+		       struct node *c);
+
+/* expression.c */
+
+struct node *parse_expression(struct parser *p);
+struct node *parse_assignment(struct parser *p);
+struct node *parse_conditional(struct parser *p);
+
+/* specifier.c */
+
+/* Whether the next token begins a type without a doubt: a keyword, or a type that is not the
+ * kernel's. */
+bool at_known_type(struct parser *p);
+const struct type *parse_specifiers(struct parser *p);
+
+/* declaration.c */
+
+struct declarator parse_declarator(struct parser *p, const struct type *base);
+const struct type *parse_type_name(struct parser *p);
+bool at_declaration(struct parser *p);
+void parse_declaration(struct parser *p);
+
+#endif

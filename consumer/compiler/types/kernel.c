@@ -1,0 +1,329 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The kernel's types, from BTF. Each is imported when a script first needs it, and a struct's
+ * members only when it looks inside. BTF from a recording is untrusted, so what makes no sense
+ * becomes void.
+ */
+#include "consumer/compiler/types/types.h"
+
+#include <bpf/btf.h>
+#include <string.h>
+
+#define MAX_CHAIN 32 /* of pointers, arrays, qualifiers and typedefs */
+
+/* A search through the types that each module adds. */
+struct search {
+	struct compiler *c;
+	bool (*matches)(struct search *search, const struct btf_type *type);
+	const char *name;
+	unsigned int kind;
+	struct btf *btf;
+	uint32_t id;
+	uint32_t index; /* of an enumerator */
+};
+
+static const char *name_at(const struct btf *btf, uint32_t offset)
+{
+	const char *name = btf__name_by_offset(btf, offset);
+
+	return name ? name : "";
+}
+
+static const char *keep(struct compiler *c, const char *text)
+{
+	return compiler_adopt(c->lasting, g_strdup(text));
+}
+
+static struct enumerator enumerator_at(const struct btf *btf, const struct btf_type *type,
+				       uint32_t index)
+{
+	if (btf_is_enum64(type)) {
+		const struct btf_enum64 *entry = &btf_enum64(type)[index];
+
+		return (struct enumerator){ name_at(btf, entry->name_off),
+					    btf_enum64_value(entry) };
+	}
+	return (struct enumerator){
+		name_at(btf, btf_enum(type)[index].name_off),
+		btf_kflag(type) ? btf_enum(type)[index].val :
+				  (int64_t)(uint32_t)btf_enum(type)[index].val,
+	};
+}
+
+static bool is_word_size(uint32_t size)
+{
+	return size == 1 || size == 2 || size == 4 || size == 8;
+}
+
+static const struct type *import_integer(struct compiler *c, const char *name,
+					 const struct btf_type *from)
+{
+	struct type *type;
+
+	if (!is_word_size(from->size))
+		return type_alias(c, type_array(c, c->types->uint64, 2), name);
+	type = type_new(c, TYPE_INTEGER, name, from->size);
+	type->is_signed = btf_int_encoding(from) & BTF_INT_SIGNED;
+	type->is_bool = btf_int_encoding(from) & BTF_INT_BOOL;
+	type->is_char = from->size == 1 && !type->is_bool;
+	return type;
+}
+
+static const struct type *import_enum(struct compiler *c, struct btf *btf,
+				      const struct btf_type *from)
+{
+	g_autofree char *name = g_strconcat("enum ", name_at(btf, from->name_off), NULL);
+	struct type *type = type_new(c, TYPE_INTEGER, g_strchomp(name),
+				     is_word_size(from->size) ? from->size : 4);
+
+	type->is_signed = btf_kflag(from);
+	type->count = btf_vlen(from);
+	type->enumerators = NEW(c->lasting, struct enumerator, type->count);
+	for (uint32_t i = 0; i < type->count; i++) {
+		type->enumerators[i] = enumerator_at(btf, from, i);
+		type->enumerators[i].name = keep(c, type->enumerators[i].name);
+	}
+	return type;
+}
+
+static const struct type *import_struct(struct compiler *c, struct btf *btf, uint32_t id,
+					const struct btf_type *from)
+{
+	bool is_union = btf_is_union(from) || (btf_is_fwd(from) && btf_kflag(from));
+	const char *tag = name_at(btf, from->name_off);
+	g_autofree char *name = g_strconcat(is_union ? "union " : "struct ", tag, NULL);
+	struct type *type = type_new(c, is_union ? TYPE_UNION : TYPE_STRUCT, *tag ? name : NULL, 0);
+
+	type->tag = *tag ? keep(c, tag) : NULL;
+	if (!btf_is_fwd(from) && from->size <= MAX_TYPE_SIZE) {
+		type->size = from->size;
+		type->btf = btf;
+		type->btf_id = id;
+	}
+	return type;
+}
+
+static const struct type *import(struct compiler *c, struct btf *btf, uint32_t id,
+				 unsigned int depth);
+
+static const struct type *import_new(struct compiler *c, struct btf *btf, uint32_t id,
+				     unsigned int depth)
+{
+	const struct btf_type *from = btf__type_by_id(btf, id);
+	const char *name = name_at(btf, from->name_off);
+	const struct type *element;
+
+	switch (btf_kind(from)) {
+	case BTF_KIND_INT:
+		return import_integer(c, name, from);
+	case BTF_KIND_ENUM:
+	case BTF_KIND_ENUM64:
+		return import_enum(c, btf, from);
+	case BTF_KIND_FLOAT:
+		return type_new(c, TYPE_FLOAT, name, CLAMP(from->size, 1, 16));
+	case BTF_KIND_STRUCT:
+	case BTF_KIND_UNION:
+	case BTF_KIND_FWD:
+		return import_struct(c, btf, id, from);
+	case BTF_KIND_PTR:
+		return type_pointer(c, import(c, btf, from->type, depth + 1));
+	case BTF_KIND_ARRAY:
+		element = import(c, btf, btf_array(from)->type, depth + 1);
+		if ((uint64_t)element->size * btf_array(from)->nelems > MAX_TYPE_SIZE)
+			return c->types->void_type;
+		return type_array(c, element, btf_array(from)->nelems);
+	case BTF_KIND_TYPEDEF:
+		return type_alias(c, import(c, btf, from->type, depth + 1), name);
+	case BTF_KIND_CONST:
+	case BTF_KIND_VOLATILE:
+	case BTF_KIND_RESTRICT:
+	case BTF_KIND_TYPE_TAG:
+		return import(c, btf, from->type, depth + 1);
+	case BTF_KIND_FUNC_PROTO:
+		return type_new(c, TYPE_FUNCTION, "function", 0);
+	default:
+		return c->types->void_type;
+	}
+}
+
+static const struct type *import(struct compiler *c, struct btf *btf, uint32_t id,
+				 unsigned int depth)
+{
+	/* A module's BTF gives the same object as vmlinux's for a type that they share. */
+	const struct btf_type *key = id ? btf__type_by_id(btf, id) : NULL;
+	const struct type *type;
+
+	if (!key || depth > MAX_CHAIN)
+		return c->types->void_type;
+	type = g_hash_table_lookup(c->types->imported, key);
+	if (!type) {
+		type = import_new(c, btf, id, depth);
+		g_hash_table_insert(c->types->imported, (void *)key, (void *)type);
+	}
+	return type;
+}
+
+const struct type *kernel_type(struct compiler *c, struct btf *btf, uint32_t id)
+{
+	return import(c, btf, id, 0);
+}
+
+static struct fbu_image *image_of(const struct compiler *c)
+{
+	return catalog_image(c->request->catalog);
+}
+
+static bool search_module(void *arg, const char *module)
+{
+	struct search *search = arg;
+	const struct btf *base;
+
+	search->btf = fbu_image_btf(image_of(search->c), module);
+	if (!search->btf)
+		return true;
+	base = btf__base_btf(search->btf);
+	for (uint32_t id = base ? btf__type_cnt(base) : 1; id < btf__type_cnt(search->btf); id++) {
+		if (search->matches(search, btf__type_by_id(search->btf, id))) {
+			search->id = id;
+			return false;
+		}
+	}
+	return true;
+}
+
+static bool search_types(struct search *search, const char *module)
+{
+	if (!image_of(search->c))
+		return false;
+	if (module)
+		search_module(search, module);
+	else
+		fbu_image_each_module(image_of(search->c), search_module, search);
+	return search->id;
+}
+
+static bool has_name(struct search *search, const struct btf_type *type)
+{
+	unsigned int kind = btf_is_enum64(type) ? BTF_KIND_ENUM : btf_kind(type);
+
+	return kind == search->kind && !strcmp(name_at(search->btf, type->name_off), search->name);
+}
+
+const struct type *kernel_type_named(struct compiler *c, const char *module, const char *name)
+{
+	struct search search = {
+		.c = c, .matches = has_name, .name = name, .kind = BTF_KIND_TYPEDEF
+	};
+
+	if (strchr(name, ' ')) {
+		search.name = strchr(name, ' ') + 1;
+		search.kind = *name == 's' ? BTF_KIND_STRUCT :
+			      *name == 'u' ? BTF_KIND_UNION :
+					     BTF_KIND_ENUM;
+	}
+	/* A module shares most of its types with vmlinux. */
+	if (!search_types(&search, module) && !(module && search_types(&search, "vmlinux")))
+		return NULL;
+	return kernel_type(c, search.btf, search.id);
+}
+
+static bool member_fits(const struct type *type, const struct member *member)
+{
+	uint64_t bits = member->bit_width ? member->bit_width : member->type->size * 8ULL;
+
+	if (member->bit_width ? !type_is_integer(member->type) || bits > member->type->size * 8ULL :
+				member->bit_offset % 8)
+		return false;
+	return member->bit_offset + bits <= type->size * 8ULL;
+}
+
+static void import_members(struct compiler *c, struct type *type)
+{
+	const struct btf_type *from = btf__type_by_id(type->btf, type->btf_id);
+
+	type->members = NEW(c->lasting, struct member, btf_vlen(from));
+	for (uint32_t i = 0; i < btf_vlen(from); i++) {
+		struct member member = {
+			.name = keep(c, name_at(type->btf, btf_members(from)[i].name_off)),
+			.type = kernel_type(c, type->btf, btf_members(from)[i].type),
+			.bit_offset = btf_member_bit_offset(from, i),
+			.bit_width = btf_member_bitfield_size(from, i),
+		};
+
+		if (member_fits(type, &member))
+			type->members[type->count++] = member;
+	}
+	type->is_complete = true;
+}
+
+bool kernel_complete(struct compiler *c, struct type *type)
+{
+	if (!type->btf) {
+		const struct type *found =
+			type->tag ? kernel_type_named(c, NULL, type->name) : NULL;
+
+		if (!found || !found->btf)
+			return false;
+		type->size = found->size;
+		type->btf = found->btf;
+		type->btf_id = found->btf_id;
+	}
+	import_members(c, type);
+	return true;
+}
+
+static bool has_enumerator(struct search *search, const struct btf_type *type)
+{
+	if (!btf_is_any_enum(type))
+		return false;
+	for (search->index = 0; search->index < btf_vlen(type); search->index++) {
+		if (!strcmp(enumerator_at(search->btf, type, search->index).name, search->name))
+			return true;
+	}
+	return false;
+}
+
+const struct type *kernel_enumerator(struct compiler *c, const char *name, int64_t *value)
+{
+	struct search search = { .c = c, .matches = has_enumerator, .name = name };
+	const struct type *type;
+
+	if (!search_types(&search, NULL))
+		return NULL;
+	type = kernel_type(c, search.btf, search.id);
+	*value = type->enumerators[search.index].value;
+	/* Before Linux 6.0 BTF did not say which enums are signed, and later tools may not either.
+	 */
+	if (type->size == 4 && *value == (int32_t)*value)
+		return c->types->int_type;
+	return type->size < 4 ? c->types->int_type : type;
+}
+
+const struct type *kernel_variable(struct compiler *c, const char *module, const char *name,
+				   bool *per_cpu)
+{
+	struct search search = { .c = c, .matches = has_name, .name = name, .kind = BTF_KIND_VAR };
+	const struct btf_type *section;
+	uint32_t variable;
+
+	if (!search_types(&search, module))
+		return NULL;
+	variable = search.id;
+	search = (struct search){
+		.c = c, .matches = has_name, .name = ".data..percpu", .kind = BTF_KIND_DATASEC
+	};
+	*per_cpu = false;
+	if (search_types(&search, module)) {
+		section = btf__type_by_id(search.btf, search.id);
+		for (uint32_t i = 0; i < btf_vlen(section); i++)
+			*per_cpu |= btf_var_secinfos(section)[i].type == variable;
+	}
+	return kernel_type(c, search.btf, btf__type_by_id(search.btf, variable)->type);
+}
+
+const char *kernel_types_excuse(struct compiler *c)
+{
+	if (!image_of(c))
+		return " (this backend has no kernel)";
+	return fbu_image_btf(image_of(c), "vmlinux") ? "" : " (the kernel's BTF is not available)";
+}

@@ -1,0 +1,138 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Types: C's, D's own, a script's and the kernel's. Qualifiers are dropped, and a typedef is a copy
+ * of its type under another name, or the struct itself. Types last as long as the program.
+ */
+#ifndef CONSUMER_COMPILER_TYPES_TYPES_H
+#define CONSUMER_COMPILER_TYPES_TYPES_H
+
+#include "consumer/compiler/compiler.h"
+
+#define MAX_TYPE_SIZE (1U << 30)
+
+enum type_kind {
+	TYPE_VOID,
+	TYPE_INTEGER, /* enums too */
+	TYPE_FLOAT,
+	TYPE_POINTER,
+	TYPE_ARRAY,
+	TYPE_STRUCT,
+	TYPE_UNION,
+	TYPE_FUNCTION,
+	TYPE_STRING,
+	/* What only the consumer can turn into text: these go in records and keys, nowhere else. */
+	TYPE_STACK,
+	TYPE_SYMBOL,
+	TYPE_MODULE,
+};
+
+struct member {
+	const char *name; /* "" if it is anonymous */
+	const struct type *type;
+	uint64_t bit_offset;
+	uint32_t bit_width; /* 0 unless it is a bit-field */
+};
+
+struct enumerator {
+	const char *name;
+	int64_t value;
+};
+
+struct type {
+	enum type_kind kind;
+	const char *name; /* as D spells it; NULL for a plain pointer or array */
+	const char *tag; /* of a struct or union, or NULL */
+	uint32_t size;
+	uint32_t align;
+	uint32_t depth; /* of the types inside it */
+	bool is_signed;
+	bool is_bool;
+	bool is_char;
+	bool is_complete; /* a struct or union whose members are here */
+	bool is_translated; /* psinfo_t or lwpsinfo_t: its address is a task_struct's */
+	const struct type *target; /* of a pointer or array */
+	uint32_t count; /* of elements, members or enumerators */
+	struct member *members;
+	struct enumerator *enumerators;
+	struct btf *btf; /* where a kernel struct's members are */
+	uint32_t btf_id;
+	const struct type *pointer; /* to it, once there is one */
+};
+
+struct types {
+	const struct type *void_type, *char_type, *int_type, *long_type, *ulong_type;
+	const struct type *int64, *uint64, *size, *stack, *symbol, *module;
+	struct type *string;
+	bool string_is_laid_out; /* so strsize can no longer change */
+	GHashTable *names; /* of built-in types and typedefs, and "struct tag" */
+	GHashTable *imported; /* by BTF type */
+};
+
+/* types.c */
+
+void types_init(struct compiler *c);
+void types_free(struct types *types);
+struct type *type_new(struct compiler *c, enum type_kind kind, const char *name, uint32_t size);
+const struct type *type_alias(struct compiler *c, const struct type *type, const char *name);
+const struct type *type_pointer(struct compiler *c, const struct type *target);
+const struct type *type_array(struct compiler *c, const struct type *element, uint32_t count);
+/* A built-in type or one of the script's, or NULL. Never looks at the kernel's. */
+const struct type *type_named(const struct compiler *c, const char *name);
+void type_define(struct compiler *c, const char *name, const struct type *type);
+/* "struct @tag" or "union @tag", which stays incomplete until it is defined or needed. */
+struct type *type_tagged(struct compiler *c, enum type_kind kind, const char *tag);
+/* Whether the type has a size. Fetches a struct's members from the kernel's types if need be. */
+bool type_complete(struct compiler *c, const struct type *type);
+/* Looks inside anonymous members too. */
+bool type_find_member(struct compiler *c, const struct type *type, const char *name,
+		      struct member *found, struct near_name *near);
+bool type_same(const struct type *a, const struct type *b);
+const struct type *type_promoted(const struct compiler *c, const struct type *type);
+/* Of the usual arithmetic conversions. */
+const struct type *type_common(const struct compiler *c, const struct type *a,
+			       const struct type *b);
+void type_spell(const struct type *type, GString *out);
+/* For messages. */
+const char *type_name(struct compiler *c, const struct type *type);
+
+static inline bool type_is_integer(const struct type *type)
+{
+	return type->kind == TYPE_INTEGER;
+}
+
+static inline bool type_is_scalar(const struct type *type)
+{
+	return type->kind == TYPE_INTEGER || type->kind == TYPE_POINTER;
+}
+
+static inline bool type_has_members(const struct type *type)
+{
+	return type->kind == TYPE_STRUCT || type->kind == TYPE_UNION;
+}
+
+static inline bool type_is_opaque(const struct type *type)
+{
+	return type->kind >= TYPE_STACK;
+}
+
+/* A string, or a pointer to or an array of chars. */
+static inline bool type_is_text(const struct type *type)
+{
+	return type->kind == TYPE_STRING ||
+	       ((type->kind == TYPE_POINTER || type->kind == TYPE_ARRAY) && type->target->is_char);
+}
+
+/* kernel.c. These load BTF. @module may be NULL, for vmlinux and then each module. */
+
+const struct type *kernel_type(struct compiler *c, struct btf *btf, uint32_t id);
+/* By a typedef's name, or by "struct tag", "union tag" or "enum tag". NULL if there is none. */
+const struct type *kernel_type_named(struct compiler *c, const char *module, const char *name);
+bool kernel_complete(struct compiler *c, struct type *type);
+const struct type *kernel_enumerator(struct compiler *c, const char *name, int64_t *value);
+/* NULL if BTF does not describe the variable. */
+const struct type *kernel_variable(struct compiler *c, const char *module, const char *name,
+				   bool *per_cpu);
+/* What to add to a message about a type that was not found: why there are none, or "". */
+const char *kernel_types_excuse(struct compiler *c);
+
+#endif
