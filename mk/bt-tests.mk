@@ -18,3 +18,12 @@ build/tests/bt/%/leaf.dump: tests/bt/chain.c tests/bt/dump.py tests/bt/make-dump
 .PHONY: bt-dumps
 bt-dumps: $(BT_PROGRAMS:%=build/tests/bt/%/leaf.dump)
 TEST_BUILDS += bt-dumps
+
+# Small enough for the fuzzers to start from.
+BT_SEEDS = $(addprefix build/tests/bt/seed-,x86_64-fp i386 arm)
+$(BT_SEEDS): build/tests/bt/seed-%: tests/bt/chain.c
+	@mkdir -p $(@D)
+	$(Q)$(BT_CC_$*) -g -static -nostdlib -fno-pie -no-pie -Wl,-e,main,-n $< -o $@
+
+build/fuzz/dump_fuzz: | bt-dumps
+build/fuzz/elf_fuzz: | $(BT_SEEDS)

@@ -7,6 +7,7 @@
  * With --saved the query runs twice, and the answer printed is that of an image made from the
  * first one's journal.
  */
+#include "unwind/image/live/tasks.h"
 #include "unwind/image/tables.h"
 
 #include <inttypes.h>
@@ -103,24 +104,42 @@ static bool print_sites(void *arg, const struct fbu_symbol *symbol)
 	return true;
 }
 
-/* Each change of the entry in force. */
-static bool print_orc(void *arg, const struct fbu_symbol *symbol)
+/* Each change of the entry in force, between two symbols. */
+static void print_orc(const struct query *query, const char *first, const char *last)
 {
 	static const char *const types[] = { "undefined", "end", "call", "regs", "iret" };
 	static const char *const bases[] = { "none", "prevsp", "dx",  "di",   "bp",
 					     "sp",   "r10",    "r13", "(bp)", "(sp)" };
-	const struct query *query = arg;
-	struct fbu_orc orc, last = { .type = FBU_ORC_TYPE_COUNT };
+	struct fbu_orc orc, shown = { .type = FBU_ORC_TYPE_COUNT };
+	struct fbu_symbol from, to;
 
-	for (uint64_t addr = symbol->addr; addr < symbol->addr + symbol->size; addr++) {
-		if (!fbu_image_orc(query->image, addr, &orc) || !memcmp(&orc, &last, sizeof(orc)))
+	if (!fbu_image_symbol_named(query->image, NULL, first, &from) ||
+	    !fbu_image_symbol_named(query->image, NULL, last, &to))
+		return;
+	for (uint64_t addr = from.addr; addr < to.addr; addr++) {
+		if (!fbu_image_orc(query->image, addr, &orc) || !memcmp(&orc, &shown, sizeof(orc)))
 			continue;
 		fprintf(query->out, "%" PRIx64 " %s %s%+d %s%+d %d\n", addr, types[orc.type],
 			bases[orc.sp_base], orc.sp_offset, bases[orc.bp_base], orc.bp_offset,
 			orc.signal);
-		last = orc;
+		shown = orc;
 	}
-	return true;
+}
+
+/* A sleeping task as a text dump. */
+static void print_task(void *arg, const struct fbu_task *task)
+{
+	const struct fbu_snapshot *snapshot = task->snapshot;
+	const struct query *query = arg;
+
+	if (!snapshot)
+		return;
+	fprintf(query->out, "RIP: %016" PRIx64 " RSP: %016" PRIx64 " RBP: %016" PRIx64 "\n",
+		snapshot->pc, snapshot->regs[FBU_SP], snapshot->regs[FBU_BP]);
+	for (size_t i = 0; i < snapshot->segments->size / sizeof(uint64_t); i++)
+		fprintf(query->out, "%016" PRIx64 ": %016" PRIx64 "\n",
+			snapshot->segments->addr + i * sizeof(uint64_t),
+			((const uint64_t *)snapshot->segments->bytes)[i]);
 }
 
 static void print_addresses(struct query *query, char **addresses)
@@ -152,9 +171,10 @@ static const struct {
 	const char *name;
 	fbu_symbol_visitor *visit;
 } visitors[] = {
-	{ "symbols", print_symbol }, { "prototypes", print_prototype },
-	{ "cold", print_cold },	     { "sites", print_sites },
-	{ "orc", print_orc },
+	{ "symbols", print_symbol },
+	{ "prototypes", print_prototype },
+	{ "cold", print_cold },
+	{ "sites", print_sites },
 };
 
 static void answer(struct fbu_image *image, char **words, FILE *out)
@@ -167,6 +187,10 @@ static void answer(struct fbu_image *image, char **words, FILE *out)
 		print_addresses(&query, words + 1);
 	if (!strcmp(words[0], "named"))
 		print_named(&query, words + 1);
+	if (!strcmp(words[0], "orc") && words[1] && words[2])
+		print_orc(&query, words[1], words[2]);
+	if (!strcmp(words[0], "dump") && words[1])
+		fbu_image_each_task(image, strtol(words[1], NULL, 10), print_task, &query, NULL);
 	for (size_t i = 0; i < G_N_ELEMENTS(visitors); i++)
 		if (!strcmp(words[0], visitors[i].name) && words[1])
 			fbu_image_each_text_symbol(image, words[1], words[2] ?: "",

@@ -47,6 +47,9 @@ static enum fbu_outcome to_caller(const struct fbu_snapshot *snapshot, size_t wo
 		return method_stop(move, METHOD_NO_STACK);
 	if (!may_follow(cursor, addr, kernel))
 		return method_stop(move, METHOD_WRONG_WAY);
+	/* With no image, this is all that can be asked of a return address. */
+	if (!pc || (kernel && (int64_t)pc >= 0))
+		return method_stop(move, "the frame holds no return address");
 	cursor->pc = pc;
 	cursor->exact = false;
 	cursor->known &= 1U << FBU_BP;

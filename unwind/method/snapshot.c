@@ -8,6 +8,7 @@
 #define WORD 8
 #define PT_REGS_IP (16 * WORD)
 #define KERNEL_CS 0x10
+#define NOT_AN_INTERRUPT "the saved registers are not an interrupt's"
 
 bool fbu_snapshot_word(const struct fbu_snapshot *snapshot, uint64_t addr, size_t size,
 		       uint64_t *word)
@@ -32,6 +33,9 @@ enum fbu_outcome method_cross_iret(const struct fbu_snapshot *snapshot, uint64_t
 
 	if (!fbu_snapshot_word(snapshot, addr + WORD, WORD, &cs))
 		return method_stop(move, METHOD_NO_STACK);
+	/* FRED keeps its own bits above the selector, but only the lowest few. */
+	if (cs >> 32)
+		return method_stop(move, NOT_AN_INTERRUPT);
 	if (cs & 3)
 		return FBU_TO_BOTTOM;
 	if (!fbu_snapshot_word(snapshot, addr, WORD, &pc) ||
@@ -41,7 +45,7 @@ enum fbu_outcome method_cross_iret(const struct fbu_snapshot *snapshot, uint64_t
 	if (!pc && !cs)
 		return FBU_TO_BOTTOM;
 	if ((uint16_t)cs != KERNEL_CS)
-		return method_stop(move, "the saved registers are not an interrupt's");
+		return method_stop(move, NOT_AN_INTERRUPT);
 	cursor->pc = pc;
 	cursor->exact = true;
 	method_set(cursor, FBU_SP, sp);

@@ -1,0 +1,163 @@
+#!/usr/bin/env bash
+# `fbunwind bt` and the live image, against what the kernel itself says in /proc.
+# shellcheck disable=SC2154 # harness.sh sets tmp, out, err and status
+. tests/lib/harness.sh
+. tests/lib/tracing.sh
+. tests/lib/bt.sh
+
+methods=(bb orc)
+[[ $VM_KERNEL != *-debug ]] || methods=(bb fp)
+
+# kernel_stack TID: the kernel leaves out the scheduler's own functions, which come first.
+kernel_stack() {
+	sed -E 's/^\[<0>\] ([^/]+).*/\1/' "/proc/$1/stack"
+}
+
+# expect_kernel_stack TID: in $out.
+expect_kernel_stack() {
+	local expected
+	expected=$(kernel_stack "$1")
+	[ "$(wc -l <<<"$expected")" -ge 3 ] || fail "the kernel shows no stack for $1"
+	expect_no_match "$out" '^(stopped|no stack):'
+	expect_equal "$(functions <<<"$out" | tail -n "$(wc -l <<<"$expected")")" "$expected"
+	expect_match "$(functions <<<"$out" | head -n 1)" '^__schedule\+'
+}
+
+# A reader of a pipe, blocked in read(0, ..., 4321).
+start_reader() {
+	mkfifo "$tmp/pipe"
+	dd bs=4321 of=/dev/null <>"$tmp/pipe" &
+	reader=$!
+	wait_for grep -q 'pipe_read' "/proc/$reader/stack"
+}
+
+test_a_sleeping_process_by_each_method() {
+	local method buffer
+	start_reader
+	read -r _ _ buffer _ <"/proc/$reader/syscall"
+	for method in "${methods[@]}"; do
+		run fbunwind bt --pid "$reader" --method "$method"
+		expect_status 0
+		expect_match "$out" "^pid $reader, tid $reader, state S: dd$"
+		expect_kernel_stack "$reader"
+		expect_match "$out" "\`vfs_read\+.*, buf=($buffer|\?), count=(4321|0x10e1|\?), "
+	done
+	run fbunwind bt --pid "$reader"
+	expect_match "$out" "\`vfs_read\+.*, buf=$buffer, count=(4321|0x10e1), "
+}
+
+is_parked() {
+	sleeper=$(pgrep -x fx_sleeper/2) && grep -q fx_sleeper "/proc/$sleeper/stack"
+}
+
+test_all_tasks_with_kernel_threads_in_a_module() {
+	local all tid
+	fx sleep 3
+	wait_for is_parked
+	run fbunwind bt --all
+	expect_status 0
+	all=$out
+	expect_no_match "$all" '^stopped:'
+	expect_match "$all" '^no stack: it is running$'
+	for tid in 1 2 "$sleeper"; do
+		out=$(sed -n "/^pid $tid, tid $tid,/,/^\$/p" <<<"$all")
+		expect_kernel_stack "$tid"
+	done
+	expect_match "$out" 'fixture`fx_sleeper\+0x[0-9a-f]+ \([a-z]+=2, [a-z]+=61\)'
+	fx wake
+}
+
+# A stack that mixed two moments would end early, or hold parts of both system calls.
+test_threads_that_keep_waking() {
+	local pid
+	restless 24 >"$tmp/ready" &
+	pid=$!
+	wait_for grep -q ready "$tmp/ready"
+	for _ in 1 2 3; do
+		fbunwind bt --pid $pid
+	done >"$tmp/stacks"
+	kill $pid
+	expect_equal "$(grep -c "^pid $pid, " "$tmp/stacks")" 75
+	expect_no_match "$(<"$tmp/stacks")" '^stopped:'
+	expect_true "$(grep -c '^#0 ' "$tmp/stacks") > 30"
+	awk '/^pid/ { asleep = polling = 0 }
+		/`[a-z_0-9]*nanosleep/ { asleep = 1 } /`[a-z_0-9]*poll/ { polling = 1 }
+		asleep && polling { exit 1 }' "$tmp/stacks"
+}
+
+test_a_name_stays_text() {
+	local pid
+	mkfifo "$tmp/pipe"
+	(printf 'a\033[2J\nb' >/proc/self/comm && read -r _ <>"$tmp/pipe") &
+	pid=$!
+	wait_for grep -q 'pipe_read' "/proc/$pid/stack"
+	run fbunwind bt --pid $pid
+	expect_match "$out" 'state S: a\\x1b\[2J\\x0ab$'
+}
+
+test_refusals() {
+	run fbunwind bt --pid 4000000
+	expect_status 1
+	expect_match "$err" 'no process or thread 4000000'
+	run unshare -pf --mount-proc fbunwind bt --pid 1
+	expect_status 1
+	expect_match "$err" 'container'
+	cp "$(command -v fbunwind)" "$tmp/fbunwind"
+	chmod 755 "$tmp"
+	run setpriv --reuid 65534 "$tmp/fbunwind" bt --all
+	expect_status 1
+	expect_match "$err" 'only root may'
+}
+
+test_a_dump_of_this_kernel_against_its_file() {
+	local method start
+	[ -e "$VM_KERNEL_DIR/vmlinux" ] || skip 'this kernel has no vmlinux'
+	start_reader
+	read -r start _ < <(image_query --live named _stext)
+	image_query --live dump "$reader" >"$tmp/dump"
+	printf 'Kernel Offset: %#x from 0xffffffff81000000\n' $((0x$start - 0xffffffff81000000)) >>"$tmp/dump"
+	for method in "${methods[@]}"; do
+		run fbunwind bt "$tmp/dump" --image "$VM_KERNEL_DIR/vmlinux" --method "$method"
+		expect_kernel_stack "$reader"
+	done
+}
+
+text_symbols() {
+	image_query --live symbols "$1" | cut -d' ' -f1,2
+}
+
+test_symbols_equal_kallsyms() {
+	grep -i '^[0-9a-f]* [tw] ' /proc/kallsyms | grep -v ' __pfx_' >"$tmp/kallsyms"
+	grep -v '\[' "$tmp/kallsyms" | cut -d' ' -f1,3 >"$tmp/vmlinux"
+	text_symbols vmlinux | cmp - "$tmp/vmlinux"
+	expect_equal "$(text_symbols fixture | sort)" "$(awk '$4 == "[fixture]" { print $1, $3 }' "$tmp/kallsyms" | sort)"
+	expect_equal "$(image_query --live modules | sed 1d | sort)" "$(cut -d' ' -f1 /proc/modules | sort)"
+}
+
+test_hidden_addresses_and_a_bad_cache() {
+	local expected before
+	expected=$(image_query --live named vfs_read)
+	expect_equal "$(stat -c '%a %U' /run/fbtrace)" '700 root'
+	truncate -s 100000 /run/fbtrace/symbols
+	before=$(sysctl -n kernel.kptr_restrict)
+	sysctl -q kernel.kptr_restrict=2
+	run image_query --live named vfs_read
+	sysctl -q kernel.kptr_restrict="$before"
+	expect_equal "$out" "$expected"
+	# Of another boot, and wrong about a name.
+	LC_ALL=C sed -i "1s/$(</proc/sys/kernel/random/boot_id)/$(</proc/sys/kernel/random/uuid)/; s/vfs_read/vfs_reed/g" /run/fbtrace/symbols
+	expect_equal "$(image_query --live named vfs_read)" "$expected"
+}
+
+test_an_ftrace_trampoline_has_a_symbol() {
+	local address
+	echo fx_leaf >$tracefs/set_ftrace_filter
+	echo function >$tracefs/current_tracer
+	address=$(grep -om 1 'tramp: 0x[0-9a-f]*' $tracefs/enabled_functions)
+	run image_query --saved --live at "${address#tramp: 0x}"
+	echo nop >$tracefs/current_tracer
+	echo >$tracefs/set_ftrace_filter
+	expect_match "$out" "^${address#tramp: 0x} ftrace_trampoline ftrace "
+}
+
+run_tests_with_fixture "$@"
