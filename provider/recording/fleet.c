@@ -1,14 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Several recordings as one: one catalog, one clock, and threads that stay apart. */
+/* Several recordings as one: one catalog and one clock. */
 #include "provider/recording/fleet.h"
 
 #include "provider/record.h"
 
 #include <errno.h>
 #include <string.h>
-
-/* A member's thread keys are moved by a multiple of this, far from those of any other. */
-#define THREAD_KEY_STRIDE UINT64_C(0x9e3779b97f4a7c15)
 
 static const struct probe *restore(struct fleet *fleet, const struct fleet_member *member,
 				   const struct source_probe *saved)
@@ -68,7 +65,7 @@ static void link_probes(struct fleet *fleet, struct fleet_member *member)
 }
 
 /* Puts the member's head in the fleet's terms. False if its probe is not known. */
-static bool translate(struct fleet *fleet, struct fleet_member *member)
+static bool translate(struct fleet_member *member)
 {
 	struct fbt_record *record = member->head;
 	struct fbt_context *context = (void *)record_part_data(record_next_part(record, NULL));
@@ -79,7 +76,6 @@ static bool translate(struct fleet *fleet, struct fleet_member *member)
 				     0;
 	record->timestamp += member->shift;
 	context->vars[FBT_VAR_TIMESTAMP] += member->shift;
-	context->vars[FBT_VAR_THREAD_KEY] += (member - fleet->members) * THREAD_KEY_STRIDE;
 	context->execname[FBT_EXECNAME_SIZE - 1] = '\0';
 	return record->id;
 }
@@ -88,7 +84,7 @@ static void settle(struct fleet *fleet, struct fleet_member *member)
 {
 	for (;; member->head = source_next(&member->source, NULL)) {
 		link_probes(fleet, member);
-		if (!member->head || translate(fleet, member))
+		if (!member->head || translate(member))
 			return;
 		if (!member->orphans++)
 			reader_notice(member->source.reader,
@@ -167,6 +163,9 @@ int fleet_open(struct fleet *fleet, char *const *files, struct fbu_error *err)
 		member->head = source_next(&member->source, NULL);
 		if (!fleet->reference && member->source.image)
 			fleet->reference = member;
+		/* Whoever takes the firings tells the hosts apart by their images. */
+		if (!member->source.image && (fleet->count > 1 || files[1]))
+			fbu_image_open_saved(&member->source.image, NULL);
 	}
 	align_clocks(fleet);
 	fleet->catalog =

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Several recordings as one: one catalog, one clock, and threads that stay apart. */
+/* Several recordings as one: one catalog and one clock. */
 #ifndef PROVIDER_RECORDING_FLEET_H
 #define PROVIDER_RECORDING_FLEET_H
 

@@ -111,7 +111,7 @@ static int replay_load(struct backend *backend, const void *image, size_t size G
 	for (size_t i = 0; i < fleet->count; i++) {
 		const struct source *a = &fleet->reference->source, *b = &fleet->members[i].source;
 
-		if (b->image && (!same_info(a, b, "kernel") || !same_info(a, b, "build_id")))
+		if (!same_info(a, b, "kernel") || !same_info(a, b, "build_id"))
 			return fbu_fail(err, -EINVAL,
 					"the script reads kernel memory, whose layout differs "
 					"between the builds in %s and %s; replay them separately",
@@ -206,7 +206,7 @@ static int announce_modules(struct replay *replay, const struct backend_sink *si
 	int ret = 0;
 
 	replay->announced = last;
-	for (uint32_t id = first; id <= last && ret >= 0; id++) {
+	for (uint32_t id = first; id <= last && !ret; id++) {
 		const char *module = catalog_probe(replay->fleet.catalog, id)->module;
 
 		if (strcmp(module, previous) != 0 && sink->module_loaded)
@@ -277,7 +277,7 @@ static int step(struct replay *replay, const struct backend_sink *sink)
 	if (ret < 0)
 		return ret;
 	fleet_advance(&replay->fleet, member);
-	return announce_modules(replay, sink);
+	return announce_modules(replay, sink) ?: ret;
 }
 
 static int replay_poll(struct backend *backend, int timeout_ms G_GNUC_UNUSED,
@@ -290,7 +290,7 @@ static int replay_poll(struct backend *backend, int timeout_ms G_GNUC_UNUSED,
 	if (!replay->begun)
 		ret = begin(replay, sink);
 	else
-		for (int i = 0; i < FIRINGS_PER_POLL && ret >= 0 && !replay->finished; i++)
+		for (int i = 0; i < FIRINGS_PER_POLL && !ret && !replay->finished; i++)
 			ret = step(replay, sink);
 	replay_flush_notices(backend, sink);
 	return MIN(ret, 0);

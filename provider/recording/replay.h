@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * The replay backend: delivers the firings of one or more recordings, BEGIN and END included.
- * Its polls never wait, and each delivers a bounded number of firings.
+ * Its polls never wait, and each delivers a bounded number of firings. A positive result from
+ * the sink's record callback ends a poll early, so that END follows an exit() on the same clock.
  */
 #ifndef PROVIDER_RECORDING_REPLAY_H
 #define PROVIDER_RECORDING_REPLAY_H

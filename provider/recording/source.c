@@ -104,6 +104,8 @@ static void check_image(struct source *source)
 		reader_notice(source->reader, "some of the kernel's code, symbols or types are "
 					      "lost, so stacks may end early or lack names");
 	source->told_of_items = true;
+	if (!source->image)
+		fbu_image_open_saved(&source->image, NULL);
 	if (state->image_is_stale && !source->blank && !fbu_image_open_saved(&source->blank, NULL))
 		reader_notice(source->reader, "a module was unloaded after the damage began, so "
 					      "later stacks cannot be unwound with certainty");
