@@ -206,6 +206,8 @@ static void store(struct machine *machine, uint32_t index, const struct x86_op *
 	unsigned int flags = op->base == FBU_SP ? SLOT_BY_SP : 0;
 
 	if (switches_stack(machine, index)) {
+		if (machine->state.regs[op->base].symbol == SYMBOL_ZERO)
+			fbu_machine_clobber(machine, X86_BIT(op->base));
 		address = value_add(named(machine, op->base, local_symbol(index, 1)), op->disp);
 		flags = SLOT_SAVE;
 	} else if (address.symbol && is_save(machine, address, value, op->size)) {

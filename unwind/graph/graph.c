@@ -410,7 +410,7 @@ const char *fbu_graph_why_lost(const struct node *node)
 	case X86_FAR:
 		return "it leaves by an interrupt return or a far branch";
 	case X86_INT3:
-		return "it holds another tool's breakpoint";
+		return "it holds a breakpoint";
 	default:
 		break;
 	}

@@ -78,6 +78,10 @@ static void say_value(struct explainer *explainer, struct value value)
 {
 	static const char *const extensions[] = { "", "z", "s" };
 
+	if (!value.symbol) {
+		say(explainer, "?");
+		return;
+	}
 	if (value.symbol == SYMBOL_ZERO) {
 		say(explainer, "0x%" PRIx64, value.offset & explainer->functions.abi->mask);
 	} else {
@@ -88,14 +92,16 @@ static void say_value(struct explainer *explainer, struct value value)
 		say(explainer, ":%u%s", 8 * value.width, extensions[value.extension]);
 }
 
+/* Leaves out the registers that are still as they were on entry. */
 static void say_state(struct explainer *explainer, const struct state *state)
 {
-	unsigned int word = explainer->functions.abi->word;
+	const struct x86_abi *abi = explainer->functions.abi;
+	unsigned int word = abi->word;
 
 	say(explainer, INDENT "state:");
 	for (int reg = 0; reg < FBU_REG_COUNT; reg++) {
-		if (!state->regs[reg].symbol ||
-		    (reg != FBU_SP && value_is(state->regs[reg], SYMBOL_REG(reg), 0, word)))
+		if (reg != FBU_SP && (!((abi->preserved | abi->scratch) & X86_BIT(reg)) ||
+				      value_is(state->regs[reg], SYMBOL_REG(reg), 0, word)))
 			continue;
 		say(explainer, " %s=", x86_reg_name(explainer->arch, reg));
 		say_value(explainer, state->regs[reg]);

@@ -226,6 +226,8 @@ static bool find_pt_regs(struct walk *walk, const struct fbu_step *step, uint64_
 static bool step_by_method(struct walk *walk, struct rule *rule)
 {
 	struct fbu_walker *walker = walk->walker;
+	bool last_resort =
+		walker->method == FBU_METHOD_BB && rule->analysed.why && !uses_orc(walker);
 	struct fbu_move move = { 0 };
 	enum fbu_outcome outcome = run_method(walk, &move);
 	uint64_t addr;
@@ -234,10 +236,11 @@ static bool step_by_method(struct walk *walk, struct rule *rule)
 		/* No frame pointer marks the frame of a leaf, or of a prologue that was put off. */
 		if (walker->method == FBU_METHOD_FP && rule->exact && rule->analysed.kind)
 			return step_by_rule(walk, &rule->analysed);
-		if (walker->method == FBU_METHOD_BB && rule->function && !uses_orc(walker))
-			return stop(walk, UNDECIDED);
-		return stop(walk, move.why);
+		return stop(walk, last_resort ? UNDECIDED : move.why);
 	}
+	/* Counting pushes from the symbol is what the analysis has just declined to do. */
+	if (last_resort && move.step.kind == FBU_STEP_CALL && move.step.base == FBU_SP)
+		return stop(walk, UNDECIDED);
 
 	if (rule->lasting && !rule->analysed.after_trap)
 		walker->frames[walk->index].step = move.step;

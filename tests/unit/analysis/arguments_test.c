@@ -1,0 +1,216 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Where callers' arguments are found, and each way in which a plausible value would be wrong. */
+#include "tests/unit/analysis/toy.h"
+
+#include <bpf/btf.h>
+#include <setjmp.h>
+#include <stdarg.h>
+
+#include <cmocka.h>
+
+/* "use" reads arguments, so that they are counted; "wipe" then loses them. */
+TOY_KERNEL(
+	".macro use regs:vararg; .irp r, \\regs; cmp %\\r, %rax; .endr; .endm\n"
+	".macro wipe; .irp r, rdi, rsi, rdx, rcx, r8, r9; mov $-1, %\\r; .endr; .endm\n"
+	".macro canary; mov %fs:0x28, %rax; .endm\n"
+	"func forget3; fentry; use rdi, rsi, rdx; wipe; call .Lsnap; ret\n"
+	"func keep1; fentry; push %rbx; mov %rdi, %rbx; wipe; call .Lsnap; pop %rbx; ret\n"
+	"func poke; fentry; movq $0, (%rdi); ret\n"
+	"func poke_below; fentry; movq $0, -8(%rdi); ret\n"
+
+	"func holds; fentry; push %rbx; push %r12; sub $8, %rsp; mov %rdi, %rbx\n"
+	"	lea 5(%rsi), %r12; mov %rdx, (%rsp); use rcx; wipe; call .Lkeep1\n"
+	"	mov (%rsp), %rax; add $8, %rsp; pop %r12; pop %rbx; ret\n"
+
+	"func hands_on; fentry; use rsi; mov %rsi, %rdi; call .Lkeep1; ret\n"
+
+	"func call_site; fentry; push %rbx; push %rbp; mov $3, %ebx; imul $7, %rbx, %rbx\n"
+	"	mov %rdi, %rbp; mov %rbx, %rdi; mov $42, %esi; mov %ebp, %edx\n"
+	"	call .Lforget3; pop %rbp; pop %rbx; ret\n"
+	"func gives_address; fentry; push $0; mov %rsp, %rdi; call .Lforget3; pop %rax; ret\n"
+
+	"func narrow; fentry; push %rbx; push %rbp; mov %edi, %ebx; mov %esi, %ebp; wipe\n"
+	"	call .Lsnap; pop %rbp; pop %rbx; ret\n"
+	"func typed; fentry; push %rbx; push %rbp; push %r12; push %r13; mov %edi, %ebx\n"
+	"	mov %esi, %ebp; mov %dl, %r12b; mov %rcx, %r13; wipe; call .Lsnap\n"
+	"	pop %r13; pop %r12; pop %rbp; pop %rbx; ret\n"
+	"func calls_typed; fentry; mov $-5, %edi; mov $1, %edx; mov $2, %ecx; call .Ltyped; ret\n"
+
+	"func escapes; fentry; sub $8, %rsp; mov %rdi, (%rsp); mov %rsp, %rdi; call .Lpoke\n"
+	"	call .Lsnap; mov (%rsp), %rax; add $8, %rsp; ret\n"
+	"func container; fentry; sub $16, %rsp; canary; mov %rdi, (%rsp); lea 8(%rsp), %rdi\n"
+	"	call .Lpoke_below; call .Lsnap; mov (%rsp), %rax; add $16, %rsp; ret\n"
+	"func spills; fentry; sub $16, %rsp; mov %rdi, (%rsp); canary; lea 8(%rsp), %rdi\n"
+	"	call .Lpoke; call .Lsnap; mov (%rsp), %rax; add $16, %rsp; ret\n"
+
+	"func eight; fentry; mov 16(%rsp), %rax; movq $0, 8(%rsp); wipe; call .Lsnap; ret\n"
+	"func pushes; fentry; push %rsi; push %rdi; wipe; call .Leight; add $16, %rsp; ret\n"
+
+	"func swaps; fentry; xchg %rdi, %rsi; mov $9, %edx; jmp .Lforget3\n"
+	"func either; fentry; test %edi, %edi; jz .Lforget3; inc %rsi; jmp .Lforget3\n"
+	"func blind; fentry; inc %rdi; lea .Lforget3(%rip), %rax; jmp *%rax\n"
+	"func again; fentry; use rsi; cmp $1, %edi; jne 1f; inc %rdi; jmp .Lagain\n"
+	"1:	wipe; call .Lsnap; ret\n"
+	".macro caller name, how:vararg\n"
+	"func \\name; fentry; mov $1, %edi; mov $2, %esi; mov $3, %edx; \\how; ret\n"
+	".endm\n"
+	"caller via_swaps, call .Lswaps\n"
+	"caller via_either, call .Leither\n"
+	"caller via_blind, call .Lblind\n"
+	"caller via_again, call .Lagain\n"
+	"caller via_pointer, call *.Lpointer(%rip)\n"
+	"func via_static; fentry; mov $1, %edi; site STATIC_CALL; call .Lforget3; ret\n"
+	".pushsection .data; .Lpointer: .quad .Lswaps; .popsection\n"
+
+	"func dispatch; fentry; push %rbx; mov %rdi, %rbx; mov $1, %edi; mov $2, %esi\n"
+	"	mov $3, %edx; call *%rbx; pop %rbx; ret\n"
+	"func twice; fentry; mov .Lchosen(%rip), %rdi; call .Ldispatch; ret\n"
+	".pushsection .data; .globl chosen; chosen: .Lchosen: .quad 0; .popsection\n"
+
+	"func tests; fentry; cmp $7, %rdi; jne 1f; wipe; call .Lsnap; 1: ret\n"
+	"func seven; fentry; mov $7, %edi; lea .Ltests(%rip), %rax; imul $1, %rax, %rax\n"
+	"	call *%rax; ret\n"
+
+	"func __put_user_8; mov $0, %ebx; ret\n"
+	"func puts_user; fentry; push %rbx; mov %rdi, %rbx; call .L__put_user_8; call .Lsnap\n"
+	"	pop %rbx; ret\n"
+	"func loops; fentry; push %rbx; push %rbp; mov %rdi, %rbx; mov $2, %ebp\n"
+	"1:	wipe; call .Lsnap; inc %rbx; dec %ebp; jnz 1b; pop %rbp; pop %rbx; ret\n"
+	"func hidden; fentry; push %rbx; mov %rdi, %rbx; site JUMP_LABEL, 2f; fentry\n"
+	"1:	wipe; call .Lsnap; pop %rbx; ret; 2: xor %ebx, %ebx; jmp 1b\n");
+
+extern uint64_t chosen;
+
+/* typed(int count, long wide, _Bool flag, enum colour colour) */
+struct btf *toy_btf(void)
+{
+	struct btf *btf = btf__new_empty();
+	int integer = btf__add_int(btf, "int", 4, BTF_INT_SIGNED);
+	int wide = btf__add_int(btf, "long", 8, BTF_INT_SIGNED);
+	int flag = btf__add_int(btf, "_Bool", 1, BTF_INT_BOOL);
+	int colour = btf__add_enum(btf, "colour", 4), prototype;
+
+	btf__add_enum_value(btf, "BLUE", 2);
+	prototype = btf__add_func_proto(btf, 0);
+	btf__add_func_param(btf, "count", integer);
+	btf__add_func_param(btf, "wide", wide);
+	btf__add_func_param(btf, "flag", flag);
+	btf__add_func_param(btf, "colour", colour);
+	btf__add_func(btf, "typed", BTF_FUNC_GLOBAL, prototype);
+	return btf;
+}
+
+#define ALL_ONES "0xffffffffffffffff"
+#define expect(function, trace) assert_string_equal(toy_trace(*state, function), trace)
+
+static void from_registers_and_slots(void **state)
+{
+	expect("holds", "keep1(" ALL_ONES ") holds(" A ", " B ", " C ", ?)");
+}
+
+static void from_a_callee_that_was_handed_it(void **state)
+{
+	expect("hands_on", "keep1(" B ") hands_on(?, " B ")");
+}
+
+static void from_the_call_site(void **state)
+{
+	struct toy *toy = *state;
+
+	expect("call_site", "forget3(0x15, 0x2a, 0xa) call_site(" A ")");
+	toy_trace(toy, "gives_address");
+	assert_true(toy->stack.frames[1].args[0].known);
+	assert_int_equal(toy->stack.frames[1].args[0].value, toy->stack.frames[2].sp);
+}
+
+static void from_a_branch_that_tested_it(void **state)
+{
+	expect("seven", "tests(0x7) seven()");
+}
+
+static void a_narrow_copy_proves_only_a_narrow_parameter(void **state)
+{
+	expect("narrow", "narrow(?, ?)");
+	expect("calls_typed", "typed(count=-5, wide=?, flag=true, colour=BLUE) calls_typed(?, ?)");
+}
+
+static void a_slot_that_a_pointer_may_reach_is_distrusted(void **state)
+{
+	expect("escapes", "escapes(?)");
+	expect("container", "container(?)");
+	expect("spills", "spills(" A ")");
+}
+
+static void an_overwritten_stack_argument_is_lost_to_both_sides(void **state)
+{
+	expect("pushes", "eight(" ALL_ONES ", " ALL_ONES ", " ALL_ONES ", " ALL_ONES ", " ALL_ONES
+			 ", " ALL_ONES ", ?, " B ") pushes(?, " B ")");
+}
+
+static void through_tail_calls_where_all_chains_agree(void **state)
+{
+	expect("via_swaps", "forget3(0x2, 0x1, 0x9) via_swaps()");
+	expect("via_either", "forget3(0x1, ?, 0x3) via_either()");
+}
+
+static void not_through_a_tail_call_that_may_go_anywhere(void **state)
+{
+	expect("via_blind", "forget3(?, ?, ?) via_blind()");
+	expect("via_again", "again(?, ?) via_again()");
+}
+
+static void not_through_a_call_whose_target_is_unknown(void **state)
+{
+	expect("via_pointer", "forget3(?, ?, ?) via_pointer()");
+	expect("via_static", "forget3(?, ?, ?) via_static(?, ?, ?)");
+}
+
+/* The stacks have the same frames, so the second must not take the first one's recipe. */
+static void through_an_indirect_call_whose_target_was_kept(void **state)
+{
+	struct toy *toy = *state;
+
+	for (uint64_t swapped = 0; swapped < 4; swapped++) {
+		chosen = toy_address(toy, swapped % 2 ? "swaps" : "forget3");
+		toy_trace(toy, "twice");
+		assert_true(toy->stack.frames[1].args[0].known);
+		assert_int_equal(toy->stack.frames[1].args[0].value, 1 + swapped % 2);
+	}
+}
+
+static void a_register_that_any_path_changes_is_lost(void **state)
+{
+	expect("puts_user", "puts_user(?)");
+	expect("loops", "loops(?)");
+	expect("hidden", "hidden(?)");
+}
+
+static void a_register_that_the_snapshot_lacks_is_unknown(void **state)
+{
+	struct toy *toy = *state;
+
+	toy_run(toy, "holds");
+	toy->snapshot.regs_known &= ~(1U << FBU_R12);
+	assert_string_equal(toy_walk(toy), "keep1(" ALL_ONES ") holds(" A ", ?, " C ", ?)");
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(from_registers_and_slots),
+		cmocka_unit_test(from_a_callee_that_was_handed_it),
+		cmocka_unit_test(from_the_call_site),
+		cmocka_unit_test(from_a_branch_that_tested_it),
+		cmocka_unit_test(a_narrow_copy_proves_only_a_narrow_parameter),
+		cmocka_unit_test(a_slot_that_a_pointer_may_reach_is_distrusted),
+		cmocka_unit_test(an_overwritten_stack_argument_is_lost_to_both_sides),
+		cmocka_unit_test(through_tail_calls_where_all_chains_agree),
+		cmocka_unit_test(not_through_a_tail_call_that_may_go_anywhere),
+		cmocka_unit_test(not_through_a_call_whose_target_is_unknown),
+		cmocka_unit_test(through_an_indirect_call_whose_target_was_kept),
+		cmocka_unit_test(a_register_that_any_path_changes_is_lost),
+		cmocka_unit_test(a_register_that_the_snapshot_lacks_is_unknown),
+	};
+
+	return cmocka_run_group_tests(tests, toy_open, toy_close);
+}
