@@ -171,7 +171,7 @@ static void text_begin_clause(struct output *output, const struct output_firing 
 				firing->probe->function, firing->probe->name);
 		datum_append_escaped(line, name->str, name->len, "");
 	}
-	text->has_heading = true;
+	text->has_heading |= text->config->flow_indent || !text->config->quiet;
 }
 
 static void text_end_clause(struct output *output, const struct output_firing *firing G_GNUC_UNUSED)

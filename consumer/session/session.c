@@ -82,7 +82,8 @@ static int take_firing(struct session *session, const struct fbt_record *record)
 	matched = soft_fire(session->soft, record);
 	if (session->recorder && (matched > 0 || record->id <= FBT_PROBE_END))
 		recorder_firing(session->recorder, record);
-	return MIN(matched, 0);
+	/* A replay stops at a positive result, so that END has the time of the exit(). */
+	return matched < 0 ? matched : session->exited && is_replay(session);
 }
 
 static int take_record(void *arg, const struct fbt_record *record, struct fbu_image *image)

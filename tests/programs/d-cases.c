@@ -99,6 +99,8 @@ static struct outcome run(const struct test *test)
 	g_auto(GStrv) argv = NULL;
 	pid_t pid;
 
+	/* Without its renaming, GLib would leave the end of a longer script in place. */
+	g_unlink(script_path);
 	if (out < 0 || err < 0 || !g_shell_parse_argv(command, NULL, &argv, NULL) ||
 	    !g_file_set_contents_full(script_path, test->sections[SCRIPT]->str, -1, 0, 0600, NULL))
 		g_error("cannot set up %s", test->name);
