@@ -286,9 +286,6 @@ int forbidden_init(void)
 	ret = ret ?: add_roots(addrs, REACH_UNTRACED);
 	patch_unlock();
 	order_spans();
-	for (size_t i = 0; i < span_count; i++)
-		if (spans[i].refusal != FBT_REFUSED_BLACKLIST)
-				(void *)spans[i].start);
 	return ret;
 }
 
