@@ -44,7 +44,7 @@ deb:
 	@packaging/make-deb $(VERSION)
 
 test-install: deb
-	@scripts/setup vm --package lintian --package git --package lsb-release --kernel 6.12
+	@scripts/setup vm --package lintian --package git --package lsb-release
 	@tests/install/run
 
 test-fresh:

@@ -5,6 +5,7 @@
 . tests/lib/harness.sh
 
 top=$PWD
+clone=$top/build/deb/guest/clone
 release=$(uname -r)
 [ -n "${VM_KERNEL-}" ] || fail "this changes the system: run it through 'make test-install'"
 
@@ -17,7 +18,6 @@ cp "$VM_KERNEL_DIR/root/lib/modules/$release"/modules.{order,builtin,builtin.mod
 cp "$VM_KERNEL_DIR/root/boot/config-$release" /boot/
 ln -s "$VM_KERNEL_DIR/build" "/lib/modules/$release/build"
 depmod
-git config --global safe.directory "$top/.git"
 # The manual's index takes minutes in an emulator.
 rm -f /var/lib/man-db/auto-update
 
@@ -61,24 +61,25 @@ test_packages() {
 	expect_equal "$(traces)" ''
 }
 
-# One build of the commands serves both ways of installing the module.
-test_make_install() {
-	local way
+# from_clone MODULE FOLDER: the module must end up in that folder of the kernel's.
+from_clone() {
+	tar -xf "$clone.tar" -C "${clone%/*}"
+	make -s -C "$clone" install MODULE="$1"
+	rm -rf "$clone"
+	expect_equal "$(command -v fbtrace)" /usr/local/bin/fbtrace
+	expect_equal "$(modinfo -n fbtrace)" "/lib/modules/$release/$2/fbtrace.ko"
+	expect_stacks
+	make -s uninstall
+	expect_equal "$(traces)" ''
+}
+
+test_make_install_with_headers() {
+	from_clone headers extra
+}
+
+test_make_install_with_dkms() {
 	need_dkms
-	git clone -q "file://$top" "$tmp/built"
-	make -s -C "$tmp/built" -j"$(nproc)" CFLAGS=-O0 commands
-	for way in auto:updates/dkms headers:extra; do
-		cp -a "$tmp/built" "$tmp/clone"
-		make -s -C "$tmp/clone" -j"$(nproc)" CFLAGS=-O0 install MODULE="${way%:*}"
-		rm -rf "$tmp/clone"
-		mv "$tmp/built" "$tmp/hidden"
-		expect_equal "$(command -v fbtrace)" /usr/local/bin/fbtrace
-		expect_equal "$(modinfo -n fbtrace)" "/lib/modules/$release/${way#*:}/fbtrace.ko"
-		expect_stacks
-		mv "$tmp/hidden" "$tmp/built"
-		make -s -C "$tmp/built" uninstall
-		expect_equal "$(traces)" ''
-	done
+	from_clone auto updates/dkms
 }
 
 run_tests "$@"

@@ -1,0 +1,50 @@
+#!/usr/bin/env bash
+# The sdt provider, against tracefs and against events whose arguments are known.
+# shellcheck disable=SC2016 # $target is D's
+# shellcheck source=tests/lib/harness.sh
+. tests/lib/harness.sh
+
+teardown() {
+	[ ! -d /sys/module/tipc ] || modprobe -r tipc
+}
+
+test_lists_every_event_of_tracefs() {
+	fbtrace -lP sdt | awk 'NR > 1 { print $NF }' | sort >"$tmp/names"
+	grep -v '^syscalls:' /sys/kernel/tracing/available_events | cut -d: -f2 | sort >"$tmp/events"
+	expect_match "$(<"$tmp/events")" '^9p_client_req$'
+	expect_equal "$(comm -13 "$tmp/names" "$tmp/events")" ''
+}
+
+test_typed_arguments_and_stack() {
+	run fbtrace -qc 'cause calls' -n '
+		sdt:::sys_enter /pid == $target && args[1] == 275/ { printf("splice %i %d\n", args[0]->di, arg2); }
+		sdt:::signal_generate /pid == $target && args[0] == 10/ {
+			printf("signal %d %d %s\n", arg0, args[2]->pid == $target, stringof(args[2]->comm));
+			stack();
+		}'
+	expect_status 0
+	expect_equal "$(head -n 2 <<<"$out")" $'splice -11 0\nsignal 10 1 cause'
+	expect_match "$(grep -m 1 '`' <<<"$out")" 'vmlinux`__send_signal_locked\+'
+	expect_match "$out" 'vmlinux`entry_SYSCALL_64_after_hwframe'
+}
+
+# The last argument, NUMA_NO_NODE, is a negative int that the callback finds on the stack.
+test_narrow_and_stacked_arguments() {
+	run fbtrace -qc 'cause calls' -n 'sdt:::kmalloc /pid == $target && seen++ == 0/ { printf("%d %d\n", arg5, args[5]); }'
+	expect_status 0
+	expect_equal "$out" '-1 -1'
+}
+
+test_a_module_goes_while_attached() {
+	modprobe tipc
+	fbtrace -qn 'BEGIN { printf("ready\n"); } sdt:tipc:: /probename == "tipc_sk_create"/ { @[probemod] = count(); }
+		END { printa("%s %@d\n", @); }' >"$tmp/log" &
+	wait_for grep -q ready "$tmp/log"
+	cause tipc
+	wait_for rmmod tipc
+	kill -INT $!
+	wait $!
+	expect_equal "$(<"$tmp/log")" $'ready\ntipc 3'
+}
+
+run_tests "$@"

@@ -1,0 +1,53 @@
+#!/usr/bin/env bash
+# The man pages and the completions keep up with the commands' own flags and options.
+# shellcheck source=tests/lib/harness.sh
+. tests/lib/harness.sh
+# shellcheck source=tests/lib/completion.sh
+. tests/lib/completion.sh
+
+# flags TEXT: those that a usage message shows.
+flags() {
+	grep -oP '(?<![\w-])(-[a-zA-Z]|--[a-z-]+)\b' <<<"$1" | sort -u
+}
+
+# expect_words WHERE TEXT WORD...
+expect_words() {
+	local word
+	[ $# -gt 3 ] || fail "there are no words to look for in $1"
+	for word in "${@:3}"; do
+		grep -qP -- "(?<![\w-])$word(?![\w-])" <<<"$2" || fail "$word is not in $1"
+	done
+}
+
+page() {
+	sed 's/\\-/-/g; s/\\f[BIRP]/ /g' "docs/man/$1.1"
+}
+
+test_flags_of_fbtrace() {
+	local words
+	mapfile -t words < <(flags "$(fbtrace -x backend=none -h)")
+	expect_words 'the man page' "$(page fbtrace)" "${words[@]}"
+	expect_words 'the completion' "$(completions 'fbtrace -')" "${words[@]}"
+}
+
+test_options_of_fbtrace() {
+	local words
+	mapfile -t words < <(grep -oP '^\t(OPTION\(|\{ \.name = )"\K\w+' consumer/session/options.c)
+	expect_words 'the man page' "$(page fbtrace)" "${words[@]}"
+	expect_equal "$(completions 'fbtrace -x ' | tr -d = | xargs -n 1 | sort)" "$(printf '%s\n' "${words[@]}" | sort)"
+}
+
+test_commands_and_flags_of_fbunwind() {
+	local commands command words
+	mapfile -t commands < <(fbunwind --help | grep -oP '^  fbunwind \K[a-z]+' | sort -u)
+	expect_words 'the man page' "$(page fbunwind)" "${commands[@]}"
+	expect_words 'the completion' "$(completions 'fbunwind ')" "${commands[@]}"
+	for command in "${commands[@]}"; do
+		mapfile -t words < <(flags "$(fbunwind "$command" --help)")
+		[ ${#words[@]} -gt 0 ] || continue
+		expect_words 'the man page' "$(page fbunwind)" --help "${words[@]}"
+		expect_words 'the completion' "$(completions "fbunwind $command -")" --help "${words[@]}"
+	done
+}
+
+run_tests "$@"
