@@ -116,7 +116,7 @@ static void talk_on_loopback(int type)
 	MUST(type == SOCK_DGRAM || !listen(server, 1));
 	MUST(!connect(client, (struct sockaddr *)&address, size));
 	if (type == SOCK_STREAM) {
-		int peer = opened(accept(server, NULL, NULL));
+		int peer = opened(accept4(server, NULL, NULL, 0));
 
 		pass_pattern(client, peer, sizeof(pattern));
 		pass_pattern(peer, client, 100);

@@ -1,0 +1,27 @@
+# The long forms of the safety tests, and the guest tests on the other kernels.
+
+SOAK_MINUTES = 30
+SOAK_KERNELS = 6.1 6.12
+
+.PHONY: soak $(SOAK_KERNELS:%=soak-%) test-debug-kernel test-rt guest-builds
+guest-builds:
+	@scripts/setup
+	@$(MAKE) $(JOBS) commands $(TEST_PROGRAMS)
+
+soak: guest-builds
+	@$(MAKE) $(JOBS) --keep-going $(SOAK_KERNELS:%=soak-%)
+
+$(SOAK_KERNELS:%=soak-%): soak-%:
+	@tests/lib/prepare-guest $*
+	scripts/vm --kernel $* --timeout $$(($(SOAK_MINUTES) * 60 + 3600)) -- tests/soak $(SOAK_MINUTES)
+
+test-debug-kernel:
+	@tests/debug-kernel/build
+	@scripts/setup
+	@$(MAKE) $(JOBS) test-builds
+	GUEST_TIMEOUT=7200 tests/run 6.12-debug
+
+test-rt:
+	@scripts/setup
+	@$(MAKE) $(JOBS) test-builds
+	tests/run 6.12-rt

@@ -1,0 +1,97 @@
+#!/usr/bin/env bash
+# Every entry and return in the kernel and its modules, with stacks, under every kind of load.
+# shellcheck disable=SC2016 # the dollar signs and backquotes are D's
+. tests/lib/harness.sh
+. tests/lib/tracing.sh
+
+second_cpu=/sys/devices/system/cpu/cpu1/online
+
+teardown() {
+	echo 1 >"$second_cpu"
+}
+
+# everything PATH
+everything() {
+	kernel_text >"$tmp/text"
+	start_tracer all -x probes="$1" -n 'fbt::: { @stacks[stack()] = count(); }
+		fx_leaf:entry, fx_leaf:return { @leaf[probename] = count(); }
+		END { printa("leaf %s %@d\n", @leaf); trunc(@stacks, 5); }'
+	workload "$(scaled 1 3)"
+	fx chain 10
+	fx hardirq
+	fx nmi
+	echo 0 >"$second_cpu"
+	fx chain 10
+	echo 1 >"$second_cpu"
+	taskset -c 1 sh -c 'echo chain 10 >/proc/fixture'
+	stop_tracer all
+	# Only an interrupt that lands inside another firing can be skipped, and it is counted.
+	expect_match "$out" '^leaf entry 3[12]$'
+	expect_match "$out" '^leaf return 3[12]$'
+	expect_match "$out" 'vmlinux`'
+	expect_no_match "$err" 'error|abort'
+}
+
+test_everything_by_int3() {
+	everything int3
+}
+
+test_everything_by_ftrace_and_int3() {
+	everything auto
+}
+
+test_lock_functions_can_be_probed() {
+	trace 'fx locked 50; workload 1' -x probes=int3 -n '
+		fbt::_raw_spin_*:, fbt::mutex_*:, fbt::down_*:, fbt::up_*:, fbt::*queued_*:,
+		fbt::rt_spin_*: { @[stack()] = count(); }
+		_raw_spin_lock_irqsave:entry /arg0 == (uintptr_t)&fixture`fx_lock/ { @ours = count(); }
+		END { printa("taken %@d\n", @ours); trunc(@); }'
+	expect_equal "$(squeeze <<<"$out")" 'taken 50'
+}
+
+# The names that `fbt:::` matches in vmlinux and in fbtrace.ko. A name that several functions share
+# says nothing about any one of them.
+list_probeable() {
+	fbtrace -ln 'fbt:::' | awk '$3 == "vmlinux" || $3 == "fbtrace" { print $4 }' >"$tmp/listed"
+	awk 'NR == FNR { if ($2 ~ /[tTwW]/) names[$3]++; next } names[$1] == 1 && !seen[$1]++' \
+		"$tmp/kallsyms" "$tmp/listed" >"$tmp/probeable"
+	expect_true "$(wc -l <"$tmp/probeable") > 10000"
+}
+
+# expect_none_probeable: of the functions that standard input names.
+expect_none_probeable() {
+	cat >"$tmp/forbidden"
+	[ -s "$tmp/forbidden" ] || fail 'nothing to check'
+	expect_equal "$(awk 'NR == FNR { probeable[$1]; next } $1 in probeable' "$tmp/probeable" "$tmp/forbidden")" ''
+}
+
+section_functions() {
+	awk -v from="x$(address_of "__$1_start")" -v to="x$(address_of "__$1_end")" \
+		'"x" $1 >= from && "x" $1 < to { print $3 }' "$tmp/kallsyms"
+}
+
+test_what_must_not_be_probed_is_left_out() {
+	# The vector's code can call these, but does not for an int3 of ours: traps from user mode,
+	# traps that nobody claims, reports of corruption, and what waits for interrupts to be on.
+	local unused='irqentry_enter_from_user_mode irqentry_exit_to_user_mode do_int3_user do_trap die
+		__stack_chk_fail __warn_printk _printk panic __fortify_panic kasan_report
+		preempt_schedule preempt_schedule_notrace rcu_read_unlock_special'
+	# The handler calls these only with its guard up, where a firing is skipped and counted.
+	local guarded='irq_work_queue __unwind_start unwind_next_frame unwind_get_return_address'
+
+	cat /proc/kallsyms >"$tmp/kallsyms"
+	list_probeable
+	awk '{ print $2 }' /sys/kernel/debug/kprobes/blacklist | expect_none_probeable
+	section_functions entry_text | expect_none_probeable
+	section_functions noinstr_text | expect_none_probeable
+	awk '$4 == "[fbtrace]" { print $3 }' "$tmp/kallsyms" | expect_none_probeable
+
+	xargs -n 1 <<<"$unused $guarded" >"$tmp/excused"
+	cat "$tmp/excused" "$tmp/probeable" >"$tmp/leaves"
+	trap-graph "$tmp/kallsyms" "$(address_of die_chain)" "$tmp/leaves" >"$tmp/graph"
+	expect_match "$(<"$tmp/graph")" '^notify_die '
+	expect_match "$(<"$tmp/graph")" '^vm_[a-z_]* fbtrace '
+	awk 'NR == FNR { excused[$1]; next } !($1 in excused)' "$tmp/excused" "$tmp/graph" | expect_none_probeable
+}
+
+run_tests_with_fixture "$@"

@@ -1,0 +1,87 @@
+#!/usr/bin/env bash
+# Real functions under real load, against the kernel's own ftrace and unwinder (tests/fixture/oracle.h).
+# shellcheck disable=SC2016,SC2154 # D has dollar signs; the comparers' totals become variables
+. tests/lib/harness.sh
+. tests/lib/tracing.sh
+
+work=$TMPDIR/under-load
+second_method=orc
+[ "$VM_KERNEL" != 6.12-debug ] || second_method=fp
+
+# The sample is chosen blindly: of the functions that a round of the load calls, every Nth by name.
+# Left out are the few that it calls very often, which would be most of the calls, and those that
+# a name does not identify.
+choose_functions() {
+	trace 'workload 1' -n 'fbt:vmlinux::entry /execname == "workload"/ { @[probefunc] = count(); }'
+	cat /proc/kallsyms >"$work/kallsyms"
+	awk 'FILENAME == ARGV[1] { if ($2 ~ /[tTwW]/) { names[$3]++; aliases[$1]++; at[$3] = $1 }; next }
+		FILENAME == ARGV[2] { hookable[$1]; next }
+		$2 <= 100 && $1 in hookable && $1 !~ /\./ && names[$1] == 1 && aliases[at[$1]] == 1 {
+			print $1, at[$1]
+		}' "$work/kallsyms" "$tracefs/available_filter_functions" "$tmp/out" | sort |
+		awk -v step="$(scaled 3 1)" 'NR % step == 0' >"$work/functions"
+}
+
+attach_oracle() {
+	local address
+	[ ! -e /proc/oracle ] || return 0
+	choose_functions
+	insmod "$fixtures/oracle.ko"
+	while read -r _ address; do
+		echo "watch $address" >/proc/oracle
+	done <"$work/functions"
+	echo attach >/proc/oracle
+	cat /proc/kallsyms >"$work/kallsyms"
+}
+
+# observe ROUNDS ACTIONS OPTION...: traces the sample beside the oracle, and sets compare-stacks's totals.
+observe() {
+	attach_oracle
+	{
+		awk '{ printf "%sfbt:vmlinux:%s:entry\n", (NR > 1 ? "," : ""), $1 }' "$work/functions"
+		echo "/((int *)0x$(awk '$3 == "oracle_watching" { print $1 }' "$work/kallsyms"))[cpu] &&"
+		echo "execname != \"fbtrace\"/ $2"
+	} >"$tmp/script.d"
+	trace "echo open >/proc/oracle; workload $1; echo close >/proc/oracle" \
+		-b 32m -x stackframes=100 -o "$tmp/calls" -s "$tmp/script.d" "${@:3}"
+	cat /proc/oracle >"$tmp/oracle"
+	compare-stacks "$tmp/oracle" "$tmp/calls" "$work/kallsyms" >"$tmp/totals"
+	# shellcheck source=/dev/null
+	. "$tmp/totals"
+	note "${*:3}: $(xargs <"$tmp/totals")"
+	expect_equal "$err" ''
+	expect_true "$functions >= 200 && $interrupted > 0"
+	expect_true "$miscounted == 0 && $wrong == 0"
+	expect_true "($equal + $equal_so_far) * 1000 >= $calls * 999"
+}
+
+count_stacks() {
+	observe "$(scaled 4 10)" '{ @[probefunc, stack()] = count(); } END { printa("call %s %@d\n%k\n", @); }' "$@"
+}
+
+test_arguments_of_callers_equal_what_their_entry_probes_saw() {
+	observe "$(scaled 1 2)" '{
+		printf("call %s 1 %d %d %x %x %x %x %x %x %x %x %x %x\n", probefunc, tid, cpu,
+		    arg0, arg1, arg2, arg3, arg4, arg5, arg6, arg7, arg8, arg9);
+		stack();
+	}' -x stackargs
+	expect_true "$wrong_entry_args == 0"
+	compare-args "$tmp/calls" >"$tmp/totals"
+	# shellcheck source=/dev/null
+	. "$tmp/totals"
+	note "arguments: $(xargs <"$tmp/totals")"
+	expect_true "$compared_functions >= 100 && $wrong_args == 0"
+	expect_true "$recovered * 100 >= $args * 80"
+}
+
+test_counted_stacks_by_block_analysis() {
+	count_stacks -x unwind=bb -x probes=int3
+}
+
+test_counted_stacks_by_the_kernels_method() {
+	count_stacks -x unwind="$second_method" -x probes=auto
+}
+
+mkdir "$work"
+trap 'rm -r "$work"; [ ! -e /proc/oracle ] || rmmod oracle' EXIT
+run_tests "$@"
