@@ -3,7 +3,11 @@
 #include "unwind/walk/function.h"
 #include "unwind/walk/types.h"
 
-#include <inttypes.h>
+struct text {
+	char *buf;
+	size_t size;
+	size_t length; /* that it would have with room enough */
+};
 
 static const char *enumerator(const struct btf *btf, const struct btf_type *type, uint64_t value)
 {
@@ -21,8 +25,28 @@ static const char *enumerator(const struct btf *btf, const struct btf_type *type
 	return NULL;
 }
 
-static void append_typed(GString *text, const struct btf *btf, const struct fbu_param *param,
-			 uint64_t value)
+static void put(struct text *text, const char *string)
+{
+	for (; *string; string++, text->length++)
+		if (text->length + 1 < text->size)
+			text->buf[text->length] = *string;
+}
+
+/* printf() would cost more than finding the value did. */
+static inline void put_number(struct text *text, uint64_t number, unsigned int base)
+{
+	char digits[sizeof("18446744073709551615")], *first = digits + sizeof(digits) - 1;
+
+	*first = '\0';
+	do
+		*--first = "0123456789abcdef"[number % base];
+	while (number /= base);
+	put(text, base == 16 ? "0x" : "");
+	put(text, first);
+}
+
+static void put_typed(struct text *text, const struct btf *btf, const struct fbu_param *param,
+		      uint64_t value)
 {
 	const struct btf_type *type = plain_type(btf, param->type);
 	bool is_number = type && (btf_is_int(type) || btf_is_any_enum(type));
@@ -33,17 +57,21 @@ static void append_typed(GString *text, const struct btf *btf, const struct fbu_
 	else if (is_number && (btf_int_encoding(type) & BTF_INT_BOOL) && value <= 1)
 		name = value ? "true" : "false";
 
-	if (param->size > sizeof(value))
-		g_string_append_printf(text, "{0x%" PRIx64 ", ...}", value);
-	else if (name)
-		g_string_append(text, name);
-	else if (type_is_signed(type))
-		g_string_append_printf(text, "%" PRId64, (int64_t)value);
-	/* An unsigned number this large is an address or a mask. */
-	else if (is_number && value <= UINT32_MAX)
-		g_string_append_printf(text, "%" PRIu64, value);
-	else
-		g_string_append_printf(text, "0x%" PRIx64, value);
+	if (param->size > sizeof(value)) {
+		put(text, "{");
+		put_number(text, value, 16);
+		put(text, " ...}");
+	} else if (name) {
+		put(text, name);
+	} else if (type_is_signed(type)) {
+		put(text, (int64_t)value < 0 ? "-" : "");
+		put_number(text, (int64_t)value < 0 ? -value : value, 10);
+	} else if (is_number && value <= UINT32_MAX) {
+		put_number(text, value, 10);
+	} else {
+		/* An unsigned number this large is an address or a mask. */
+		put_number(text, value, 16);
+	}
 }
 
 static bool find_prototype(struct fbu_image *image, const struct fbu_frame *frame,
@@ -57,32 +85,41 @@ static bool find_prototype(struct fbu_image *image, const struct fbu_frame *fram
 	       prototype->count == frame->arg_count;
 }
 
+static void put_args(struct text *text, const struct fbu_frame *frame,
+		     const struct fbu_prototype *prototype)
+{
+	put(text, "(");
+	for (uint32_t i = 0; i < MIN(frame->arg_count, FBU_MAX_ARGS); i++) {
+		const char *name = prototype ? prototype->params[i].name : NULL;
+
+		put(text, i ? ", " : "");
+		put(text, name && *name ? name : "arg");
+		if (!name || !*name)
+			put_number(text, i, 10);
+		put(text, "=");
+		if (!frame->args[i].known)
+			put(text, "?");
+		else if (prototype)
+			put_typed(text, prototype->btf, &prototype->params[i],
+				  frame->args[i].value);
+		else
+			put_number(text, frame->args[i].value, 16);
+	}
+	if (prototype && prototype->variadic)
+		put(text, frame->arg_count ? ", ..." : "...");
+	put(text, ")");
+}
+
 int fbu_frame_format_args(struct fbu_image *image, const struct fbu_frame *frame, char *buf,
 			  size_t size)
 {
-	g_autoptr(GString) text = g_string_new("(");
+	struct text text = { buf, size, 0 };
 	struct fbu_prototype prototype;
 	bool typed = find_prototype(image, frame, &prototype);
 
-	for (uint32_t i = 0; i < MIN(frame->arg_count, FBU_MAX_ARGS); i++) {
-		const char *name = typed ? prototype.params[i].name : NULL;
-
-		if (i)
-			g_string_append(text, ", ");
-		if (name && *name)
-			g_string_append_printf(text, "%s=", name);
-		else
-			g_string_append_printf(text, "arg%u=", i);
-		if (!frame->args[i].known)
-			g_string_append_c(text, '?');
-		else if (typed)
-			append_typed(text, prototype.btf, &prototype.params[i],
-				     frame->args[i].value);
-		else
-			g_string_append_printf(text, "0x%" PRIx64, frame->args[i].value);
-	}
-	if (typed && prototype.variadic)
-		g_string_append(text, frame->arg_count ? ", ..." : "...");
-	g_string_append_c(text, ')');
-	return g_snprintf(buf, size, "%s", typed || frame->arg_count ? text->str : "");
+	if (typed || frame->arg_count)
+		put_args(&text, frame, typed ? &prototype : NULL);
+	if (size)
+		buf[MIN(text.length, size - 1)] = '\0';
+	return (int)text.length;
 }

@@ -34,6 +34,7 @@ struct function {
 	struct signature signature;
 	GArray *tail_calls; /* NULL until they are needed */
 	bool leaves_unseen; /* it may tail-call a function that its code does not name */
+	bool unbounded; /* some function in its chains of tail calls does, or they are too many */
 };
 
 struct functions {

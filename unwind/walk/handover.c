@@ -114,7 +114,8 @@ bool fbu_function_handover(struct functions *functions, struct function *called,
 	for (unsigned int i = 0; i < MAX_ARG_WORDS; i++)
 		same.values[i] =
 			value_of(fbu_arg_symbol(functions->abi, i), 0, functions->abi->word);
-	if (!visit(&search, called, 0, &same) || !search.arrivals)
+	called->unbounded = called->unbounded || !visit(&search, called, 0, &same);
+	if (called->unbounded || !search.arrivals)
 		return false;
 	/* Each turn of a loop may change the arguments, unless no chain leads back at all. */
 	return !search.looped || (called == running && search.arrivals == 1);

@@ -23,9 +23,8 @@ struct binding {
 
 struct scope {
 	struct rule *rule;
-	const struct facts *facts;
-	bool linked; /* @handed is known */
-	struct arg_words handed; /* this frame's arguments, in the symbols of its caller */
+	struct facts *facts;
+	const struct link *link; /* from its caller, or NULL */
 	guint first_binding; /* of local symbols */
 	guint end_binding;
 	struct value entry[SYMBOL_LOCAL]; /* the meanings of the other symbols */
@@ -36,17 +35,16 @@ struct resolver {
 	const struct fbu_snapshot *snapshot;
 	const struct x86_abi *abi;
 	struct scope *scopes;
-	GArray *cells; /* by symbol */
+	struct cell *cells; /* by symbol; each holding makes at most one */
+	uint32_t cell_count;
 	GArray *bindings;
 	GArray *guards;
 };
 
 static struct value make_cell(struct resolver *resolver, size_t anchor, bool load, int32_t offset)
 {
-	struct cell cell = { load ? offset : 0, anchor, load };
-
-	g_array_append_val(resolver->cells, cell);
-	return value_of(resolver->cells->len - 1, load ? 0 : offset, resolver->abi->word);
+	resolver->cells[resolver->cell_count] = (struct cell){ load ? offset : 0, anchor, load };
+	return value_of(resolver->cell_count++, load ? 0 : offset, resolver->abi->word);
 }
 
 static struct value *find_meaning(const struct resolver *resolver, struct scope *scope,
@@ -141,7 +139,7 @@ static struct fetch make_fetch(const struct resolver *resolver, struct value val
 
 	if (!value.symbol || value_proven(value) < parameter->size)
 		return fetch;
-	cell = &g_array_index(resolver->cells, struct cell, value.symbol);
+	cell = &resolver->cells[value.symbol];
 	fetch.anchor = cell->anchor;
 	fetch.offset = cell->offset;
 	fetch.load_size = cell->load ? width : 0;
@@ -168,24 +166,15 @@ static struct function *find_called(struct resolver *resolver, struct scope *sco
 
 static void link_to_callee(struct resolver *resolver, struct scope *scope, struct scope *callee)
 {
-	const struct x86_abi *abi = resolver->abi;
 	struct function *called = find_called(resolver, scope);
-	const struct signature *signature;
-	struct arg_words handover;
+	const struct link *link;
 
-	if (!called || !callee->rule->function ||
-	    !fbu_function_handover(&resolver->walker->functions, called, callee->rule->function,
-				   &handover))
+	if (!called || !callee->rule->function)
 		return;
-	fbu_args_compose(abi, &scope->facts->outgoing, &handover, &callee->handed);
-	callee->linked = true;
-
-	/* Past its parameters the callee sees the caller's variables, which pointers may reach. */
-	signature = fbu_function_signature(&resolver->walker->functions, callee->rule->function);
-	for (unsigned int i = 0; i < MAX_ARG_WORDS; i++)
-		if (i < MAX_ARG_REGS || signature_has(signature, i))
-			bind(resolver, scope, callee->handed.values[i],
-			     callee->entry[fbu_arg_symbol(abi, i)]);
+	link = fbu_facts_link(resolver->walker, scope->facts, called, callee->rule->function);
+	callee->link = link;
+	for (unsigned int i = 0; i < link->count; i++)
+		bind(resolver, scope, link->handed[i].value, callee->entry[link->handed[i].symbol]);
 }
 
 /* Another method may have put the frame elsewhere than the analysis would; then nothing is sure. */
@@ -224,13 +213,11 @@ static void open_scope(struct resolver *resolver, size_t index)
 
 static void take_from_caller(struct resolver *resolver, struct scope *scope)
 {
-	for (unsigned int i = 0; i < MAX_ARG_WORDS && scope->linked; i++) {
-		uint32_t symbol = fbu_arg_symbol(resolver->abi, i);
+	const struct link *link = scope->link;
 
-		if (symbol)
-			improve(&scope->entry[symbol],
-				meaning_of(resolver, scope + 1, scope->handed.values[i]));
-	}
+	for (unsigned int i = 0; link && i < link->count; i++)
+		improve(&scope->entry[link->handed[i].symbol],
+			meaning_of(resolver, scope + 1, link->handed[i].value));
 }
 
 static uint8_t add_fetches(struct resolver *resolver, const struct scope *scope, GArray *fetches)
@@ -294,13 +281,12 @@ static struct recipe *write_recipe(struct resolver *resolver, size_t count)
 struct recipe *fbu_recipe_compile(struct fbu_walker *walker, const struct fbu_snapshot *snapshot,
 				  size_t count)
 {
-	g_autoptr(GArray) cells = g_array_sized_new(FALSE, FALSE, sizeof(struct cell), 32 * count);
+	g_autofree struct cell *cells = g_new(struct cell, SYMBOL_ZERO + 1 + count * MAX_HOLDINGS);
 	g_autoptr(GArray) bindings = g_array_new(FALSE, FALSE, sizeof(struct binding));
 	g_autoptr(GArray) guards = g_array_new(FALSE, FALSE, sizeof(struct guard));
 	g_autofree struct scope *scopes = g_new0(struct scope, count);
-	struct resolver resolver = {
-		walker, snapshot, walker->abi, scopes, cells, bindings, guards
-	};
+	struct resolver resolver = { walker, snapshot, walker->abi, scopes,
+				     cells,  0,	       bindings,    guards };
 
 	/* The cells of SYMBOL_UNKNOWN and SYMBOL_ZERO. */
 	make_cell(&resolver, ANCHOR_INDEX_ZERO, false, 0);

@@ -30,7 +30,9 @@ static void set_route(const struct fbu_walker *walker, struct rule *rule)
 		   (!frame->bp.load || frame->bp.anchor == ANCHOR_CFA)) {
 		step.kind = FBU_STEP_CALL;
 		step.bp_offset = frame->bp.offset;
-		if (!step.indirect && step.bp_offset <= 0 && walker->abi->word == sizeof(uint64_t))
+		rule->reach = MAX((int32_t)sizeof(uint64_t), -step.bp_offset);
+		if (!step.indirect && !rule->refusal && walker->abi->word == sizeof(uint64_t) &&
+		    (!step.bp_offset || step.bp_offset <= -(int32_t)sizeof(uint64_t)))
 			rule->route = ROUTE_QUICK;
 	} else {
 		return;
@@ -76,7 +78,7 @@ static uint64_t address_within(const struct rule *rule)
 										 rule->pc;
 }
 
-static bool replay_to(struct fbu_walker *walker, const struct rule *rule, struct replay *replay)
+bool fbu_rule_replay(struct fbu_walker *walker, const struct rule *rule, struct replay *replay)
 {
 	struct analysis *analysis = fbu_function_analysis(&walker->functions, rule->function);
 	uint32_t node =
@@ -95,7 +97,7 @@ static void analyse(struct fbu_walker *walker, struct rule *rule)
 	const struct node *node;
 	struct replay replay;
 
-	if (!replay_to(walker, rule, &replay))
+	if (!fbu_rule_replay(walker, rule, &replay))
 		return;
 	node = &replay.analysis->graph.nodes[replay.node];
 	if (rule->stance == STANCE_RETURN && !may_return_to(node, rule->pc)) {
@@ -229,62 +231,6 @@ struct rule *fbu_rule_make(struct fbu_walker *walker, uint64_t pc, enum stance s
 
 void fbu_rule_free(void *rule)
 {
-	g_free(((struct rule *)rule)->facts);
+	fbu_facts_free(((struct rule *)rule)->facts);
 	g_free(rule);
-}
-
-static struct facts *make_facts(const struct holding *holdings, unsigned int count)
-{
-	struct facts *facts = g_malloc0(sizeof(*facts) + count * sizeof(*holdings));
-
-	facts->count = count;
-	memcpy(facts->holdings, holdings, count * sizeof(*holdings));
-	return facts;
-}
-
-static struct facts *facts_at_exit(const struct x86_abi *abi)
-{
-	struct holding holdings[FBU_REG_COUNT];
-	unsigned int count = 0;
-
-	for (int reg = 0; reg < FBU_REG_COUNT; reg++)
-		if (abi->preserved & X86_BIT(reg))
-			holdings[count++] = (struct holding){
-				value_of(SYMBOL_REG(reg), 0, abi->word),
-				{ reg, false, 0 },
-			};
-	return make_facts(holdings, count);
-}
-
-static void note_call(const struct replay *replay, struct facts *facts)
-{
-	const struct node *node = &replay->analysis->graph.nodes[replay->node];
-
-	/* The kernel may have changed a static call's callee since the code was read. */
-	if (!node_is_call(node) ||
-	    (node->flags & (NODE_STATIC_CALL | NODE_LOCAL_CALL | NODE_ALTERNATIVE)))
-		return;
-	fbu_frame_outgoing(replay, &facts->outgoing);
-	if (node->target)
-		facts->callee = value_of(SYMBOL_ZERO, (int64_t)node->target, replay->machine.word);
-	else if (node->target_reg >= 0)
-		facts->callee = replay->machine.state.regs[node->target_reg];
-}
-
-const struct facts *fbu_rule_facts(struct fbu_walker *walker, struct rule *rule)
-{
-	bool in_call = rule->stance == STANCE_RETURN;
-	struct holding holdings[MAX_HOLDINGS];
-	struct replay replay;
-
-	if (rule->facts || rule->analysed.kind != FRAME_CALLED)
-		return rule->facts;
-	if (rule->stance == STANCE_EXIT) {
-		rule->facts = facts_at_exit(walker->abi);
-	} else if (replay_to(walker, rule, &replay) && replay.known) {
-		rule->facts = make_facts(holdings, fbu_frame_holdings(&replay, in_call, holdings));
-		if (in_call)
-			note_call(&replay, rule->facts);
-	}
-	return rule->facts;
 }

@@ -10,6 +10,8 @@
 
 #define MAX_RULES (1U << 18)
 
+#define SP_AND_BP (X86_BIT(FBU_SP) | X86_BIT(FBU_BP))
+
 #define PT_REGS_IP 128
 #define IRET_CS 8
 #define IRET_SP 24
@@ -105,7 +107,7 @@ static void find_segment(struct walk *walk)
 	for (size_t i = 0; i < walk->snapshot->segment_count; i++) {
 		const struct fbu_segment *segment = &walk->snapshot->segments[i];
 
-		if (sp - segment->addr < segment->size) {
+		if (sp >= segment->addr && sp - segment->addr < segment->size) {
 			walk->segment = *segment;
 			return;
 		}
@@ -121,7 +123,13 @@ static bool stop(struct walk *walk, const char *why)
 static bool read_word(struct walk *walk, uint64_t addr, uint64_t *word)
 {
 	const struct x86_abi *abi = walk->walker->abi;
+	uint64_t offset = addr - walk->segment.addr;
 
+	if (offset < walk->segment.size && walk->segment.size - offset >= sizeof(*word)) {
+		memcpy(word, (const uint8_t *)walk->segment.bytes + offset, sizeof(*word));
+		*word &= abi->mask;
+		return true;
+	}
 	return fbu_snapshot_word(walk->snapshot, addr & abi->mask, abi->word, word);
 }
 
@@ -267,7 +275,8 @@ static bool check_progress(struct walk *walk)
 {
 	const struct fbu_frame *frames = walk->walker->frames;
 	uint64_t sp = walk->cursor.regs[sp_register(walk)];
-	bool same_segment = sp - walk->segment.addr < walk->segment.size;
+	bool same_segment =
+		sp >= walk->segment.addr && sp - walk->segment.addr < walk->segment.size;
 
 	if (!same_segment)
 		find_segment(walk);
@@ -293,61 +302,77 @@ static __attribute__((noinline)) bool step_slowly(struct walk *walk, struct rule
 	return check_progress(walk);
 }
 
-/* Nearly every step: up the same stack, to a return address. False leaves the rest to try. */
-static inline bool step_quickly(struct walk *walk, const struct fbu_step *step)
+static inline void add_frame(struct fbu_walker *walker, size_t index, const struct rule *rule,
+			     uint64_t pc, uint64_t sp, uint64_t bp, unsigned int flags)
 {
-	struct fbu_cursor *cursor = &walk->cursor;
-	uint64_t cfa = cursor->regs[step->base] + step->offset, top = cfa - walk->segment.addr;
-	const uint8_t *bytes = walk->segment.bytes;
-	uint32_t known = cursor->known & (X86_BIT(FBU_SP) | X86_BIT(FBU_BP));
+	struct fbu_frame *frame = &walker->frames[index];
 
-	if (!(known & X86_BIT(step->base)) || cfa <= cursor->regs[FBU_SP] ||
-	    top > walk->segment.size || top < sizeof(uint64_t) ||
-	    top < (uint64_t) - (int64_t)step->bp_offset)
-		return false;
-	memcpy(&cursor->pc, bytes + top - sizeof(uint64_t), sizeof(uint64_t));
-	if (step->bp_offset) {
-		memcpy(&cursor->regs[FBU_BP], bytes + top + step->bp_offset, sizeof(uint64_t));
-		known |= X86_BIT(FBU_BP);
-	}
-	cursor->regs[FBU_SP] = cfa;
-	cursor->known = known | X86_BIT(FBU_SP);
-	walk->stance = STANCE_RETURN;
-	note_cfa(walk, cfa, TRAIL_CFA_KNOWN);
-	return true;
-}
-
-static inline void add_frame(struct walk *walk, const struct rule *rule, int sp_reg)
-{
-	struct fbu_walker *walker = walk->walker;
-	struct fbu_frame *frame = &walker->frames[walk->index];
-	const struct fbu_cursor *cursor = &walk->cursor;
-
-	frame->pc = cursor->pc;
-	frame->sp = cursor->regs[sp_reg];
+	frame->pc = pc;
+	frame->sp = sp;
 	frame->exact = rule->exact;
 	frame->step = rule->step;
 	frame->arg_count = 0;
-	walker->anchors[ANCHOR_INDEX(walk->index, FRAME_SP)] = cursor->regs[FBU_SP];
-	walker->anchors[ANCHOR_INDEX(walk->index, FRAME_BP)] = cursor->regs[FBU_BP];
-	walker->trail[walk->index] =
-		(uintptr_t)rule | (cursor->known & X86_BIT(FBU_BP) ? TRAIL_BP_KNOWN : 0);
+	walker->anchors[ANCHOR_INDEX(index, FRAME_SP)] = sp;
+	walker->anchors[ANCHOR_INDEX(index, FRAME_BP)] = bp;
+	walker->trail[index] = (uintptr_t)rule | flags;
+}
+
+/*
+ * Nearly every step: up the same stack, from one return address to the next. Returns the rule of
+ * the first frame that needs more, or NULL at @limit.
+ */
+static inline struct rule *walk_quickly(struct walk *walk, struct rule *rule, size_t limit)
+{
+	struct fbu_cursor *cursor = &walk->cursor;
+	struct fbu_walker *walker = walk->walker;
+	uint64_t pc = cursor->pc, sp = cursor->regs[FBU_SP], bp = cursor->regs[FBU_BP];
+	uint64_t end = walk->segment.addr + walk->segment.size;
+	size_t index = walk->index;
+
+	while (rule && rule->route == ROUTE_QUICK) {
+		const struct fbu_step *step = &rule->step;
+		uint64_t cfa = (step->base == FBU_SP ? sp : bp) + step->offset;
+		const uint8_t *above;
+
+		if (G_UNLIKELY(cfa <= sp || cfa > end || cfa - sp < rule->reach))
+			break;
+		above = (const uint8_t *)walk->segment.bytes + (cfa - walk->segment.addr);
+		add_frame(walker, index, rule, pc, sp, bp, TRAIL_BP_KNOWN | TRAIL_CFA_KNOWN);
+		walker->anchors[ANCHOR_INDEX(index, FRAME_CFA)] = sp = cfa;
+		memcpy(&pc, above - sizeof(pc), sizeof(pc));
+		if (step->bp_offset)
+			memcpy(&bp, above + step->bp_offset, sizeof(bp));
+		rule = ++index < limit ? find_rule(walker, pc, STANCE_RETURN) : NULL;
+	}
+	if (index != walk->index) {
+		cursor->pc = pc;
+		cursor->regs[FBU_SP] = sp;
+		cursor->regs[FBU_BP] = bp;
+		cursor->known = SP_AND_BP;
+		walk->stance = STANCE_RETURN;
+		walk->index = index;
+	}
+	return rule;
 }
 
 static size_t walk_frames(struct walk *walk, size_t limit)
 {
-	int sp_reg = sp_register(walk);
+	const struct fbu_cursor *cursor = &walk->cursor;
 
 	for (walk->index = 0; walk->index < limit; walk->index++) {
-		struct rule *rule = find_rule(walk->walker, walk->cursor.pc, walk->stance);
+		struct rule *rule = find_rule(walk->walker, cursor->pc, walk->stance);
 
+		if (G_LIKELY((cursor->known & SP_AND_BP) == SP_AND_BP && walk->segment.size))
+			rule = walk_quickly(walk, rule, limit);
+		if (!rule)
+			break;
 		if (G_UNLIKELY(rule->refusal) && walk->index) {
 			walk->stopped = rule->refusal;
 			return walk->index;
 		}
-		add_frame(walk, rule, sp_reg);
-		if (G_LIKELY(rule->route == ROUTE_QUICK) && step_quickly(walk, &rule->step))
-			continue;
+		add_frame(walk->walker, walk->index, rule, cursor->pc,
+			  cursor->regs[sp_register(walk)], cursor->regs[FBU_BP],
+			  cursor->known & X86_BIT(FBU_BP) ? TRAIL_BP_KNOWN : 0);
 		if (!step_slowly(walk, rule))
 			return walk->index + 1;
 	}

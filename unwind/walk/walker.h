@@ -19,10 +19,23 @@ enum route {
 	ROUTE_METHOD, /* by ORC, frame pointers or APCS */
 };
 
+/* What a call site hands to one frame that has been seen under it. */
+struct link {
+	struct link *next;
+	const struct function *called;
+	const struct function *running;
+	unsigned int count;
+	struct {
+		uint32_t symbol; /* of an argument of @running */
+		struct value value; /* in the symbols of the call site */
+	} handed[];
+};
+
 /* Where a frame keeps its values, and what it handed to its callee. */
 struct facts {
 	struct arg_words outgoing;
 	struct value callee; /* the address that it called */
+	struct link *links;
 	unsigned int count;
 	struct holding holdings[];
 };
@@ -34,6 +47,7 @@ struct rule {
 	bool exact; /* for the frame */
 	bool lasting; /* what another method does here may be kept */
 	struct fbu_step step;
+	uint32_t reach; /* of ROUTE_QUICK: how many bytes below the CFA the step reads */
 	const char *refusal; /* why no frame but the first can stand here, or NULL */
 	struct function *function;
 	struct facts *facts; /* NULL until they are needed */
@@ -99,10 +113,15 @@ static inline uint64_t rule_hash(uint64_t pc)
 
 struct rule *fbu_rule_make(struct fbu_walker *walker, uint64_t pc, enum stance stance);
 void fbu_rule_free(void *rule);
+/* Replays the function's analysis up to the rule's instruction, if it has one. */
+bool fbu_rule_replay(struct fbu_walker *walker, const struct rule *rule, struct replay *replay);
 /* Keeps the step that ORC has made from this rule's address. */
 void fbu_rule_learn(struct fbu_walker *walker, struct rule *rule, const struct fbu_step *step);
 /* NULL where the analysis has not decided the frame. */
-const struct facts *fbu_rule_facts(struct fbu_walker *walker, struct rule *rule);
+struct facts *fbu_rule_facts(struct fbu_walker *walker, struct rule *rule);
+const struct link *fbu_facts_link(struct fbu_walker *walker, struct facts *facts,
+				  struct function *called, struct function *running);
+void fbu_facts_free(struct facts *facts);
 
 /* Gives the first @count frames of the walk that has just been made their arguments. */
 void fbu_recover_args(struct fbu_walker *walker, const struct fbu_snapshot *snapshot, size_t count);
