@@ -123,12 +123,19 @@ static void write_colour(FILE *file, const struct box *box)
 		fprintf(file, "#%02x%02x%02x", 135 + shade / 7, 185 + shade / 8, 235 + tint / 16);
 }
 
+/* Boxes are short of room, and the tooltip has the whole name. */
+static const char *without_module(const char *name)
+{
+	size_t length = strspn(name, G_CSET_a_2_z G_CSET_A_2_Z G_CSET_DIGITS "_");
+
+	return length && name[length] == '`' ? name + length + 1 : name;
+}
+
 static void write_box(FILE *file, const struct graph *graph, const struct box *box)
 {
 	double total = (double)box_at(graph, 0)->value, share = (double)box->value / total;
 	double pixels = share * (WIDTH - 2 * MARGIN);
 	glong room = (glong)((pixels - 6) / CHARACTER);
-	const char *label = box->name;
 
 	fprintf(file, "<svg x=\"%.3f%%\" y=\"%u\" width=\"%.3f%%\" height=\"%d\"%s data-span=\"",
 		100 * (double)box->start / total, (graph->depth - box->depth) * ROW, 100 * share,
@@ -144,10 +151,8 @@ static void write_box(FILE *file, const struct graph *graph, const struct box *b
 		100 * share);
 	write_colour(file, box);
 	fputs("\"/><text x=\"3\" y=\"13\">", file);
-	if (g_str_has_prefix(label, "vmlinux`"))
-		label += strlen("vmlinux`");
 	if (room >= 3)
-		write_text(file, label, room);
+		write_text(file, without_module(box->name), room);
 	fputs("</text></svg>\n", file);
 }
 

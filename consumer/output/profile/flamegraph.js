@@ -12,7 +12,7 @@ const boxes = Array.from(area.children, element => {
 	const [start, value] = element.dataset.span.split(' ').map(Number);
 	const title = element.firstChild.textContent;
 	const name = title.slice(0, title.lastIndexOf(' ('));
-	const label = Array.from(name.replace(/^vmlinux`/, ''));
+	const label = Array.from(name.replace(/^\w+`/, ''));
 	return { element, start, value, title, name, label, y: element.y.baseVal.value };
 });
 const byElement = new Map(boxes.map(box => [box.element, box]));
