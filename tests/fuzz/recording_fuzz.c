@@ -1,0 +1,73 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Replays any bytes as a recording, alone or twice over, with every probe enabled. */
+#include "provider/record.h"
+#include "provider/recording/replay.h"
+#include "tests/fuzz/recording_file.h"
+
+#include <stdlib.h>
+
+/* Ticks are made up, and a file can claim to span centuries. */
+#define MAX_POLLS 3
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+
+static int take_record(void *arg, const struct fbt_record *record, struct fbu_image *image)
+{
+	const struct backend *backend = arg;
+	struct record_snapshot taken;
+	const char *host, *kernel;
+	struct fbu_walker *walker;
+	struct fbu_stack stack;
+
+	if (!record_is_valid(record, record->size) || !catalog_probe(backend->catalog, record->id))
+		abort();
+	replay_identify(backend, image, &host, &kernel);
+	if (image && record_get_snapshot(record, &taken) &&
+	    !fbu_walker_open(image, FBU_METHOD_BB, &walker, NULL)) {
+		fbu_walk(walker, &taken.snapshot, FBU_MAX_FRAMES, FBU_WALK_ARGS, &stack);
+		record_artificial_frames(&taken, image, &stack);
+		fbu_walker_close(walker);
+	}
+	return 0;
+}
+
+static void take_notice(void *arg G_GNUC_UNUSED, const char *message)
+{
+	if (!*message)
+		abort();
+}
+
+static void replay(struct backend *backend)
+{
+	const struct backend_sink sink = { backend, take_record, NULL, take_notice };
+	struct backend_status status = { 0 };
+	const struct probe *probe;
+	struct probe_args args;
+	int64_t target;
+
+	replay_macro(backend, "target", &target, NULL);
+	for (uint32_t id = 1; (probe = catalog_probe(backend->catalog, id)); id++) {
+		catalog_probe_args(backend->catalog, probe, &args, NULL);
+		replay_backend.enable(backend, &(struct backend_enabling){ probe, id, 0 }, 1, &sink,
+				      NULL);
+	}
+	replay_backend.start(backend, NULL);
+	for (int i = 0; i < MAX_POLLS && !status.finished; i++) {
+		replay_backend.poll(backend, 0, &sink, NULL);
+		replay_backend.status(backend, &status, NULL);
+	}
+	replay_backend.stop(backend, &sink, NULL);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+	char *path = (char *)recording_file(data, size);
+	char *const files[] = { path, size % 2 ? path : NULL, NULL };
+	struct backend *backend;
+
+	if (!replay_backend.open(&(struct backend_config){ .files = files }, &backend, NULL)) {
+		replay(backend);
+		replay_backend.close(backend);
+	}
+	return 0;
+}
