@@ -46,6 +46,21 @@ test_json_aggregations() {
 ["l","lquantize",[],3,[{"below":0,"count":1},{"value":5,"count":1},{"from":10,"count":1}]]'
 }
 
+test_json_stacks() {
+	run fbtrace --replay "$kept" -x oformat=json -x stackargs -n 'fbt::vfs_write:entry /arg2 == 6/ { stack(1); func(caller); }'
+	expect_equal "$(jq -c '.output | [(.[0].stack[] | .module, .function, .offset, .args[2]), .[1].symbol.function]' <<<"$out")" \
+		'["vmlinux","ksys_write",111,{"name":"count","value":6},"ksys_write"]'
+}
+
+# shellcheck disable=SC2016 # the backquotes are D's
+test_folded_stacks() {
+	local path='vmlinux`entry_SYSCALL_64_after_hwframe;vmlinux`do_syscall_64;vmlinux`ksys_write'
+	run fbtrace -q --replay "$kept" -x oformat=folded -n 'fbt::vfs_write:entry { @[stack(), execname] = sum(arg2); }'
+	expect_equal "$out" "sh;$path 14"
+	run fbtrace -q --replay "$kept" -x oformat=folded -n 'fbt::vfs_write:entry { stack(); }'
+	expect_equal "$out" "$path 3"
+}
+
 test_json_errors() {
 	as json 'BEGIN { x = 0; trace(1 / x); } BEGIN { exit(0); }'
 	expect_equal "$(jq -c 'select(.type == "error") | [.cause, .probe.name]' <<<"$out")" '["divzero","BEGIN"]'
