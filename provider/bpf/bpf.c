@@ -11,7 +11,6 @@
 
 /* The kernel takes about a tenth of a second to remove each kprobe. */
 #define MAX_PROBES 1000
-#define NEEDS_MODULE "; that needs the fbtrace module (-x backend=module)"
 
 struct planned {
 	const struct probe *probe;

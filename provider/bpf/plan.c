@@ -144,7 +144,7 @@ static int guard_from(struct planner *planner, const struct fbt_insn *insn, GHas
 	g_autoptr(GHashTable) frame = frame_copy(start);
 	struct terms *terms = &planner->terms;
 
-	for (; (*fuel)-- > 0; insn++) {
+	for (; !insn->action && (*fuel)-- > 0; insn++) {
 		bool on_zero = insn->op == FBT_OP_JUMP_ZERO;
 		uint64_t fixed;
 		int value, taken, passed;
@@ -165,7 +165,8 @@ static int guard_from(struct planner *planner, const struct fbt_insn *insn, GHas
 		if (value < 0)
 			break;
 		if (insn->op == FBT_OP_PREDICATE)
-			return value;
+			return only_if(terms, FBT_OP_NE, value,
+				       guard_from(planner, insn + 1, frame, fuel));
 		if (terms_is_constant(terms, value, &fixed)) {
 			insn += !fixed == on_zero ? insn->b : 0;
 			continue;

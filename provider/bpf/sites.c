@@ -12,6 +12,7 @@
 #include <errno.h>
 #include <linux/perf_event.h>
 #include <stddef.h>
+#include <string.h>
 #include <sys/ioctl.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
@@ -97,10 +98,10 @@ void sites_free(struct sites *sites)
 int sites_vet(void *image, const uint64_t *functions, size_t count, const char **reasons)
 {
 	for (size_t i = 0; i < count; i++) {
-		reasons[i] = fbt_has_ftrace_site(image, functions[i]) ?
-				     NULL :
-				     "it has no ftrace site, so the kernel lets no BPF program "
-				     "probe it; the fbtrace module (-x backend=module) may";
+		reasons[i] =
+			fbt_has_ftrace_site(image, functions[i]) ?
+				NULL :
+				"it has no ftrace site, so the kernel lets no BPF program probe it" NEEDS_MODULE;
 	}
 	return 0;
 }
@@ -238,6 +239,41 @@ static struct site exit_site(uint64_t function, const struct fbt_site *exit)
 	return site;
 }
 
+static bool note_highest(void *highest, const struct fbu_symbol *symbol)
+{
+	*(uint64_t *)highest = MAX(*(uint64_t *)highest, symbol->addr);
+	return true;
+}
+
+/*
+ * To see whether a kprobe can become a jump, the kernel decodes up to the next symbol. After a
+ * module's last one it decodes the padding, and can run into the unmapped page beyond: an oops.
+ */
+static bool is_in_last_symbol(struct fbu_image *image, uint64_t addr)
+{
+	struct fbu_symbol symbol;
+	uint64_t highest = 0;
+
+	if (!fbu_image_symbol_at(image, addr, &symbol))
+		return true;
+	if (!strcmp(symbol.module, "vmlinux"))
+		return false;
+	fbu_image_each_text_symbol(image, symbol.module, "", note_highest, &highest);
+	return highest <= addr;
+}
+
+static const char *find_exits(struct fbu_image *image, uint64_t function, GArray *exits)
+{
+	const char *refusal = fbt_exit_sites(image, function, exits);
+
+	for (guint i = 0; i < exits->len; i++) {
+		if (is_in_last_symbol(image, g_array_index(exits, struct fbt_site, i).addr))
+			return "it has an exit at the end of its module, where a kprobe can crash the "
+			       "kernel" NEEDS_MODULE;
+	}
+	return refusal;
+}
+
 /* Puts a site on every exit of the function, or on none. */
 static const struct group *watch_exits(struct sites *sites, uint64_t function, int *result,
 				       struct fbu_error *err)
@@ -250,7 +286,7 @@ static const struct group *watch_exits(struct sites *sites, uint64_t function, i
 	*result = 0;
 	if (group)
 		return group;
-	refusal = fbt_exit_sites(sites->image, function, exits);
+	refusal = find_exits(sites->image, function, exits);
 	if (refusal)
 		*result = fbu_fail(err, -EINVAL, "%s", refusal);
 	for (guint i = 0; i < exits->len && !*result; i++) {

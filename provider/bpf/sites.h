@@ -6,6 +6,9 @@
 #include "provider/bpf/programs.h"
 #include "provider/catalog.h"
 
+/* Ends the message for whatever only the module can do. */
+#define NEEDS_MODULE "; that needs the fbtrace module (-x backend=module)"
+
 struct sites;
 
 /* @programs and @image must outlive it. */
