@@ -42,8 +42,7 @@ test_everything_by_ftrace_and_int3() {
 
 test_lock_functions_can_be_probed() {
 	trace 'fx locked 50; workload 1' -x probes=int3 -n '
-		fbt::_raw_spin_*:, fbt::mutex_*:, fbt::down_*:, fbt::up_*:, fbt::*queued_*:,
-		fbt::rt_spin_*: { @[stack()] = count(); }
+		fbt::_raw_*:, fbt::mutex_*:, fbt::down_*:, fbt::up_*:, fbt::*spin_*lock: { @[stack()] = count(); }
 		_raw_spin_lock_irqsave:entry /arg0 == (uintptr_t)&fixture`fx_lock/ { @ours = count(); }
 		END { printa("taken %@d\n", @ours); trunc(@); }'
 	expect_equal "$(squeeze <<<"$out")" 'taken 50'
@@ -72,12 +71,12 @@ section_functions() {
 
 test_what_must_not_be_probed_is_left_out() {
 	# The vector's code can call these, but does not for an int3 of ours: traps from user mode,
-	# traps that nobody claims, reports of corruption, and what waits for interrupts to be on.
+	# debug traps, traps that nobody claims, reports of corruption, and what waits for interrupts to be on.
 	local unused='irqentry_enter_from_user_mode irqentry_exit_to_user_mode do_int3_user do_trap die
 		__stack_chk_fail __warn_printk _printk panic __fortify_panic kasan_report
-		preempt_schedule preempt_schedule_notrace rcu_read_unlock_special'
+		preempt_schedule preempt_schedule_notrace rcu_read_unlock_special perf_bp_event'
 	# The handler calls these only with its guard up, where a firing is skipped and counted.
-	local guarded='irq_work_queue __unwind_start unwind_next_frame unwind_get_return_address'
+	local guarded='local_clock irq_work_queue __unwind_start unwind_next_frame unwind_get_return_address'
 
 	cat /proc/kallsyms >"$tmp/kallsyms"
 	list_probeable
@@ -88,7 +87,9 @@ test_what_must_not_be_probed_is_left_out() {
 
 	xargs -n 1 <<<"$unused $guarded" >"$tmp/excused"
 	cat "$tmp/excused" "$tmp/probeable" >"$tmp/leaves"
-	trap-graph "$tmp/kallsyms" "$(address_of die_chain)" "$tmp/leaves" >"$tmp/graph"
+	# From the int3 vector, and from what a CPU that comes online runs before it has that vector.
+	trap-graph "$tmp/kallsyms" "$(address_of die_chain)" "$tmp/leaves" \
+		asm_exc_int3 cr4_init cpu_init_exception_handling >"$tmp/graph"
 	expect_match "$(<"$tmp/graph")" '^notify_die '
 	expect_match "$(<"$tmp/graph")" '^vm_[a-z_]* fbtrace '
 	awk 'NR == FNR { excused[$1]; next } !($1 in excused)' "$tmp/excused" "$tmp/graph" | expect_none_probeable

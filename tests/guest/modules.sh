@@ -44,7 +44,7 @@ test_queued_records_unwind_against_the_code_that_fired() {
 	visit twin_a 2
 	stop_tracer one
 	expect_equal "$(sort -u "$tmp/addresses" | wc -l)" 1
-	out=$(without_offsets <<<"$out" | sed -E 's/(inner|run) .*/\1/; s/\((token=)?(71|0x47).*/71/; s/\((token=)?(72|0x48).*/72/')
+	out=$(without_offsets <<<"$out" | sed -E 's/(inner|run) .*/\1/; s/\([a-z0-9]+=(71|0x47),.*/71/; s/\([a-z0-9]+=(72|0x48),.*/72/')
 	expect_output "$(for twin in a:71 b:72 a:71; do
 		printf "twin_${twin%:*}\`twin_${twin%:*}_%s\n" inner "outer ${twin#*:}" run
 	done)"

@@ -35,6 +35,7 @@ attach_oracle() {
 }
 
 # observe ROUNDS ACTIONS OPTION...: traces the sample beside the oracle, and sets compare-stacks's totals.
+# In the pauses, the consumer teaches the module the stacks that it has seen.
 observe() {
 	attach_oracle
 	{
@@ -42,8 +43,10 @@ observe() {
 		echo "/((int *)0x$(awk '$3 == "oracle_watching" { print $1 }' "$work/kallsyms"))[cpu] &&"
 		echo "execname != \"fbtrace\"/ $2"
 	} >"$tmp/script.d"
-	trace "echo open >/proc/oracle; workload $1; echo close >/proc/oracle" \
-		-b 32m -x stackframes=100 -o "$tmp/calls" -s "$tmp/script.d" "${@:3}"
+	trace "echo open >/proc/oracle
+		$(seq -f 'workload 1; sleep 0.3 # round %g' "$1")
+		echo close >/proc/oracle" \
+		-b 64m -x stackframes=100 -o "$tmp/calls" -s "$tmp/script.d" "${@:3}"
 	cat /proc/oracle >"$tmp/oracle"
 	compare-stacks "$tmp/oracle" "$tmp/calls" "$work/kallsyms" >"$tmp/totals"
 	# shellcheck source=/dev/null
@@ -56,13 +59,16 @@ observe() {
 }
 
 count_stacks() {
-	observe "$(scaled 4 10)" '{ @[probefunc, stack()] = count(); } END { printa("call %s %@d\n%k\n", @); }' "$@"
+	observe "$(scaled 3 4)" '{ @[probefunc, stack()] = count(); } END { printa("call %s %@d\n%k\n", @); }' "$@"
 }
 
 test_arguments_of_callers_equal_what_their_entry_probes_saw() {
+	# Near the top of an interrupt stack there are no words to read as arg6 to arg9.
 	observe "$(scaled 1 2)" '{
-		printf("call %s 1 %d %d %x %x %x %x %x %x %x %x %x %x\n", probefunc, tid, cpu,
-		    arg0, arg1, arg2, arg3, arg4, arg5, arg6, arg7, arg8, arg9);
+		this->top = ipl != 0 || index(probefunc, "softirq") >= 0;
+		printf("call %s 1 %d %d %d %x %x %x %x %x %x %x %x %x %x\n", probefunc, tid, cpu,
+		    this->top ? 6 : 10, arg0, arg1, arg2, arg3, arg4, arg5, this->top ? 0 : arg6,
+		    this->top ? 0 : arg7, this->top ? 0 : arg8, this->top ? 0 : arg9);
 		stack();
 	}' -x stackargs
 	expect_true "$wrong_entry_args == 0"

@@ -93,13 +93,13 @@ static void note_place(const struct traced_frame *frame, int index, enum outcome
 }
 
 static void compare_frame(const struct traced_call *call, const struct traced_frame *frame,
-			  const struct btf_type *prototype, const uint64_t *truth)
+			  const struct btf_type *prototype, const struct traced_args *truth)
 {
 	g_auto(GStrv) shown = g_strsplit_set(frame->args ?: "", ",)", -1);
 	const struct btf_param *params = btf_params(prototype);
 
 	total.frames++;
-	for (int i = 0; i < MIN(btf_vlen(prototype), TRACED_ARGS) && params[i].type; i++) {
+	for (int i = 0; i < MIN(btf_vlen(prototype), truth->valid) && params[i].type; i++) {
 		const char *text = i < (int)g_strv_length(shown) ? strchr(shown[i], '=') : NULL;
 		bool known = text && text[1] != '?';
 
@@ -110,11 +110,12 @@ static void compare_frame(const struct traced_call *call, const struct traced_fr
 		note_place(frame, i, known ? RECOVERED : UNKNOWN);
 		if (!known)
 			continue;
-		if (shows_value(text + 1, params[i].type, truth[i]))
+		if (shows_value(text + 1, params[i].type, truth->values[i]))
 			total.recovered++;
 		else if (total.wrong++ < MAX_SHOWN)
 			fprintf(stderr, "line %zu: %s+0x%lx shows %s but was entered with 0x%lx\n",
-				call->line, frame->function, frame->offset, shown[i], truth[i]);
+				call->line, frame->function, frame->offset, shown[i],
+				truth->values[i]);
 	}
 }
 
@@ -126,7 +127,7 @@ static void take_frame(const struct traced_call *call, size_t index)
 								  strlen(frame->function));
 	const struct btf_type *prototype = g_hash_table_lookup(prototypes, name);
 	g_autofree char *key = entry_key(call, name, index + 1);
-	const uint64_t *truth = g_hash_table_lookup(entries, key);
+	const struct traced_args *truth = g_hash_table_lookup(entries, key);
 
 	if (!prototype || !truth || (!cold && frame->offset <= ENTRY_SIZE))
 		return;
@@ -142,7 +143,7 @@ static void take_call(const struct traced_call *call)
 		if (call->frames[i].module)
 			take_frame(call, i);
 	g_hash_table_insert(entries, entry_key(call, call->function, 0),
-			    g_memdup2(call->args, sizeof(call->args)));
+			    g_memdup2(&call->args, sizeof(call->args)));
 }
 
 int main(int argc, char **argv)

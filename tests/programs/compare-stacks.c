@@ -25,6 +25,7 @@ struct group {
 
 static GHashTable *kernel_frames; /* every address in the oracle's stacks */
 static GHashTable *kernel_groups; /* function -> GPtrArray of groups */
+static GHashTable *reasons; /* for ending early, each shown once */
 static GPtrArray *leftovers; /* fbtrace's groups that equal none of the kernel's */
 static GHashTable *hit_balance, *arg_balance; /* text -> the kernel's count less fbtrace's */
 
@@ -175,7 +176,8 @@ static void take_traced_call(const struct traced_call *call)
 	balance(hit_balance, g_strdup(call->function), -call->count);
 	if (call->has_args) {
 		total.with_args++;
-		balance(arg_balance, describe_args(call->function, call->tid, call->args), -1);
+		balance(arg_balance, describe_args(call->function, call->tid, call->args.values),
+			-1);
 	}
 }
 
@@ -216,12 +218,12 @@ static struct group *find_nearest(const struct group *ours, bool must_agree)
 
 static void judge_leftover(struct group *ours)
 {
-	static int marked_shown, wrong_shown;
+	static int wrong_shown;
 	struct group *kernel;
 
 	while (ours->unpaired && (kernel = find_nearest(ours, true))) {
 		*(ours->whole ? &total.equal_so_far : &total.marked) += pair(kernel, ours);
-		if (!ours->whole && marked_shown++ < MAX_SHOWN)
+		if (!ours->whole && g_hash_table_add(reasons, (char *)ours->stopped))
 			show_group("marked", ours);
 	}
 	total.wrong += ours->unpaired;
@@ -263,6 +265,7 @@ int main(int argc, char **argv)
 		errx(2, "usage: compare-stacks ORACLE-LOG FBTRACE-OUTPUT KALLSYMS");
 	kernel_frames = g_hash_table_new(NULL, NULL);
 	kernel_groups = g_hash_table_new(g_str_hash, g_str_equal);
+	reasons = g_hash_table_new(g_str_hash, g_str_equal);
 	leftovers = g_ptr_array_new();
 	hit_balance = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
 	arg_balance = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);

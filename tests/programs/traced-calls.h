@@ -2,9 +2,10 @@
 /*
  * Reads what the tests' D scripts print: for each call, or each group of calls with one stack,
  *
- *   call FUNCTION COUNT [TID CPU ARG0 ... ARG9]
+ *   call FUNCTION COUNT [TID CPU VALID ARG0 ... ARG9]
  *
- * with the arguments in hexadecimal, and then the stack as fbtrace shows it.
+ * with the arguments in hexadecimal, the first VALID of them true, and then the stack as fbtrace
+ * shows it.
  */
 #ifndef TRACED_CALLS_H
 #define TRACED_CALLS_H
@@ -28,13 +29,18 @@ struct traced_frame {
 	const char *args; /* what follows the opening parenthesis, or NULL */
 };
 
+struct traced_args {
+	long valid;
+	uint64_t values[TRACED_ARGS];
+};
+
 struct traced_call {
 	size_t line;
 	const char *function;
 	long count;
 	bool has_args;
 	long tid, cpu;
-	uint64_t args[TRACED_ARGS];
+	struct traced_args args;
 	const char *stopped; /* the mark of a walk that ended early, or NULL */
 	size_t depth;
 	struct traced_frame frames[TRACED_MAX_DEPTH];
@@ -49,8 +55,9 @@ static inline void traced_parse_header(struct traced_call *call, char *text)
 	call->has_args = *text;
 	call->tid = strtol(text, &text, 10);
 	call->cpu = strtol(text, &text, 10);
+	call->args.valid = strtol(text, &text, 10);
 	for (int i = 0; i < TRACED_ARGS; i++)
-		call->args[i] = strtoull(text, &text, 16);
+		call->args.values[i] = strtoull(text, &text, 16);
 	call->stopped = NULL;
 	call->depth = 0;
 }

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * usage: trap-graph KALLSYMS DIE-CHAIN LEAVES
+ * usage: trap-graph KALLSYMS DIE-CHAIN LEAVES ROOT...
  * Prints "FUNCTION MODULE CALLER" for everything that the running kernel's code can call from the
- * int3 vector, and from each die notifier up to fbtrace's. It does not look inside the functions
+ * root functions, and from each die notifier up to fbtrace's. It does not look inside the functions
  * that the file LEAVES names. DIE-CHAIN is that variable's address. The module derives what must
  * not be probed from a list of names and with a decoder of its own; this uses neither.
  */
@@ -84,19 +84,21 @@ static void read_leaves(const char *path)
 int main(int argc, char **argv)
 {
 	ZydisDecoder decoder;
-	GSList *vector;
 
-	if (argc != 4)
-		errx(2, "usage: trap-graph KALLSYMS DIE-CHAIN LEAVES");
+	if (argc < 5)
+		errx(2, "usage: trap-graph KALLSYMS DIE-CHAIN LEAVES ROOT...");
 	leaves = g_hash_table_new(g_str_hash, g_str_equal);
 	reached = g_hash_table_new(NULL, NULL);
 	decoded = g_hash_table_new(NULL, NULL);
 	read_symbols(argv[1]);
 	read_leaves(argv[3]);
-	vector = g_hash_table_lookup(addresses, "asm_exc_int3");
-	if (!vector)
-		errx(1, "the kernel has no asm_exc_int3");
-	reach((uint64_t)vector->data, "vector");
+	for (int i = 4; i < argc; i++) {
+		GSList *root = g_hash_table_lookup(addresses, argv[i]);
+
+		if (!root)
+			errx(1, "the kernel has no %s", argv[i]);
+		reach((uint64_t)root->data, "root");
+	}
 	reach_notifiers(strtoull(argv[2], NULL, 16));
 	ZydisDecoderInit(&decoder, ZYDIS_MACHINE_MODE_LONG_64, ZYDIS_STACK_WIDTH_64);
 	while (pending.length)
