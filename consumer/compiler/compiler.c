@@ -126,5 +126,6 @@ const char *near_name_hint(struct compiler *c, const struct near_name *near)
 {
 	if (!near->best)
 		return "";
-	return compiler_adopt(c->passing, g_strdup_printf("; did you mean %s?", near->best));
+	return compiler_adopt(c->passing, g_strdup_printf("; did you mean %s%s?",
+							  near->prefix ?: "", near->best));
 }

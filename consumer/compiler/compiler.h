@@ -58,6 +58,7 @@ bool compiler_fail(struct compiler *c, const struct position *at, const char *ta
 /* Finds the name that was probably meant. */
 struct near_name {
 	const char *wanted;
+	const char *prefix; /* of the name in the hint, or NULL */
 	const char *best;
 	size_t distance;
 };

@@ -19,7 +19,7 @@ struct compiled {
 struct form {
 	const struct clause_syntax *syntax;
 	const struct probe *probe;
-	bool only_at_end;
+	enum ending ending;
 };
 
 struct driver {
@@ -44,7 +44,7 @@ static void check_macro_arguments(struct compiler *c)
 static struct checked_clause *add_form(struct driver *d, const struct form *form)
 {
 	struct checked_clause *checked =
-		check_clause(d->c, form->syntax, form->probe, form->only_at_end);
+		check_clause(d->c, form->syntax, form->probe, form->ending);
 
 	if (d->forms->len == FBT_MAX_CLAUSES)
 		compiler_fail(
@@ -101,12 +101,27 @@ static void enable_probes(struct driver *d, struct matcher *matcher, struct form
 	}
 }
 
+static enum ending ending_of(const GPtrArray *probes)
+{
+	size_t ends = 0, errors = 0;
+
+	for (size_t i = 0; i < probes->len; i++) {
+		const struct probe *probe = probes->pdata[i];
+
+		ends += probe->id == FBT_PROBE_END;
+		errors += probe->id == FBT_PROBE_ERROR;
+	}
+	if (!ends && !errors)
+		return NEVER_AT_END;
+	return ends == probes->len ? ONLY_AT_END : MAYBE_AT_END;
+}
+
 static void add_clause(struct driver *d, const struct clause_syntax *syntax)
 {
 	const struct position *at = &syntax->descriptions->position;
 	g_autoptr(GPtrArray) probes = g_ptr_array_new();
 	struct matcher *matcher = matcher_new(d->c, syntax, probes);
-	struct form form = { syntax, probes->len ? probes->pdata[0] : NULL, probes->len };
+	struct form form = { syntax, probes->len ? probes->pdata[0] : NULL, ending_of(probes) };
 
 	g_ptr_array_add(d->compiled->matchers, matcher);
 	if (d->compiled->enablings->len + probes->len > FBT_MAX_ENABLINGS)
@@ -115,8 +130,6 @@ static void add_clause(struct driver *d, const struct clause_syntax *syntax)
 	if (d->c->failed)
 		return;
 	d->compiled->program.match_counts[at->source] += probes->len;
-	for (size_t i = 0; i < probes->len; i++)
-		form.only_at_end &= ((const struct probe *)probes->pdata[i])->id == FBT_PROBE_END;
 	enable_probes(d, matcher, form, probes);
 }
 
@@ -136,7 +149,7 @@ static void check_again_if_widened(struct driver *d)
 			const struct form *form = &g_array_index(d->forms, struct form, i);
 
 			d->checked->pdata[i] =
-				check_clause(c, form->syntax, form->probe, form->only_at_end);
+				check_clause(c, form->syntax, form->probe, form->ending);
 		}
 	}
 }

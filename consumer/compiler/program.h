@@ -105,9 +105,9 @@ struct aggregation {
 	uint32_t key_count;
 	struct value *keys;
 	/*
-	 * Entries reach the consumer later than they are made. So if a clause that can run before
-	 * END prints, clears or truncates the aggregation, the last word of its key is the epoch of
-	 * the update: how many such actions, on any aggregation, had run by then.
+	 * Entries reach the consumer later than they are made. So if an update can follow an action
+	 * that prints, clears or truncates the aggregation, the last word of its key is the epoch
+	 * of the update: how many such actions, on any aggregation, had run by then.
 	 */
 	bool has_epoch;
 	/*

@@ -160,7 +160,7 @@ static const struct tally *add_aggregation(struct checker *k, const struct node 
 					   const struct node *node, struct step *step)
 {
 	struct action *action = &step->action;
-	struct near_name near = { .wanted = node->text };
+	struct near_name near = { .wanted = node->text, .prefix = "@" };
 	struct tally *tally;
 
 	if (node->kind != NODE_AGGREGATION) {
@@ -180,7 +180,11 @@ static const struct tally *add_aggregation(struct checker *k, const struct node 
 		action->aggregations =
 			NEW(k->c->lasting, const struct aggregation *, node_count(node));
 	action->aggregations[action->aggregation_count++] = tally->aggregation;
-	tally->aggregation->has_epoch |= action_has_epoch(action->kind) && !k->only_at_end;
+	if (action_has_epoch(action->kind)) {
+		tally->is_read = true;
+		tally->aggregation->has_epoch |=
+			k->ending != ONLY_AT_END || tally->is_updated_anytime;
+	}
 	return tally;
 }
 
@@ -217,10 +221,13 @@ static void check_printa(struct checker *k, const struct node *call, struct step
 {
 	const struct node *format = is_aggregation(call->a) ? NULL : call->a;
 	const struct node *node = format ? format->next : call->a;
+	const struct expr *text = format ? check_value(k, format) : NULL;
 	const struct tally *first;
 
-	if (format && check_value(k, format)->kind != EXPR_TEXT)
+	if (text && text->kind != EXPR_TEXT)
 		node = format;
+	else if (text && !*text->text)
+		format = NULL;
 	if (!node) {
 		check_fail(k, call, "D_PRINTA_PROTO",
 			   "printa( ) prototype mismatch: no aggregation follows the format");

@@ -284,6 +284,8 @@ static void check_update(struct checker *k, const struct node *target, const str
 	if (!tally)
 		return;
 	step->tally = tally;
+	tally->is_updated_anytime |= k->ending == MAYBE_AT_END;
+	tally->aggregation->has_epoch |= tally->is_read && k->ending != NEVER_AT_END;
 	keys = check_keys(k, target, target == name ? NULL : target->b, &tally->keys, is_new,
 			  spelled);
 	for (uint32_t i = 0; i < tally->keys.count && !k->c->failed; i++)

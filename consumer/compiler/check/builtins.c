@@ -83,7 +83,7 @@ struct expr *check_builtin(struct checker *k, const struct node *node)
 	type = type_named(k->c, builtin->type) ?:
 		       parse_type_text(k->c, builtin->type, &node->position);
 	expr = expr_op(k, builtin->op, type, expr_number(k, builtin->operand), NULL, NULL);
-	expr->is_kernel = type->kind == TYPE_POINTER;
+	expr->is_kernel = true;
 	if (builtin->op == FBT_OP_EXECNAME)
 		expr->longest = FBT_EXECNAME_SIZE;
 	return expr;

@@ -12,10 +12,17 @@ struct binding {
 	const struct binding *next;
 };
 
+/* When a clause runs, which decides whether its aggregations need epochs. */
+enum ending {
+	NEVER_AT_END,
+	MAYBE_AT_END, /* it is on END and on other probes, or on ERROR */
+	ONLY_AT_END,
+};
+
 struct checker {
 	struct compiler *c;
 	const struct probe *probe; /* NULL outside a clause, or if its descriptions match nothing */
-	bool only_at_end;
+	enum ending ending;
 	uint32_t args_used;
 	const struct binding *bindings;
 	unsigned int depth;
@@ -26,9 +33,8 @@ struct checker {
 
 /* For the other passes */
 
-/* @only_at_end: the clause has no probe but END. */
 struct checked_clause *check_clause(struct compiler *c, const struct clause_syntax *syntax,
-				    const struct probe *probe, bool only_at_end);
+				    const struct probe *probe, enum ending ending);
 /* False if @node is not an integer constant. */
 bool check_constant(struct compiler *c, const struct node *node, int64_t *value);
 void check_unused_inlines(struct compiler *c);

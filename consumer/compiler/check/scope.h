@@ -42,6 +42,8 @@ struct definition {
 struct tally {
 	struct aggregation *aggregation;
 	struct tuple keys;
+	bool is_read; /* by an action that has an epoch, in the clauses so far */
+	bool is_updated_anytime; /* by a clause that is MAYBE_AT_END */
 	int64_t parameters[MAX_AGGREGATION_PARAMETERS];
 };
 

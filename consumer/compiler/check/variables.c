@@ -223,7 +223,7 @@ static struct definition *definition_named(struct checker *k, const struct node 
 
 static struct expr *refuse_undefined(struct checker *k, const struct node *name)
 {
-	struct near_name near = { .wanted = name->text };
+	struct near_name near = { .wanted = name->text, .prefix = class_prefix(class_of(name)) };
 
 	near_name_consider_keys(&near, k->c->scope->variables[class_of(name)]);
 	return check_fail(k, name, "D_VAR_UNDEF", "%s has not yet been declared or assigned%s",

@@ -103,14 +103,15 @@ static void generate_action(struct body *body, const struct step *step, bool is_
 	for (uint32_t i = 0; i < step->value_count; i++)
 		action.values[i] = record_value(body, step->values[i], is_conditional);
 	if (action.kind == ACTION_EXIT)
-		emit(g, FBT_OP_EXIT, body->record + action.values[0].offset, 0, 0, 0, 0);
+		emit_insn(g, FBT_OP_EXIT, body->record + action.values[0].offset, 0, 0, 0, 0);
 	if (action_has_epoch(action.kind)) {
 		word = slot_new(g, REGION_RECORD, 8);
-		emit(g, FBT_OP_GLOBAL_ADD, word, variable_offset(g, &g->epoch), one, 0, 0);
-		action.epoch = emit(g, FBT_OP_ADD, word, word, one, 0, 0) - body->record;
+		emit_insn(g, FBT_OP_GLOBAL_ADD, word, variable_offset(g, &g->epoch), one, 0, 0);
+		action.epoch = emit_insn(g, FBT_OP_ADD, word, word, one, 0, 0) - body->record;
 	}
 	if (is_conditional)
-		action.guard = emit(g, FBT_OP_MOVE, new_flag(body), one, 0, 0, 0) - body->record;
+		action.guard =
+			emit_insn(g, FBT_OP_MOVE, new_flag(body), one, 0, 0, 0) - body->record;
 	satisfy(body, &body->emits, is_conditional);
 	g_array_append_val(body->actions, action);
 }
@@ -150,7 +151,7 @@ static void defer_update(struct body *body, const struct step *step, slot_t key,
 		layout.needs_arguments |= step->values[i]->kind == EXPR_FRAMEARG;
 	}
 	emit_move(g, record, slot_number(g, body->layouts->len));
-	emit(g, FBT_OP_EMIT, record, slot_number(g, 1), 0, 0, layout.size);
+	emit_insn(g, FBT_OP_EMIT, record, slot_number(g, 1), 0, 0, layout.size);
 	g_array_append_val(body->layouts, layout);
 }
 
@@ -158,12 +159,12 @@ static void update_in_place(struct generator *g, const struct aggregation *aggre
 			    const slot_t *operands)
 {
 	if (aggregation->has_epoch)
-		emit(g, FBT_OP_GLOBAL_GET, key + aggregation->layout.key_size - 8,
-		     variable_offset(g, &g->epoch), 0, 0, 0);
+		emit_insn(g, FBT_OP_GLOBAL_GET, key + aggregation->layout.key_size - 8,
+			  variable_offset(g, &g->epoch), 0, 0, 0);
 	if (aggregation->layout.function == FBT_AGG_COUNT && !aggregation->layout.key_size)
-		emit(g, FBT_OP_COUNT, aggregation->id, 0, 0, 0, 0);
+		emit_insn(g, FBT_OP_COUNT, aggregation->id, 0, 0, 0, 0);
 	else
-		emit(g, FBT_OP_AGGREGATE, aggregation->id, key, operands[0], operands[1], 0);
+		emit_insn(g, FBT_OP_AGGREGATE, aggregation->id, key, operands[0], operands[1], 0);
 }
 
 /* Makes the update if the stack has a number, and then takes the jump in @done. */
@@ -182,14 +183,14 @@ static void update_by_stack_id(struct generator *g, const struct aggregation *ag
 		if (aggregation->keys[i].kind != VALUE_STACK)
 			continue;
 		if (!first) {
-			first = emit(g, FBT_OP_STACK_ID, field, 0, 0, 0, 0);
+			first = emit_insn(g, FBT_OP_STACK_ID, field, 0, 0, 0, 0);
 			emit_jump(g, FBT_OP_JUMP_ZERO, first, &unknown);
 		}
 		emit_move(g, field, first);
 	}
 	update_in_place(g, aggregation, key, operands);
 	emit_jump(g, FBT_OP_JUMP, 0, done);
-	land(g, unknown);
+	land_jumps(g, unknown);
 }
 
 static void generate_update(struct body *body, const struct step *step)
@@ -212,7 +213,7 @@ static void generate_update(struct body *body, const struct step *step)
 			generate_field(g, value, key + aggregation->keys[i].offset,
 				       whole_words(aggregation->keys[i].size));
 		else
-			operands[i - aggregation->key_count] = generate(g, value, NO_SLOT);
+			operands[i - aggregation->key_count] = generate_value(g, value, NO_SLOT);
 	}
 	if (!has_stack && !has_framearg) {
 		update_in_place(g, aggregation, key, operands);
@@ -221,7 +222,7 @@ static void generate_update(struct body *body, const struct step *step)
 	if (!has_framearg && !compiler_options(g->c)->stackargs)
 		update_by_stack_id(g, aggregation, key, operands, &done);
 	defer_update(body, step, key, operands);
-	land(g, done);
+	land_jumps(g, done);
 }
 
 static void generate_steps(struct body *body, const struct step *step, bool is_conditional);
@@ -234,9 +235,9 @@ static void generate_if(struct body *body, const struct step *step)
 	generate_steps(body, step->then, true);
 	if (step->otherwise)
 		emit_jump(body->g, FBT_OP_JUMP, 0, &done);
-	land(body->g, otherwise);
+	land_jumps(body->g, otherwise);
 	generate_steps(body, step->otherwise, true);
-	land(body->g, done);
+	land_jumps(body->g, done);
 }
 
 static void generate_steps(struct body *body, const struct step *step, bool is_conditional)
@@ -285,8 +286,8 @@ static void emit_record(struct body *body)
 		emit_jump(g, FBT_OP_JUMP_ZERO, body->emits.word, &nothing);
 	if (body->snapshots.always || !body->snapshots.word)
 		body->snapshots.word = slot_number(g, body->snapshots.always);
-	emit(g, FBT_OP_EMIT, body->record, body->snapshots.word, 0, 0, g->used[REGION_RECORD]);
-	land(g, nothing);
+	emit_insn(g, FBT_OP_EMIT, body->record, body->snapshots.word, 0, 0, g->used[REGION_RECORD]);
+	land_jumps(g, nothing);
 }
 
 void generate_clause(struct generator *g, const struct checked_clause *checked,
@@ -312,7 +313,7 @@ void generate_clause(struct generator *g, const struct checked_clause *checked,
 	generate_steps(&body, checked->steps, false);
 	clear_flags(&body, start);
 	emit_record(&body);
-	emit(g, FBT_OP_END, 0, 0, 0, 0, 0);
+	emit_insn(g, FBT_OP_END, 0, 0, 0, 0, 0);
 
 	clause->source = checked->position.source;
 	clause->file = compiler_adopt(g->c->lasting, g_strdup(checked->position.file));

@@ -16,8 +16,8 @@ slot_t emit_extend(struct generator *g, slot_t to, slot_t from, uint32_t offset,
 {
 	if (width == 64)
 		return from;
-	return emit(g, is_signed ? FBT_OP_SIGN_EXTEND : FBT_OP_ZERO_EXTEND, to, from,
-		    64 - offset - width, 64 - width, 0);
+	return emit_insn(g, is_signed ? FBT_OP_SIGN_EXTEND : FBT_OP_ZERO_EXTEND, to, from,
+			 64 - offset - width, 64 - width, 0);
 }
 
 static slot_t generate_op(struct generator *g, struct expr *expr, slot_t into)
@@ -26,12 +26,12 @@ static slot_t generate_op(struct generator *g, struct expr *expr, slot_t into)
 
 	for (size_t i = 0; i < G_N_ELEMENTS(expr->in); i++) {
 		if (expr->in[i] && vm_operand_in_frame(vm_opcodes[expr->op].operands[i]))
-			operands[i] = generate(g, expr->in[i], NO_SLOT);
+			operands[i] = generate_value(g, expr->in[i], NO_SLOT);
 		else if (expr->in[i])
 			operands[i] = expr->in[i]->value;
 	}
-	return emit(g, expr->op, operands[0] ?: slot_for(g, expr->type, into), operands[1],
-		    operands[2], operands[3], expr->value);
+	return emit_insn(g, expr->op, operands[0] ?: slot_for(g, expr->type, into), operands[1],
+			 operands[2], operands[3], expr->value);
 }
 
 static slot_t generate_choice(struct generator *g, struct expr *expr, slot_t into)
@@ -43,9 +43,9 @@ static slot_t generate_choice(struct generator *g, struct expr *expr, slot_t int
 	generate_branch(g, expr->in[0], false, &otherwise);
 	generate_field(g, expr->in[1], result, size);
 	emit_jump(g, FBT_OP_JUMP, 0, &done);
-	land(g, otherwise);
+	land_jumps(g, otherwise);
 	generate_field(g, expr->in[2], result, size);
-	land(g, done);
+	land_jumps(g, done);
 	return result;
 }
 
@@ -54,7 +54,8 @@ static slot_t generate_words(struct generator *g, struct expr *expr)
 	slot_t result = slot_for(g, expr->type, NO_SLOT);
 
 	if (!expr->in[0])
-		emit(g, FBT_OP_STR_PAD, result, slot_text(g, ""), 0, 0, MAX(expr->type->size, 1));
+		emit_insn(g, FBT_OP_STR_PAD, result, slot_text(g, ""), 0, 0,
+			  MAX(expr->type->size, 1));
 	for (uint32_t i = 0; i < 2 && expr->in[i]; i++)
 		generate_field(g, expr->in[i], result + 8 * i, 8);
 	return result;
@@ -68,11 +69,11 @@ static slot_t generate_framearg(struct generator *g, const struct expr *expr, sl
 		compiler_fail(
 			g->c, expr->position, "D_FRAMEARG_LIVE",
 			"framearg( ) is computed after the firing, when the stack is unwound, so live it cannot be used in a predicate, an assignment or a calculation; give it, or a cast of it, to printf( ), trace( ) or an aggregation, or use --record and then --replay");
-	emit(g, FBT_OP_FRAMEARG, result, slot_text(g, expr->text), expr->value, 0, 0);
+	emit_insn(g, FBT_OP_FRAMEARG, result, slot_text(g, expr->text), expr->value, 0, 0);
 	return emit_extend(g, result, result, 0, expr->type->size * 8, expr->type->is_signed);
 }
 
-slot_t generate(struct generator *g, struct expr *expr, slot_t into)
+slot_t generate_value(struct generator *g, struct expr *expr, slot_t into)
 {
 	switch (expr->kind) {
 	case EXPR_CONSTANT:
@@ -86,9 +87,9 @@ slot_t generate(struct generator *g, struct expr *expr, slot_t into)
 	case EXPR_SEQUENCE:
 		if (expr->in[0])
 			generate_effect(g, expr->in[0]);
-		return generate(g, expr->in[1], into);
+		return generate_value(g, expr->in[1], into);
 	case EXPR_SHARED:
-		expr->slot = expr->slot ?: generate(g, expr->in[0], NO_SLOT);
+		expr->slot = expr->slot ?: generate_value(g, expr->in[0], NO_SLOT);
 		return expr->slot;
 	case EXPR_WORDS:
 		return generate_words(g, expr);
@@ -115,7 +116,7 @@ void generate_effect(struct generator *g, struct expr *expr)
 	} else if (expr->kind == EXPR_ASSIGN) {
 		generate_assignment(g, expr, false);
 	} else {
-		generate(g, expr, NO_SLOT);
+		generate_value(g, expr, NO_SLOT);
 	}
 }
 
@@ -124,21 +125,21 @@ void generate_field(struct generator *g, struct expr *expr, slot_t to, uint32_t 
 	slot_t from;
 
 	if (type_is_word(expr->type)) {
-		emit_move(g, to, generate(g, expr, to));
+		emit_move(g, to, generate_value(g, expr, to));
 		return;
 	}
 	if (expr->kind == EXPR_OP && expr->op == FBT_OP_EXECNAME && size == FBT_EXECNAME_SIZE &&
 	    expr->type->size >= size) {
-		emit(g, FBT_OP_EXECNAME, to, 0, 0, 0, 0);
+		emit_insn(g, FBT_OP_EXECNAME, to, 0, 0, 0, 0);
 		return;
 	}
-	from = generate(g, expr, NO_SLOT);
+	from = generate_value(g, expr, NO_SLOT);
 	if (expr->type->kind == TYPE_STRING) {
-		emit(g, FBT_OP_STR_PAD, to, from, 0, 0, size);
+		emit_insn(g, FBT_OP_STR_PAD, to, from, 0, 0, size);
 	} else if (size) {
 		if (expr->type->size % 8)
 			emit_move(g, to + size - 8, slot_number(g, 0));
-		emit(g, FBT_OP_COPY, to, from, 0, 0, expr->type->size);
+		emit_insn(g, FBT_OP_COPY, to, from, 0, 0, expr->type->size);
 	}
 }
 
@@ -172,10 +173,10 @@ void generate_branch(struct generator *g, struct expr *expr, bool sense, jumps_t
 
 		generate_branch(g, expr->in[0], settles, outcome == sense ? jumps : &past);
 		generate_branch(g, expr->in[settles ? 2 : 1], sense, jumps);
-		land(g, past);
+		land_jumps(g, past);
 	} else {
 		emit_jump(g, sense ? FBT_OP_JUMP_NONZERO : FBT_OP_JUMP_ZERO,
-			  generate(g, expr, NO_SLOT), jumps);
+			  generate_value(g, expr, NO_SLOT), jumps);
 	}
 }
 
@@ -187,6 +188,6 @@ void generate_predicate(struct generator *g, struct expr *expr, bool assigns)
 		generate_predicate(g, expr->in[0], assigns);
 		generate_predicate(g, expr->in[1], assigns);
 	} else {
-		emit(g, FBT_OP_PREDICATE, generate(g, expr, NO_SLOT), assigns, 0, 0, 0);
+		emit_insn(g, FBT_OP_PREDICATE, generate_value(g, expr, NO_SLOT), assigns, 0, 0, 0);
 	}
 }

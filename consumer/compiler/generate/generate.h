@@ -47,12 +47,12 @@ slot_t slot_new(struct generator *g, enum region region, uint32_t size);
 slot_t slot_number(struct generator *g, uint64_t value);
 slot_t slot_text(struct generator *g, const char *text);
 /* Returns operand a. */
-uint32_t emit(struct generator *g, enum fbt_op op, uint32_t a, uint32_t b, uint32_t c, uint32_t d,
-	      uint32_t e);
+uint32_t emit_insn(struct generator *g, enum fbt_op op, uint32_t a, uint32_t b, uint32_t c,
+		   uint32_t d, uint32_t e);
 void emit_move(struct generator *g, slot_t to, slot_t from);
 void emit_jump(struct generator *g, enum fbt_op op, uint32_t a, jumps_t *jumps);
 /* Makes the next instruction their target. */
-void land(struct generator *g, jumps_t jumps);
+void land_jumps(struct generator *g, jumps_t jumps);
 /* Returns its index. */
 uint32_t add_descriptor(struct generator *g, const struct fbt_variable *descriptor);
 /* The offset in the frame or the globals, which is given the first time that it is asked for. */
@@ -61,7 +61,7 @@ uint32_t variable_offset(struct generator *g, struct variable *variable);
 /* expression.c */
 
 /* Where the value is. If @into is a slot, a word may be put there, but need not be. */
-slot_t generate(struct generator *g, struct expr *expr, slot_t into);
+slot_t generate_value(struct generator *g, struct expr *expr, slot_t into);
 void generate_effect(struct generator *g, struct expr *expr);
 /* Fills all @size bytes at @to, which is a multiple of 8, so that equal values are equal bytes. */
 void generate_field(struct generator *g, struct expr *expr, slot_t to, uint32_t size);

@@ -57,8 +57,8 @@ slot_t slot_text(struct generator *g, const char *text)
 	return slot;
 }
 
-uint32_t emit(struct generator *g, enum fbt_op op, uint32_t a, uint32_t b, uint32_t c, uint32_t d,
-	      uint32_t e)
+uint32_t emit_insn(struct generator *g, enum fbt_op op, uint32_t a, uint32_t b, uint32_t c,
+		   uint32_t d, uint32_t e)
 {
 	struct fbt_insn insn = { op, g->action, a, b, c, d, e };
 
@@ -71,16 +71,16 @@ uint32_t emit(struct generator *g, enum fbt_op op, uint32_t a, uint32_t b, uint3
 void emit_move(struct generator *g, slot_t to, slot_t from)
 {
 	if (to != from)
-		emit(g, FBT_OP_MOVE, to, from, 0, 0, 0);
+		emit_insn(g, FBT_OP_MOVE, to, from, 0, 0, 0);
 }
 
 void emit_jump(struct generator *g, enum fbt_op op, uint32_t a, jumps_t *jumps)
 {
-	emit(g, op, a, *jumps, 0, 0, 0);
+	emit_insn(g, op, a, *jumps, 0, 0, 0);
 	*jumps = g->insns->len;
 }
 
-void land(struct generator *g, jumps_t jumps)
+void land_jumps(struct generator *g, jumps_t jumps)
 {
 	while (jumps) {
 		struct fbt_insn *jump = &g_array_index(g->insns, struct fbt_insn, jumps - 1);

@@ -54,7 +54,7 @@ static slot_t generate_key(struct generator *g, const struct expr *expr)
 	slot_t key = slot_new(g, REGION_TEMPORARY, key_size(variable)), at = key;
 
 	if (variable->class == CLASS_SELF && !is_plain_word(variable))
-		at = emit(g, FBT_OP_VAR, key, FBT_VAR_THREAD_KEY, 0, 0, 0) + 8;
+		at = emit_insn(g, FBT_OP_VAR, key, FBT_VAR_THREAD_KEY, 0, 0, 0) + 8;
 	for (uint32_t i = 0; variable->keys && i < variable->keys->count; i++) {
 		generate_field(g, expr->keys[i], at, whole_words(variable->keys->sizes[i]));
 		at += whole_words(variable->keys->sizes[i]);
@@ -75,15 +75,15 @@ static struct place locate(struct generator *g, struct expr *expr)
 		return place;
 	case EXPR_MEMORY:
 		return (struct place){ .kind = IN_MEMORY,
-				       .base = generate(g, expr->in[0], NO_SLOT),
+				       .base = generate_value(g, expr->in[0], NO_SLOT),
 				       .offset = expr->value };
 	case EXPR_PART:
 		place = locate(g, expr->in[0]);
 		place.offset += expr->value;
-		place.index = expr->in[1] ? generate(g, expr->in[1], NO_SLOT) : NO_SLOT;
+		place.index = expr->in[1] ? generate_value(g, expr->in[1], NO_SLOT) : NO_SLOT;
 		return place;
 	default:
-		place.base = generate(g, expr, NO_SLOT);
+		place.base = generate_value(g, expr, NO_SLOT);
 		return place;
 	}
 }
@@ -100,22 +100,22 @@ static void transfer(struct generator *g, const struct place *place, slot_t byte
 	if (!size)
 		return;
 	if (place->kind == IN_MEMORY) {
-		emit(g, writes ? FBT_OP_WRITE : FBT_OP_READ, bytes, place->base, place->offset, 0,
-		     size);
+		emit_insn(g, writes ? FBT_OP_WRITE : FBT_OP_READ, bytes, place->base, place->offset,
+			  0, size);
 		return;
 	}
 	if (place->kind == IN_FRAME && !place->index) {
-		emit(g, FBT_OP_COPY, writes ? at : bytes, writes ? bytes : at, 0, 0, size);
+		emit_insn(g, FBT_OP_COPY, writes ? at : bytes, writes ? bytes : at, 0, 0, size);
 		return;
 	}
 	offset = slot_number(g, place->offset + skew);
 	if (place->index)
-		offset = emit(g, FBT_OP_ADD, slot_new(g, REGION_TEMPORARY, 8), offset, place->index,
-			      0, 0);
-	emit(g, writes ? FBT_OP_SET : FBT_OP_GET, bytes,
-	     place->kind == IN_FRAME ? add_descriptor(g, &in_frame) :
-				       descriptor_of(g, place->variable),
-	     place->base - skew, offset, size);
+		offset = emit_insn(g, FBT_OP_ADD, slot_new(g, REGION_TEMPORARY, 8), offset,
+				   place->index, 0, 0);
+	emit_insn(g, writes ? FBT_OP_SET : FBT_OP_GET, bytes,
+		  place->kind == IN_FRAME ? add_descriptor(g, &in_frame) :
+					    descriptor_of(g, place->variable),
+		  place->base - skew, offset, size);
 }
 
 /* A whole variable that is a word. */
@@ -126,11 +126,11 @@ static void transfer_word(struct generator *g, const struct place *place, slot_t
 	if (!is_plain_word(variable))
 		transfer(g, place, word, 8, writes);
 	else if (variable->class == CLASS_SELF)
-		emit(g, writes ? FBT_OP_THREAD_SET : FBT_OP_THREAD_GET, word,
-		     descriptor_of(g, variable), 0, 0, 0);
+		emit_insn(g, writes ? FBT_OP_THREAD_SET : FBT_OP_THREAD_GET, word,
+			  descriptor_of(g, variable), 0, 0, 0);
 	else if (variable->class == CLASS_GLOBAL)
-		emit(g, writes ? FBT_OP_GLOBAL_SET : FBT_OP_GLOBAL_GET, word,
-		     variable_offset(g, variable), 0, 0, 0);
+		emit_insn(g, writes ? FBT_OP_GLOBAL_SET : FBT_OP_GLOBAL_GET, word,
+			  variable_offset(g, variable), 0, 0, 0);
 	else
 		emit_move(g, writes ? place->base : word, writes ? word : place->base);
 }
@@ -151,7 +151,7 @@ static slot_t load_word(struct generator *g, const struct place *place, const st
 		if (!expr->variable->is_increased)
 			return word;
 	} else if (place->kind == IN_MEMORY) {
-		emit(g, FBT_OP_LOAD, word, place->base, place->offset, 0, bytes_spanned(expr));
+		emit_insn(g, FBT_OP_LOAD, word, place->base, place->offset, 0, bytes_spanned(expr));
 		if (!is_signed && !expr->bit_width)
 			return word;
 	} else {
@@ -173,8 +173,8 @@ slot_t generate_load(struct generator *g, struct expr *expr, slot_t into)
 	if (type_is_word(type))
 		return load_word(g, &place, expr, result);
 	if (type->kind == TYPE_STRING && place.kind == IN_MEMORY)
-		emit(g, FBT_OP_READ_STRING, result, place.base, place.offset,
-		     slot_number(g, type->size), 0);
+		emit_insn(g, FBT_OP_READ_STRING, result, place.base, place.offset,
+			  slot_number(g, type->size), 0);
 	else
 		transfer(g, &place, result, type->size, false);
 	return result;
@@ -188,10 +188,10 @@ static slot_t store_bit_field(struct generator *g, const struct place *place,
 	slot_t word = slot_new(g, REGION_TEMPORARY, 8), bits = slot_new(g, REGION_TEMPORARY, 8);
 
 	transfer(g, place, word, bytes_spanned(expr), false);
-	emit(g, FBT_OP_AND, word, word, slot_number(g, ~mask), 0, 0);
-	emit(g, FBT_OP_SHL, bits, value, slot_number(g, expr->bit_offset), 0, 0);
-	emit(g, FBT_OP_AND, bits, bits, slot_number(g, mask), 0, 0);
-	emit(g, FBT_OP_OR, word, word, bits, 0, 0);
+	emit_insn(g, FBT_OP_AND, word, word, slot_number(g, ~mask), 0, 0);
+	emit_insn(g, FBT_OP_SHL, bits, value, slot_number(g, expr->bit_offset), 0, 0);
+	emit_insn(g, FBT_OP_AND, bits, bits, slot_number(g, mask), 0, 0);
+	emit_insn(g, FBT_OP_OR, word, word, bits, 0, 0);
 	transfer(g, place, word, bytes_spanned(expr), true);
 	return emit_extend(g, bits, bits, expr->bit_offset, expr->bit_width, expr->is_signed_field);
 }
@@ -209,7 +209,7 @@ static slot_t store(struct generator *g, const struct place *place, const struct
 		slot_t padded =
 			is_direct ? place->base + place->offset : slot_for(g, type, NO_SLOT);
 
-		value = emit(g, FBT_OP_STR_PAD, padded, value, 0, 0, type->size);
+		value = emit_insn(g, FBT_OP_STR_PAD, padded, value, 0, 0, type->size);
 		if (is_direct)
 			return value;
 	}
@@ -226,16 +226,16 @@ static void increase(struct generator *g, const struct place *place, slot_t amou
 	struct variable *variable = place->variable;
 
 	if (variable->keys)
-		emit(g, FBT_OP_INCREASE, old, descriptor_of(g, variable), place->base, amount,
-		     variable->type->size);
+		emit_insn(g, FBT_OP_INCREASE, old, descriptor_of(g, variable), place->base, amount,
+			  variable->type->size);
 	else
-		emit(g, FBT_OP_GLOBAL_ADD, old, variable_offset(g, variable), amount, 0, 0);
+		emit_insn(g, FBT_OP_GLOBAL_ADD, old, variable_offset(g, variable), amount, 0, 0);
 }
 
 slot_t generate_assignment(struct generator *g, struct expr *expr, bool wants_result)
 {
 	struct expr *target = expr->in[0], *old = expr->in[2];
-	slot_t value = old ? NO_SLOT : generate(g, expr->in[1], NO_SLOT);
+	slot_t value = old ? NO_SLOT : generate_value(g, expr->in[1], NO_SLOT);
 	struct place place = locate(g, target);
 
 	if (!old)
@@ -243,12 +243,12 @@ slot_t generate_assignment(struct generator *g, struct expr *expr, bool wants_re
 	old->slot = slot_new(g, REGION_TEMPORARY, 8);
 	if (!expr->in[3]) {
 		load_word(g, &place, target, old->slot);
-		value = store(g, &place, target, generate(g, expr->in[1], NO_SLOT));
+		value = store(g, &place, target, generate_value(g, expr->in[1], NO_SLOT));
 		return expr->value ? old->slot : value;
 	}
-	increase(g, &place, generate(g, expr->in[3], NO_SLOT), old->slot);
+	increase(g, &place, generate_value(g, expr->in[3], NO_SLOT), old->slot);
 	if (!wants_result)
 		return NO_SLOT;
 	emit_extend(g, old->slot, old->slot, 0, old->type->size * 8, old->type->is_signed);
-	return expr->value ? old->slot : generate(g, expr->in[1], NO_SLOT);
+	return expr->value ? old->slot : generate_value(g, expr->in[1], NO_SLOT);
 }

@@ -16,7 +16,7 @@ static const char *const class_words[] = {
 /* After a bracket: whether a tuple of types follows, not a dimension. */
 static bool at_key_types(struct parser *p)
 {
-	const struct token *token = peek(p);
+	const struct token *token = parser_peek(p);
 
 	return at_known_type(p) ||
 	       (token->kind == TOKEN_NAME && !is_keyword(token->text) &&
@@ -42,19 +42,19 @@ static void parse_key_types(struct parser *p, struct declarator *declared)
 		check_object_type(p->c, &key.position, key.type);
 		declared->key_types[declared->key_count] = key.type;
 		declared->key_names[declared->key_count++] = key.name;
-	} while (accept(p, ","));
-	expect(p, "]");
+	} while (parser_accept(p, ","));
+	parser_expect(p, "]");
 }
 
 /* Moves past the parenthesis that closes the one just taken. */
 static void skip_parenthesized(struct parser *p)
 {
-	for (unsigned int open = 1; open; advance(p)) {
-		if (peek(p)->kind == TOKEN_END) {
-			syntax_error(p, "\")\"");
+	for (unsigned int open = 1; open; parser_advance(p)) {
+		if (parser_peek(p)->kind == TOKEN_END) {
+			parser_syntax_error(p, "\")\"");
 			return;
 		}
-		open += is_next(p, "(") - is_next(p, ")");
+		open += parser_is_next(p, "(") - parser_is_next(p, ")");
 	}
 }
 
@@ -63,11 +63,11 @@ static const struct type *parse_suffixes(struct parser *p, const struct type *ty
 /* From after the bracket. */
 static const struct type *parse_dimension(struct parser *p, const struct type *type)
 {
-	struct position at = peek(p)->position;
+	struct position at = parser_peek(p)->position;
 	struct compiler *c = p->c;
 	int64_t count = 1;
 
-	if (is_next(p, "]"))
+	if (parser_is_next(p, "]"))
 		compiler_fail(c, &at, "D_DECL_ARRNULL",
 			      "array declaration requires array dimension or tuple signature");
 	if (at_known_type(p))
@@ -77,7 +77,7 @@ static const struct type *parse_dimension(struct parser *p, const struct type *t
 		compiler_fail(
 			c, &at, "D_DECL_ARRSUB",
 			"positive integral constant expression or tuple signature expected as array declaration subscript");
-	expect(p, "]");
+	parser_expect(p, "]");
 	type = parse_suffixes(p, type);
 	if (check_object_type(c, &at, type) && count > MAX_TYPE_SIZE / MAX(type->size, 1))
 		compiler_fail(c, &at, "D_DECL_ARRBIG", "array dimension too big");
@@ -87,16 +87,16 @@ static const struct type *parse_dimension(struct parser *p, const struct type *t
 
 static const struct type *parse_suffixes(struct parser *p, const struct type *type)
 {
-	if (!enter(p))
+	if (!parser_enter(p))
 		return type;
-	if (accept(p, "[")) {
+	if (parser_accept(p, "[")) {
 		type = parse_dimension(p, type);
-	} else if (accept(p, "(")) {
+	} else if (parser_accept(p, "(")) {
 		/* D cannot call a function, so its parameters do not matter. */
 		skip_parenthesized(p);
 		type = type_new(p->c, TYPE_FUNCTION, "function", 0);
 	}
-	leave(p);
+	parser_leave(p);
 	return type;
 }
 
@@ -108,29 +108,29 @@ static struct declarator parse_nested(struct parser *p, const struct type *type)
 
 	skip_parenthesized(p);
 	declared = parse_declarator(&inner, parse_suffixes(p, type));
-	expect(&inner, ")");
+	parser_expect(&inner, ")");
 	return declared;
 }
 
 static struct declarator parse_direct(struct parser *p, const struct type *type)
 {
-	struct declarator declared = { .position = peek(p)->position };
+	struct declarator declared = { .position = parser_peek(p)->position };
 	struct parser ahead = *p;
 
-	if (accept(&ahead, "(") && is_next(&ahead, "*")) {
-		advance(p);
+	if (parser_accept(&ahead, "(") && parser_is_next(&ahead, "*")) {
+		parser_advance(p);
 		return parse_nested(p, type);
 	}
-	if (peek(p)->kind == TOKEN_SYMBOL) {
+	if (parser_peek(p)->kind == TOKEN_SYMBOL) {
 		declared.is_scoped = true;
-		declared.module = peek(p)->module;
-		declared.name = advance(p).text;
-	} else if (peek(p)->kind == TOKEN_NAME) {
-		declared.name = expect_name(p);
+		declared.module = parser_peek(p)->module;
+		declared.name = parser_advance(p).text;
+	} else if (parser_peek(p)->kind == TOKEN_NAME) {
+		declared.name = parser_expect_name(p);
 	}
 	ahead = *p;
-	if (accept(&ahead, "[") && at_key_types(&ahead)) {
-		advance(p);
+	if (parser_accept(&ahead, "[") && at_key_types(&ahead)) {
+		parser_advance(p);
 		parse_key_types(p, &declared);
 	}
 	declared.type = parse_suffixes(p, type);
@@ -139,20 +139,21 @@ static struct declarator parse_direct(struct parser *p, const struct type *type)
 
 struct declarator parse_declarator(struct parser *p, const struct type *base)
 {
-	struct declarator declared = { .position = peek(p)->position, .type = base };
+	struct declarator declared = { .position = parser_peek(p)->position, .type = base };
 
-	if (!enter(p))
+	if (!parser_enter(p))
 		return declared;
-	while (base->depth <= MAX_NESTING && accept(p, "*")) {
+	while (base->depth <= MAX_NESTING && parser_accept(p, "*")) {
 		base = type_pointer(p->c, base);
-		while (accept(p, "const") || accept(p, "volatile") || accept(p, "restrict"))
+		while (parser_accept(p, "const") || parser_accept(p, "volatile") ||
+		       parser_accept(p, "restrict"))
 			;
 	}
 	declared = parse_direct(p, base);
 	if (declared.type->depth > MAX_NESTING)
 		compiler_fail(p->c, &declared.position, "D_LIMIT",
 			      "the type nests more than %d levels deep", MAX_NESTING);
-	leave(p);
+	parser_leave(p);
 	return declared;
 }
 
@@ -199,10 +200,10 @@ static void parse_inline(struct parser *p)
 	struct node *value;
 
 	if (!declared.name)
-		syntax_error(p, "a name");
-	expect(p, "=");
+		parser_syntax_error(p, "a name");
+	parser_expect(p, "=");
 	value = parse_assignment(p);
-	expect(p, ";");
+	parser_expect(p, ";");
 	if (!p->c->failed)
 		scope_declare_inline(p->c, &declared, value);
 }
@@ -212,18 +213,19 @@ static enum declared_class parse_class(struct parser *p)
 	enum declared_class class = CLASS_GLOBAL;
 
 	for (size_t i = CLASS_SELF; i < G_N_ELEMENTS(class_words); i++) {
-		if (!is_next(p, class_words[i]))
+		if (!parser_is_next(p, class_words[i]))
 			continue;
 		if (class != CLASS_GLOBAL)
-			compiler_fail(p->c, &peek(p)->position, "D_DECL_CLASS",
+			compiler_fail(p->c, &parser_peek(p)->position, "D_DECL_CLASS",
 				      "only one storage class allowed in a declaration");
-		advance(p);
+		parser_advance(p);
 		class = i;
 		i = CLASS_GLOBAL;
 	}
-	if (is_next(p, "auto") || is_next(p, "register") || is_next(p, "static"))
-		compiler_fail(p->c, &peek(p)->position, "D_DECL_BADCLASS",
-			      "the storage class %s is not appropriate in D", peek(p)->text);
+	if (parser_is_next(p, "auto") || parser_is_next(p, "register") ||
+	    parser_is_next(p, "static"))
+		compiler_fail(p->c, &parser_peek(p)->position, "D_DECL_BADCLASS",
+			      "the storage class %s is not appropriate in D", parser_peek(p)->text);
 	return class;
 }
 
@@ -232,28 +234,29 @@ static bool at_implicit_int(struct parser *p)
 {
 	struct parser ahead = *p;
 
-	return !at_known_type(p) && advance(&ahead).kind == TOKEN_NAME &&
-	       (is_next(&ahead, ";") || is_next(&ahead, ",") || is_next(&ahead, "["));
+	return !at_known_type(p) && parser_advance(&ahead).kind == TOKEN_NAME &&
+	       (parser_is_next(&ahead, ";") || parser_is_next(&ahead, ",") ||
+		parser_is_next(&ahead, "["));
 }
 
 void parse_declaration(struct parser *p)
 {
-	struct position at = peek(p)->position;
+	struct position at = parser_peek(p)->position;
 	enum declared_class class;
 	const struct type *base;
 
 	p->has_declarations = true;
-	if (is_next(p, "translator") || is_next(p, "provider"))
+	if (parser_is_next(p, "translator") || parser_is_next(p, "provider"))
 		compiler_fail(p->c, &at, "D_UNSUPPORTED", "user-defined %ss are not supported",
-			      peek(p)->text);
-	if (accept(p, "inline")) {
+			      parser_peek(p)->text);
+	if (parser_accept(p, "inline")) {
 		parse_inline(p);
 		return;
 	}
 	class = parse_class(p);
 	base = class != CLASS_GLOBAL && at_implicit_int(p) ? p->c->types->int_type :
 							     parse_specifiers(p);
-	if (accept(p, ";")) {
+	if (parser_accept(p, ";")) {
 		if (class != CLASS_GLOBAL || (!base->tag && !base->enumerators))
 			compiler_fail(p->c, &at, "D_DECL_USELESS", "useless declaration");
 		return;
@@ -262,13 +265,13 @@ void parse_declaration(struct parser *p)
 		struct declarator declared = parse_declarator(p, base);
 
 		if (!declared.name)
-			syntax_error(p, "a name");
-		if (is_next(p, "="))
+			parser_syntax_error(p, "a name");
+		if (parser_is_next(p, "="))
 			compiler_fail(
-				p->c, &peek(p)->position, "D_SYNTAX",
+				p->c, &parser_peek(p)->position, "D_SYNTAX",
 				"syntax error near \"=\": a declaration cannot give a value; assign it in BEGIN");
 		if (!p->c->failed)
 			scope_declare(p->c, class, &declared);
-	} while (accept(p, ","));
-	expect(p, ";");
+	} while (parser_accept(p, ","));
+	parser_expect(p, ";");
 }

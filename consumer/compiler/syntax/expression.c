@@ -21,13 +21,14 @@ static struct node *parse_unary(struct parser *p);
 
 static bool is_one_of(struct parser *p, const char *const *operators)
 {
-	return peek(p)->kind == TOKEN_OPERATOR && g_strv_contains(operators, peek(p)->text);
+	return parser_peek(p)->kind == TOKEN_OPERATOR &&
+	       g_strv_contains(operators, parser_peek(p)->text);
 }
 
 /* Takes the next token as a node. */
 static struct node *take_node(struct parser *p, enum node_kind kind)
 {
-	struct token token = advance(p);
+	struct token token = parser_advance(p);
 	struct node *node = node_new(p, kind, &token.position);
 
 	node->text = token.text;
@@ -39,20 +40,20 @@ static struct node *take_node(struct parser *p, enum node_kind kind)
 
 static struct node *placeholder(struct parser *p)
 {
-	return node_new(p, NODE_INTEGER, &peek(p)->position);
+	return node_new(p, NODE_INTEGER, &parser_peek(p)->position);
 }
 
 static struct node *parse_list(struct parser *p, const char *close)
 {
 	struct node *first = NULL, **link = &first;
 
-	if (accept(p, close))
+	if (parser_accept(p, close))
 		return NULL;
 	do {
 		*link = parse_assignment(p);
 		link = &(*link)->next;
-	} while (accept(p, ","));
-	expect(p, close);
+	} while (parser_accept(p, ","));
+	parser_expect(p, close);
 	return first;
 }
 
@@ -61,8 +62,8 @@ static struct node *parse_string(struct parser *p)
 	struct node *node = take_node(p, NODE_STRING);
 	GString *text = g_string_new(node->text);
 
-	while (peek(p)->kind == TOKEN_STRING)
-		g_string_append(text, advance(p).text);
+	while (parser_peek(p)->kind == TOKEN_STRING)
+		g_string_append(text, parser_advance(p).text);
 	node->text = compiler_adopt(p->c->passing, g_string_free(text, FALSE));
 	return node;
 }
@@ -70,20 +71,20 @@ static struct node *parse_string(struct parser *p)
 /* The kernel has members with the names of D's own keywords. */
 static const char *expect_member(struct parser *p)
 {
-	if (peek(p)->kind != TOKEN_NAME)
-		syntax_error(p, "a member's name");
-	return advance(p).text;
+	if (parser_peek(p)->kind != TOKEN_NAME)
+		parser_syntax_error(p, "a member's name");
+	return parser_advance(p).text;
 }
 
 static struct node *parse_offsetof(struct parser *p)
 {
 	struct node *node = take_node(p, NODE_OFFSETOF);
 
-	expect(p, "(");
+	parser_expect(p, "(");
 	node->type = parse_type_name(p);
-	expect(p, ",");
+	parser_expect(p, ",");
 	node->text = expect_member(p);
-	expect(p, ")");
+	parser_expect(p, ")");
 	return node;
 }
 
@@ -91,21 +92,21 @@ static struct node *parse_named(struct parser *p)
 {
 	struct node *node;
 
-	if (is_next(p, "self") || is_next(p, "this")) {
-		node = take_node(p, is_next(p, "self") ? NODE_SELF : NODE_THIS);
-		expect(p, "->");
+	if (parser_is_next(p, "self") || parser_is_next(p, "this")) {
+		node = take_node(p, parser_is_next(p, "self") ? NODE_SELF : NODE_THIS);
+		parser_expect(p, "->");
 		node->text = expect_member(p);
 		return node;
 	}
-	if (is_next(p, "offsetof"))
+	if (parser_is_next(p, "offsetof"))
 		return parse_offsetof(p);
-	if (is_next(p, "xlate"))
-		compiler_fail(p->c, &peek(p)->position, "D_UNSUPPORTED",
+	if (parser_is_next(p, "xlate"))
+		compiler_fail(p->c, &parser_peek(p)->position, "D_UNSUPPORTED",
 			      "translators (xlate) are not supported");
-	if (is_keyword(peek(p)->text))
-		syntax_error(p, NULL);
+	if (is_keyword(parser_peek(p)->text))
+		parser_syntax_error(p, NULL);
 	node = take_node(p, NODE_NAME);
-	if (!accept(p, "(")) {
+	if (!parser_accept(p, "(")) {
 		g_hash_table_add(p->c->scope->mentioned, (char *)node->text);
 		return node;
 	}
@@ -117,7 +118,7 @@ static struct node *parse_primary(struct parser *p)
 {
 	struct node *node;
 
-	switch (peek(p)->kind) {
+	switch (parser_peek(p)->kind) {
 	case TOKEN_INTEGER:
 		return take_node(p, NODE_INTEGER);
 	case TOKEN_STRING:
@@ -129,12 +130,12 @@ static struct node *parse_primary(struct parser *p)
 	case TOKEN_NAME:
 		return parse_named(p);
 	default:
-		if (!accept(p, "(")) {
-			syntax_error(p, "an expression");
+		if (!parser_accept(p, "(")) {
+			parser_syntax_error(p, "an expression");
 			return placeholder(p);
 		}
 		node = parse_expression(p);
-		expect(p, ")");
+		parser_expect(p, ")");
 		return node;
 	}
 }
@@ -146,20 +147,20 @@ static struct node *parse_postfix(struct parser *p)
 	for (;;) {
 		struct node *node, *list = NULL;
 
-		if (is_next(p, "[")) {
+		if (parser_is_next(p, "[")) {
 			node = take_node(p, NODE_INDEX);
-			if (is_next(p, "]"))
-				syntax_error(p, "an expression");
+			if (parser_is_next(p, "]"))
+				parser_syntax_error(p, "an expression");
 			list = parse_list(p, "]");
-		} else if (is_next(p, ".") || is_next(p, "->")) {
+		} else if (parser_is_next(p, ".") || parser_is_next(p, "->")) {
 			node = take_node(p, NODE_MEMBER);
 			node->value = *node->text == '-';
-			node->position = peek(p)->position;
+			node->position = parser_peek(p)->position;
 			node->text = expect_member(p);
-		} else if (is_next(p, "++") || is_next(p, "--")) {
+		} else if (parser_is_next(p, "++") || parser_is_next(p, "--")) {
 			node = take_node(p, NODE_POSTFIX);
 		} else {
-			if (is_next(p, "("))
+			if (parser_is_next(p, "("))
 				compiler_fail(p->c, &operand->position, "D_FUNC_IDENT",
 					      "function designator is not of function type");
 			return operand;
@@ -184,45 +185,45 @@ static bool at_parenthesized_type(struct parser *p, bool in_sizeof)
 	struct parser ahead = *p;
 	struct token name;
 
-	if (!accept(&ahead, "("))
+	if (!parser_accept(&ahead, "("))
 		return false;
 	if (at_known_type(&ahead))
 		return true;
-	name = advance(&ahead);
+	name = parser_advance(&ahead);
 	if ((name.kind != TOKEN_NAME && name.kind != TOKEN_SYMBOL) || is_keyword(name.text))
 		return false;
-	if (accept(&ahead, "*")) {
-		while (accept(&ahead, "*"))
+	if (parser_accept(&ahead, "*")) {
+		while (parser_accept(&ahead, "*"))
 			;
-		return is_next(&ahead, ")") || is_next(&ahead, "const");
+		return parser_is_next(&ahead, ")") || parser_is_next(&ahead, "const");
 	}
-	if (!accept(&ahead, ")"))
+	if (!parser_accept(&ahead, ")"))
 		return false;
-	if (in_sizeof || (is_one_of(&ahead, prefixes) && !strchr("!~", *peek(&ahead)->text)))
+	if (in_sizeof || (is_one_of(&ahead, prefixes) && !strchr("!~", *parser_peek(&ahead)->text)))
 		return is_kernel_typedef(p, &name);
-	if (peek(&ahead)->kind == TOKEN_OPERATOR)
-		return strchr("(!~", *peek(&ahead)->text) && !peek(&ahead)->text[1];
-	return peek(&ahead)->kind != TOKEN_END;
+	if (parser_peek(&ahead)->kind == TOKEN_OPERATOR)
+		return strchr("(!~", *parser_peek(&ahead)->text) && !parser_peek(&ahead)->text[1];
+	return parser_peek(&ahead)->kind != TOKEN_END;
 }
 
 static struct node *parse_prefixed(struct parser *p)
 {
 	struct node *node;
 
-	if (is_next(p, "sizeof")) {
+	if (parser_is_next(p, "sizeof")) {
 		node = take_node(p, NODE_SIZEOF);
 		if (at_parenthesized_type(p, true)) {
-			advance(p);
+			parser_advance(p);
 			node->type = parse_type_name(p);
-			expect(p, ")");
+			parser_expect(p, ")");
 			return node;
 		}
-	} else if (is_one_of(p, prefixes) || is_next(p, "stringof")) {
+	} else if (is_one_of(p, prefixes) || parser_is_next(p, "stringof")) {
 		node = take_node(p, NODE_PREFIX);
 	} else if (at_parenthesized_type(p, false)) {
 		node = take_node(p, NODE_CAST);
 		node->type = parse_type_name(p);
-		expect(p, ")");
+		parser_expect(p, ")");
 	} else {
 		return parse_postfix(p);
 	}
@@ -233,10 +234,10 @@ static struct node *parse_unary(struct parser *p)
 {
 	struct node *node;
 
-	if (!enter(p))
+	if (!parser_enter(p))
 		return placeholder(p);
 	node = parse_prefixed(p);
-	leave(p);
+	parser_leave(p);
 	return node;
 }
 
@@ -245,8 +246,9 @@ static bool at_predicate_end(struct parser *p)
 {
 	struct parser ahead = *p;
 
-	return accept(&ahead, "/") &&
-	       (is_next(&ahead, "{") || is_next(&ahead, ";") || peek(&ahead)->kind == TOKEN_END);
+	return parser_accept(&ahead, "/") &&
+	       (parser_is_next(&ahead, "{") || parser_is_next(&ahead, ";") ||
+		parser_peek(&ahead)->kind == TOKEN_END);
 }
 
 /* -1 if no binary operator is next. */
@@ -276,15 +278,15 @@ struct node *parse_conditional(struct parser *p)
 {
 	struct node *last = parse_binary(p, 0), *open = NULL;
 
-	while (is_next(p, "?") && enter(p)) {
+	while (parser_is_next(p, "?") && parser_enter(p)) {
 		struct node *node = take_node(p, NODE_CONDITIONAL);
 
 		node->a = last;
 		node->b = parse_expression(p);
 		node->c = open;
 		open = node;
-		leave(p);
-		expect(p, ":");
+		parser_leave(p);
+		parser_expect(p, ":");
 		last = parse_binary(p, 0);
 	}
 	while (open) {
@@ -300,11 +302,11 @@ struct node *parse_assignment(struct parser *p)
 {
 	struct node *left = parse_conditional(p), *node;
 
-	if (!is_one_of(p, assignments) || !enter(p))
+	if (!is_one_of(p, assignments) || !parser_enter(p))
 		return left;
 	node = take_node(p, NODE_ASSIGN);
 	node_join(p, node, left, parse_assignment(p), NULL);
-	leave(p);
+	parser_leave(p);
 	return node;
 }
 
@@ -312,7 +314,7 @@ struct node *parse_expression(struct parser *p)
 {
 	struct node *left = parse_assignment(p);
 
-	while (is_next(p, ",")) {
+	while (parser_is_next(p, ",")) {
 		struct node *node = take_node(p, NODE_BINARY);
 
 		left = node_join(p, node, left, parse_assignment(p), NULL);

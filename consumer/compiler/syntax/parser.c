@@ -18,7 +18,7 @@ bool is_keyword(const char *name)
 	return g_strv_contains(keywords, name);
 }
 
-const struct token *peek(struct parser *p)
+const struct token *parser_peek(struct parser *p)
 {
 	if (!p->has_token || p->c->failed) {
 		p->after = p->lexer;
@@ -30,33 +30,33 @@ const struct token *peek(struct parser *p)
 	return &p->token;
 }
 
-struct token advance(struct parser *p)
+struct token parser_advance(struct parser *p)
 {
-	peek(p);
+	parser_peek(p);
 	p->lexer = p->after;
 	p->has_token = false;
 	return p->token;
 }
 
-bool is_next(struct parser *p, const char *text)
+bool parser_is_next(struct parser *p, const char *text)
 {
-	const struct token *token = peek(p);
+	const struct token *token = parser_peek(p);
 
 	return (token->kind == TOKEN_OPERATOR || token->kind == TOKEN_NAME) &&
 	       !strcmp(token->text, text);
 }
 
-bool accept(struct parser *p, const char *text)
+bool parser_accept(struct parser *p, const char *text)
 {
-	if (!is_next(p, text))
+	if (!parser_is_next(p, text))
 		return false;
-	advance(p);
+	parser_advance(p);
 	return true;
 }
 
-void syntax_error(struct parser *p, const char *wanted)
+void parser_syntax_error(struct parser *p, const char *wanted)
 {
-	const struct token *token = peek(p);
+	const struct token *token = parser_peek(p);
 	const char *joint = wanted ? ": expected " : "";
 
 	/* The end is shown after the last token, not on an empty line below it. */
@@ -69,27 +69,27 @@ void syntax_error(struct parser *p, const char *wanted)
 			      token->position.at, joint, wanted ?: "");
 }
 
-void expect(struct parser *p, const char *text)
+void parser_expect(struct parser *p, const char *text)
 {
 	char quoted[16];
 
-	if (accept(p, text))
+	if (parser_accept(p, text))
 		return;
 	g_snprintf(quoted, sizeof(quoted), "\"%s\"", text);
-	syntax_error(p, quoted);
+	parser_syntax_error(p, quoted);
 }
 
-const char *expect_name(struct parser *p)
+const char *parser_expect_name(struct parser *p)
 {
-	if (peek(p)->kind != TOKEN_NAME || is_keyword(peek(p)->text))
-		syntax_error(p, "a name");
-	return advance(p).text;
+	if (parser_peek(p)->kind != TOKEN_NAME || is_keyword(parser_peek(p)->text))
+		parser_syntax_error(p, "a name");
+	return parser_advance(p).text;
 }
 
-bool enter(struct parser *p)
+bool parser_enter(struct parser *p)
 {
 	if (p->nesting >= MAX_NESTING)
-		compiler_fail(p->c, &peek(p)->position, "D_LIMIT",
+		compiler_fail(p->c, &parser_peek(p)->position, "D_LIMIT",
 			      "the script nests more than %d levels deep", MAX_NESTING);
 	if (p->c->failed)
 		return false;
@@ -97,7 +97,7 @@ bool enter(struct parser *p)
 	return true;
 }
 
-void leave(struct parser *p)
+void parser_leave(struct parser *p)
 {
 	p->nesting--;
 }
@@ -138,9 +138,9 @@ static struct node *parse_block(struct parser *p)
 {
 	struct node *first = NULL, **link = &first;
 
-	while (!accept(p, "}")) {
-		if (peek(p)->kind == TOKEN_END) {
-			syntax_error(p, "\"}\"");
+	while (!parser_accept(p, "}")) {
+		if (parser_peek(p)->kind == TOKEN_END) {
+			parser_syntax_error(p, "\"}\"");
 			break;
 		}
 		for (*link = parse_statement(p); *link;)
@@ -151,15 +151,15 @@ static struct node *parse_block(struct parser *p)
 
 static struct node *parse_if(struct parser *p)
 {
-	struct token keyword = advance(p);
+	struct token keyword = parser_advance(p);
 	struct node *condition, *then;
 
-	expect(p, "(");
+	parser_expect(p, "(");
 	condition = parse_expression(p);
-	expect(p, ")");
+	parser_expect(p, ")");
 	then = parse_statement(p);
 	return node_join(p, node_new(p, NODE_IF, &keyword.position), condition, then,
-			 accept(p, "else") ? parse_statement(p) : NULL);
+			 parser_accept(p, "else") ? parse_statement(p) : NULL);
 }
 
 static void refuse_foreign_statement(struct parser *p)
@@ -168,16 +168,16 @@ static void refuse_foreign_statement(struct parser *p)
 					       "goto", "return", "break", "continue" };
 
 	for (size_t i = 0; i < G_N_ELEMENTS(foreign); i++) {
-		if (is_next(p, foreign[i]))
+		if (parser_is_next(p, foreign[i]))
 			compiler_fail(
-				p->c, &peek(p)->position, "D_SYNTAX",
+				p->c, &parser_peek(p)->position, "D_SYNTAX",
 				"syntax error near \"%s\": D has no loops or jumps, only if and else",
 				foreign[i]);
 	}
 	if (at_known_type(p))
-		compiler_fail(p->c, &peek(p)->position, "D_SYNTAX",
+		compiler_fail(p->c, &parser_peek(p)->position, "D_SYNTAX",
 			      "syntax error near \"%s\": declarations go outside the clauses",
-			      peek(p)->text);
+			      parser_peek(p)->text);
 }
 
 /* A list, which may be empty. */
@@ -185,19 +185,19 @@ static struct node *parse_statement(struct parser *p)
 {
 	struct node *statement = NULL;
 
-	if (!enter(p))
+	if (!parser_enter(p))
 		return NULL;
 	refuse_foreign_statement(p);
-	if (accept(p, "{")) {
+	if (parser_accept(p, "{")) {
 		statement = parse_block(p);
-	} else if (is_next(p, "if")) {
+	} else if (parser_is_next(p, "if")) {
 		statement = parse_if(p);
-	} else if (!accept(p, ";")) {
+	} else if (!parser_accept(p, ";")) {
 		statement = parse_expression(p);
-		if (!is_next(p, "}"))
-			expect(p, ";");
+		if (!parser_is_next(p, "}"))
+			parser_expect(p, ";");
 	}
-	leave(p);
+	parser_leave(p);
 	return statement;
 }
 
@@ -215,9 +215,9 @@ static struct description *parse_descriptions(struct parser *p)
 		start = p->lexer.position.at;
 		(*link)->text = lexer_description(&p->lexer);
 		if (p->lexer.position.at == start)
-			syntax_error(p, "a probe description");
+			parser_syntax_error(p, "a probe description");
 		link = &(*link)->next;
-	} while (accept(p, ","));
+	} while (parser_accept(p, ","));
 	return first;
 }
 
@@ -226,14 +226,14 @@ static struct clause_syntax *parse_clause(struct parser *p)
 	struct clause_syntax *clause = NEW(p->c->passing, struct clause_syntax, 1);
 
 	clause->descriptions = parse_descriptions(p);
-	if (accept(p, "/")) {
+	if (parser_accept(p, "/")) {
 		clause->predicate = parse_expression(p);
-		expect(p, "/");
+		parser_expect(p, "/");
 	}
-	if (accept(p, "{"))
+	if (parser_accept(p, "{"))
 		clause->statements = parse_block(p);
-	else if (peek(p)->kind != TOKEN_END)
-		syntax_error(p, "actions { } following the probe description");
+	else if (parser_peek(p)->kind != TOKEN_END)
+		parser_syntax_error(p, "actions { } following the probe description");
 	return clause;
 }
 
@@ -275,7 +275,7 @@ void parse_source(struct compiler *c, size_t index, GPtrArray *clauses)
 	p.lexer.position.line = 1;
 	while (next_byte(&p)) {
 		if (next_byte(&p) == ';')
-			advance(&p);
+			parser_advance(&p);
 		else if (at_declaration(&p))
 			parse_declaration(&p);
 		else if (clauses->len == MAX_SOURCE_CLAUSES)

@@ -21,19 +21,19 @@ struct parser {
 
 /* parser.c */
 
-const struct token *peek(struct parser *p);
-struct token advance(struct parser *p);
+const struct token *parser_peek(struct parser *p);
+struct token parser_advance(struct parser *p);
 /* Whether the next token is that operator or keyword. */
-bool is_next(struct parser *p, const char *text);
-bool accept(struct parser *p, const char *text);
-void expect(struct parser *p, const char *text);
-const char *expect_name(struct parser *p);
+bool parser_is_next(struct parser *p, const char *text);
+bool parser_accept(struct parser *p, const char *text);
+void parser_expect(struct parser *p, const char *text);
+const char *parser_expect_name(struct parser *p);
 bool is_keyword(const char *name);
 /* Refuses the next token. @wanted may be NULL. */
-void syntax_error(struct parser *p, const char *wanted);
-/* False, with an error, if that is too deep. Else the caller must leave(). */
-bool enter(struct parser *p);
-void leave(struct parser *p);
+void parser_syntax_error(struct parser *p, const char *wanted);
+/* False, with an error, if that is too deep. Else the caller must parser_leave(). */
+bool parser_enter(struct parser *p);
+void parser_leave(struct parser *p);
 struct node *node_new(struct parser *p, enum node_kind kind, const struct position *at);
 /* Sets the children. Returns @node. */
 struct node *node_join(struct parser *p, struct node *node, struct node *a, struct node *b,

@@ -27,13 +27,13 @@ struct layout {
 
 static bool is_word_of(struct parser *p, const char *const *words)
 {
-	return peek(p)->kind == TOKEN_NAME && g_strv_contains(words, peek(p)->text);
+	return parser_peek(p)->kind == TOKEN_NAME && g_strv_contains(words, parser_peek(p)->text);
 }
 
 bool at_known_type(struct parser *p)
 {
 	return is_word_of(p, qualifiers) || is_word_of(p, modifiers) || is_word_of(p, tags) ||
-	       (peek(p)->kind == TOKEN_NAME && type_named(p->c, peek(p)->text));
+	       (parser_peek(p)->kind == TOKEN_NAME && type_named(p->c, parser_peek(p)->text));
 }
 
 static uint64_t round_up(uint64_t value, uint64_t unit)
@@ -91,7 +91,7 @@ static int parse_bit_width(struct parser *p, const struct declarator *declared)
 static void parse_member(struct parser *p, struct layout *layout, const struct type *base)
 {
 	struct declarator declared = parse_declarator(p, base);
-	int width = accept(p, ":") ? parse_bit_width(p, &declared) : -1;
+	int width = parser_accept(p, ":") ? parse_bit_width(p, &declared) : -1;
 	const struct position *at = &declared.position;
 	struct compiler *c = p->c;
 
@@ -127,9 +127,9 @@ static void parse_members(struct parser *p, struct type *type, const struct posi
 
 		do
 			parse_member(p, &layout, base);
-		while (accept(p, ","));
-		expect(p, ";");
-	} while (!p->c->failed && !accept(p, "}"));
+		while (parser_accept(p, ","));
+		parser_expect(p, ";");
+	} while (!p->c->failed && !parser_accept(p, "}"));
 	if (type->is_complete)
 		compiler_fail(p->c, at, "D_DECL_TYPERED", "type redeclared: %s", type->name);
 	type->count = layout.members->len;
@@ -145,13 +145,14 @@ static const struct type *parse_enumerators(struct parser *p, const char *name)
 	struct enumerator next = { .value = -1 };
 
 	do {
-		struct position at = peek(p)->position;
+		struct position at = parser_peek(p)->position;
 
-		if (list->len && is_next(p, "}"))
+		if (list->len && parser_is_next(p, "}"))
 			break;
-		next.name = compiler_adopt(p->c->lasting, g_strdup(expect_name(p)));
+		next.name = compiler_adopt(p->c->lasting, g_strdup(parser_expect_name(p)));
 		next.value++;
-		if (accept(p, "=") && !check_constant(p->c, parse_conditional(p), &next.value))
+		if (parser_accept(p, "=") &&
+		    !check_constant(p->c, parse_conditional(p), &next.value))
 			compiler_fail(
 				p->c, &at, "D_DECL_ENCONST",
 				"enumerator '%s' must be assigned to an integral constant expression",
@@ -162,8 +163,8 @@ static const struct type *parse_enumerators(struct parser *p, const char *name)
 				      next.name);
 		scope_declare_enumerator(p->c, &at, next.name, next.value);
 		g_array_append_val(list, next);
-	} while (accept(p, ","));
-	expect(p, "}");
+	} while (parser_accept(p, ","));
+	parser_expect(p, "}");
 	type->is_signed = true;
 	type->count = list->len;
 	type->enumerators = compiler_adopt(p->c->lasting, g_array_free(list, FALSE));
@@ -186,19 +187,19 @@ static const struct type *kernel_type_or_fail(struct parser *p, const struct tok
 
 static const struct type *parse_tagged(struct parser *p)
 {
-	const char *keyword = advance(p).text;
+	const char *keyword = parser_advance(p).text;
 	enum type_kind kind = *keyword == 's' ? TYPE_STRUCT : TYPE_UNION;
-	struct token tag = { .position = peek(p)->position };
+	struct token tag = { .position = parser_peek(p)->position };
 	g_autofree char *name = NULL;
 	const struct type *type;
 
-	if (peek(p)->kind == TOKEN_NAME || peek(p)->kind == TOKEN_SYMBOL)
-		tag = advance(p);
+	if (parser_peek(p)->kind == TOKEN_NAME || parser_peek(p)->kind == TOKEN_SYMBOL)
+		tag = parser_advance(p);
 	name = g_strjoin(" ", keyword, tag.text, NULL);
 	type = tag.text && !tag.module ? type_named(p->c, name) : NULL;
-	if (tag.module || !accept(p, "{")) {
+	if (tag.module || !parser_accept(p, "{")) {
 		if (!tag.text) {
-			syntax_error(p, "a tag or \"{\"");
+			parser_syntax_error(p, "a tag or \"{\"");
 			return p->c->types->int_type;
 		}
 		if (*keyword != 'e' && !tag.module)
@@ -259,24 +260,24 @@ static const struct type *apply_modifiers(struct compiler *c, const struct posit
 static bool parse_specifier(struct parser *p, struct specifiers *s)
 {
 	bool has_any = s->base || s->signs || s->unsigneds || s->shorts || s->longs;
-	struct token token = *peek(p);
+	struct token token = *parser_peek(p);
 	const struct type *type;
 
 	if (is_word_of(p, qualifiers) || is_word_of(p, modifiers)) {
-		s->signs += is_next(p, "signed");
-		s->unsigneds += is_next(p, "unsigned");
-		s->shorts += is_next(p, "short");
-		s->longs += is_next(p, "long");
-		advance(p);
+		s->signs += parser_is_next(p, "signed");
+		s->unsigneds += parser_is_next(p, "unsigned");
+		s->shorts += parser_is_next(p, "short");
+		s->longs += parser_is_next(p, "long");
+		parser_advance(p);
 		return true;
 	}
 	if (is_word_of(p, tags)) {
 		type = parse_tagged(p);
 	} else if (at_known_type(p) && (!has_any || is_keyword(token.text))) {
-		type = type_named(p->c, advance(p).text);
+		type = type_named(p->c, parser_advance(p).text);
 	} else if (!has_any && (token.kind == TOKEN_NAME || token.kind == TOKEN_SYMBOL) &&
 		   !is_keyword(token.text)) {
-		type = kernel_type_or_fail(p, &token, advance(p).text);
+		type = kernel_type_or_fail(p, &token, parser_advance(p).text);
 	} else {
 		return false;
 	}
@@ -288,17 +289,17 @@ static bool parse_specifier(struct parser *p, struct specifiers *s)
 
 const struct type *parse_specifiers(struct parser *p)
 {
-	struct position at = peek(p)->position;
+	struct position at = parser_peek(p)->position;
 	struct specifiers specifiers = { 0 };
 	const struct type *type;
 
-	if (!enter(p))
+	if (!parser_enter(p))
 		return p->c->types->int_type;
 	while (parse_specifier(p, &specifiers))
 		;
-	leave(p);
+	parser_leave(p);
 	type = apply_modifiers(p->c, &at, &specifiers);
 	if (!type)
-		syntax_error(p, "a type");
+		parser_syntax_error(p, "a type");
 	return p->c->failed ? p->c->types->int_type : type;
 }

@@ -1,0 +1,380 @@
+// SPDX-License-Identifier: GPL-2.0
+/* What one script's output cannot show about the machine: its space, its races and its bounds. */
+#include "tests/unit/vm/host.h"
+
+#include "provider/vm/aggregate.h"
+
+#include <arpa/inet.h>
+#include <libgen.h>
+#include <setjmp.h>
+#include <stdarg.h>
+#include <string.h>
+
+#include <cmocka.h>
+
+#define THREADS 4
+#define ROUNDS 20000
+
+struct run {
+	struct catalog *catalog;
+	struct program *program;
+	struct host *host;
+	struct vm_env *env;
+};
+
+/* Every clause of the script runs at each firing. */
+static struct run run_start(const char *script, size_t dynvar_size, size_t table_size)
+{
+	struct run run = { .catalog = catalog_new(NULL) };
+	struct compile_error error;
+	struct vm_verdict verdict;
+
+	run.program = host_compile(run.catalog, script, strlen(script), &error);
+	if (!run.program)
+		g_error("%s\n%s", error.message, error.excerpt);
+	run.host = host_new(run.program->image, run.program->image_size, dynvar_size, &verdict);
+	if (!run.host)
+		g_error("%s", verdict.rule);
+	run.env = host_cpu_new(run.host, table_size);
+	run.env->program = run.program;
+	return run;
+}
+
+static void run_end(struct run *run)
+{
+	host_cpu_free(run->env);
+	host_free(run->host);
+	program_free(run->program);
+	catalog_free(run->catalog);
+}
+
+static bool fire(struct run *run, uint64_t arg0, uint64_t arg1)
+{
+	run->env->vars[FBT_VAR_ARG0] = arg0;
+	run->env->vars[FBT_VAR_ARG0 + 1] = arg1;
+	return host_fire(run->host, run->env);
+}
+
+/* The value of that action in the last record. */
+static const void *traced(const struct run *run, uint32_t action)
+{
+	const GByteArray *data = run->env->data;
+
+	return data->data + program_layout(run->program, run->env->epid, data->data, data->len)
+				    ->actions[action]
+				    .values->offset;
+}
+
+static uint64_t traced_word(const struct run *run, uint32_t action)
+{
+	return *(const uint64_t *)traced(run, action);
+}
+
+static void storing_zero_frees(void **state G_GNUC_UNUSED)
+{
+	static const char *const scripts[] = {
+		"BEGIN { a[arg0] = arg1; }",
+		"BEGIN { self->a[arg0] = arg1; }",
+		"BEGIN { a[arg0] += arg1 ? 1 : -1; }",
+		"char a[int]; BEGIN { a[arg0] += arg1 ? 1 : 255; }",
+		"BEGIN { a[arg0] = arg1 ? \"text\" : NULL; }",
+		"struct s { int x, y; } a[int]; BEGIN { a[arg0].x = arg1; a[arg0].y = arg1; }",
+		"struct s { int x, y; } a[int]; BEGIN { if (arg1) a[arg0].y = 1; else a[arg0] = 0; }",
+		"BEGIN { self->a = arg1; }",
+	};
+
+	for (size_t i = 0; i < G_N_ELEMENTS(scripts); i++) {
+		struct run run = run_start(scripts[i], 4096, 256);
+
+		for (int key = 0; key < 1000; key++) {
+			run.env->vars[FBT_VAR_THREAD_KEY] = key;
+			fire(&run, key, 1);
+			fire(&run, key, 0);
+		}
+		assert_int_equal(run.env->drops[FBT_DROP_DYNVAR], 0);
+		for (int key = 0; key < 1000; key++) {
+			run.env->vars[FBT_VAR_THREAD_KEY] = key;
+			fire(&run, key, 1);
+		}
+		assert_in_range(run.env->drops[FBT_DROP_DYNVAR], 500, 2000);
+		run_end(&run);
+	}
+}
+
+static void each_assignment_is_kept_or_counted(void **state G_GNUC_UNUSED)
+{
+	struct run run =
+		run_start("BEGIN /arg1/ { a[arg0] = arg1; } BEGIN { trace(a[arg0]); }", 4096, 256);
+	uint64_t kept = 0;
+
+	for (int key = 0; key < 1000; key++)
+		fire(&run, key, key + 1);
+	for (int key = 0; key < 1000; key++) {
+		fire(&run, key, 0);
+		assert_true(!traced_word(&run, 0) || traced_word(&run, 0) == key + 1U);
+		kept += !!traced_word(&run, 0);
+	}
+	assert_int_equal(kept, 4096 / 24);
+	assert_int_equal(kept + run.env->drops[FBT_DROP_DYNVAR], 1000);
+	run_end(&run);
+}
+
+static uint64_t table_total(const struct vm_table *table)
+{
+	size_t size;
+	const char *at = vm_table_entries(table, &size), *end = at + size;
+	uint64_t total = 0;
+
+	while (at < end) {
+		at += ((const struct fbt_entry *)at)->size;
+		total += ((const uint64_t *)at)[-1];
+	}
+	return total;
+}
+
+static void each_update_is_kept_or_counted(void **state G_GNUC_UNUSED)
+{
+	struct run run = run_start("BEGIN { @[arg0 % 300] = count(); @all = count(); }", 0, 4096);
+
+	for (int round = 0; round < 3; round++) {
+		run.env->drops[FBT_DROP_AGGREGATION] = 0;
+		for (int i = 0; i < 1000; i++)
+			fire(&run, i + 100 * round, 0);
+		assert_in_range(run.env->drops[FBT_DROP_AGGREGATION], 1, 999);
+		assert_int_equal(table_total(run.env->table) + run.env->drops[FBT_DROP_AGGREGATION],
+				 2000);
+		vm_table_reset(run.env->table);
+		assert_int_equal(table_total(run.env->table), 0);
+	}
+	run_end(&run);
+}
+
+static void *fire_rounds(void *arg)
+{
+	struct run *run = arg;
+
+	for (int i = 0; i < ROUNDS; i++)
+		fire(run, i, 0);
+	return NULL;
+}
+
+static void cpus_share_variables_exactly(void **state G_GNUC_UNUSED)
+{
+	struct run run = run_start(
+		"BEGIN /!arg1/ { total++; by_key[arg0 & 1] += 2; busy[arg0 & 3]++;"
+		"  self->n = arg0 + 1; wrong += self->n != arg0 + 1; self->n = 0; busy[arg0 & 3]--; }"
+		"BEGIN /arg1/ { trace(total); trace(by_key[0] + by_key[1]); trace(wrong);"
+		"  trace(busy[0] | busy[1] | busy[2] | busy[3]); }",
+		512, 256);
+	struct run others[THREADS];
+	GThread *threads[THREADS];
+
+	for (int i = 0; i < THREADS; i++) {
+		others[i] = run;
+		others[i].env = host_cpu_new(run.host, 256);
+		others[i].env->vars[FBT_VAR_THREAD_KEY] = i;
+		threads[i] = g_thread_new("cpu", fire_rounds, &others[i]);
+	}
+	for (int i = 0; i < THREADS; i++) {
+		g_thread_join(threads[i]);
+		assert_int_equal(others[i].env->drops[FBT_DROP_DYNVAR], 0);
+		host_cpu_free(others[i].env);
+	}
+	fire(&run, 0, 1);
+	assert_int_equal(traced_word(&run, 0), THREADS * ROUNDS);
+	assert_int_equal(traced_word(&run, 1), 2 * THREADS * ROUNDS);
+	assert_int_equal(traced_word(&run, 2), 0);
+	assert_int_equal(traced_word(&run, 3), 0);
+	run_end(&run);
+}
+
+static void a_firing_has_a_budget(void **state G_GNUC_UNUSED)
+{
+	g_autofree char *text = g_strnfill(16000, 'a');
+	g_autofree char *script = g_strdup_printf(
+		"#pragma D option strsize=16384\n"
+		"BEGIN { this->s = \"%s\"; trace(index(this->s, strjoin(substr(this->s, arg0), \"b\"))); }"
+		"BEGIN { trace(2); }",
+		text);
+	struct run run = run_start(script, 0, 256);
+
+	fire(&run, 8000, 0);
+	assert_int_equal(run.env->error.fault, FBT_FAULT_BUDGET);
+	assert_int_equal(run.env->record_count, 0);
+	fire(&run, 15990, 0);
+	assert_int_equal(run.env->error_count, 1);
+	assert_int_equal(run.env->record_count, 2);
+	run_end(&run);
+}
+
+static void faults_in_the_error_probe_end_there(void **state G_GNUC_UNUSED)
+{
+	struct run run = run_start(
+		"BEGIN { trace(1); trace(*(int *)arg0); } BEGIN { trace(arg0); }", 0, 256);
+
+	vm_set_error_probe(run.host->vm, &run.host->probe);
+	assert_true(fire(&run, 8, 0));
+	assert_int_equal(run.env->error_count, 2);
+	assert_int_equal(run.env->error.action, 2);
+	assert_int_equal(run.env->record_count, 2);
+	assert_int_equal(traced_word(&run, 0), 8);
+	run_end(&run);
+}
+
+static void an_unavailable_value_is_a_fault(void **state G_GNUC_UNUSED)
+{
+	struct run run = run_start("BEGIN { trace(arg1); }", 0, 256);
+
+	run.env->unavailable = 1U << (FBT_VAR_ARG0 + 1);
+	fire(&run, 0, 0);
+	assert_int_equal(run.env->record_count, 0);
+	assert_int_equal(run.env->error.fault, FBT_FAULT_UNAVAILABLE);
+	assert_int_equal(run.env->error.value, FBT_VAR_ARG0 + 1);
+	run_end(&run);
+}
+
+static void a_firing_says_whether_it_mattered(void **state G_GNUC_UNUSED)
+{
+	static const struct {
+		const char *script;
+		bool mattered;
+	} cases[] = {
+		{ "BEGIN /arg0/ {}", false },
+		{ "BEGIN /!arg0/ { x = 1; }", true },
+		{ "BEGIN /(this->x = 1) && arg0/ {}", false },
+		{ "BEGIN /++x > 5/ {}", true },
+		{ "BEGIN /(self->x = 1) && arg0/ {}", true },
+		{ "BEGIN /1 / arg0/ {}", true },
+	};
+
+	for (size_t i = 0; i < G_N_ELEMENTS(cases); i++) {
+		struct run run = run_start(cases[i].script, 256, 256);
+
+		assert_int_equal(fire(&run, 0, 0), cases[i].mattered);
+		run_end(&run);
+	}
+}
+
+static void only_unknown_stacks_need_snapshots(void **state G_GNUC_UNUSED)
+{
+	struct run run = run_start(
+		"BEGIN { @a[stack()] = count(); @b[arg0, stack(3)] = sum(5); if (arg1) stack(); }",
+		0, 1024);
+
+	fire(&run, 0, 0);
+	assert_int_equal(run.env->snapshot_count, 2);
+	assert_int_equal(table_total(run.env->table), 0);
+	run.env->stack_id = 9;
+	fire(&run, 0, 0);
+	assert_int_equal(run.env->record_count, 2);
+	assert_int_equal(table_total(run.env->table), 6);
+	fire(&run, 0, 1);
+	assert_int_equal(run.env->snapshot_count, 3);
+	run_end(&run);
+}
+
+static void ipv6_text_is_that_of_libc(void **state G_GNUC_UNUSED)
+{
+	struct run run = run_start(
+		"BEGIN { this->p = (uint64_t *)alloca(16); this->p[0] = arg0; this->p[1] = arg1;"
+		"  trace(inet_ntoa6(this->p)); }",
+		0, 256);
+	char expected[INET6_ADDRSTRLEN];
+	uint16_t groups[8];
+	uint64_t words[2];
+
+	for (unsigned int shape = 0; shape < 512; shape++) {
+		for (int i = 0; i < 8; i++)
+			groups[i] = shape >> i & 1 ? (shape & 256 ? 0xffff : htons(0x1a << i)) : 0;
+		memcpy(words, groups, sizeof(words));
+		fire(&run, words[0], words[1]);
+		assert_string_equal(traced(&run, 0),
+				    inet_ntop(AF_INET6, groups, expected, sizeof(expected)));
+	}
+	run_end(&run);
+}
+
+static void path_parts_are_those_of_libc(void **state G_GNUC_UNUSED)
+{
+	struct run run = run_start(
+		"BEGIN { *(this->p = (uint64_t *)alloca(8)) = arg0; this->s = stringof(this->p);"
+		"  trace(basename(this->s)); trace(dirname(this->s)); trace(cleanpath(this->s)); }",
+		0, 256);
+
+	/* Every path of up to six of these characters, as the digits of a number. */
+	for (unsigned int number = 0; number < 1093; number++) {
+		char path[8] = "", copy[8];
+		g_autofree char *clean = NULL;
+		uint64_t word;
+
+		for (unsigned int rest = number, i = 0; rest--; rest /= 3)
+			path[i++] = "a/."[rest % 3];
+		memcpy(&word, path, sizeof(word));
+		fire(&run, word, 0);
+		/* POSIX lets exactly two leading slashes stand, and libc and GLib keep them. */
+		if (g_str_has_prefix(path, "//"))
+			continue;
+		assert_string_equal(traced(&run, 0), basename(memcpy(copy, path, sizeof(copy))));
+		assert_string_equal(traced(&run, 1), dirname(memcpy(copy, path, sizeof(copy))));
+		clean = *path == '/' && !g_str_has_suffix(path, "/") ?
+				g_canonicalize_filename(path, "/") :
+				NULL;
+		if (clean)
+			assert_string_equal(traced(&run, 2), clean);
+	}
+	run_end(&run);
+}
+
+static void expect_bucket(const struct aggregation *aggregation, int64_t value, uint32_t bucket)
+{
+	g_autofree __u64 *words = g_new0(__u64, aggregation->layout.words);
+
+	vm_aggregate(&aggregation->layout, words, value, 3);
+	assert_int_equal(words[bucket], 3);
+}
+
+static void buckets_hold_what_their_labels_say(void **state G_GNUC_UNUSED)
+{
+	struct run run = run_start(
+		"BEGIN { @a = lquantize(0, -7, 100, 9); @b = llquantize(0, 10, 0, 17, 20);"
+		"  @c = llquantize(0, 2, 3, 61, 32); @d = llquantize(0, 10, 0, 3, 1000); @e = quantize(0); }",
+		0, 256);
+
+	for (uint32_t i = 0; i < run.program->aggregation_count; i++) {
+		const struct aggregation *aggregation = run.program->aggregations[i];
+		uint32_t last = aggregation->layout.words - 1;
+
+		expect_bucket(aggregation, INT64_MIN, 0);
+		expect_bucket(aggregation, INT64_MAX, last);
+		for (uint32_t bucket = 1; bucket <= last; bucket++) {
+			int64_t bound = aggregation->bounds[bucket];
+
+			expect_bucket(aggregation, bound, bucket);
+			if (aggregation->layout.function == FBT_AGG_QUANTIZE && bound < 0)
+				expect_bucket(aggregation, bound + 1, bucket + 1);
+			else
+				expect_bucket(aggregation, bound - 1, bucket - 1);
+		}
+	}
+	run_end(&run);
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(storing_zero_frees),
+		cmocka_unit_test(each_assignment_is_kept_or_counted),
+		cmocka_unit_test(each_update_is_kept_or_counted),
+		cmocka_unit_test(cpus_share_variables_exactly),
+		cmocka_unit_test(a_firing_has_a_budget),
+		cmocka_unit_test(faults_in_the_error_probe_end_there),
+		cmocka_unit_test(an_unavailable_value_is_a_fault),
+		cmocka_unit_test(a_firing_says_whether_it_mattered),
+		cmocka_unit_test(only_unknown_stacks_need_snapshots),
+		cmocka_unit_test(ipv6_text_is_that_of_libc),
+		cmocka_unit_test(path_parts_are_those_of_libc),
+		cmocka_unit_test(buckets_hold_what_their_labels_say),
+	};
+
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}
