@@ -12,7 +12,6 @@ teardown() {
 
 # everything PATH
 everything() {
-	kernel_text >"$tmp/text"
 	start_tracer all -x probes="$1" -n 'fbt::: { @stacks[stack()] = count(); }
 		fx_leaf:entry, fx_leaf:return { @leaf[probename] = count(); }
 		END { printa("leaf %s %@d\n", @leaf); trunc(@stacks, 5); }'

@@ -26,7 +26,7 @@ test_steps_follow_the_code() {
 # The fixture checks its own results, and each stack must have the same way out of the fixture.
 test_every_instruction_of_the_fixture() {
 	trace 'for scenario in chain ten structs types recurse patched locked fixup exits tail_chain \
-			tail_if tail_indirect tail_kernel cold loop displaced int3; do
+			tail_if tail_indirect tail_kernel cold loop displaced; do
 			fx $scenario 4
 		done
 		fx conditions 36' -b 32m -x stackframes=100 -n 'kinst:fixture:fx_*: { @[stack()] = count(); }

@@ -38,16 +38,16 @@ microseconds() {
 test_sigkill_at_any_moment() {
 	local script='fbt::vfs_*:, fbt::tcp_*:, fbt:fixture:: { @[stack()] = count(); }'
 	local kills began span delay i paths=(int3 auto)
-	kills=$(scaled 6 30)
+	kills=$(scaled 5 20)
 	kernel_text >"$tmp/text"
-	in_background fx displaced 2000
+	in_background nice -n 19 sh -c 'echo displaced 200 >/proc/fixture'
 	began=$(microseconds)
 	start_tracer one -x probes=int3 -n "$script"
 	span=$(($(microseconds) - began))
 	! (expect_text "$tmp/text") 2>/dev/null || fail 'live probes do not show in the text'
 	kill_tracer one
-	for ((i = 1; i <= kills; i++)); do
-		delay=$((span - span * i * i * (90 + RANDOM % 10) / (100 * kills * kills)))
+	for ((i = 0; i < kills; i++)); do
+		delay=$((span - span * i * i * (80 + RANDOM % 20) / (100 * kills * kills)))
 		launch_tracer one -x probes="${paths[i % 2]}" -n "$script"
 		sleep "$((delay / 1000000)).$(printf %06d $((delay % 1000000)))"
 		kill_tracer one

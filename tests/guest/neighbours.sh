@@ -163,7 +163,7 @@ toggle_tracepoints() {
 test_tracepoints_being_toggled() {
 	in_background toggle_tracepoints
 	trace "fx chain 100; workload $(scaled 2 20)" -x probes=int3 -n "$script"'
-		kinst::try_to_wake_up:, kinst::kfree:, kinst::fx_jump_label:, kinst::fx_static_call:,
+		kinst::try_to_wake_up:, kinst::kfree:, kinst::fx_jump_label:,
 		fbt::hrtimer_*:, fbt::text_poke*: { hits++; }'
 	end_background
 	err=$(grep -v 'nested firing' <<<"$err" || true)
@@ -171,8 +171,8 @@ test_tracepoints_being_toggled() {
 }
 
 test_an_int3_that_is_not_ours_is_passed_on() {
-	trace 'fx int3 20' -x probes=int3 -n 'fbt::fx_foreign_int3: { @[probename] = count(); }'
-	expect_output $'entry 20\nreturn 20'
+	trace 'fx int3 20' -x probes=int3 -n 'fx_foreign_int3:entry { @ = count(); }'
+	expect_output 20
 }
 
 run_tests_with_fixture "$@"

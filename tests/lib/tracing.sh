@@ -151,9 +151,15 @@ end_background() {
 	rm "$tmp/enough"
 }
 
-# The kernel's text and the fixture's, for comparing.
+ftrace_is_idle() {
+	[ -z "$(<"$tracefs/enabled_functions")" ]
+}
+
+# The kernel's text and the fixture's, for comparing. The module stays registered with ftrace for a
+# second after its last use, which shows in ftrace's own stubs.
 kernel_text() {
 	local range
+	wait_for ftrace_is_idle
 	kernel-bytes "$(address_of _stext)" "$(address_of _etext)"
 	read -ra range < <(awk '$4 == "[fixture]" && $2 ~ /[tT]/ { print $1 }' /proc/kallsyms |
 		sort | sed -n '1p; $p' | xargs)
