@@ -44,6 +44,8 @@ enum fbu_arch fbu_image_arch(const struct fbu_image *image);
  * init sections are gone, and cannot be read.
  */
 int fbu_image_read(struct fbu_image *image, uint64_t addr, void *buf, size_t size);
+/* The same, and a journal gets the bytes even if they are data: for tables that a replay needs. */
+int fbu_image_read_kept(struct fbu_image *image, uint64_t addr, void *buf, size_t size);
 
 /* Modules */
 

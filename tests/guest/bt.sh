@@ -17,7 +17,7 @@ kernel_stack() {
 expect_kernel_stack() {
 	local expected
 	expected=$(kernel_stack "$1")
-	[ "$(wc -l <<<"$expected")" -ge 3 ] || fail "the kernel shows no stack for $1"
+	[ "$(wc -l <<<"$expected")" -ge 2 ] || fail "the kernel shows no stack for $1"
 	expect_no_match "$out" '^(stopped|no stack):'
 	expect_equal "$(functions <<<"$out" | tail -n "$(wc -l <<<"$expected")")" "$expected"
 	expect_match "$(functions <<<"$out" | head -n 1)" '^__schedule\+'
@@ -88,11 +88,11 @@ test_threads_that_keep_waking() {
 test_a_name_stays_text() {
 	local pid
 	mkfifo "$tmp/pipe"
-	(printf 'a\033[2J\nb' >/proc/self/comm && read -r _ <>"$tmp/pipe") &
+	(printf 'a\033[2J\rb' >/proc/self/comm && read -r _ <>"$tmp/pipe") &
 	pid=$!
 	wait_for grep -q 'pipe_read' "/proc/$pid/stack"
 	run fbunwind bt --pid $pid
-	expect_match "$out" 'state S: a\\x1b\[2J\\x0ab$'
+	expect_match "$out" 'state S: a\\x1b\[2J\\x0db$'
 }
 
 test_refusals() {

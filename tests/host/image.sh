@@ -97,6 +97,13 @@ p_cloned.constprop.0: ?'
 	expect_equal "$(image_query "$tmp/program" prototypes program twin | xargs)" 'twin: ? twin: ?'
 }
 
+# Each has a namesake in another file that was inlined away, and Debian's BTF may describe that one.
+test_a_prototype_is_not_a_namesakes() {
+	expect_match "$(image_query "${kernels[1]}/vmlinux" prototypes vmlinux may_create)" '^may_create: (\?|dir/.* tclass/2@r2)$'
+	expect_match "$(image_query "${kernels[0]}/vmlinux" prototypes vmlinux store_status)" '^store_status: (\?|.* count/8@r3)$'
+	expect_match "$(image_query "${kernels[1]}/vmlinux" prototypes vmlinux pipe_read)" '^pipe_read: iocb/8@r0 to/8@r1$'
+}
+
 test_a_saved_image_answers_alike() {
 	local query words vmlinux=${kernels[0]}/vmlinux
 	for query in 'prototypes vmlinux tcp_' 'sites vmlinux' 'cold vmlinux' 'orc asm_exc_divide_error paranoid_entry'; do

@@ -8,6 +8,12 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+/* See unit_btf_function(). */
+#define NEIGHBOURS 4
+#define NEIGHBOURS_TRIED 32
+#define NEAR 64
+#define SAMPLES 1024
+
 /* libbpf 1.1 can make split BTF from memory only by way of a file. */
 static struct btf *parse_split(GBytes *bytes, struct btf *base)
 {
@@ -69,31 +75,95 @@ struct btf *fbu_image_btf(struct fbu_image *image, const char *module)
 	return use_btf(image, module ? image_unit_named(image, module) : image->main);
 }
 
-static GHashTable *index_functions(const struct btf *btf)
+static void index_functions(struct unit *unit)
 {
-	GHashTable *functions = g_hash_table_new(g_str_hash, g_str_equal);
-	const struct btf *base = btf__base_btf(btf);
-	uint32_t end = btf__type_cnt(btf);
+	const struct btf *base = btf__base_btf(unit->btf);
+	uint32_t end = btf__type_cnt(unit->btf);
 
+	unit->function_ranks = g_hash_table_new(g_str_hash, g_str_equal);
+	unit->function_ids = g_array_new(false, false, sizeof(uint32_t));
 	for (uint32_t id = base ? btf__type_cnt(base) : 1; id < end; id++) {
-		const struct btf_type *type = btf__type_by_id(btf, id);
+		const struct btf_type *type = btf__type_by_id(unit->btf, id);
 		char *name;
 
 		if (!btf_is_func(type))
 			continue;
+		g_array_append_val(unit->function_ids, id);
 		/* Equal functions have been merged, so two of one name differ. */
-		name = (char *)btf__name_by_offset(btf, type->name_off);
-		if (!g_hash_table_insert(functions, name, GUINT_TO_POINTER(id)))
-			g_hash_table_insert(functions, name, NULL);
+		name = (char *)btf__name_by_offset(unit->btf, type->name_off);
+		if (!g_hash_table_insert(unit->function_ranks, name,
+					 GUINT_TO_POINTER(unit->function_ids->len)))
+			g_hash_table_insert(unit->function_ranks, name, NULL);
 	}
-	return functions;
 }
 
-uint32_t unit_btf_function(struct fbu_image *image, struct unit *unit, const char *name)
+static uint32_t rank_of(const struct unit *unit, const struct symtab_entry *entry)
 {
+	if (!(entry->flags & SYMTAB_TEXT))
+		return 0;
+	return GPOINTER_TO_UINT(
+		g_hash_table_lookup(unit->function_ranks, symtab_name(unit->symtab, entry)));
+}
+
+/* Whether BTF lists the function near one of those that lie next to it, on the side of @step. */
+static bool is_near_neighbour(const struct unit *unit, const struct symtab_entry *entry, int step)
+{
+	uint32_t rank = rank_of(unit, entry);
+	size_t index = entry - unit->symtab->entries;
+
+	for (int i = 0, seen = 0; i < NEIGHBOURS_TRIED && seen < NEIGHBOURS; i++) {
+		uint32_t other;
+
+		index += step;
+		if (index >= unit->symtab->count)
+			break;
+		other = rank_of(unit, &unit->symtab->entries[index]);
+		if (other && MAX(rank, other) - MIN(rank, other) <= NEAR)
+			return true;
+		seen += other != 0;
+	}
+	return false;
+}
+
+static bool is_in_place(const struct unit *unit, const struct symtab_entry *entry)
+{
+	return is_near_neighbour(unit, entry, -1) || is_near_neighbour(unit, entry, 1);
+}
+
+/* Of functions spread over the unit, all but a few are in place if BTF is in the order of files. */
+static bool is_in_file_order(const struct unit *unit)
+{
+	size_t count = unit->symtab->count, sampled = 0, in_place = 0;
+
+	for (size_t i = 0; i < count; i += count / SAMPLES + 1) {
+		if (!rank_of(unit, &unit->symtab->entries[i]))
+			continue;
+		sampled++;
+		in_place += is_in_place(unit, &unit->symtab->entries[i]);
+	}
+	return sampled > 1 && in_place * 16 >= sampled * 15;
+}
+
+/*
+ * Older releases of pahole describe a name by the first function of that name that they meet, even
+ * one that was inlined away in another file. They also list functions file by file, as the linker
+ * places them, so such an entry stands far from those of the function's neighbours. A global
+ * function's is often from elsewhere and right all the same: from a weak default, or a header.
+ */
+uint32_t unit_btf_function(struct fbu_image *image, struct unit *unit,
+			   const struct symtab_entry *entry)
+{
+	uint32_t rank;
+
 	if (!use_btf(image, unit))
 		return 0;
-	if (!unit->functions)
-		unit->functions = index_functions(unit->btf);
-	return GPOINTER_TO_UINT(g_hash_table_lookup(unit->functions, name));
+	if (!unit->function_ranks) {
+		index_functions(unit);
+		unit->in_file_order = is_in_file_order(unit);
+	}
+	rank = rank_of(unit, entry);
+	if (!rank ||
+	    ((entry->flags & SYMTAB_LOCAL) && unit->in_file_order && !is_in_place(unit, entry)))
+		return 0;
+	return g_array_index(unit->function_ids, uint32_t, rank - 1);
 }

@@ -19,7 +19,8 @@ static struct unit *unit_new(const char *name)
 /* Frees what no caller can hold a pointer into. */
 static void unit_shed(struct unit *unit)
 {
-	g_clear_pointer(&unit->functions, g_hash_table_unref);
+	g_clear_pointer(&unit->function_ranks, g_hash_table_unref);
+	g_clear_pointer(&unit->function_ids, g_array_unref);
 	g_clear_pointer(&unit->sites, g_array_unref);
 	g_clear_pointer(&unit->packed_symbols, g_bytes_unref);
 	g_clear_pointer(&unit->packed_btf, g_bytes_unref);

@@ -25,7 +25,9 @@ struct unit {
 	struct fbu_module layout;
 	struct symtab *symtab;
 	struct btf *btf;
-	GHashTable *functions; /* BTF's, by name: a type id, or 0 where they differ */
+	GArray *function_ids; /* BTF's functions, in its order */
+	GHashTable *function_ranks; /* by name: the place there from 1, or 0 if there are two */
+	bool in_file_order;
 	GArray *sites; /* all of the unit's, by address */
 	GBytes *packed_symbols; /* of a saved image, until they are needed */
 	GBytes *packed_btf;
@@ -168,8 +170,9 @@ void orc_decode(enum orc_format format, const uint8_t *entry, struct fbu_orc *or
 
 /* btf.c */
 struct btf *unit_btf(struct fbu_image *image, struct unit *unit);
-/* The type id of the function called @name, or 0 if there is none or they differ. */
-uint32_t unit_btf_function(struct fbu_image *image, struct unit *unit, const char *name);
+/* The type id of a function among the unit's symbols; 0 if BTF has none that is surely its own. */
+uint32_t unit_btf_function(struct fbu_image *image, struct unit *unit,
+			   const struct symtab_entry *entry);
 
 /* saved/journal.c. Each notes a use or a change, and hands it to the journal if there is one. */
 void journal_symbols(struct fbu_image *image, struct unit *unit);

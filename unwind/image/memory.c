@@ -101,7 +101,7 @@ static uint64_t blocks_of(size_t offset, size_t size)
 	return (~0ULL << first) & (~0ULL >> (63 - last));
 }
 
-/* Generated code shares its pages with code yet to come, so only the blocks asked for are kept. */
+/* The rest of such a page may yet change, as generated code does, so it is not kept. */
 static int read_changing(struct fbu_image *image, uint64_t addr, void *buf, size_t size)
 {
 	size_t offset = addr % IMAGE_PAGE_SIZE, start = offset - offset % IMAGE_BLOCK_SIZE;
@@ -136,7 +136,7 @@ static bool is_steady(struct fbu_image *image, uint64_t addr)
 	return unit && unit_holds_code(unit, addr);
 }
 
-static int read_in_page(struct fbu_image *image, uint64_t addr, void *buf, size_t size)
+static int read_in_page(struct fbu_image *image, uint64_t addr, void *buf, size_t size, bool keep)
 {
 	size_t offset = addr % IMAGE_PAGE_SIZE;
 	uint64_t blocks = blocks_of(offset, size);
@@ -144,7 +144,7 @@ static int read_in_page(struct fbu_image *image, uint64_t addr, void *buf, size_
 
 	if (image->source->read && !(page && page->bytes_tried)) {
 		if (!is_steady(image, addr))
-			return image_in_module_area(image, addr) ?
+			return keep || image_in_module_area(image, addr) ?
 				       read_changing(image, addr, buf, size) :
 				       image_fetch(image, addr, buf, size);
 		if (!image->running && !range_holds(image->extent, addr))
@@ -159,13 +159,13 @@ static int read_in_page(struct fbu_image *image, uint64_t addr, void *buf, size_
 	return 0;
 }
 
-int fbu_image_read(struct fbu_image *image, uint64_t addr, void *buf, size_t size)
+static int read_pages(struct fbu_image *image, uint64_t addr, void *buf, size_t size, bool keep)
 {
 	if (addr + size < addr)
 		return -EFAULT;
 	while (size) {
 		size_t part = MIN(size, IMAGE_PAGE_SIZE - addr % IMAGE_PAGE_SIZE);
-		int error = read_in_page(image, addr, buf, part);
+		int error = read_in_page(image, addr, buf, part, keep);
 
 		if (error)
 			return error;
@@ -174,4 +174,14 @@ int fbu_image_read(struct fbu_image *image, uint64_t addr, void *buf, size_t siz
 		size -= part;
 	}
 	return 0;
+}
+
+int fbu_image_read(struct fbu_image *image, uint64_t addr, void *buf, size_t size)
+{
+	return read_pages(image, addr, buf, size, false);
+}
+
+int fbu_image_read_kept(struct fbu_image *image, uint64_t addr, void *buf, size_t size)
+{
+	return read_pages(image, addr, buf, size, true);
 }

@@ -160,7 +160,7 @@ bool fbu_image_prototype(struct fbu_image *image, uint64_t function,
 
 		if (!name_is_trusted(image, table, entry))
 			continue;
-		id = unit_btf_function(image, unit, symtab_name(table, entry));
+		id = unit_btf_function(image, unit, entry);
 		if (!id)
 			continue;
 		if (!unit->symtab_used)
