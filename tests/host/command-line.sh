@@ -94,7 +94,7 @@ test_output_ends_with_one_newline_of_its_own() {
 test_syntax_error_has_a_place_and_a_caret() {
 	printf 'BEGIN\n{\n    x = 1 +;\n}\n' >"$tmp/bad.d"
 	refused 1 "failed to compile script $tmp/bad.d: line 3, column 12: " -s "$tmp/bad.d"
-	expect_equal "$(sed 1d <<<"$err")" $'    x = 1 +;\n           ^'
+	expect_equal "$(sed 1d <<<"$err")" $'        x = 1 +;\n               ^'
 	refused 1 "failed to compile script 'BEGIN ': line 1, column 15: " -n 'BEGIN { trace(nope); }'
 }
 
