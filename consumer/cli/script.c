@@ -91,6 +91,47 @@ static void normalise(GString *text)
 	g_string_truncate(text, to - text->str);
 }
 
+/* Past the comment or literal that starts at @at, or else past one character. */
+static const char *skip_token(const char *at)
+{
+	const char *end;
+	char quote = *at;
+
+	if (at[0] == '/' && at[1] == '*') {
+		end = strstr(at + 2, "*/");
+		return end ? end + 2 : strchr(at, '\0');
+	}
+	if (at[0] == '/' && at[1] == '/')
+		return strchrnul(at, '\n');
+	if (quote != '"' && quote != '\'')
+		return at + 1;
+	for (at++; *at && *at != quote && *at != '\n'; at++)
+		at += *at == '\\' && at[1];
+	return at + (*at == quote);
+}
+
+/* Which code page a file is in cannot be told, and in a literal, unlike a comment, it matters. */
+static int check_literals(const char *path, const char *text, struct fbu_error *err)
+{
+	const char *bad = NULL;
+	unsigned int line = 1;
+
+	for (const char *at = text, *end; *at; at = end) {
+		end = skip_token(at);
+		if (*at == '"' && !g_utf8_validate(at, end - at, &bad))
+			break;
+		bad = NULL;
+	}
+	if (!bad)
+		return 0;
+	for (const char *at = text; at < bad; at++)
+		line += *at == '\n';
+	return fbu_fail(
+		err, -EILSEQ,
+		"failed to compile script %s: line %u: a string is not UTF-8; save the script as UTF-8, or write \\%03o if that byte is meant",
+		path, line, (unsigned char)*bad);
+}
+
 static GPtrArray *preprocessor_command(const char *name, const struct options *options)
 {
 	GPtrArray *argv = g_ptr_array_new_null_terminated(16, g_free, true);
@@ -176,6 +217,8 @@ int script_load(const struct flag *flag, const struct options *options, struct s
 			flag->letter == 'P' ? SOURCE_PROVIDER :
 					      SOURCE_NAME,
 	};
+	if (!ret && is_file)
+		ret = check_literals(source->name, text->str, err);
 	if (!ret && options->preprocess)
 		ret = preprocess(source->name, text, options, err);
 	source->size = text->len;
@@ -197,25 +240,6 @@ static void apply_pragma(const char *line, struct options *options)
 
 	if (fields > 0)
 		options_set(options, name, fields > 1 ? value : NULL, OPTION_FROM_PRAGMA, NULL);
-}
-
-/* Past the comment or literal that starts at @at, or else past one character. */
-static const char *skip_token(const char *at)
-{
-	const char *end;
-	char quote = *at;
-
-	if (at[0] == '/' && at[1] == '*') {
-		end = strstr(at + 2, "*/");
-		return end ? end + 2 : strchr(at, '\0');
-	}
-	if (at[0] == '/' && at[1] == '/')
-		return strchrnul(at, '\n');
-	if (quote != '"' && quote != '\'')
-		return at + 1;
-	for (at++; *at && *at != quote && *at != '\n'; at++)
-		at += *at == '\\' && at[1];
-	return at + (*at == quote);
 }
 
 void script_apply_pragmas(const struct source *source, struct options *options)

@@ -161,6 +161,8 @@ test_scripts_however_they_were_saved() {
 	printf '/* \xe9 */ %s\n' "$hello" >"$tmp/latin1.d"
 	trace -qs "$tmp/latin1.d"
 	expect_equal "$out" hello
+	printf 'BEGIN\n/execname == "caf\xe9"/ {}\n' >"$tmp/latin1.d"
+	refused 1 'failed to compile script .*: line 2: a string is not UTF-8.*\\351' -s "$tmp/latin1.d"
 }
 
 test_crlf_keeps_line_numbers() {

@@ -15,6 +15,8 @@
 #include <unistd.h>
 
 #define DEADLINE_SECONDS 120
+/* Clearing buffers of the default sizes is a third of a short run in a guest. */
+#define SMALL_BUFFERS "-b 64k -x aggsize=64k -x dynvarsize=64k"
 
 enum section {
 	SCRIPT,
@@ -91,9 +93,9 @@ static char *take_capture(int fd)
 
 static struct outcome run(const struct test *test)
 {
-	g_autofree char *command =
-		g_strdup_printf("fbtrace -x errtags %s -s %s %s",
-				no_kernel ? "-x backend=none" : "", script_path, test->args);
+	g_autofree char *command = g_strdup_printf(
+		"fbtrace -x errtags %s %s -s %s %s", no_kernel ? "-x backend=none" : "",
+		test->needs_kernel ? "" : SMALL_BUFFERS, script_path, test->args);
 	int out = memfd_create("stdout", MFD_CLOEXEC), err = memfd_create("stderr", MFD_CLOEXEC),
 	    status;
 	g_auto(GStrv) argv = NULL;
