@@ -71,6 +71,23 @@ static enum entrance find_entrance(const struct graph *graph, struct landmarks *
 	return ENTERED_BY_CALL;
 }
 
+/*
+ * A task's saved registers change only where it loads new ones or can stop for a debugger, and
+ * within a system call it does that in these alone.
+ */
+static bool wraps_steady_syscall(const struct graph *graph)
+{
+	static const char prefix[] = "__x64_sys_";
+	static const char *const unsteady[] = {
+		"execve", "execveat", "rt_sigreturn", "clone",	    "clone3",
+		"fork",	  "vfork",    "exit",	      "exit_group", NULL,
+	};
+	const char *name = graph->parts[0].symbol.name;
+
+	return g_str_has_prefix(name, prefix) && fbu_image_is_kernel(graph->image) &&
+	       graph->abi->word == sizeof(uint64_t) && !is_one_of(name + strlen(prefix), unsteady);
+}
+
 /* A label in the middle of hand-written code is a symbol like any other. */
 static bool is_fallen_into(const struct graph *graph)
 {
@@ -177,6 +194,7 @@ int fbu_analysis_open(struct fbu_image *image, struct landmarks *landmarks,
 	if (fbu_image_arch(image) == FBU_ARCH_I386)
 		note_popping_callees(graph);
 	analysis->entrance = find_entrance(graph, landmarks);
+	analysis->wraps_syscall = wraps_steady_syscall(graph);
 	fbu_solve(analysis);
 	if (analysis->entrance == ENTERED_BY_CALL) {
 		check_ways_out(analysis);

@@ -19,6 +19,9 @@ struct analysis {
 	enum entrance entrance;
 	const char *distrust; /* why the states say nothing about the caller, or NULL */
 	bool partial; /* paths are missing: the frame is known, but no other value */
+	/* Its argument is the pt_regs of a system call whose own arguments stay as they are there.
+	 */
+	bool wraps_syscall;
 	bool adopted; /* fbu_analysis_adopt_dead_code() has run */
 	struct state **states; /* by node: before it, where a block starts */
 	uint8_t *marks; /* by node, for the solver */

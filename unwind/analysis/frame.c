@@ -13,10 +13,12 @@ static const struct node *node_of(const struct replay *replay)
 static uint16_t live_regs(const struct replay *replay, bool in_call)
 {
 	const struct x86_abi *abi = replay->analysis->graph.abi;
+	const struct node *node = node_of(replay);
 
-	if (!in_call)
-		return abi->preserved | abi->scratch | X86_BIT(FBU_SP);
-	return (abi->preserved | X86_BIT(FBU_SP)) & ~node_of(replay)->clobbers;
+	if (in_call)
+		return (abi->preserved | X86_BIT(FBU_SP)) & ~node->clobbers;
+	return (abi->preserved | abi->scratch | X86_BIT(FBU_SP)) &
+	       ~(node->op.access & X86_REPEATS ? node->op.writes : 0);
 }
 
 static bool fits_offset(int64_t offset)
@@ -220,6 +222,8 @@ unsigned int fbu_frame_holdings(const struct replay *replay, bool in_call, struc
 
 uint32_t fbu_arg_symbol(const struct x86_abi *abi, unsigned int arg_word)
 {
+	if (arg_word >= PASSED_WORDS)
+		return SYMBOL_SYSCALL_ARG(arg_word - PASSED_WORDS);
 	if (arg_word >= MAX_ARG_REGS)
 		return SYMBOL_STACK_ARG(arg_word - MAX_ARG_REGS);
 	return arg_word < abi->arg_reg_count ? SYMBOL_REG(abi->arg_regs[arg_word]) : SYMBOL_UNKNOWN;
@@ -227,6 +231,8 @@ uint32_t fbu_arg_symbol(const struct x86_abi *abi, unsigned int arg_word)
 
 int fbu_arg_word(const struct x86_abi *abi, uint32_t symbol)
 {
+	if (symbol - SYMBOL_SYSCALL_ARG(0) < SYSCALL_ARGS)
+		return (int)(PASSED_WORDS + symbol - SYMBOL_SYSCALL_ARG(0));
 	if (symbol - SYMBOL_STACK_ARG(0) < FBU_MAX_ARGS)
 		return (int)(MAX_ARG_REGS + symbol - SYMBOL_STACK_ARG(0));
 	for (int i = 0; i < abi->arg_reg_count; i++)
@@ -248,7 +254,7 @@ void fbu_frame_outgoing(const struct replay *replay, struct arg_words *outgoing)
 		outgoing->values[i] = state->regs[abi->arg_regs[i]];
 	if (node_of(replay)->flags & FBU_INSN_EXIT)
 		address = value_add(address, abi->word);
-	for (unsigned int i = MAX_ARG_REGS; i < MAX_ARG_WORDS; i++) {
+	for (unsigned int i = MAX_ARG_REGS; i < PASSED_WORDS; i++) {
 		outgoing->values[i] = fbu_stack_load(state, address, abi->word, abi->word, true);
 		address = value_add(address, abi->word);
 	}

@@ -44,14 +44,16 @@ struct holding {
 	struct place place;
 };
 
-#define MAX_HOLDINGS (FBU_REG_COUNT + MAX_SLOTS + MAX_STACK_ARGS + MAX_ARG_REGS + 1)
+#define MAX_HOLDINGS (FBU_REG_COUNT + MAX_SLOTS + MAX_STACK_ARGS + MAX_ARG_REGS + SYSCALL_ARGS + 1)
 
 /* Fills @holdings, the most dependable first, and returns how many there are. */
 unsigned int fbu_frame_holdings(const struct replay *replay, bool in_call,
 				struct holding *holdings);
 
 /* Argument registers in their order, then words on the stack. */
-#define MAX_ARG_WORDS (MAX_ARG_REGS + FBU_MAX_ARGS)
+#define PASSED_WORDS (MAX_ARG_REGS + FBU_MAX_ARGS)
+/* After those, the registers that a system call's wrapper is given in a pt_regs. */
+#define MAX_ARG_WORDS (PASSED_WORDS + SYSCALL_ARGS)
 
 struct arg_words {
 	struct value values[MAX_ARG_WORDS];

@@ -135,6 +135,17 @@ static void note_canary(struct machine *machine, const struct x86_op *op)
 	}
 }
 
+static struct value load_syscall_arg(const struct machine *machine, const struct x86_op *op)
+{
+	if (op->base < 0 || op->index != X86_NONE || (op->access & X86_SEGMENTED) ||
+	    !value_is(machine->state.regs[op->base], SYMBOL_REG(FBU_DI), 0, machine->word))
+		return VALUE_UNKNOWN;
+	for (unsigned int i = 0; i < SYSCALL_ARGS; i++)
+		if (op->disp == x86_pt_regs_offsets[x86_syscall_regs[i]])
+			return value_of(SYMBOL_SYSCALL_ARG(i), 0, op->src_size);
+	return VALUE_UNKNOWN;
+}
+
 static struct value load(struct machine *machine, uint32_t index, const struct x86_op *op)
 {
 	struct value address = stack_operand(machine, op), value;
@@ -143,7 +154,7 @@ static struct value load(struct machine *machine, uint32_t index, const struct x
 	if (op->access & X86_SEGMENTED)
 		note_canary(machine, op);
 	if (!address.symbol)
-		return VALUE_UNKNOWN;
+		return machine->wraps_syscall ? load_syscall_arg(machine, op) : VALUE_UNKNOWN;
 	value = fbu_stack_load(state, address, op->src_size, machine->word, false);
 	if (value.symbol || (address.symbol == SYMBOL_ENTRY_SP && address.offset >= 0) ||
 	    fbu_slot_exposed(state, address, op->src_size))

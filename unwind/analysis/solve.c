@@ -34,6 +34,7 @@ void fbu_machine_start(struct machine *machine, struct analysis *analysis,
 	machine->graph = &analysis->graph;
 	machine->usage = &analysis->usage;
 	machine->word = analysis->graph.abi->word;
+	machine->wraps_syscall = analysis->wraps_syscall;
 	memcpy(&machine->state, state, state_size(state));
 }
 

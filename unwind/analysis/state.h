@@ -56,6 +56,7 @@ struct machine {
 	const struct graph *graph;
 	struct usage *usage;
 	unsigned int word;
+	bool wraps_syscall; /* as in struct analysis */
 	struct state state;
 };
 

@@ -8,6 +8,7 @@
 #include <glib.h>
 
 #define MAX_STACK_ARGS 32 /* words */
+#define SYSCALL_ARGS 6
 
 /*
  * A symbol stands for a word. Those below SYMBOL_LOCAL mean the same throughout a call. A local one
@@ -18,7 +19,8 @@
 #define SYMBOL_REG(reg) (16U + (reg)) /* as the function was entered */
 #define SYMBOL_ENTRY_SP SYMBOL_REG(FBU_SP) /* the address of the return address */
 #define SYMBOL_STACK_ARG(word) (32U + (word))
-#define SYMBOL_LOCAL (32U + MAX_STACK_ARGS)
+#define SYMBOL_SYSCALL_ARG(index) (SYMBOL_STACK_ARG(MAX_STACK_ARGS) + (index))
+#define SYMBOL_LOCAL SYMBOL_SYSCALL_ARG(SYSCALL_ARGS)
 #define SYMBOL_JOINED (1U << 30) /* a local one, made where paths meet */
 #define SYMBOL_ON_STACK (1U << 31) /* a local one that is a realigned or variable stack pointer */
 

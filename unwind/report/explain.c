@@ -60,8 +60,10 @@ static void say_symbol(struct explainer *explainer, uint32_t symbol)
 		say(explainer, "entry.sp");
 	} else if (symbol < SYMBOL_STACK_ARG(0)) {
 		say(explainer, "entry.%s", x86_reg_name(explainer->arch, symbol - SYMBOL_REG(0)));
-	} else if (symbol < SYMBOL_LOCAL) {
+	} else if (symbol < SYMBOL_SYSCALL_ARG(0)) {
 		say(explainer, "entry.stack%u", symbol - SYMBOL_STACK_ARG(0));
+	} else if (symbol < SYMBOL_LOCAL) {
+		say(explainer, "syscall.arg%u", symbol - SYMBOL_SYSCALL_ARG(0));
 	} else {
 		number = GPOINTER_TO_UINT(
 			g_hash_table_lookup(explainer->locals, GUINT_TO_POINTER(symbol)));

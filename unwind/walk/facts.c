@@ -71,7 +71,15 @@ static struct facts *facts_of_analysis(struct fbu_walker *walker, const struct r
 	if (!fbu_rule_replay(walker, rule, &replay) || !replay.known)
 		return NULL;
 	count = fbu_frame_holdings(&replay, in_call, holdings);
-	facts = make_facts(holdings, drop_foreign_words(walker->abi, signature, holdings, count));
+	count = drop_foreign_words(walker->abi, signature, holdings, count);
+	if (in_call && fbu_syscall_dispatches(&replay)) {
+		fbu_syscall_holdings(&holdings[count]);
+		facts = make_facts(holdings, count + SYSCALL_ARGS);
+		facts->dispatches = true;
+		fbu_syscall_outgoing(&facts->outgoing);
+		return facts;
+	}
+	facts = make_facts(holdings, count);
 	if (in_call)
 		note_call(&replay, facts);
 	return facts;

@@ -35,6 +35,7 @@ struct resolver {
 	const struct fbu_snapshot *snapshot;
 	const struct x86_abi *abi;
 	struct scope *scopes;
+	size_t count;
 	struct cell *cells; /* by symbol; each holding makes at most one */
 	uint32_t cell_count;
 	GArray *bindings;
@@ -104,7 +105,7 @@ static struct value register_of(struct resolver *resolver, size_t index, int reg
 			       VALUE_UNKNOWN;
 	if (trail[index - 1] & TRAIL_PT_REGS)
 		return make_cell(resolver, ANCHOR_INDEX(index - 1, FRAME_CFA), true,
-				 fbu_pt_regs_offsets[reg]);
+				 x86_pt_regs_offsets[reg]);
 	if (!(resolver->abi->preserved & X86_BIT(reg)))
 		return VALUE_UNKNOWN;
 	return resolver->scopes[index - 1].entry[SYMBOL_REG(reg)];
@@ -151,22 +152,42 @@ static struct fetch make_fetch(const struct resolver *resolver, struct value val
 	return fetch;
 }
 
-/* The function that the frame called; that of an indirect call is checked for each snapshot. */
-static struct function *find_called(struct resolver *resolver, struct scope *scope)
+/* Reads a value that the recipe will depend on, and has it checked in each snapshot. */
+static bool observe(struct resolver *resolver, struct value value, unsigned int size,
+		    uint64_t *observed)
 {
-	struct parameter whole = { .size = resolver->abi->word };
-	struct value callee = meaning_of(resolver, scope, scope->facts->callee);
-	struct guard guard = { make_fetch(resolver, callee, &whole), 0 };
+	struct guard guard = { make_fetch(resolver, value, &(struct parameter){ .size = size }),
+			       0 };
 	bool known = fbu_fetch(resolver->walker, resolver->snapshot, &guard.fetch, &guard.expected);
 
 	if (guard.fetch.anchor != ANCHOR_INDEX_ZERO)
 		g_array_append_val(resolver->guards, guard);
-	return known ? fbu_function_at(&resolver->walker->functions, guard.expected) : NULL;
+	*observed = guard.expected;
+	return known;
 }
 
-static void link_to_callee(struct resolver *resolver, struct scope *scope, struct scope *callee)
+static struct function *find_called(struct resolver *resolver, size_t index)
 {
-	struct function *called = find_called(resolver, scope);
+	struct functions *functions = &resolver->walker->functions;
+	struct place number = { ANCHOR_CFA, true, SYSCALL_NUMBER_OFFSET };
+	struct scope *scope = &resolver->scopes[index];
+	uint64_t value;
+
+	if (!scope->facts->dispatches)
+		return observe(resolver, meaning_of(resolver, scope, scope->facts->callee),
+			       resolver->abi->word, &value) ?
+			       fbu_function_at(functions, value) :
+			       NULL;
+	if (index + 1 == resolver->count || scope[1].rule->analysed.kind != FRAME_REGS ||
+	    !observe(resolver, contents_of(resolver, index, number), sizeof(uint32_t), &value))
+		return NULL;
+	return fbu_syscall_wrapper(functions, value);
+}
+
+static void link_to_callee(struct resolver *resolver, size_t index)
+{
+	struct scope *scope = &resolver->scopes[index], *callee = scope - 1;
+	struct function *called = find_called(resolver, index);
 	const struct link *link;
 
 	if (!called || !callee->rule->function)
@@ -195,8 +216,6 @@ static void open_scope(struct resolver *resolver, size_t index)
 	struct fbu_walker *walker = resolver->walker;
 	struct scope *scope = &resolver->scopes[index];
 
-	/* NOLINTNEXTLINE(performance-no-int-to-ptr) */
-	scope->rule = (struct rule *)(walker->trail[index] & ~(uintptr_t)TRAIL_FLAGS);
 	scope->entry[SYMBOL_ZERO] = value_of(SYMBOL_ZERO, 0, resolver->abi->word);
 	scope->first_binding = scope->end_binding = resolver->bindings->len;
 	scope->facts = fbu_rule_facts(walker, scope->rule);
@@ -208,7 +227,7 @@ static void open_scope(struct resolver *resolver, size_t index)
 		bind(resolver, scope, holding->value, contents_of(resolver, index, holding->place));
 	}
 	if (index && (walker->trail[index - 1] & TRAIL_CFA_KNOWN))
-		link_to_callee(resolver, scope, scope - 1);
+		link_to_callee(resolver, index);
 }
 
 static void take_from_caller(struct resolver *resolver, struct scope *scope)
@@ -249,9 +268,10 @@ static void *append(char **end, const void *data, size_t size)
 	return start;
 }
 
-static struct recipe *write_recipe(struct resolver *resolver, size_t count)
+static struct recipe *write_recipe(struct resolver *resolver)
 {
 	g_autoptr(GArray) fetches = g_array_new(FALSE, FALSE, sizeof(struct fetch));
+	size_t count = resolver->count;
 	size_t trail_size = count * sizeof(uintptr_t), guards_size, fetches_size, size;
 	uint8_t arg_counts[FBU_MAX_FRAMES];
 	struct recipe *recipe;
@@ -285,15 +305,25 @@ struct recipe *fbu_recipe_compile(struct fbu_walker *walker, const struct fbu_sn
 	g_autoptr(GArray) bindings = g_array_new(FALSE, FALSE, sizeof(struct binding));
 	g_autoptr(GArray) guards = g_array_new(FALSE, FALSE, sizeof(struct guard));
 	g_autofree struct scope *scopes = g_new0(struct scope, count);
-	struct resolver resolver = { walker, snapshot, walker->abi, scopes,
-				     cells,  0,	       bindings,    guards };
+	struct resolver resolver = {
+		.walker = walker,
+		.snapshot = snapshot,
+		.abi = walker->abi,
+		.scopes = scopes,
+		.count = count,
+		.cells = cells,
+		.bindings = bindings,
+		.guards = guards,
+	};
 
 	/* The cells of SYMBOL_UNKNOWN and SYMBOL_ZERO. */
 	make_cell(&resolver, ANCHOR_INDEX_ZERO, false, 0);
 	make_cell(&resolver, ANCHOR_INDEX_ZERO, false, 0);
 	for (size_t i = 0; i < count; i++)
+		scopes[i].rule = (struct rule *)(walker->trail[i] & ~(uintptr_t)TRAIL_FLAGS);
+	for (size_t i = 0; i < count; i++)
 		open_scope(&resolver, i);
 	for (size_t i = count; i--;)
 		take_from_caller(&resolver, &scopes[i]);
-	return write_recipe(&resolver, count);
+	return write_recipe(&resolver);
 }

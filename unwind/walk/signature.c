@@ -32,7 +32,8 @@ static bool take_prototype(struct functions *functions, struct function *functio
 			param->on_stack ? MAX_ARG_REGS + param->place / word : param->place;
 
 		function->signature.parameters[i] = (struct parameter){
-			.arg_word = param->size ? MIN(arg_word, MAX_ARG_WORDS) : MAX_ARG_WORDS,
+			.arg_word =
+				param->size && arg_word < PASSED_WORDS ? arg_word : MAX_ARG_WORDS,
 			.size = CLAMP(param->size, 1, word),
 			.is_signed = type_is_signed(plain_type(prototype.btf, param->type)),
 		};
@@ -67,7 +68,7 @@ static void find_handings(struct analysis *analysis, uint32_t read, GArray *hand
 			int ours = fbu_arg_word(analysis->graph.abi, outgoing.values[i].symbol);
 			struct handing handing = { node->target, ours, i };
 
-			if (ours >= 0 && !(read >> ours))
+			if (ours >= 0 && ours < PASSED_WORDS && !(read >> ours))
 				g_array_append_val(handings, handing);
 		}
 	} while (fbu_replay_next(&replay));

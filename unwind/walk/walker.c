@@ -22,13 +22,6 @@
 #define BACKWARDS "the stack goes backwards"
 #define UNDECIDED "the frame cannot be worked out from its code"
 
-const uint8_t fbu_pt_regs_offsets[FBU_REG_COUNT] = {
-	[FBU_R15] = 0, [FBU_R14] = 8,  [FBU_R13] = 16, [FBU_R12] = 24,
-	[FBU_BP] = 32, [FBU_BX] = 40,  [FBU_R11] = 48, [FBU_R10] = 56,
-	[FBU_R9] = 64, [FBU_R8] = 72,  [FBU_AX] = 80,  [FBU_CX] = 88,
-	[FBU_DX] = 96, [FBU_SI] = 104, [FBU_DI] = 112, [FBU_SP] = 152,
-};
-
 struct walk {
 	struct fbu_walker *walker;
 	const struct fbu_snapshot *snapshot;
@@ -184,7 +177,7 @@ static bool step_to_interrupted(struct walk *walk, const struct frame_rule *rule
 
 	note_cfa(walk, addr, TRAIL_PT_REGS);
 	for (int reg = 0; reg < FBU_REG_COUNT; reg++)
-		if (read_word(walk, addr + fbu_pt_regs_offsets[reg], &cursor->regs[reg]))
+		if (read_word(walk, addr + x86_pt_regs_offsets[reg], &cursor->regs[reg]))
 			cursor->known |= X86_BIT(reg);
 	return true;
 }

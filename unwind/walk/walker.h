@@ -35,6 +35,7 @@ struct link {
 struct facts {
 	struct arg_words outgoing;
 	struct value callee; /* the address that it called */
+	bool dispatches; /* the call is that of a system call's wrapper: see syscall.c */
 	struct link *links;
 	unsigned int count;
 	struct holding holdings[];
@@ -99,9 +100,6 @@ struct fbu_walker {
 	struct fbu_frame frames[FBU_MAX_FRAMES];
 };
 
-/* Where each register is in x86-64's pt_regs. */
-extern const uint8_t fbu_pt_regs_offsets[FBU_REG_COUNT];
-
 void fbu_table_init(struct table *table);
 void fbu_table_clear(struct table *table, GDestroyNotify destroy);
 void fbu_table_add(struct table *table, void *entry, uint64_t (*hash_of)(const void *entry));
@@ -122,6 +120,15 @@ struct facts *fbu_rule_facts(struct fbu_walker *walker, struct rule *rule);
 const struct link *fbu_facts_link(struct fbu_walker *walker, struct facts *facts,
 				  struct function *called, struct function *running);
 void fbu_facts_free(struct facts *facts);
+
+/* Whether the call at the replay's node is where the kernel runs a 64-bit system call. */
+bool fbu_syscall_dispatches(const struct replay *replay);
+/* Where such a frame has what the wrapper is given, and what that is. */
+void fbu_syscall_holdings(struct holding holdings[SYSCALL_ARGS]);
+void fbu_syscall_outgoing(struct arg_words *outgoing);
+/* Where the call's number is, from the CFA. */
+#define SYSCALL_NUMBER_OFFSET 120
+struct function *fbu_syscall_wrapper(struct functions *functions, uint64_t number);
 
 /* Gives the first @count frames of the walk that has just been made their arguments. */
 void fbu_recover_args(struct fbu_walker *walker, const struct fbu_snapshot *snapshot, size_t count);

@@ -6,6 +6,15 @@
 	(X86_BIT(FBU_BX) | X86_BIT(FBU_BP) | X86_BIT(FBU_R12) | X86_BIT(FBU_R13) | \
 	 X86_BIT(FBU_R14) | X86_BIT(FBU_R15))
 
+const uint8_t x86_pt_regs_offsets[FBU_REG_COUNT] = {
+	[FBU_R15] = 0, [FBU_R14] = 8,  [FBU_R13] = 16, [FBU_R12] = 24,
+	[FBU_BP] = 32, [FBU_BX] = 40,  [FBU_R11] = 48, [FBU_R10] = 56,
+	[FBU_R9] = 64, [FBU_R8] = 72,  [FBU_AX] = 80,  [FBU_CX] = 88,
+	[FBU_DX] = 96, [FBU_SI] = 104, [FBU_DI] = 112, [FBU_SP] = 152,
+};
+
+const uint8_t x86_syscall_regs[6] = { FBU_DI, FBU_SI, FBU_DX, FBU_R10, FBU_R8, FBU_R9 };
+
 const struct x86_abi *x86_abi(enum fbu_arch arch)
 {
 	static const struct x86_abi x86_64 = {

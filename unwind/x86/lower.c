@@ -289,6 +289,9 @@ enum x86_imm_use x86_lower(const ZydisDecodedInstruction *insn, const ZydisDecod
 	}
 
 	note_effects(insn, operands, op);
+	if (insn->attributes &
+	    (ZYDIS_ATTRIB_HAS_REP | ZYDIS_ATTRIB_HAS_REPE | ZYDIS_ATTRIB_HAS_REPNE))
+		op->access |= X86_REPEATS;
 	if (insn->operand_count_visible > 0) {
 		op->dst = operand_of(&operands[0]);
 		op->size = operands[0].size / 8;

@@ -55,6 +55,7 @@ enum x86_condition {
 #define X86_WRITES_MEM (1U << 1)
 #define X86_SEGMENTED (1U << 2) /* through fs or gs */
 #define X86_PC_RELATIVE (1U << 3) /* @disp has been made absolute */
+#define X86_REPEATS (1U << 4) /* an interrupt may find it half done */
 
 struct x86_op {
 	int64_t imm; /* of a direct branch, its target */
@@ -100,5 +101,9 @@ struct x86_abi {
 
 /* NULL if @arch is not x86. */
 const struct x86_abi *x86_abi(enum fbu_arch arch);
+
+/* The x86-64 kernel's: where each register is in a pt_regs, and those of a system call. */
+extern const uint8_t x86_pt_regs_offsets[FBU_REG_COUNT];
+extern const uint8_t x86_syscall_regs[6];
 
 #endif

@@ -5,6 +5,7 @@
 #include <bpf/btf.h>
 #include <setjmp.h>
 #include <stdarg.h>
+#include <string.h>
 
 #include <cmocka.h>
 
@@ -71,6 +72,27 @@ TOY_KERNEL(
 	"func seven; fentry; mov $7, %edi; lea .Ltests(%rip), %rax; imul $1, %rax, %rax\n"
 	"	call *%rax; ret\n"
 
+	"func copies; fentry; mov %rdx, %rcx; rep movsb; ret\n"
+
+	"func __entry_text_start; int3\n"
+	"func entry_SYSCALL_64; push $0; push $0; push $0; push $0x33; push $0; push .Lchosen(%rip)\n"
+	"	push %rdi; push %rsi; push %rdx; sub $96, %rsp; mov %rsp, %rdi\n"
+	"	call .Ldo_syscall_64; add $168, %rsp; ret\n"
+	"func __entry_text_end; int3; int3\n"
+	"func do_syscall_64; fentry; call .Lx64_sys_call; ret\n"
+	"func x64_sys_call; fentry; mov 120(%rdi), %eax; lea .Lwrappers(%rip), %rcx\n"
+	"	jmp *(%rcx,%rax,8)\n"
+	"func sys_call_table; .fill 3, 8, 0\n"
+	".macro wrapper name, first, second\n"
+	"func \\name; fentry; mov 96(%rdi), %rdx; mov \\second(%rdi), %rsi\n"
+	"	mov \\first(%rdi), %edi; jmp .Lforget3\n"
+	".endm\n"
+	"wrapper __x64_sys_read, 112, 104\n"
+	"wrapper __x64_sys_backwards, 104, 112\n"
+	"wrapper __x64_sys_execve, 112, 104\n"
+	".pushsection .data; .globl wrappers; wrappers: .Lwrappers:\n"
+	".quad .L__x64_sys_read, .L__x64_sys_backwards, .L__x64_sys_execve; .popsection\n"
+
 	"func __put_user_8; mov $0, %ebx; ret\n"
 	"func puts_user; fentry; push %rbx; mov %rdi, %rbx; call .L__put_user_8; call .Lsnap\n"
 	"	pop %rbx; ret\n"
@@ -79,7 +101,7 @@ TOY_KERNEL(
 	"func hidden; fentry; push %rbx; mov %rdi, %rbx; site JUMP_LABEL, 2f; fentry\n"
 	"1:	wipe; call .Lsnap; pop %rbx; ret; 2: xor %ebx, %ebx; jmp 1b\n");
 
-extern uint64_t chosen;
+extern uint64_t chosen, wrappers[3];
 
 /* typed(int count, long wide, _Bool flag, enum colour colour) */
 struct btf *toy_btf(void)
@@ -178,6 +200,35 @@ static void through_an_indirect_call_whose_target_was_kept(void **state)
 	}
 }
 
+static void of_a_system_call_from_its_saved_registers(void **state)
+{
+	static const char *const traces[] = {
+		"forget3(0xa, " B ", " C ")",
+		"forget3(0xb, " A ", " C ")",
+		"forget3(?, ?, ?)",
+	};
+	struct toy *toy = *state;
+
+	for (chosen = 0; chosen < 3; chosen++) {
+		toy_trace(toy, "entry_SYSCALL_64");
+		*strstr(toy->text, " do_syscall_64(") = '\0';
+		assert_string_equal(toy->text, traces[chosen]);
+	}
+}
+
+static void an_interrupted_string_instruction_has_moved_its_registers(void **state)
+{
+	struct toy *toy = *state;
+	const struct fbu_arg *args;
+
+	toy_run(toy, "holds");
+	toy->snapshot.pc = toy_address(toy, "copies") + 8;
+	toy_walk(toy);
+	args = toy->stack.frames[0].args;
+	assert_int_equal(toy->stack.frames[0].arg_count, 3);
+	assert_true(!args[0].known && !args[1].known && args[2].known);
+}
+
 static void a_register_that_any_path_changes_is_lost(void **state)
 {
 	expect("puts_user", "puts_user(?)");
@@ -194,6 +245,15 @@ static void a_register_that_the_snapshot_lacks_is_unknown(void **state)
 	assert_string_equal(toy_walk(toy), "keep1(" ALL_ONES ") holds(" A ", ?, " C ", ?)");
 }
 
+/* The linker cannot put addresses among the code, which is all that the image holds. */
+static int open_with_table(void **state)
+{
+	int ret = toy_open(state);
+
+	toy_patch(toy_address(*state, "sys_call_table"), wrappers, sizeof(wrappers));
+	return ret;
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -208,9 +268,11 @@ int main(void)
 		cmocka_unit_test(not_through_a_tail_call_that_may_go_anywhere),
 		cmocka_unit_test(not_through_a_call_whose_target_is_unknown),
 		cmocka_unit_test(through_an_indirect_call_whose_target_was_kept),
+		cmocka_unit_test(of_a_system_call_from_its_saved_registers),
+		cmocka_unit_test(an_interrupted_string_instruction_has_moved_its_registers),
 		cmocka_unit_test(a_register_that_any_path_changes_is_lost),
 		cmocka_unit_test(a_register_that_the_snapshot_lacks_is_unknown),
 	};
 
-	return cmocka_run_group_tests(tests, toy_open, toy_close);
+	return cmocka_run_group_tests(tests, open_with_table, toy_close);
 }

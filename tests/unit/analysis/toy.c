@@ -24,6 +24,8 @@ extern uint64_t toy_regs[FBU_REG_COUNT];
 
 void toy_enter(uint64_t function);
 
+static uint8_t *image_text;
+
 __asm__(".comm toy_stacks, 8192, 4096; .comm toy_copies, 8192, 8\n"
 	".comm toy_regs, 128, 8; .comm toy_host_sp, 8, 8\n"
 	".pushsection .text; .globl toy_capture; toy_capture:\n"
@@ -44,7 +46,7 @@ static int read_text(struct fbu_image *image, uint64_t addr, void *buf, size_t s
 {
 	if (!range_holds(image->extent, addr) || !range_holds(image->extent, addr + size - 1))
 		return -EFAULT;
-	memcpy(buf, __start_toy_text + (addr - image->extent.start), size);
+	memcpy(buf, image_text + (addr - image->extent.start), size);
 	return 0;
 }
 
@@ -91,6 +93,7 @@ int toy_open(void **state)
 	image->flags = IMAGE_KERNEL;
 	image->extent.start = (uintptr_t)__start_toy_text;
 	image->extent.size = (uintptr_t)__stop_toy_text - image->extent.start;
+	image_text = g_memdup2(__start_toy_text, image->extent.size);
 	image->main->layout.text = image->extent;
 	image->main->sites = g_array_new(FALSE, FALSE, sizeof(struct fbu_site));
 	for (const struct fbu_site *site = __start_toy_sites; site < __stop_toy_sites; site++)
@@ -106,6 +109,7 @@ int toy_close(void **state)
 
 	fbu_walker_close(toy->walker);
 	fbu_image_close(toy->image);
+	g_free(image_text);
 	g_free(toy);
 	return 0;
 }
@@ -117,6 +121,11 @@ uint64_t toy_address(struct toy *toy, const char *function)
 	if (!fbu_image_symbol_named(toy->image, NULL, function, &symbol))
 		g_error("the toy kernel has no %s", function);
 	return symbol.addr;
+}
+
+void toy_patch(uint64_t addr, const void *bytes, size_t size)
+{
+	memcpy(image_text + (addr - (uintptr_t)__start_toy_text), bytes, size);
 }
 
 void toy_run(struct toy *toy, const char *function)

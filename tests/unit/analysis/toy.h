@@ -65,6 +65,8 @@ int toy_close(void **state);
 struct btf *toy_btf(void);
 
 uint64_t toy_address(struct toy *toy, const char *function);
+/* Changes what the image will read, but not the code that runs. */
+void toy_patch(uint64_t addr, const void *bytes, size_t size);
 /* Runs @function, and keeps its last snapshot. */
 void toy_run(struct toy *toy, const char *function);
 /*

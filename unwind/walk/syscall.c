@@ -1,0 +1,58 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The outermost call of a system call. do_syscall_64() reaches a wrapper through a switch of
+ * hundreds of tail calls, and the wrapper loads its arguments from memory, so no call site says
+ * what they were. But that memory is the pt_regs right above do_syscall_64()'s frame, with the
+ * call's number in it.
+ */
+#include "unwind/walk/walker.h"
+
+#include "unwind/image/tables.h"
+
+#include <string.h>
+
+#define WORD 8
+
+bool fbu_syscall_dispatches(const struct replay *replay)
+{
+	const struct graph *graph = &replay->analysis->graph;
+	const struct node *node = &graph->nodes[replay->node];
+	struct fbu_symbol callee;
+
+	if (!node_is_call(node) || graph->abi->word != WORD || !fbu_image_is_kernel(graph->image) ||
+	    strcmp(graph->parts[0].symbol.name, "do_syscall_64") != 0)
+		return false;
+	/* Older kernels call through the table itself. */
+	if (!node->target)
+		return node->target_reg >= 0;
+	return fbu_image_symbol_at(graph->image, node->target, &callee) &&
+	       !strcmp(callee.name, "x64_sys_call");
+}
+
+void fbu_syscall_holdings(struct holding holdings[SYSCALL_ARGS])
+{
+	for (unsigned int i = 0; i < SYSCALL_ARGS; i++)
+		holdings[i] = (struct holding){
+			value_of(SYMBOL_SYSCALL_ARG(i), 0, WORD),
+			{ ANCHOR_CFA, true, x86_pt_regs_offsets[x86_syscall_regs[i]] },
+		};
+}
+
+void fbu_syscall_outgoing(struct arg_words *outgoing)
+{
+	*outgoing = (struct arg_words){ .values[0] = value_of(SYMBOL_ENTRY_SP, WORD, WORD) };
+	for (unsigned int i = 0; i < SYSCALL_ARGS; i++)
+		outgoing->values[PASSED_WORDS + i] = value_of(SYMBOL_SYSCALL_ARG(i), 0, WORD);
+}
+
+struct function *fbu_syscall_wrapper(struct functions *functions, uint64_t number)
+{
+	struct fbu_symbol table;
+	uint64_t wrapper;
+
+	if (!fbu_image_symbol_named(functions->image, "vmlinux", "sys_call_table", &table) ||
+	    number >= table.size / WORD ||
+	    fbu_image_read(functions->image, table.addr + number * WORD, &wrapper, WORD))
+		return NULL;
+	return fbu_function_at(functions, fbu_image_relocate(functions->image, wrapper));
+}
