@@ -81,17 +81,22 @@ test_gdb_breaks_by_name_with_no_vmlinux() {
 }
 
 test_gdb_unwinds_with_a_debug_image() {
-	local vmlinux command ours theirs
+	local vmlinux
 	vmlinux=$(. scripts/lib/common.sh && kernel_dir "$kernel")/vmlinux.debug
 	[ -e "$vmlinux" ] || skip "needs scripts/setup --debug-image $kernel"
-	command='python f = gdb.newest_frame()
-while f: f.type() == gdb.NORMAL_FRAME and print("frame", gdb.execute("info symbol %d" % (f.pc() - 1), to_string=True).split()[0]); f = f.older()'
-	run debug "$made/write.fbt" 'break vfs_write' c bt 'monitor bt' "$command"
-	expect_match "$out" '^Breakpoint 1, vfs_write \(file=.*, count=(count@entry=)?6, .* at fs/read_write.c'
-	ours=$(sed -n 's/^#[1-9] *vmlinux`\([^+]*\).*/\1/p' <<<"$out")
-	theirs=$(sed -n 's/^frame //p' <<<"$out" | sed 1d | head -n "$(wc -l <<<"$ours")")
-	expect_match "$ours" '^entry_SYSCALL_64'
-	expect_equal "$ours" "$theirs"
+	cat >"$tmp/frames.py" <<-'END'
+		import re
+		for name, offset in re.findall(r"vmlinux`(\w+)\+(\w+)", gdb.execute("monitor bt", to_string=True))[1:]:
+		    print("ours", gdb.parse_and_eval(f"(unsigned long)&{name} + {offset}"))
+		frame = gdb.newest_frame()
+		while (frame := frame.older()) and frame.pc() >> 63:
+		    if frame.type() == gdb.NORMAL_FRAME:
+		        print("theirs", frame.pc())
+	END
+	run debug "$made/write.fbt" 'break vfs_write' c "source $tmp/frames.py"
+	expect_match "$out" '^Breakpoint 1, vfs_write \(file=.*, count=(count@entry=)?6, .* at .*fs/read_write.c'
+	[ "$(grep -c ^theirs <<<"$out")" -ge 3 ] || fail "$out"
+	expect_equal "$(sed -n 's/^ours //p' <<<"$out")" "$(sed -n 's/^theirs //p' <<<"$out")"
 }
 
 made=${RECORDINGS:-$(mktemp -d)}
