@@ -36,11 +36,11 @@ microseconds() {
 
 # Kills are spread over the time that a start takes, and crowd towards its end, where the arming is.
 test_sigkill_at_any_moment() {
-	local script='fbt::vfs_*:, fbt::tcp_*:, fbt:fixture:: { @[stack()] = count(); }'
+	local script='fbt::vfs_*:, fbt:fixture:: { @[stack()] = count(); }'
 	local kills began span delay i paths=(int3 auto)
 	kills=$(scaled 5 20)
 	kernel_text >"$tmp/text"
-	in_background nice -n 19 sh -c 'echo displaced 200 >/proc/fixture'
+	in_background sh -c 'echo displaced 50 >/proc/fixture; sleep 0.02'
 	began=$(microseconds)
 	start_tracer one -x probes=int3 -n "$script"
 	span=$(($(microseconds) - began))

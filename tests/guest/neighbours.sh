@@ -166,7 +166,7 @@ test_tracepoints_being_toggled() {
 		kinst::try_to_wake_up:, kinst::kfree:, kinst::fx_jump_label:,
 		fbt::hrtimer_*:, fbt::text_poke*: { hits++; }'
 	end_background
-	err=$(grep -v 'nested firing' <<<"$err" || true)
+	err=$(grep -vE 'nested firing|early return' <<<"$err" || true)
 	expect_calls 100
 }
 

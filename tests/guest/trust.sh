@@ -31,7 +31,7 @@ test_a_user_is_told_what_is_missing() {
 	run setpriv --reuid=1000 --regid=1000 --clear-groups /proc/self/fd/3 \
 		-n 'fbt::vfs_read:entry { exit(0); }' 3<"$(command -v fbtrace)"
 	expect_status 1
-	expect_match "$err" '^fbtrace: .*root'
+	expect_match "$err" 'needs root'
 }
 
 test_bad_requests_and_scribbled_rings() {

@@ -158,12 +158,13 @@ ftrace_is_idle() {
 # The kernel's text and the fixture's, for comparing. The module stays registered with ftrace for a
 # second after its last use, which shows in ftrace's own stubs.
 kernel_text() {
-	local range
+	local section size start
 	wait_for ftrace_is_idle
 	kernel-bytes "$(address_of _stext)" "$(address_of _etext)"
-	read -ra range < <(awk '$4 == "[fixture]" && $2 ~ /[tT]/ { print $1 }' /proc/kallsyms |
-		sort | sed -n '1p; $p' | xargs)
-	kernel-bytes "${range[@]}"
+	size -A "$fixtures/fixture.ko" | grep '^\.text' | while read -r section size _; do
+		start=$(<"/sys/module/fixture/sections/$section")
+		kernel-bytes "$start" "$(printf %x $((start + size)))"
+	done
 }
 
 # expect_text FILE: the text is as kernel_text gave it then.
