@@ -75,7 +75,8 @@ test_what_must_not_be_probed_is_left_out() {
 		__stack_chk_fail __warn_printk _printk panic __fortify_panic kasan_report
 		preempt_schedule preempt_schedule_notrace rcu_read_unlock_special perf_bp_event'
 	# The handler calls these only with its guard up, where a firing is skipped and counted.
-	local guarded='local_clock irq_work_queue __unwind_start unwind_next_frame unwind_get_return_address'
+	local guarded='local_clock sched_clock_cpu irq_work_queue
+		__unwind_start unwind_next_frame unwind_get_return_address'
 
 	cat /proc/kallsyms >"$tmp/kallsyms"
 	list_probeable
