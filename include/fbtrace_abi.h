@@ -106,7 +106,14 @@ enum fbt_part_type {
 	FBT_PART_BAD_MEMORY, /* no bytes: a read of kernel memory faulted at addr */
 	FBT_PART_BAD_USER_MEMORY,
 	FBT_PART_ANCESTORS, /* __u32 pids from the parent up to init, if the program asked */
+	/*
+	 * No bytes; addr is a slot of this CPU's. After a snapshot: keep that in the slot. In place
+	 * of one: the frames are those of the slot's. Only in a ring, never in a recording.
+	 */
+	FBT_PART_REPEAT,
 };
+
+#define FBT_REPEAT_SLOTS 64
 
 /* @size bytes follow, then zeros up to a multiple of 8. */
 struct fbt_part {

@@ -64,6 +64,7 @@ void learn_forget(struct session *session)
 {
 	struct known_stacks *known = session->known;
 
+	WRITE_ONCE(session->generation, session->generation + 1);
 	if (!known)
 		return;
 	WRITE_ONCE(session->known, NULL);

@@ -8,6 +8,7 @@
 #include "kmod/text/arm.h"
 #include "kmod/text/patch.h"
 #include "kmod/trap/env.h"
+#include "kmod/trap/repeat.h"
 #include "kmod/watchdog.h"
 
 #include <linux/cpu.h>
@@ -56,6 +57,7 @@ static void free_buffers(struct session *session)
 
 		vfree(state->ring.shared);
 		vfree(state->capture);
+		vfree(state->repeats);
 		for (size_t i = 0; i < ARRAY_SIZE(state->memory); i++)
 			vfree(state->memory[i]);
 	}
@@ -69,7 +71,7 @@ void session_free(struct session *session)
 	modules_discard_events(session);
 	mutex_unlock(&control_lock);
 
-	cancel_delayed_work_sync(&session->watchdog);
+	watchdog_finish(session);
 	irq_work_sync(&session->wake_work);
 	if (session->cpus)
 		free_buffers(session);
@@ -108,7 +110,8 @@ static int allocate_cpu(struct session *session, struct session_cpu *state)
 	}
 	state->memory[1] = allocate(session->table_size);
 	state->memory[2] = allocate(session->table_size);
-	if (!state->memory[1] || !state->memory[2])
+	state->repeats = allocate(sizeof(*state->repeats));
+	if (!state->memory[1] || !state->memory[2] || !state->repeats)
 		return -ENOMEM;
 	state->table = vm_table_init(state->memory[1], session->table_size);
 	state->spare_table = vm_table_init(state->memory[2], session->table_size);

@@ -33,6 +33,7 @@ struct session_cpu {
 	struct vm_table *table, *spare_table;
 	/* Since when the same task has kept the CPU from one that is due to run. */
 	u64 hogged_since, hog;
+	struct repeats *repeats;
 	void *memory[3];
 };
 
@@ -51,6 +52,7 @@ struct session {
 	bool running;
 	bool captures;
 	int check_interval;
+	unsigned int generation; /* grows when a module goes */
 	struct session_cpu __percpu *cpus;
 	struct known_stacks *known;
 	struct tail_calls *tail_calls;
@@ -79,6 +81,8 @@ struct session {
 
 	wait_queue_head_t wait;
 	struct delayed_work watchdog;
+	struct task_struct *consumer;
+	unsigned long consumer_sleeps;
 	u64 consumer_ran;
 	unsigned long draining;
 	bool buffers_ready; /* with release and acquire: mmap and poll take no lock */

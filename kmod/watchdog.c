@@ -9,6 +9,7 @@
 
 #include <linux/module.h>
 #include <linux/reboot.h>
+#include <linux/sched/task.h>
 #include <linux/suspend.h>
 
 #define PERIOD (HZ / 10)
@@ -27,12 +28,25 @@ static bool overdue(u64 now, u64 since, unsigned int limit_ms)
 	return (s64)(now - since) > (s64)limit_ms * NSEC_PER_MSEC;
 }
 
+/* One that still wakes and sleeps is at work, and one that waits for a disk is not to blame. */
+static bool consumer_is_busy(struct session *session)
+{
+	unsigned long sleeps = READ_ONCE(session->consumer->nvcsw);
+	unsigned int state = READ_ONCE(session->consumer->__state);
+	bool woke = sleeps != session->consumer_sleeps;
+
+	session->consumer_sleeps = sleeps;
+	return woke || state & TASK_UNINTERRUPTIBLE;
+}
+
 static void watch(struct work_struct *work)
 {
 	struct session *session = container_of(to_delayed_work(work), struct session, watchdog);
 	u64 now = ktime_get_mono_fast_ns();
 
 	WRITE_ONCE(session->watchdog_ran, now);
+	if (consumer_is_busy(session))
+		watchdog_feed(session);
 	if (READ_ONCE(session->running) &&
 	    overdue(now, READ_ONCE(session->consumer_ran), READ_ONCE(deadman_ms)))
 		session_abort(session, FBT_ABORT_DEADMAN);
@@ -59,8 +73,16 @@ void watchdog_feed(struct session *session)
 void watchdog_start(struct session *session)
 {
 	watchdog_feed(session);
+	session->consumer = get_task_struct(current);
 	session->watchdog_ran = session->consumer_ran;
 	queue_delayed_work(system_highpri_wq, &session->watchdog, PERIOD);
+}
+
+void watchdog_finish(struct session *session)
+{
+	cancel_delayed_work_sync(&session->watchdog);
+	if (session->consumer)
+		put_task_struct(session->consumer);
 }
 
 int watchdog_interval(size_t program_size)

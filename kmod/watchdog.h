@@ -10,6 +10,8 @@ void watchdog_exit(void);
 
 void watchdog_prepare(struct session *session);
 void watchdog_start(struct session *session);
+/* Not under control_lock. */
+void watchdog_finish(struct session *session);
 /* The consumer is alive. */
 void watchdog_feed(struct session *session);
 /* How many firings of a program of that size may pass between calls of watchdog_check(). */

@@ -234,8 +234,10 @@ static enum decode_op classify_two_byte(const struct parse *p, struct decoded *i
 		return DECODE_JCC;
 	case 0x1f:
 		return DECODE_NOP;
-	case 0x01: /* rdtscp, clac and stac; the rest load tables, swap gs or enter a guest */
-		if (p->modrm == 0xf9 || ((p->modrm == 0xca || p->modrm == 0xcb) && !p->repeats))
+	case 0x01: /* xgetbv, rdpkru, wrpkru, rdtscp, clac and stac; the rest change the CPU's state
+		    */
+		if (!p->repeats && (p->modrm == 0xd0 || p->modrm == 0xee || p->modrm == 0xef ||
+				    p->modrm == 0xf9 || p->modrm == 0xca || p->modrm == 0xcb))
 			return DECODE_PLAIN;
 		return DECODE_SYSTEM;
 	case 0x00: /* descriptors, system calls, caches, control, debug and model registers */

@@ -20,12 +20,13 @@
 
 /*
  * How far the calls of a root are followed. The kernel keeps tracers out of the code that must not
- * be traced, so a function that it lets them into is the end of a path.
+ * be traced, so a function that it lets them into is mostly the end of a path.
  */
 enum reach {
 	REACH_SELF, /* it returns at once when a trap is what called it */
 	REACH_UNTRACED, /* up to the first traced function */
-	REACH_ALL, /* that function too, and through it if it is on the blacklist */
+	REACH_TRACED, /* that function too, and through it if it is on the blacklist */
+	REACH_ALL, /* to the end: an ftrace call needs no IDT, but an int3 does */
 };
 
 struct root {
@@ -45,13 +46,13 @@ struct root {
 
 static const struct root roots[] = {
 	/* From the exception to the die notifier, and back. */
-	TRAP(irqentry_nmi_enter, ALL),
-	TRAP(irqentry_nmi_exit, ALL),
-	TRAP(poke_int3_handler, ALL),
-	TRAP(kprobe_int3_handler, ALL),
-	TRAP(notify_die, ALL),
-	TRAP(__rcu_read_lock, ALL),
-	TRAP(__rcu_read_unlock, ALL),
+	TRAP(irqentry_nmi_enter, TRACED),
+	TRAP(irqentry_nmi_exit, TRACED),
+	TRAP(poke_int3_handler, TRACED),
+	TRAP(kprobe_int3_handler, TRACED),
+	TRAP(notify_die, TRACED),
+	TRAP(__rcu_read_lock, TRACED),
+	TRAP(__rcu_read_unlock, TRACED),
 	TRAP(kgdb_ll_trap, SELF),
 	TRAP(hw_breakpoint_exceptions_notify, SELF),
 	TRAP(rcu_read_unlock_special, SELF),
@@ -65,7 +66,7 @@ static const struct root roots[] = {
 	TRAP(trace_event_buffer_lock_reserve, UNTRACED),
 	TRAP(ring_buffer_lock_reserve, UNTRACED),
 	TRAP(ring_buffer_unlock_commit, UNTRACED),
-	TRAP(trace_clock_local, ALL),
+	TRAP(trace_clock_local, TRACED),
 	TRAP(arch_ftrace_ops_list_func, UNTRACED),
 	TRAP(function_trace_call, UNTRACED),
 	TRAP(ftrace_graph_func, UNTRACED),
@@ -74,24 +75,25 @@ static const struct root roots[] = {
 	TRAP(__bpf_prog_enter_recur, UNTRACED),
 	TRAP(__bpf_prog_exit_recur, UNTRACED),
 	/* What every firing may call: these would only ever be skipped and counted. */
-	TRAP(ktime_get_mono_fast_ns, ALL),
-	TRAP(ktime_get_real_fast_ns, ALL),
-	TRAP(read_tsc, ALL),
-	TRAP(kvm_clock_get_cycles, ALL),
+	TRAP(ktime_get_mono_fast_ns, TRACED),
+	TRAP(ktime_get_real_fast_ns, TRACED),
+	TRAP(read_tsc, TRACED),
+	TRAP(kvm_clock_get_cycles, TRACED),
 	TRAP(read_hpet, SELF),
 	TRAP(acpi_pm_read, SELF),
-	TRAP(memcpy, ALL),
-	TRAP(memset, ALL),
+	TRAP(memcpy, TRACED),
+	TRAP(memset, TRACED),
 	/* A CPU that has no IDT or per-CPU base yet, or has given them up. */
 	FRAGILE(secondary_startup_64, ALL),
 	FRAGILE(early_setup_idt, ALL),
 	FRAGILE(start_secondary, UNTRACED),
 	FRAGILE(cr4_init, ALL),
-	FRAGILE(cpu_init_exception_handling, UNTRACED),
+	FRAGILE(cpu_init_exception_handling, ALL),
+	FRAGILE(switch_to_new_gdt, ALL),
 	FRAGILE(cpu_init, UNTRACED),
 	FRAGILE(restore_processor_state, UNTRACED),
-	FRAGILE(machine_kexec, UNTRACED),
-	FRAGILE(machine_real_restart, UNTRACED),
+	FRAGILE(machine_kexec, ALL),
+	FRAGILE(machine_real_restart, ALL),
 	FRAGILE(__switch_to_asm, SELF),
 	FRAGILE(__switch_to, UNTRACED),
 };
@@ -183,7 +185,7 @@ static int add_callee(unsigned long addr, const struct span *caller)
 	if (!range_has(&kernel_symbols.text, addr) || is_listed(addr) ||
 	    !symbol_at(addr, &symbol) || is_dead_end(symbol.name))
 		return 0;
-	if (vet_ftrace_site(region_at(addr), symbol.start)) {
+	if (reach != REACH_ALL && vet_ftrace_site(region_at(addr), symbol.start)) {
 		if (reach == REACH_UNTRACED)
 			return 0;
 		if (!is_among(addr, 0, blacklist_count))
@@ -283,6 +285,7 @@ int forbidden_init(void)
 	ret = add_blacklist();
 	ret = ret ?: add_roots(addrs, REACH_SELF);
 	ret = ret ?: add_roots(addrs, REACH_ALL);
+	ret = ret ?: add_roots(addrs, REACH_TRACED);
 	ret = ret ?: add_roots(addrs, REACH_UNTRACED);
 	patch_unlock();
 	order_spans();

@@ -20,6 +20,7 @@ struct vm_env {
 	const struct firing *firing;
 	u32 known; /* a bit for each of @vars that is set */
 	u32 captured; /* bytes in cpu->capture */
+	bool frames_suffice; /* the next record wants a snapshot only to name its stack */
 	u64 vars[FBT_VAR_COUNT];
 };
 
@@ -74,6 +75,7 @@ static __always_inline void fire_guarded(struct probe *probe, const struct firin
 	env.firing = firing;
 	env.known = 0;
 	env.captured = 0;
+	env.frames_suffice = false;
 	if (vm_fire(cpu->vm, &probe->vm, &env) && unlikely(session->captures))
 		record_firing(&env, probe->vm.id);
 	if (unlikely(--cpu->until_check < 0))

@@ -102,8 +102,11 @@ u32 vm_env_stack_id(struct vm_env *env)
 
 	if (likely(known && firing->regs && !firing_in_user_mode(firing)))
 		id = follow(known, firing);
-	/* Until the consumer has seen this stack, each hit costs a snapshot. */
-	if (unlikely(!id) && !env->session->captures && ring_used(&env->cpu->ring) > 16 * 1024)
-		session_wake(env->session);
+	if (unlikely(!id) && !env->session->captures) {
+		env->frames_suffice = true;
+		/* Until the consumer has seen this stack, each hit costs a snapshot. */
+		if (ring_used(&env->cpu->ring) > 16 * 1024)
+			session_wake(env->session);
+	}
 	return id;
 }

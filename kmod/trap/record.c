@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Writes records, with their snapshots, into the ring. */
 #include "kmod/trap/env.h"
+#include "kmod/trap/repeat.h"
 #include "kmod/trap/stack.h"
 
 struct snapshot {
@@ -101,22 +102,42 @@ static void record_close(struct vm_env *env, u32 size)
 		session_wake(env->session);
 }
 
+static bool may_repeat(const struct vm_env *env)
+{
+	const struct ring *ring = &env->cpu->ring;
+	u64 used = ring_used(ring);
+
+	return env->frames_suffice && env->firing->regs && !firing_in_user_mode(env->firing) &&
+	       used > ring->size / 16 && used < ring->size - ring->size / 256;
+}
+
 void vm_env_emit(struct vm_env *env, u32 epid, const void *data, u32 size, bool with_snapshot)
 {
 	struct snapshot snapshot __uninitialized;
+	bool sent = false;
+	int slot = -1;
 	u32 total;
 	void *to;
 
 	if (env->session->captures)
 		return;
+	if (with_snapshot && may_repeat(env))
+		slot = repeat_find(env->cpu->repeats, env->firing,
+				   READ_ONCE(env->session->generation), &sent);
+	env->frames_suffice = false;
 	snapshot.size = 0;
-	if (with_snapshot)
+	if (with_snapshot && !sent)
 		snapshot_measure(env->firing, &snapshot);
-	total = sizeof(struct fbt_part) + size + snapshot.size;
+	total = (slot < 0 ? 1 : 2) * sizeof(struct fbt_part) + size + snapshot.size;
 	to = record_open(env, FBT_RECORD_CLAUSE, epid, total);
 	if (!to)
 		return;
-	snapshot_write(put_part(to, FBT_PART_DATA, 0, data, size), env->firing, &snapshot);
+	to = snapshot_write(put_part(to, FBT_PART_DATA, 0, data, size), env->firing, &snapshot);
+	if (slot >= 0) {
+		put_part(to, FBT_PART_REPEAT, slot, NULL, 0);
+		if (!sent)
+			repeat_mark_sent(env->cpu->repeats, slot);
+	}
 	record_close(env, total);
 }
 
@@ -125,6 +146,7 @@ void vm_env_error(struct vm_env *env, u32 epid, const struct fbt_error *error)
 	u32 total = sizeof(struct fbt_part) + sizeof(*error);
 	void *to = env->session->captures ? NULL : record_open(env, FBT_RECORD_ERROR, epid, total);
 
+	env->frames_suffice = false;
 	if (!to)
 		return;
 	put_part(to, FBT_PART_ERROR, 0, error, sizeof(*error));

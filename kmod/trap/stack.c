@@ -9,6 +9,7 @@
 #include <asm/text-patching.h>
 #include <asm/unwind.h>
 #include <linux/ftrace.h>
+#include <linux/magic.h>
 #include <linux/module.h>
 #include <linux/rethook.h>
 
@@ -27,6 +28,20 @@ static const struct stack_span exception_stacks[] = {
 	EXCEPTION_STACK(MCE),
 	EXCEPTION_STACK(DF),
 };
+
+/* Task stacks are aligned to their size, and begin with a marker. */
+static bool is_switching_stack(unsigned long sp)
+{
+	unsigned long base = round_down(sp, THREAD_SIZE), word;
+
+	if (!sp || !memory_peek(&word, base, sizeof(word)) || word != STACK_END_MAGIC)
+		return false;
+	for (unsigned long page = base; page < base + THREAD_SIZE; page += PAGE_SIZE) {
+		if (!memory_peek(&word, page, sizeof(word)))
+			return false;
+	}
+	return true;
+}
 
 /* Sets the end of the interrupt or exception stack that @span starts on; returns where it links. */
 static unsigned long find_other_stack(struct stack_span *span)
@@ -47,6 +62,11 @@ static unsigned long find_other_stack(struct stack_span *span)
 		}
 	}
 	span->end = span->start;
+	/* Within a context switch, the stack is already the next task's while current is not. */
+	if (is_switching_stack(span->start))
+		span->end = round_up(span->start + 1, THREAD_SIZE) - TOP_OF_KERNEL_STACK_PADDING;
+	if (span->end < span->start)
+		span->end = span->start;
 	return 0;
 }
 

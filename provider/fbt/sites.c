@@ -69,6 +69,9 @@ static bool runs_only_in_place(const struct fbu_insn *insn)
 	case ZYDIS_MNEMONIC_CLI:
 	case ZYDIS_MNEMONIC_RDTSC:
 	case ZYDIS_MNEMONIC_RDTSCP:
+	case ZYDIS_MNEMONIC_RDPKRU:
+	case ZYDIS_MNEMONIC_WRPKRU:
+	case ZYDIS_MNEMONIC_XGETBV:
 		return false;
 	case ZYDIS_MNEMONIC_STI:
 	case ZYDIS_MNEMONIC_POPFQ:
@@ -83,6 +86,8 @@ static bool runs_only_in_place(const struct fbu_insn *insn)
 	default:
 		break;
 	}
+	if (decoded.opcode_map == ZYDIS_OPCODE_MAP_0F && decoded.opcode == 0x01)
+		return true;
 	switch (decoded.meta.category) {
 	case ZYDIS_CATEGORY_SYSTEM:
 	case ZYDIS_CATEGORY_IO:

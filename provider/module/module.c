@@ -3,9 +3,11 @@
 #include "provider/module/module.h"
 
 #include <poll.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #define MIN_TABLE_SIZE 256
+#define CONSUMER_NICE (-15)
 
 static const char *const abort_reasons[] = {
 	[FBT_ABORT_DEADMAN] = "the consumer stopped responding",
@@ -110,6 +112,9 @@ static int module_load(struct backend *backend, const void *image, size_t size,
 
 static int module_start(struct backend *backend, struct fbu_error *err)
 {
+	/* The rings fill while we wait for a CPU behind the very load that we trace. */
+	if (!getpriority(PRIO_PROCESS, 0))
+		setpriority(PRIO_PROCESS, 0, CONSUMER_NICE);
 	module_of(backend)->started = true;
 	return request(module_of(backend), FBT_IOC_GO, NULL, "start tracing", err);
 }

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Reads the per-CPU rings, merging them by time through a heap. */
 #include "provider/module/module.h"
+#include "provider/record.h"
 
 #include <sys/mman.h>
 #include <unistd.h>
@@ -11,6 +12,7 @@ struct ring_reader {
 	uint64_t tail, head;
 	size_t offset;
 	const struct fbt_record *next;
+	GByteArray *repeats[FBT_REPEAT_SLOTS]; /* the parts of a snapshot */
 };
 
 int module_map_rings(struct module_backend *module, struct fbu_error *err)
@@ -38,6 +40,8 @@ int module_map_rings(struct module_backend *module, struct fbu_error *err)
 void module_unmap_rings(struct module_backend *module)
 {
 	for (uint32_t cpu = 0; module->rings && cpu < module->cpu_count; cpu++) {
+		for (size_t slot = 0; slot < FBT_REPEAT_SLOTS; slot++)
+			g_clear_pointer(&module->rings[cpu].repeats[slot], g_byte_array_unref);
 		if (module->rings[cpu].shared)
 			munmap(module->rings[cpu].shared,
 			       sysconf(_SC_PAGESIZE) + module->config.ring_size);
@@ -81,6 +85,32 @@ static bool ring_peek(struct ring_reader *ring, size_t size, uint64_t until)
 	return false;
 }
 
+/* The ring's next record; one that refers to an earlier snapshot is put together in @buffer. */
+static const struct fbt_record *ring_record(struct ring_reader *ring, GByteArray *buffer)
+{
+	const struct fbt_record *record = ring->next;
+	const struct fbt_part *repeat = record_find_part(record, FBT_PART_REPEAT), *snapshot;
+	GByteArray **kept;
+
+	if (!repeat)
+		return record;
+	kept = &ring->repeats[repeat->addr % FBT_REPEAT_SLOTS];
+	if (!*kept)
+		*kept = g_byte_array_new();
+	snapshot = record_find_part(record, FBT_PART_REGS);
+	if (snapshot) {
+		g_byte_array_set_size(*kept, 0);
+		g_byte_array_append(*kept, (const guint8 *)snapshot,
+				    (const char *)repeat - (const char *)snapshot);
+		return record;
+	}
+	g_byte_array_set_size(buffer, 0);
+	g_byte_array_append(buffer, (const guint8 *)record, record->size - sizeof(*repeat));
+	g_byte_array_append(buffer, (*kept)->data, (*kept)->len);
+	((struct fbt_record *)buffer->data)->size = buffer->len;
+	return (const struct fbt_record *)buffer->data;
+}
+
 static void sift_down(struct ring_reader **heap, size_t count, size_t at)
 {
 	for (size_t child; (child = 2 * at + 1) < count; at = child) {
@@ -98,6 +128,7 @@ static void sift_down(struct ring_reader **heap, size_t count, size_t at)
 int module_deliver(struct module_backend *module, uint64_t until, const struct backend_sink *sink)
 {
 	g_autofree struct ring_reader **heap = g_new(struct ring_reader *, module->cpu_count);
+	g_autoptr(GByteArray) buffer = g_byte_array_new();
 	size_t size = module->config.ring_size, count = 0;
 
 	for (uint32_t cpu = 0; cpu < module->cpu_count; cpu++) {
@@ -108,7 +139,7 @@ int module_deliver(struct module_backend *module, uint64_t until, const struct b
 	for (size_t i = count / 2; i--;)
 		sift_down(heap, count, i);
 	while (count) {
-		int ret = sink->record(sink->arg, heap[0]->next, module->base.image);
+		int ret = sink->record(sink->arg, ring_record(heap[0], buffer), module->base.image);
 
 		ring_consume(heap[0], size);
 		if (ret)
