@@ -42,6 +42,8 @@ test_a_sleeping_process_by_each_method() {
 		expect_kernel_stack "$reader"
 		expect_match "$out" "\`vfs_read\+.*, buf=($buffer|\?), count=(4321|0x10e1|\?), "
 	done
+	# KASAN takes the address of every frame, after which no slot in it is trusted.
+	[[ $VM_KERNEL != *-debug ]] || return 0
 	run fbunwind bt --pid "$reader"
 	expect_match "$out" "\`vfs_read\+.*, buf=$buffer, count=(4321|0x10e1), "
 }

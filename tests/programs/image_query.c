@@ -108,8 +108,8 @@ static bool print_sites(void *arg, const struct fbu_symbol *symbol)
 static void print_orc(const struct query *query, const char *first, const char *last)
 {
 	static const char *const types[] = { "undefined", "end", "call", "regs", "iret" };
-	static const char *const bases[] = { "none", "prevsp", "dx",  "di",   "bp",
-					     "sp",   "r10",    "r13", "(bp)", "(sp)" };
+	static const char *const bases[] = { "none", "prevsp", "dx",   "di",   "bp", "sp",
+					     "r10",  "r13",    "(bp)", "(sp)", "ax" };
 	struct fbu_orc orc, shown = { .type = FBU_ORC_TYPE_COUNT };
 	struct fbu_symbol from, to;
 

@@ -64,6 +64,7 @@ enum orc_format {
 	ORC_FORMAT_6_1,
 	ORC_FORMAT_6_3,
 	ORC_FORMAT_6_4,
+	ORC_FORMAT_7_1,
 };
 
 /* Any may be NULL. */

@@ -6,6 +6,7 @@
  *   6.1   bits 0-1: call, regs, iret                      bit 2: end
  *   6.3   bits 0-1: call, regs, iret                      bit 2: signal   bit 3: end
  *   6.4   bits 0-2: undefined, end, call, regs, iret      bit 3: signal
+ *   7.1   as 6.4, with the registers numbered anew
  */
 #include "unwind/image/internal.h"
 
@@ -18,6 +19,7 @@
 #define MAX_PAGE_ENTRIES (2 * IMAGE_PAGE_SIZE)
 
 #define RAW_SP 5
+#define RAW_SP_7_1 3
 
 /*
  * Distributions carry formats back to older releases, and .orc_header is a hash that changes with
@@ -25,7 +27,7 @@
  */
 enum orc_format orc_detect_format(const uint8_t *entries, size_t size)
 {
-	size_t old_calls = 0, new_calls = 0;
+	size_t old_calls = 0, new_calls = 0, renumbered_calls = 0;
 	bool signal_bit = false;
 
 	for (size_t at = 0; at + ORC_ENTRY_SIZE <= size; at += ORC_ENTRY_SIZE) {
@@ -33,8 +35,11 @@ enum orc_format orc_detect_format(const uint8_t *entries, size_t size)
 
 		old_calls += base == RAW_SP && last == 0;
 		new_calls += base == RAW_SP && last == 2;
+		renumbered_calls += base == RAW_SP_7_1 && last == 2;
 		signal_bit |= (last & 8) || ((last & 4) && (last & 3));
 	}
+	if (renumbered_calls * 3 > size / ORC_ENTRY_SIZE)
+		return ORC_FORMAT_7_1;
 	if (MAX(old_calls, new_calls) * 3 <= size / ORC_ENTRY_SIZE)
 		return ORC_FORMAT_UNKNOWN;
 	if (new_calls > old_calls)
@@ -56,12 +61,30 @@ static void decode_old_type(enum orc_format format, uint8_t last, struct fbu_orc
 	orc->signal = format == ORC_FORMAT_6_1 ? orc->type != FBU_ORC_CALL : last & 4;
 }
 
+/* A realigned frame keeps its address below bp, and a switched stack's caller is above its top. */
+static uint8_t renumber(uint8_t base, int16_t offset)
+{
+	static const uint8_t bases[] = { FBU_ORC_NONE, FBU_ORC_AX,  FBU_ORC_DX,
+					 FBU_ORC_SP,   FBU_ORC_BP,  FBU_ORC_DI,
+					 FBU_ORC_R10,  FBU_ORC_R13, FBU_ORC_PREV_SP };
+
+	if (base < sizeof(bases))
+		return bases[base];
+	if (base == sizeof(bases) && offset > 0)
+		return FBU_ORC_SP_INDIRECT;
+	return base == sizeof(bases) + 1 && offset < 0 ? FBU_ORC_BP_INDIRECT : FBU_ORC_BASE_COUNT;
+}
+
 void orc_decode(enum orc_format format, const uint8_t *entry, struct fbu_orc *orc)
 {
 	*orc = (struct fbu_orc){ .sp_base = entry[4] & 0xf, .bp_base = entry[4] >> 4 };
 	memcpy(&orc->sp_offset, entry, sizeof(orc->sp_offset));
 	memcpy(&orc->bp_offset, entry + 2, sizeof(orc->bp_offset));
-	if (format == ORC_FORMAT_6_4) {
+	if (format == ORC_FORMAT_7_1) {
+		orc->sp_base = renumber(orc->sp_base, orc->sp_offset);
+		orc->bp_base = renumber(orc->bp_base, orc->bp_offset);
+	}
+	if (format >= ORC_FORMAT_6_4) {
 		orc->type = entry[5] & 7;
 		orc->signal = entry[5] & 8;
 	} else {
@@ -90,7 +113,7 @@ static enum orc_format kernel_format(struct fbu_image *image)
 	sample.size = MIN(all.size, SAMPLED_ENTRIES * ORC_ENTRY_SIZE);
 	image->orc_format = detect_in(image, sample);
 	/* The two old formats differ only in a few entries of the entry code. */
-	if (image->orc_format != ORC_FORMAT_6_4)
+	if (image->orc_format < ORC_FORMAT_6_4)
 		image->orc_format = detect_in(image, all);
 	return image->orc_format;
 }

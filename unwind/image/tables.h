@@ -67,6 +67,7 @@ enum fbu_orc_base {
 	FBU_ORC_R13,
 	FBU_ORC_BP_INDIRECT, /* *(bp + offset) */
 	FBU_ORC_SP_INDIRECT, /* *sp + offset */
+	FBU_ORC_AX,
 	FBU_ORC_BASE_COUNT,
 };
 

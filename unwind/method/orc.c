@@ -8,7 +8,7 @@
 static const uint8_t base_registers[FBU_ORC_BASE_COUNT] = {
 	[FBU_ORC_DX] = FBU_DX,		[FBU_ORC_DI] = FBU_DI,		[FBU_ORC_BP] = FBU_BP,
 	[FBU_ORC_SP] = FBU_SP,		[FBU_ORC_R10] = FBU_R10,	[FBU_ORC_R13] = FBU_R13,
-	[FBU_ORC_BP_INDIRECT] = FBU_BP, [FBU_ORC_SP_INDIRECT] = FBU_SP,
+	[FBU_ORC_BP_INDIRECT] = FBU_BP, [FBU_ORC_SP_INDIRECT] = FBU_SP, [FBU_ORC_AX] = FBU_AX,
 };
 
 static struct fbu_step step_of(const struct fbu_orc *orc)

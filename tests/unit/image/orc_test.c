@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * ORC's three formats, and steps that real stacks seldom take. Images are made from items written
+ * ORC's formats, and steps that real stacks seldom take. Images are made from items written
  * out here as docs/image-items.md gives them.
  */
 #include "unwind/image/internal.h"
@@ -19,28 +19,31 @@
 
 /* The last two bytes of an entry, as each release's orc_types.h lays them out. */
 static const struct sample {
-	uint8_t raw[3][2];
+	uint8_t raw[4][2];
 	struct fbu_orc orc;
 } samples[] = {
-	{ { { 0x05, 0 }, { 0x05, 0 }, { 0x05, 2 } },
+	{ { { 0x05, 0 }, { 0x05, 0 }, { 0x05, 2 }, { 0x03, 2 } },
 	  { 8, -16, FBU_ORC_SP, 0, FBU_ORC_CALL, false } },
-	{ { { 0x15, 0 }, { 0x15, 0 }, { 0x15, 2 } },
+	{ { { 0x15, 0 }, { 0x15, 0 }, { 0x15, 2 }, { 0x83, 2 } },
 	  { 8, -16, FBU_ORC_SP, FBU_ORC_PREV_SP, FBU_ORC_CALL, false } },
-	{ { { 0x49, 0 }, { 0x49, 0 }, { 0x49, 2 } },
+	{ { { 0x49, 0 }, { 0x49, 0 }, { 0x49, 2 }, { 0x49, 2 } },
 	  { 8, -16, FBU_ORC_SP_INDIRECT, FBU_ORC_BP, FBU_ORC_CALL, false } },
-	{ { { 0x05, 0 }, { 0x05, 0 }, { 0x05, 2 } },
+	{ { { 0x05, 0 }, { 0x05, 0 }, { 0x05, 2 }, { 0x03, 2 } },
 	  { 8, -16, FBU_ORC_SP, 0, FBU_ORC_CALL, false } },
-	{ { { 0x05, 1 }, { 0x05, 5 }, { 0x05, 11 } },
+	{ { { 0x05, 1 }, { 0x05, 5 }, { 0x05, 11 }, { 0x03, 11 } },
 	  { 8, -16, FBU_ORC_SP, 0, FBU_ORC_REGS, true } },
-	{ { { 0x02, 2 }, { 0x02, 6 }, { 0x02, 12 } },
+	{ { { 0x02, 2 }, { 0x02, 6 }, { 0x02, 12 }, { 0x02, 12 } },
 	  { 8, -16, FBU_ORC_DX, 0, FBU_ORC_IRET, true } },
-	{ { { 0x00, 4 }, { 0x00, 8 }, { 0x00, 1 } }, { 8, -16, 0, 0, FBU_ORC_END, false } },
-	{ { { 0x00, 0 }, { 0x00, 0 }, { 0x00, 0 } }, { 8, -16, 0, 0, FBU_ORC_UNDEFINED, false } },
+	{ { { 0x00, 4 }, { 0x00, 8 }, { 0x00, 1 }, { 0x00, 1 } },
+	  { 8, -16, 0, 0, FBU_ORC_END, false } },
+	{ { { 0x00, 0 }, { 0x00, 0 }, { 0x00, 0 }, { 0x00, 0 } },
+	  { 8, -16, 0, 0, FBU_ORC_UNDEFINED, false } },
 };
 
 static void each_format_is_told_and_decoded(void **state G_GNUC_UNUSED)
 {
-	static const enum orc_format formats[] = { ORC_FORMAT_6_1, ORC_FORMAT_6_3, ORC_FORMAT_6_4 };
+	static const enum orc_format formats[] = { ORC_FORMAT_6_1, ORC_FORMAT_6_3, ORC_FORMAT_6_4,
+						   ORC_FORMAT_7_1 };
 	uint8_t table[G_N_ELEMENTS(samples)][6];
 	struct fbu_orc orc;
 
@@ -54,7 +57,7 @@ static void each_format_is_told_and_decoded(void **state G_GNUC_UNUSED)
 		assert_int_equal(orc_detect_format((uint8_t *)table, sizeof(table)),
 				 formats[format]);
 	}
-	memset(table, 0x23, sizeof(table));
+	memset(table, 0x27, sizeof(table));
 	assert_int_equal(orc_detect_format((uint8_t *)table, sizeof(table)), ORC_FORMAT_UNKNOWN);
 }
 
