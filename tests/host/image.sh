@@ -114,6 +114,22 @@ test_a_saved_image_answers_alike() {
 	done
 }
 
+# As an interrupt finds the first byte of a retpoline or of a function, with a call in ksys_read behind it.
+test_orc_leaves_code_that_was_just_called() {
+	local kernel pc place
+	for kernel in "${kernels[@]}"; do
+		read -r pc _ < <(image_query "$kernel/vmlinux" named ksys_read)
+		place=$(image_query "$kernel/vmlinux" named vfs_read | cut -d' ' -f1)
+		place=$(objdump -d --start-address=0x"$pc" --stop-address=$((0x$pc + 256)) "$kernel/vmlinux" |
+			grep -A1 -m1 "call *0x$place" | sed -n '2s/:.*//p')
+		for pc in __x86_indirect_thunk_rax vfs_read; do
+			printf 'RIP: %s+0x0 RSP: ffffc90000001000\nffffc90000001000: %s\n' $pc "$place" >"$tmp/dump"
+			run fbunwind bt "$tmp/dump" --image "$kernel/vmlinux" --method orc
+			expect_match "$out" "^#1 +0x$place vmlinux.ksys_read\+"
+		done
+	done
+}
+
 test_a_compressed_kernel_is_explained() {
 	run image_query "${kernels[1]}/vmlinuz" modules
 	expect_status 1
