@@ -18,12 +18,14 @@
 #define CHUNK_TARGET (256U << 10)
 /* Larger items are tables that the image has compressed itself. */
 #define PACKED_ITEM_SIZE (64U << 10)
+#define OWN_FILES "/proc/self/fd/"
 
 struct writer {
 	int fd;
 	char *name; /* for messages */
 	char *path; /* with links followed */
 	char *draft; /* the file's name until it is committed */
+	bool nameless; /* it does not have even that name yet */
 	int error;
 	GByteArray *entries;
 	GByteArray *stored;
@@ -65,7 +67,12 @@ static int create_file(struct writer *writer)
 	}
 	folder = g_path_get_dirname(writer->path);
 	writer->draft = g_build_filename(folder, ".fbtrace-XXXXXX", NULL);
-	writer->fd = mkostemp(writer->draft, O_CLOEXEC); /* with mode 0600 */
+	/* Where the file system can, so that a run that is killed as it starts leaves no litter. */
+	if (!access(OWN_FILES, X_OK))
+		writer->fd = open(folder, O_TMPFILE | O_WRONLY | O_CLOEXEC, 0600);
+	writer->nameless = writer->fd >= 0;
+	if (!writer->nameless)
+		writer->fd = mkostemp(writer->draft, O_CLOEXEC); /* with mode 0600 */
 	return writer->fd < 0 ? -errno : 0;
 }
 
@@ -94,8 +101,23 @@ int writer_open(const char *path, struct writer **out, struct fbu_error *err)
 	return ret;
 }
 
+/* A link cannot replace a file, so the draft's name comes first. */
+static void name_draft(struct writer *writer)
+{
+	g_autofree char *own = g_strdup_printf(OWN_FILES "%d", writer->fd);
+
+	g_snprintf(strrchr(writer->draft, '-'), sizeof("-XXXXXX"), "-%06x",
+		   writer->next.file_id >> 8);
+	if (linkat(AT_FDCWD, own, AT_FDCWD, writer->draft, AT_SYMLINK_FOLLOW))
+		writer->error = errno;
+	else
+		writer->nameless = false;
+}
+
 int writer_commit(struct writer *writer, struct fbu_error *err)
 {
+	if (!writer->error && writer->nameless)
+		name_draft(writer);
 	if (!writer->error && writer->draft) {
 		if (rename(writer->draft, writer->path))
 			writer->error = errno;
@@ -111,7 +133,7 @@ void writer_close(struct writer *writer)
 		return;
 	if (writer->fd >= 0) {
 		close(writer->fd);
-		if (writer->draft)
+		if (writer->draft && !writer->nameless)
 			unlink(writer->draft);
 	}
 	g_byte_array_unref(writer->entries);

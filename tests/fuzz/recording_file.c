@@ -23,7 +23,7 @@ static void put_wrapped(int fd, const uint8_t *entries, size_t size)
 	struct recording_header header = { RECORDING_MAGIC, 1, 1, 0, 0 };
 	struct recording_chunk chunk = { .magic = RECORDING_CHUNK_MAGIC, .size = size };
 	uLongf stored = compressBound(size);
-	g_autofree Bytef *stream = g_malloc(stored);
+	Bytef *stream = g_malloc(stored);
 
 	compress2(stream, &stored, entries, size, Z_NO_COMPRESSION);
 	header.crc = crc32(0, (const Bytef *)&header, offsetof(struct recording_header, crc));
@@ -33,6 +33,7 @@ static void put_wrapped(int fd, const uint8_t *entries, size_t size)
 	put(fd, &header, sizeof(header));
 	put(fd, &chunk, sizeof(chunk));
 	put(fd, stream, stored);
+	g_free(stream);
 }
 
 const char *recording_file(const uint8_t *data, size_t size)

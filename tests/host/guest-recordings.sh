@@ -36,7 +36,7 @@ test_new_script_gets_stacks_and_callers_arguments() {
 	done
 	run fbtrace -q --replay "$made/chain.fbt" -x stackargs \
 		-n 'fbt::fx_leaf:entry /framearg("fx_outer", 3) == 2/ { printf("%d", args[0]); stack(3); }'
-	expect_equal "$(sed 's/+0x[0-9a-f]*//' <<<"$out" | xargs)$err" \
+	expect_equal "$(sed -E 's/\+0x[0-9a-f]+//' <<<"$out" | xargs)$err" \
 		'2 fixture`fx_inner (f=31, i=2) fixture`fx_middle (d=21, e=22, i=2) fixture`fx_outer (a=11, b=12, c=13, i=2)'
 }
 

@@ -86,7 +86,7 @@ test_links_and_pipes() {
 	: >"$tmp/real"
 	ln -s real "$tmp/link"
 	record "$tmp/link" -n 'BEGIN { exit(0); }'
-	[ -L "$tmp/link" ] && [ -s "$tmp/real" ] || fail 'the link was replaced'
+	[[ -L $tmp/link && -s $tmp/real ]] || fail 'the link was replaced'
 	expect_equal "$(record /dev/stdout -n 'tick-1ms /++n == 3/ { exit(0); }' |
 		fbtrace -q --replay /dev/stdin -n 'tick-1ms { @ = count(); }' | xargs)" 3
 }
