@@ -5,10 +5,23 @@
 #include <inttypes.h>
 #include <string.h>
 
+/* A profile can have millions of frames, and g_string_append_printf() allocates. */
+static void append_hex(GString *out, uint64_t number)
+{
+	char text[sizeof("0xffffffffffffffff")], *end = text + sizeof(text), *first = end;
+
+	do
+		*--first = "0123456789abcdef"[number % 16];
+	while (number /= 16);
+	*--first = 'x';
+	*--first = '0';
+	g_string_append_len(out, first, end - first);
+}
+
 void datum_append_frame(GString *out, const struct stack_frame *frame)
 {
 	if (!frame->module) {
-		g_string_append_printf(out, "0x%" PRIx64, frame->pc);
+		append_hex(out, frame->pc);
 		return;
 	}
 	g_string_append(out, frame->module);
@@ -16,8 +29,10 @@ void datum_append_frame(GString *out, const struct stack_frame *frame)
 		g_string_append_c(out, '`');
 		g_string_append(out, frame->function);
 	}
-	if (frame->offset)
-		g_string_append_printf(out, "+0x%" PRIx64, frame->offset);
+	if (frame->offset) {
+		g_string_append_c(out, '+');
+		append_hex(out, frame->offset);
+	}
 	if (frame->arg_text) {
 		g_string_append_c(out, ' ');
 		g_string_append(out, frame->arg_text);
@@ -37,7 +52,7 @@ static size_t plain_length(const char *text, size_t size, const char *keep)
 	unsigned char c = *text;
 
 	if (c < 0x80)
-		return g_ascii_isprint(c) || (c && strchr(keep, c));
+		return (c >= ' ' && c <= '~') || (c && strchr(keep, c));
 	return is_harmless(g_utf8_get_char_validated(text, size)) ? g_utf8_skip[c] : 0;
 }
 

@@ -42,7 +42,8 @@ void text_append_stack(GString *out, const struct stack *stack, int indent)
 
 	g_string_append_c(out, '\n');
 	for (uint32_t i = 0; i < stack->count; i++) {
-		g_string_printf(frame, "%*s", indent, "");
+		g_string_set_size(frame, indent);
+		memset(frame->str, ' ', indent);
 		datum_append_frame(frame, &stack->frames[i]);
 		datum_append_escaped(out, frame->str, frame->len, "");
 		g_string_append_c(out, '\n');

@@ -1,26 +1,25 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Stacks are found by their trace: the addresses and arguments that a walk gave, which is quick to
- * build and compare. Only a new trace is symbolised. Traces that read the same, as those of two
+ * build and compare. Only a new trace is described. Traces that read the same, as those of two
  * hosts or of a reloaded module do, share one stack.
  */
 #include "consumer/session/stacks.h"
 
+#include "consumer/session/frames.h"
 #include "provider/record.h"
 
-#include <bpf/btf.h>
 #include <string.h>
 
-/* Unpinned stacks are freed when this many have been made beyond twice the pinned ones. */
+/* Unpinned stacks are freed when this many more have been made than were left the last time. */
 #define SWEEP_SLACK 4096
 #define TRACE_MAX_WORDS (3 + FBU_MAX_FRAMES * (2 + FBU_MAX_ARGS))
 
 struct interned {
 	struct stack stack; /* first, so that a stack's address is this one's */
-	char *text;
 	size_t pins;
 	uint32_t id; /* 0 until a backend is taught it */
-	GPtrArray *owned;
+	struct stack_frame frames[];
 };
 
 struct trace {
@@ -35,14 +34,14 @@ struct unwinder {
 	struct fbu_image *image;
 	struct fbu_walker *walker; /* NULL if it could not be opened */
 	uint64_t generation;
-	GHashTable *functions; /* a frame's address to its function's name */
+	struct frames *frames;
 };
 
 struct stacks {
 	struct stacks_config config;
 	GHashTable *unwinders; /* by image */
 	GHashTable *traces;
-	GHashTable *by_text;
+	GHashTable *interned;
 	GHashTable *symbols; /* by text */
 	GPtrArray *numbered; /* by id, less one */
 	GStringChunk *names; /* they must outlive a replay's images */
@@ -70,12 +69,47 @@ static gboolean trace_equal(gconstpointer left, gconstpointer right)
 	return a->count == b->count && !memcmp(a->words, b->words, a->count * sizeof(*a->words));
 }
 
+/* Where a frame has a symbol, its address is only that of one boot. */
+static uint64_t frame_position(const struct stack_frame *frame)
+{
+	return frame->module ? frame->offset : frame->pc;
+}
+
+static guint stack_hash(gconstpointer key)
+{
+	const struct stack *stack = key;
+	uint64_t hash = 0;
+
+	for (const struct stack_frame *frame = stack->frames; frame < stack->frames + stack->count;
+	     frame++)
+		hash = (hash ^ hash >> 32 ^
+			(frame_position(frame) + (uintptr_t)frame->function +
+			 (uintptr_t)frame->arg_text)) *
+		       0x9e3779b97f4a7c15;
+	return hash >> 32;
+}
+
+static gboolean stack_equal(gconstpointer left, gconstpointer right)
+{
+	const struct stack *a = left, *b = right;
+
+	if (a->count != b->count || g_strcmp0(a->stopped, b->stopped))
+		return false;
+	for (const struct stack_frame *x = a->frames, *y = b->frames; x < a->frames + a->count;
+	     x++, y++) {
+		if (x->module != y->module || x->function != y->function ||
+		    x->arg_text != y->arg_text || frame_position(x) != frame_position(y))
+			return false;
+	}
+	return true;
+}
+
 static void interned_free(gpointer data)
 {
 	struct interned *interned = data;
 
-	g_ptr_array_unref(interned->owned);
-	g_free(interned->text);
+	for (uint32_t i = 0; i < interned->stack.count; i++)
+		frame_release(&interned->frames[i]);
 	g_free(interned);
 }
 
@@ -85,7 +119,7 @@ static void unwinder_free(gpointer data)
 
 	if (unwinder->walker)
 		fbu_walker_close(unwinder->walker);
-	g_hash_table_unref(unwinder->functions);
+	frames_free(unwinder->frames);
 	g_free(unwinder);
 }
 
@@ -96,7 +130,7 @@ struct stacks *stacks_new(const struct stacks_config *config)
 	stacks->config = *config;
 	stacks->unwinders = g_hash_table_new_full(NULL, NULL, NULL, unwinder_free);
 	stacks->traces = g_hash_table_new_full(trace_hash, trace_equal, g_free, NULL);
-	stacks->by_text = g_hash_table_new_full(g_str_hash, g_str_equal, NULL, interned_free);
+	stacks->interned = g_hash_table_new_full(stack_hash, stack_equal, interned_free, NULL);
 	stacks->symbols = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, g_free);
 	stacks->numbered = g_ptr_array_new();
 	stacks->names = g_string_chunk_new(4096);
@@ -112,7 +146,7 @@ void stacks_free(struct stacks *stacks)
 		return;
 	g_hash_table_unref(stacks->unwinders);
 	g_hash_table_unref(stacks->traces);
-	g_hash_table_unref(stacks->by_text);
+	g_hash_table_unref(stacks->interned);
 	g_hash_table_unref(stacks->symbols);
 	g_ptr_array_unref(stacks->numbered);
 	g_string_chunk_free(stacks->names);
@@ -143,12 +177,18 @@ static gboolean stack_is_unpinned(gpointer key G_GNUC_UNUSED, gpointer value,
 	return !((struct interned *)value)->pins;
 }
 
+static void forget_args(gpointer key G_GNUC_UNUSED, gpointer value, gpointer arg G_GNUC_UNUSED)
+{
+	frames_forget_args(((struct unwinder *)value)->frames);
+}
+
 /* With arguments nearly every stack is new, so printing them must not keep them. */
 static void sweep(struct stacks *stacks)
 {
 	g_hash_table_foreach_remove(stacks->traces, trace_is_unpinned, NULL);
-	g_hash_table_foreach_remove(stacks->by_text, stack_is_unpinned, NULL);
-	stacks->sweep_at = g_hash_table_size(stacks->by_text) + SWEEP_SLACK;
+	g_hash_table_foreach_remove(stacks->interned, stack_is_unpinned, NULL);
+	g_hash_table_foreach(stacks->unwinders, forget_args, NULL);
+	stacks->sweep_at = g_hash_table_size(stacks->interned) + SWEEP_SLACK;
 }
 
 void stacks_select(struct stacks *stacks, const struct fbt_record *record, struct fbu_image *image)
@@ -170,14 +210,14 @@ static struct unwinder *find_unwinder(struct stacks *stacks)
 	if (!unwinder) {
 		unwinder = g_new0(struct unwinder, 1);
 		unwinder->image = stacks->image;
-		unwinder->functions = g_hash_table_new(NULL, NULL);
 		if (fbu_walker_open(stacks->image, stacks->config.method, &unwinder->walker, NULL))
 			unwinder->walker = NULL;
 		g_hash_table_insert(stacks->unwinders, stacks->image, unwinder);
 	}
-	if (unwinder->generation != generation) {
+	if (!unwinder->frames || unwinder->generation != generation) {
 		unwinder->generation = generation;
-		g_hash_table_remove_all(unwinder->functions);
+		frames_free(unwinder->frames);
+		unwinder->frames = frames_new(stacks->image, stacks->names);
 	}
 	return unwinder;
 }
@@ -213,103 +253,35 @@ static const char *keep_name(struct stacks *stacks, const char *name)
 
 static struct interned *interned_new(uint32_t count, const char *stopped)
 {
-	struct interned *interned = g_new0(struct interned, 1);
-	struct stack_frame *frames = g_new0(struct stack_frame, count);
+	struct interned *interned = g_malloc(sizeof(*interned) + count * sizeof(*interned->frames));
 
-	interned->stack = (struct stack){ count, frames, stopped };
-	interned->owned = g_ptr_array_new_with_free_func(g_free);
-	g_ptr_array_add(interned->owned, frames);
+	*interned = (struct interned){ .stack = { count, interned->frames, stopped } };
 	return interned;
 }
 
 /* Takes @interned, and returns it or the stack that already reads the same. */
 static struct interned *intern(struct stacks *stacks, struct interned *interned)
 {
-	struct interned *known;
+	struct interned *known = g_hash_table_lookup(stacks->interned, interned);
 
-	g_string_assign(stacks->text, interned->stack.stopped ?: "");
-	for (uint32_t i = 0; i < interned->stack.count; i++) {
-		g_string_append_c(stacks->text, '\n');
-		datum_append_frame(stacks->text, &interned->stack.frames[i]);
-	}
-	known = g_hash_table_lookup(stacks->by_text, stacks->text->str);
 	if (known) {
 		interned_free(interned);
 		return known;
 	}
-	interned->text = g_strdup(stacks->text->str);
-	g_hash_table_insert(stacks->by_text, interned->text, interned);
+	g_hash_table_add(stacks->interned, interned);
 	if (stacks->sweep_at)
 		stacks->sweep_at--;
 	return interned;
 }
 
-static bool type_is_signed(const struct btf *btf, uint32_t id)
-{
-	int resolved = btf__resolve_type(btf, id);
-	const struct btf_type *type = resolved < 0 ? NULL : btf__type_by_id(btf, resolved);
-
-	if (type && btf_is_any_enum(type))
-		return btf_kflag(type);
-	return type && btf_is_int(type) && (btf_int_encoding(type) & BTF_INT_SIGNED);
-}
-
-/* The entry of the function that @symbol is, or is the .cold part of. */
-static uint64_t function_entry(struct fbu_image *image, const struct fbu_symbol *symbol)
-{
-	const char *cold = strstr(symbol->name, ".cold");
-	g_autofree char *name = cold ? g_strndup(symbol->name, cold - symbol->name) : NULL;
-	struct fbu_symbol parent;
-
-	return name && fbu_image_symbol_named(image, symbol->module, name, &parent) ? parent.addr :
-										      symbol->addr;
-}
-
-static void describe_args(struct stacks *stacks, const struct fbu_frame *from,
-			  const struct fbu_symbol *symbol, struct stack_frame *to, GPtrArray *owned)
-{
-	struct stack_arg *args = g_new0(struct stack_arg, from->arg_count);
-	struct fbu_prototype prototype;
-	char text[2048] = "";
-
-	if (!fbu_image_prototype(stacks->image, function_entry(stacks->image, symbol),
-				 &prototype) ||
-	    prototype.count != from->arg_count)
-		prototype.count = 0;
-	for (uint32_t i = 0; i < from->arg_count; i++) {
-		args[i].known = from->args[i].known;
-		args[i].value = args[i].known ? from->args[i].value : 0;
-		if (i < prototype.count) {
-			args[i].name = keep_name(stacks, prototype.params[i].name);
-			args[i].is_signed = type_is_signed(prototype.btf, prototype.params[i].type);
-		}
-	}
-	fbu_frame_format_args(stacks->image, from, text, sizeof(text));
-	to->arg_count = from->arg_count;
-	to->args = args;
-	to->arg_text = *text ? g_strdup(text) : NULL;
-	g_ptr_array_add(owned, args);
-	g_ptr_array_add(owned, (char *)to->arg_text);
-}
-
-static struct interned *symbolise(struct stacks *stacks, const struct fbu_frame *frames,
-				  uint32_t count, const char *stopped)
+static struct interned *describe(struct stacks *stacks, const struct fbu_frame *frames,
+				 uint32_t count, const char *stopped)
 {
 	struct interned *interned = interned_new(count, stopped);
-	struct stack_frame *to = (struct stack_frame *)interned->stack.frames;
 
-	for (uint32_t i = 0; i < count; i++) {
-		struct fbu_symbol symbol;
-
-		to[i].pc = frames[i].pc;
-		if (!fbu_frame_symbol(stacks->image, &frames[i], &symbol))
-			continue;
-		to[i].module = keep_name(stacks, symbol.module);
-		to[i].function = keep_name(stacks, symbol.name);
-		to[i].offset = frames[i].pc - symbol.addr;
-		if (stacks->config.show_args)
-			describe_args(stacks, &frames[i], &symbol, &to[i], interned->owned);
-	}
+	for (uint32_t i = 0; i < count; i++)
+		frames_describe(stacks->unwinder->frames, &frames[i], stacks->config.show_args,
+				&interned->frames[i]);
 	return intern(stacks, interned);
 }
 
@@ -365,7 +337,7 @@ static struct interned *current(struct stacks *stacks, uint32_t limit)
 	if (!trace) {
 		trace = g_memdup2(stacks->probe,
 				  sizeof(*trace) + stacks->probe->count * sizeof(*trace->words));
-		trace->stack = symbolise(stacks, frames, count, stopped);
+		trace->stack = describe(stacks, frames, count, stopped);
 		g_hash_table_add(stacks->traces, trace);
 	}
 	return trace->stack;
@@ -383,21 +355,6 @@ bool stacks_depth(struct stacks *stacks, uint64_t *depth)
 	return !stacks->walk.stopped;
 }
 
-static const char *function_name(struct stacks *stacks, const struct fbu_frame *frame)
-{
-	gpointer key = GSIZE_TO_POINTER(frame->pc - !frame->exact);
-	const char *name = g_hash_table_lookup(stacks->unwinder->functions, key);
-	struct fbu_symbol symbol;
-
-	if (name)
-		return name;
-	if (!fbu_frame_symbol(stacks->image, frame, &symbol))
-		return "";
-	name = keep_name(stacks, symbol.name);
-	g_hash_table_insert(stacks->unwinder->functions, key, (char *)name);
-	return name;
-}
-
 bool stacks_frame_arg(struct stacks *stacks, const char *function, uint32_t n, uint64_t *value)
 {
 	size_t length = strlen(function);
@@ -411,7 +368,7 @@ bool stacks_frame_arg(struct stacks *stacks, const char *function, uint32_t n, u
 	walk(stacks);
 	for (size_t i = 0; length && i < stacks->walk.count; i++) {
 		const struct fbu_frame *frame = &stacks->walk.frames[i];
-		const char *name = function_name(stacks, frame);
+		const char *name = frames_function(stacks->unwinder->frames, frame) ?: "";
 
 		if (strncmp(name, function, length) != 0 || (name[length] && name[length] != '.')) {
 			/* The function reached its .part by a tail call, and left no frame. */
@@ -462,8 +419,8 @@ const struct stack *stacks_numbered(struct stacks *stacks, uint64_t id, uint32_t
 	if (!frames || frames >= whole->stack.count)
 		return &whole->stack;
 	cut = interned_new(frames, NULL);
-	memcpy((struct stack_frame *)cut->stack.frames, whole->stack.frames,
-	       frames * sizeof(struct stack_frame));
+	/* Numbered stacks have no arguments, so their frames hold no references. */
+	memcpy(cut->frames, whole->frames, frames * sizeof(*cut->frames));
 	return &intern(stacks, cut)->stack;
 }
 
