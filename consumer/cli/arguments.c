@@ -8,6 +8,7 @@
 #include <errno.h>
 #include <getopt.h>
 #include <string.h>
+#include <sys/stat.h>
 
 enum {
 	FLAG_RECORD = 256,
@@ -233,6 +234,44 @@ static void take_operands(struct arguments *arguments, char **operands, size_t c
 	}
 }
 
+static bool is_same_file(const char *a, const char *b)
+{
+	struct stat x, y;
+
+	if (!a || !b)
+		return false;
+	if (stat(a, &x) || stat(b, &y))
+		return !strcmp(a, b);
+	return S_ISREG(x.st_mode) && x.st_dev == y.st_dev && x.st_ino == y.st_ino;
+}
+
+static bool is_input(const struct arguments *arguments, const char *path)
+{
+	bool found = false;
+
+	for (guint i = 0; i < arguments->replays->len; i++)
+		found |= is_same_file(path, arguments->replays->pdata[i]);
+	for (guint i = 0; i < arguments->scripts->len; i++) {
+		const struct flag *flag = &g_array_index(arguments->scripts, struct flag, i);
+
+		found |= flag->letter == 's' && is_same_file(path, flag->value);
+	}
+	return found;
+}
+
+static int check_files(const struct arguments *arguments)
+{
+	if (is_same_file(arguments->output, arguments->record))
+		report("-o and --record both name %s", arguments->output);
+	else if (is_input(arguments, arguments->output))
+		report("-o would damage %s, which this run reads", arguments->output);
+	else if (is_input(arguments, arguments->record))
+		report("--record would replace %s, which this run reads", arguments->record);
+	else
+		return ARGUMENTS_GO_ON;
+	return EXIT_USAGE;
+}
+
 static int check_combination(const struct arguments *arguments)
 {
 	const char *clash = NULL;
@@ -246,7 +285,7 @@ static int check_combination(const struct arguments *arguments)
 		return EXIT_USAGE;
 	}
 	if (arguments->scripts->len || (arguments->list && arguments->macro_args->len == 1))
-		return ARGUMENTS_GO_ON;
+		return check_files(arguments);
 	if (arguments->macro_args->len > 1)
 		report("no probes specified; '%s' needs -s before it if it is a script, or -n if it is a probe",
 		       (char *)arguments->macro_args->pdata[1]);

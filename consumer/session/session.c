@@ -142,31 +142,44 @@ static void backend_notice(void *arg, const char *message)
 	session_notice(arg, "%s", message);
 }
 
-/* Finds the room that decoding needs, and whether walks must work out arguments. */
-static void survey(struct session *session, struct stacks_config *stacks)
+/* What a program asks of the session. */
+struct needs {
+	uint32_t values; /* of one action, at most */
+	uint32_t keys;
+	bool stacks;
+	bool args;
+};
+
+static void survey_layout(const struct record_layout *layout, struct needs *needs)
 {
-	const struct program *program = session->program;
-	uint32_t values = 1, keys = 1;
+	needs->args |= layout->needs_arguments;
+	for (uint32_t i = 0; i < layout->action_count; i++) {
+		const struct action *action = &layout->actions[i];
+
+		needs->values = MAX(needs->values, action->value_count);
+		for (uint32_t j = 0; j < action->value_count; j++)
+			needs->stacks |= action->values[j].kind == VALUE_STACK;
+	}
+}
+
+static struct needs survey(const struct program *program)
+{
+	struct needs needs = { 0 };
 
 	for (uint32_t i = 0; i < program->aggregation_count; i++)
-		keys = MAX(keys, program->aggregations[i]->key_count);
+		needs.keys = MAX(needs.keys, program->aggregations[i]->key_count);
 	for (uint32_t i = 0; i < program->clause_count; i++) {
-		for (uint32_t j = 0; j < program->clauses[i].layout_count; j++) {
-			const struct record_layout *layout = &program->clauses[i].layouts[j];
-
-			stacks->find_args |= layout->needs_arguments;
-			for (uint32_t k = 0; k < layout->action_count; k++)
-				values = MAX(values, layout->actions[k].value_count);
-		}
+		for (uint32_t j = 0; j < program->clauses[i].layout_count; j++)
+			survey_layout(&program->clauses[i].layouts[j], &needs);
 	}
-	session->data = g_new(struct datum, values);
-	session->keys = g_new(struct datum, keys);
+	return needs;
 }
 
 static struct session *session_new(const struct session_config *config)
 {
 	struct session *session = g_new(struct session, 1);
 	struct stacks_config stacks = config->options->stacks;
+	struct needs needs = survey(config->program);
 
 	*session = (struct session){
 		.backend = config->backend,
@@ -179,14 +192,19 @@ static struct session *session_new(const struct session_config *config)
 		.store = store_new(config->program),
 		.hosts = g_ptr_array_new_with_free_func(host_free),
 		.printed = g_new0(bool, config->program->aggregation_count),
+		.data = g_new(struct datum, needs.values + 1),
+		.keys = g_new(struct datum, needs.keys + 1),
 		.text = g_string_new(NULL),
 	};
 	losses_init(&session->losses);
 	stacks.show_args = config->options->compile.stackargs;
-	survey(session, &stacks);
+	stacks.find_args = needs.args;
 	session->stacks = stacks_new(&stacks);
-	if (!is_replay(session))
-		session->host = find_host(session, session->backend->image);
+	if (is_replay(session))
+		return session;
+	session->host = find_host(session, session->backend->image);
+	if (needs.stacks || needs.args)
+		stacks_prepare(session->stacks, session->backend->image);
 	return session;
 }
 

@@ -222,6 +222,26 @@ static struct unwinder *find_unwinder(struct stacks *stacks)
 	return unwinder;
 }
 
+/* A walk from any function loads the tables that all of them need. */
+void stacks_prepare(struct stacks *stacks, struct fbu_image *image)
+{
+	bool args = stacks->config.show_args || stacks->config.find_args;
+	struct fbu_snapshot snapshot = { .regs_known = 1U << FBU_SP, .origin = FBU_AT_INSN };
+	struct fbu_prototype prototype;
+	struct fbu_symbol symbol;
+	struct fbu_stack stack;
+
+	if (!image || !fbu_image_symbol_named(image, "vmlinux", "ksys_read", &symbol))
+		return;
+	stacks_select(stacks, NULL, image);
+	stacks->unwinder = find_unwinder(stacks);
+	snapshot.pc = symbol.addr;
+	if (stacks->unwinder->walker)
+		fbu_walk(stacks->unwinder->walker, &snapshot, FBU_MAX_FRAMES, 0, &stack);
+	if (args)
+		fbu_image_prototype(image, symbol.addr, &prototype);
+}
+
 static void walk(struct stacks *stacks)
 {
 	bool args = stacks->config.show_args || stacks->config.find_args;

@@ -26,6 +26,8 @@ enum symbol_detail {
 
 struct stacks *stacks_new(const struct stacks_config *config);
 void stacks_free(struct stacks *stacks);
+/* Does the slow part of the first walk now, since the rings would fill while it ran later. */
+void stacks_prepare(struct stacks *stacks, struct fbu_image *image);
 
 /*
  * Makes @record, which may be NULL, the one that the calls below are about. Stacks that nobody has

@@ -296,6 +296,27 @@ test_whole_file_format_replaces_only_once_it_runs() {
 	expect_match "$(<"$tmp/file")" key
 }
 
+test_output_never_damages_an_input() {
+	echo "$hello" >"$tmp/script.d"
+	trace -qs "$tmp/script.d" --record "$tmp/recording"
+	cp "$tmp/recording" "$tmp/copy"
+	refused 2 '-o would damage ' -s "$tmp/script.d" -o "$tmp/./script.d"
+	refused 2 '--record would replace ' -s "$tmp/script.d" --record "$tmp/script.d"
+	refused 2 '-o would damage ' -n BEGIN --replay "$tmp/recording" -o "$tmp/recording"
+	refused 2 '-o and --record both name ' -n BEGIN --record "$tmp/new" -o "$tmp/new"
+	expect_equal "$(<"$tmp/script.d")" "$hello"
+	cmp "$tmp/recording" "$tmp/copy"
+}
+
+test_replay_has_the_recorded_macros() {
+	local live script='BEGIN { printf("%d %d %d", $pid, $target, pid == $pid); }'
+	trace -qn "$script" -c true --record "$tmp/recording"
+	live=$out
+	expect_match "$live" '^[0-9]+ [0-9]+ 1$'
+	trace -qn "$script" --replay "$tmp/recording"
+	expect_equal "$out$err" "$live"
+}
+
 test_write_error_ends_tracing() {
 	refused 1 'failed to write to /dev/full: No space left on device' -qn 'tick-1ms { trace(1); }' -o /dev/full
 	run bash -c 'fbtrace -x backend=none -qn "$0" >&-' "$hello"
