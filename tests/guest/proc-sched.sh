@@ -5,6 +5,7 @@
 . tests/lib/harness.sh
 
 test_processes_threads_and_signals() {
+	cd "$tmp"
 	run fbtrace -qc 'cause processes' -n '
 		proc:::create /pid == $target/ { @["create", args[0]->pr_ppid == $target] = count(); }
 		proc:::lwp-create /progenyof($target)/ { @[probename, args[0]->pr_lwpid == args[1]->pr_pid] = count(); }
@@ -22,7 +23,8 @@ test_processes_threads_and_signals() {
 	expect_status 0
 	expect_equal "$(grep -v ^handler <<<"$out" | LC_ALL=C sort)" 'create 1 11
 exit 1 6
-exit 2 4
+exit 2 3
+exit 3 1
 lwp-create 0 40
 lwp-create 1 11
 lwp-exit 0 50

@@ -3,9 +3,12 @@
 # shellcheck disable=SC2016 # $target is D's
 # shellcheck source=tests/lib/harness.sh
 . tests/lib/harness.sh
+# shellcheck source=tests/lib/tracing.sh
+. tests/lib/tracing.sh
 
 teardown() {
-	[ ! -d /sys/module/tipc ] || modprobe -r tipc
+	[ ! -d /sys/module/tipc ] || wait_for rmmod tipc
+	rmmod ip6_udp_tunnel udp_tunnel 2>/dev/null || true
 }
 
 test_lists_every_event_of_tracefs() {
@@ -35,16 +38,23 @@ test_narrow_and_stacked_arguments() {
 	expect_equal "$out" '-1 -1'
 }
 
-test_a_module_goes_while_attached() {
-	modprobe tipc
-	fbtrace -qn 'BEGIN { printf("ready\n"); } sdt:tipc:: /probename == "tipc_sk_create"/ { @[probemod] = count(); }
-		END { printa("%s %@d\n", @); }' >"$tmp/log" &
-	wait_for grep -q ready "$tmp/log"
-	cause tipc
-	wait_for rmmod tipc
-	kill -INT $!
-	wait $!
-	expect_equal "$(<"$tmp/log")" $'ready\ntipc 3'
+test_a_module_comes_and_goes_twice() {
+	start_tracer sdt -Zn 'sdt:tipc::tipc_sk_* /probename == "tipc_sk_create"/ { @[probemod] = count(); }'
+	for _ in 1 2; do
+		modprobe tipc
+		cause tipc
+		wait_for rmmod tipc
+	done
+	stop_tracer sdt
+	expect_output 'tipc 6'
+}
+
+test_every_tracepoint_at_once() {
+	run fbtrace -qc 'cause calls' -n 'sdt:vmlinux:: { @all[stack(1)] = count(); }
+		sdt:::sys_enter /pid == $target && arg1 == 110/ { @getppid = count(); }
+		END { trunc(@all); }'
+	expect_status 0
+	expect_equal "$(squeeze <<<"$out")" 1000
 }
 
 run_tests "$@"

@@ -3,6 +3,8 @@
 # shellcheck disable=SC2016 # $target is D's
 # shellcheck source=tests/lib/harness.sh
 . tests/lib/harness.sh
+# shellcheck source=tests/lib/tracing.sh
+. tests/lib/tracing.sh
 
 # "NAME NUMBER" for each call, from the headers of the guest's kernel.
 numbers() {
@@ -69,20 +71,23 @@ execveat 0 0 exec32'
 }
 
 test_every_call_in_two_sessions_at_once() {
-	local i script='BEGIN { printf("ready\n"); }
-		syscall::: /execname == "cause"/ { @[probefunc, probename] = count(); }
-		syscall::exit_group:entry /execname == "cause"/ { exit(0); }
-		END { printa("%s %s %@d\n", @); }'
-	for i in 1 2; do
-		fbtrace -qn "$script" >"$tmp/$i" &
-	done
-	wait_for grep -q ready "$tmp/1"
-	wait_for grep -q ready "$tmp/2"
+	local first script='syscall::: /execname == "cause"/ { @[probefunc, probename] = count(); }'
+	start_tracer one -n "$script"
+	start_tracer two -n "$script"
 	cause calls
-	wait
-	expect_match "$(<"$tmp/1")" '^getppid entry 1000$'
-	expect_match "$(<"$tmp/1")" '^getppid return 1000$'
-	expect_equal "$(<"$tmp/2")" "$(<"$tmp/1")"
+	stop_tracer one
+	first=$out
+	stop_tracer two
+	expect_match "$out" 'getppid +entry +1000$'
+	expect_match "$out" 'getppid +return +1000$'
+	expect_output "$first"
+}
+
+test_every_argument_type_compiles() {
+	fbtrace -lvn syscall:::entry | awk '/ entry$/ { call = $3 }
+		/args\[/ { arg = substr($1, 1, 7); $1 = ""; if (!seen[$0]++) print "syscall::" call ":entry { trace(sizeof(" arg ")); }" }' >"$tmp/all.d"
+	expect_true "$(wc -l <"$tmp/all.d") > 100"
+	fbtrace -e -s "$tmp/all.d"
 }
 
 run_tests "$@"

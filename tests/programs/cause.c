@@ -16,6 +16,7 @@
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
+#include <sys/resource.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
@@ -87,22 +88,33 @@ static void *wait_forever(void *arg)
 	return arg;
 }
 
-/* Ten processes of five threads each: six exit, and four are killed. */
+static void allow_small_core(void)
+{
+	int filter = open("/proc/self/coredump_filter", O_WRONLY);
+
+	CHECK(filter >= 0 && write(filter, "0", 1) == 1);
+	CHECK(!setrlimit(RLIMIT_CORE, &(struct rlimit){ 1 << 20, 1 << 20 }));
+}
+
+/* Ten processes of five threads each: six exit, three are killed, and one dumps core. */
 static void family(char **args __attribute__((unused)))
 {
 	for (int i = 0; i < 10; i++) {
+		int status = i < 6 ? W_EXITCODE(3, 0) : i < 9 ? SIGTERM : SIGABRT | WCOREFLAG;
 		pid_t pid = spawn("child");
 		pthread_t thread;
 
 		if (pid) {
-			CHECK(reap(pid) == (i < 6 ? 3 << 8 : SIGTERM));
+			CHECK(reap(pid) == status);
 			continue;
 		}
 		for (int j = 0; j < 4; j++)
 			CHECK(!pthread_create(&thread, NULL, wait_forever, NULL));
-		if (i >= 6)
-			raise(SIGTERM);
-		_exit(3);
+		if (WCOREDUMP(status))
+			allow_small_core();
+		if (WIFSIGNALED(status))
+			raise(WTERMSIG(status));
+		_exit(WEXITSTATUS(status));
 	}
 }
 
