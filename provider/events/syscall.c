@@ -40,12 +40,12 @@ static bool read_text(struct fbu_image *image, uint64_t addr, char text[MAX_TEXT
 {
 	size_t first = MIN(MAX_TEXT, PAGE_BYTES - addr % PAGE_BYTES);
 
-	if (fbu_image_read(image, addr, text, first))
+	if (fbu_image_read_kept(image, addr, text, first))
 		return false;
 	if (memchr(text, '\0', first))
 		return true;
 	return first < MAX_TEXT &&
-	       !fbu_image_read(image, addr + first, text + first, MAX_TEXT - first) &&
+	       !fbu_image_read_kept(image, addr + first, text + first, MAX_TEXT - first) &&
 	       memchr(text, '\0', MAX_TEXT);
 }
 
@@ -61,12 +61,13 @@ static int read_table(struct fbu_image *image, struct call_table *table, struct 
 				"CONFIG_FTRACE_SYSCALLS and CONFIG_KALLSYMS_ALL");
 	/* The table of functions has no gaps, so it gives the number of calls; padding follows. */
 	table->count = MIN(functions.size / sizeof(uint64_t), MAX_CALLS);
-	if (fbu_image_read(image, functions.addr, table->metadata, table->count * sizeof(uint64_t)))
+	if (fbu_image_read_kept(image, functions.addr, table->metadata,
+				table->count * sizeof(uint64_t)))
 		table->count = 0;
 	while (table->count && !table->metadata[table->count - 1])
 		table->count--;
-	if (!table->count || fbu_image_read(image, pointer.addr, &array, sizeof(array)) ||
-	    fbu_image_read(image, array, table->metadata, table->count * sizeof(uint64_t)))
+	if (!table->count || fbu_image_read_kept(image, pointer.addr, &array, sizeof(array)) ||
+	    fbu_image_read_kept(image, array, table->metadata, table->count * sizeof(uint64_t)))
 		return fbu_fail(err, -EPERM, "cannot read the kernel's table of system calls");
 	return 0;
 }
@@ -75,7 +76,7 @@ static bool read_metadata(struct fbu_image *image, const struct call_table *tabl
 			  struct metadata *metadata)
 {
 	return number < table->count && table->metadata[number] &&
-	       !fbu_image_read(image, table->metadata[number], metadata, sizeof(*metadata)) &&
+	       !fbu_image_read_kept(image, table->metadata[number], metadata, sizeof(*metadata)) &&
 	       (size_t)metadata->number == number && metadata->arg_count <= MAX_CALL_ARGS;
 }
 
@@ -134,7 +135,7 @@ static const char *read_listed(struct fbu_image *image, uint64_t array, uint32_t
 	char text[MAX_TEXT], *tag;
 	uint64_t addr;
 
-	if (fbu_image_read(image, array + index * sizeof(addr), &addr, sizeof(addr)) ||
+	if (fbu_image_read_kept(image, array + index * sizeof(addr), &addr, sizeof(addr)) ||
 	    !read_text(image, addr, text))
 		return NULL;
 	/* Some compilers spell __user as an attribute, which D does not have. */

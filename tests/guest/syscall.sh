@@ -90,4 +90,10 @@ test_every_argument_type_compiles() {
 	fbtrace -e -s "$tmp/all.d"
 }
 
+test_a_replay_has_the_argument_types() {
+	fbtrace -q --record "$tmp/calls.fbt" -n 'syscall::splice:entry /pid == $target/ {}' -c 'cause calls'
+	run fbtrace -q --replay "$tmp/calls.fbt" -n 'syscall::splice:entry { printf("%d %d", args[0], sizeof(args[0])); }'
+	expect_output '-11 4'
+}
+
 run_tests "$@"
