@@ -107,6 +107,16 @@ static bool is_fallen_into(const struct graph *graph)
 	return falls;
 }
 
+/* A retpoline jumps by returning to an address that it has written over its own call's. */
+static bool ends_retpoline(const struct graph *graph, uint32_t index)
+{
+	const struct node *node = &graph->nodes[index];
+
+	return index && node->kind == FBU_INSN_RET && node[-1].op.type == X86_MOVE &&
+	       node[-1].op.dst == X86_MEM && node[-1].op.base == FBU_SP && !node[-1].op.disp &&
+	       node[-1].op.src >= 0 && (node[-1].flags & NODE_JOIN);
+}
+
 static void check_exit(struct analysis *analysis, uint32_t index)
 {
 	struct node *node = &analysis->graph.nodes[index];
@@ -117,7 +127,10 @@ static void check_exit(struct analysis *analysis, uint32_t index)
 	sp = replay.machine.state.regs[FBU_SP];
 	if (value_is(sp, SYMBOL_ENTRY_SP, 0, replay.machine.word))
 		return;
-	if (node->kind == FBU_INSN_JMP_INDIRECT) {
+	if (ends_retpoline(&analysis->graph, index) &&
+	    value_is(sp, SYMBOL_ENTRY_SP, -(int64_t)replay.machine.word, replay.machine.word)) {
+		node->target_reg = node[-1].op.src;
+	} else if (node->kind == FBU_INSN_JMP_INDIRECT) {
 		/* A computed goto, not a tail call. */
 		node->flags &= ~FBU_INSN_EXIT;
 		analysis->partial = true;

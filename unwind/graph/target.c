@@ -10,6 +10,9 @@
 #define ENDBR_SIZE 4
 #define FUNCTION_ALIGNMENT 16
 
+/* A mark that may share its address with the first retpoline, and lend that its name. */
+#define TARGET_SECTION_END (TARGET_NAMELESS + 1)
+
 struct special {
 	const char *name;
 	uint8_t length; /* with the terminator, unless @name is a prefix */
@@ -35,6 +38,7 @@ static const struct special specials[] = {
 	NAMED("__fentry__", TARGET_FTRACE),
 	PREFIXED("__x86_indirect_", TARGET_INDIRECT, 0),
 	NAMED("__indirect_thunk_start", TARGET_INDIRECT),
+	NAMED("__softirqentry_text_end", TARGET_SECTION_END),
 	PREFIXED("__stack_chk_fail", TARGET_NO_RETURN, 0),
 	PREFIXED("__SCT__", TARGET_STATIC_CALL, 0),
 	NAMED("__static_call_text_start", TARGET_STATIC_CALL),
@@ -91,9 +95,16 @@ static struct target classify_symbol(struct fbu_image *image, const struct fbu_s
 {
 	struct target target = { symbol->addr, 0, TARGET_FUNCTION, X86_NONE };
 	const struct special *special = find_special(symbol->name);
+	struct fbu_symbol thunk;
 
 	if (!special)
 		return target;
+	if (special->kind == TARGET_SECTION_END) {
+		if (fbu_image_symbol_named(image, "vmlinux", "__x86_indirect_thunk_rax", &thunk) &&
+		    thunk.addr == symbol->addr)
+			return (struct target){ symbol->addr, 0, TARGET_INDIRECT, FBU_AX };
+		return target;
+	}
 	/* A program is free to use the kernel's plainer names for something else. */
 	if (symbol->name[0] != '_' && !fbu_image_is_kernel(image))
 		return target;

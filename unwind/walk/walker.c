@@ -234,8 +234,8 @@ static bool step_by_method(struct walk *walk, struct rule *rule)
 	uint64_t addr;
 
 	if (outcome == FBU_TO_NOWHERE) {
-		/* No frame pointer marks the frame of a leaf, or of a prologue that was put off. */
-		if (walker->method == FBU_METHOD_FP && rule->exact && rule->analysed.kind)
+		/* No frame pointer marks a leaf's frame, and ORC leaves out parts of thunks. */
+		if (rule->exact && rule->analysed.kind)
 			return step_by_rule(walk, &rule->analysed);
 		return stop(walk, last_resort ? UNDECIDED : move.why);
 	}

@@ -40,6 +40,7 @@ TOY_KERNEL("func leaf; fentry; push %rbp; xor %ebp, %ebp; call .Lsnap; pop %rbp;
 	   "func in_kernel; fentry; mov $0x10, %r10d; call .Lasm_interrupt; ret\n"
 	   "func in_user; fentry; mov $0x33, %r10d; call .Lasm_interrupt; ret\n"
 
+	   "func __x86_indirect_thunk_rax; call 1f; int3; 1: mov %rax, (%rsp); ret; int3\n"
 	   "func return_to_handler; int3; int3\n"
 	   "func outer_half; push %rbx\n"
 	   "func inner_half; call .Lsnap; pop %rbx; ret\n");
@@ -158,6 +159,21 @@ static void at_an_exit_and_from_a_return_address(void **state)
 	assert_string_equal(toy_walk(toy), "plain()");
 }
 
+static void stopped_inside_a_retpoline(void **state)
+{
+	struct toy *toy = *state;
+	uint64_t called;
+
+	toy_trace(toy, "plain");
+	called = toy->stack.frames[2].sp - 8;
+	toy->snapshot.regs[FBU_SP] = called;
+	toy->snapshot.pc = toy_address(toy, "__x86_indirect_thunk_rax");
+	assert_string_equal(toy_walk(toy), "plain()");
+	toy->snapshot.regs[FBU_SP] = called - 8;
+	toy->snapshot.pc += 6;
+	assert_string_equal(toy_walk(toy), "plain()");
+}
+
 static void a_limit_is_no_failure(void **state)
 {
 	struct toy *toy = *state;
@@ -211,6 +227,7 @@ int main(void)
 		cmocka_unit_test(user_mode_is_a_true_bottom),
 		cmocka_unit_test(steps_can_be_repeated),
 		cmocka_unit_test(at_an_exit_and_from_a_return_address),
+		cmocka_unit_test(stopped_inside_a_retpoline),
 		cmocka_unit_test(a_limit_is_no_failure),
 		cmocka_unit_test(each_early_end_has_its_reason),
 		cmocka_unit_test(a_label_inside_hand_written_code_is_not_taken_for_a_function),
