@@ -12,6 +12,7 @@
 
 #define VM_SIZE_CLASSES 80
 #define VM_ERROR_ARGS 6
+#define VM_STACK_COST 1024 /* of walking or copying a stack */
 
 struct vm_code {
 	const struct fbt_insn *insns;
@@ -58,6 +59,9 @@ struct vm_cpu {
 	__s64 budget;
 	__u64 fault_value;
 	__u64 key; /* a word that would otherwise need a stack frame */
+	__u64 thread; /* the firing's FBT_VAR_THREAD_KEY, once a variable has needed it */
+	__u64 remembered_value;
+	__u32 remembered; /* the thread-local variable that has that value */
 	bool has_locals; /* or scratch space: something to reset for each firing */
 	bool in_error;
 	__u32 scratch_used;
@@ -74,10 +78,10 @@ static VM_INLINE __u64 *vm_word(struct vm_cpu *cpu, __u32 offset)
 	return (__u64 *)(cpu->frame + offset);
 }
 
+/* Only a product's high bytes depend on all of a word, so they are moved to where a mask looks. */
 static VM_INLINE __u64 vm_mix(__u64 hash, __u64 word)
 {
-	hash = (hash ^ word) * 0x9e3779b97f4a7c15ULL;
-	return hash ^ (hash >> 32);
+	return __builtin_bswap64((hash ^ word) * 0x9e3779b97f4a7c15ULL);
 }
 
 static VM_INLINE __u64 vm_hash(__u32 seed, const __u64 *key, __u32 words)

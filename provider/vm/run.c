@@ -9,6 +9,10 @@
 
 #define ERROR_COST 1024
 
+/* No variable has these indexes. */
+#define REMEMBERED_NOTHING FBT_MAX_VARIABLES
+#define REMEMBERED_THREAD (FBT_MAX_VARIABLES + 1)
+
 static VM_INLINE enum fbt_fault read_var(struct vm_cpu *cpu, enum fbt_var var, __u64 *value)
 {
 	enum fbt_fault fault = vm_env_var(cpu->env, var, value);
@@ -25,16 +29,28 @@ static VM_INLINE enum fbt_fault run_var(struct vm_cpu *cpu, const struct fbt_ins
 	return read_var(cpu, insn->b, vm_word(cpu, insn->a));
 }
 
+/*
+ * A predicate's variable is usually read again in its clause. Nothing else can change a thread's
+ * variables during its firing, so the last one read is remembered.
+ */
 static VM_INLINE enum fbt_fault run_thread(struct vm_cpu *cpu, const struct fbt_insn *insn)
 {
-	enum fbt_fault fault = read_var(cpu, FBT_VAR_THREAD_KEY, &cpu->key);
+	if (cpu->remembered == REMEMBERED_NOTHING) {
+		enum fbt_fault fault = read_var(cpu, FBT_VAR_THREAD_KEY, &cpu->thread);
 
-	if (vm_unlikely(fault))
-		return fault;
-	if (insn->op == FBT_OP_THREAD_GET)
-		*vm_word(cpu, insn->a) = vm_thread_get(cpu, insn->b, cpu->key);
-	else
-		vm_thread_set(cpu, insn->b, cpu->key, *vm_word(cpu, insn->a));
+		if (vm_unlikely(fault))
+			return fault;
+	}
+	if (insn->op == FBT_OP_THREAD_SET) {
+		cpu->remembered = REMEMBERED_THREAD;
+		vm_thread_set(cpu, insn->b, cpu->thread, *vm_word(cpu, insn->a));
+		return FBT_FAULT_NONE;
+	}
+	if (cpu->remembered != insn->b) {
+		cpu->remembered = insn->b;
+		cpu->remembered_value = vm_thread_get(cpu, insn->b, cpu->thread);
+	}
+	*vm_word(cpu, insn->a) = cpu->remembered_value;
 	return FBT_FAULT_NONE;
 }
 
@@ -62,7 +78,7 @@ static enum fbt_fault run_rand(struct vm_cpu *cpu, const struct fbt_insn *insn)
 	__u64 calls = ++*vm_word(cpu, insn->b);
 
 	if (!fault)
-		*vm_word(cpu, insn->a) = vm_mix(vm_mix(vm_mix(0, cpu->key), calls), 0) >> 33;
+		*vm_word(cpu, insn->a) = vm_mix(vm_mix(vm_mix(0, cpu->key), calls), 0) & 0x7fffffff;
 	return fault;
 }
 
@@ -108,6 +124,8 @@ static VM_OUTLINE enum fbt_fault run_service(struct vm_cpu *cpu, const struct fb
 	case FBT_OP_FRAMEARG:
 		return run_framearg(cpu, insn);
 	case FBT_OP_EMIT:
+		if (*vm_word(cpu, insn->b) && !vm_spend(cpu, VM_STACK_COST))
+			return FBT_FAULT_BUDGET;
 		vm_env_emit(cpu->env, epid, cpu->frame + insn->a, insn->e, *vm_word(cpu, insn->b));
 		break;
 	default:
@@ -121,7 +139,11 @@ static VM_INLINE enum fbt_fault run_plain(struct vm_cpu *cpu, const struct fbt_i
 {
 	unsigned int op = insn->op;
 
-	if (op >= FBT_OP_ADD && op <= FBT_OP_UMOD) {
+	if (op == FBT_OP_SUB) {
+		*vm_word(cpu, insn->a) = *vm_word(cpu, insn->b) - *vm_word(cpu, insn->c);
+	} else if (op == FBT_OP_EQ) {
+		*vm_word(cpu, insn->a) = *vm_word(cpu, insn->b) == *vm_word(cpu, insn->c);
+	} else if (op >= FBT_OP_ADD && op <= FBT_OP_UMOD) {
 		__u64 right = *vm_word(cpu, insn->c);
 
 		if (vm_unlikely(!right && vm_divides(op)))
@@ -157,30 +179,37 @@ static VM_INLINE enum fbt_fault run_other(struct vm_cpu *cpu, const struct fbt_i
 	return vm_run_string(cpu, insn);
 }
 
-/* Runs a clause until it ends or faults. Leaves @at on the last instruction. */
-static VM_INLINE enum fbt_fault run_clause(struct vm_cpu *cpu, const struct fbt_insn **at,
-					   const struct fbt_enabling *enabling)
+/* The instructions from COUNT to AGGREGATE. Returns the next to run. */
+static VM_INLINE const struct fbt_insn *run_update(struct vm_cpu *cpu, const struct fbt_insn *insn,
+						   unsigned int op)
 {
-	enum fbt_fault fault = FBT_FAULT_NONE;
-	const struct fbt_insn *insn = *at;
+	if (op == FBT_OP_COUNT) {
+		run_count(cpu, insn->a, 0);
+	} else if (op == FBT_OP_AGGREGATE) {
+		run_aggregate(cpu, insn);
+	} else {
+		cpu->key = vm_env_stack_id(cpu->env);
+		if (vm_likely(cpu->key)) {
+			run_count(cpu, insn->a, 1);
+			insn += insn->b;
+		}
+	}
+	return insn + 1;
+}
 
-	for (;; insn++) {
-		unsigned int op = insn->op;
+/* Runs a clause until it ends or faults. Leaves @at on the instruction that faulted. */
+static VM_INLINE enum fbt_fault run_clause(struct vm_cpu *cpu, const struct fbt_insn **at,
+					   const struct fbt_enabling *enabling, bool *matched)
+{
+	const struct fbt_insn *insn = *at;
+	unsigned int op = insn->op;
+
+	while (op != FBT_OP_END) {
+		enum fbt_fault fault = FBT_FAULT_NONE;
 
 		if (op <= FBT_OP_AGGREGATE) {
-			if (op == FBT_OP_END)
-				break;
-			if (op == FBT_OP_COUNT) {
-				run_count(cpu, insn->a, 0);
-			} else if (op == FBT_OP_AGGREGATE) {
-				run_aggregate(cpu, insn);
-			} else {
-				cpu->key = vm_env_stack_id(cpu->env);
-				if (vm_likely(cpu->key)) {
-					run_count(cpu, insn->a, 1);
-					insn += insn->b;
-				}
-			}
+			insn = run_update(cpu, insn, op);
+			op = insn->op;
 			continue;
 		}
 		if (op > FBT_OP_JUMP_NONZERO) {
@@ -188,19 +217,24 @@ static VM_INLINE enum fbt_fault run_clause(struct vm_cpu *cpu, const struct fbt_
 		} else if (op == FBT_OP_VAR) {
 			fault = run_var(cpu, insn);
 		} else if (op == FBT_OP_PREDICATE) {
-			if (!*vm_word(cpu, insn->a))
-				break;
+			if (!*vm_word(cpu, insn->a)) {
+				*matched |= insn->b;
+				return FBT_FAULT_NONE;
+			}
 		} else if (op < FBT_OP_JUMP) {
 			fault = run_thread(cpu, insn);
 		} else if (op == FBT_OP_JUMP ||
 			   !*vm_word(cpu, insn->a) == (op == FBT_OP_JUMP_ZERO)) {
 			insn += insn->b;
 		}
-		if (vm_unlikely(fault))
-			break;
+		if (vm_unlikely(fault)) {
+			*at = insn;
+			return fault;
+		}
+		op = (++insn)->op;
 	}
-	*at = insn;
-	return fault;
+	*matched = true;
+	return FBT_FAULT_NONE;
 }
 
 static VM_OUTLINE void reset_locals(struct vm_cpu *cpu)
@@ -251,12 +285,9 @@ static VM_OUTLINE bool run_probe(struct vm_cpu *cpu, const struct vm_probe *prob
 		enum fbt_fault fault = FBT_FAULT_BUDGET;
 
 		if (vm_likely(vm_spend(cpu, code->cost)))
-			fault = run_clause(cpu, &insn, enabling);
-		if (vm_likely(!fault)) {
-			if (insn->op == FBT_OP_END || insn->b)
-				matched = true;
+			fault = run_clause(cpu, &insn, enabling, &matched);
+		if (vm_likely(!fault))
 			continue;
-		}
 		handle_fault(cpu, enabling, insn, fault);
 		matched = true;
 		if (fault == FBT_FAULT_BUDGET)
@@ -269,6 +300,7 @@ bool vm_fire(struct vm_cpu *cpu, const struct vm_probe *probe, struct vm_env *en
 {
 	cpu->env = env;
 	cpu->budget = FBT_FIRING_BUDGET;
+	cpu->remembered = REMEMBERED_NOTHING;
 	if (cpu->has_locals)
 		reset_locals(cpu);
 	return run_probe(cpu, probe);

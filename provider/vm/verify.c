@@ -224,7 +224,6 @@ bool vm_verify(struct vm *vm, struct vm_verdict *verdict)
 
 /* What the host does for an instruction, or a walk along a hash chain, counts as this much. */
 #define CALL_COST 64
-#define RECORD_COST 1024
 
 __u32 vm_insn_cost(const struct vm *vm, const struct fbt_insn *insn)
 {
@@ -238,6 +237,8 @@ __u32 vm_insn_cost(const struct vm *vm, const struct fbt_insn *insn)
 			words += operand_size(vm, insn, kind) / 8;
 	}
 	switch (insn->op) {
+	case FBT_OP_END:
+	case FBT_OP_PREDICATE:
 	case FBT_OP_JUMP ... FBT_OP_GLOBAL_ADD:
 		return 1 + words / 4;
 	case FBT_OP_AGGREGATE:
@@ -245,12 +246,11 @@ __u32 vm_insn_cost(const struct vm *vm, const struct fbt_insn *insn)
 	case FBT_OP_SET:
 		return CALL_COST + words + vm->variables[insn->b].size / 8;
 	case FBT_OP_VAR:
-		return insn->b == FBT_VAR_STACKDEPTH ? RECORD_COST : 4;
-	case FBT_OP_EMIT:
+		return insn->b == FBT_VAR_STACKDEPTH ? VM_STACK_COST : 4;
 	case FBT_OP_COUNT_STACK:
 	case FBT_OP_STACK_ID:
 	case FBT_OP_PROGENYOF:
-		return RECORD_COST + words;
+		return VM_STACK_COST + words;
 	default:
 		return CALL_COST + words;
 	}

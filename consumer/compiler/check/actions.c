@@ -54,10 +54,8 @@ static struct expr *check_recorded(struct checker *k, const struct node *call)
 static void check_trace(struct checker *k, const struct node *call, struct step *step)
 {
 	struct expr *value = check_recorded(k, call);
-	bool is_text = value->type->kind == TYPE_ARRAY && type_is_text(value->type) &&
-		       !strcmp(value->type->target->name, "char");
 
-	step_add_value(k, step, is_text ? expr_stringof(k, value) : value);
+	step_add_value(k, step, type_is_char_array(value->type) ? expr_stringof(k, value) : value);
 }
 
 /* The consumer prints after BTF may be gone, so every struct inside gets its members now. */

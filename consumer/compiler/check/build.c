@@ -193,6 +193,14 @@ struct expr *expr_convert(struct checker *k, struct expr *scalar, const struct t
 		return scalar;
 	if (type->is_bool)
 		return expr_retype(k, expr_truth(k, scalar), type);
+	/* The consumer can cut the value as well as a probe could. */
+	if (scalar->kind == EXPR_FRAMEARG && type->size <= from->size) {
+		struct expr *cut = expr_new(k, EXPR_FRAMEARG, type);
+
+		*cut = *scalar;
+		cut->type = type;
+		return cut;
+	}
 	if (scalar->kind == EXPR_CONSTANT || type->size == 8 ||
 	    (from->size == type->size && from->is_signed == type->is_signed) ||
 	    (from->size < type->size && (type->is_signed || !from->is_signed)))
@@ -259,7 +267,7 @@ struct expr *expr_string_address(struct checker *k, struct expr *string)
 
 struct expr *expr_storable(struct checker *k, struct expr *expr)
 {
-	if (expr->type->kind == TYPE_ARRAY && expr->type->target->is_char)
+	if (type_is_char_array(expr->type))
 		return expr_stringof(k, expr);
 	return expr_decay(k, expr);
 }

@@ -119,6 +119,12 @@ struct expr *check_unknown_name(struct checker *k, const struct node *node)
 	const struct type *type;
 	int64_t value;
 
+	/* A variable that is read too early must not turn into some enumerator of the kernel's. */
+	if (g_hash_table_contains(k->c->scope->assigned, name) && !builtin_exists(name))
+		return check_fail(
+			k, node, "D_IDENT_UNDEF",
+			"failed to resolve %s: it is read before the script first assigns it; declare it, or assign it in an earlier clause",
+			name);
 	if (constant_named(name, &value))
 		return expr_constant(k, k->c->types->int_type, value);
 	if (g_strv_contains(unsupported, name))

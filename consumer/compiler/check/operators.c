@@ -105,8 +105,7 @@ static bool unify(struct checker *k, struct expr **left, struct expr **right)
 	struct expr *a = *left, *b = *right;
 	const struct type *type = k->c->types->string;
 
-	if (!are_strings(a, b) && !(a->type->kind == TYPE_ARRAY && b->type->kind == TYPE_ARRAY &&
-				    type_is_text(a->type) && type_is_text(b->type))) {
+	if (!are_strings(a, b) && !(type_is_char_array(a->type) && type_is_char_array(b->type))) {
 		a = expr_decay(k, a);
 		b = expr_decay(k, b);
 		if (type_is_integer(a->type) && type_is_integer(b->type))
@@ -284,11 +283,6 @@ struct expr *check_cast(struct checker *k, const struct node *node)
 	if (type_is_scalar(type)) {
 		operand = from->kind == TYPE_STRING ? expr_string_address(k, operand) :
 						      expr_decay(k, operand);
-		/* The consumer can cut the value as well as a probe could. */
-		if (operand->kind == EXPR_FRAMEARG && type->size <= from->size && !type->is_bool) {
-			operand->type = type;
-			return operand;
-		}
 		if (type_is_scalar(operand->type))
 			return expr_retype(k, expr_convert(k, operand, type), type);
 	}

@@ -19,6 +19,7 @@ void scope_init(struct compiler *c)
 	scope->tallies = names_new();
 	scope->tallies_in_order = g_ptr_array_new();
 	scope->mentioned = names_new();
+	scope->assigned = names_new();
 }
 
 void scope_free(struct scope *scope)
@@ -31,6 +32,7 @@ void scope_free(struct scope *scope)
 	g_hash_table_unref(scope->tallies);
 	g_ptr_array_unref(scope->tallies_in_order);
 	g_hash_table_unref(scope->mentioned);
+	g_hash_table_unref(scope->assigned);
 	g_free(scope);
 }
 

@@ -20,7 +20,7 @@ struct variable {
 	enum declared_class class; /* CLASS_GLOBAL, CLASS_SELF or CLASS_THIS */
 	const struct type *type;
 	struct tuple *keys; /* NULL unless it is associative */
-	bool may_widen; /* an int only because it was first given a constant */
+	bool may_widen; /* an int only because it was first given one, with no cast */
 	bool is_increased; /* in place, so the high bits of a narrow type's word mean nothing */
 	/* For the generator. */
 	bool is_placed;
@@ -55,6 +55,7 @@ struct scope {
 	GHashTable *tallies;
 	GPtrArray *tallies_in_order;
 	GHashTable *mentioned; /* names that have stood in an expression, so are not types */
+	GHashTable *assigned; /* names that some clause assigns, so are not constants */
 	bool widened; /* a variable's type has changed, so the clauses must be checked again */
 };
 

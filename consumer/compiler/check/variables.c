@@ -36,7 +36,7 @@ static struct expr *check_key(struct checker *k, const struct node *node, struct
 	struct expr *key = check_value(k, node), *fitted;
 
 	if (!*type) {
-		key = expr_storable(k, key);
+		key = type_is_char_array(key->type) ? expr_stringof(k, key) : key;
 		*type = key->type;
 		tuple->frames[index] = key->kind == EXPR_STACK ? key->value : 0;
 	}
@@ -49,9 +49,7 @@ static struct expr *check_key(struct checker *k, const struct node *node, struct
 			*type = key->type;
 		fitted = key;
 	} else {
-		fitted = key->kind == EXPR_FRAMEARG && pointers_agree(key->type, *type) ?
-				 key :
-				 expr_coerce(k, key, *type);
+		fitted = expr_coerce(k, key, *type);
 	}
 	if (!fitted)
 		return check_fail(
@@ -341,9 +339,8 @@ static struct expr *check_plain_assignment(struct checker *k, const struct node 
 		value = expr_storable(k, value);
 		place = create_variable(k, node->a, value->type);
 		if (place->kind == EXPR_VARIABLE)
-			place->variable->may_widen = expr_is_integer_constant(value) &&
-						     node->b->kind != NODE_CAST &&
-						     value->type == k->c->types->int_type;
+			place->variable->may_widen =
+				node->b->kind != NODE_CAST && value->type == k->c->types->int_type;
 	} else {
 		place = check_value(k, node->a);
 	}

@@ -184,6 +184,11 @@ bool at_declaration(struct parser *p)
 	rest = end + strspn(end, "* \t\r\n");
 	if (*end == '`')
 		return true;
+	/* A probe may be called "return". Only a struct and its kin go on with a brace. */
+	if (!*rest || (*rest == '/' && rest[1] != '*' && rest[1] != '/'))
+		return false;
+	if (*rest == '{')
+		return !strcmp(word, "struct") || !strcmp(word, "union") || !strcmp(word, "enum");
 	if (is_keyword(word) || type_named(p->c, word))
 		return *end != '*' || (is_name_start(*rest) && rest[strcspn(rest, ":;{/")] == ';');
 	if (!is_name_start(*rest))

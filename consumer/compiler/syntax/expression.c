@@ -43,6 +43,14 @@ static struct node *placeholder(struct parser *p)
 	return node_new(p, NODE_INTEGER, &parser_peek(p)->position);
 }
 
+static void note_assigned(struct parser *p, const struct node *target)
+{
+	if (target->kind == NODE_INDEX)
+		target = target->a;
+	if (target->kind == NODE_NAME)
+		g_hash_table_add(p->c->scope->assigned, (char *)target->text);
+}
+
 static struct node *parse_list(struct parser *p, const char *close)
 {
 	struct node *first = NULL, **link = &first;
@@ -159,6 +167,7 @@ static struct node *parse_postfix(struct parser *p)
 			node->text = expect_member(p);
 		} else if (parser_is_next(p, "++") || parser_is_next(p, "--")) {
 			node = take_node(p, NODE_POSTFIX);
+			note_assigned(p, operand);
 		} else {
 			if (parser_is_next(p, "("))
 				compiler_fail(p->c, &operand->position, "D_FUNC_IDENT",
@@ -227,7 +236,10 @@ static struct node *parse_prefixed(struct parser *p)
 	} else {
 		return parse_postfix(p);
 	}
-	return node_join(p, node, parse_unary(p), NULL, NULL);
+	node_join(p, node, parse_unary(p), NULL, NULL);
+	if (!strcmp(node->text, "++") || !strcmp(node->text, "--"))
+		note_assigned(p, node->a);
+	return node;
 }
 
 static struct node *parse_unary(struct parser *p)
@@ -305,6 +317,7 @@ struct node *parse_assignment(struct parser *p)
 	if (!is_one_of(p, assignments) || !parser_enter(p))
 		return left;
 	node = take_node(p, NODE_ASSIGN);
+	note_assigned(p, left);
 	node_join(p, node, left, parse_assignment(p), NULL);
 	parser_leave(p);
 	return node;

@@ -65,13 +65,11 @@ static bool holds_text(const struct type *array, const uint8_t *bytes)
 {
 	uint32_t length = 0;
 
-	if (!array->target->is_char || !array->count)
+	if (!type_is_char_array(array) || !array->count)
 		return false;
 	while (length < array->count && g_ascii_isprint(bytes[length]))
 		length++;
-	if (length < array->count && bytes[length])
-		return false;
-	return !strcmp(array->target->name, "char");
+	return length == array->count || !bytes[length];
 }
 
 static void new_line(GString *out, int depth)

@@ -192,6 +192,9 @@ static bool find_member(struct compiler *c, const struct type *type, const char 
 {
 	if (depth > MAX_NESTING || !type_has_members(type) || !type_complete(c, type))
 		return false;
+	/* Anonymous members can share a type, which would make the search exponential. */
+	if (depth && ++c->nodes > MAX_TREE_NODES)
+		return compiler_fail(c, NULL, "D_LIMIT", "a type has too many anonymous members");
 	for (uint32_t i = 0; i < type->count; i++) {
 		const struct member *member = &type->members[i];
 

@@ -122,6 +122,13 @@ static inline bool type_is_text(const struct type *type)
 	       ((type->kind == TYPE_POINTER || type->kind == TYPE_ARRAY) && type->target->is_char);
 }
 
+/* An array of bytes, such as a hardware address, may hold NULs; only one of chars is taken for
+ * text. */
+static inline bool type_is_char_array(const struct type *type)
+{
+	return type->kind == TYPE_ARRAY && !g_strcmp0(type->target->name, "char");
+}
+
 /* kernel.c. These load BTF. @module may be NULL, for vmlinux and then each module. */
 
 const struct type *kernel_type(struct compiler *c, struct btf *btf, uint32_t id);

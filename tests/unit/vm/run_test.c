@@ -149,6 +149,36 @@ static void each_update_is_kept_or_counted(void **state G_GNUC_UNUSED)
 	run_end(&run);
 }
 
+static void keys_spread_whichever_bits_differ(void **state G_GNUC_UNUSED)
+{
+	for (int shift = 0; shift <= 54; shift += 3) {
+		struct run run =
+			run_start("BEGIN { a[arg0] = 1; @[arg0] = count(); }", 1 << 15, 1 << 16);
+
+		for (uint64_t key = 0; key < 1000; key++)
+			fire(&run, key << shift, 0);
+		assert_int_equal(run.env->drops[FBT_DROP_DYNVAR], 0);
+		assert_int_equal(table_total(run.env->table), 1000);
+		run_end(&run);
+	}
+}
+
+static void threads_keep_their_own_values(void **state G_GNUC_UNUSED)
+{
+	struct run run = run_start(
+		"self int a, b; BEGIN { trace(self->a); trace(self->b); self->b += self->a++ + 10; trace(self->b); }",
+		256, 256);
+
+	for (uint64_t i = 0; i < 4; i++) {
+		run.env->vars[FBT_VAR_THREAD_KEY] = i % 2;
+		fire(&run, 0, 0);
+		assert_int_equal(traced_word(&run, 0), i / 2);
+		assert_int_equal(traced_word(&run, 1), i / 2 * 10);
+		assert_int_equal(traced_word(&run, 2), i / 2 ? 21 : 10);
+	}
+	run_end(&run);
+}
+
 static void *fire_rounds(void *arg)
 {
 	struct run *run = arg;
@@ -365,6 +395,8 @@ int main(void)
 		cmocka_unit_test(storing_zero_frees),
 		cmocka_unit_test(each_assignment_is_kept_or_counted),
 		cmocka_unit_test(each_update_is_kept_or_counted),
+		cmocka_unit_test(keys_spread_whichever_bits_differ),
+		cmocka_unit_test(threads_keep_their_own_values),
 		cmocka_unit_test(cpus_share_variables_exactly),
 		cmocka_unit_test(a_firing_has_a_budget),
 		cmocka_unit_test(faults_in_the_error_probe_end_there),
