@@ -2,12 +2,15 @@
 /* Places probes by a function's control-flow graph. The module checks each site again. */
 #include "provider/fbt/sites.h"
 
+#include "unwind/image/tables.h"
+
 #include <Zydis/Zydis.h>
 #include <string.h>
 
 #define ENDBR_SIZE 4
 #define CALL_SIZE 5
 #define MAX_DISPLACED 14
+#define MAX_SCANNED 1024
 
 /* The first bytes of a function. */
 struct opening {
@@ -53,17 +56,19 @@ bool fbt_has_ftrace_site(struct fbu_image *image, uint64_t function)
 	return read_opening(image, function, &opening);
 }
 
-static bool runs_only_in_place(const struct fbu_insn *insn)
+static bool decode(const uint8_t *bytes, size_t size, ZydisDecodedInstruction *decoded)
 {
-	ZydisDecodedInstruction decoded;
 	ZydisDecoder decoder;
 
 	ZydisDecoderInit(&decoder, ZYDIS_MACHINE_MODE_LONG_64, ZYDIS_STACK_WIDTH_64);
-	if (insn->length > MAX_DISPLACED ||
-	    !ZYAN_SUCCESS(ZydisDecoderDecodeInstruction(&decoder, NULL, insn->bytes, insn->length,
-							&decoded)))
+	return ZYAN_SUCCESS(ZydisDecoderDecodeInstruction(&decoder, NULL, bytes, size, decoded));
+}
+
+static bool runs_only_in_place(const ZydisDecodedInstruction *decoded)
+{
+	if (decoded->length > MAX_DISPLACED)
 		return true;
-	switch (decoded.mnemonic) {
+	switch (decoded->mnemonic) {
 	case ZYDIS_MNEMONIC_STAC:
 	case ZYDIS_MNEMONIC_CLAC:
 	case ZYDIS_MNEMONIC_CLI:
@@ -86,9 +91,9 @@ static bool runs_only_in_place(const struct fbu_insn *insn)
 	default:
 		break;
 	}
-	if (decoded.opcode_map == ZYDIS_OPCODE_MAP_0F && decoded.opcode == 0x01)
+	if (decoded->opcode_map == ZYDIS_OPCODE_MAP_0F && decoded->opcode == 0x01)
 		return true;
-	switch (decoded.meta.category) {
+	switch (decoded->meta.category) {
 	case ZYDIS_CATEGORY_SYSTEM:
 	case ZYDIS_CATEGORY_IO:
 	case ZYDIS_CATEGORY_IOSTRINGOP:
@@ -97,20 +102,23 @@ static bool runs_only_in_place(const struct fbu_insn *insn)
 	case ZYDIS_CATEGORY_VTX:
 		return true;
 	default:
-		return decoded.attributes & (ZYDIS_ATTRIB_IS_PRIVILEGED | ZYDIS_ATTRIB_HAS_REP |
-					     ZYDIS_ATTRIB_HAS_REPE | ZYDIS_ATTRIB_HAS_REPNE);
+		return decoded->attributes & (ZYDIS_ATTRIB_IS_PRIVILEGED | ZYDIS_ATTRIB_HAS_REP |
+					      ZYDIS_ATTRIB_HAS_REPE | ZYDIS_ATTRIB_HAS_REPNE);
 	}
 }
 
 const char *site_refusal(const struct fbu_insn *insn)
 {
+	ZydisDecodedInstruction decoded;
+
 	if (insn->kind == FBU_INSN_ENDBR || insn->flags & FBU_INSN_FTRACE)
 		return "the instruction belongs to ftrace or to branch tracking";
 	if (insn->flags & FBU_INSN_PATCHED)
 		return "the kernel rewrites the instruction (a jump label or static call)";
 	if (insn->kind == FBU_INSN_TRAP || insn->flags & FBU_INSN_LOOKED_UP)
 		return "the kernel looks the instruction up when it faults";
-	if (!(insn->flags & FBU_INSN_EXIT) && runs_only_in_place(insn))
+	if (!(insn->flags & FBU_INSN_EXIT) &&
+	    (!decode(insn->bytes, insn->length, &decoded) || runs_only_in_place(&decoded)))
 		return "the instruction cannot be run elsewhere";
 	return NULL;
 }
@@ -146,6 +154,62 @@ static bool place_on_push(struct fbu_image *image, uint64_t function, struct fbt
 	return true;
 }
 
+/* Whether any bytes, read as a jump, would go to @site, or to somewhere that they do not tell. */
+static bool may_jump_to(const uint8_t *bytes, size_t size, size_t site)
+{
+	for (size_t at = site; at + 2 <= size; at++) {
+		int32_t distance;
+
+		if (at + 2 + (int8_t)bytes[at + 1] == site ||
+		    (bytes[at] == 0xff && (bytes[at + 1] & 0x38) == 0x20))
+			return true;
+		if (at + 5 > size || bytes[at + 4] != 0xff)
+			continue;
+		memcpy(&distance, bytes + at + 1, sizeof(distance));
+		if (at + 5 + distance == site)
+			return true;
+	}
+	return false;
+}
+
+static bool tables_name(struct fbu_image *image, const struct fbu_symbol *function, uint64_t addr)
+{
+	g_autoptr(GArray) sites = g_array_new(false, false, sizeof(struct fbu_site));
+
+	fbu_image_sites(image, function->addr, function->addr + function->size, sites);
+	for (size_t i = 0; i < sites->len; i++) {
+		const struct fbu_site *site = &g_array_index(sites, struct fbu_site, i);
+
+		if (site->addr == addr || site->target == addr)
+			return true;
+	}
+	return false;
+}
+
+/* Scanning a small function's bytes costs a fraction of its graph, and mostly rules a loop out. */
+static bool place_by_scan(struct fbu_image *image, uint64_t function, struct fbt_site *site)
+{
+	struct fbu_symbol symbol, cold;
+	uint8_t bytes[MAX_SCANNED];
+	ZydisDecodedInstruction first;
+	struct opening opening;
+
+	if (!read_opening(image, function, &opening) ||
+	    !fbu_image_symbol_at(image, function, &symbol) || symbol.size > sizeof(bytes) ||
+	    symbol.size <= opening.body || fbu_image_read(image, function, bytes, symbol.size) ||
+	    may_jump_to(bytes, symbol.size, opening.body) ||
+	    fbu_image_cold_parts(image, &symbol, &cold, 1) ||
+	    tables_name(image, &symbol, function + opening.body) ||
+	    !decode(bytes + opening.body, symbol.size - opening.body, &first) ||
+	    runs_only_in_place(&first) || first.mnemonic == ZYDIS_MNEMONIC_UD2)
+		return false;
+	*site = (struct fbt_site){ .addr = function + opening.body,
+				   .symbol = function,
+				   .length = first.length };
+	memcpy(site->bytes, bytes + opening.body, first.length);
+	return true;
+}
+
 static const char *place_entry(struct fbu_image *image, const struct fbu_code *code,
 			       struct fbt_site *site)
 {
@@ -166,7 +230,7 @@ const char *fbt_entry_site(struct fbu_image *image, uint64_t function, struct fb
 	struct fbu_code *code;
 	const char *refusal;
 
-	if (place_on_push(image, function, site))
+	if (place_on_push(image, function, site) || place_by_scan(image, function, site))
 		return NULL;
 	if (fbu_code_open(image, function, &code, NULL))
 		return "its code cannot be read";
