@@ -5,7 +5,7 @@
 
 #include "kmod/events/events.h"
 
-#include <fbtrace_events.h>
+#include <fbtrace_abi.h>
 
 #include <linux/list.h>
 

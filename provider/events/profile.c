@@ -5,7 +5,7 @@
  */
 #include "provider/providers.h"
 
-#include <fbtrace_events.h>
+#include <fbtrace_abi.h>
 
 #include <errno.h>
 #include <string.h>

@@ -6,7 +6,7 @@
  */
 #include "provider/providers.h"
 
-#include <fbtrace_events.h>
+#include <fbtrace_abi.h>
 
 #include <bpf/btf.h>
 #include <errno.h>
