@@ -7,7 +7,17 @@
 #include <inttypes.h>
 #include <string.h>
 
-static const char *const builtin_names[FBT_VAR_COUNT] = {
+static const char *const var_names[FBT_VAR_COUNT] = {
+	"arg0",
+	"arg1",
+	"arg2",
+	"arg3",
+	"arg4",
+	"arg5",
+	"arg6",
+	"arg7",
+	"arg8",
+	"arg9",
 	[FBT_VAR_TIMESTAMP] = "timestamp",
 	[FBT_VAR_WALLTIMESTAMP] = "walltimestamp",
 	[FBT_VAR_VTIMESTAMP] = "vtimestamp",
@@ -21,11 +31,16 @@ static const char *const builtin_names[FBT_VAR_COUNT] = {
 	[FBT_VAR_CALLER] = "caller",
 	[FBT_VAR_CURTHREAD] = "curthread",
 	[FBT_VAR_THREAD_KEY] = "self",
-	[FBT_VAR_STACK_ARGS] = "stack_args",
+	[FBT_VAR_STACK_ARGS] = "an argument on the stack",
 	[FBT_VAR_STACKDEPTH] = "stackdepth",
-	[FBT_VAR_RANDOM] = "random",
+	[FBT_VAR_RANDOM] = "rand()",
 	[FBT_VAR_IPL] = "ipl",
 };
+
+const char *program_var_name(enum fbt_var var)
+{
+	return var_names[var];
+}
 
 static void dump_frame_operand(const struct program *program, enum vm_operand kind, uint32_t offset,
 			       GString *out)
@@ -56,8 +71,8 @@ static void dump_operand(const struct program *program, enum vm_operand kind, ui
 	else if (kind == VM_SKIP)
 		g_string_append_printf(out, "-> %zu",
 				       (index + 1 + value) * sizeof(struct fbt_insn));
-	else if (kind == VM_BUILTIN && builtin_names[value])
-		g_string_append(out, builtin_names[value]);
+	else if (kind == VM_BUILTIN)
+		g_string_append(out, var_names[value]);
 	else if (kind == VM_AGGREGATION)
 		g_string_append_printf(out, "@%s", program->aggregations[value]->name);
 	else

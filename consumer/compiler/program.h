@@ -205,6 +205,9 @@ const struct record_layout *program_layout(const struct program *program, uint32
 /* Appends what print() shows for @value of the DATA part @data, with no final newline. */
 void program_print(const struct value *value, const void *data, GString *out);
 
+/* What a message or a listing calls a built-in variable. */
+const char *program_var_name(enum fbt_var var);
+
 /* Appends the listing of -S. */
 void program_dump(const struct program *program, GString *out);
 

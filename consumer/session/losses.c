@@ -39,36 +39,6 @@ static const struct {
 	[FBT_DROP_MISSED_FIRING] = { "missed-firing", "missed firing", "" },
 };
 
-static const char *const variables[FBT_VAR_COUNT] = {
-	"arg0",
-	"arg1",
-	"arg2",
-	"arg3",
-	"arg4",
-	"arg5",
-	"arg6",
-	"arg7",
-	"arg8",
-	"arg9",
-	[FBT_VAR_TIMESTAMP] = "timestamp",
-	[FBT_VAR_WALLTIMESTAMP] = "walltimestamp",
-	[FBT_VAR_VTIMESTAMP] = "vtimestamp",
-	[FBT_VAR_CPU] = "cpu",
-	[FBT_VAR_PID] = "pid",
-	[FBT_VAR_TID] = "tid",
-	[FBT_VAR_PPID] = "ppid",
-	[FBT_VAR_UID] = "uid",
-	[FBT_VAR_GID] = "gid",
-	[FBT_VAR_ERRNO] = "errno",
-	[FBT_VAR_CALLER] = "caller",
-	[FBT_VAR_CURTHREAD] = "curthread",
-	[FBT_VAR_THREAD_KEY] = "self",
-	[FBT_VAR_STACK_ARGS] = "an argument on the stack",
-	[FBT_VAR_STACKDEPTH] = "stackdepth",
-	[FBT_VAR_RANDOM] = "rand()",
-	[FBT_VAR_IPL] = "ipl",
-};
-
 typedef uint64_t drop_totals[FBT_DROP_SLOTS];
 
 void losses_init(struct losses *losses)
@@ -114,7 +84,7 @@ void losses_fault(struct session *session, const struct fbt_record *record, uint
 	if (kind->has_address)
 		g_string_append_printf(message, " (0x%llx)", error->value);
 	if (kind->fault == FBT_FAULT_UNAVAILABLE && error->value < FBT_VAR_COUNT)
-		g_string_append_printf(message, " (%s)", variables[error->value]);
+		g_string_append_printf(message, " (%s)", program_var_name(error->value));
 	if (error->action)
 		g_string_append_printf(message, " in action #%u", error->action);
 	else
