@@ -6,6 +6,7 @@
  */
 #include "unwind/analysis/analysis.h"
 
+#include "unwind/graph/target.h"
 #include "unwind/image/tables.h"
 
 #include <string.h>
@@ -114,7 +115,8 @@ static bool ends_retpoline(const struct graph *graph, uint32_t index)
 
 	return index && node->kind == FBU_INSN_RET && node[-1].op.type == X86_MOVE &&
 	       node[-1].op.dst == X86_MEM && node[-1].op.base == FBU_SP && !node[-1].op.disp &&
-	       node[-1].op.src >= 0 && (node[-1].flags & NODE_JOIN);
+	       node[-1].op.src >= 0 && (node[-1].flags & NODE_JOIN) &&
+	       fbu_target_in_thunk(graph->image, node->addr);
 }
 
 static void check_exit(struct analysis *analysis, uint32_t index)

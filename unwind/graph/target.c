@@ -118,6 +118,14 @@ static struct target classify_symbol(struct fbu_image *image, const struct fbu_s
 	return target;
 }
 
+bool fbu_target_in_thunk(struct fbu_image *image, uint64_t addr)
+{
+	struct fbu_symbol symbol;
+
+	return fbu_image_symbol_at(image, addr, &symbol) &&
+	       classify_symbol(image, &symbol).kind == TARGET_INDIRECT;
+}
+
 static bool decode_at(struct fbu_image *image, uint64_t addr, size_t size, struct x86_op *op)
 {
 	uint8_t bytes[X86_MAX_LENGTH];

@@ -26,5 +26,7 @@ struct target {
 };
 
 struct target fbu_target_classify(struct fbu_image *image, uint64_t addr);
+/* Whether @addr is in a thunk that stands for an indirect jump. */
+bool fbu_target_in_thunk(struct fbu_image *image, uint64_t addr);
 
 #endif

@@ -25,6 +25,11 @@ struct fbu_move {
 	const char *why; /* of FBU_TO_NOWHERE: a static phrase */
 };
 
+struct fbu_orc;
+
+/* The row of ORC at @addr. Formats before 6.4 mark a retpoline as an end; here it is undefined. */
+bool fbu_orc_find(struct fbu_image *image, uint64_t addr, struct fbu_orc *orc);
+
 /*
  * Each moves @cursor to the next frame, or leaves it alone if there is none. The walker bounds the
  * walk, and decides whether the new pc is believable.

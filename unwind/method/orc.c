@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* One step by the kernel's ORC tables. */
+#include "unwind/graph/target.h"
 #include "unwind/image/tables.h"
 #include "unwind/method/shared.h"
 
@@ -83,31 +84,27 @@ static enum fbu_outcome follow(const struct fbu_snapshot *snapshot, const struct
 	return outcome;
 }
 
-/* ORC leaves a retpoline undefined, as the kernel rewrites it; at its start nothing has moved yet.
- */
-static bool starts_thunk(struct fbu_image *image, uint64_t pc)
+bool fbu_orc_find(struct fbu_image *image, uint64_t addr, struct fbu_orc *orc)
 {
-	struct fbu_symbol symbol;
-
-	return fbu_image_symbol_at(image, pc, &symbol) && symbol.addr == pc &&
-	       g_str_has_prefix(symbol.name, "__x86_indirect_");
+	if (!fbu_image_orc(image, addr, orc))
+		return false;
+	if (orc->type == FBU_ORC_END && fbu_target_in_thunk(image, addr))
+		orc->type = FBU_ORC_UNDEFINED;
+	return true;
 }
 
 enum fbu_outcome fbu_orc_step(struct fbu_image *image, const struct fbu_snapshot *snapshot,
 			      struct fbu_cursor *cursor, struct fbu_move *move)
 {
-	static const struct fbu_orc just_called = { .sp_offset = WORD,
-						    .sp_base = FBU_ORC_SP,
-						    .type = FBU_ORC_CALL };
-	struct fbu_orc orc = just_called;
+	/* A call through a null pointer has pushed its return address and nothing else. */
+	struct fbu_orc orc = { .sp_offset = WORD, .sp_base = FBU_ORC_SP, .type = FBU_ORC_CALL };
 	uint64_t addr = cursor->pc - !cursor->exact;
 	struct fbu_symbol symbol;
 
 	*move = (struct fbu_move){ 0 };
 	if (!fbu_image_has_orc(image))
 		return method_stop(move, "the image has no ORC tables");
-	/* A pc of 0 comes of a call through a null pointer. */
-	if ((cursor->pc || !cursor->exact) && !fbu_image_orc(image, addr, &orc)) {
+	if ((cursor->pc || !cursor->exact) && !fbu_orc_find(image, addr, &orc)) {
 		if (fbu_image_symbol_at(image, addr, &symbol) &&
 		    fbu_symbol_generated(&symbol) == FBU_GENERATED_BPF)
 			return fbu_fp_step(image, snapshot, cursor, move);
@@ -117,8 +114,6 @@ enum fbu_outcome fbu_orc_step(struct fbu_image *image, const struct fbu_snapshot
 		move->step.kind = FBU_STEP_END;
 		return FBU_TO_BOTTOM;
 	}
-	if (orc.type == FBU_ORC_UNDEFINED && cursor->exact && starts_thunk(image, addr))
-		orc = just_called;
 	if (orc.type == FBU_ORC_UNDEFINED || orc.sp_base <= FBU_ORC_PREV_SP)
 		return method_stop(move, "ORC leaves this code undefined");
 	return follow(snapshot, &orc, cursor, move);

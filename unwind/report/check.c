@@ -7,6 +7,7 @@
 #include "unwind/report/check.h"
 
 #include "unwind/image/tables.h"
+#include "unwind/method/method.h"
 #include "unwind/walk/function.h"
 
 #include <errno.h>
@@ -120,7 +121,7 @@ static bool is_site(const struct check *check, const struct node *node)
 
 static bool find_orc(struct check *check, const struct node *node, struct fbu_orc *orc)
 {
-	if (fbu_image_orc(check->functions.image, node->addr, orc) &&
+	if (fbu_orc_find(check->functions.image, node->addr, orc) &&
 	    orc->type != FBU_ORC_UNDEFINED)
 		return true;
 	check->totals->without_orc++;
