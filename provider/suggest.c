@@ -73,6 +73,22 @@ static void consider_probes(struct catalog *catalog, struct search *search,
 		consider(search, G_STRUCT_MEMBER(const char *, found->pdata[i], offset));
 }
 
+/* Listing every function's probes takes too long, and they have only two names. */
+static void consider_all_names(struct catalog *catalog, struct search *search,
+			       const struct probe_pattern *wider)
+{
+	static const char *const listed[] = { "dtrace", "proc", "sched", "sdt" };
+	struct probe_pattern one = *wider;
+
+	consider(search, "entry");
+	consider(search, "return");
+	for (size_t i = 0; i < G_N_ELEMENTS(listed); i++) {
+		one.provider = listed[i];
+		if (catalog_glob(wider->provider, listed[i]))
+			consider_probes(catalog, search, &one, offsetof(struct probe, name));
+	}
+}
+
 static gint nearer(gconstpointer a, gconstpointer b, gpointer distances)
 {
 	size_t left = GPOINTER_TO_SIZE(g_hash_table_lookup(distances, a));
@@ -105,6 +121,8 @@ char *catalog_suggest(struct catalog *catalog, const struct probe_pattern *patte
 	wider.name = "";
 	if (*pattern->name && (*pattern->function || !has_functions))
 		consider_probes(catalog, &search, &wider, offsetof(struct probe, name));
+	else if (*pattern->name)
+		consider_all_names(catalog, &search, &wider);
 	if (g_hash_table_size(distances) || !*pattern->function)
 		return nearest(distances);
 

@@ -271,4 +271,5 @@ test_it_is_the_fallback() {
 	expect_equal "$(wc -l <<<"$err")" 1
 }
 
+divide_between_kernels 'stacks_and_arguments_equal'
 run_tests_with_fixture "$@"

@@ -162,4 +162,5 @@ test_an_ftrace_trampoline_has_a_symbol() {
 	expect_match "$out" "^${address#tramp: 0x} ftrace_trampoline ftrace "
 }
 
+divide_between_kernels
 run_tests_with_fixture "$@"

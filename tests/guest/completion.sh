@@ -20,4 +20,5 @@ test_the_guess_has_the_same_system_calls_and_named_probes() {
 	expect_equal "$(_fbtrace_guess syscall '' | awk -F: '{ print $1, $3, $4 }' | sort | comm -13 - <(echo "$listed"))" ''
 }
 
+divide_between_kernels
 run_tests "$@"

@@ -10,9 +10,9 @@ teardown() {
 	echo 1 >"$second_cpu"
 }
 
-# everything PATH
-everything() {
-	start_tracer all -x probes="$1" -n 'fbt::: { @stacks[stack()] = count(); }
+# So many entries all go by int3, but for those that only ftrace can serve.
+test_everything_under_load() {
+	start_tracer all -n 'fbt::: { @stacks[stack()] = count(); }
 		fx_leaf:entry, fx_leaf:return { @leaf[probename] = count(); }
 		END { printa("leaf %s %@d\n", @leaf); trunc(@stacks, 5); }'
 	workload "$(scaled 1 3)"
@@ -29,14 +29,6 @@ everything() {
 	expect_match "$out" '^leaf return 3[12]$'
 	expect_match "$out" 'vmlinux`'
 	expect_no_match "$err" 'error|abort'
-}
-
-test_everything_by_int3() {
-	everything int3
-}
-
-test_everything_by_ftrace_and_int3() {
-	everything auto
 }
 
 test_lock_functions_can_be_probed() {

@@ -148,4 +148,5 @@ test_file_writes() {
 	expect_no_match "$out" ' cat '
 }
 
+divide_between_kernels
 run_tests_with_fixture "$@"

@@ -26,4 +26,5 @@ test_stacks_through_a_softirq() {
 	counts_every_stack deep __udp_enqueue_schedule_skb 20000
 }
 
+divide_between_kernels
 run_tests "$@"

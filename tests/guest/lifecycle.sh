@@ -44,7 +44,8 @@ test_sigkill_at_any_moment() {
 	began=$(microseconds)
 	start_tracer one -x probes=int3 -n "$script"
 	span=$(($(microseconds) - began))
-	! (expect_text "$tmp/text") 2>/dev/null || fail 'live probes do not show in the text'
+	read_text >"$tmp/text.live"
+	! cmp -s "$tmp/text" "$tmp/text.live" || fail 'live probes do not show in the text'
 	kill_tracer one
 	for ((i = 0; i < kills; i++)); do
 		delay=$((span - span * i * i * (80 + RANDOM % 20) / (100 * kills * kills)))

@@ -65,4 +65,5 @@ test_probes_of_a_module_loaded_meanwhile() {
 	expect_output "$live"
 }
 
+divide_between_kernels
 run_tests_with_fixture "$@"

@@ -86,4 +86,5 @@ test_stacks_that_are_let_go_leave_the_others_intact() {
 	expect_output "$(printf 'fixture`fx_inner (f=31, i=%d)\n1\n' 0 2000 4000)"
 }
 
+divide_between_kernels
 run_tests_with_fixture "$@"

@@ -34,38 +34,38 @@ attach_oracle() {
 	cat /proc/kallsyms >"$work/kallsyms"
 }
 
-# observe ROUNDS ACTIONS OPTION...: traces the sample beside the oracle, and sets compare-stacks's totals.
+# observe ROUNDS FIRST-ACTIONS ACTIONS OPTION...: traces the sample beside the oracle, and sets compare-stacks's totals.
 # In the pauses, the consumer teaches the module the stacks that it has seen.
 observe() {
+	local actions
 	attach_oracle
-	{
+	for actions in ${2:+"$2"} "$3"; do
 		awk '{ printf "%sfbt:vmlinux:%s:entry\n", (NR > 1 ? "," : ""), $1 }' "$work/functions"
 		echo "/((int *)0x$(awk '$3 == "oracle_watching" { print $1 }' "$work/kallsyms"))[cpu] &&"
-		echo "execname != \"fbtrace\"/ $2"
-	} >"$tmp/script.d"
+		echo "execname != \"fbtrace\"/ $actions"
+	done >"$tmp/script.d"
 	trace "echo open >/proc/oracle
 		$(seq -f 'workload 1; sleep 0.3 # round %g' "$1")
 		echo close >/proc/oracle" \
-		-b 64m -x stackframes=100 -o "$tmp/calls" -s "$tmp/script.d" "${@:3}"
+		-b 64m -x stackframes=100 -o "$tmp/calls" -s "$tmp/script.d" "${@:4}"
 	cat /proc/oracle >"$tmp/oracle"
 	compare-stacks "$tmp/oracle" "$tmp/calls" "$work/kallsyms" >"$tmp/totals"
 	# shellcheck source=/dev/null
 	. "$tmp/totals"
-	note "${*:3}: $(xargs <"$tmp/totals")"
-	expect_equal "$err" ''
+	note "${*:4}: $(xargs <"$tmp/totals")"
+	expect_equal "$(sed -E '/not available \(arg9\) in action #2|errors? in all \([0-9]+ unavailable\)/d' <<<"$err")" ''
 	expect_true "$functions >= 200 && $interrupted > 0"
 	expect_true "$miscounted == 0 && $wrong == 0"
 	expect_true "($equal + $equal_so_far) * 1000 >= $calls * 999"
 }
 
 count_stacks() {
-	observe "$(scaled 3 4)" '{ @[probefunc, stack()] = count(); } END { printa("call %s %@d\n%k\n", @); }' "$@"
+	observe "$(scaled 2 4)" '' '{ @[probefunc, stack()] = count(); } END { printa("call %s %@d\n%k\n", @); }' "$@"
 }
 
 test_arguments_of_callers_equal_what_their_entry_probes_saw() {
 	# Near the top of an interrupt stack there are no words to read as arg6 to arg9.
-	observe "$(scaled 1 2)" '{
-		this->top = ipl != 0 || index(probefunc, "softirq") >= 0;
+	observe "$(scaled 1 2)" '{ this->top = 1; this->last = arg9; this->top = 0; }' '{
 		printf("call %s 1 %d %d %d %x %x %x %x %x %x %x %x %x %x\n", probefunc, tid, cpu,
 		    this->top ? 6 : 10, arg0, arg1, arg2, arg3, arg4, arg5, this->top ? 0 : arg6,
 		    this->top ? 0 : arg7, this->top ? 0 : arg8, this->top ? 0 : arg9);

@@ -121,7 +121,7 @@ test_orc_leaves_code_that_was_just_called() {
 		read -r pc _ < <(image_query "$kernel/vmlinux" named ksys_read)
 		place=$(image_query "$kernel/vmlinux" named vfs_read | cut -d' ' -f1)
 		place=$(objdump -d --start-address=0x"$pc" --stop-address=$((0x$pc + 256)) "$kernel/vmlinux" |
-			grep -A1 -m1 "call *0x$place" | sed -n '2s/:.*//p')
+			awk -v call="call *0x$place" 'after && !found++ { print $1 } { after = $0 ~ call }' | tr -d :)
 		for pc in __x86_indirect_thunk_rax vfs_read; do
 			printf 'RIP: %s+0x0 RSP: ffffc90000001000\nffffc90000001000: %s\n' $pc "$place" >"$tmp/dump"
 			run fbunwind bt "$tmp/dump" --image "$kernel/vmlinux" --method orc

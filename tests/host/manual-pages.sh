@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# The man pages and the completions keep up with the commands' own flags and options.
+# The manual, the man pages and the completions keep up with the commands and the tree.
 # shellcheck source=tests/lib/harness.sh
 . tests/lib/harness.sh
 # shellcheck source=tests/lib/completion.sh
@@ -48,6 +48,30 @@ test_commands_and_flags_of_fbunwind() {
 		expect_words 'the man page' "$(page fbunwind)" --help "${words[@]}"
 		expect_words 'the completion' "$(completions "fbunwind $command -")" --help "${words[@]}"
 	done
+}
+
+test_links_and_paths_exist() {
+	local page path count=0 folders='consumer|include|kmod|provider|scripts|tests|unwind'
+	for page in README.md docs/*.md; do
+		while read -r path; do
+			[ -e "$(dirname "$page")/$path" ] || fail "$page links to $path, which is missing"
+			count=$((count + 1))
+		done < <(grep -oP '\]\(\K[^)#:]+(?=[)#])' "$page" || true)
+		while read -r path; do
+			[ -e "$path" ] || fail "$page names $path, which is missing"
+		done < <(grep -oP "\x60\K($folders)/[a-z0-9_./-]*(?=[\x60 ])" "$page" || true)
+	done
+	[ "$count" -gt 30 ] || fail "only $count links were found"
+}
+
+test_the_readme_lists_every_page() {
+	expect_words README.md "$(<README.md)" docs/*.md
+}
+
+test_make_has_the_targets_that_the_manual_names() {
+	local words
+	mapfile -t words < <(grep -ohP '(^|`|sudo )make \K[a-z-]+' README.md docs/*.md | sort -u)
+	expect_words "make's targets" "$(MAKEFLAGS='' make -pn clean | grep '^\.PHONY:')" "${words[@]}"
 }
 
 run_tests "$@"

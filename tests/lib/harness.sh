@@ -78,10 +78,21 @@ run_test() {
 	[ "$result" = 0 ] || [ "$result" = 77 ]
 }
 
+# divide_between_kernels [REGEX]: when two guests run this file, each takes every second test, and
+# both take those whose names match. For tests that depend little on the kernel's release.
+divide_between_kernels() {
+	half=${TEST_HALF-} undivided=${1:-^$}
+}
+
+list_tests() {
+	sed -n 's/^test_\([a-z0-9_]*\)() {$/\1/p' "$0" |
+		awk -v half="${half-}" -v both="${undivided-}" 'half == "" || $0 ~ both || n++ % 2 == half'
+}
+
 # run_tests [NAME...]: those, or all of the file's in their order. Prints TAP.
 run_tests() {
 	local name names=("${@#test_}") failed=0
-	[ $# -gt 0 ] || mapfile -t names < <(sed -n 's/^test_\([a-z0-9_]*\)() {$/\1/p' "$0")
+	[ $# -gt 0 ] || mapfile -t names < <(list_tests)
 	for name in "${names[@]}"; do
 		# Not on the left of ||, where the shell would ignore set -e.
 		run_test "test_$name"

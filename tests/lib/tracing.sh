@@ -155,16 +155,21 @@ ftrace_is_idle() {
 	[ -z "$(<"$tracefs/enabled_functions")" ]
 }
 
-# The kernel's text and the fixture's, for comparing. The module stays registered with ftrace for a
-# second after its last use, which shows in ftrace's own stubs.
-kernel_text() {
+# The kernel's text and the fixture's.
+read_text() {
 	local section size start
-	wait_for ftrace_is_idle
 	kernel-bytes "$(address_of _stext)" "$(address_of _etext)"
 	size -A "$fixtures/fixture.ko" | grep '^\.text' | while read -r section size _; do
 		start=$(<"/sys/module/fixture/sections/$section")
 		kernel-bytes "$start" "$(printf %x $((start + size)))"
 	done
+}
+
+# The same, for comparing. The module stays registered with ftrace for a second after its last use,
+# which shows in ftrace's own stubs.
+kernel_text() {
+	wait_for ftrace_is_idle
+	read_text
 }
 
 # expect_text FILE: the text is as kernel_text gave it then.

@@ -108,6 +108,14 @@ static struct group *find_equal(const struct group *wanted)
 	return NULL;
 }
 
+static bool is_in_retpoline(uint64_t addr)
+{
+	GSList *start = g_hash_table_lookup(addresses, "__indirect_thunk_start");
+	GSList *end = g_hash_table_lookup(addresses, "__indirect_thunk_end");
+
+	return start && end && addr >= (uint64_t)start->data && addr < (uint64_t)end->data;
+}
+
 static void take_kernel_call(const struct oracle_call *call)
 {
 	const uint64_t *frames = (const uint64_t *)(call + 1);
@@ -120,6 +128,9 @@ static void take_kernel_call(const struct oracle_call *call)
 		g_hash_table_add(kernel_frames, (void *)frames[i]);
 		add_frame(&seen, frames[i]);
 	}
+	/* Before 6.4, the kernel's unwinder takes a retpoline for the bottom of the stack. */
+	if (call->depth && is_in_retpoline(frames[call->depth - 1]))
+		seen.whole = false;
 	group = find_equal(&seen);
 	if (!group) {
 		group = g_memdup2(&seen, sizeof(seen));

@@ -47,6 +47,7 @@ struct outcome {
 
 static gboolean no_kernel;
 static char *only;
+static int half = -1;
 static char *script_path;
 
 static char **parse_test(char **line, struct test *test)
@@ -198,6 +199,15 @@ static bool check(const char *topic, const struct test *test)
 	return passed;
 }
 
+static bool is_chosen(const struct test *test)
+{
+	static int count;
+
+	if (only && !strstr(test->name, only))
+		return false;
+	return test->needs_kernel ? !no_kernel : half < 0 || count++ % 2 == half;
+}
+
 static bool run_file(const char *path)
 {
 	g_autofree char *topic = g_path_get_basename(path);
@@ -219,7 +229,7 @@ static bool run_file(const char *path)
 		struct test test;
 
 		line = parse_test(line, &test);
-		if ((!only || strstr(test.name, only)) && !(no_kernel && test.needs_kernel))
+		if (is_chosen(&test))
 			passed &= check(topic, &test);
 		for (int i = 0; i < SECTION_COUNT; i++)
 			g_string_free(test.sections[i], true);
@@ -234,6 +244,8 @@ int main(int argc, char **argv)
 		  "Run, with -x backend=none, those that need no kernel", NULL },
 		{ "only", 0, 0, G_OPTION_ARG_FILENAME, &only, "Run those whose names have TEXT",
 		  "TEXT" },
+		{ "half", 0, 0, G_OPTION_ARG_INT, &half,
+		  "Of those that need no kernel, run the even or the odd ones", "0|1" },
 		{ 0 },
 	};
 	g_autoptr(GOptionContext) context = g_option_context_new("FILE...");
@@ -242,7 +254,7 @@ int main(int argc, char **argv)
 
 	g_option_context_add_main_entries(context, flags, NULL);
 	if (!g_option_context_parse(context, &argc, &argv, NULL) || argc < 2) {
-		fputs("usage: d-cases [--none] [--only TEXT] FILE...\n", stderr);
+		fputs("usage: d-cases [--none] [--only TEXT] [--half 0|1] FILE...\n", stderr);
 		return 2;
 	}
 	folder = g_dir_make_tmp("d-cases.XXXXXX", NULL);

@@ -121,8 +121,7 @@ static bool is_site(const struct check *check, const struct node *node)
 
 static bool find_orc(struct check *check, const struct node *node, struct fbu_orc *orc)
 {
-	if (fbu_orc_find(check->functions.image, node->addr, orc) &&
-	    orc->type != FBU_ORC_UNDEFINED)
+	if (fbu_orc_find(check->functions.image, node->addr, orc) && orc->type != FBU_ORC_UNDEFINED)
 		return true;
 	check->totals->without_orc++;
 	return false;

@@ -19,7 +19,8 @@ static void check_control_flow(const ZydisDecodedInstruction *theirs, const stru
 
 	if (ours->op == DECODE_PLAIN) {
 		assert_false(branches);
-		assert_int_equal(ours->rip_relative, !!(theirs->attributes & ZYDIS_ATTRIB_IS_RELATIVE));
+		assert_int_equal(ours->rip_relative,
+				 !!(theirs->attributes & ZYDIS_ATTRIB_IS_RELATIVE));
 		if (ours->rip_relative)
 			assert_int_equal(ours->modrm_at + 1, theirs->raw.disp.offset);
 	}
@@ -38,15 +39,15 @@ static bool compare(const ZydisDecoder *decoder, const uint8_t *bytes)
 	struct decoded ours;
 
 	/* No compiler emits AMD's XOP and SSE4a, whose lengths differ, for the kernel. */
-	if (!ZYAN_SUCCESS(
-		    ZydisDecoderDecodeInstruction(decoder, NULL, bytes, DECODE_MAX_LENGTH, &theirs)) ||
+	if (!ZYAN_SUCCESS(ZydisDecoderDecodeInstruction(decoder, NULL, bytes, DECODE_MAX_LENGTH,
+							&theirs)) ||
 	    theirs.encoding == ZYDIS_INSTRUCTION_ENCODING_XOP ||
 	    theirs.meta.isa_ext == ZYDIS_ISA_EXT_SSE4A || !decode_insn(bytes, &ours))
 		return false;
 	if (ours.length != theirs.length)
 		fail_msg("%s (%02x %02x %02x %02x): %u bytes, not %u",
-			 ZydisMnemonicGetString(theirs.mnemonic), bytes[0], bytes[1], bytes[2], bytes[3],
-			 ours.length, theirs.length);
+			 ZydisMnemonicGetString(theirs.mnemonic), bytes[0], bytes[1], bytes[2],
+			 bytes[3], ours.length, theirs.length);
 	check_control_flow(&theirs, &ours);
 	return true;
 }
@@ -54,8 +55,10 @@ static bool compare(const ZydisDecoder *decoder, const uint8_t *bytes)
 static void lengths_and_kinds_agree_with_zydis(void **state G_GNUC_UNUSED)
 {
 	static const char *const openings[] = {
-		"", "\x48", "\x41", "\x66", "\x67", "\x65", "\xf0", "\xf3", "\x66\x48", "\x0f",
-		"\x48\x0f", "\x66\x0f", "\xf3\x0f", "\xf2\x0f", "\x66\x0f\x38", "\x66\x0f\x3a",
+		"",	    "\x48",	    "\x41",	    "\x66",
+		"\x67",	    "\x65",	    "\xf0",	    "\xf3",
+		"\x66\x48", "\x0f",	    "\x48\x0f",	    "\x66\x0f",
+		"\xf3\x0f", "\xf2\x0f",	    "\x66\x0f\x38", "\x66\x0f\x3a",
 		"\xc5\xf9", "\xc4\xe2\x79", "\xc4\xe3\x79", "\x62\xf1\x7d\x48",
 	};
 	g_autoptr(GRand) random = g_rand_new_with_seed(1);
