@@ -247,7 +247,7 @@ int command_bt(int argc, char **argv)
 	int status = parse_arguments(&bt, argc, argv);
 
 	if (!status)
-		status = bt.pid ? show_tasks(&bt) : show_dump(&bt);
+		status = bt.dump_path ? show_dump(&bt) : show_tasks(&bt);
 	fbu_walker_close(bt.walker);
 	fbu_image_close(bt.image);
 	fbu_dump_close(bt.dump);

@@ -63,20 +63,19 @@ static void match_pattern(struct compiler *c, const struct description *descript
 		why = g_strconcat(": ", err.message, NULL);
 	else if (near)
 		why = g_strconcat("; did you mean ", near, "?", NULL);
+	else
+		why = g_strdup(catalog_image(catalog) ? "" : " (this backend has no kernel)");
 	compiler_fail(c, &description->position,
 		      ret && ret != -EPERM ? "D_PDESC_INVAL" : "D_PDESC_ZERO",
 		      "probe description %s:%s:%s:%s does not match any probes%s",
-		      pattern->provider, pattern->module, pattern->function, pattern->name,
-		      why			     ?:
-			      catalog_image(catalog) ? "" :
-						       " (this backend has no kernel)");
+		      pattern->provider, pattern->module, pattern->function, pattern->name, why);
 }
 
 struct matcher *matcher_new(struct compiler *c, const struct clause_syntax *syntax,
 			    GPtrArray *probes)
 {
 	struct matcher *matcher = g_new0(struct matcher, 1);
-	struct probe_pattern pattern;
+	struct probe_pattern pattern = { 0 };
 
 	matcher->patterns = g_array_new(FALSE, FALSE, sizeof(pattern));
 	matcher->forms = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);

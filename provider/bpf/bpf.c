@@ -215,7 +215,7 @@ static int bpf_enable(struct backend *backend, const struct backend_enabling *en
 	if (result)
 		return result;
 	bpf->sites = sites_new(&bpf->programs, backend->image);
-	return attach_probes(bpf, probes, sink, err);
+	return count ? attach_probes(bpf, probes, sink, err) : 0;
 }
 
 static int fire(struct bpf *bpf, struct site_probe probe, struct fbu_error *err)

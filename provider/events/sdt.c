@@ -157,7 +157,7 @@ static void sdt_event(const struct probe *probe, struct fbt_event *event)
 static int sdt_resolve(struct catalog *catalog, const struct probe *probe, struct fbt_event *event,
 		       struct fbu_error *err)
 {
-	struct probe_args args;
+	struct probe_args args = { 0 };
 	uint64_t layout;
 	int ret;
 

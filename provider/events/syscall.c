@@ -54,6 +54,7 @@ static int read_table(struct fbu_image *image, struct call_table *table, struct 
 	struct fbu_symbol functions, pointer;
 	uint64_t array;
 
+	table->count = 0;
 	if (!fbu_image_symbol_named(image, "vmlinux", "sys_call_table", &functions) ||
 	    !fbu_image_symbol_named(image, "vmlinux", "syscalls_metadata", &pointer))
 		return fbu_fail(err, -EPERM,

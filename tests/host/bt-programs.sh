@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # `fbunwind bt` on real programs that gdb stopped under qemu-user. gdb's own frames, lines and
+# shellcheck disable=SC2016 # the backquotes are in frames
 # registers are what is expected; the arguments are those in tests/bt/chain.c.
 # shellcheck disable=SC2154 # harness.sh sets tmp, out, err and status
 . tests/lib/harness.sh

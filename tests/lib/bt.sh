@@ -1,4 +1,4 @@
-# shellcheck shell=bash
+# shellcheck shell=bash disable=SC2016 # the backquotes are in frames
 # Sourced by the tests of `fbunwind bt`: filters for its output.
 
 # addresses: each frame's, as gdb's script writes them.

@@ -80,6 +80,7 @@ run_test() {
 
 # divide_between_kernels [REGEX]: when two guests run this file, each takes every second test, and
 # both take those whose names match. For tests that depend little on the kernel's release.
+# shellcheck disable=SC2120 # the argument is optional
 divide_between_kernels() {
 	half=${TEST_HALF-} undivided=${1:-^$}
 }

@@ -52,14 +52,14 @@ static uint64_t stack_word(const struct checker *checker, unsigned int index)
 static void note_entry(struct checker *checker, const struct fbu_symbol *function)
 {
 	static const int regs_64[] = { FBU_DI, FBU_SI, FBU_DX, FBU_CX, FBU_R8, FBU_R9 };
-	static const int regs_32[] = { FBU_AX, FBU_DX, FBU_CX };
+	static const int regs_32[G_N_ELEMENTS(regs_64)] = { FBU_AX, FBU_DX, FBU_CX };
 	struct shadow *shadow = &checker->shadows[checker->depth - 1];
 	const int *regs = checker->word == 8 ? regs_64 : regs_32;
 	const char *count = strrchr(function->name, '_');
 	unsigned int in_regs = G_N_ELEMENTS(regs_64);
 
 	if (checker->word == 4)
-		in_regs = checker->regparm && function->name[0] != 'v' ? G_N_ELEMENTS(regs_32) : 0;
+		in_regs = checker->regparm && function->name[0] != 'v' ? 3 : 0;
 	for (unsigned int i = 0; i < FBU_MAX_ARGS; i++)
 		shadow->args[i] = i < in_regs ? checker->step.regs[regs[i]] :
 						stack_word(checker, 1 + i - in_regs);

@@ -142,8 +142,8 @@ static void put_statement(void)
 		"if (V & 2) V = E; else sink = E;",
 		"{ word w = E; poke_1(&w); if (fuel-- > 0) sink = C; sink = w; }",
 		"{ word w = V; keep_1(&w); poke_kept_0(); if (fuel-- > 0) sink = C; x2 += w; }",
-		"{ struct outer o = { V, V, V }; poke_outer_1(&o.inner);\n"
-		"  if (fuel-- > 0) sink = C; sink = o.before + o.after; }",
+		("{ struct outer o = { V, V, V }; poke_outer_1(&o.inner);\n"
+		 "  if (fuel-- > 0) sink = C; sink = o.before + o.after; }"),
 		"{ volatile word a[4] = { V, V, V, V }; a[noise & 3] = 1;\n"
 		"  if (fuel-- > 0) sink = C; sink = a[N]; }",
 		"{ word a[(noise & 3) + 1]; a[0] = V; poke_1(a); if (fuel-- > 0) sink = C; }",

@@ -36,7 +36,7 @@ struct value {
 
 static inline int64_t extend_bytes(uint64_t bits, unsigned int width, bool is_signed)
 {
-	unsigned int shift = 64 - 8 * width;
+	unsigned int shift = (64 - 8 * width) % 64;
 
 	return is_signed ? (int64_t)(bits << shift) >> shift : (int64_t)(bits << shift >> shift);
 }

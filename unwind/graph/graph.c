@@ -151,7 +151,7 @@ const struct edge *fbu_graph_first_edge(const struct graph *graph, uint32_t node
 {
 	uint32_t low = 0, high;
 
-	if (!(graph->nodes[node].flags & NODE_EDGES))
+	if (!graph->edges || !(graph->nodes[node].flags & NODE_EDGES))
 		return NULL;
 	for (high = graph->edges->len; low < high;) {
 		uint32_t middle = (low + high) / 2;

@@ -379,7 +379,7 @@ struct expr *check_assignment(struct checker *k, const struct node *node)
 
 	if (!strcmp(node->text, "="))
 		return check_plain_assignment(k, node);
-	memcpy(operator, node->text, strlen(node->text) - 1);
+	g_strlcpy(operator, node->text, strlen(node->text));
 	amount = expr_shared(k, node->b ? expr_decay(k, check_value(k, node->b)) :
 					  expr_constant(k, k->c->types->int_type, 1));
 	place = is_new_variable(k, node->a) ? create_variable(k, node->a, k->c->types->int64) :

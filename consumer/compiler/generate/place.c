@@ -123,7 +123,7 @@ static void transfer_word(struct generator *g, const struct place *place, slot_t
 {
 	struct variable *variable = place->variable;
 
-	if (!is_plain_word(variable))
+	if (!variable || !is_plain_word(variable))
 		transfer(g, place, word, 8, writes);
 	else if (variable->class == CLASS_SELF)
 		emit_insn(g, writes ? FBT_OP_THREAD_SET : FBT_OP_THREAD_GET, word,
@@ -225,6 +225,7 @@ static void increase(struct generator *g, const struct place *place, slot_t amou
 {
 	struct variable *variable = place->variable;
 
+	g_assert(variable);
 	if (variable->keys)
 		emit_insn(g, FBT_OP_INCREASE, old, descriptor_of(g, variable), place->base, amount,
 			  variable->type->size);

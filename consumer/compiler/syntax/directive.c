@@ -33,7 +33,7 @@ static char **split_words(const char *start, const char *end)
 
 		memset(comment, ' ', close ? (size_t)(close + 2 - comment) : strlen(comment));
 	}
-	for (char *word = strtok_r(line, " \t\r", &state); word && strncmp(word, "//", 2);
+	for (char *word = strtok_r(line, " \t\r", &state); word && !g_str_has_prefix(word, "//");
 	     word = strtok_r(NULL, " \t\r", &state))
 		g_strv_builder_add(words, word);
 	return g_strv_builder_end(words);

@@ -113,7 +113,7 @@ static void refuse_character(struct lexer *lexer)
 {
 	const struct position *at = &lexer->position;
 	gunichar character = g_utf8_get_char_validated(at->at, -1);
-	int length = g_utf8_skip[(uint8_t)*at->at];
+	int length = g_utf8_next_char(at->at) - at->at;
 
 	for (size_t i = 0; i < G_N_ELEMENTS(look_alikes); i++) {
 		if (look_alikes[i].character == character)

@@ -18,7 +18,7 @@ static uint64_t read_bits(const uint8_t *bytes, uint64_t offset, uint32_t width)
 	return value;
 }
 
-static void print_character(GString *out, uint8_t byte, char quote)
+static void print_character(GString *out, uint8_t byte, uint8_t quote)
 {
 	static const char escaped[] = "\a\b\f\n\r\t\v", letters[] = "abfnrtv";
 
