@@ -144,14 +144,14 @@ static void put_statement(void)
 		"{ word w = V; keep_1(&w); poke_kept_0(); if (fuel-- > 0) sink = C; x2 += w; }",
 		("{ struct outer o = { V, V, V }; poke_outer_1(&o.inner);\n"
 		 "  if (fuel-- > 0) sink = C; sink = o.before + o.after; }"),
-		"{ volatile word a[4] = { V, V, V, V }; a[noise & 3] = 1;\n"
-		"  if (fuel-- > 0) sink = C; sink = a[N]; }",
+		("{ volatile word a[4] = { V, V, V, V }; a[noise & 3] = 1;\n"
+		 "  if (fuel-- > 0) sink = C; sink = a[N]; }"),
 		"{ word a[(noise & 3) + 1]; a[0] = V; poke_1(a); if (fuel-- > 0) sink = C; }",
 		"{ _Alignas(64) word w = V; poke_1(&w); if (fuel-- > 0) sink = C; }",
 		"for (word i = noise & 1; i < 3; i++) { if (fuel-- > 0) x1 += C; V += i; }",
-		"switch ((noise + V) & 7) { case 0: V = E; case 1: sink = E; break;\n"
-		"  case 2: if (fuel-- > 0) sink = C; break; case 3: sink = 3; break;\n"
-		"  case 4: x0 ^= E; break; case 5: V = E; break; case 6: sink = V; }",
+		("switch ((noise + V) & 7) { case 0: V = E; case 1: sink = E; break;\n"
+		 "  case 2: if (fuel-- > 0) sink = C; break; case 3: sink = 3; break;\n"
+		 "  case 4: x0 ^= E; break; case 5: V = E; break; case 6: sink = V; }"),
 		"if (__builtin_expect(V & 4, 0)) { rarely_1(E); if (fuel-- > 0) V = C; }",
 		"if (never) die_1(E);",
 		"x2 += vsum_16(7, (word)V, (word)V, x0, (word)V, x1, (word)V, (word)V);",

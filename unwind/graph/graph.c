@@ -166,8 +166,11 @@ const struct edge *fbu_graph_first_edge(const struct graph *graph, uint32_t node
 
 const struct edge *fbu_graph_next_edge(const struct graph *graph, const struct edge *edge)
 {
-	const struct edge *last = &g_array_index(graph->edges, struct edge, graph->edges->len - 1);
+	const struct edge *last;
 
+	if (!graph->edges)
+		return NULL;
+	last = &g_array_index(graph->edges, struct edge, graph->edges->len - 1);
 	return edge < last && edge[1].from == edge->from ? edge + 1 : NULL;
 }
 
