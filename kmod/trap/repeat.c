@@ -2,7 +2,8 @@
 /* Recognises a stack whose snapshot is already in the ring. */
 #include "kmod/trap/repeat.h"
 
-#include <asm/unwind.h>
+#include "kmod/trap/stack.h"
+
 #include <linux/hash.h>
 
 #define MAX_CREDIT 256
@@ -10,23 +11,14 @@
 
 static bool unwind_whole(const struct firing *firing, struct repeat_stack *stack, u64 *hash)
 {
-	struct unwind_state state;
+	int count = stack_unwind(firing, stack->pcs + 1, REPEAT_MAX_FRAMES - 1);
 
 	*hash = stack->pcs[0] = firing->regs->ip;
 	stack->origin = firing->origin;
-	stack->count = 1;
-	for (unwind_start(&state, current, (struct pt_regs *)firing->regs, NULL);
-	     !unwind_done(&state); unwind_next_frame(&state)) {
-		unsigned long pc = unwind_get_return_address(&state);
-
-		if (!pc)
-			return state.regs && user_mode(state.regs);
-		if (stack->count == REPEAT_MAX_FRAMES)
-			return false;
-		stack->pcs[stack->count++] = pc;
-		*hash = *hash * GOLDEN_RATIO_64 + pc;
-	}
-	return !unwind_error(&state);
+	stack->count = count + 1;
+	for (int i = 1; i <= count; i++)
+		*hash = *hash * GOLDEN_RATIO_64 + stack->pcs[i];
+	return count >= 0;
 }
 
 static bool stacks_equal(const struct repeat_stack *a, const struct repeat_stack *b)
@@ -44,9 +36,6 @@ int repeat_find(struct repeats *repeats, const struct firing *firing, unsigned i
 	int slot = -1;
 	u64 hash;
 
-	/* Frame pointers lose the caller at an entry, so two stacks could pass for one. */
-	if (!IS_ENABLED(CONFIG_UNWINDER_ORC))
-		return -1;
 	if (repeats->credit <= 0) {
 		if (!repeats->credit++)
 			repeats->credit = MAX_CREDIT;

@@ -161,11 +161,22 @@ static bool called_us_directly(unsigned long return_address)
 	return call[0] == CALL_INSN_OPCODE && is_ours(return_address + distance);
 }
 
-/* Puts the kernel's own unwinder on the first frame of stack(). */
+/* Whether sp is at the return address, as at a function's entry and exits. */
+static bool is_at_boundary(const struct firing *firing)
+{
+	return firing->origin != FBT_ORIGIN_INTERRUPT &&
+	       (!firing->args || firing->origin == FBT_ORIGIN_EXIT ||
+		firing->origin == FBT_ORIGIN_ENTRY);
+}
+
+/*
+ * Puts the kernel's own unwinder on the first return address of stack(). Frame pointers start at
+ * the second at a function's boundary, and within a function they may start at either.
+ */
 static bool start_unwinder(const struct firing *firing, struct unwind_state *state)
 {
-	/* Frame pointers lose the caller of a function that has not set up its frame. */
-	if (!IS_ENABLED(CONFIG_UNWINDER_ORC) && firing->origin != FBT_ORIGIN_CALLBACK)
+	if (!IS_ENABLED(CONFIG_UNWINDER_ORC) && firing->origin != FBT_ORIGIN_CALLBACK &&
+	    !is_at_boundary(firing))
 		return false;
 	unwind_start(state, current, (struct pt_regs *)firing->regs, NULL);
 	if (firing->origin != FBT_ORIGIN_CALLBACK)
@@ -193,8 +204,7 @@ bool stack_caller(const struct firing *firing, u64 *caller)
 		*caller = firing->regs->ip;
 		return true;
 	}
-	if (!firing->args || firing->origin == FBT_ORIGIN_EXIT ||
-	    firing->origin == FBT_ORIGIN_ENTRY) {
+	if (is_at_boundary(firing)) {
 		if (!memory_load(caller, firing->regs->sp, sizeof(*caller)))
 			return false;
 		*caller = stack_true_return(firing->regs->sp, *caller);
@@ -206,19 +216,42 @@ bool stack_caller(const struct firing *firing, u64 *caller)
 	return *caller;
 }
 
+int stack_unwind(const struct firing *firing, u64 *pcs, int max)
+{
+	bool interrupted = firing->origin == FBT_ORIGIN_INTERRUPT;
+	struct unwind_state state;
+	int count = 0;
+	u64 pc;
+
+	if (!start_unwinder(firing, &state))
+		return -1;
+	if (interrupted || (!IS_ENABLED(CONFIG_UNWINDER_ORC) && is_at_boundary(firing))) {
+		/* Frame pointers find nothing from the first function on another stack. */
+		if (unwind_done(&state) || !stack_caller(firing, pcs ?: &pc))
+			return -1;
+		count++;
+	}
+	for (; !unwind_done(&state); unwind_next_frame(&state)) {
+		pc = unwind_get_return_address(&state);
+		/* A kernel thread has empty registers where a process has those of user mode. */
+		if (!pc)
+			return state.regs && (user_mode(state.regs) || !state.regs->ip) ? count :
+											  -1;
+		interrupted = state.regs;
+		if (count == max || (interrupted && !IS_ENABLED(CONFIG_UNWINDER_ORC)))
+			return -1;
+		if (pcs)
+			pcs[count] = pc;
+		count++;
+	}
+	/* Before 6.4, ORC takes an interrupted retpoline for the bottom of the stack. */
+	return unwind_error(&state) || interrupted ? -1 : count;
+}
+
 bool stack_depth(const struct firing *firing, u64 *depth)
 {
-	struct unwind_state state;
+	int count = has_stack(firing) ? stack_unwind(firing, NULL, MAX_DEPTH) : 0;
 
-	*depth = 0;
-	if (!has_stack(firing))
-		return true;
-	if (!start_unwinder(firing, &state))
-		return false;
-	*depth = firing->origin == FBT_ORIGIN_INTERRUPT;
-	while (!unwind_done(&state) && unwind_get_return_address(&state) && *depth < MAX_DEPTH) {
-		++*depth;
-		unwind_next_frame(&state);
-	}
-	return !unwind_error(&state);
+	*depth = count;
+	return count >= 0;
 }

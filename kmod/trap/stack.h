@@ -36,6 +36,8 @@ bool stack_is_hijacked(void);
 unsigned long stack_true_return(unsigned long slot, unsigned long value);
 
 bool stack_caller(const struct firing *firing, u64 *caller);
+/* The frames of stack() by the kernel's unwinder, or -1 if it is unsure. @pcs may be NULL. */
+int stack_unwind(const struct firing *firing, u64 *pcs, int max);
 bool stack_depth(const struct firing *firing, u64 *depth);
 
 #endif
