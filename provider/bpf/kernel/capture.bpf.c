@@ -106,22 +106,42 @@ static __always_inline bool jump_is_taken(__u64 condition, __u64 flags)
 	return condition == SITE_ALWAYS || ((tests >> condition / 2 % 8) ^ condition) & 1;
 }
 
+#define PENDING_WAYS 8
+
+/* The entry that @sp has, or with @claim a free one. Only the thread on that stack uses it. */
+static __noinline struct pending_chain *pending_find(__u64 sp, bool claim)
+{
+	__u32 first = sp * 0x9e3779b97f4a7c15ULL >> 40;
+
+	for (__u32 i = 0; i < PENDING_WAYS; i++) {
+		__u32 index = (first + i) % MAX_PENDING;
+		struct pending_chain *entry = bpf_map_lookup_elem(&pending, &index);
+
+		if (entry &&
+		    (claim ? !__sync_val_compare_and_swap(&entry->sp, 0, sp) : entry->sp == sp))
+			return entry;
+	}
+	return NULL;
+}
+
 /* Moves the tail calls that led to this frame out of the map, and into the work space. */
 static __always_inline void chain_take(struct work *work, const struct site *site)
 {
-	const struct chain *found = bpf_map_lookup_elem(&pending, &work->regs.sp);
+	struct pending_chain *entry = pending_find(work->regs.sp, false);
+	const struct chain *found;
 	struct chain *chain = &work->chain;
 	__u64 thread = work->head.context.vars[FBT_VAR_THREAD_KEY];
 
 	*chain = (struct chain){ .thread = thread };
-	if (!found)
+	if (!entry)
 		return;
+	found = &entry->chain;
 	/* Another task's was left by a function that never returned, on a stack now reused. */
 	if (found->thread == thread && found->target == site->function)
 		*chain = *found;
 	else if (found->thread == thread)
 		count_drops(FBT_DROP_MISSED_RETURN, found->count);
-	bpf_map_delete_elem(&pending, &work->regs.sp);
+	__sync_lock_test_and_set(&entry->sp, 0);
 }
 
 /* Where a tail call goes, if that function's exits are sites; else 0. */
@@ -140,6 +160,7 @@ static __always_inline bool chain_extend(struct work *work, const struct site *s
 	struct chain *chain = &work->chain;
 	__u64 target = tail_target(work, site);
 	__u32 count = chain->count;
+	struct pending_chain *entry;
 
 	if (!target || (site->probe_count && count >= MAX_CHAIN))
 		return false;
@@ -148,10 +169,14 @@ static __always_inline bool chain_extend(struct work *work, const struct site *s
 		chain->count++;
 	}
 	chain->target = target;
-	if (!chain->count || !bpf_map_update_elem(&pending, &work->regs.sp, chain, BPF_ANY))
+	if (!chain->count)
 		return true;
-	chain->count = count;
-	return false;
+	entry = pending_find(work->regs.sp, true);
+	if (entry)
+		entry->chain = *chain;
+	else
+		chain->count = count;
+	return entry;
 }
 
 static __always_inline void fire_exit(struct work *work, const struct site *site, __u32 index)

@@ -95,12 +95,17 @@ struct {
 	__uint(value_size, sizeof(__u8));
 } watched SEC(".maps");
 
-/* By the address of the return address. */
+struct pending_chain {
+	__u64 sp; /* the address of the return address; 0 if the entry is free */
+	struct chain chain;
+};
+
+/* Hashed by hand: a BPF hash map takes a lock, which lockdep forbids in a kprobe's int3. */
 struct {
-	__uint(type, BPF_MAP_TYPE_HASH);
+	__uint(type, BPF_MAP_TYPE_ARRAY);
 	__uint(max_entries, MAX_PENDING);
-	__uint(key_size, sizeof(__u64));
-	__uint(value_size, sizeof(struct chain));
+	__uint(key_size, sizeof(__u32));
+	__uint(value_size, sizeof(struct pending_chain));
 } pending SEC(".maps");
 
 const volatile struct capture_settings settings;
