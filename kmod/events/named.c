@@ -80,17 +80,15 @@ static void proc_exec_failure(void *hook, struct pt_regs *regs, long value)
 }
 
 /*
- * At the tracepoint in do_exit(), several threads can each find that none is left alive. The
- * accounting functions are told which one was the last, in their second argument.
+ * At the tracepoint in do_exit(), several threads can each find that none is left alive. Only the
+ * last one calls exit_itimers(), which an exec calls too.
  */
 static void proc_exit(struct probe *probe, const struct pt_regs *regs)
 {
-	const struct signal_struct *signal = current->signal;
-	int status;
+	int status = current->signal->group_exit_code;
 
-	if (!(int)regs->si)
+	if (!(current->flags & PF_EXITING))
 		return;
-	status = signal->flags & SIGNAL_GROUP_EXIT ? signal->group_exit_code : current->exit_code;
 	fire_at_entry(probe, regs,
 		      ARGS(status & 0x80 ? CLD_DUMPED :
 			   status & 0x7f ? CLD_KILLED :
@@ -158,7 +156,7 @@ static const struct named probes[] = {
 	{ "proc:exec", .functions = { "alloc_bprm" }, .entered = proc_exec },
 	{ "proc:exec-success", "sched_process_exec", proc_exec_success },
 	{ "proc:exec-failure", "sys_exit", proc_exec_failure, .priority = 1 },
-	{ "proc:exit", .functions = { "taskstats_exit", "acct_collect" }, .entered = proc_exit },
+	{ "proc:exit", .functions = { "exit_itimers" }, .entered = proc_exit },
 	{ "proc:lwp-exit", "sched_process_exit", proc_lwp_exit },
 	{ "proc:signal-send", "signal_generate", proc_signal_send, .priority = 1 },
 	{ "proc:signal-discard", "signal_generate", proc_signal_discard },

@@ -23,7 +23,7 @@ static const struct named probes[] = {
 	{ &proc_provider, "exec", { "char *" }, { "alloc_bprm" } },
 	{ &proc_provider, "exec-failure", { "int" }, {} },
 	{ &proc_provider, "exec-success", {}, {} },
-	{ &proc_provider, "exit", { "int" }, { "taskstats_exit", "acct_collect" } },
+	{ &proc_provider, "exit", { "int" }, { "exit_itimers" } },
 	{ &proc_provider, "lwp-create", { THREAD, PROCESS }, {} },
 	{ &proc_provider, "lwp-exit", {}, {} },
 	{ &proc_provider, "lwp-start", {}, { "schedule_tail" } },
