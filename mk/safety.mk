@@ -19,7 +19,7 @@ test-debug-kernel:
 	@tests/debug-kernel/build
 	@scripts/setup
 	@$(MAKE) $(JOBS) test-builds
-	GUEST_TIMEOUT=7200 tests/run 6.12-debug
+	GUEST_TIMEOUT=7200 TEST_PATIENCE=1800 tests/run 6.12-debug
 
 test-rt:
 	@scripts/setup

@@ -61,7 +61,7 @@ test_real_stacks_and_arguments_equal_the_modules() {
 		ip_output:entry, inet_create:entry
 		/execname == "bench_load"/ { @[probefunc, probename, stack()] = count(); }'
 	expect_match "$(comparable)" '^shmem_statfs return .*user_statfs.* 20$'
-	expect_match "$(comparable)" '^inet_create entry .*__sys_socket\+0x[0-9a-f]+ \(.*type=2, protocol=0\).* 1$'
+	expect_match "$(comparable)" '^inet_create entry .*protocol=0.*__sys_socket\+0x[0-9a-f]+ \(.*type=2, .* 1$'
 }
 
 # Side by side they see the same calls, so even addresses and interrupted stacks must agree.

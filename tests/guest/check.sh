@@ -13,9 +13,11 @@ test_live_kernel_agrees_with_orc() {
 }
 
 test_explain_a_function_of_a_module() {
-	run fbunwind explain '9p`v9fs_file_open+0' --live
+	insmod "$VM_MODULE_DIR/fixture/fixture.ko"
+	run fbunwind explain 'fixture`fx_inner+0' --live
+	rmmod fixture
 	expect_status 0
-	expect_match "$out" 'frame: cfa=rsp\+0x8; inode=rdi, file=rsi$'
+	expect_match "$out" 'frame: cfa=rsp\+0x8; f=rdi, i=rsi$'
 }
 
 run_tests "$@"

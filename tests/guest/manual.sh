@@ -19,6 +19,7 @@ essentials() {
 }
 
 test_the_tutorial_prints_what_it_shows() {
+	[ "$VM_KERNEL" != 6.12-debug ] || skip 'the page shows the frames of a stock kernel'
 	split_blocks sh docs/tutorial.md
 	cat "${blocks[@]}" >"$tmp/commands"
 	mkdir "$tmp/folder"

@@ -40,9 +40,9 @@ expect_no_match() {
 	! grep -qE -- "$2" <<<"$1" || fail "a line matches '$2' in:"$'\n'"$1"
 }
 
-# wait_for COMMAND...: until it succeeds, for five minutes at most.
+# wait_for COMMAND...: until it succeeds, for $TEST_PATIENCE seconds at most.
 wait_for() {
-	local deadline=$((SECONDS + 300))
+	local deadline=$((SECONDS + ${TEST_PATIENCE:-300}))
 	until "$@"; do
 		[ "$SECONDS" -lt "$deadline" ] || fail "gave up waiting for: $*"
 		sleep 0.05
