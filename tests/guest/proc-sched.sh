@@ -5,7 +5,6 @@
 . tests/lib/harness.sh
 
 test_processes_threads_and_signals() {
-	[ -e /proc/sys/kernel/core_pattern ] || skip 'this kernel cannot dump core'
 	cd "$tmp"
 	run fbtrace -qc 'cause processes' -n '
 		proc:::create /pid == $target/ { @["create", args[0]->pr_ppid == $target] = count(); }
@@ -42,7 +41,6 @@ start 1 11'
 
 test_exec() {
 	local exec32
-	need_32_bit_programs
 	exec32=$(command -v exec32)
 	run fbtrace -qc "cause exec $exec32 /bin/true" -n '
 		proc:::exec /pid == $target && execname == "cause"/ { self->on = 1; }

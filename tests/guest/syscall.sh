@@ -59,7 +59,6 @@ return 1000"
 
 # The kernel renumbers an exec that succeeds as the execve of the new program's ABI.
 test_an_exec_returns_as_itself() {
-	need_32_bit_programs
 	run fbtrace -qc "cause exec $(command -v exec32) /bin/true" -n '
 		syscall::execve:entry /pid == $target && execname == "cause"/ { self->on = 1; }
 		syscall::exec*:entry, syscall::munmap:entry /self->on && execname != "true"/ { printf("%s\n", probefunc); }

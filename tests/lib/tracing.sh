@@ -10,10 +10,6 @@ scaled() {
 	if [ -n "${SOAK-}" ]; then echo "$2"; else echo "$1"; fi
 }
 
-need_32_bit_programs() {
-	[ -e /proc/sys/abi/vsyscall32 ] || skip 'this kernel cannot run 32-bit programs'
-}
-
 # run_tests_with_fixture [NAME...]
 run_tests_with_fixture() {
 	local result
