@@ -224,6 +224,11 @@ static bool find_pt_regs(struct walk *walk, const struct fbu_step *step, uint64_
 	return step->kind == FBU_STEP_REGS && !step->indirect;
 }
 
+static bool is_realigned(const struct frame_rule *rule)
+{
+	return rule->base.load && rule->base.anchor == FBU_BP;
+}
+
 static bool step_by_method(struct walk *walk, struct rule *rule)
 {
 	struct fbu_walker *walker = walk->walker;
@@ -234,8 +239,11 @@ static bool step_by_method(struct walk *walk, struct rule *rule)
 	uint64_t addr;
 
 	if (outcome == FBU_TO_NOWHERE) {
-		/* No frame pointer marks a leaf's frame, and ORC leaves out parts of thunks. */
-		if (rule->exact && rule->analysed.kind)
+		/*
+		 * No frame pointer marks a leaf's frame, and ORC leaves out parts of thunks. Nor
+		 * does a realigned frame's pointer say where its caller's sp is.
+		 */
+		if (rule->analysed.kind && (rule->exact || is_realigned(&rule->analysed)))
 			return step_by_rule(walk, &rule->analysed);
 		return stop(walk, last_resort ? UNDECIDED : move.why);
 	}
