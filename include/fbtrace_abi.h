@@ -431,6 +431,7 @@ enum fbt_step_kind {
 
 #define FBT_STEP_FROM_BP (1U << 0) /* the address starts from bp, not sp, */
 #define FBT_STEP_INDIRECT (1U << 1) /* is replaced by the word at that plus @load_offset, */
+#define FBT_STEP_REALIGNED (1U << 2) /* the caller's bp is at that register plus @bp_offset */
 
 /* How to get from the frame at @pc to its caller. */
 struct fbt_step {

@@ -9,7 +9,7 @@
 static bool step_is_valid(const struct fbt_step *step)
 {
 	return step->kind < FBT_STEP_KIND_COUNT && !memchr_inv(step->pad, 0, sizeof(step->pad)) &&
-	       !(step->flags & ~(FBT_STEP_FROM_BP | FBT_STEP_INDIRECT));
+	       !(step->flags & ~(FBT_STEP_FROM_BP | FBT_STEP_INDIRECT | FBT_STEP_REALIGNED));
 }
 
 static u32 add_frame(struct known_stacks *known, u32 parent, const struct fbt_step *step)

@@ -75,6 +75,7 @@ struct fbu_step {
 	uint8_t kind;
 	uint8_t base; /* the address starts from FBU_SP or FBU_BP, */
 	bool indirect; /* if set, is replaced by the word at that plus @load_offset, */
+	bool realigned; /* CALL: the caller's bp is at the base register plus @bp_offset */
 	int32_t load_offset;
 	int32_t offset; /* and has this added */
 	int32_t bp_offset; /* CALL: the caller's bp is at the address plus this; 0 if still in bp */

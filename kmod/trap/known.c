@@ -54,10 +54,16 @@ static __always_inline u32 follow(const struct known_stacks *known, const struct
 	/* A frame's parent is older than it is, so this ends. */
 	for (;;) {
 		u32 parent = index;
+		long bp_offset = frame->bp_offset;
 
 		addr = sp;
 		if (unlikely(frame->flags)) {
 			addr = frame->flags & FBT_STEP_FROM_BP ? bp : sp;
+			if (frame->flags & FBT_STEP_REALIGNED) {
+				if (!load(regs, &window, addr + bp_offset, &bp))
+					return 0;
+				bp_offset = 0;
+			}
 			if (frame->flags & FBT_STEP_INDIRECT &&
 			    !load(regs, &window, addr + frame->load_offset, &addr))
 				return 0;
@@ -65,8 +71,7 @@ static __always_inline u32 follow(const struct known_stacks *known, const struct
 		addr += frame->offset;
 		if (likely(frame->kind == FBT_STEP_CALL)) {
 			if (!load(regs, &window, addr - 8, &pc) ||
-			    (frame->bp_offset &&
-			     !load(regs, &window, addr + frame->bp_offset, &bp)))
+			    (bp_offset && !load(regs, &window, addr + bp_offset, &bp)))
 				return 0;
 			sp = addr;
 		} else if (frame->kind == FBT_STEP_END) {

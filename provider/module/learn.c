@@ -19,7 +19,8 @@ static bool convert_step(const struct fbu_frame *frame, struct fbt_step *out)
 		.bp_offset = (int16_t)step->bp_offset,
 		.kind = kinds[step->kind],
 		.flags = (step->base == FBU_BP ? FBT_STEP_FROM_BP : 0) |
-			 (step->indirect ? FBT_STEP_INDIRECT : 0),
+			 (step->indirect ? FBT_STEP_INDIRECT : 0) |
+			 (step->realigned ? FBT_STEP_REALIGNED : 0),
 	};
 	return step->kind != FBU_STEP_NONE && out->load_offset == step->load_offset &&
 	       out->bp_offset == step->bp_offset;

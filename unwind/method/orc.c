@@ -27,9 +27,10 @@ static struct fbu_step step_of(const struct fbu_orc *orc)
 		step.kind = FBU_STEP_REGS;
 	if (orc->type != FBU_ORC_CALL || orc->signal)
 		return step;
-	if (orc->bp_base == FBU_ORC_PREV_SP)
+	step.realigned = orc->bp_base == FBU_ORC_BP && step.base == FBU_BP;
+	if (orc->bp_base == FBU_ORC_PREV_SP || step.realigned)
 		step.bp_offset = orc->bp_offset;
-	if (orc->bp_base == FBU_ORC_NONE || step.bp_offset)
+	if (orc->bp_base == FBU_ORC_NONE || step.bp_offset || step.realigned)
 		step.kind = FBU_STEP_CALL;
 	return step;
 }

@@ -34,6 +34,11 @@ static void set_route(const struct fbu_walker *walker, struct rule *rule)
 		if (!step.indirect && !rule->refusal && walker->abi->word == sizeof(uint64_t) &&
 		    (!step.bp_offset || step.bp_offset <= -(int32_t)sizeof(uint64_t)))
 			rule->route = ROUTE_QUICK;
+	} else if (frame->kind == FRAME_CALLED && frame->bp_known &&
+		   frame->bp.anchor == step.base) {
+		step.kind = FBU_STEP_CALL;
+		step.realigned = true;
+		step.bp_offset = frame->bp.offset;
 	} else {
 		return;
 	}
@@ -58,6 +63,8 @@ void fbu_rule_learn(struct fbu_walker *walker, struct rule *rule, const struct f
 		.offset = step->offset,
 		.bp = { step->bp_offset ? ANCHOR_CFA : FBU_BP, step->bp_offset, step->bp_offset },
 	};
+	if (step->realigned)
+		rule->frame.bp = (struct place){ step->base, true, step->bp_offset };
 	set_route(walker, rule);
 }
 

@@ -117,6 +117,8 @@ static void repeat_steps(struct toy *toy, const char *function)
 		const struct fbu_step *step = &frame->step;
 		uint64_t addr = step->base == FBU_SP ? sp : bp, pc;
 
+		if (step->realigned)
+			bp = word_at(toy, addr + step->bp_offset);
 		if (step->indirect)
 			addr = word_at(toy, addr + step->load_offset);
 		addr += step->offset;
@@ -128,7 +130,8 @@ static void repeat_steps(struct toy *toy, const char *function)
 			assert_int_equal(step->kind, FBU_STEP_CALL);
 			pc = word_at(toy, addr - 8);
 			sp = addr;
-			bp = step->bp_offset ? word_at(toy, addr + step->bp_offset) : bp;
+			if (step->bp_offset && !step->realigned)
+				bp = word_at(toy, addr + step->bp_offset);
 		}
 		assert_int_equal(pc, frame[1].pc);
 		assert_int_equal(sp, frame[1].sp);
@@ -139,6 +142,7 @@ static void repeat_steps(struct toy *toy, const char *function)
 static void steps_can_be_repeated(void **state)
 {
 	repeat_steps(*state, "variable");
+	repeat_steps(*state, "realigned");
 	repeat_steps(*state, "in_kernel");
 }
 
