@@ -97,10 +97,15 @@ test_known_stacks_equal_snapshots() {
 	done'
 	local script='fx_leaf:entry, fx_tail_if:return, fx_cold:return { @[stack()] = count(); }
 		END { printa("%k = %@d\n", @); }'
-	one_a_line() { squeeze <<<"$out" | awk '$1 == "=" { print $2, line; line = ""; next } { line = line $0 }' | sort; }
+	# A worker calls its first item of work from another place than the rest.
+	one_a_line() {
+		squeeze <<<"$out" | awk '{ sub(/worker_thread.*/, "worker_thread") }
+			$1 == "=" { counts[line] += $2; line = ""; next } { line = line $0 }
+			END { for (line in counts) print counts[line], line }' | sort
+	}
 
 	trace "$load" -n 'fx_leaf:entry, fx_tail_if:return, fx_cold:return { stack(); printf("= 1\n"); }'
-	one_a_line | uniq -c | awk '{ print $1, $3 }' | sort >"$tmp/printed"
+	one_a_line >"$tmp/printed"
 	expect_equal "$(awk '{ sum += $1 } END { print sum }' "$tmp/printed")" $((500 + 48 + 24 + 200))
 	for path in auto int3; do
 		trace "$load" -x probes="$path" -n "$script"

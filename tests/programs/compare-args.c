@@ -135,9 +135,18 @@ static void take_frame(const struct traced_call *call, size_t index)
 	compare_frame(call, frame, prototype, truth);
 }
 
+/* There the stack is already the next thread's, while the tid may still be the last one's. */
+static bool is_in_context_switch(const struct traced_call *call)
+{
+	for (size_t i = 0; i < call->depth; i++)
+		if (!g_strcmp0(call->frames[i].function, "__switch_to"))
+			return true;
+	return false;
+}
+
 static void take_call(const struct traced_call *call)
 {
-	if (call->stopped)
+	if (call->stopped || is_in_context_switch(call))
 		return;
 	for (size_t i = 0; i < call->depth; i++)
 		if (call->frames[i].module)
