@@ -23,6 +23,8 @@ function print_heading(    k, line, rule) {
 function figure(value,    text) {
 	if (value == "" || value == "failed")
 		return value == "" ? "-" : value
+	if (value + 0 <= 0)
+		return "lost in noise"
 	text = sprintf("%." decimals "f", value / divisor)
 	while (match(text, /[0-9][0-9][0-9][0-9]($|[,.])/))
 		text = substr(text, 1, RSTART) "," substr(text, RSTART + 1)
@@ -33,7 +35,7 @@ function figure(value,    text) {
 function verdict(ours, theirs, target,    ratio, text) {
 	if (ours == "failed" || theirs == "failed")
 		return "**failed**"
-	if (ours == "" || theirs + 0 <= 0)
+	if (ours + 0 <= 0 || theirs + 0 <= 0)
 		return "-"
 	ratio = ours / theirs
 	text = sprintf(ratio < 0.1 ? "%.3f" : "%.2f", ratio)
