@@ -122,7 +122,9 @@ static void a_realigned_frame_is_followed(void **state G_GNUC_UNUSED)
 	assert_int_equal(step(&scene), FBU_TO_CALLER);
 	assert_int_equal(scene.cursor.pc, TEXT + 99);
 	assert_int_equal(scene.cursor.regs[FBU_BP], 0xb9);
-	assert_int_equal(scene.move.step.kind, FBU_STEP_NONE);
+	assert_int_equal(scene.move.step.kind, FBU_STEP_CALL);
+	assert_true(scene.move.step.realigned);
+	assert_int_equal(scene.move.step.bp_offset, 0);
 }
 
 static void a_scratch_base_must_be_known(void **state G_GNUC_UNUSED)
