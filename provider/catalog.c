@@ -140,7 +140,11 @@ int catalog_probe_args(struct catalog *catalog, const struct probe *probe, struc
 		       struct fbu_error *err)
 {
 	memset(args, 0, sizeof(*args));
-	return probe->provider->args ? probe->provider->args(catalog, probe, args, err) : 0;
+	if (!probe->provider->args)
+		return 0;
+	if (probe->provider->needs_kernel && !catalog->image)
+		return fbu_fail(err, -ENOENT, "the recording has lost the kernel's types");
+	return probe->provider->args(catalog, probe, args, err);
 }
 
 void catalog_set_vetter(struct catalog *catalog, catalog_vetter *vetter, void *arg)
