@@ -96,7 +96,7 @@ static bool fits_in_memory(u64 bytes)
 	return bytes >> PAGE_SHIFT <= si_mem_available() / 2;
 }
 
-static int allocate_cpu(struct session *session, struct session_cpu *state)
+static int allocate_cpu(struct session *session, struct session_cpu *state, size_t table_size)
 {
 	state->memory[0] = allocate(vm_cpu_size(session->vm));
 	if (!state->memory[0] || !ring_init(&state->ring, session->ring_size))
@@ -108,13 +108,13 @@ static int allocate_cpu(struct session *session, struct session_cpu *state)
 		state->capture = allocate(CAPTURE_SIZE);
 		return state->capture ? 0 : -ENOMEM;
 	}
-	state->memory[1] = allocate(session->table_size);
-	state->memory[2] = allocate(session->table_size);
+	state->memory[1] = allocate(table_size);
+	state->memory[2] = allocate(table_size);
 	state->repeats = allocate(sizeof(*state->repeats));
 	if (!state->memory[1] || !state->memory[2] || !state->repeats)
 		return -ENOMEM;
-	state->table = vm_table_init(state->memory[1], session->table_size);
-	state->spare_table = vm_table_init(state->memory[2], session->table_size);
+	state->table = vm_table_init(state->memory[1], table_size);
+	state->spare_table = vm_table_init(state->memory[2], table_size);
 	vm_cpu_set_table(state->vm, state->table);
 	return 0;
 }
@@ -139,6 +139,7 @@ static int load_program(struct session *session, struct fbt_load *load)
 
 static int load_all(struct session *session, struct fbt_load *load)
 {
+	size_t table_size;
 	unsigned int cpu;
 	int ret;
 
@@ -154,11 +155,12 @@ static int load_all(struct session *session, struct fbt_load *load)
 	ret = load_program(session, load);
 	if (ret)
 		return ret;
-	if (!fits_in_memory((load->ring_size + 2 * load->table_size + vm_cpu_size(session->vm)) *
+	table_size = session->captures ? 0 : vm_table_size(session->vm, load->table_size);
+	if (!fits_in_memory((load->ring_size + 2 * table_size + vm_cpu_size(session->vm)) *
 			    num_possible_cpus()))
 		return -ENOMEM;
 	for_each_possible_cpu(cpu)
-		ret = ret ?: allocate_cpu(session, per_cpu_ptr(session->cpus, cpu));
+		ret = ret ?: allocate_cpu(session, per_cpu_ptr(session->cpus, cpu), table_size);
 	return ret;
 }
 

@@ -6,6 +6,24 @@
 #define BYTES_PER_BUCKET 64
 #define MAX_CHAIN 64
 
+static __u32 entry_size(const struct fbt_aggregation *layout)
+{
+	return sizeof(struct fbt_entry) + layout->key_size + layout->words * 8;
+}
+
+size_t vm_table_size(const struct vm *vm, size_t limit)
+{
+	size_t size = VM_TABLE_MIN_SIZE;
+
+	for (__u32 i = 0; i < vm->header.aggregation_count; i++) {
+		if (vm->aggregations[i].key_size)
+			return limit;
+		/* Doubled, which leaves room for the buckets, and makes one for each entry. */
+		size += 2 * ((size_t)entry_size(&vm->aggregations[i]) + BYTES_PER_BUCKET);
+	}
+	return size < limit ? size : limit;
+}
+
 struct vm_table *vm_table_init(void *memory, size_t size)
 {
 	struct vm_table *table = memory;
@@ -28,8 +46,7 @@ static struct fbt_entry *entry_at(struct vm_table *table, __u32 offset)
 __u64 *vm_table_search(struct vm_cpu *cpu, __u32 aggregation, const __u64 *key, __u32 bucket)
 {
 	const struct fbt_aggregation *layout = &cpu->vm->aggregations[aggregation];
-	__u32 size = sizeof(struct fbt_entry) + layout->key_size + layout->words * 8;
-	__u32 key_words = layout->key_size / 8, length = 0;
+	__u32 size = entry_size(layout), key_words = layout->key_size / 8, length = 0;
 	struct vm_table *table = cpu->table;
 	struct fbt_entry *entry;
 	__u64 *value;

@@ -51,6 +51,8 @@ struct vm_cpu *vm_cpu_init(void *memory, struct vm *vm);
 
 #define VM_TABLE_MIN_SIZE 256
 
+/* How much of @limit a table can use: little, if no aggregation has a key. */
+size_t vm_table_size(const struct vm *vm, size_t limit);
 struct vm_table *vm_table_init(void *memory, size_t size);
 /* Where @cpu aggregates from now on; with NULL, updates are discarded. Not during its firing. */
 void vm_cpu_set_table(struct vm_cpu *cpu, struct vm_table *table);

@@ -35,7 +35,7 @@ static struct run run_start(const char *script, size_t dynvar_size, size_t table
 	run.host = host_new(run.program->image, run.program->image_size, dynvar_size, &verdict);
 	if (!run.host)
 		g_error("%s", verdict.rule);
-	run.env = host_cpu_new(run.host, table_size);
+	run.env = host_cpu_new(run.host, vm_table_size(run.host->vm, table_size));
 	run.env->program = run.program;
 	return run;
 }
@@ -147,6 +147,31 @@ static void each_update_is_kept_or_counted(void **state G_GNUC_UNUSED)
 		assert_int_equal(table_total(run.env->table), 0);
 	}
 	run_end(&run);
+}
+
+static void aggregations_without_keys_take_little_room(void **state G_GNUC_UNUSED)
+{
+	static const char *const functions[] = { "count()", "quantize(arg0)",
+						 "lquantize(arg0, 0, 1000, 1)" };
+	const size_t limit = 64 << 20;
+
+	for (size_t i = 0; i < G_N_ELEMENTS(functions); i++) {
+		for (int count = 1; count <= 243; count *= 3) {
+			g_autoptr(GString) script = g_string_new(NULL);
+			struct run run;
+			size_t used;
+
+			for (int n = 0; n < count; n++)
+				g_string_append_printf(script, "BEGIN { @a%d = %s; }", n,
+						       functions[i]);
+			run = run_start(script->str, 0, limit);
+			fire(&run, 1, 0);
+			assert_int_equal(run.env->drops[FBT_DROP_AGGREGATION], 0);
+			vm_table_entries(run.env->table, &used);
+			assert_in_range(vm_table_size(run.host->vm, limit), used, 8 * used + 256);
+			run_end(&run);
+		}
+	}
 }
 
 static void keys_spread_whichever_bits_differ(void **state G_GNUC_UNUSED)
@@ -395,6 +420,7 @@ int main(void)
 		cmocka_unit_test(storing_zero_frees),
 		cmocka_unit_test(each_assignment_is_kept_or_counted),
 		cmocka_unit_test(each_update_is_kept_or_counted),
+		cmocka_unit_test(aggregations_without_keys_take_little_room),
 		cmocka_unit_test(keys_spread_whichever_bits_differ),
 		cmocka_unit_test(threads_keep_their_own_values),
 		cmocka_unit_test(cpus_share_variables_exactly),
