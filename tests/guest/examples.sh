@@ -7,6 +7,8 @@
 # example NAME COMMANDS [ARG...]: sets $out with its spacing squeezed and without offsets.
 example() {
 	trace "$2" -s "scripts/examples/$1.d" "${@:3}"
+	# A busy host cannot give the emulator 499 timer interrupts a second, and fbtrace says so.
+	[ "$1" != hot-paths ] || err=$(sed -E '/^fbtrace: [0-9]+ missed firings? on CPU [0-9]+$/d' <<<"$err")
 	expect_equal "$err" ''
 	out=$(squeeze <<<"$out" | sed -E '/`/s/\+0x[0-9a-f]+//')
 }
