@@ -125,6 +125,7 @@ static const char *const dead_ends[] = {
 	"__traceiter_",
 	"_raw_",
 	"queued_spin_",
+	"rt_spin_",
 	"rcu_preempt_deferred_qs",
 	"raise_softirq",
 	"debug_show_all_locks",

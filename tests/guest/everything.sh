@@ -91,4 +91,13 @@ test_what_must_not_be_probed_is_left_out() {
 	awk 'NR == FNR { excused[$1]; next } !($1 in excused)' "$tmp/excused" "$tmp/graph" | expect_none_probeable
 }
 
+# One call too many, into a lock that can sleep, takes the derivation through the scheduler and on
+# into much of the kernel.
+test_everyday_functions_are_not_left_out() {
+	local name
+	for name in schedule try_to_wake_up call_rcu kfree kobject_put do_filp_open __dev_queue_xmit; do
+		expect_match "$(fbtrace -ln "fbt::$name:entry" 2>&1)" " $name entry\$"
+	done
+}
+
 run_tests_with_fixture "$@"
