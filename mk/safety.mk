@@ -13,7 +13,8 @@ soak: guest-builds
 
 $(SOAK_KERNELS:%=soak-%): soak-%:
 	@tests/lib/prepare-guest $*
-	scripts/vm --kernel $* --timeout $$(($(SOAK_MINUTES) * 60 + 3600)) -- tests/soak $(SOAK_MINUTES)
+	scripts/vm --kernel $* --timeout $$(($(SOAK_MINUTES) * 60 + 3600)) --append norandmaps -- \
+		tests/soak $(SOAK_MINUTES)
 
 test-debug-kernel:
 	@tests/debug-kernel/build

@@ -103,7 +103,8 @@ made=${RECORDINGS:-$(mktemp -d)}
 if [ -z "${RECORDINGS-}" ]; then
 	trap 'rm -rf "$made"' EXIT
 	tests/lib/prepare-guest "$kernel" &&
-		scripts/vm --kernel "$kernel" --timeout 1200 --share "$made" -- tests/lib/record-in-guest "$made" ||
+		scripts/vm --kernel "$kernel" --timeout 1200 --append norandmaps --share "$made" -- \
+			tests/lib/record-in-guest "$made" ||
 		exit
 fi
 run_tests "$@"
