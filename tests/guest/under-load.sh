@@ -9,13 +9,15 @@ second_method=orc
 [ "$VM_KERNEL" != 6.12-debug ] || second_method=fp
 
 # The sample is chosen blindly: of the functions that a round of the load calls, every Nth by name.
-# Left out are the few that it calls very often, which would be most of the calls, and those that
-# a name does not identify.
+# Left out are the few that it calls very often, which would be most of the calls, those that a name
+# does not identify, and those by which a firing wakes the consumer: the oracle would log calls that
+# fbtrace skips as nested.
 choose_functions() {
 	trace 'workload 1' -n 'fbt:vmlinux::entry /execname == "workload"/ { @[probefunc] = count(); }'
 	cat /proc/kallsyms >"$work/kallsyms"
 	awk 'FILENAME == ARGV[1] { if ($2 ~ /[tTwW]/) { names[$3]++; aliases[$1]++; at[$3] = $1 }; next }
 		FILENAME == ARGV[2] { hookable[$1]; next }
+		/irq_work|send_IPI|wait_icr|tick_nohz_tick_stopped/ { next }
 		$2 <= 100 && $1 in hookable && $1 !~ /\./ && names[$1] == 1 && aliases[at[$1]] == 1 {
 			print $1, at[$1]
 		}' "$work/kallsyms" "$tracefs/available_filter_functions" "$tmp/out" | sort |
