@@ -18,13 +18,12 @@ kernel_dir() {
 	printf '%s/kernels/%s\n' "$cache" "$1"
 }
 
-# kernel_flavour NAME: the tail of the Debian meta-packages that track that kernel.
-kernel_flavour() {
+# release_pattern NAME: matches Debian's releases of that kernel, such as 6.1.0-9-rt-amd64 or
+# 6.12.9+deb12-amd64.
+release_pattern() {
 	case $1 in
-	6.1) echo amd64 ;;
-	6.1-rt) echo rt-amd64 ;;
-	6.12) echo 6.12-amd64 ;;
-	6.12-rt) echo 6.12-rt-amd64 ;;
+	6.1 | 6.12) printf '%s\.[-+0-9deb]+-amd64\n' "${1/./\\.}" ;;
+	6.1-rt | 6.12-rt) release_pattern "${1%-rt}" | sed 's/-amd64$/-rt&/' ;;
 	*) return 1 ;;
 	esac
 }
