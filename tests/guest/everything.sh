@@ -3,11 +3,10 @@
 # shellcheck disable=SC2016 # the dollar signs and backquotes are D's
 . tests/lib/harness.sh
 . tests/lib/tracing.sh
-
-second_cpu=/sys/devices/system/cpu/cpu1/online
+. tests/lib/hotplug.sh
 
 teardown() {
-	echo 1 >"$second_cpu"
+	plug_second_cpu
 }
 
 # So many entries all go by int3, but for those that only ftrace can serve.
@@ -19,9 +18,9 @@ test_everything_under_load() {
 	fx chain 10
 	fx hardirq
 	fx nmi
-	echo 0 >"$second_cpu"
+	unplug_second_cpu
 	fx chain 10
-	echo 1 >"$second_cpu"
+	plug_second_cpu
 	taskset -c 1 sh -c 'echo chain 10 >/proc/fixture'
 	stop_tracer all
 	# Only an interrupt that lands inside another firing can be skipped, and it is counted.

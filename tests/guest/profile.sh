@@ -3,11 +3,10 @@
 # shellcheck disable=SC2016 # $target is D's
 # shellcheck source=tests/lib/harness.sh
 . tests/lib/harness.sh
-
-online=/sys/devices/system/cpu/cpu1/online
+. tests/lib/hotplug.sh
 
 teardown() {
-	echo 1 >"$online"
+	plug_second_cpu
 }
 
 # A loaded host makes timers late, and never early; only the emulator's stalls need the slack.
@@ -54,15 +53,15 @@ test_timers_survive_hotplug() {
 	taskset -c 1 fbtrace -qn 'profile-50 { printf("profile %d\n", cpu); } tick-50 { printf("tick %d\n", cpu); }
 		syscall::getpgid:entry /(int)arg0 == -1/ { printf("mark\n"); }' >"$tmp/log" &
 	wait_for grep -qx 'profile 1' "$tmp/log"
-	echo 0 >"$online"
+	unplug_second_cpu
 	cause numbered 121
 	wait_for seen_after mark 'tick 0'
 	wait_for seen_after mark 'profile 0'
 	! seen_after mark 'profile 1' || fail "profile fired on a CPU that is offline"
-	echo 1 >"$online"
+	plug_second_cpu
 	wait_for seen_after mark 'profile 1'
 	# The session ends with a CPU missing.
-	echo 0 >"$online"
+	unplug_second_cpu
 	kill -INT $!
 	wait $!
 }
