@@ -211,7 +211,8 @@ static void plant(struct batch *batch)
 
 	patch_sync();
 	for (struct site *site = batch->fresh; site; site = site->next_pending) {
-		site->armed = site->wanted && site->type != SITE_FTRACE;
+		if (site->type != SITE_FTRACE)
+			site->armed = site->wanted;
 		if (site->armed && site->type == SITE_INT3)
 			patch_write(site->addr, &int3, 1);
 	}
@@ -290,9 +291,12 @@ int arm_groups(struct session *session, const struct arm_request *request)
 
 	patch_lock();
 	prepare_groups(&batch, request);
+	/* ftrace visits every function that it knows, and under the int3s would trap for each. */
+	patch_pause();
+	ftrace_add_sites(batch.fresh);
+	patch_resume();
 	plant(&batch);
 	patch_unlock();
-	ftrace_add_sites(batch.fresh);
 	link_hooks(&batch, request);
 	free_unarmed(batch.fresh);
 	return 0;

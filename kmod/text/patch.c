@@ -28,14 +28,19 @@ static bool kprobes_present;
 	for (bucket = 0; bucket < KPROBE_BUCKETS; bucket++) \
 		hlist_for_each_entry(kprobe, &kernel_symbols.kprobe_table[bucket], hlist)
 
+void patch_resume(void)
+{
+	cpus_read_lock();
+	mutex_lock(kernel_symbols.text_mutex);
+}
+
 void patch_lock(void)
 {
 	struct kprobe *kprobe;
 	int bucket;
 
 	mutex_lock(kernel_symbols.kprobe_mutex);
-	cpus_read_lock();
-	mutex_lock(kernel_symbols.text_mutex);
+	patch_resume();
 	kprobes_present = false;
 	for_each_kprobe(kprobe, bucket) kprobes_present |= !kprobe_ftrace(kprobe);
 }
@@ -47,7 +52,7 @@ static void window_close(void)
 	window.alias = NULL;
 }
 
-void patch_unlock(void)
+void patch_pause(void)
 {
 	window_close();
 	/* No writable alias of text may linger in a TLB. */
@@ -56,6 +61,11 @@ void patch_unlock(void)
 	window.used = false;
 	mutex_unlock(kernel_symbols.text_mutex);
 	cpus_read_unlock();
+}
+
+void patch_unlock(void)
+{
+	patch_pause();
 	mutex_unlock(kernel_symbols.kprobe_mutex);
 }
 

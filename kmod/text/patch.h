@@ -11,6 +11,10 @@ void patch_unlock(void);
 
 /* The rest need patch_lock(). */
 
+/* Between these ftrace may be called. Kprobes stay locked out, so what was vetted still holds. */
+void patch_pause(void);
+void patch_resume(void);
+
 /* Memory as it would be without our int3s and without kprobes. */
 bool patch_read(void *buf, unsigned long addr, size_t size);
 /* The instruction at @addr, under our int3 if there is one. @bytes takes DECODE_MAX_LENGTH. */
