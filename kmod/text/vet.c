@@ -95,6 +95,15 @@ static bool module_forbids(const struct module *module, unsigned long addr)
  * The kernel keeps tracers out of code that runs in odd states of the CPU, but also out of whole
  * libraries. What tells the two apart is an instruction that sets up such a state.
  */
+/* A symbol's size runs up to the next symbol, and the linker can leave a megabyte of int3 there. */
+static unsigned long without_padding(unsigned long start, unsigned long size)
+{
+	while (size > PAGE_SIZE &&
+	       !memchr_inv((u8 *)start + size - PAGE_SIZE, INT3_INSN_OPCODE, PAGE_SIZE))
+		size -= PAGE_SIZE;
+	return size;
+}
+
 static bool has_system_insn(unsigned long start, unsigned long size)
 {
 	u8 bytes[DECODE_MAX_LENGTH];
@@ -125,7 +134,8 @@ static enum fbt_refusal judge(const struct vetted *function, const struct symbol
 		    str_has_prefix(symbol->name, stub_prefixes[i]))
 			return FBT_REFUSED_STUB;
 	}
-	if (!function->ftrace_site && has_system_insn(symbol->start, symbol->size))
+	if (!function->ftrace_site &&
+	    has_system_insn(symbol->start, without_padding(symbol->start, symbol->size)))
 		return FBT_REFUSED_FRAGILE;
 	return FBT_ACCEPTED;
 }
