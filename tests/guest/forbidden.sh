@@ -1,0 +1,67 @@
+#!/usr/bin/env bash
+# What the module leaves out of `fbt:::`, against the kernel's own lists and an independent call graph.
+. tests/lib/harness.sh
+. tests/lib/tracing.sh
+
+# The names that `fbt:::` matches in vmlinux and in fbtrace.ko. A name that several functions share
+# says nothing about any one of them.
+list_probeable() {
+	fbtrace -ln 'fbt:::' | awk '$3 == "vmlinux" || $3 == "fbtrace" { print $4 }' >"$tmp/listed"
+	awk 'NR == FNR { if ($2 ~ /[tTwW]/) names[$3]++; next } names[$1] == 1 && !seen[$1]++' \
+		"$tmp/kallsyms" "$tmp/listed" >"$tmp/probeable"
+	expect_true "$(wc -l <"$tmp/probeable") > 10000"
+}
+
+# expect_none_probeable: of the functions that standard input names.
+expect_none_probeable() {
+	cat >"$tmp/forbidden"
+	[ -s "$tmp/forbidden" ] || fail 'nothing to check'
+	expect_equal "$(awk 'NR == FNR { probeable[$1]; next } $1 in probeable' "$tmp/probeable" "$tmp/forbidden")" ''
+}
+
+section_functions() {
+	awk -v from="x$(address_of "__$1_start")" -v to="x$(address_of "__$1_end")" \
+		'"x" $1 >= from && "x" $1 < to { print $3 }' "$tmp/kallsyms"
+}
+
+test_what_must_not_be_probed_is_left_out() {
+	# The vector's code can call these, but does not for an int3 of ours: traps from user mode,
+	# debug traps, traps that nobody claims, reports of corruption, and what waits for interrupts to be on.
+	local unused='irqentry_enter_from_user_mode irqentry_exit_to_user_mode do_int3_user do_trap die
+		__stack_chk_fail __warn_printk _printk panic __fortify_panic kasan_report
+		preempt_schedule preempt_schedule_notrace rcu_read_unlock_special perf_bp_event'
+	# With the kernel's checkers: their reports, and what lockdep and RCU skip in an NMI, as an int3 is.
+	unused+=" $(grep -o '__asan_report_.*' /proc/kallsyms || true) dump_stack ___ratelimit debug_locks_off
+		lockdep_rcu_suspicious print_unlock_imbalance_bug print_usage_bug.part.0 __lock_acquire
+		nbcon_cpu_emergency_enter register_lock_class mark_held_locks raise_softirq_irqoff rcu_preempt_deferred_qs_irqrestore"
+	# The handler calls these only with its guard up, where a firing is skipped and counted.
+	local guarded='local_clock sched_clock_cpu irq_work_queue irq_work_queue_on
+		__unwind_start unwind_next_frame unwind_get_return_address'
+
+	cat /proc/kallsyms >"$tmp/kallsyms"
+	list_probeable
+	awk '{ print $2 }' /sys/kernel/debug/kprobes/blacklist | expect_none_probeable
+	section_functions entry_text | expect_none_probeable
+	section_functions noinstr_text | expect_none_probeable
+	awk '$4 == "[fbtrace]" { print $3 }' "$tmp/kallsyms" | expect_none_probeable
+
+	xargs -n 1 <<<"$unused $guarded" >"$tmp/excused"
+	cat "$tmp/excused" "$tmp/probeable" >"$tmp/leaves"
+	# From the int3 vector, and from what a CPU that comes online runs before it has that vector.
+	trap-graph "$tmp/kallsyms" "$(address_of die_chain)" "$tmp/leaves" \
+		asm_exc_int3 cr4_init cpu_init_exception_handling >"$tmp/graph"
+	expect_match "$(<"$tmp/graph")" '^notify_die '
+	expect_match "$(<"$tmp/graph")" '^vm_[a-z_]* fbtrace '
+	awk 'NR == FNR { excused[$1]; next } !($1 in excused)' "$tmp/excused" "$tmp/graph" | expect_none_probeable
+}
+
+# One call too many, into a lock that can sleep, takes the derivation through the scheduler and on
+# into much of the kernel.
+test_everyday_functions_are_not_left_out() {
+	local name
+	for name in schedule try_to_wake_up call_rcu kfree kobject_put do_filp_open __dev_queue_xmit; do
+		expect_match "$(fbtrace -ln "fbt::$name:entry" 2>&1)" " $name entry\$"
+	done
+}
+
+run_tests_with_fixture "$@"
