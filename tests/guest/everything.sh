@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Every entry and return in the kernel and its modules, with stacks, under every kind of load.
 # By the host's clock, an emulated timer tick with all its traps can outlast its period.
-# guest: paced
+# guest: slow clock
 # shellcheck disable=SC2016 # the dollar signs and backquotes are D's
 . tests/lib/harness.sh
 . tests/lib/tracing.sh
