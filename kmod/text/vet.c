@@ -91,10 +91,6 @@ static bool module_forbids(const struct module *module, unsigned long addr)
 	return false;
 }
 
-/*
- * The kernel keeps tracers out of code that runs in odd states of the CPU, but also out of whole
- * libraries. What tells the two apart is an instruction that sets up such a state.
- */
 /* A symbol's size runs up to the next symbol, and the linker can leave a megabyte of int3 there. */
 static unsigned long without_padding(unsigned long start, unsigned long size)
 {
@@ -104,6 +100,10 @@ static unsigned long without_padding(unsigned long start, unsigned long size)
 	return size;
 }
 
+/*
+ * The kernel keeps tracers out of code that runs in odd states of the CPU, but also out of whole
+ * libraries. What tells the two apart is an instruction that sets up such a state.
+ */
 static bool has_system_insn(unsigned long start, unsigned long size)
 {
 	u8 bytes[DECODE_MAX_LENGTH];
