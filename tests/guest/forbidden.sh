@@ -33,7 +33,8 @@ test_what_must_not_be_probed_is_left_out() {
 	# With the kernel's checkers: their reports, and what lockdep and RCU skip in an NMI, as an int3 is.
 	unused+=" $(grep -o '__asan_report_.*' /proc/kallsyms || true) dump_stack ___ratelimit debug_locks_off
 		lockdep_rcu_suspicious print_unlock_imbalance_bug print_usage_bug.part.0 __lock_acquire
-		nbcon_cpu_emergency_enter register_lock_class mark_held_locks raise_softirq_irqoff rcu_preempt_deferred_qs_irqrestore"
+		nbcon_cpu_emergency_enter nbcon_cpu_emergency_exit register_lock_class mark_held_locks
+		raise_softirq_irqoff rcu_preempt_deferred_qs_irqrestore"
 	# The handler calls these only with its guard up, where a firing is skipped and counted.
 	local guarded='local_clock sched_clock_cpu irq_work_queue irq_work_queue_on
 		__unwind_start unwind_next_frame unwind_get_return_address'

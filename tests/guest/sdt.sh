@@ -27,7 +27,8 @@ test_typed_arguments_and_stack() {
 		}'
 	expect_status 0
 	expect_equal "$(head -n 2 <<<"$out")" $'splice -11 0\nsignal 10 1 cause'
-	expect_match "$(grep -m 1 '`' <<<"$out")" 'vmlinux`__send_signal_locked\+'
+	# The compiler may leave the tracepoint's inline function as a function of its own.
+	expect_match "$(grep '`' <<<"$out" | sed '1{/`trace_signal_generate+/d}' | sed -n 1p)" 'vmlinux`__send_signal_locked\+'
 	expect_match "$out" 'vmlinux`entry_SYSCALL_64_after_hwframe'
 }
 
