@@ -226,7 +226,7 @@ static bool find_pt_regs(struct walk *walk, const struct fbu_step *step, uint64_
 
 static bool is_realigned(const struct frame_rule *rule)
 {
-	return rule->base.load && rule->base.anchor == FBU_BP;
+	return rule->kind == FRAME_CALLED && rule->base.load;
 }
 
 static bool step_by_method(struct walk *walk, struct rule *rule)

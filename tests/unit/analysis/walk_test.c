@@ -18,6 +18,16 @@ TOY_KERNEL("func leaf; fentry; push %rbp; xor %ebp, %ebp; call .Lsnap; pop %rbp;
 	   "	mov %rsp, %rbp; push %r10; mov $16, %eax; sub %rax, %rsp; call .Lvariable\n"
 	   "	mov -8(%rbp), %r10; leave; lea -8(%r10), %rsp; ret\n"
 
+	   /* With frame pointers. The saved sp is found from sp in the one, from bp in the other. */
+	   "func aligned; fentry; lea 8(%rsp), %r10; and $-16, %rsp; push -8(%r10); push %rbp\n"
+	   "	mov %rsp, %rbp; push %r10; push %rbx; call .Lsnap\n"
+	   "	pop %rbx; pop %r10; pop %rbp; lea -8(%r10), %rsp; ret\n"
+	   "func aligned_variable; fentry; lea 8(%rsp), %r10; and $-64, %rsp; push -8(%r10)\n"
+	   "	push %rbp; mov %rsp, %rbp; push %r10; mov $16, %eax; sub %rax, %rsp\n"
+	   "	call .Laligned; mov -8(%rbp), %r10; leave; lea -8(%r10), %rsp; ret\n"
+	   "func framed; fentry; push %rbp; mov %rsp, %rbp; call .Laligned_variable; pop %rbp; ret\n"
+	   "func starts_chain; fentry; xor %ebp, %ebp; call .Lframed; ret\n"
+
 	   "func cold; fentry; push %rbx; jmp .Lcold.cold; 1: pop %rbx; ret\n"
 	   "func cold.cold; call .Lsnap; jmp 1b\n"
 
@@ -66,6 +76,19 @@ static void set_return_address(struct toy *toy, size_t frame, uint64_t value)
 static void fixed_variable_and_realigned_frames(void **state)
 {
 	expect("realigned", "leaf() plain() variable() realigned()");
+}
+
+static void realigned_frames_among_frame_pointers(void **state)
+{
+	struct toy *toy = *state;
+	struct fbu_walker *usual = toy->walker;
+	const char *trace;
+
+	assert_int_equal(fbu_walker_open(toy->image, FBU_METHOD_FP, &toy->walker, NULL), 0);
+	trace = toy_trace(toy, "starts_chain");
+	fbu_walker_close(toy->walker);
+	toy->walker = usual;
+	assert_string_equal(trace, "aligned() aligned_variable() framed() starts_chain()");
 }
 
 static void a_cold_part_has_its_functions_frame(void **state)
@@ -224,6 +247,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(fixed_variable_and_realigned_frames),
+		cmocka_unit_test(realigned_frames_among_frame_pointers),
 		cmocka_unit_test(a_cold_part_has_its_functions_frame),
 		cmocka_unit_test(a_call_that_does_not_return_is_found_by_its_depth),
 		cmocka_unit_test(onto_another_stack),
