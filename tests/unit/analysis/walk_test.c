@@ -18,14 +18,15 @@ TOY_KERNEL("func leaf; fentry; push %rbp; xor %ebp, %ebp; call .Lsnap; pop %rbp;
 	   "	mov %rsp, %rbp; push %r10; mov $16, %eax; sub %rax, %rsp; call .Lvariable\n"
 	   "	mov -8(%rbp), %r10; leave; lea -8(%r10), %rsp; ret\n"
 
-	   /* With frame pointers. The saved sp is found from sp in the one, from bp in the other. */
+	   /* With frame pointers. The saved sp is found from sp in one, from bp in the other. */
 	   "func aligned; fentry; lea 8(%rsp), %r10; and $-16, %rsp; push -8(%r10); push %rbp\n"
 	   "	mov %rsp, %rbp; push %r10; push %rbx; call .Lsnap\n"
 	   "	pop %rbx; pop %r10; pop %rbp; lea -8(%r10), %rsp; ret\n"
 	   "func aligned_variable; fentry; lea 8(%rsp), %r10; and $-64, %rsp; push -8(%r10)\n"
 	   "	push %rbp; mov %rsp, %rbp; push %r10; mov $16, %eax; sub %rax, %rsp\n"
 	   "	call .Laligned; mov -8(%rbp), %r10; leave; lea -8(%r10), %rsp; ret\n"
-	   "func framed; fentry; push %rbp; mov %rsp, %rbp; call .Laligned_variable; pop %rbp; ret\n"
+	   "func framed; fentry; push %rbp; mov %rsp, %rbp; call .Laligned_variable\n"
+	   "	pop %rbp; ret\n"
 	   "func starts_chain; fentry; xor %ebp, %ebp; call .Lframed; ret\n"
 
 	   "func cold; fentry; push %rbx; jmp .Lcold.cold; 1: pop %rbx; ret\n"
