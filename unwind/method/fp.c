@@ -95,6 +95,7 @@ enum fbu_outcome fbu_fp_step(struct fbu_image *image, const struct fbu_snapshot 
 		move->step.offset = word;
 		break;
 	case FRAMING_PUSHED:
+	case FRAMING_FLAGS:
 		move->step.offset = 2 * word;
 		break;
 	default:

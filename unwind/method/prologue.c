@@ -80,6 +80,14 @@ static bool writes(const struct decoded *at, ZydisRegister reg)
 	return false;
 }
 
+/* Whether it pops a whole word, into anything but sp or bp. */
+static bool pops_word(const struct flow *flow, const struct decoded *at)
+{
+	return at->insn.mnemonic == ZYDIS_MNEMONIC_POP &&
+	       at->insn.operand_width == at->insn.stack_width &&
+	       !is_register(&at->operands[0], flow->sp) && !writes(at, flow->bp);
+}
+
 static enum framing after(const struct flow *flow, const struct decoded *at, enum framing before)
 {
 	ZydisMnemonic mnemonic = at->insn.mnemonic;
@@ -94,6 +102,12 @@ static enum framing after(const struct flow *flow, const struct decoded *at, enu
 		return FRAMING_SET;
 	if (before == FRAMING_SET &&
 	    (mnemonic == ZYDIS_MNEMONIC_LEAVE || (mnemonic == ZYDIS_MNEMONIC_POP && on_bp)))
+		return FRAMING_BARE;
+	/* The flags are read by way of the stack, sometimes before the prologue. */
+	if (before == FRAMING_BARE &&
+	    (mnemonic == ZYDIS_MNEMONIC_PUSHFQ || mnemonic == ZYDIS_MNEMONIC_PUSHFD))
+		return FRAMING_FLAGS;
+	if (before == FRAMING_FLAGS && pops_word(flow, at))
 		return FRAMING_BARE;
 	if (writes(at, flow->bp) || (before != FRAMING_SET && writes(at, flow->sp)))
 		return FRAMING_UNSURE;

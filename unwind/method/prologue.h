@@ -11,7 +11,8 @@ enum framing {
 	FRAMING_UNSURE,
 	FRAMING_SET, /* bp points at the caller's bp, below the return address */
 	FRAMING_BARE, /* bp is the caller's, and sp points at the return address */
-	FRAMING_PUSHED, /* as BARE, with one word pushed */
+	FRAMING_PUSHED, /* as BARE, with bp pushed */
+	FRAMING_FLAGS, /* as BARE, with the flags pushed */
 };
 
 /* With @exact, before the instruction at @pc; else during the call that returns to @pc. */

@@ -28,6 +28,9 @@ TOY_KERNEL("func leaf; fentry; push %rbp; xor %ebp, %ebp; call .Lsnap; pop %rbp;
 	   "func framed; fentry; push %rbp; mov %rsp, %rbp; call .Laligned_variable\n"
 	   "	pop %rbp; ret\n"
 	   "func starts_chain; fentry; xor %ebp, %ebp; call .Lframed; ret\n"
+	   "func reads_flags; fentry; pushf; pop %rax; push %rbp; mov %rsp, %rbp; call .Lframed\n"
+	   "	pop %rbp; ret\n"
+	   "func starts_flags; fentry; xor %ebp, %ebp; call .Lreads_flags; ret\n"
 
 	   "func cold; fentry; push %rbx; jmp .Lcold.cold; 1: pop %rbx; ret\n"
 	   "func cold.cold; call .Lsnap; jmp 1b\n"
@@ -79,17 +82,28 @@ static void fixed_variable_and_realigned_frames(void **state)
 	expect("realigned", "leaf() plain() variable() realigned()");
 }
 
-static void realigned_frames_among_frame_pointers(void **state)
+static const char *trace_by_frame_pointers(struct toy *toy, const char *function)
 {
-	struct toy *toy = *state;
 	struct fbu_walker *usual = toy->walker;
 	const char *trace;
 
 	assert_int_equal(fbu_walker_open(toy->image, FBU_METHOD_FP, &toy->walker, NULL), 0);
-	trace = toy_trace(toy, "starts_chain");
+	trace = toy_trace(toy, function);
 	fbu_walker_close(toy->walker);
 	toy->walker = usual;
-	assert_string_equal(trace, "aligned() aligned_variable() framed() starts_chain()");
+	return trace;
+}
+
+static void realigned_frames_among_frame_pointers(void **state)
+{
+	assert_string_equal(trace_by_frame_pointers(*state, "starts_chain"),
+			    "aligned() aligned_variable() framed() starts_chain()");
+}
+
+static void a_frame_pointer_set_after_the_flags_are_read(void **state)
+{
+	assert_string_equal(trace_by_frame_pointers(*state, "starts_flags"),
+			    "aligned() aligned_variable() framed() reads_flags() starts_flags()");
 }
 
 static void a_cold_part_has_its_functions_frame(void **state)
@@ -249,6 +263,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(fixed_variable_and_realigned_frames),
 		cmocka_unit_test(realigned_frames_among_frame_pointers),
+		cmocka_unit_test(a_frame_pointer_set_after_the_flags_are_read),
 		cmocka_unit_test(a_cold_part_has_its_functions_frame),
 		cmocka_unit_test(a_call_that_does_not_return_is_found_by_its_depth),
 		cmocka_unit_test(onto_another_stack),
