@@ -4,10 +4,10 @@
 #include "kmod/events/events.h"
 #include "kmod/irq_stacks.h"
 #include "kmod/modules.h"
+#include "kmod/power.h"
 #include "kmod/text/arm.h"
 #include "kmod/text/forbidden.h"
 #include "kmod/text/symbols.h"
-#include "kmod/watchdog.h"
 
 #include <linux/module.h>
 
@@ -21,7 +21,7 @@ static const struct {
 	{ forbidden_init, forbidden_exit },
 	{ irq_stacks_init, irq_stacks_exit },
 	{ events_init, events_exit },
-	{ watchdog_init, watchdog_exit },
+	{ power_init, power_exit },
 	{ device_init, device_exit },
 };
 

@@ -5,12 +5,8 @@
  */
 #include "kmod/watchdog.h"
 
-#include "kmod/text/arm.h"
-
 #include <linux/module.h>
-#include <linux/reboot.h>
 #include <linux/sched/task.h>
-#include <linux/suspend.h>
 
 #define PERIOD (HZ / 10)
 
@@ -104,58 +100,4 @@ void watchdog_check(struct session *session, struct session_cpu *cpu)
 	if ((cpu->hogged_since && overdue(now, cpu->hogged_since, limit)) ||
 	    overdue(now, READ_ONCE(session->watchdog_ran), limit))
 		session_abort(session, FBT_ABORT_STARVATION);
-}
-
-/* Waking and kexec run kernel code with no IDT, so no int3 may be left for them. */
-static int stop_everything(void)
-{
-	struct session *session;
-
-	mutex_lock(&control_lock);
-	list_for_each_entry(session, &sessions, link) {
-		if (session->state == SESSION_LOADED || session->state == SESSION_STARTED) {
-			session_abort(session, FBT_ABORT_SUSPEND);
-			session_stop(session);
-		}
-	}
-	arm_refuse_all(true);
-	mutex_unlock(&control_lock);
-	return NOTIFY_OK;
-}
-
-static int on_power_change(struct notifier_block *block, unsigned long action, void *unused)
-{
-	if (action == PM_SUSPEND_PREPARE || action == PM_HIBERNATION_PREPARE ||
-	    action == PM_RESTORE_PREPARE)
-		return stop_everything();
-	mutex_lock(&control_lock);
-	arm_refuse_all(false);
-	mutex_unlock(&control_lock);
-	return NOTIFY_OK;
-}
-
-static int on_reboot(struct notifier_block *block, unsigned long action, void *unused)
-{
-	return stop_everything();
-}
-
-static struct notifier_block power_notifier = { .notifier_call = on_power_change };
-static struct notifier_block reboot_notifier = { .notifier_call = on_reboot };
-
-int watchdog_init(void)
-{
-	int ret = register_pm_notifier(&power_notifier);
-
-	if (ret)
-		return ret;
-	ret = register_reboot_notifier(&reboot_notifier);
-	if (ret)
-		unregister_pm_notifier(&power_notifier);
-	return ret;
-}
-
-void watchdog_exit(void)
-{
-	unregister_reboot_notifier(&reboot_notifier);
-	unregister_pm_notifier(&power_notifier);
 }

@@ -5,9 +5,6 @@
 
 #include "kmod/session.h"
 
-int watchdog_init(void);
-void watchdog_exit(void);
-
 void watchdog_prepare(struct session *session);
 void watchdog_start(struct session *session);
 /* Not under control_lock. */

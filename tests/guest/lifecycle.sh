@@ -10,6 +10,7 @@ teardown() {
 	[ ! -e "$tmp/preempt" ] || cat "$tmp/preempt" >"$preempt"
 	echo 0 >"$tracefs/events/enable"
 	: >"$tracefs/trace"
+	[ ! -d /sys/module/veto ] || rmmod veto
 	[ -d /sys/module/fbtrace ] || insmod "$VM_MODULE_DIR/fbtrace.ko"
 }
 
@@ -127,17 +128,29 @@ test_nothing_leaks() {
 
 # A machine wakes with no handler for int3. The kernel's test mode stops short of sleeping.
 test_suspend_ends_sessions() {
-	[ -e /sys/power/pm_test ] || skip 'this kernel cannot rehearse a suspend'
+	local name
 	kernel_text >"$tmp/text"
+	insmod "$fixtures/veto.ko"
 	start_tracer one -x probes=int3 -n 'fx_leaf:entry { @ = count(); }'
-	echo 0 >/sys/module/suspend/parameters/pm_test_delay
-	echo freezer >/sys/power/pm_test
-	echo freeze >/sys/power/state
-	echo none >/sys/power/pm_test
-	collect_tracer one
-	expect_status 1
-	expect_match "$err" 'suspend'
+	start_tracer two -x probes=auto -n 'fx_inner:entry { @ = count(); }'
+	echo freeze 2>/dev/null >/sys/power/state || true
+	expect_equal "$(</sys/module/veto/parameters/vetoes)" 1
+	rmmod veto
+	for name in one two; do
+		collect_tracer "$name"
+		expect_status 1
+		expect_match "$err" 'suspend'
+	done
 	expect_text "$tmp/text"
+
+	trace 'fx chain 3' -x probes=int3 -n 'fx_inner:entry { @ = count(); } END { printa("%@d", @); }'
+	expect_equal "$out" 3
+
+	# This tracer hears of a suspend too. A kernel with lockdep checks its locks against ours.
+	echo fx_inner >"$tracefs/set_ftrace_filter"
+	echo function_graph >"$tracefs/current_tracer"
+	echo nop >"$tracefs/current_tracer"
+	: >"$tracefs/set_ftrace_filter"
 }
 
 # Each session sees exactly the calls made while it was live, whoever else comes and goes.
