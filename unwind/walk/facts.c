@@ -82,6 +82,8 @@ static struct facts *facts_of_analysis(struct fbu_walker *walker, const struct r
 	facts = make_facts(holdings, count);
 	if (in_call)
 		note_call(&replay, facts);
+	if (in_call && fbu_syscall_is_switch(rule->function))
+		fbu_syscall_switch_outgoing(&facts->outgoing);
 	return facts;
 }
 

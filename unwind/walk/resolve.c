@@ -171,6 +171,7 @@ static struct function *find_called(struct resolver *resolver, size_t index)
 	struct functions *functions = &resolver->walker->functions;
 	struct place number = { ANCHOR_CFA, true, SYSCALL_NUMBER_OFFSET };
 	struct scope *scope = &resolver->scopes[index];
+	struct function *running = scope[-1].rule->function;
 	uint64_t value;
 
 	if (!scope->facts->dispatches)
@@ -178,8 +179,11 @@ static struct function *find_called(struct resolver *resolver, size_t index)
 			       resolver->abi->word, &value) ?
 			       fbu_function_at(functions, value) :
 			       NULL;
-	if (index + 1 == resolver->count || scope[1].rule->analysed.kind != FRAME_REGS ||
-	    !observe(resolver, contents_of(resolver, index, number), sizeof(uint32_t), &value))
+	if (index + 1 == resolver->count || scope[1].rule->analysed.kind != FRAME_REGS)
+		return NULL;
+	if (running && fbu_syscall_is_switch(running))
+		return running;
+	if (!observe(resolver, contents_of(resolver, index, number), sizeof(uint32_t), &value))
 		return NULL;
 	return fbu_syscall_wrapper(functions, value);
 }

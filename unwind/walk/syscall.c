@@ -3,7 +3,7 @@
  * The outermost call of a system call. do_syscall_64() reaches a wrapper through a switch of
  * hundreds of tail calls, and the wrapper loads its arguments from memory, so no call site says
  * what they were. But that memory is the pt_regs right above do_syscall_64()'s frame, with the
- * call's number in it.
+ * call's number in it. With frame pointers the switch makes calls, and has a frame of its own.
  */
 #include "unwind/walk/walker.h"
 
@@ -12,6 +12,7 @@
 #include <string.h>
 
 #define WORD 8
+#define SWITCH "x64_sys_call"
 
 bool fbu_syscall_dispatches(const struct replay *replay)
 {
@@ -26,7 +27,12 @@ bool fbu_syscall_dispatches(const struct replay *replay)
 	if (!node->target)
 		return node->target_reg >= 0;
 	return fbu_image_symbol_at(graph->image, node->target, &callee) &&
-	       !strcmp(callee.name, "x64_sys_call");
+	       !strcmp(callee.name, SWITCH);
+}
+
+bool fbu_syscall_is_switch(const struct function *function)
+{
+	return !strcmp(function->symbol.name, SWITCH);
 }
 
 void fbu_syscall_holdings(struct holding holdings[SYSCALL_ARGS])
@@ -38,11 +44,22 @@ void fbu_syscall_holdings(struct holding holdings[SYSCALL_ARGS])
 		};
 }
 
+static void hand_on_registers(struct arg_words *outgoing)
+{
+	for (unsigned int i = 0; i < SYSCALL_ARGS; i++)
+		outgoing->values[PASSED_WORDS + i] = value_of(SYMBOL_SYSCALL_ARG(i), 0, WORD);
+}
+
 void fbu_syscall_outgoing(struct arg_words *outgoing)
 {
 	*outgoing = (struct arg_words){ .values[0] = value_of(SYMBOL_ENTRY_SP, WORD, WORD) };
-	for (unsigned int i = 0; i < SYSCALL_ARGS; i++)
-		outgoing->values[PASSED_WORDS + i] = value_of(SYMBOL_SYSCALL_ARG(i), 0, WORD);
+	hand_on_registers(outgoing);
+}
+
+void fbu_syscall_switch_outgoing(struct arg_words *outgoing)
+{
+	if (value_is(outgoing->values[0], SYMBOL_REG(FBU_DI), 0, WORD))
+		hand_on_registers(outgoing);
 }
 
 struct function *fbu_syscall_wrapper(struct functions *functions, uint64_t number)

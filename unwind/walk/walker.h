@@ -126,6 +126,10 @@ bool fbu_syscall_dispatches(const struct replay *replay);
 /* Where such a frame has what the wrapper is given, and what that is. */
 void fbu_syscall_holdings(struct holding holdings[SYSCALL_ARGS]);
 void fbu_syscall_outgoing(struct arg_words *outgoing);
+/* Whether it is the function that chooses the wrapper. */
+bool fbu_syscall_is_switch(const struct function *function);
+/* Adds the saved registers to what a call from that function hands over, if it passes them on. */
+void fbu_syscall_switch_outgoing(struct arg_words *outgoing);
 /* Where the call's number is, from the CFA. */
 #define SYSCALL_NUMBER_OFFSET 120
 struct function *fbu_syscall_wrapper(struct functions *functions, uint64_t number);
