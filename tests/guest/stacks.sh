@@ -8,6 +8,11 @@
 second_method=orc
 [ "$VM_KERNEL" != 6.12-debug ] || second_method=fp
 
+teardown() {
+	echo nop >"$tracefs/current_tracer"
+	: >"$tracefs/set_ftrace_filter"
+}
+
 # Turns stacks, each followed by a line that starts with "=", into lines of the functions outside
 # vmlinux and the last frame.
 outline() {
@@ -55,6 +60,22 @@ test_stacks_go_through_interrupts() {
 			"^$chain fx_in_hardirq fx_stopped fx_enable_interrupts fx_send_hardirq fx_request .*$below$"
 		expect_match "$(<"$tmp/outline")" "^$chain fx_in_nmi .*fx_send_nmi fx_request .*$below$"
 		expect_equal "$(grep -cE '(entry_SYSCALL_64|ret_from_fork)$' "$tmp/outline")" 20
+	done
+}
+
+# Alone on a function, a tracer has a copy of ftrace's trampoline; two share the original.
+test_stacks_go_through_ftraces_trampolines() {
+	local tracer
+	echo fx_inner >"$tracefs/set_ftrace_filter"
+	for tracer in nop function; do
+		echo "$tracer" >"$tracefs/current_tracer"
+		trace 'fx chain 100000' -b 16m -x stackframes=100 -n 'fx_inner:entry { calls++; }
+			profile-997 /arg0 && pid == $target/ { stack(); printf("=\n"); }'
+		expect_equal "$err" ''
+		out=$(awk '{ stack = stack $0 "\n" } /`ftrace_(trampoline|regs_call)/ { wanted = 1 }
+			$0 == "=" { if (wanted) printf "%s", stack; stack = ""; wanted = 0 }' <<<"$out")
+		expect_equal "$(outline | sort -u)" \
+			'fx_inner fx_middle fx_outer fx_chain fixture_repeat fixture_write entry_SYSCALL_64'
 	done
 }
 

@@ -3,6 +3,7 @@
 #include "unwind/image/tables.h"
 #include "unwind/method/prologue.h"
 #include "unwind/method/shared.h"
+#include "unwind/method/trampoline.h"
 
 /* The kernel's entry code points bp at its pt_regs, and marks that with the lowest bit. */
 #define MARKS_REGS 1
@@ -15,10 +16,14 @@ static enum framing framing_at(struct fbu_image *image, const struct fbu_cursor 
 								 FBU_MEMO_FRAMING_IN_CALL);
 	void *key = GSIZE_TO_POINTER(cursor->pc);
 	enum framing framing = GPOINTER_TO_UINT(g_hash_table_lookup(memo, key));
+	struct fbu_step step;
 
 	if (framing)
 		return framing;
-	framing = prologue_framing(image, cursor->pc, cursor->exact);
+	if (trampoline_step(image, cursor, &step))
+		framing = FRAMING_FTRACE;
+	else
+		framing = prologue_framing(image, cursor->pc, cursor->exact);
 	if (framing)
 		g_hash_table_insert(memo, key, GUINT_TO_POINTER(framing));
 	return framing;
@@ -91,11 +96,17 @@ enum fbu_outcome fbu_fp_step(struct fbu_image *image, const struct fbu_snapshot 
 		return method_stop(move, "the function keeps no frame pointer");
 	case FRAMING_UNSURE:
 		return method_stop(move, "the frame pointer may not be set at this instruction");
+	case FRAMING_FTRACE:
+		if (!trampoline_step(image, cursor, &move->step))
+			return method_stop(move, "the trampoline has changed");
+		break;
 	case FRAMING_BARE:
+		move->trusts_symbol = true;
 		move->step.offset = word;
 		break;
 	case FRAMING_PUSHED:
 	case FRAMING_FLAGS:
+		move->trusts_symbol = true;
 		move->step.offset = 2 * word;
 		break;
 	default:

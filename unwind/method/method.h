@@ -23,6 +23,7 @@ enum fbu_outcome {
 struct fbu_move {
 	struct fbu_step step; /* what was done, in the form that a probe can repeat */
 	const char *why; /* of FBU_TO_NOWHERE: a static phrase */
+	bool trusts_symbol; /* the step holds only if the code was called at its symbol */
 };
 
 struct fbu_orc;

@@ -13,6 +13,7 @@ enum framing {
 	FRAMING_BARE, /* bp is the caller's, and sp points at the return address */
 	FRAMING_PUSHED, /* as BARE, with bp pushed */
 	FRAMING_FLAGS, /* as BARE, with the flags pushed */
+	FRAMING_FTRACE, /* no prologue tells: see trampoline.h */
 };
 
 /* With @exact, before the instruction at @pc; else during the call that returns to @pc. */

@@ -248,7 +248,7 @@ static bool step_by_method(struct walk *walk, struct rule *rule)
 		return stop(walk, last_resort ? UNDECIDED : move.why);
 	}
 	/* Counting pushes from the symbol is what the analysis has just declined to do. */
-	if (last_resort && move.step.kind == FBU_STEP_CALL && move.step.base == FBU_SP)
+	if (last_resort && move.trusts_symbol)
 		return stop(walk, UNDECIDED);
 
 	if (rule->lasting && !rule->analysed.after_trap)

@@ -32,6 +32,20 @@ TOY_KERNEL("func leaf; fentry; push %rbp; xor %ebp, %ebp; call .Lsnap; pop %rbp;
 	   "	pop %rbp; ret\n"
 	   "func starts_flags; fentry; xor %ebp, %ebp; call .Lreads_flags; ret\n"
 
+	   /* One has lost the bp that it pushed, and the other has its caller's back. */
+	   "func ftrace_regs_caller; pushf; push %rbp; mov %rsp, %rbp; sub $16, %rsp\n"
+	   "	mov 16(%rsp), %rdx; mov %rdx, 8(%rsp); movq $0, 16(%rsp)\n"
+	   "func ftrace_regs_call; call .Lframed; mov 8(%rsp), %rbp; add $24, %rsp; popf; ret\n"
+	   "func ftrace_caller; push %rbp; push 8(%rsp); mov %rsp, %rbp; mov 8(%rsp), %rbp\n"
+	   "	movq $0, 8(%rsp)\n"
+	   "func ftrace_call; call .Lframed; add $16, %rsp; ret\n"
+	   "func traced_with_regs; call .Lftrace_regs_caller; ret\n"
+	   "func traced; call .Lftrace_caller; ret\n"
+	   ".macro calls name\n"
+	   "func calls_\\name; fentry; push %rbp; mov %rsp, %rbp; call .L\\name; pop %rbp; ret\n"
+	   "func starts_\\name; fentry; xor %ebp, %ebp; call .Lcalls_\\name; ret\n"
+	   ".endm; calls traced; calls traced_with_regs\n"
+
 	   "func cold; fentry; push %rbx; jmp .Lcold.cold; 1: pop %rbx; ret\n"
 	   "func cold.cold; call .Lsnap; jmp 1b\n"
 
@@ -104,6 +118,22 @@ static void a_frame_pointer_set_after_the_flags_are_read(void **state)
 {
 	assert_string_equal(trace_by_frame_pointers(*state, "starts_flags"),
 			    "aligned() aligned_variable() framed() reads_flags() starts_flags()");
+}
+
+static void through_ftraces_trampolines_without_orc(void **state)
+{
+	static const char *const cases[][2] = {
+		{ "starts_traced", "aligned() aligned_variable() framed() ftrace_call() traced() "
+				   "calls_traced() starts_traced()" },
+		{ "starts_traced_with_regs",
+		  "aligned() aligned_variable() framed() ftrace_regs_call() traced_with_regs() "
+		  "calls_traced_with_regs() starts_traced_with_regs()" },
+	};
+
+	for (size_t i = 0; i < sizeof(cases) / sizeof(*cases); i++) {
+		assert_string_equal(trace_by_frame_pointers(*state, cases[i][0]), cases[i][1]);
+		expect(cases[i][0], cases[i][1]);
+	}
 }
 
 static void a_cold_part_has_its_functions_frame(void **state)
@@ -264,6 +294,7 @@ int main(void)
 		cmocka_unit_test(fixed_variable_and_realigned_frames),
 		cmocka_unit_test(realigned_frames_among_frame_pointers),
 		cmocka_unit_test(a_frame_pointer_set_after_the_flags_are_read),
+		cmocka_unit_test(through_ftraces_trampolines_without_orc),
 		cmocka_unit_test(a_cold_part_has_its_functions_frame),
 		cmocka_unit_test(a_call_that_does_not_return_is_found_by_its_depth),
 		cmocka_unit_test(onto_another_stack),
