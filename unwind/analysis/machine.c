@@ -8,6 +8,7 @@
 
 #define CANARY_OFFSET_64 0x28
 #define CANARY_OFFSET_32 0x14
+#define ASAN_FRAME_MAGIC 0x41b58ab3
 
 /* Each node has two symbols to give: to what it copies or computes, and to its base register. */
 static uint32_t local_symbol(uint32_t node, unsigned int which)
@@ -114,16 +115,42 @@ static struct value stack_operand(struct machine *machine, const struct x86_op *
 	return VALUE_UNKNOWN;
 }
 
+static bool reads_canary(const struct x86_op *op, unsigned int word)
+{
+	return (op->access & X86_SEGMENTED) && op->type == X86_MOVE && op->src == X86_MEM &&
+	       op->base < 0 &&
+	       op->disp == (word == sizeof(uint64_t) ? CANARY_OFFSET_64 : CANARY_OFFSET_32);
+}
+
+bool fbu_canary_follows_redzones(const struct graph *graph)
+{
+	bool marked = false;
+
+	for (uint32_t i = 0; i < graph->count; i++) {
+		const struct node *node = &graph->nodes[i];
+
+		if (reads_canary(&node->op, graph->abi->word))
+			return marked;
+		if (!(node->flags & NODE_FALLS) || (node->flags & NODE_EDGES) ||
+		    node->op.type == X86_JCC ||
+		    (node->op.type == X86_CALL && !(node->flags & FBU_INSN_FTRACE)))
+			return false;
+		marked |= node->op.type == X86_MOVE && node->op.src == X86_IMM &&
+			  node->op.imm == ASAN_FRAME_MAGIC;
+	}
+	return false;
+}
+
 /*
  * Compilers move arguments to their homes, then set the stack protector's canary, and only then
  * touch variables, which they place next to the canary and above every spilled register.
  */
-static void note_canary(struct machine *machine, const struct x86_op *op)
+static void note_canary(struct machine *machine)
 {
 	struct state *state = &machine->state;
 
-	if (op->disp != (machine->word == sizeof(uint64_t) ? CANARY_OFFSET_64 : CANARY_OFFSET_32) ||
-	    op->base >= 0 || state->escaped != NOT_ESCAPED || state->spill_top != INT32_MIN)
+	if (state->spill_top != SPILLS_AWAIT_CANARY &&
+	    (state->escaped != NOT_ESCAPED || state->spill_top != INT32_MIN))
 		return;
 	state->spill_top = INT32_MIN + 1;
 	for (uint32_t i = 0; i < state->slot_count; i++) {
@@ -133,6 +160,8 @@ static void note_canary(struct machine *machine, const struct x86_op *op)
 		    slot->value.symbol > SYMBOL_ZERO && slot->value.symbol < SYMBOL_LOCAL)
 			state->spill_top = MAX(state->spill_top, slot->offset + slot->size);
 	}
+	if (state->escaped != NOT_ESCAPED)
+		escape(machine, value_of(SYMBOL_ENTRY_SP, state->escaped, machine->word));
 }
 
 static struct value load_syscall_arg(const struct machine *machine, const struct x86_op *op)
@@ -151,8 +180,8 @@ static struct value load(struct machine *machine, uint32_t index, const struct x
 	struct value address = stack_operand(machine, op), value;
 	struct state *state = &machine->state;
 
-	if (op->access & X86_SEGMENTED)
-		note_canary(machine, op);
+	if (reads_canary(op, machine->word))
+		note_canary(machine);
 	if (!address.symbol)
 		return machine->wraps_syscall ? load_syscall_arg(machine, op) : VALUE_UNKNOWN;
 	value = fbu_stack_load(state, address, op->src_size, machine->word, false);

@@ -214,6 +214,8 @@ static void solve_from_entry(struct solver *solver, struct analysis *analysis, b
 	solver->wary = wary;
 	solver->in_dead_code = solver->clashed = solver->fitted = false;
 	fbu_state_init(&solver->machine.state, analysis->graph.abi);
+	if (fbu_canary_follows_redzones(&analysis->graph))
+		solver->machine.state.spill_top = SPILLS_AWAIT_CANARY;
 	analysis->states[0] = keep_state(analysis, &solver->machine.state);
 	analysis->marks[0] = MARK_DIRTY;
 	if (!run_to_fixed_point(solver))

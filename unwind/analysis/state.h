@@ -9,6 +9,8 @@
 #define MAX_SLOTS 48
 #define MAX_ARG_REGS 6
 #define NOT_ESCAPED INT32_MAX
+/* As state->spill_top: no variable has been touched yet, whatever addresses have been taken. */
+#define SPILLS_AWAIT_CANARY INT32_MAX
 
 /* The prologue's copy of a preserved register or of the stack pointer, which no pointer reaches. */
 #define SLOT_SAVE (1U << 0)
@@ -100,6 +102,8 @@ void fbu_stack_escape(struct state *state, struct value address, unsigned int wo
 /* Drops the slots that have any of @flags, and those that sp has left behind. */
 void fbu_stack_release(struct state *state, unsigned int flags);
 
+/* Whether the prologue takes the frame's address for KASAN, and goes straight on to the canary. */
+bool fbu_canary_follows_redzones(const struct graph *graph);
 void fbu_machine_run(struct machine *machine, uint32_t node);
 /* Notes the outcome of the conditional jump that has just run. */
 void fbu_machine_assume(struct machine *machine, const struct node *node, bool taken);

@@ -43,6 +43,13 @@ TOY_KERNEL(
 	"	call .Lpoke_below; call .Lsnap; mov (%rsp), %rax; add $16, %rsp; ret\n"
 	"func spills; fentry; sub $16, %rsp; mov %rdi, (%rsp); canary; lea 8(%rsp), %rdi\n"
 	"	call .Lpoke; call .Lsnap; mov (%rsp), %rax; add $16, %rsp; ret\n"
+	".macro redzones name, first, second\n"
+	"func \\name; fentry; sub $32, %rsp; lea 16(%rsp), %rcx; \\first; mov %rdi, (%rsp)\n"
+	"	canary; \\second; mov %rsi, 8(%rsp); lea 24(%rsp), %rdi; call .Lpoke; call .Lsnap\n"
+	"	mov (%rsp), %rax; mov 8(%rsp), %rax; add $32, %rsp; ret\n"
+	".endm\n"
+	".macro magic; movq $0x41b58ab3, 16(%rsp); .endm\n"
+	"redzones sanitized, magic, nop; redzones unsanitized, nop, magic\n"
 
 	"func eight; fentry; mov 16(%rsp), %rax; movq $0, 8(%rsp); wipe; call .Lsnap; ret\n"
 	"func pushes; fentry; push %rsi; push %rdi; wipe; call .Leight; add $16, %rsp; ret\n"
@@ -163,6 +170,12 @@ static void a_slot_that_a_pointer_may_reach_is_distrusted(void **state)
 	expect("spills", "spills(" A ")");
 }
 
+static void kasan_may_take_the_frames_address_before_the_canary(void **state)
+{
+	expect("sanitized", "sanitized(" A ", ?)");
+	expect("unsanitized", "unsanitized(?, ?)");
+}
+
 static void an_overwritten_stack_argument_is_lost_to_both_sides(void **state)
 {
 	expect("pushes", "eight(" ALL_ONES ", " ALL_ONES ", " ALL_ONES ", " ALL_ONES ", " ALL_ONES
@@ -263,6 +276,7 @@ int main(void)
 		cmocka_unit_test(from_a_branch_that_tested_it),
 		cmocka_unit_test(a_narrow_copy_proves_only_a_narrow_parameter),
 		cmocka_unit_test(a_slot_that_a_pointer_may_reach_is_distrusted),
+		cmocka_unit_test(kasan_may_take_the_frames_address_before_the_canary),
 		cmocka_unit_test(an_overwritten_stack_argument_is_lost_to_both_sides),
 		cmocka_unit_test(through_tail_calls_where_all_chains_agree),
 		cmocka_unit_test(not_through_a_tail_call_that_may_go_anywhere),
