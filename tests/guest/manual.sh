@@ -56,16 +56,14 @@ test_the_other_commands_run() {
 }
 
 test_the_scripts_run() {
-	local block value='[0-9]'
-	# KASAN's ksys_read keeps no copy of the arguments that the framearg() example asks for.
-	[ "$VM_KERNEL" != 6.12-debug ] || value='[0-9?]'
+	local block
 	split_blocks d README.md docs/*.md
 	for block in "${blocks[@]}"; do
 		cat "$block"
 		run fbtrace -qs "$block" -c 'cat /etc/passwd' -o "$tmp/traced"
 		expect_status 0
 		expect_no_match "$err" 'rror'
-		expect_match "$(<"$tmp/traced")" "$value"
+		expect_match "$(<"$tmp/traced")" '[0-9]'
 		rm "$tmp/traced"
 	done
 }
