@@ -193,7 +193,9 @@ extern const char spin_begin[], spin_end[];
 /* Spins in a loop whose addresses it prints, for 0.2 s of its own time. */
 static __attribute__((noinline, noclone)) void spin(char **args __attribute__((unused)))
 {
-	while (clock() < CLOCKS_PER_SEC / 5) {
+	clock_t began = clock();
+
+	while (clock() - began < CLOCKS_PER_SEC / 5) {
 		unsigned long count = 2000000;
 
 		asm volatile("spin_begin: dec %0; jnz spin_begin; spin_end:"
