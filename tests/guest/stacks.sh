@@ -69,7 +69,8 @@ test_stacks_go_through_ftraces_trampolines() {
 	echo fx_inner >"$tracefs/set_ftrace_filter"
 	for tracer in nop function; do
 		echo "$tracer" >"$tracefs/current_tracer"
-		trace 'fx chain 100000' -b 16m -x stackframes=100 -n 'fx_inner:entry { calls++; }
+		trace 'end=$(($(date +%s) + 2)); while fx chain 50000 && [ $(date +%s) -lt $end ]; do :; done' \
+			-b 16m -x stackframes=100 -n 'fx_inner:entry { calls++; }
 			profile-97 /arg0 && pid == $target/ { stack(); printf("=\n"); }'
 		# An emulator may fall behind the timer. Any sample of its firings will do.
 		expect_equal "$(sed -E '/^fbtrace: [0-9]+ missed firings? on CPU [0-9]+$/d' <<<"$err")" ''
