@@ -126,7 +126,7 @@ test_nothing_leaks() {
 	expect_equal "$(unfreed)" ''
 }
 
-# A machine wakes with no handler for int3. The kernel's test mode stops short of sleeping.
+# A machine wakes with no handler for int3. veto.ko calls the suspend off before it sleeps.
 test_suspend_ends_sessions() {
 	local name
 	kernel_text >"$tmp/text"
