@@ -8,7 +8,7 @@
 example() {
 	trace "$2" -s "scripts/examples/$1.d" "${@:3}"
 	# A busy host cannot give the emulator 499 timer interrupts a second, and fbtrace says so.
-	[ "$1" != hot-paths ] || err=$(sed -E '/^fbtrace: [0-9]+ missed firings? on CPU [0-9]+$/d' <<<"$err")
+	[ "$1" != hot-paths ] || excuse_missed_firings
 	expect_equal "$err" ''
 	out=$(squeeze <<<"$out" | sed -E '/`/s/\+0x[0-9a-f]+//')
 }

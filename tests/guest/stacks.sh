@@ -73,7 +73,8 @@ test_stacks_go_through_ftraces_trampolines() {
 			-b 16m -x stackframes=100 -n 'fx_inner:entry { calls++; }
 			profile-97 /arg0 && pid == $target/ { stack(); printf("=\n"); }'
 		# An emulator may fall behind the timer. Any sample of its firings will do.
-		expect_equal "$(sed -E '/^fbtrace: [0-9]+ missed firings? on CPU [0-9]+$/d' <<<"$err")" ''
+		excuse_missed_firings
+		expect_equal "$err" ''
 		out=$(awk '{ stack = stack $0 "\n" } /`ftrace_(trampoline|regs_call)/ { wanted = 1 }
 			$0 == "=" { if (wanted) printf "%s", stack; stack = ""; wanted = 0 }' <<<"$out")
 		expect_equal "$(outline | sort -u)" \

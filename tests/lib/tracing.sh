@@ -120,6 +120,11 @@ reported() {
 	awk -v pattern="^fbtrace: [0-9]+ $1" '$0 ~ pattern { sum += $2 } END { print sum + 0 }' <<<"$err"
 }
 
+# excuse_missed_firings: takes the reports of a timer that fell behind out of $err.
+excuse_missed_firings() {
+	err=$(sed -E '/^fbtrace: [0-9]+ missed firings? on CPU [0-9]+$/d' <<<"$err")
+}
+
 # expect_true ARITHMETIC-EXPRESSION
 expect_true() {
 	(($1)) || fail "not true: $1"

@@ -72,7 +72,9 @@ static struct facts *facts_of_analysis(struct fbu_walker *walker, const struct r
 		return NULL;
 	count = fbu_frame_holdings(&replay, in_call, holdings);
 	count = drop_foreign_words(walker->abi, signature, holdings, count);
-	if (in_call && fbu_syscall_dispatches(&replay)) {
+	if (!in_call)
+		return make_facts(holdings, count);
+	if (fbu_syscall_dispatches(&replay)) {
 		fbu_syscall_holdings(&holdings[count]);
 		facts = make_facts(holdings, count + SYSCALL_ARGS);
 		facts->dispatches = true;
@@ -80,9 +82,8 @@ static struct facts *facts_of_analysis(struct fbu_walker *walker, const struct r
 		return facts;
 	}
 	facts = make_facts(holdings, count);
-	if (in_call)
-		note_call(&replay, facts);
-	if (in_call && fbu_syscall_is_switch(rule->function))
+	note_call(&replay, facts);
+	if (fbu_syscall_is_switch(rule->function))
 		fbu_syscall_switch_outgoing(&facts->outgoing);
 	return facts;
 }
