@@ -251,6 +251,10 @@ static int request_send(struct request *request, struct fbu_error *err)
 			err, ret,
 			"too many probes: the limits are %u sites, %u events and %u enablings",
 			FBT_MAX_SITES, FBT_MAX_EVENTS, FBT_MAX_ENABLINGS);
+	if (ret == -ESHUTDOWN)
+		return fbu_fail(
+			err, ret,
+			"cannot enable the probes: the machine is suspending or restarting");
 	if (ret)
 		return fbu_fail(err, ret, "cannot enable the probes: %s", g_strerror(-ret));
 	for (size_t i = 0; i < request->groups->len; i++) {

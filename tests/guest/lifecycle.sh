@@ -11,6 +11,7 @@ teardown() {
 	echo 0 >"$tracefs/events/enable"
 	: >"$tracefs/trace"
 	[ ! -d /sys/module/veto ] || rmmod veto
+	[ ! -d /sys/module/restart ] || rmmod restart fbtrace
 	[ -d /sys/module/fbtrace ] || insmod "$VM_MODULE_DIR/fbtrace.ko"
 }
 
@@ -151,6 +152,21 @@ test_suspend_ends_sessions() {
 	echo function_graph >"$tracefs/current_tracer"
 	echo nop >"$tracefs/current_tracer"
 	: >"$tracefs/set_ftrace_filter"
+}
+
+# Nor has kexec a handler for int3, so none may be planted once the devices have shut down.
+test_restart_ends_sessions() {
+	kernel_text >"$tmp/text"
+	start_tracer one -x probes=int3 -n 'fx_leaf:entry { @ = count(); }'
+	insmod "$fixtures/restart.ko"
+	collect_tracer one
+	expect_status 1
+	expect_match "$err" 'restarting'
+	run fbtrace -q -x probes=int3 -n 'fx_leaf:entry { @ = count(); } BEGIN { exit(0); }'
+	expect_status 1
+	expect_match "$err" 'cannot enable the probes: .*restarting'
+	expect_text "$tmp/text"
+	wait_for is_unused
 }
 
 # Each session sees exactly the calls made while it was live, whoever else comes and goes.
