@@ -3,6 +3,7 @@
 
 FIXTURE_DIR = $(MODULE_DIR)/fixture
 FIXTURE_OBJECTS = build/fixture/$(RELEASE)
+FIXTURE_VMLINUX = $(dir $(KDIR:/=))vmlinux
 
 .PHONY: fixture
 fixture: MAKEOVERRIDES =
@@ -13,9 +14,9 @@ fixture:
 	+$(Q)$(KBUILD) M=$(CURDIR)/$(FIXTURE_OBJECTS) $(KBUILD_FLAGS) CONFIG_DEBUG_INFO_BTF_MODULES= modules
 	$(Q)set -e; for built in $(FIXTURE_OBJECTS)/*.ko; do \
 		final=$(FIXTURE_DIR)/$${built##*/}; \
-		[ ! $$final -nt $$built ] || continue; \
+		if [ $$final -nt $$built ] && [ $$final -nt $(FIXTURE_VMLINUX) ]; then continue; fi; \
 		cp $$built $$final.partial; \
-		LLVM_OBJCOPY=objcopy pahole -J --btf_base $(dir $(KDIR:/=))vmlinux $$final.partial; \
+		LLVM_OBJCOPY=objcopy pahole -J --btf_base $(FIXTURE_VMLINUX) $$final.partial; \
 		strip --strip-debug -o $$final $$final.partial; \
 		rm $$final.partial; \
 	done
