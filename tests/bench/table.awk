@@ -20,10 +20,15 @@ function print_heading(    k, line, rule) {
 	heading = ""
 }
 
+# A difference between runs can come out negative, or too small for its table to show.
+function is_noise(value) {
+	return sprintf("%." decimals "f", value / divisor) + 0 <= 0
+}
+
 function figure(value,    text) {
 	if (value == "" || value == "failed")
 		return value == "" ? "-" : value
-	if (value + 0 <= 0)
+	if (is_noise(value))
 		return "lost in noise"
 	text = sprintf("%." decimals "f", value / divisor)
 	while (match(text, /[0-9][0-9][0-9][0-9]($|[,.])/))
@@ -35,7 +40,7 @@ function figure(value,    text) {
 function verdict(ours, theirs, target,    ratio, text) {
 	if (ours == "failed" || theirs == "failed")
 		return "**failed**"
-	if (ours + 0 <= 0 || theirs + 0 <= 0)
+	if (is_noise(ours) || is_noise(theirs))
 		return "-"
 	ratio = ours / theirs
 	text = sprintf(ratio < 0.1 ? "%.3f" : "%.2f", ratio)
