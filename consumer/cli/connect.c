@@ -57,6 +57,14 @@ static void open_catalog(struct command *command)
 	command->catalog = catalog_new(command->image);
 }
 
+static void relay_warnings(struct command *command)
+{
+	struct fbu_image *image = catalog_image(command->catalog);
+
+	if (image)
+		fbu_image_set_warner(image, command_notice, command);
+}
+
 int command_connect(struct command *command)
 {
 	const struct arguments *arguments = &command->arguments;
@@ -67,6 +75,7 @@ int command_connect(struct command *command)
 		ret = open_replay(command);
 	} else if (arguments->compile_only && g_strcmp0(name, "none") != 0) {
 		open_catalog(command);
+		relay_warnings(command);
 		return 0;
 	} else {
 		ret = name ? open_named(command, name, &command->err) : open_default(command);
@@ -76,6 +85,7 @@ int command_connect(struct command *command)
 		return ret;
 	}
 	command->catalog = command->backend->catalog;
+	relay_warnings(command);
 	if (!arguments->record || arguments->list || arguments->compile_only)
 		return 0;
 	return recorder_open(arguments->record, command->backend, &command->recorder,

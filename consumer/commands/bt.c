@@ -136,6 +136,7 @@ static int show_tasks(struct bt *bt)
 
 	if (fbu_image_open_live(NULL, NULL, &bt->image, &err))
 		return command_fail("%s", err.message);
+	fbu_image_set_warner(bt->image, command_warn, NULL);
 	if (open_walker(bt))
 		return EXIT_FAILURE;
 	if (fbu_image_each_task(bt->image, bt->pid, print_task, bt, &err))
@@ -192,6 +193,7 @@ static int open_image(struct bt *bt)
 	bt->has_slide = !error;
 	if (fbu_image_open_elf(bt->image_path, bt->slide, &bt->image, &err))
 		return command_fail("%s", err.message);
+	fbu_image_set_warner(bt->image, command_warn, NULL);
 	if (bt->arch != (int)fbu_image_arch(bt->image))
 		return command_fail("%s is for %s, but the dump is of %s", bt->image_path,
 				    arch_names[fbu_image_arch(bt->image)], arch_names[bt->arch]);

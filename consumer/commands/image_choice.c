@@ -14,5 +14,6 @@ int image_choice_open(const struct image_choice *choice, const char *command,
 	if (choice->live ? fbu_image_open_live(NULL, NULL, image, &err) :
 			   fbu_image_open_elf(choice->path, 0, image, &err))
 		return command_fail("%s", err.message);
+	fbu_image_set_warner(*image, command_warn, NULL);
 	return 0;
 }

@@ -25,6 +25,13 @@ int command_fail(const char *format, ...)
 	return EXIT_FAILURE;
 }
 
+void command_warn(void *unused G_GNUC_UNUSED, const char *message)
+{
+	g_autofree char *text = g_strescape(message, "'\"");
+
+	command_fail("%s", text);
+}
+
 int command_misuse(const char *format, ...)
 {
 	va_list args;

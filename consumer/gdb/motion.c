@@ -10,6 +10,8 @@
  */
 #include "consumer/gdb/motion.h"
 
+#include "unwind/graph/opening.h"
+
 #include <string.h>
 
 #define KEY(address) GSIZE_TO_POINTER(address)
@@ -45,22 +47,6 @@ static bool within(struct fbu_range range, uint64_t addr)
 	return addr - range.start < range.size;
 }
 
-/* The length of endbr64 (or the nop that seals it) and ftrace's nop or call, which keep all state.
- */
-static size_t opening_size(struct fbu_image *image, uint64_t function)
-{
-	uint8_t code[9];
-	size_t size = 0;
-
-	if (fbu_image_read(image, function, code, sizeof(code)))
-		return 0;
-	if (!memcmp(code, "\xf3\x0f\x1e\xfa", 4) || !memcmp(code, "\x66\x0f\x1f\x00", 4))
-		size = 4;
-	if (!memcmp(code + size, "\x0f\x1f\x44\x00\x00", 5) || code[size] == 0xe8)
-		size += 5;
-	return size;
-}
-
 static struct breakpoint *breakpoint_new(struct motion *motion, uint64_t addr)
 {
 	struct fbu_image *image = timeline_image(motion->timeline, motion->now);
@@ -70,7 +56,9 @@ static struct breakpoint *breakpoint_new(struct motion *motion, uint64_t addr)
 	breakpoint->addr = addr;
 	breakpoint->same = (struct fbu_range){ addr, 1 };
 	if (image && fbu_image_symbol_at(image, addr, &symbol)) {
-		struct fbu_range opening = { symbol.addr, opening_size(image, symbol.addr) + 1 };
+		struct fbu_range opening = {
+			symbol.addr, opening_size(fbu_opening_read(image, symbol.addr)) + 1
+		};
 
 		breakpoint->function = (struct fbu_range){ symbol.addr, symbol.size };
 		if (within(opening, addr))

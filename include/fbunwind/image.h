@@ -38,6 +38,15 @@ int fbu_image_open_elf(const char *path, uint64_t slide, struct fbu_image **imag
 int fbu_image_open_empty(enum fbu_arch arch, struct fbu_image **image, struct fbu_error *err);
 void fbu_image_close(struct fbu_image *image);
 
+/*
+ * An image goes on without BTF or a table that it cannot use, and says so once, with the cause.
+ * @warner gets the warnings so far, and later ones as they arise; it must not call into the image.
+ * @message lasts as long as the image, and may hold any bytes that a module's name does.
+ */
+typedef void fbu_warner(void *arg, const char *message);
+
+void fbu_image_set_warner(struct fbu_image *image, fbu_warner *warner, void *arg);
+
 enum fbu_arch fbu_image_arch(const struct fbu_image *image);
 /*
  * Code and constant data are read from a running kernel once, and anything else at each call. Its

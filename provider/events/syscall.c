@@ -6,26 +6,42 @@
  */
 #include "provider/providers.h"
 
+#include "unwind/image/live/structs.h"
+
 #include <errno.h>
 #include <string.h>
 
 #define MAX_CALLS 1024
 #define MAX_CALL_ARGS 6
+#define BASIC_CALLS 4 /* read, write, open and close, which every kernel has */
 #define MAX_TEXT 160
 #define PAGE_BYTES 4096
 #define USER_TAG "__attribute__((btf_type_tag(\"user\")))"
 
-/* The head of the kernel's struct syscall_metadata. */
+#define MAX_METADATA 256
+
+/* What is used of the kernel's struct syscall_metadata, and where the kernel has it. */
 struct metadata {
-	uint64_t name;
-	int32_t number;
-	uint32_t arg_count;
-	uint64_t types;
-	uint64_t arg_names;
+	uint64_t name, arg_count, types, arg_names;
+};
+
+struct layout {
+	struct field name, number, arg_count, types, arg_names;
+};
+
+/* For a kernel without BTF, and to list the calls without loading it. The count may be a bit-field.
+ */
+static const struct layout usual_layout = {
+	.name = { .offset = 0, .size = 8 },
+	.number = { .offset = 8, .size = 4 },
+	.arg_count = { .offset = 12, .size = 1, .bits = 7 },
+	.types = { .offset = 16, .size = 8 },
+	.arg_names = { .offset = 24, .size = 8 },
 };
 
 /* For each number, the address of its metadata or 0. */
 struct call_table {
+	struct layout layout;
 	size_t count;
 	uint64_t metadata[MAX_CALLS];
 };
@@ -54,6 +70,7 @@ static int read_table(struct fbu_image *image, struct call_table *table, struct 
 	struct fbu_symbol functions, pointer;
 	uint64_t array;
 
+	table->layout = usual_layout;
 	table->count = 0;
 	if (!fbu_image_symbol_named(image, "vmlinux", "sys_call_table", &functions) ||
 	    !fbu_image_symbol_named(image, "vmlinux", "syscalls_metadata", &pointer))
@@ -73,12 +90,72 @@ static int read_table(struct fbu_image *image, struct call_table *table, struct 
 	return 0;
 }
 
+static void take_layout_from_btf(struct fbu_image *image, struct call_table *table)
+{
+	uint32_t type = fbu_image_btf(image, NULL) ? struct_named(image, "syscall_metadata") : 0;
+
+	if (type)
+		table->layout = (struct layout){
+			.name = struct_field(image, type, "name"),
+			.number = struct_field(image, type, "syscall_nr"),
+			.arg_count = struct_field(image, type, "nb_args"),
+			.types = struct_field(image, type, "types"),
+			.arg_names = struct_field(image, type, "args"),
+		};
+}
+
+static size_t end_of(struct field field)
+{
+	return (size_t)field.offset + field.size;
+}
+
+/* False for a call that does not exist, and for a description that the layout does not fit. */
 static bool read_metadata(struct fbu_image *image, const struct call_table *table, size_t number,
 			  struct metadata *metadata)
 {
-	return number < table->count && table->metadata[number] &&
-	       !fbu_image_read_kept(image, table->metadata[number], metadata, sizeof(*metadata)) &&
-	       (size_t)metadata->number == number && metadata->arg_count <= MAX_CALL_ARGS;
+	const struct layout *layout = &table->layout;
+	const struct field fields[] = { layout->name, layout->number, layout->arg_count,
+					layout->types, layout->arg_names };
+	uint8_t copy[MAX_METADATA];
+	size_t size = 0;
+
+	for (size_t i = 0; i < G_N_ELEMENTS(fields); i++)
+		size = MAX(size, fields[i].size ? end_of(fields[i]) : SIZE_MAX);
+	if (number >= table->count || !table->metadata[number] || size > sizeof(copy) ||
+	    fbu_image_read_kept(image, table->metadata[number], copy, size))
+		return false;
+	*metadata = (struct metadata){
+		.name = field_get(copy, layout->name),
+		.arg_count = field_get(copy, layout->arg_count),
+		.types = field_get(copy, layout->types),
+		.arg_names = field_get(copy, layout->arg_names),
+	};
+	return field_get(copy, layout->number) == number && metadata->arg_count <= MAX_CALL_ARGS;
+}
+
+/* Each description holds its call's number, so a wrong layout shows. */
+static bool layout_fits(struct fbu_image *image, const struct call_table *table)
+{
+	struct metadata metadata;
+
+	for (size_t number = 0; number < BASIC_CALLS; number++)
+		if (!read_metadata(image, table, number, &metadata))
+			return false;
+	return true;
+}
+
+static int open_table(struct fbu_image *image, struct call_table *table, struct fbu_error *err)
+{
+	int ret = read_table(image, table, err);
+
+	if (ret || layout_fits(image, table))
+		return ret;
+	take_layout_from_btf(image, table);
+	if (layout_fits(image, table))
+		return 0;
+	return fbu_fail(
+		err, -EPERM,
+		"the kernel describes its system calls in an unknown layout, and has no BTF that explains it");
 }
 
 /* NULL for what stands in for the calls that do not exist. */
@@ -107,7 +184,7 @@ static int syscall_match(struct catalog *catalog, const struct probe_pattern *pa
 		return 0;
 	/* To a description that names no provider, ours is not the reason that it matches nothing.
 	 */
-	ret = read_table(image, &table, *pattern->provider ? err : NULL);
+	ret = open_table(image, &table, *pattern->provider ? err : NULL);
 	if (ret)
 		return *pattern->provider ? ret : 0;
 	for (size_t number = 0; number < table.count; number++) {
@@ -150,11 +227,21 @@ static bool is_entry(const struct probe *probe)
 	return !strcmp(probe->name, "entry");
 }
 
+/* Only BTF can vouch for where the arguments are described, so it has the last word here. */
+static bool describe_call(struct fbu_image *image, size_t number, struct metadata *metadata)
+{
+	struct call_table table;
+
+	if (read_table(image, &table, NULL))
+		return false;
+	take_layout_from_btf(image, &table);
+	return read_metadata(image, &table, number, metadata);
+}
+
 static int syscall_args(struct catalog *catalog, const struct probe *probe, struct probe_args *args,
 			struct fbu_error *err)
 {
 	struct fbu_image *image = catalog_image(catalog);
-	struct call_table table;
 	struct metadata metadata;
 
 	if (!is_entry(probe)) {
@@ -163,8 +250,7 @@ static int syscall_args(struct catalog *catalog, const struct probe *probe, stru
 				(struct probe_arg){ .type_name = "long", .index = args->count };
 		return 0;
 	}
-	if (!image || read_table(image, &table, NULL) ||
-	    !read_metadata(image, &table, probe->value, &metadata))
+	if (!image || !describe_call(image, probe->value, &metadata))
 		return fbu_fail(err, -ENOENT, "the arguments of %s are not known", probe->function);
 	for (uint32_t i = 0; i < metadata.arg_count; i++) {
 		args->args[i] = (struct probe_arg){

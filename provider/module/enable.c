@@ -273,19 +273,28 @@ static int request_send(struct request *request, struct fbu_error *err)
 	return 0;
 }
 
-static gint by_probe(gconstpointer left, gconstpointer right, gpointer unused G_GNUC_UNUSED)
+static gint by_probe(gconstpointer left, gconstpointer right)
 {
 	const struct backend_enabling *a = left, *b = right;
 
 	return (a->probe->id > b->probe->id) - (a->probe->id < b->probe->id);
 }
 
-static GArray *group_by_probe(struct backend_enabling *enablings, size_t count)
+/* A copy for the caller to free. GLib's sort is stable, which keeps a probe's clauses in order. */
+static struct backend_enabling *sort_by_probe(const struct backend_enabling *enablings,
+					      size_t count)
+{
+	GArray *sorted = g_array_sized_new(false, false, sizeof(*enablings), count);
+
+	g_array_append_vals(sorted, enablings, count);
+	g_array_sort(sorted, by_probe);
+	return (struct backend_enabling *)g_array_free(sorted, false);
+}
+
+static GArray *group_by_probe(const struct backend_enabling *enablings, size_t count)
 {
 	GArray *wanted = g_array_new(false, false, sizeof(struct wanted));
 
-	/* The sort is stable, which keeps each probe's clauses in order. */
-	g_qsort_with_data(enablings, (gint)count, sizeof(*enablings), by_probe, NULL);
 	for (size_t i = 0; i < count; i++) {
 		if (!i || enablings[i].probe != enablings[i - 1].probe)
 			g_array_append_vals(wanted,
@@ -334,7 +343,7 @@ int module_enable(struct backend *backend, const struct backend_enabling *enabli
 		  const struct backend_sink *sink, struct fbu_error *err)
 {
 	struct module_backend *module = (struct module_backend *)backend;
-	g_autofree struct backend_enabling *sorted = g_memdup2(enablings, count * sizeof(*sorted));
+	g_autofree struct backend_enabling *sorted = sort_by_probe(enablings, count);
 	g_autoptr(GArray) array = group_by_probe(sorted, count);
 	struct wanted *wanted = (struct wanted *)array->data;
 	struct request request;

@@ -45,6 +45,19 @@ test_a_contradiction_is_found() {
 	expect_equal "$(grep '^disagree' <<<"$out" | grep -v ksys_read)" ''
 }
 
+test_btf_that_cannot_be_used_is_said_once() {
+	local kernel offset
+	kernel=$(kernel_dir 6.1)/vmlinux
+	offset=$(objdump -h "$kernel" | awk '$2 == ".BTF" { print $6 }')
+	cp "$kernel" "$tmp/vmlinux"
+	# The header's length.
+	printf '\x04' | dd of="$tmp/vmlinux" conv=notrunc status=none bs=1 seek=$((0x$offset + 4))
+	run fbunwind explain ksys_read --image "$tmp/vmlinux"
+	expect_status 0
+	expect_equal "$err" 'fbunwind: cannot use the BTF of vmlinux, so its types are unknown: its header is damaged'
+	expect_match "$out" 'parameters inferred from the code'
+}
+
 build_sample() {
 	cat >"$tmp/sample.s" <<-'END'
 		.globl _start

@@ -64,6 +64,9 @@ static enum entrance find_entrance(const struct graph *graph, struct landmarks *
 		return ENTERED_BY_CALL;
 	if (is_one_of(function->name, kernel_bottoms))
 		return ENTERED_FIRST;
+	/* FRED's two entry points lie outside the entry section. */
+	if (g_str_has_prefix(function->name, "asm_fred_entrypoint_"))
+		return ENTERED_BY_TRAP;
 	if (!landmarks->found)
 		find_landmarks(graph->image, landmarks);
 	if (function->addr - landmarks->entry_text.start < landmarks->entry_text.size ||

@@ -5,6 +5,7 @@
  */
 #include "unwind/graph/graph.h"
 
+#include "unwind/graph/opening.h"
 #include "unwind/graph/target.h"
 #include "unwind/image/tables.h"
 
@@ -12,7 +13,6 @@
 #include <inttypes.h>
 #include <string.h>
 
-#define FTRACE_SITE_SIZE 5
 #define KEPT_FILLER 64
 #define INT3_OPCODE 0xcc
 #define NOP_OPCODE 0x90
@@ -321,35 +321,26 @@ static void classify(struct node *node)
 		node->target_reg = op->src;
 }
 
-static bool is_trampoline(struct fbu_image *image, uint64_t addr)
+/* Whatever ftrace's site holds, the body runs next, with the registers as they were. */
+static void mark_opening(struct graph *graph)
 {
-	struct fbu_symbol symbol;
-
-	if (fbu_image_symbol_at(image, addr, &symbol) && symbol.is_text)
-		return fbu_symbol_generated(&symbol) != FBU_GENERATED_NO ||
-		       fbu_target_classify(image, addr).kind == TARGET_FTRACE;
-	return fbu_target_classify(image, addr).kind == TARGET_NAMELESS;
-}
-
-/* The kernel seals an endbr64 that is not needed with a nop that has no other use. */
-static void mark_entry(struct graph *graph)
-{
-	static const uint8_t sealed[] = { 0x66, 0x0f, 0x1f, 0x00 };
+	const struct part *part = graph->parts;
+	struct opening opening =
+		fbu_opening_parse(graph->image, part->symbol.addr, part->bytes, part->symbol.size);
 	struct node *node = graph->nodes;
 
-	if (!fbu_image_is_kernel(graph->image))
-		return;
-	if (node->op.length == sizeof(sealed) &&
-	    !memcmp(graph->parts[0].bytes, sealed, sizeof(sealed)))
-		node->kind = FBU_INSN_ENDBR;
-	if (node->kind == FBU_INSN_ENDBR && graph->parts[0].end > 1)
-		node++;
-	if (node->op.length != FTRACE_SITE_SIZE ||
+	if (opening.endbr)
+		node++->kind = FBU_INSN_ENDBR;
+	if (!opening.ftrace || node == graph->nodes + part->end ||
+	    node->op.length != opening.ftrace ||
 	    (node->flags & (FBU_INSN_PATCHED | NODE_ALTERNATIVE)))
 		return;
-	if (node->kind == FBU_INSN_NOP ||
-	    (node->kind == FBU_INSN_CALL && is_trampoline(graph->image, node->target)))
-		node->flags |= FBU_INSN_FTRACE;
+	node->flags |= FBU_INSN_FTRACE | NODE_FALLS;
+	if (node->kind == FBU_INSN_JMP) {
+		node->kind = FBU_INSN_NOP;
+		node->op.type = X86_NOP;
+		node->target = 0;
+	}
 }
 
 /* The kernel serialises a CPU by building an interrupt's frame and returning to the next byte. */
@@ -497,7 +488,7 @@ int fbu_graph_build(struct fbu_image *image, const struct fbu_symbol *function, 
 
 	for (uint32_t i = 0; i < graph->part_count; i++)
 		fbu_graph_apply_sites(graph, &graph->parts[i]);
-	mark_entry(graph);
+	mark_opening(graph);
 	resolve_branches(graph);
 	for (uint32_t i = 0; i < graph->part_count; i++)
 		close_part(graph, &graph->parts[i]);

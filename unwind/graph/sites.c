@@ -42,8 +42,13 @@ static void apply_exception(struct graph *graph, uint32_t index, const struct fb
 static void apply_static_call(struct node *node, const struct fbu_site *site)
 {
 	node->flags |= FBU_INSN_PATCHED | NODE_STATIC_CALL;
-	if (site->data & FBU_STATIC_TAIL)
+	if (site->data & FBU_STATIC_TAIL) {
 		node->flags = (node->flags & ~NODE_FALLS) | FBU_INSN_EXIT;
+	} else if (node->kind == FBU_INSN_TRAP) {
+		/* A WARN() with a message: a ud1 stands for the call, and the kernel steps over it.
+		 */
+		node->flags |= NODE_FALLS | FBU_INSN_LOOKED_UP;
+	}
 }
 
 /* An edge to wherever the replacement can go, less whatever it may have written by then. */

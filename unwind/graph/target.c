@@ -8,6 +8,7 @@
 #include <string.h>
 
 #define ENDBR_SIZE 4
+#define STARTUP_PREFIX "__pi_"
 #define FUNCTION_ALIGNMENT 16
 
 /* A mark that may share its address with the first retpoline, and lend that its name. */
@@ -64,6 +65,9 @@ static const struct special specials[] = {
 
 static const struct special *find_special(const char *name)
 {
+	/* What the kernel's start-up code calls has a second name, which sorts first. */
+	if (g_str_has_prefix(name, STARTUP_PREFIX))
+		name += strlen(STARTUP_PREFIX);
 	for (size_t i = 0; i < G_N_ELEMENTS(specials); i++) {
 		const struct special *special = &specials[i];
 

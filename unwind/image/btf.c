@@ -41,23 +41,39 @@ static struct btf *parse(GBytes *bytes, struct btf *base)
 	return btf;
 }
 
+/* Returns why @bytes cannot be the unit's BTF, or NULL when they have become it. */
+static const char *adopt(struct fbu_image *image, struct unit *unit, GBytes *bytes,
+			 struct btf *base)
+{
+	if (!btf_header_is_sound(bytes))
+		return "its header is damaged";
+	unit->btf = parse(bytes, base);
+	if (!unit->btf)
+		return "it is damaged, or newer than this system's libbpf";
+	/* The running kernel has checked its own. */
+	if (image->running || btf_is_sound(unit->btf))
+		return NULL;
+	g_clear_pointer(&unit->btf, btf__free);
+	return "its types are damaged";
+}
+
 struct btf *unit_btf(struct fbu_image *image, struct unit *unit)
 {
 	g_autoptr(GBytes) bytes = NULL;
+	const char *fault = NULL;
 	struct btf *base = NULL;
 
 	if (unit->btf || unit->btf_tried || !image->source->load_btf)
 		return unit->btf;
 	unit->btf_tried = true;
 	bytes = image->source->load_btf(image, unit);
-	if (!bytes || !btf_header_is_sound(bytes))
-		return NULL;
-	if (unit != image->main && !(base = unit_btf(image, image->main)))
-		return NULL;
-	unit->btf = parse(bytes, base);
-	/* The running kernel has checked its own. */
-	if (unit->btf && !image->running && !btf_is_sound(unit->btf))
-		g_clear_pointer(&unit->btf, btf__free);
+	if (!bytes && image->running && unit == image->main)
+		fault = "the kernel was built without CONFIG_DEBUG_INFO_BTF";
+	else if (bytes && (unit == image->main || (base = unit_btf(image, image->main))))
+		fault = adopt(image, unit, bytes, base);
+	if (fault)
+		image_warn(image, "cannot use the BTF of %s, so its types are unknown: %s",
+			   unit->layout.name, fault);
 	return unit->btf;
 }
 

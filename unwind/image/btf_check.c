@@ -8,6 +8,8 @@
 
 #define MAX_NESTING 64
 #define VISITING UINT8_MAX
+/* What every header has. The struct is longer in recent kernel headers, whatever is being read. */
+#define FIRST_HEADER_SIZE (offsetof(struct btf_header, str_len) + sizeof(uint32_t))
 
 bool btf_header_is_sound(GBytes *bytes)
 {
@@ -15,10 +17,10 @@ bool btf_header_is_sound(GBytes *bytes)
 	const void *data = g_bytes_get_data(bytes, &size);
 	struct btf_header header;
 
-	if (size < sizeof(header))
+	if (size < FIRST_HEADER_SIZE)
 		return false;
-	memcpy(&header, data, sizeof(header));
-	return header.magic == BTF_MAGIC && header.hdr_len >= sizeof(header) &&
+	memcpy(&header, data, FIRST_HEADER_SIZE);
+	return header.magic == BTF_MAGIC && header.hdr_len >= FIRST_HEADER_SIZE &&
 	       header.hdr_len % 4 == 0 && header.type_off % 4 == 0 &&
 	       (uint64_t)header.type_off + header.type_len <= header.str_off &&
 	       (uint64_t)header.hdr_len + header.str_off + header.str_len <= size;

@@ -73,6 +73,7 @@ void fbu_image_close(struct fbu_image *image)
 	g_ptr_array_unref(image->retired);
 	unit_free(image->main);
 	g_array_unref(image->generated);
+	g_clear_pointer(&image->warnings, g_ptr_array_unref);
 	g_string_chunk_free(image->strings);
 	g_hash_table_unref(image->pages);
 	for (size_t i = 0; i < FBU_MEMO_COUNT; i++)

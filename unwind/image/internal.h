@@ -108,6 +108,10 @@ struct fbu_image {
 
 	fbu_journal *journal;
 	void *journal_arg;
+
+	fbu_warner *warner;
+	void *warner_arg;
+	GPtrArray *warnings; /* every one so far, or NULL */
 };
 
 static inline bool range_holds(struct fbu_range range, uint64_t addr)
@@ -135,6 +139,9 @@ struct unit *image_unit_named(struct fbu_image *image, const char *name);
 /* Only among the modules known now. */
 struct unit *image_known_module(const struct fbu_image *image, const char *name);
 void image_find_modules(struct fbu_image *image);
+
+/* warnings.c: says that a facility is lost, and why, unless that has been said. */
+void image_warn(struct fbu_image *image, const char *format, ...) G_GNUC_PRINTF(2, 3);
 
 /* generated.c */
 void image_add_generated(struct fbu_image *image, const struct generated *code);

@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Finding and decoding kallsyms. A name is a length and that many token numbers, and its first
- * letter is the symbol's type. The tables lie in this order, each aligned to 8 bytes:
+ * letter is the symbol's type. The tables lie in this order, each aligned to 8 bytes, or from 7.0
+ * on to 4:
  *
  *   6.1   offsets, base, count, names, markers, [sequences,] tokens, token index
  *   6.4   count, names, markers, tokens, token index, offsets, base, sequences
+ *   7.0   as 6.4 with no base: each offset counts from its own address
  */
 #include "unwind/image/kallsyms.h"
 
@@ -13,7 +15,15 @@
 #define MAX_NAME 1024
 #define MIN_COUNT 1024
 #define MARKER_STRIDE 256
-#define ALIGN8(value) (((value) + 7) & ~(size_t)7)
+#define ALIGN(value, to) (((value) + (to)-1) & ~(size_t)((to)-1))
+
+/* The read-only data that is searched for the tables. */
+struct haystack {
+	const uint8_t *data;
+	size_t size;
+	uint64_t addr;
+	size_t align; /* of each table */
+};
 
 static uint64_t load(const uint8_t *at, size_t size)
 {
@@ -81,8 +91,9 @@ static uint64_t address_of(const struct kallsyms *tables, size_t index)
 	int32_t offset = load(tables->offsets + 4 * index, 4);
 	int32_t last = load(tables->offsets + 4 * (tables->count - 1), 4);
 
-	/* Where per-CPU symbols count from 0 they are the positive ones, and the rest count down.
-	 */
+	if (tables->self_relative)
+		return tables->base + 4 * index + offset;
+	/* Where per-CPU symbols count from 0, they are the positive ones. The rest count down. */
 	if (last >= 0)
 		return tables->base + (uint32_t)offset;
 	return offset >= 0 ? (uint64_t)offset : tables->base - 1 - offset;
@@ -116,17 +127,19 @@ struct symtab *kallsyms_decode(const struct kallsyms *tables)
 }
 
 /* Each digit is its own token, so they stand in a row. Returns where the token index ends. */
-static size_t find_tokens(const uint8_t *data, size_t size, size_t digits, struct kallsyms *tables)
+static size_t find_tokens(const struct haystack *in, size_t digits, struct kallsyms *tables)
 {
+	const uint8_t *data = in->data;
 	size_t at = digits, index, start;
 
-	for (int token = '0'; token < KALLSYMS_TOKENS && at < size; token++)
-		at += strnlen((const char *)data + at, size - at) + 1;
-	index = ALIGN8(at);
-	if (index + 2 * KALLSYMS_TOKENS > size || load(data + index, 2) != 0)
+	for (int token = '0'; token < KALLSYMS_TOKENS && at < in->size; token++)
+		at += strnlen((const char *)data + at, in->size - at) + 1;
+	index = ALIGN(at, in->align);
+	if (index + 2 * KALLSYMS_TOKENS > in->size || load(data + index, 2) != 0)
 		return 0;
 	start = digits - load(data + index + 2 * '0', 2);
-	if (start >= digits || start % 8 || start + load(data + index + 2 * '9', 2) != digits + 18)
+	if (start >= digits || start % in->align ||
+	    start + load(data + index + 2 * '9', 2) != digits + 18)
 		return 0;
 	tables->tokens = data + start;
 	tables->tokens_size = index - start;
@@ -135,7 +148,7 @@ static size_t find_tokens(const uint8_t *data, size_t size, size_t digits, struc
 }
 
 /* True if @count names, and the markers that index them, fit here. */
-static bool names_fit(const uint8_t *names, size_t size, uint64_t count)
+static bool names_fit(const uint8_t *names, size_t size, uint64_t count, size_t align)
 {
 	size_t at = 0, second_marker = 0;
 
@@ -149,55 +162,66 @@ static bool names_fit(const uint8_t *names, size_t size, uint64_t count)
 			return false;
 		at += length;
 	}
-	at = ALIGN8(at);
+	at = ALIGN(at, align);
 	return at + 8 <= size && load(names + at, 8) == (uint64_t)second_marker << 32;
 }
 
-static bool find_names(const uint8_t *data, struct kallsyms *tables)
+static bool find_names(const struct haystack *in, struct kallsyms *tables)
 {
-	for (size_t end = tables->tokens - data, at = end; at >= 8; at -= 8) {
-		uint64_t count = load(data + at - 8, 8);
+	for (size_t end = tables->tokens - in->data, at = end; at >= in->align; at -= in->align) {
+		uint64_t count = load(in->data + at - in->align, in->align);
 
 		if (count < MIN_COUNT || count > KALLSYMS_MAX_COUNT || count * 2 > end - at ||
-		    !names_fit(data + at, end - at, count))
+		    !names_fit(in->data + at, end - at, count, in->align))
 			continue;
 		tables->count = count;
-		tables->names = data + at;
+		tables->names = in->data + at;
 		tables->names_size = end - at;
 		return true;
 	}
 	return false;
 }
 
-static bool find_offsets(const uint8_t *data, size_t size, size_t after_index, uint64_t text,
+/* They are known by what they say of @text: it is their base, or else their first symbol. */
+static bool find_offsets(const struct haystack *in, size_t after_index, uint64_t text,
 			 struct kallsyms *tables)
 {
-	size_t length = ALIGN8(4 * (size_t)tables->count);
-	size_t places[] = { after_index, tables->names - data - 16 - length };
+	size_t length = ALIGN(4 * (size_t)tables->count, 8);
+	size_t places[] = { after_index, tables->names - in->data - 16 - length };
 
 	for (size_t i = 0; i < G_N_ELEMENTS(places); i++) {
-		if (places[i] > size || size - places[i] < length + 8 ||
-		    load(data + places[i] + length, 8) != text)
+		uint64_t addr = in->addr + places[i];
+
+		if (places[i] > in->size || in->size - places[i] < length + 8)
 			continue;
-		tables->offsets = data + places[i];
-		tables->base = text;
-		return true;
+		tables->offsets = in->data + places[i];
+		tables->self_relative = load(tables->offsets + length, 8) != text;
+		tables->base = tables->self_relative ? addr : text;
+		if (!tables->self_relative || address_of(tables, 0) == text)
+			return true;
 	}
 	return false;
 }
 
-bool kallsyms_find(const uint8_t *data, size_t size, uint64_t text, struct kallsyms *tables)
+bool kallsyms_find(const uint8_t *data, struct fbu_range range, uint64_t text,
+		   struct kallsyms *tables)
 {
 	static const char digits[] = { '0', 0, '1', 0, '2', 0, '3', 0, '4', 0,
 				       '5', 0, '6', 0, '7', 0, '8', 0, '9', 0 };
+	struct haystack in = { data, range.size, range.start, 0 };
 	const uint8_t *at = data;
+	bool tokens_found = false;
 
-	for (; (at = memmem(at, data + size - at, digits, sizeof(digits))); at++) {
-		size_t after_index = find_tokens(data, size, at - data, tables);
+	for (; !tokens_found && (at = memmem(at, data + in.size - at, digits, sizeof(digits)));
+	     at++) {
+		for (in.align = 8; in.align >= 4; in.align /= 2) {
+			size_t after_index = find_tokens(&in, at - data, tables);
 
-		if (after_index)
-			return find_names(data, tables) &&
-			       find_offsets(data, size, after_index, text, tables);
+			if (after_index && find_names(&in, tables) &&
+			    find_offsets(&in, after_index, text, tables))
+				return true;
+			tokens_found |= after_index != 0;
+		}
 	}
 	return false;
 }

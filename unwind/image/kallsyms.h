@@ -5,6 +5,8 @@
 
 #include "unwind/image/symtab.h"
 
+#include <fbunwind/image.h>
+
 #define KALLSYMS_TOKENS 256
 #define KALLSYMS_MAX_COUNT (4U << 20)
 
@@ -12,6 +14,7 @@
 struct kallsyms {
 	uint32_t count;
 	uint64_t base;
+	bool self_relative; /* each offset counts from itself, and @base is the first's address */
 	const uint8_t *offsets; /* @count of 32 bits */
 	const uint8_t *names;
 	size_t names_size; /* at most */
@@ -24,7 +27,8 @@ struct kallsyms {
 unsigned int kallsyms_flags(char type);
 /* NULL if the tables make no sense. */
 struct symtab *kallsyms_decode(const struct kallsyms *tables);
-/* Finds the tables in the read-only data of an x86-64 kernel that starts at @text. */
-bool kallsyms_find(const uint8_t *data, size_t size, uint64_t text, struct kallsyms *tables);
+/* Finds the tables in @data, the read-only @range of an x86-64 kernel that starts at @text. */
+bool kallsyms_find(const uint8_t *data, struct fbu_range range, uint64_t text,
+		   struct kallsyms *tables);
 
 #endif

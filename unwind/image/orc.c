@@ -115,6 +115,8 @@ static enum orc_format kernel_format(struct fbu_image *image)
 	/* The two old formats differ only in a few entries of the entry code. */
 	if (image->orc_format < ORC_FORMAT_6_4)
 		image->orc_format = detect_in(image, all);
+	if (!image->orc_format)
+		image_warn(image, "cannot use the kernel's ORC tables: their format is unknown");
 	return image->orc_format;
 }
 

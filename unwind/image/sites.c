@@ -104,6 +104,11 @@ static void read_table(struct fbu_image *image, struct unit *unit, struct fbu_ra
 		return;
 	table.bytes = g_bytes_get_data(bytes, &table.size);
 	size = entry_size(image, unit, &table, kind);
+	if (!size)
+		image_warn(
+			image,
+			"cannot use the kernel's table of %s, so some code will seem unreachable: its format is unknown",
+			kind == FBU_SITE_BUG ? "warnings" : "alternatives");
 	for (size_t offset = 0; size && offset + size <= table.size; offset += size) {
 		struct fbu_site site = decode(&table, offset, size, kind);
 

@@ -16,6 +16,22 @@ const struct symtab *unit_symtab(struct fbu_image *image, struct unit *unit)
 	return unit->symtab ? unit->symtab : &none;
 }
 
+/*
+ * Nothing between the kernel's text and its init sections is code, whatever its symbol says. Since
+ * kexec's code moved into the kernel's data, all of that has the letter of text.
+ */
+static bool is_text(const struct fbu_image *image, const struct unit *unit,
+		    const struct symtab_entry *entry)
+{
+	const struct fbu_module *layout = &unit->layout;
+
+	if (!(entry->flags & SYMTAB_TEXT))
+		return false;
+	return unit != image->main || image->arch != FBU_ARCH_X86_64 || !layout->text.size ||
+	       entry->addr < layout->text.start + layout->text.size ||
+	       entry->addr >= layout->init_text.start;
+}
+
 void unit_describe(struct fbu_image *image, struct unit *unit, const struct symtab_entry *entry,
 		   struct fbu_symbol *symbol)
 {
@@ -26,7 +42,7 @@ void unit_describe(struct fbu_image *image, struct unit *unit, const struct symt
 		.module = unit->layout.name,
 		.addr = entry->addr,
 		.size = entry->size,
-		.is_text = entry->flags & SYMTAB_TEXT,
+		.is_text = is_text(image, unit, entry),
 	};
 }
 
@@ -127,9 +143,8 @@ void fbu_image_each_text_symbol(struct fbu_image *image, const char *module, con
 		const struct symtab_entry *entry = &table->entries[i];
 		const char *name = symtab_name(table, entry);
 
-		if (!(entry->flags & SYMTAB_TEXT) ||
-		    (length && (name[0] != prefix[0] || strncmp(name, prefix, length) != 0)) ||
-		    is_padding(name))
+		if ((length && (name[0] != prefix[0] || strncmp(name, prefix, length) != 0)) ||
+		    !is_text(image, unit, entry) || is_padding(name))
 			continue;
 		unit_describe(image, unit, entry, &symbol);
 		if (!visit(arg, &symbol))

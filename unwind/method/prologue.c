@@ -5,6 +5,7 @@
  */
 #include "unwind/method/prologue.h"
 
+#include "unwind/graph/opening.h"
 #include "unwind/image/tables.h"
 
 #include <Zydis/Zydis.h>
@@ -196,9 +197,14 @@ static bool load_parts(struct flow *flow, uint64_t addr)
 static enum framing solve(struct flow *flow, uint64_t pc, bool exact)
 {
 	const struct part *part = part_at(flow, pc - !exact);
+	const struct fbu_symbol *function = &flow->parts[0].symbol;
+	struct opening opening =
+		fbu_opening_parse(flow->image, function->addr, flow->parts[0].code, function->size);
 	enum framing framing;
 
-	reach(flow, flow->parts[0].symbol.addr, FRAMING_BARE);
+	reach(flow, function->addr, FRAMING_BARE);
+	/* Where ftrace's site is a jump, nothing else leads to the body. */
+	reach(flow, function->addr + opening_size(opening), FRAMING_BARE);
 	while (flow->pending->len) {
 		uint64_t addr = g_array_index(flow->pending, uint64_t, flow->pending->len - 1);
 

@@ -15,7 +15,11 @@
 #define PT_REGS_IP 128
 #define IRET_CS 8
 #define IRET_SP 24
+#define IRET_SS 32
 #define USER_MODE 3
+/* In the ss that FRED saves: the event's type from bit 48, and its vector from bit 32. */
+#define FRED_EVENT_MASK (0xfULL << 48 | 0xffULL << 32)
+#define FRED_EVENT_INT3 (6ULL << 48 | 3ULL << 32)
 
 #define STACK_ENDS "the stack bytes end before the stack does"
 #define REG_UNKNOWN "a register that locates the frame is not known"
@@ -158,6 +162,14 @@ static bool step_to_caller(struct walk *walk, const struct frame_rule *rule, uin
 	return true;
 }
 
+/* FRED has one entry point for all events, and says in the frame which one it was. */
+static bool is_fred_int3(struct walk *walk, uint64_t iret)
+{
+	uint64_t ss;
+
+	return read_word(walk, iret + IRET_SS, &ss) && (ss & FRED_EVENT_MASK) == FRED_EVENT_INT3;
+}
+
 static bool step_to_interrupted(struct walk *walk, const struct frame_rule *rule, uint64_t addr)
 {
 	uint64_t iret = rule->kind == FRAME_REGS ? addr + PT_REGS_IP : addr, cs;
@@ -171,7 +183,7 @@ static bool step_to_interrupted(struct walk *walk, const struct frame_rule *rule
 	    !read_word(walk, iret + IRET_SP, &cursor->regs[FBU_SP]))
 		return stop(walk, STACK_ENDS);
 	cursor->known = X86_BIT(FBU_SP);
-	walk->stance = rule->after_trap ? STANCE_TRAPPED : STANCE_EXACT;
+	walk->stance = rule->after_trap || is_fred_int3(walk, iret) ? STANCE_TRAPPED : STANCE_EXACT;
 	if (rule->kind != FRAME_REGS)
 		return true;
 

@@ -27,7 +27,8 @@ static __always_inline __u64 stack_find_top(struct work *work, __u64 sp)
 
 /*
  * The interrupt stack's last word is the sp that came before it. An exception's stack ends with
- * the sp and ss that the processor pushed.
+ * the sp and ss that the processor pushed; FRED pushes two more words above them, so that its sp
+ * lies where cs otherwise does.
  */
 static __always_inline __u64 stack_previous_sp(struct work *work, __u64 top)
 {
@@ -37,7 +38,8 @@ static __always_inline __u64 stack_previous_sp(struct work *work, __u64 top)
 		work->interrupt_stack_top = top;
 		return sp;
 	}
-	peek(&sp, top - 16);
+	if (!peek(&sp, top - 32) || !is_kernel_address(sp))
+		peek(&sp, top - 16);
 	return sp;
 }
 

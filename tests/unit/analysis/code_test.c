@@ -23,6 +23,11 @@ TOY_KERNEL(
 	"func sealed; .byte 0x66, 0x0f, 0x1f, 0; fentry; call .L__x86_indirect_thunk_r11\n"
 	"	jmp .Lsealed\n"
 
+	"func resealed; .byte 0x0f, 0x1f, 0x40, 0xd6; fentry; ret\n"
+	/* As when BPF has a program at its exit. The trampoline is outside the image. */
+	"func diverted; .byte 0xe9; .long 0x100000; push %rbx; pop %rbx; ret\n"
+	"func forwarding; .byte 0xe9; .long .Lother - 1f; 1: int3\n"
+
 	"func split; fentry; jz .Lsplit.cold; 1: ret\n"
 	"func split.cold; js 1b; jmp .Lother\n"
 
@@ -31,6 +36,7 @@ TOY_KERNEL(
 	"func faulting; fentry; site EXCEPTION, 1f, 3; mov (%rdi), %eax; ret; 1: ret\n"
 	"func warning; fentry; jz 1f; site BUG, 0, 1; ud2; ret; 1: site BUG; ud2; ret\n"
 	"func static_tail; fentry; site STATIC_CALL, 0, 1; ret; .fill 4, 1, 0xcc\n"
+	"func warning_call; fentry; site STATIC_CALL; .byte 0x67, 0x48, 0x0f, 0xb9, 0x3a; ret\n"
 	"func dying; fentry; call .Lother; nop; int3\n"
 	"func panicking; fentry; call .Lpanic; ret\n"
 
@@ -75,6 +81,13 @@ static void a_jump_to_the_ftrace_site_is_a_tail_call(void **state)
 	expect_code(*state, "sealed", "endbr nopF call* jmpX");
 }
 
+static void every_form_of_opening(void **state)
+{
+	expect_code(*state, "resealed", "endbr nopF retX");
+	expect_code(*state, "diverted", "nopF op op retX");
+	expect_code(*state, "forwarding", "jmpX");
+}
+
 static void thunks_name_their_register(void **state)
 {
 	struct toy *toy = *state;
@@ -109,6 +122,7 @@ static void faults_and_warnings_go_on_and_bugs_do_not(void **state)
 {
 	expect_code(*state, "faulting", "nopF opL retX retXT");
 	expect_code(*state, "warning", "nopF jcc trapL retX trapTL");
+	expect_code(*state, "warning_call", "nopF trapPL retX");
 }
 
 static void a_static_tail_call_is_a_patched_exit(void **state)
@@ -138,6 +152,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(every_kind_of_exit),
 		cmocka_unit_test(a_jump_to_the_ftrace_site_is_a_tail_call),
+		cmocka_unit_test(every_form_of_opening),
 		cmocka_unit_test(thunks_name_their_register),
 		cmocka_unit_test(a_cold_part_belongs_to_its_function),
 		cmocka_unit_test(a_jump_label_has_both_edges_in_either_state),

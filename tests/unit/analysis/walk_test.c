@@ -68,6 +68,16 @@ TOY_KERNEL("func leaf; fentry; push %rbp; xor %ebp, %ebp; call .Lsnap; pop %rbp;
 	   "func in_kernel; fentry; mov $0x10, %r10d; call .Lasm_interrupt; ret\n"
 	   "func in_user; fentry; mov $0x33, %r10d; call .Lasm_interrupt; ret\n"
 
+	   /* The same by FRED, which pushes two more words. The event is an int3 on `mov`. */
+	   "func asm_fred_entrypoint_kernel; mov %rsp, %r11; push $0; push $0\n"
+	   "	movabs $0x6000300000018, %r10; push %r10; push %r11; pushf; push $0x10010\n"
+	   "	lea .Ltrapped + 6(%rip), %r11; push %r11; push $-1\n"
+	   "	.irp r, rdi, rsi, rdx, rcx, rax, r8, r9, r10, r11, rbx, rbp, r12, r13, r14, r15\n"
+	   "	push %\\r; .endr\n"
+	   "	mov %rsp, %rdi; call .Lleaf; add $184, %rsp; ret\n"
+	   "func trapped; fentry; mov %rdi, %rax; ret\n"
+	   "func by_fred; fentry; call .Lasm_fred_entrypoint_kernel; ret\n"
+
 	   "func __x86_indirect_thunk_rax; call 1f; int3; 1: mov %rax, (%rsp); ret; int3\n"
 	   "func return_to_handler; int3; int3\n"
 	   "func outer_half; push %rbx\n"
@@ -160,6 +170,16 @@ static void into_a_task_stopped_on_its_first_instruction(void **state)
 	assert_null(toy->stack.stopped);
 	assert_true(toy->stack.frames[4].exact);
 	assert_int_equal(toy->stack.frames[4].pc, toy_address(toy, "victim"));
+}
+
+static void across_an_int3_that_fred_delivered(void **state)
+{
+	struct toy *toy = *state;
+
+	toy_trace(toy, "by_fred");
+	assert_non_null(
+		strstr(toy->text, " asm_fred_entrypoint_kernel() trapped(" A ") by_fred()"));
+	assert_null(toy->stack.stopped);
 }
 
 static void user_mode_is_a_true_bottom(void **state)
@@ -299,6 +319,7 @@ int main(void)
 		cmocka_unit_test(a_call_that_does_not_return_is_found_by_its_depth),
 		cmocka_unit_test(onto_another_stack),
 		cmocka_unit_test(into_a_task_stopped_on_its_first_instruction),
+		cmocka_unit_test(across_an_int3_that_fred_delivered),
 		cmocka_unit_test(user_mode_is_a_true_bottom),
 		cmocka_unit_test(steps_can_be_repeated),
 		cmocka_unit_test(at_an_exit_and_from_a_return_address),

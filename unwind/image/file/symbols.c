@@ -127,7 +127,8 @@ static struct symtab *read_kallsyms(struct fbu_image *image)
 	    !file_section(file, ".rodata", &rodata))
 		return NULL;
 	data = file_section_bytes(file, &rodata);
-	if (!data || !kallsyms_find(data, rodata.sh_size, text.sh_addr, &tables))
+	if (!data || !kallsyms_find(data, (struct fbu_range){ rodata.sh_addr, rodata.sh_size },
+				    text.sh_addr, &tables))
 		return NULL;
 	tables.base += image->slide;
 	return kallsyms_decode(&tables);

@@ -24,25 +24,30 @@ uint32_t struct_size(struct fbu_image *image, uint32_t type)
 	return type ? btf__type_by_id(image->main->btf, type)->size : 0;
 }
 
-/* Returns the member's type, or 0, and adds its offset to *@offset. */
-static uint32_t find_member(const struct btf *btf, uint32_t id, const char *name, uint32_t *offset)
+/* Returns the member's type, or 0, and moves @field on to it. */
+static uint32_t find_member(const struct btf *btf, uint32_t id, const char *name,
+			    struct field *field)
 {
 	const struct btf_type *type = btf__type_by_id(btf, MAX(btf__resolve_type(btf, id), 0));
 
 	if (btf_is_array(type))
-		return find_member(btf, btf_array(type)->type, name, offset);
+		return find_member(btf, btf_array(type)->type, name, field);
 	for (unsigned int i = 0; btf_is_composite(type) && i < btf_vlen(type); i++) {
 		const struct btf_member *member = &btf_members(type)[i];
 		uint32_t found = member->type;
 
 		if (!member->name_off)
-			found = find_member(btf, member->type, name, offset);
+			found = find_member(btf, member->type, name, field);
 		else if (strcmp(btf__name_by_offset(btf, member->name_off), name) != 0)
 			continue;
-		if (found) {
-			*offset += btf_member_bit_offset(type, i) / 8;
-			return found;
+		if (!found)
+			continue;
+		field->offset += btf_member_bit_offset(type, i) / 8;
+		if (member->name_off) {
+			field->shift = btf_member_bit_offset(type, i) % 8;
+			field->bits = btf_member_bitfield_size(type, i);
 		}
+		return found;
 	}
 	return 0;
 }
@@ -53,10 +58,18 @@ struct field struct_field(struct fbu_image *image, uint32_t type, const char *pa
 	struct field field = { 0 };
 
 	for (char **name = names; type && *name; name++)
-		type = find_member(image->main->btf, type, *name, &field.offset);
-	if (type)
+		type = find_member(image->main->btf, type, *name, &field);
+	if (type && field.bits)
+		field.size = (field.shift + field.bits + 7) / 8;
+	else if (type)
 		field.size = MAX(btf__resolve_size(image->main->btf, type), 0);
 	return field;
+}
+
+static uint64_t own_bits(uint64_t value, struct field field)
+{
+	return field.bits && field.bits < 64 ? value >> field.shift & ((1ULL << field.bits) - 1) :
+					       value;
 }
 
 uint64_t field_get(const void *copy, struct field field)
@@ -64,7 +77,7 @@ uint64_t field_get(const void *copy, struct field field)
 	uint64_t value = 0;
 
 	memcpy(&value, (const char *)copy + field.offset, MIN(field.size, sizeof(value)));
-	return value;
+	return own_bits(value, field);
 }
 
 uint64_t field_fetch(struct fbu_image *image, uint64_t addr, struct field field)
@@ -74,7 +87,7 @@ uint64_t field_fetch(struct fbu_image *image, uint64_t addr, struct field field)
 	if (!field.size ||
 	    image_fetch(image, addr + field.offset, &value, MIN(field.size, sizeof(value))))
 		return 0;
-	return value;
+	return own_bits(value, field);
 }
 
 static bool collect_once(struct fbu_image *image, uint64_t head, struct field link, GArray *objects)

@@ -10,7 +10,8 @@
 /* One that this kernel lacks has no size, and reads as 0. */
 struct field {
 	uint32_t offset;
-	uint32_t size;
+	uint32_t size; /* of a bit-field, the bytes that it touches */
+	uint8_t shift, bits; /* 0 but for a bit-field */
 };
 
 /* 0 if the kernel has no BTF, or no such struct. */

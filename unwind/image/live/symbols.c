@@ -19,15 +19,17 @@ static struct symtab *decode_tables(const struct kcore *kcore)
 	uint64_t names = kcore_symbol(kcore, "kallsyms_names");
 	uint64_t tokens = kcore_symbol(kcore, "kallsyms_token_table");
 	uint64_t index = kcore_symbol(kcore, "kallsyms_token_index");
+	uint64_t base = kcore_symbol(kcore, "kallsyms_relative_base");
 	size_t size = index + 2 * KALLSYMS_TOKENS - names;
 	g_autofree uint8_t *offsets = NULL;
 	g_autofree uint8_t *bytes = NULL;
-	struct kallsyms tables;
+	struct kallsyms tables = { .base = kcore_symbol(kcore, "kallsyms_offsets"),
+				   .self_relative = !base };
 
 	if (!names || tokens <= names || index <= tokens || size > MAX_TABLES ||
 	    kcore_read(kcore, kcore_symbol(kcore, "kallsyms_num_syms"), &tables.count, 4) ||
-	    kcore_read(kcore, kcore_symbol(kcore, "kallsyms_relative_base"), &tables.base, 8) ||
-	    !tables.count || tables.count > KALLSYMS_MAX_COUNT)
+	    (base && kcore_read(kcore, base, &tables.base, 8)) || !tables.count ||
+	    tables.count > KALLSYMS_MAX_COUNT)
 		return NULL;
 	bytes = g_malloc(size);
 	offsets = g_malloc_n(tables.count, 4);
