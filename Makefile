@@ -1,5 +1,6 @@
 # `make` builds build/fbtrace, build/fbunwind and, where the running kernel's headers exist, the
-# module. It honours CC, CFLAGS, LDFLAGS and KDIR. The other targets are in mk/.
+# module. It honours CC, CFLAGS, LDFLAGS and KDIR; WERROR=1 makes warnings errors. The other targets
+# are in mk/.
 
 ifeq ($(origin CC),default)
 CC = gcc
@@ -14,7 +15,7 @@ PACKAGES = glib-2.0 json-c libbpf libelf libdw zlib
 PACKAGE_FLAGS := $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(PACKAGES) 2>/dev/null))
 LIBS := $(shell pkg-config --libs $(PACKAGES) 2>/dev/null) -lZydis -lm
 BASE_FLAGS = -std=gnu11 -D_GNU_SOURCE -DFBTRACE_VERSION='"$(VERSION)"' -Iinclude -I. \
-	-isystem build/generated $(PACKAGE_FLAGS) -Wall -Wextra -Werror -Wmissing-prototypes
+	-isystem build/generated $(PACKAGE_FLAGS) -Wall -Wextra -Wmissing-prototypes $(if $(WERROR),-Werror)
 SANITIZE = -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 
 MAINS = $(wildcard consumer/fbtrace.c consumer/fbunwind.c)
@@ -38,6 +39,9 @@ commands: $(COMMANDS:%=build/%)
 libraries-present:
 	@pkg-config --exists $(PACKAGES) || \
 		{ echo 'Libraries are missing; "scripts/setup build" installs them.' >&2; exit 1; }
+
+# Every folder that objects are built in, for the rules that give them generated headers.
+FLAVOURS = build build/san build/fuzz build/lint/gcc build/lint/clang
 
 # flavour FOLDER, FLAGS: rules for the objects, their archive and both commands under FOLDER.
 define flavour

@@ -1,15 +1,18 @@
 # The BPF backend's programs. They are compiled once, for any kernel, and linked in as a skeleton.
 
 BPF_CLANG ?= clang
-BPFTOOL ?= $(shell PATH=$$PATH:/usr/sbin:/sbin command -v bpftool || echo bpftool)
-BPF_FLAGS = -target bpf -mcpu=v2 -std=gnu11 -O2 -g -fdebug-prefix-map=$(CURDIR)=. -Wall -Werror \
-	-ffreestanding -Iinclude -I. -idirafter /usr/include/$(shell $(CC) -print-multiarch) \
+# Ubuntu's bpftool on the PATH is a wrapper that works only for the running kernel's own package.
+BPFTOOL ?= $(firstword $(wildcard /usr/lib/linux-tools/*/bpftool) \
+	$(shell PATH=$$PATH:/usr/sbin:/sbin command -v bpftool) bpftool)
+BPF_FLAGS = -target bpf -mcpu=v2 -std=gnu11 -O2 -g -fdebug-prefix-map=$(CURDIR)=. -Wall \
+	$(if $(WERROR),-Werror) -ffreestanding -Iinclude -I. -idirafter /usr/include/$(shell $(CC) -print-multiarch) \
 	$(shell pkg-config --cflags libbpf)
+BPF_SOURCE = provider/bpf/kernel/capture.bpf.c
 BPF_OBJECT = build/generated/capture.bpf.o
 BPF_SKELETON = build/generated/capture.skel.h
 
 # Linking drops the DWARF and keeps the BTF.
-$(BPF_OBJECT): provider/bpf/kernel/capture.bpf.c | libraries-present
+$(BPF_OBJECT): $(BPF_SOURCE) | libraries-present
 	$(say) BPF $@
 	@mkdir -p $(@D)
 	$(Q)$(BPF_CLANG) $(BPF_FLAGS) -MMD -MP -MT $@ -MF $(@:.o=.d) -c $< -o $(@:.o=.full.o)
@@ -20,7 +23,7 @@ $(BPF_SKELETON): $(BPF_OBJECT)
 	$(Q)$(BPFTOOL) gen skeleton $< name capture >$@
 
 # The skeleton counts as a system header, so the compiler's own dependencies leave it out.
-$(foreach flavour,build build/san build/fuzz,$(flavour)/obj/provider/bpf/programs.o): $(BPF_SKELETON)
+$(FLAVOURS:%=%/obj/provider/bpf/programs.o): $(BPF_SKELETON)
 print-flags: $(BPF_SKELETON)
 
 -include $(BPF_OBJECT:.o=.d)

@@ -2,8 +2,8 @@
 # kernel's: their BTF is made against the vmlinux beside it.
 
 FIXTURE_DIR = $(MODULE_DIR)/fixture
-FIXTURE_OBJECTS = build/fixture/$(RELEASE)
-FIXTURE_VMLINUX = $(dir $(KDIR:/=))vmlinux
+FIXTURE_OBJECTS = $(MODULE_BUILD)/fixture/$(RELEASE)
+FIXTURE_VMLINUX = $(KERNEL_HOME)vmlinux
 
 .PHONY: fixture
 fixture: MAKEOVERRIDES =
@@ -16,7 +16,7 @@ fixture:
 		final=$(FIXTURE_DIR)/$${built##*/}; \
 		if [ $$final -nt $$built ] && [ $$final -nt $(FIXTURE_VMLINUX) ]; then continue; fi; \
 		cp $$built $$final.partial; \
-		LLVM_OBJCOPY=objcopy pahole -J --btf_base $(FIXTURE_VMLINUX) $$final.partial; \
+		$(KERNEL_TOOLS) LLVM_OBJCOPY=objcopy pahole -J --btf_base $(FIXTURE_VMLINUX) $$final.partial; \
 		strip --strip-debug -o $$final $$final.partial; \
 		rm $$final.partial; \
 	done

@@ -2,10 +2,15 @@
 # kernel gets a tree of links to them.
 
 RELEASE = $(shell cut -sd'"' -f2 $(KDIR)/include/generated/utsrelease.h 2>/dev/null)
-MODULE_DIR = build/kmod/$(RELEASE)
+MODULE_BUILD = build
+MODULE_DIR = $(MODULE_BUILD)/kmod/$(RELEASE)
 MODULE_TREES = kmod include provider/vm
+# A cached guest kernel has its own compiler beside its headers.
+KERNEL_HOME = $(dir $(KDIR:/=))
+KERNEL_TOOLS = env PATH="$(addsuffix :,$(wildcard $(KERNEL_HOME)toolchain/usr/bin))$$PATH"
 # Kbuild must choose the compiler and flags that the kernel was built with.
-KBUILD = env -u CC -u CFLAGS -u CPPFLAGS -u LDFLAGS $(MAKE) -s -C $(KDIR)
+KBUILD = $(KERNEL_TOOLS) env -u CC -u CFLAGS -u CPPFLAGS -u LDFLAGS $(MAKE) -s -C $(KDIR) \
+	FBTRACE_WERROR=$(WERROR)
 
 .PHONY: module
 module: MAKEOVERRIDES =

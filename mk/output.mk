@@ -1,7 +1,6 @@
 # What the output formats generate: pprof's messages, and the flame graph's script as a string.
 
 PROFILE_DIR = consumer/output/profile
-OUTPUT_FLAVOURS = build build/san build/fuzz
 LIBS += -lprotobuf-c
 
 build/generated/%.pb-c.c build/generated/%.pb-c.h: $(PROFILE_DIR)/%.proto
@@ -16,9 +15,9 @@ build/generated/%.js.inc: $(PROFILE_DIR)/%.js
 	@mkdir -p $(@D)
 	$(Q)sed 's/[\\"?]/\\&/g; s/.*/"&\\n"/' $< >$@
 
-$(OUTPUT_FLAVOURS:%=%/all.a): %/all.a: %/obj/build/generated/pprof.pb-c.o
-$(OUTPUT_FLAVOURS:%=%/obj/$(PROFILE_DIR)/pprof.o): build/generated/pprof.pb-c.h
-$(OUTPUT_FLAVOURS:%=%/obj/$(PROFILE_DIR)/flamegraph.o): build/generated/flamegraph.js.inc
+$(FLAVOURS:%=%/all.a): %/all.a: %/obj/build/generated/pprof.pb-c.o
+$(FLAVOURS:%=%/obj/$(PROFILE_DIR)/pprof.o): build/generated/pprof.pb-c.h
+$(FLAVOURS:%=%/obj/$(PROFILE_DIR)/flamegraph.o): build/generated/flamegraph.js.inc
 
 # The clients that are too large to install for `make test`.
 .PHONY: test-clients

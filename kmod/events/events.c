@@ -54,18 +54,18 @@ void events_free(struct events *events)
 
 int events_init(void)
 {
-	int ret = timers_init();
+	int ret = timer_source_init();
 
 	if (ret)
 		return ret;
 	ret = hooks_init();
 	if (ret)
-		timers_exit();
+		timer_source_exit();
 	return ret;
 }
 
 void events_exit(void)
 {
 	hooks_exit();
-	timers_exit();
+	timer_source_exit();
 }

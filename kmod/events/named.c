@@ -8,11 +8,20 @@
 #include <linux/binfmts.h>
 #include <linux/fs.h>
 #include <linux/sched/signal.h>
+#include <trace/events/sched.h>
 #include <trace/events/signal.h>
+#include <trace/events/syscalls.h>
+#include <trace/events/task.h>
 
 /* Never NULL, which would ask for the arguments of the function at the registers. */
-#define ARGS(...) ((const u64[]){ __VA_ARGS__ }), ARRAY_SIZE(((const u64[]){ __VA_ARGS__ }))
+#define ARGS(...) ((const u64[]){ __VA_ARGS__ }), sizeof((const u64[]){ __VA_ARGS__ }) / sizeof(u64)
 #define NO_ARGS ((const u64[]){ 0 }), 0
+
+#ifdef HAVE_CLONE_FLAGS_U64
+typedef u64 clone_flags_t;
+#else
+typedef unsigned long clone_flags_t;
+#endif
 
 static __always_inline void fire(void *hook, const u64 *args, u32 count)
 {
@@ -40,7 +49,7 @@ static void proc_create(void *hook, struct task_struct *parent, struct task_stru
 		fire(hook, ARGS((u64)child));
 }
 
-static void proc_lwp_create(void *hook, struct task_struct *task, unsigned long clone_flags)
+static void proc_lwp_create(void *hook, struct task_struct *task, clone_flags_t clone_flags)
 {
 	fire(hook, ARGS((u64)task, (u64)task));
 }
@@ -95,7 +104,11 @@ static void proc_exit(struct probe *probe, const struct pt_regs *regs)
 					   CLD_EXITED));
 }
 
+#ifdef HAVE_EXIT_GROUP_DEAD
+static void proc_lwp_exit(void *hook, struct task_struct *task, bool group_dead)
+#else
 static void proc_lwp_exit(void *hook, struct task_struct *task)
+#endif
 {
 	fire(hook, NO_ARGS);
 }
@@ -148,24 +161,26 @@ struct named {
 	int priority;
 };
 
+#define TRACEPOINT(name, callback) #name, HOOK_CALLBACK(name, callback)
+
 static const struct named probes[] = {
-	{ "proc:create", "sched_process_fork", proc_create },
-	{ "proc:lwp-create", "task_newtask", proc_lwp_create },
+	{ "proc:create", TRACEPOINT(sched_process_fork, proc_create) },
+	{ "proc:lwp-create", TRACEPOINT(task_newtask, proc_lwp_create) },
 	{ "proc:start", .functions = { "schedule_tail" }, .entered = proc_start },
 	{ "proc:lwp-start", .functions = { "schedule_tail" }, .entered = entered },
 	{ "proc:exec", .functions = { "alloc_bprm" }, .entered = proc_exec },
-	{ "proc:exec-success", "sched_process_exec", proc_exec_success },
-	{ "proc:exec-failure", "sys_exit", proc_exec_failure, .priority = 1 },
+	{ "proc:exec-success", TRACEPOINT(sched_process_exec, proc_exec_success) },
+	{ "proc:exec-failure", TRACEPOINT(sys_exit, proc_exec_failure), .priority = 1 },
 	{ "proc:exit", .functions = { "exit_itimers" }, .entered = proc_exit },
-	{ "proc:lwp-exit", "sched_process_exit", proc_lwp_exit },
-	{ "proc:signal-send", "signal_generate", proc_signal_send, .priority = 1 },
-	{ "proc:signal-discard", "signal_generate", proc_signal_discard },
-	{ "proc:signal-handle", "signal_deliver", proc_signal_handle },
-	{ "sched:off-cpu", "sched_switch", sched_off_cpu },
+	{ "proc:lwp-exit", TRACEPOINT(sched_process_exit, proc_lwp_exit) },
+	{ "proc:signal-send", TRACEPOINT(signal_generate, proc_signal_send), .priority = 1 },
+	{ "proc:signal-discard", TRACEPOINT(signal_generate, proc_signal_discard) },
+	{ "proc:signal-handle", TRACEPOINT(signal_deliver, proc_signal_handle) },
+	{ "sched:off-cpu", TRACEPOINT(sched_switch, sched_off_cpu) },
 	/* sched_switch fires in the outgoing thread; this function is the incoming one's first. */
 	{ "sched:on-cpu", .functions = { "finish_task_switch" }, .entered = entered },
 	/* Unlike sched_wakeup, this tracepoint always fires in the thread that does the waking. */
-	{ "sched:wakeup", "sched_waking", sched_wakeup },
+	{ "sched:wakeup", TRACEPOINT(sched_waking, sched_wakeup) },
 };
 
 int named_attach(struct events *events, struct probe *probe, const struct fbt_event *event)

@@ -46,8 +46,8 @@ static __always_inline void fire_from_callback(struct probe *probe, const u64 *a
 int timers_attach(struct events *events, struct probe *probe, u64 period, bool every_cpu);
 void timers_start(struct events *events);
 void timers_free(struct events *events);
-int timers_init(void);
-void timers_exit(void);
+int timer_source_init(void);
+void timer_source_exit(void);
 
 /* hook.c */
 
@@ -66,6 +66,13 @@ struct hook {
 	struct list_head in_module;
 	struct tracepoint *tracepoint; /* NULL once its module has gone */
 };
+
+/*
+ * @callback, which the compiler must find to have the type that the kernel's tracepoint @name
+ * calls. Under kCFI, a callback of any other type stops the kernel.
+ */
+#define HOOK_CALLBACK(name, callback) \
+	(sizeof(check_trace_callback_type_##name(callback), 0) ? (callback) : NULL)
 
 /* Attaches a copy of @like to the tracepoint @name of @module, or of the kernel if that is NULL. */
 int hooks_attach(struct events *events, const char *module, const char *name,

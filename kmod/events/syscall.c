@@ -11,6 +11,7 @@
 #include <linux/hash.h>
 #include <linux/nospec.h>
 #include <linux/slab.h>
+#include <trace/events/syscalls.h>
 
 #define IA32_EXECVE 11
 #define IA32_EXECVEAT 358
@@ -159,9 +160,11 @@ int syscalls_attach(struct events *events, struct probe *probe, u64 number, bool
 	if (*slot)
 		return -EEXIST;
 	if (at_return)
-		ret = hook_once(events, &syscalls->exit_hooked, "sys_exit", syscall_returned);
+		ret = hook_once(events, &syscalls->exit_hooked, "sys_exit",
+				HOOK_CALLBACK(sys_exit, syscall_returned));
 	if (!ret && (!at_return || loses_number(number)))
-		ret = hook_once(events, &syscalls->enter_hooked, "sys_enter", syscall_entered);
+		ret = hook_once(events, &syscalls->enter_hooked, "sys_enter",
+				HOOK_CALLBACK(sys_enter, syscall_entered));
 	/* Pairs with the callbacks' acquire: they see the probe whole. */
 	if (!ret)
 		smp_store_release(slot, probe);

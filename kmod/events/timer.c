@@ -181,7 +181,7 @@ void timers_free(struct events *events)
 	}
 }
 
-int timers_init(void)
+int timer_source_init(void)
 {
 	int ret = cpuhp_setup_state_multi(CPUHP_AP_ONLINE_DYN, "fbtrace/profile:online",
 					  profile_cpu_up, profile_cpu_down);
@@ -192,7 +192,7 @@ int timers_init(void)
 	return 0;
 }
 
-void timers_exit(void)
+void timer_source_exit(void)
 {
 	cpuhp_remove_multi_state(hotplug_state);
 }

@@ -43,6 +43,16 @@ static bool is_switching_stack(unsigned long sp)
 	return true;
 }
 
+/* The registers that an exception saved on its own stack. FRED pushes two more words above them. */
+static const struct pt_regs *exception_regs(unsigned long stack_end)
+{
+#ifdef CONFIG_X86_FRED
+	if (cpu_feature_enabled(X86_FEATURE_FRED))
+		stack_end -= 2 * sizeof(long);
+#endif
+	return (struct pt_regs *)stack_end - 1;
+}
+
 /* Sets the end of the interrupt or exception stack that @span starts on; returns where it links. */
 static unsigned long find_other_stack(struct stack_span *span)
 {
@@ -58,7 +68,7 @@ static unsigned long find_other_stack(struct stack_span *span)
 		if (span->start >= base + exception_stacks[i].start &&
 		    span->start < base + exception_stacks[i].end) {
 			span->end = base + exception_stacks[i].end;
-			return READ_ONCE_NOCHECK(((struct pt_regs *)span->end)[-1].sp);
+			return READ_ONCE_NOCHECK(exception_regs(span->end)->sp);
 		}
 	}
 	span->end = span->start;
