@@ -251,6 +251,7 @@ enum fbt_refusal {
 	FBT_REFUSED_KPROBE, /* another tracer has a breakpoint in the function */
 	FBT_REFUSED_FTRACE, /* only ftrace could serve, and it would not */
 	FBT_REFUSED_NO_ROOM, /* out of slots or memory */
+	FBT_REFUSED_UNPROVEN, /* untraced, and not seen to be an ordinary function */
 	FBT_REFUSED_COUNT,
 };
 

@@ -40,6 +40,11 @@ struct decoded {
 	bool rip_relative; /* the displacement follows the ModRM byte */
 };
 
+static inline bool decoded_is_direct_branch(const struct decoded *insn)
+{
+	return insn->op == DECODE_JMP || insn->op == DECODE_JCC || insn->op == DECODE_CALL;
+}
+
 /* @bytes has DECODE_MAX_LENGTH bytes. False if they are no instruction that it knows. */
 bool decode_insn(const __u8 *bytes, struct decoded *insn);
 

@@ -11,6 +11,7 @@
 #include "kmod/text/symbols.h"
 #include "kmod/text/vet.h"
 
+#include <asm/ibt.h>
 #include <linux/bsearch.h>
 #include <linux/kprobes.h>
 #include <linux/slab.h>
@@ -49,6 +50,7 @@ static const struct root roots[] = {
 	TRAP(irqentry_nmi_enter, TRACED),
 	TRAP(irqentry_nmi_exit, TRACED),
 	TRAP(poke_int3_handler, TRACED),
+	TRAP(smp_text_poke_int3_handler, TRACED),
 	TRAP(kprobe_int3_handler, TRACED),
 	TRAP(notify_die, TRACED),
 	TRAP(__rcu_read_lock, TRACED),
@@ -71,7 +73,17 @@ static const struct root roots[] = {
 	TRAP(function_trace_call, UNTRACED),
 	TRAP(ftrace_graph_func, UNTRACED),
 	TRAP(function_graph_enter, UNTRACED),
+	TRAP(function_graph_enter_regs, UNTRACED),
 	TRAP(ftrace_return_to_handler, UNTRACED),
+	TRAP(trace_graph_entry, UNTRACED),
+	TRAP(trace_graph_return, UNTRACED),
+	TRAP(function_stack_trace_call, UNTRACED),
+	TRAP(stack_trace_call, UNTRACED),
+	TRAP(function_profile_call, UNTRACED),
+	TRAP(profile_graph_return, UNTRACED),
+	TRAP(function_trace_probe_call, UNTRACED),
+	TRAP(perf_ftrace_function_call, UNTRACED),
+	TRAP(call_direct_funcs, UNTRACED),
 	TRAP(__bpf_prog_enter_recur, UNTRACED),
 	TRAP(__bpf_prog_exit_recur, UNTRACED),
 	/* What every firing may call: these would only ever be skipped and counted. */
@@ -85,6 +97,7 @@ static const struct root roots[] = {
 	TRAP(memset, TRACED),
 	/* A CPU that has no IDT or per-CPU base yet, or has given them up. */
 	FRAGILE(secondary_startup_64, ALL),
+	FRAGILE(common_startup_64, ALL),
 	FRAGILE(early_setup_idt, ALL),
 	FRAGILE(start_secondary, UNTRACED),
 	FRAGILE(cr4_init, ALL),
@@ -93,6 +106,9 @@ static const struct root roots[] = {
 	FRAGILE(cpu_init, UNTRACED),
 	FRAGILE(restore_processor_state, UNTRACED),
 	FRAGILE(machine_kexec, ALL),
+	FRAGILE(relocate_kernel, ALL),
+	FRAGILE(identity_mapped, ALL),
+	FRAGILE(virtual_mapped, SELF),
 	FRAGILE(machine_real_restart, ALL),
 	FRAGILE(__switch_to_asm, SELF),
 	FRAGILE(__switch_to, UNTRACED),
@@ -179,17 +195,29 @@ static bool is_listed(unsigned long addr)
 	return is_among(addr, blacklist_count, span_count);
 }
 
-static int add_callee(unsigned long addr, const struct span *caller)
+/* The derivation has lost its way, so what it found cannot be all. */
+static int give_up(unsigned long addr, const char *why)
+{
+	pr_err("cannot tell what must not be probed, so nothing can be: %pS %s\n", (void *)addr,
+	       why);
+	return -EOPNOTSUPP;
+}
+
+static int add_callee(unsigned long addr, const struct span *caller, bool by_call)
 {
 	enum reach reach = caller->reach;
 
-	if (!range_has(&kernel_symbols.text, addr) || is_listed(addr) ||
-	    !symbol_at(addr, &symbol) || is_dead_end(symbol.name))
+	if (!range_has(&kernel_symbols.text, addr) || is_listed(addr))
+		return 0;
+	if (!symbol_entered_at(addr, &symbol) || symbol_is_padding(&symbol) ||
+	    (by_call && addr > symbol.start + ENDBR_INSN_SIZE))
+		return give_up(addr, "is called, but starts no function");
+	if (is_listed(symbol.start) || is_dead_end(symbol.name))
 		return 0;
 	if (reach != REACH_ALL && vet_ftrace_site(region_at(addr), symbol.start)) {
 		if (reach == REACH_UNTRACED)
 			return 0;
-		if (!is_among(addr, 0, blacklist_count))
+		if (!is_among(symbol.start, 0, blacklist_count))
 			reach = REACH_SELF;
 	}
 	return add_span(symbol.start, symbol.size, caller->refusal, reach);
@@ -202,11 +230,12 @@ static int add_callees(const struct span *span)
 	unsigned long at = span->start, ftrace = vet_ftrace_site(region_at(at), at);
 	int ret = 0;
 
-	for (; !ret && at < span->start + span->size && patch_decode(at, bytes, &insn);
-	     at += insn.length) {
-		if (at != ftrace &&
-		    (insn.op == DECODE_CALL || insn.op == DECODE_JMP || insn.op == DECODE_JCC))
-			ret = add_callee(at + insn.length + insn.distance, span);
+	for (; !ret && at < span->start + span->size; at += insn.length) {
+		if (!patch_decode(at, bytes, &insn))
+			return give_up(at, "is an unknown instruction");
+		if (at != ftrace && decoded_is_direct_branch(&insn))
+			ret = add_callee(at + insn.length + insn.distance, span,
+					 insn.op == DECODE_CALL);
 	}
 	return ret;
 }
@@ -290,6 +319,8 @@ int forbidden_init(void)
 	ret = ret ?: add_roots(addrs, REACH_UNTRACED);
 	patch_unlock();
 	order_spans();
+	if (ret)
+		forbidden_exit();
 	return ret;
 }
 

@@ -200,6 +200,8 @@ int regions_init(void)
 		.ex_table = kernel_symbols.ex_table,
 		.bug_table = kernel_symbols.bug_table,
 		.static_calls = kernel_symbols.static_calls,
+		.orc_ip = kernel_symbols.orc_ip,
+		.orc = kernel_symbols.orc,
 	};
 	list_add(&region->link, &regions);
 

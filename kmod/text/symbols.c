@@ -2,9 +2,14 @@
 /* Symbol lookups, by way of the kprobes API and sprint_symbol(). */
 #include "kmod/text/symbols.h"
 
+#include "kmod/trap/memory.h"
+
 #include <asm/ibt.h>
 #include <linux/kprobes.h>
 #include <linux/slab.h>
+
+#define ENTRY_ALIGNMENT 16
+#define GS_PREFIX 0x65
 
 struct kernel_symbols kernel_symbols __ro_after_init;
 
@@ -41,6 +46,7 @@ int symbols_find(const char *const *names, unsigned long *addrs, size_t count)
 bool symbol_at(unsigned long addr, struct symbol *symbol)
 {
 	char *plus, *end;
+	size_t prefix;
 
 	sprint_symbol(symbol->name, addr);
 	plus = strchr(symbol->name, '+');
@@ -49,7 +55,28 @@ bool symbol_at(unsigned long addr, struct symbol *symbol)
 	*plus = '\0';
 	symbol->start = addr - simple_strtoul(plus + 1, &end, 16);
 	symbol->size = simple_strtoul(end + 1, NULL, 16);
+	/* What the kernel's start-up code calls has a second name, which sorts first. */
+	prefix = str_has_prefix(symbol->name, "__pi_");
+	if (prefix)
+		memmove(symbol->name, symbol->name + prefix, plus + 1 - symbol->name - prefix);
 	return true;
+}
+
+bool symbol_is_padding(const struct symbol *symbol)
+{
+	return str_has_prefix(symbol->name, "__pfx_") || str_has_prefix(symbol->name, "__cfi_");
+}
+
+/* The padding may have no symbol of its own. What is called there changes a per-CPU word. */
+bool symbol_entered_at(unsigned long addr, struct symbol *symbol)
+{
+	unsigned long entry = round_up(addr, ENTRY_ALIGNMENT);
+	u8 first;
+
+	if (IS_ENABLED(CONFIG_CALL_THUNKS) && entry != addr && memory_load(&first, addr, 1) &&
+	    first == GS_PREFIX && symbol_at(entry, symbol) && symbol->start == entry)
+		return true;
+	return symbol_at(addr, symbol);
 }
 
 enum wanted {
@@ -58,7 +85,9 @@ enum wanted {
 	EX_TABLE = JUMP_TABLE + 2,
 	BUG_TABLE = EX_TABLE + 2,
 	STATIC_CALLS = BUG_TABLE + 2,
-	TEXT_MUTEX = STATIC_CALLS + 2,
+	ORC_IP = STATIC_CALLS + 2,
+	ORC = ORC_IP + 2,
+	TEXT_MUTEX = ORC + 2,
 	KPROBE_MUTEX,
 	KPROBE_TABLE,
 	KPROBE_BLACKLIST,
@@ -79,6 +108,10 @@ static const char *const wanted_names[WANTED_COUNT] = {
 	[BUG_TABLE + 1] = "__stop___bug_table",
 	[STATIC_CALLS] = "__start_static_call_sites",
 	[STATIC_CALLS + 1] = "__stop_static_call_sites",
+	[ORC_IP] = "__start_orc_unwind_ip",
+	[ORC_IP + 1] = "__stop_orc_unwind_ip",
+	[ORC] = "__start_orc_unwind",
+	[ORC + 1] = "__stop_orc_unwind",
 	[TEXT_MUTEX] = "text_mutex",
 	[KPROBE_MUTEX] = "kprobe_mutex",
 	[KPROBE_TABLE] = "kprobe_table",
@@ -97,6 +130,8 @@ static bool is_optional(enum wanted which)
 		return !IS_ENABLED(CONFIG_GENERIC_BUG);
 	case STATIC_CALLS ... STATIC_CALLS + 1:
 		return !IS_ENABLED(CONFIG_HAVE_STATIC_CALL_INLINE);
+	case ORC_IP ... ORC + 1:
+		return !IS_ENABLED(CONFIG_UNWINDER_ORC);
 	default:
 		return which >= RETHOOK_TRAMPOLINE;
 	}
@@ -127,6 +162,8 @@ int symbols_init(void)
 		.ex_table = range_of(addrs + EX_TABLE),
 		.bug_table = range_of(addrs + BUG_TABLE),
 		.static_calls = range_of(addrs + STATIC_CALLS),
+		.orc_ip = range_of(addrs + ORC_IP),
+		.orc = range_of(addrs + ORC),
 		.text_mutex = (void *)addrs[TEXT_MUTEX],
 		.kprobe_mutex = (void *)addrs[KPROBE_MUTEX],
 		.kprobe_table = (void *)addrs[KPROBE_TABLE],

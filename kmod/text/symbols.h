@@ -19,7 +19,7 @@ struct symbol {
 
 /* The unexported data that the module needs. An optional one may be 0. */
 struct kernel_symbols {
-	struct fbt_range text, jump_table, ex_table, bug_table, static_calls;
+	struct fbt_range text, jump_table, ex_table, bug_table, static_calls, orc_ip, orc;
 	struct mutex *text_mutex, *kprobe_mutex;
 	struct hlist_head *kprobe_table;
 	struct list_head *kprobe_blacklist, *modules;
@@ -33,6 +33,10 @@ int symbols_init(void);
 int symbols_find(const char *const *names, unsigned long *addrs, size_t count);
 /* The symbol that holds @addr. */
 bool symbol_at(unsigned long addr, struct symbol *symbol);
+/* The same, but a branch into the padding before a function, as call depth tracking makes, is to
+ * it. */
+bool symbol_entered_at(unsigned long addr, struct symbol *symbol);
+bool symbol_is_padding(const struct symbol *symbol);
 
 static inline bool range_has(const struct fbt_range *range, unsigned long addr)
 {

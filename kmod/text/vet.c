@@ -5,10 +5,13 @@
 #include "kmod/text/forbidden.h"
 #include "kmod/text/patch.h"
 #include "kmod/text/symbols.h"
+#include "kmod/text/untraced.h"
 
 #include <asm/ibt.h>
 #include <asm/text-patching.h>
 #include <linux/xarray.h>
+
+#define DS_PREFIX 0x3e
 
 /* Symbols that are not functions, or that run between a tracepoint and its callbacks. */
 static const char *const stub_prefixes[] = {
@@ -19,6 +22,7 @@ static const char *const stub_prefixes[] = {
 	"srso_",
 	"retbleed_",
 	"its_",
+	"call_depth_return_thunk",
 	"__traceiter_",
 	"__probestub_",
 	"__ftrace_invalid_address",
@@ -52,11 +56,20 @@ static unsigned long skip_endbr(unsigned long addr)
 	return addr;
 }
 
-/* While traced, the site calls a trampoline, which is outside every region, or ftrace's caller. */
-static bool calls_ftrace(unsigned long target)
+/*
+ * Whether @insn is what ftrace writes in a traced function's site: a call of its caller, or of a
+ * trampoline, which is outside every region; or, from Linux 6.19 on, a jump to a BPF trampoline.
+ */
+static bool goes_to_ftrace(unsigned long addr, const struct decoded *insn)
 {
+	unsigned long target = addr + insn->length + insn->distance;
 	static struct symbol callee;
 
+	if (insn->op == DECODE_JMP)
+		return !region_at(target) && symbol_at(target, &callee) &&
+		       str_has_prefix(callee.name, "bpf_trampoline_");
+	if (insn->op != DECODE_CALL)
+		return false;
 	if (!region_at(target))
 		return true;
 	return symbol_at(target, &callee) &&
@@ -73,8 +86,7 @@ unsigned long vet_ftrace_site(struct region *region, unsigned long function)
 	if (!IS_ENABLED(CONFIG_DYNAMIC_FTRACE) || !patch_decode(addr, bytes, &insn) ||
 	    insn.length != CALL_INSN_SIZE)
 		return 0;
-	if (memcmp(bytes, nop5, sizeof(nop5)) &&
-	    (insn.op != DECODE_CALL || !calls_ftrace(addr + insn.length + insn.distance)))
+	if (memcmp(bytes, nop5, sizeof(nop5)) && !goes_to_ftrace(addr, &insn))
 		return 0;
 	return region_check_reserved(region, addr) == FBT_REFUSED_PATCHED ? 0 : addr;
 }
@@ -86,31 +98,6 @@ static bool module_forbids(const struct module *module, unsigned long addr)
 		return true;
 	for (unsigned int i = 0; i < module->num_kprobe_blacklist; i++) {
 		if (module->kprobe_blacklist[i] == addr)
-			return true;
-	}
-	return false;
-}
-
-/* A symbol's size runs up to the next symbol, and the linker can leave a megabyte of int3 there. */
-static unsigned long without_padding(unsigned long start, unsigned long size)
-{
-	while (size > PAGE_SIZE &&
-	       !memchr_inv((u8 *)start + size - PAGE_SIZE, INT3_INSN_OPCODE, PAGE_SIZE))
-		size -= PAGE_SIZE;
-	return size;
-}
-
-/*
- * The kernel keeps tracers out of code that runs in odd states of the CPU, but also out of whole
- * libraries. What tells the two apart is an instruction that sets up such a state.
- */
-static bool has_system_insn(unsigned long start, unsigned long size)
-{
-	u8 bytes[DECODE_MAX_LENGTH];
-	struct decoded insn;
-
-	for (unsigned long at = start; at < start + size; at += insn.length) {
-		if (!patch_decode(at, bytes, &insn) || insn.op == DECODE_SYSTEM)
 			return true;
 	}
 	return false;
@@ -134,10 +121,7 @@ static enum fbt_refusal judge(const struct vetted *function, const struct symbol
 		    str_has_prefix(symbol->name, stub_prefixes[i]))
 			return FBT_REFUSED_STUB;
 	}
-	if (!function->ftrace_site &&
-	    has_system_insn(symbol->start, without_padding(symbol->start, symbol->size)))
-		return FBT_REFUSED_FRAGILE;
-	return FBT_ACCEPTED;
+	return function->ftrace_site ? FBT_ACCEPTED : untraced_judge(function->region, symbol);
 }
 
 static bool symbol_in_region(const struct region *region, unsigned long addr, struct symbol *found)
@@ -210,6 +194,13 @@ static bool is_boundary(struct vetted *function, unsigned long start, unsigned l
 	return at == addr;
 }
 
+/* With one CPU the kernel turns lock prefixes into this one, and back when a second comes online.
+ */
+static bool is_spared_lock(const u8 *bytes, const struct decoded *insn)
+{
+	return bytes[0] == DS_PREFIX && insn->op == DECODE_PLAIN;
+}
+
 enum fbt_refusal vet_site(struct vetted *function, const struct fbt_site *site,
 			  struct decoded *insn)
 {
@@ -233,5 +224,7 @@ enum fbt_refusal vet_site(struct vetted *function, const struct fbt_site *site,
 		return FBT_REFUSED_BYTES;
 	if (insn->op >= DECODE_FIXED)
 		return FBT_REFUSED_INSTRUCTION;
+	if (is_spared_lock(bytes, insn))
+		return FBT_REFUSED_PATCHED;
 	return region_check_reserved(function->region, site->addr);
 }

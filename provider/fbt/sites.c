@@ -2,58 +2,19 @@
 /* Places probes by a function's control-flow graph. The module checks each site again. */
 #include "provider/fbt/sites.h"
 
+#include "unwind/graph/opening.h"
 #include "unwind/image/tables.h"
 
 #include <Zydis/Zydis.h>
 #include <string.h>
 
-#define ENDBR_SIZE 4
-#define CALL_SIZE 5
 #define MAX_DISPLACED 14
 #define MAX_SCANNED 1024
-
-/* The first bytes of a function. */
-struct opening {
-	uint8_t bytes[ENDBR_SIZE + CALL_SIZE + 2];
-	size_t body; /* the offset past endbr64 and the ftrace site */
-};
-
-static bool is_ftrace_call(struct fbu_image *image, uint64_t addr, const uint8_t *bytes)
-{
-	struct fbu_symbol callee;
-	int32_t distance;
-
-	if (bytes[0] != 0xe8)
-		return false;
-	memcpy(&distance, bytes + 1, sizeof(distance));
-	/* A trampoline made since the image read its symbols has none. */
-	return !fbu_image_symbol_at(image, addr + CALL_SIZE + distance, &callee) ||
-	       !strcmp(callee.module, "ftrace") || !strcmp(callee.module, "bpf") ||
-	       !strcmp(callee.name, "ftrace_caller") ||
-	       !strcmp(callee.name, "ftrace_regs_caller") || !strcmp(callee.name, "__fentry__");
-}
-
-/* Returns whether it has an ftrace site. */
-static bool read_opening(struct fbu_image *image, uint64_t function, struct opening *opening)
-{
-	const uint8_t *next = opening->bytes;
-
-	if (fbu_image_read(image, function, opening->bytes, sizeof(opening->bytes)))
-		return false;
-	if (!memcmp(next, "\xf3\x0f\x1e\xfa", ENDBR_SIZE) ||
-	    !memcmp(next, "\x66\x0f\x1f\x00", ENDBR_SIZE) ||
-	    !memcmp(next, "\x0f\x1f\x40", ENDBR_SIZE - 1))
-		next += ENDBR_SIZE;
-	opening->body = next - opening->bytes + CALL_SIZE;
-	return !memcmp(next, "\x0f\x1f\x44\x00\x00", CALL_SIZE) ||
-	       is_ftrace_call(image, function + opening->body - CALL_SIZE, next);
-}
+#define SPARED_LOCK 0x3e
 
 bool fbt_has_ftrace_site(struct fbu_image *image, uint64_t function)
 {
-	struct opening opening;
-
-	return read_opening(image, function, &opening);
+	return fbu_opening_read(image, function).ftrace;
 }
 
 static bool decode(const uint8_t *bytes, size_t size, ZydisDecodedInstruction *decoded)
@@ -115,6 +76,8 @@ const char *site_refusal(const struct fbu_insn *insn)
 		return "the instruction belongs to ftrace or to branch tracking";
 	if (insn->flags & FBU_INSN_PATCHED)
 		return "the kernel rewrites the instruction (a jump label or static call)";
+	if (insn->kind == FBU_INSN_OTHER && insn->bytes[0] == SPARED_LOCK)
+		return "the kernel gives the instruction a lock prefix when a second CPU comes online";
 	if (insn->kind == FBU_INSN_TRAP || insn->flags & FBU_INSN_LOOKED_UP)
 		return "the kernel looks the instruction up when it faults";
 	if (!(insn->flags & FBU_INSN_EXIT) &&
@@ -133,23 +96,19 @@ void site_describe(struct fbu_image *image, const struct fbu_insn *insn, struct 
 		site->symbol = part.addr;
 }
 
-/* A compiler never puts a prologue in a loop, so a push needs no graph to show that it runs once.
- */
-static bool place_on_push(struct fbu_image *image, uint64_t function, struct fbt_site *site)
+/* A compiler never puts a prologue in a loop, so a push runs once, and needs no graph. */
+static bool place_on_push(struct fbu_image *image, uint64_t function, size_t body,
+			  struct fbt_site *site)
 {
-	struct opening opening;
-	const uint8_t *first;
+	uint8_t first[2];
 	size_t length;
 
-	if (!read_opening(image, function, &opening))
+	if (fbu_image_read(image, function + body, first, sizeof(first)))
 		return false;
-	first = opening.bytes + opening.body;
 	length = first[0] == 0x41 ? 2 : 1;
 	if ((first[length - 1] & 0xf8) != 0x50)
 		return false;
-	*site = (struct fbt_site){ .addr = function + opening.body,
-				   .symbol = function,
-				   .length = length };
+	*site = (struct fbt_site){ .addr = function + body, .symbol = function, .length = length };
 	memcpy(site->bytes, first, length);
 	return true;
 }
@@ -187,26 +146,25 @@ static bool tables_name(struct fbu_image *image, const struct fbu_symbol *functi
 }
 
 /* Scanning a small function's bytes costs a fraction of its graph, and mostly rules a loop out. */
-static bool place_by_scan(struct fbu_image *image, uint64_t function, struct fbt_site *site)
+static bool place_by_scan(struct fbu_image *image, uint64_t function, size_t body,
+			  struct fbt_site *site)
 {
 	struct fbu_symbol symbol, cold;
 	uint8_t bytes[MAX_SCANNED];
 	ZydisDecodedInstruction first;
-	struct opening opening;
 
-	if (!read_opening(image, function, &opening) ||
-	    !fbu_image_symbol_at(image, function, &symbol) || symbol.size > sizeof(bytes) ||
-	    symbol.size <= opening.body || fbu_image_read(image, function, bytes, symbol.size) ||
-	    may_jump_to(bytes, symbol.size, opening.body) ||
+	if (!fbu_image_symbol_at(image, function, &symbol) || symbol.size > sizeof(bytes) ||
+	    symbol.size <= body || fbu_image_read(image, function, bytes, symbol.size) ||
+	    may_jump_to(bytes, symbol.size, body) ||
 	    fbu_image_cold_parts(image, &symbol, &cold, 1) ||
-	    tables_name(image, &symbol, function + opening.body) ||
-	    !decode(bytes + opening.body, symbol.size - opening.body, &first) ||
-	    runs_only_in_place(&first) || first.mnemonic == ZYDIS_MNEMONIC_UD2)
+	    tables_name(image, &symbol, function + body) ||
+	    !decode(bytes + body, symbol.size - body, &first) || runs_only_in_place(&first) ||
+	    first.mnemonic == ZYDIS_MNEMONIC_UD2)
 		return false;
-	*site = (struct fbt_site){ .addr = function + opening.body,
+	*site = (struct fbt_site){ .addr = function + body,
 				   .symbol = function,
 				   .length = first.length };
-	memcpy(site->bytes, bytes + opening.body, first.length);
+	memcpy(site->bytes, bytes + body, first.length);
 	return true;
 }
 
@@ -227,10 +185,13 @@ static const char *place_entry(struct fbu_image *image, const struct fbu_code *c
 
 const char *fbt_entry_site(struct fbu_image *image, uint64_t function, struct fbt_site *site)
 {
+	struct opening opening = fbu_opening_read(image, function);
+	size_t body = opening_size(opening);
 	struct fbu_code *code;
 	const char *refusal;
 
-	if (place_on_push(image, function, site) || place_by_scan(image, function, site))
+	if (opening.ftrace && (place_on_push(image, function, body, site) ||
+			       place_by_scan(image, function, body, site)))
 		return NULL;
 	if (fbu_code_open(image, function, &code, NULL))
 		return "its code cannot be read";
@@ -248,7 +209,7 @@ static uint64_t function_entered_at(struct fbu_image *image, uint64_t target)
 		return target;
 	if (g_str_has_prefix(symbol.name, "__pfx_"))
 		return symbol.addr + symbol.size;
-	if (target == symbol.addr + ENDBR_SIZE && fbt_has_ftrace_site(image, symbol.addr))
+	if (target == symbol.addr + OPENING_ENDBR_SIZE && fbt_has_ftrace_site(image, symbol.addr))
 		return symbol.addr;
 	return target;
 }

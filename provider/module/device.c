@@ -19,6 +19,7 @@ static const char *const refusals[FBT_REFUSED_COUNT] = {
 	[FBT_REFUSED_KPROBE] = "another tracer has a kprobe inside it",
 	[FBT_REFUSED_FTRACE] = "only ftrace could serve it, and ftrace is off or does not know it",
 	[FBT_REFUSED_NO_ROOM] = "the module is out of memory or out-of-line slots",
+	[FBT_REFUSED_UNPROVEN] = "it is hand-written code that is not shown to be safe to probe",
 };
 
 const char *module_refusal(enum fbt_refusal refusal)

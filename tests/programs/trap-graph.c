@@ -26,6 +26,22 @@ static void reach(uint64_t addr, const char *caller)
 		g_queue_push_tail(&pending, (void *)addr);
 }
 
+/* With call depth tracking, a call goes to one shift of a per-CPU word, just before its function.
+ */
+static uint64_t past_padding(const ZydisDecoder *decoder, uint64_t addr)
+{
+	uint8_t bytes[ZYDIS_MAX_INSTRUCTION_LENGTH];
+	ZydisDecodedInstruction insn;
+
+	kernel_read(bytes, addr, sizeof(bytes));
+	if (ZYAN_SUCCESS(
+		    ZydisDecoderDecodeInstruction(decoder, NULL, bytes, sizeof(bytes), &insn)) &&
+	    insn.mnemonic == ZYDIS_MNEMONIC_SAR &&
+	    symbol_at(addr + insn.length)->addr == addr + insn.length)
+		return addr + insn.length;
+	return addr;
+}
+
 /* Follows the code from @addr as far as it runs straight. */
 static void follow(const ZydisDecoder *decoder, uint64_t addr)
 {
@@ -41,7 +57,7 @@ static void follow(const ZydisDecoder *decoder, uint64_t addr)
 			errx(1, "cannot decode %s+0x%lx", symbol->name, addr - symbol->addr);
 		addr += insn.length;
 		if (insn.raw.imm[0].is_relative)
-			reach(addr + insn.raw.imm[0].value.s, symbol->name);
+			reach(past_padding(decoder, addr + insn.raw.imm[0].value.s), symbol->name);
 		if (insn.meta.category == ZYDIS_CATEGORY_UNCOND_BR ||
 		    insn.meta.category == ZYDIS_CATEGORY_RET ||
 		    insn.mnemonic == ZYDIS_MNEMONIC_INT3 || insn.mnemonic == ZYDIS_MNEMONIC_UD2)
