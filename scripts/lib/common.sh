@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# What scripts/setup and scripts/vm share: messages, and where guest kernels are cached.
+# What the scripts share: messages, and the layout of the cache.
 
 cache=${FBTRACE_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/fbtrace}
 
@@ -12,18 +12,24 @@ die() {
 	exit 1
 }
 
-# kernel_dir NAME: the folder of a guest kernel. It holds `release`, `vmlinuz`, `build` (the
-# headers) and `root/lib/modules/RELEASE`; Debian's kernels also have `vmlinux`, with no symbols.
+as_root() {
+	if [ "$(id -u)" = 0 ]; then
+		"$@"
+	elif command -v sudo >/dev/null; then
+		sudo "$@"
+	else
+		die "sudo is missing; run this as root: $*"
+	fi
+}
+
+# kernel_dir NAME: the folder of a guest kernel. It holds `release`, `vmlinuz`, `vmlinux` (with no
+# symbols) and `root/lib/modules/RELEASE`. A kernel that has headers also has `build`, and Debian's
+# have `toolchain`, whose `usr/bin` has the compiler that they were built with.
 kernel_dir() {
 	printf '%s/kernels/%s\n' "$cache" "$1"
 }
 
-# release_pattern NAME: matches Debian's releases of that kernel, such as 6.1.0-9-rt-amd64 or
-# 6.12.9+deb12-amd64.
-release_pattern() {
-	case $1 in
-	6.1 | 6.12) printf '%s\.[-+0-9deb]+-amd64\n' "${1/./\\.}" ;;
-	6.1-rt | 6.12-rt) release_pattern "${1%-rt}" | sed 's/-amd64$/-rt&/' ;;
-	*) return 1 ;;
-	esac
+# tool_dir NAME: the folder that one of scripts/lib/tools.sh's tools is unpacked in.
+tool_dir() {
+	printf '%s/tools/%s\n' "$cache" "$1"
 }

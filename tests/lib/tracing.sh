@@ -10,9 +10,10 @@ scaled() {
 	if [ -n "${SOAK-}" ]; then echo "$2"; else echo "$1"; fi
 }
 
-# run_tests_with_fixture [NAME...]
+# run_tests_with_fixture [NAME...]: with $NO_FIXTURE, for those of a file that do without it.
 run_tests_with_fixture() {
 	local result
+	[ -z "${NO_FIXTURE-}" ] || { run_tests "$@"; return; }
 	insmod "$fixtures/fixture.ko" || exit
 	run_tests "$@"
 	result=$?
