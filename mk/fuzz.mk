@@ -18,7 +18,7 @@ $(ALL_FUZZERS:%=build/fuzz/%_fuzz): build/fuzz/%: build/fuzz/obj/tests/fuzz/%.o 
 # The commands come first, for the headers that their build generates.
 .PHONY: fuzz
 fuzz:
-	@scripts/setup build --package libclang-rt-14-dev
+	@scripts/setup build --package libclang-rt-dev
 	@$(MAKE) $(JOBS) commands
 	@$(MAKE) $(JOBS) $(FUZZERS:%=build/fuzz/%_fuzz)
 	@tests/fuzz/run $(FUZZ_SECONDS) $(FUZZERS)

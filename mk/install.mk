@@ -44,9 +44,10 @@ deb:
 	@packaging/make-deb $(VERSION)
 
 test-install: deb
-	@scripts/setup vm --package lintian --package git --package lsb-release
+	@scripts/setup vm --package gcc-12 --package lintian --package git --package lsb-release
 	@tests/install/run
 
+FRESH_SUITES = bookworm trixie
 test-fresh:
-	@scripts/setup --package debootstrap --package git
-	@tests/install/fresh
+	@scripts/setup --package debootstrap --package debian-archive-keyring --package git
+	@for suite in $(FRESH_SUITES); do tests/install/fresh $$suite || exit; done

@@ -3,7 +3,7 @@
 SOAK_MINUTES = 30
 SOAK_KERNELS = 6.1 6.12
 
-.PHONY: soak $(SOAK_KERNELS:%=soak-%) test-debug-kernel test-rt guest-builds
+.PHONY: soak $(SOAK_KERNELS:%=soak-%) test-debug-kernel test-rt test-mitigations guest-builds
 guest-builds:
 	@scripts/setup
 	@$(MAKE) $(JOBS) commands $(TEST_PROGRAMS)
@@ -26,3 +26,14 @@ test-rt:
 	@scripts/setup
 	@$(MAKE) $(JOBS) test-builds
 	tests/run 6.12-rt
+
+# Each setting rewrites the kernel's text in another way: its calls, its returns or its indirect jumps.
+MITIGATIONS = 'retbleed=stuff,force spectre_v2=retpoline' mitigations=off \
+	'retbleed=unret,force spectre_v2=retpoline,lfence' \
+	'indirect_target_selection=force spectre_v2=retpoline'
+
+test-mitigations: guest-builds
+	@status=0; for setting in $(MITIGATIONS); do \
+		GUEST_APPEND=$$setting tests/run 6.12+intel newest+intel -- \
+			$(patsubst %,tests/guest/%.sh,check everything fbt forbidden stacks) || status=1; \
+	done; exit $$status

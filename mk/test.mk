@@ -18,16 +18,23 @@ $(TEST_PROGRAMS): build/tests/%: build/obj/tests/programs/%.o build/all.a
 	@mkdir -p $(@D)
 	$(Q)$(CC) $(CFLAGS) -Wl,--as-needed $(LDFLAGS) $^ $(LIBS) -pthread -o $@
 
-.PHONY: test test-builds demo
+.PHONY: check test test-builds demo
 .SECONDEXPANSION:
 test-builds: commands $$(TEST_BUILDS)
+
+# The inner loop: the host tests that boot no guest.
+check:
+	@scripts/setup
+	@$(MAKE) $(JOBS) test-builds
+	@tests/run check
 
 test:
 	@scripts/setup
 	@$(MAKE) $(JOBS) test-builds
 	@tests/run
 
+KERNEL ?= 6.12
 demo:
-	@scripts/setup build vm --kernel 6.12
+	@scripts/setup build vm --kernel $(KERNEL)
 	@$(MAKE) $(JOBS) commands
-	scripts/vm -- fbtrace -x stackargs -n 'fbt::vfs_read:entry /pid == $$target/ { @[stack()] = count(); }' -c 'cat /etc/hostname'
+	scripts/vm --kernel $(KERNEL) -- fbtrace -x stackargs -n 'fbt::vfs_read:entry /pid == $$target/ { @[stack()] = count(); }' -c 'cat /etc/hostname'

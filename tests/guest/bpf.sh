@@ -56,7 +56,7 @@ test_fixture_stacks_and_arguments_equal_the_modules() {
 test_real_stacks_and_arguments_equal_the_modules() {
 	same_as_module comparable 'bench_load shallow 20; bench_load deep 10; bench_load tcp 5' \
 		-x stackargs -n '
-		vfs_read:entry, do_filp_open:entry, shmem_statfs:entry, shmem_statfs:return,
+		vfs_read:entry, path_openat:entry, shmem_statfs:entry, shmem_statfs:return,
 		udp_sendmsg:entry, udp_recvmsg:return, tcp_getsockopt:entry, inet_bind:entry,
 		ip_output:entry, inet_create:entry
 		/execname == "bench_load"/ { @[probefunc, probename, stack()] = count(); }'
@@ -147,6 +147,8 @@ test_returns_have_their_exit_and_true_value() {
 
 # The kernel would read past the end of the module while preparing that kprobe.
 test_exits_in_a_modules_last_symbol_are_declined() {
+	[ "$(grep -i ' t .*\[fixture\]' /proc/kallsyms | sort | awk 'END { print $3 }')" = fx_last.cold ] ||
+		skip 'this kernel puts other code at the end of a module'
 	run fbtrace -x backend=bpf -qn 'fx_last:return { trace(arg1); } BEGIN { exit(0); }'
 	expect_status 1
 	expect_match "$err" 'fx_last:return: .*end of its module.*-x backend=module'

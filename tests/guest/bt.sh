@@ -128,11 +128,17 @@ text_symbols() {
 	image_query --live symbols "$1" | cut -d' ' -f1,2
 }
 
-test_symbols_equal_kallsyms() {
-	grep -i '^[0-9a-f]* [tw] ' /proc/kallsyms | grep -v ' __pfx_' >"$tmp/kallsyms"
-	grep -v '\[' "$tmp/kallsyms" | cut -d' ' -f1,3 >"$tmp/vmlinux"
+test_symbols_of_vmlinux_equal_kallsyms() {
+	# Recent kernels give their data the letter of text.
+	grep -i '^[0-9a-f]* [tw] ' /proc/kallsyms | grep -v ' __pfx_' |
+		awk -v from="x$(address_of _etext)" -v to="x$(address_of __init_begin)" \
+			'NF == 3 && ("x" $1 < from || "x" $1 >= to) { print $1, $3 }' >"$tmp/vmlinux"
 	text_symbols vmlinux | cmp - "$tmp/vmlinux"
-	expect_equal "$(text_symbols fixture | sort)" "$(awk '$4 == "[fixture]" { print $1, $3 }' "$tmp/kallsyms" | sort)"
+}
+
+test_symbols_of_modules_equal_kallsyms() {
+	expect_equal "$(text_symbols fixture | sort)" \
+		"$(awk '$4 == "[fixture]" && $2 ~ /[tTwW]/ && $3 !~ /^__pfx_/ { print $1, $3 }' /proc/kallsyms | sort)"
 	expect_equal "$(image_query --live modules | sed 1d | sort)" "$(cut -d' ' -f1 /proc/modules | sort)"
 }
 

@@ -52,8 +52,8 @@ test_caller_args() {
 }
 
 test_error_origin() {
-	example error-origin 'mkdir /run/no/such 2>/dev/null || true' do_mkdirat
-	expect_match "$out" '^mkdir\[[0-9]+\]: do_mkdirat failed with errno 2$'
+	example error-origin 'mkdir /run/no/such 2>/dev/null || true' filename_create
+	expect_match "$out" '^mkdir\[[0-9]+\]: filename_create failed with errno 2$'
 	expect_match "$out" '^vmlinux`do_syscall_64 \(regs=0x[0-9a-f]+, nr=(83|\?)\)$'
 }
 

@@ -30,8 +30,10 @@ test_what_must_not_be_probed_is_left_out() {
 	local unused='irqentry_enter_from_user_mode irqentry_exit_to_user_mode do_int3_user do_trap die
 		__stack_chk_fail __warn_printk _printk panic __fortify_panic kasan_report
 		preempt_schedule preempt_schedule_notrace rcu_read_unlock_special perf_bp_event'
+	# In recent kernels, the way back to user mode is inlined into the vector's code.
+	unused+=' exit_to_user_mode_loop arch_exit_to_user_mode_prepare.isra.0 __hrtimer_rearm_deferred'
 	# With the kernel's checkers: their reports, and what lockdep and RCU skip in an NMI, as an int3 is.
-	unused+=" $(grep -o '__asan_report_.*' /proc/kallsyms || true) dump_stack ___ratelimit debug_locks_off
+	unused+=" $(grep -oE '__(asan_report|ubsan_handle)_.*' /proc/kallsyms || true) dump_stack ___ratelimit debug_locks_off
 		lockdep_rcu_suspicious print_unlock_imbalance_bug print_usage_bug.part.0 __lock_acquire
 		nbcon_cpu_emergency_enter nbcon_cpu_emergency_exit register_lock_class mark_held_locks
 		raise_softirq_irqoff rcu_preempt_deferred_qs_irqrestore"
@@ -56,11 +58,25 @@ test_what_must_not_be_probed_is_left_out() {
 	awk 'NR == FNR { excused[$1]; next } !($1 in excused)' "$tmp/excused" "$tmp/graph" | expect_none_probeable
 }
 
+# Each is copied elsewhere, returned to, run by ftrace at every traced call, or run with no IDT.
+test_hand_written_code_is_left_out() {
+	cat /proc/kallsyms >"$tmp/kallsyms"
+	list_probeable
+	printf '%s\n' return_to_handler __fentry__ ftrace_{,regs_}{caller,caller_end,call} ftrace_epilogue \
+		ftrace_stub{,_graph,_direct_tramp} swap_pages relocate_kernel {identity,virtual}_mapped \
+		core_restore_code ret_from_fork_asm xen_entry_SYSCALL_64 {,__pi_}__x86_return_thunk |
+		expect_none_probeable
+	run fbtrace -n 'fbt::return_to_handler:entry'
+	expect_status 1
+	expect_match "$err" 'return_to_handler cannot be probed: it is hand-written code'
+}
+
 # One call too many, into a lock that can sleep, takes the derivation through the scheduler and on
 # into much of the kernel.
 test_everyday_functions_are_not_left_out() {
 	local name
-	for name in schedule try_to_wake_up call_rcu kfree kobject_put do_filp_open __dev_queue_xmit; do
+	for name in schedule try_to_wake_up call_rcu kfree kobject_put path_openat __dev_queue_xmit \
+		rb_insert_color xas_load copy_page register_ftrace_function; do
 		expect_match "$(fbtrace -ln "fbt::$name:entry" 2>&1)" " $name entry\$"
 	done
 }

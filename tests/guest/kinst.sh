@@ -47,9 +47,9 @@ test_every_instruction_in_interrupts() {
 # The workload checks the kernel's results.
 test_every_instruction_of_real_functions() {
 	local function probes=''
-	for function in vfs_read vfs_write do_filp_open path_openat link_path_walk handle_mm_fault \
+	for function in vfs_read vfs_write vfs_open path_openat link_path_walk handle_mm_fault \
 		do_mmap tcp_sendmsg_locked tcp_v4_rcv ip_rcv copy_process do_exit try_to_wake_up \
-		hrtimer_interrupt pipe_read; do
+		hrtimer_interrupt "$(grep -om 1 'anon_pipe_read$' /proc/kallsyms || echo pipe_read)"; do
 		probes+="${probes:+, }kinst::$function:"
 	done
 	trace "workload $(scaled 1 20)" -n "$probes { @[probefunc] = count(); }"

@@ -26,6 +26,11 @@ test_the_tutorial_prints_what_it_shows() {
 	run env -C "$tmp/folder" sh -e "$tmp/commands"
 	expect_status 0
 	expect_equal "$err" ''
+	if grep -q ' kill_something_info\.constprop' /proc/kallsyms; then
+		expect_match "$out" '^cleanup kills server$'
+		expect_match "$out" 'kill_something_info\.constprop\.0\+0x[0-9a-f]+ \(arg0=0xf, arg1=0x0\)$'
+		return
+	fi
 	expect_match "$out" 'kill_something_info.*pid=0'
 	split_blocks text docs/tutorial.md
 	expect_equal "$(essentials <<<"$out")" "$(cat "${blocks[@]}" | essentials)"

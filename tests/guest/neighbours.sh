@@ -9,17 +9,22 @@ script='fx_inner:entry, fx_inner:return { @[probename, stack(3)] = count(); }
 
 teardown() {
 	echo nop >"$tracefs/current_tracer"
+	echo 1 >"$tracefs/tracing_on"
 	: >"$tracefs/set_event"
 	: >"$tracefs/set_ftrace_filter"
 	: >"$tracefs/kprobe_events"
 	: >"$tracefs/trace"
 }
 
+# callers: a filter from the script's output to lines of a probe, three callers and a count.
+callers() {
+	without_offsets | xargs -n 5
+}
+
 expect_calls() {
 	local stack='fixture`fx_middle fixture`fx_outer fixture`fx_chain'
 	expect_equal "$err" ''
-	expect_equal "$(without_offsets <<<"$out" | xargs -n 5 | sort)" \
-		"entry $stack $1"$'\n'"return $stack $1"
+	expect_equal "$(callers <<<"$out" | sort)" "entry $stack $1"$'\n'"return $stack $1"
 }
 
 # beside NEIGHBOUR: NEIGHBOUR_start hooks fx_inner and its callers; NEIGHBOUR_stop prints how many
@@ -84,17 +89,24 @@ kprobes_stop() {
 	expect_equal "$(grep -c 'inner_return:' "$tracefs/trace")" 14
 }
 
-bpftrace_start() {
-	bpftrace -e 'kprobe:fx_inner { @calls = count(); } kretprobe:fx_middle { @returns = count(); }
-		interval:ms:50 { printf("ready\n"); }' >"$tmp/peer.out" 2>"$tmp/peer.err" &
+start_bpftrace() {
+	bpftrace -e "$1"' interval:ms:50 { printf("ready\n"); }' >"$tmp/peer.out" 2>"$tmp/peer.err" &
 	tracers[peer]=$!
 	wait_for is_ready peer
+}
+
+bpftrace_start() {
+	start_bpftrace 'kprobe:fx_inner { @calls = count(); } kretprobe:fx_middle { @returns = count(); }'
 }
 
 bpftrace_stop() {
 	stop_tracer peer
 	sed -nE 's/^@(calls|returns): //p' <<<"$out" | sort -u
 }
+
+# Older releases of bpftrace know fexit only by this name.
+fexit_start() { start_bpftrace 'kretfunc:fixture:fx_inner { @calls = count(); }'; }
+fexit_stop() { bpftrace_stop; }
 
 test_function_tracer() {
 	beside function
@@ -110,6 +122,40 @@ test_kprobes_and_kretprobes() {
 
 test_bpftrace() {
 	beside bpftrace
+}
+
+# The ftrace site calls a BPF trampoline, or from Linux 6.19 on jumps to it, and that calls the body.
+# The kernel's own unwinder shows the trampoline as a frame, and so do we; after a call, the site too.
+test_bpftrace_at_the_exit() {
+	local script=${script/stack(3)/stack(5)}
+	callers() {
+		without_offsets | xargs -n 7 | sed -E 's/ bpf`bpf_trampoline_[0-9_]+( fixture`fx_inner)?//' |
+			awk '{ calls[$1 " " $2 " " $3 " " $4] += $NF } END { for (key in calls) print key, calls[key] }'
+	}
+	kernel_text >"$tmp/text"
+	beside fexit
+	wait_for has_text "$tmp/text"
+}
+
+# The tracers also run on the way from an int3 to its handler, so none of their own code may trap.
+# These globs take in that code, and whatever it calls to keep time and to write its buffer.
+test_unfiltered_tracers() {
+	local tracer
+	start_tracer ours -Z -x probes=int3 -n "$script"'
+		fbt::return_*:, fbt::ftrace_[cers]*:, fbt::*graph_[er]*:, fbt::fgraph_*:, fbt::*fentry__:,
+		fbt::function_*:, fbt::trace_[bcf]*:, fbt::ring_buffer_[lu]*:, fbt::*sched_clock*: { hits++; }'
+	for tracer in function function_graph; do
+		echo "$tracer" >"$tracefs/current_tracer"
+		fx chain 1
+		echo 0 >"$tracefs/tracing_on"
+		read -r -N 2000 <"$tracefs/trace_pipe"
+		echo nop >"$tracefs/current_tracer"
+		echo 1 >"$tracefs/tracing_on"
+		expect_match "$REPLY" '[a-z_]+ <-[a-z_]+|[a-z_]+\(\)'
+	done
+	stop_tracer ours
+	err=$(grep -vE 'nested firing|early return' <<<"$err" || true)
+	expect_calls 2
 }
 
 # A kprobe away from a function's start is an int3, or a jump, on the very bytes that we want.

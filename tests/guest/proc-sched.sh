@@ -73,7 +73,7 @@ test_off_cpu_time_stack_and_waker() {
 		END { printa("slept %d %@d\n", @slept); printa("woken %d %@d\n", @wakers); printa(@stacks); }'
 	expect_status 0
 	expect_match "$(cut -d+ -f1 <<<"$out" | xargs)" \
-		'^slept 1 10 woken 1 10 vmlinux`__schedule vmlinux`schedule vmlinux`pipe_read .*`entry_SYSCALL_64_after_hwframe 10$'
+		'^slept 1 10 woken 1 10 vmlinux`__schedule vmlinux`schedule vmlinux`(anon_)?pipe_read .*`entry_SYSCALL_64_after_hwframe 10$'
 }
 
 run_tests "$@"

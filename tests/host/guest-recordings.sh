@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Recordings made in a guest, replayed and debugged here. RECORD_KERNEL chooses the guest's kernel.
 # shellcheck disable=SC2016 # the dollars are D's and gdb's
+# host: boots a guest
 . tests/lib/harness.sh
 . tests/lib/recordings.sh
 

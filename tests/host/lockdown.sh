@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # Lockdown lasts until the next boot, so it gets guests of its own.
+# host: boots a guest
 . tests/lib/harness.sh
 
 refused_under_lockdown() {

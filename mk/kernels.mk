@@ -1,0 +1,24 @@
+# The tests on kernels newer than those of `make test`. Debian keeps headers only for the newest, so
+# the kernels between them get the tests that need no module.
+
+KERNELS_WITHOUT_HEADERS = 6.18 7.0
+
+.PHONY: test-newest test-kernels newest-builds
+newest-builds:
+	@scripts/setup build vm test --kernel 6.1 --kernel newest
+	@$(MAKE) $(JOBS) commands build/tests/exec32 $(TEST_PROGRAMS)
+
+# The short form, for CI.
+test-newest: newest-builds
+	@TEST_KERNELS=newest tests/run host newest -- tests/kernels/*.sh \
+		$(patsubst %,tests/guest/%.sh,check fbt forbidden proc-sched syscall)
+
+# One after the other: the parallel CPUs need the host's cores to themselves.
+test-kernels: newest-builds
+	@scripts/setup $(KERNELS_WITHOUT_HEADERS:%=--kernel %) --tool qemu --tool virtiofsd --tool peers
+	@status=0; \
+	tests/run newest $(KERNELS_WITHOUT_HEADERS:%=%+no-module) || status=1; \
+	TEST_KERNELS='$(KERNELS_WITHOUT_HEADERS) newest' tests/run host newest -- \
+		tests/kernels/*.sh tests/peers/*.sh || status=1; \
+	tests/run newest+parallel || status=1; \
+	exit $$status
