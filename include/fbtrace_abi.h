@@ -264,16 +264,28 @@ struct fbt_site {
 	__u8 exit; /* enum fbt_exit */
 	__u8 target_reg; /* for FBT_EXIT_REGISTER, as instructions number it */
 	__u8 length;
-	__u8 pad[6];
+	__u8 popped; /* for FBT_EXIT_AHEAD: words that the instruction takes off the stack */
+	__s32 ahead; /* for FBT_EXIT_AHEAD: how far from @addr the static call is */
+	__u8 pad[1];
 	__u8 bytes[15];
 };
 FBT_SIZE(fbt_site, 48);
+
+#define FBT_NO_REG 16
+#define FBT_POPPED_FRAME 0xff /* the instruction is a leave */
 
 enum fbt_exit {
 	FBT_EXIT_RETURN,
 	FBT_EXIT_DIRECT, /* a tail call to @target, if the jump is taken */
 	FBT_EXIT_REGISTER, /* a tail call through a thunk, to what @target_reg holds */
 	FBT_EXIT_JUMP, /* a tail call to wherever the jump itself goes */
+	/*
+	 * The exit is a static call, which the kernel rewrites, so the site is the last instruction
+	 * on the way there that can take an int3; with no @length, it is the function's ftrace
+	 * site.
+	 * @target_reg is the register that it pops, or FBT_NO_REG, and @target the callee for now.
+	 */
+	FBT_EXIT_AHEAD,
 	FBT_EXIT_COUNT,
 };
 

@@ -116,7 +116,8 @@ static bool sources_are_valid(const struct request *request)
 	for (size_t i = 0; i < sizes->sites.count; i++) {
 		const struct fbt_site *site = &request->sites[i];
 
-		if (site->exit >= FBT_EXIT_COUNT || site->target_reg > 15 ||
+		if (site->exit >= FBT_EXIT_COUNT ||
+		    site->target_reg > (site->exit == FBT_EXIT_AHEAD ? FBT_NO_REG : 15) ||
 		    memchr_inv(site->pad, 0, sizeof(site->pad)))
 			return false;
 	}

@@ -127,7 +127,32 @@ static bool exit_fits(const struct fbt_site *site, const struct decoded *insn)
 {
 	if (insn->op == DECODE_RET)
 		return site->exit == FBT_EXIT_RETURN;
+	if (site->exit == FBT_EXIT_AHEAD)
+		return true;
 	return insn->op == DECODE_JMP || insn->op == DECODE_JCC || insn->op == DECODE_JMP_INDIRECT;
+}
+
+static struct hook with_exit(struct hook hook, const struct fbt_site *site)
+{
+	hook.exit = site->exit;
+	hook.target = site->exit == FBT_EXIT_AHEAD ? site->addr + site->ahead : site->target;
+	hook.target_reg = site->target_reg;
+	hook.popped = site->popped;
+	return hook;
+}
+
+static bool is_exit_by_ftrace(const struct fbt_site *site)
+{
+	return site->exit == FBT_EXIT_AHEAD && !site->length;
+}
+
+static enum fbt_refusal add_ftrace_hook(struct batch *batch, struct hook hook,
+					const struct vetted *function)
+{
+	if (!function->ftrace_site || !ftrace_is_usable())
+		return FBT_REFUSED_FTRACE;
+	return add_hook(batch, hook,
+			site_get(batch, function->ftrace_site, SITE_FTRACE, NULL, NULL));
 }
 
 static enum fbt_refusal add_int3_hook(struct batch *batch, struct hook hook,
@@ -141,10 +166,8 @@ static enum fbt_refusal add_int3_hook(struct batch *batch, struct hook hook,
 	if (hook.kind == HOOK_ENTRY ? site->addr != function->body :
 				      hook.kind != HOOK_INSN && !exit_fits(site, &insn))
 		return FBT_REFUSED_BYTES;
-	hook.exit = site->exit;
-	hook.target = site->target;
-	hook.target_reg = site->target_reg;
-	return add_hook(batch, hook, site_get(batch, site->addr, SITE_INT3, site, &insn));
+	return add_hook(batch, with_exit(hook, site),
+			site_get(batch, site->addr, SITE_INT3, site, &insn));
 }
 
 static enum fbt_refusal add_entry(struct batch *batch, struct hook hook, struct vetted *function,
@@ -158,8 +181,7 @@ static enum fbt_refusal add_entry(struct batch *batch, struct hook hook, struct 
 		refusal = add_int3_hook(batch, hook, function, site);
 	if (!refusal || !has_ftrace)
 		return refusal;
-	return add_hook(batch, hook,
-			site_get(batch, function->ftrace_site, SITE_FTRACE, NULL, NULL));
+	return add_ftrace_hook(batch, hook, function);
 }
 
 /* Makes the group's sites and hooks, but links no hook. */
@@ -177,8 +199,12 @@ static enum fbt_refusal prepare_group(struct batch *batch, const struct fbt_grou
 	if (group->kind == FBT_GROUP_ENTRY || group->kind == FBT_GROUP_ENTRY_FTRACE)
 		return add_entry(batch, hook, &function, group, sites);
 	hook.kind = group->kind == FBT_GROUP_INSN ? HOOK_INSN : probe ? HOOK_RETURN : HOOK_FOLLOW;
-	for (u32 i = 0; !refusal && i < group->site_count; i++)
-		refusal = add_int3_hook(batch, hook, &function, &sites[i]);
+	for (u32 i = 0; !refusal && i < group->site_count; i++) {
+		if (group->kind == FBT_GROUP_EXITS && is_exit_by_ftrace(&sites[i]))
+			refusal = add_ftrace_hook(batch, with_exit(hook, &sites[i]), &function);
+		else
+			refusal = add_int3_hook(batch, hook, &function, &sites[i]);
+	}
 	if (refusal || group->kind == FBT_GROUP_INSN)
 		return refusal;
 	return add_hook(batch, hook, site_get(batch, group->function, SITE_FOLLOWED, NULL, NULL));
@@ -265,6 +291,10 @@ static bool wants_ftrace(const struct arm_request *request)
 {
 	for (size_t i = 0; i < request->group_count; i++) {
 		if (request->groups[i].kind == FBT_GROUP_ENTRY_FTRACE)
+			return true;
+	}
+	for (size_t i = 0; i < request->site_count; i++) {
+		if (is_exit_by_ftrace(&request->sites[i]))
 			return true;
 	}
 	return false;

@@ -94,6 +94,7 @@ enum wanted {
 	MODULES,
 	RETHOOK_TRAMPOLINE,
 	GRAPH_TRAMPOLINE,
+	RETURN_THUNK,
 	WANTED_COUNT,
 };
 
@@ -119,6 +120,7 @@ static const char *const wanted_names[WANTED_COUNT] = {
 	[MODULES] = "modules",
 	[RETHOOK_TRAMPOLINE] = "arch_rethook_trampoline",
 	[GRAPH_TRAMPOLINE] = "return_to_handler",
+	[RETURN_THUNK] = "x86_return_thunk",
 };
 
 static bool is_optional(enum wanted which)
@@ -171,6 +173,7 @@ int symbols_init(void)
 		.modules = (void *)addrs[MODULES],
 		.rethook_trampoline = addrs[RETHOOK_TRAMPOLINE],
 		.graph_trampoline = addrs[GRAPH_TRAMPOLINE],
+		.return_thunk = addrs[RETURN_THUNK] ? *(unsigned long *)addrs[RETURN_THUNK] : 0,
 	};
 	return 0;
 }

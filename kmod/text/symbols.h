@@ -24,6 +24,7 @@ struct kernel_symbols {
 	struct hlist_head *kprobe_table;
 	struct list_head *kprobe_blacklist, *modules;
 	unsigned long rethook_trampoline, graph_trampoline;
+	unsigned long return_thunk; /* what the kernel has made its returns jump to */
 };
 
 extern struct kernel_symbols kernel_symbols;

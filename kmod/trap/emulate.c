@@ -16,6 +16,11 @@ unsigned long emulate_register(const struct pt_regs *regs, unsigned int number)
 	return *(const unsigned long *)((const u8 *)regs + register_offsets[number & 15]);
 }
 
+void emulate_set_register(struct pt_regs *regs, unsigned int number, unsigned long value)
+{
+	*(unsigned long *)((u8 *)regs + register_offsets[number & 15]) = value;
+}
+
 bool emulate_is_taken(const struct decoded *insn, const struct pt_regs *regs)
 {
 	static const u16 tested[6] = {

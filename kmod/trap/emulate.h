@@ -13,5 +13,6 @@ bool emulate_is_taken(const struct decoded *insn, const struct pt_regs *regs);
 unsigned long emulate_target(const struct site *site, const struct pt_regs *regs);
 /* A register, by its number in instructions. */
 unsigned long emulate_register(const struct pt_regs *regs, unsigned int number);
+void emulate_set_register(struct pt_regs *regs, unsigned int number, unsigned long value);
 
 #endif

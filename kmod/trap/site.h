@@ -34,10 +34,11 @@ struct hook {
 	u8 kind;
 	u8 exit; /* enum fbt_exit */
 	u8 target_reg;
+	u8 popped;
 	bool linked;
 	u32 group; /* in its request */
 	unsigned long function;
-	unsigned long target;
+	unsigned long target; /* for FBT_EXIT_AHEAD, the address of the static call */
 	struct site *site;
 };
 

@@ -2,6 +2,7 @@
 /* Fires return probes, carrying them across tail calls. */
 #include "kmod/trap/tail.h"
 
+#include "kmod/trap/ahead.h"
 #include "kmod/trap/emulate.h"
 #include "kmod/trap/env.h"
 
@@ -129,30 +130,49 @@ static void hint(struct session *session, unsigned long callee)
 	WRITE_ONCE(*slot, callee);
 }
 
+/* The function leaves for @callee; 0 stands for one that cannot be followed. */
 static void on_tail_call(const struct hook *hook, const struct pt_regs *regs,
-			 struct waiting *waiting)
+			 struct waiting *waiting, unsigned long callee)
 {
 	struct tail_call own = {
 		.thread = env_thread_key(),
-		.callee = callee_of(hook, regs),
+		.callee = callee,
 		.probe = hook->probe,
 		.offset = regs->ip - hook->function,
 	};
 
-	if (!is_followed(hook->session, own.callee)) {
-		if (hook->exit != FBT_EXIT_DIRECT)
-			hint(hook->session, own.callee);
+	if (!is_followed(hook->session, callee)) {
+		if (callee && hook->exit != FBT_EXIT_DIRECT)
+			hint(hook->session, callee);
 		if (own.probe)
 			fire_return(own.probe, own.offset, regs, true);
 		fire_waiting(waiting, regs, true);
 		return;
 	}
 	for (unsigned int left = waiting->mask; left; left &= left - 1) {
-		waiting->ways[lowest_way(left)].callee = own.callee;
+		waiting->ways[lowest_way(left)].callee = callee;
 		own.depth++;
 	}
 	if (own.probe && !note(waiting, &own, regs->sp))
 		fire_return(own.probe, own.offset, regs, true);
+}
+
+static void on_return(const struct hook *hook, const struct pt_regs *regs, struct waiting *waiting)
+{
+	if (hook->probe)
+		fire_return(hook->probe, regs->ip - hook->function, regs, false);
+	fire_waiting(waiting, regs, false);
+}
+
+/* It is not known whether the function is about to leave, so its return may never be seen. */
+static void give_up_waiting(const struct hook *hook, struct waiting *waiting)
+{
+	if (hook->probe)
+		session_drop(hook->session, FBT_DROP_MISSED_RETURN);
+	while (waiting->mask) {
+		session_drop(hook->session, FBT_DROP_MISSED_RETURN);
+		release(waiting, lowest_way(waiting->mask));
+	}
 }
 
 void tail_on_exit(const struct hook *hook, const struct pt_regs *regs)
@@ -162,12 +182,31 @@ void tail_on_exit(const struct hook *hook, const struct pt_regs *regs)
 	/* Without the table, the session has no exit that is a tail call. */
 	if (smp_load_acquire(&hook->session->tail_calls))
 		find_waiting(hook, regs->sp, &waiting);
-	if (hook->exit != FBT_EXIT_RETURN) {
-		if (hook->probe || waiting.mask)
-			on_tail_call(hook, regs, &waiting);
+	if (hook->exit == FBT_EXIT_RETURN)
+		on_return(hook, regs, &waiting);
+	else if (hook->probe || waiting.mask)
+		on_tail_call(hook, regs, &waiting, callee_of(hook, regs));
+}
+
+void tail_on_approach(const struct hook *hook, const struct pt_regs *regs)
+{
+	struct ahead ahead = ahead_look(hook, regs);
+	struct pt_regs at_exit;
+	struct waiting waiting;
+
+	if (ahead.kind == AHEAD_NONE)
 		return;
-	}
-	if (hook->probe)
-		fire_return(hook->probe, regs->ip - hook->function, regs, false);
-	fire_waiting(&waiting, regs, false);
+	at_exit = *regs;
+	ahead_advance(hook, &at_exit);
+	find_waiting(hook, at_exit.sp, &waiting);
+	if (!hook->probe && !waiting.mask)
+		return;
+	if (ahead.kind == AHEAD_ZERO)
+		at_exit.ax = 0;
+	if (ahead.kind == AHEAD_UNSURE)
+		give_up_waiting(hook, &waiting);
+	else if (ahead.kind != AHEAD_CALL && !ahead.after_call)
+		on_return(hook, &at_exit, &waiting);
+	else
+		on_tail_call(hook, &at_exit, &waiting, ahead.kind == AHEAD_CALL ? ahead.callee : 0);
 }

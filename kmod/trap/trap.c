@@ -2,6 +2,7 @@
 /* Takes a probe's int3 or ftrace call, and runs the site's hooks. */
 #include "kmod/trap/trap.h"
 
+#include "kmod/trap/ahead.h"
 #include "kmod/trap/emulate.h"
 #include "kmod/trap/env.h"
 #include "kmod/trap/memory.h"
@@ -21,8 +22,19 @@ static noinline void run_other_hook(const struct hook *hook, const struct pt_reg
 
 	if (hook->kind == HOOK_INSN)
 		fire_guarded(hook->probe, &firing);
+	else if (hook->exit == FBT_EXIT_AHEAD)
+		tail_on_approach(hook, regs);
 	else if (emulate_is_taken(&hook->site->insn, regs))
 		tail_on_exit(hook, regs);
+}
+
+static bool would_fire(const struct hook *hook, const struct pt_regs *regs)
+{
+	if (hook->kind != HOOK_RETURN)
+		return hook->probe;
+	if (hook->exit == FBT_EXIT_AHEAD)
+		return ahead_look(hook, regs).kind != AHEAD_NONE;
+	return emulate_is_taken(&hook->site->insn, regs);
 }
 
 static noinline void count_nested(const struct site *site, const struct pt_regs *regs)
@@ -31,8 +43,7 @@ static noinline void count_nested(const struct site *site, const struct pt_regs 
 
 	for_each_hook(hook, site)
 	{
-		if (hook->probe && READ_ONCE(hook->session->running) &&
-		    (hook->kind != HOOK_RETURN || emulate_is_taken(&site->insn, regs)))
+		if (READ_ONCE(hook->session->running) && would_fire(hook, regs))
 			session_drop(hook->session, FBT_DROP_NESTED);
 	}
 }

@@ -267,6 +267,8 @@ static const char *find_exits(struct fbu_image *image, uint64_t function, GArray
 	const char *refusal = fbt_exit_sites(image, function, exits);
 
 	for (guint i = 0; i < exits->len; i++) {
+		if (g_array_index(exits, struct fbt_site, i).exit == FBT_EXIT_AHEAD)
+			return "it leaves by a static call" NEEDS_MODULE;
 		if (is_in_last_symbol(image, g_array_index(exits, struct fbt_site, i).addr))
 			return "it has an exit at the end of its module, where a kprobe can crash the "
 			       "kernel" NEEDS_MODULE;

@@ -2,6 +2,7 @@
 /* Places probes by a function's control-flow graph. The module checks each site again. */
 #include "provider/fbt/sites.h"
 
+#include "provider/fbt/ahead.h"
 #include "unwind/graph/opening.h"
 #include "unwind/image/tables.h"
 
@@ -243,8 +244,11 @@ const char *fbt_exit_sites(struct fbu_image *image, uint64_t function, GArray *s
 
 		if (!(code->insns[i].flags & FBU_INSN_EXIT))
 			continue;
-		if (site_refusal(&code->insns[i]))
-			refusal = "one of its exits is an instruction that the kernel rewrites";
+		if (code->insns[i].flags & FBU_INSN_PATCHED) {
+			refusal = fbt_sites_ahead(image, code, &code->insns[i], sites);
+			continue;
+		}
+		refusal = site_refusal(&code->insns[i]);
 		describe_exit(image, &code->insns[i], &site);
 		g_array_append_val(sites, site);
 	}

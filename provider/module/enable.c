@@ -194,11 +194,13 @@ static void follow_tail_calls(struct request *request)
 {
 	for (size_t i = 0; i < request->sites->len; i++) {
 		const struct fbt_site *site = &g_array_index(request->sites, struct fbt_site, i);
+		uint64_t addr = site->addr;
+		bool may_vary = site->exit != FBT_EXIT_DIRECT && site->exit != FBT_EXIT_RETURN;
 
-		if (site->exit == FBT_EXIT_DIRECT)
+		if (site->target)
 			follow(request, site->target);
-		else if (site->exit != FBT_EXIT_RETURN)
-			follow_neighbours(request, site->addr);
+		if (may_vary)
+			follow_neighbours(request, addr);
 	}
 }
 

@@ -86,6 +86,37 @@ test_returns_nest_through_tail_calls() {
 	done
 }
 
+# The fixture changes the calls' targets and flips the jump label before them as it goes.
+test_returns_by_static_calls() {
+	local path
+	for path in "${paths[@]}"; do
+		trace 'fx patched 2; fx hooks 4' -x probes="$path" -n '
+			fx_static_call:return, fx_static_hook:return, fx_static_if:return
+			{ printf("%s %d\n", probefunc, arg1); }
+			fx_static_void:return { @[func(caller)] = count(); }'
+		expect_output "$(printf 'fx_static_call %d\n' 1000 2001
+			printf 'fx_static_hook %d\nfx_static_if %d\n' 2000 0 3002 1001 4004 2002 0 0)
+			fixture\`run_hooks 4"
+	done
+}
+
+test_who_denied_this() {
+	local lacking
+	lacking=$(fbtrace -ln 'fbt:vmlinux:security_*:' |
+		awk '$5 == "entry" { left[$4] } $5 == "return" { done[$4] }
+			END { for (name in left) if (!(name in done)) print name }')
+	expect_equal "$lacking" ''
+	: >"$tmp/secret"
+	chmod 755 "$tmp" && chmod 600 "$tmp/secret"
+	trace "setpriv --reuid 65534 cat $tmp/secret 2>/dev/null || true" -n '
+		inode_permission:return /execname == "cat"/ { @[(int)arg1 == -EACCES ? "denied" : (int)arg1 ? "other" : "allowed"] = max(1); }
+		inode_permission:entry, security_inode_permission:entry /execname == "cat"/ { pending++; }
+		inode_permission:return, security_inode_permission:return /execname == "cat"/ { pending--; }
+		END { printa("%s\n", @); printf("%d\n", pending); }'
+	expect_equal "$err" ''
+	expect_equal "$(grep -v other <<<"$out" | sort)" $'0\nallowed\ndenied'
+}
+
 # The target is not known beforehand. Each return gives the true value or an error, never rax's -1.
 test_indirect_tail_call_never_gives_a_leftover() {
 	trace 'fx tail_indirect 10' -n '
