@@ -46,6 +46,9 @@ static void watch(struct work_struct *work)
 	if (READ_ONCE(session->running) &&
 	    overdue(now, READ_ONCE(session->consumer_ran), READ_ONCE(deadman_ms)))
 		session_abort(session, FBT_ABORT_DEADMAN);
+	/* For a CPU that could not: see session_wake(). */
+	if (atomic_read(&session->wake_pending))
+		wake_up_all(&session->wait);
 	if (!atomic_read(&session->abort)) {
 		queue_delayed_work(system_highpri_wq, &session->watchdog, PERIOD);
 		return;

@@ -35,11 +35,20 @@ void probe_drop(struct probe *probe, enum fbt_drop cause)
 		session_drop(probe->session, cause);
 }
 
-/* Once between two of the consumer's looks: waking it fires probes too. */
+/*
+ * Wakes the consumer, once between two of its looks, since waking it fires probes too. A CPU that
+ * is starting or going offline might never run the work, so it leaves the waking to the watchdog.
+ */
 void session_wake(struct session *session)
 {
-	if (!atomic_read(&session->wake_pending) && !atomic_xchg(&session->wake_pending, 1))
+	unsigned long flags;
+
+	if (atomic_read(&session->wake_pending) || atomic_xchg(&session->wake_pending, 1))
+		return;
+	flags = fire_interrupts_off();
+	if (cpu_active(raw_smp_processor_id()))
 		irq_work_queue(&session->wake_work);
+	fire_interrupts_restore(flags);
 }
 
 void session_abort(struct session *session, enum fbt_abort cause)

@@ -73,6 +73,7 @@ static void configure(struct capture *skeleton, struct fbu_image *image, uint32_
 		.wakeup_size = WAKEUP_SIZE(ring_size),
 		.cpu_count = cpu_count,
 		.per_cpu_offsets = symbol_addr(image, "__per_cpu_offset"),
+		.active_cpus = symbol_addr(image, "__cpu_active_mask"),
 		.page_offset = variable_or(image, "page_offset_base", 8, 0xffff888000000000),
 		.physical_mask = variable_or(image, "physical_mask", 8, (1ULL << 52) - 1),
 		.pgdir_shift = variable_or(image, "pgdir_shift", 4, 39),

@@ -87,6 +87,7 @@ struct capture_settings {
 	__u64 wakeup_size; /* a ring this full wakes the backend */
 	__u64 cpu_count;
 	__u64 per_cpu_offsets; /* the kernel's array; 0 if it is not known */
+	__u64 active_cpus; /* the kernel's mask; likewise */
 	__u64 page_offset; /* where physical memory is mapped */
 	__u64 physical_mask;
 	__u64 pgdir_shift;

@@ -11,11 +11,21 @@ char licence[] SEC("license") = "GPL";
 
 #define REGISTER_ARGS 6
 
+/* A wake-up is work queued on this CPU. One that is going offline would never run it. */
+__noinline int cpu_can_wake(void)
+{
+	__u64 cpu = bpf_get_smp_processor_id(), mask;
+
+	if (!settings.active_cpus)
+		return true;
+	return peek(&mask, settings.active_cpus + cpu / 64 * sizeof(mask)) && mask >> cpu % 64 & 1;
+}
+
 /* Wakes the backend only with the record that takes the ring past its mark. */
 static __always_inline void record_send(struct work *work, void *ring)
 {
 	__u64 to_mark = settings.wakeup_size - bpf_ringbuf_query(ring, BPF_RB_AVAIL_DATA);
-	bool wake = to_mark - 1 < work->head.record.size + BPF_RINGBUF_HDR_SZ;
+	bool wake = to_mark - 1 < work->head.record.size + BPF_RINGBUF_HDR_SZ && cpu_can_wake();
 	/* Loaded anew: 6.12's verifier loses the bounds of a register that went into that test. */
 	__u64 size = AT_MOST(*(volatile __u32 *)&work->head.record.size, sizeof(work->bytes));
 
