@@ -11,6 +11,7 @@
 #include "kmod/watchdog.h"
 #include "provider/vm/env.h"
 
+#include <linux/hash.h>
 #include <linux/irqflags.h>
 #include <linux/sched.h>
 
@@ -85,11 +86,18 @@ static __always_inline void fire_guarded(struct probe *probe, const struct firin
 /* For BEGIN and END, which fire while the session is not running. */
 void probe_fire_always(struct probe *probe, const struct firing *firing);
 
+/*
+ * Names the current thread for its whole life. Its id and start time cannot: a thread that calls
+ * execve() takes both from its leader. The task's address lasts, and its canary, which is drawn at
+ * random when it is made, tells it from earlier tasks at that address.
+ */
 static __always_inline u64 env_thread_key(void)
 {
-	/* Each CPU's idle thread has the id 0. */
-	return (current->start_time << 22 | current->pid) +
-	       (current->pid ? 0 : (u64)raw_smp_processor_id() << 40);
+#ifdef CONFIG_STACKPROTECTOR
+	return (unsigned long)current ^ current->stack_canary;
+#else
+	return (unsigned long)current ^ current->start_time * GOLDEN_RATIO_64;
+#endif
 }
 
 #endif

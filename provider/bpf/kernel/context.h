@@ -6,7 +6,6 @@
 #include "provider/bpf/kernel/state.h"
 
 #define VAR_BIT(var) (1ULL << (var))
-#define TID_BITS 22
 #define MAX_ANCESTORS 128
 
 /* The consumer's PID namespace. */
@@ -43,6 +42,17 @@ static __always_inline void set_var(struct work *work, enum fbt_var var, __u64 v
 	work->head.context.known |= VAR_BIT(var);
 }
 
+/*
+ * Tells a task from earlier ones at its address. The canary is random and lasts for life, while a
+ * thread that calls execve() takes its leader's id and start time.
+ */
+static __always_inline __u64 task_birthmark(const struct task_struct *task)
+{
+	if (bpf_core_field_exists(task->stack_canary))
+		return task->stack_canary;
+	return task->start_time * 0x9e3779b97f4a7c15ULL;
+}
+
 static __always_inline void context_begin(struct work *work, __u64 timestamp)
 {
 	struct task_struct *task = bpf_get_current_task_btf();
@@ -66,8 +76,7 @@ static __always_inline void context_begin(struct work *work, __u64 timestamp)
 	set_var(work, FBT_VAR_UID, task->real_cred->uid.val);
 	set_var(work, FBT_VAR_GID, task->real_cred->gid.val);
 	set_var(work, FBT_VAR_CURTHREAD, address);
-	/* The idle tasks all have the ID 0. */
-	set_var(work, FBT_VAR_THREAD_KEY, task->start_time << TID_BITS | (task->pid ?: cpu + 1));
+	set_var(work, FBT_VAR_THREAD_KEY, address ^ task_birthmark(task));
 	set_var(work, FBT_VAR_RANDOM, timestamp << 32 | bpf_get_prandom_u32());
 }
 

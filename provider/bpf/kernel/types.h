@@ -51,6 +51,7 @@ struct task_struct {
 	int pid;
 	int tgid;
 	__u64 start_time;
+	unsigned long stack_canary;
 	struct task_struct *real_parent;
 	struct task_struct *group_leader;
 	struct pid *thread_pid;
