@@ -2,6 +2,8 @@
 /* Loading the BPF programs and talking to them. Only this file knows their skeleton. */
 #include "provider/bpf/programs.h"
 
+#include "provider/clock.h"
+
 #include <capture.skel.h>
 
 #include <bpf/bpf.h>
@@ -14,6 +16,9 @@
 #define KERNEL_BTF "/sys/kernel/btf/vmlinux"
 #define LOG_SIZE (1U << 20)
 
+/* Of this process's time namespace, which it never leaves. */
+static int64_t clock_offset;
+
 static uint64_t clock_ns(clockid_t clock)
 {
 	struct timespec now;
@@ -24,7 +29,7 @@ static uint64_t clock_ns(clockid_t clock)
 
 uint64_t monotonic_ns(void)
 {
-	return clock_ns(CLOCK_MONOTONIC);
+	return clock_ns(CLOCK_MONOTONIC) - clock_offset;
 }
 
 int programs_check(struct fbu_error *err)
@@ -47,7 +52,7 @@ int programs_check(struct fbu_error *err)
 	if (access(KERNEL_BTF, R_OK))
 		return fbu_fail(err, -ENOENT,
 				"the BPF backend needs " KERNEL_BTF " (CONFIG_DEBUG_INFO_BTF)");
-	return 0;
+	return clock_namespace_offset(&clock_offset, err);
 }
 
 static uint64_t symbol_addr(struct fbu_image *image, const char *name)

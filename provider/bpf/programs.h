@@ -38,6 +38,7 @@ int programs_fire(struct programs *programs, uint32_t site);
 /* Answers the question in @audit. */
 int programs_audit(struct programs *programs, struct audit *audit);
 
+/* The clock that the programs read, whatever the time namespace. After programs_check(). */
 uint64_t monotonic_ns(void);
 
 #endif
