@@ -5,6 +5,7 @@
  */
 #include "provider/recording/recorder.h"
 
+#include "provider/clock.h"
 #include "provider/record.h"
 #include "provider/recording/writer.h"
 
@@ -42,12 +43,12 @@ static void save_number(struct recorder *recorder, const char *key, int64_t valu
 	writer_add_info(recorder->writer, key, text);
 }
 
-static void save_clock(struct recorder *recorder, const char *key, clockid_t clock)
+static void save_clock(struct recorder *recorder, const char *key, clockid_t clock, int64_t offset)
 {
 	struct timespec now;
 
 	clock_gettime(clock, &now);
-	save_number(recorder, key, now.tv_sec * INT64_C(1000000000) + now.tv_nsec);
+	save_number(recorder, key, now.tv_sec * INT64_C(1000000000) + now.tv_nsec - offset);
 }
 
 static void save_build_id(struct recorder *recorder)
@@ -75,7 +76,7 @@ static void save_build_id(struct recorder *recorder)
 		writer_add_info(recorder->writer, "build_id", hex->str);
 }
 
-static void save_origin(struct recorder *recorder)
+static void save_origin(struct recorder *recorder, int64_t clock_offset)
 {
 	struct utsname names;
 
@@ -87,8 +88,8 @@ static void save_origin(struct recorder *recorder)
 	}
 	if (recorder->image)
 		save_build_id(recorder);
-	save_clock(recorder, "start_realtime", CLOCK_REALTIME);
-	save_clock(recorder, "start_monotonic", CLOCK_MONOTONIC);
+	save_clock(recorder, "start_realtime", CLOCK_REALTIME, 0);
+	save_clock(recorder, "start_monotonic", CLOCK_MONOTONIC, clock_offset);
 }
 
 int recorder_open(const char *path, struct backend *backend, struct recorder **out,
@@ -96,8 +97,11 @@ int recorder_open(const char *path, struct backend *backend, struct recorder **o
 {
 	struct recorder *recorder;
 	struct writer *writer;
-	int ret = writer_open(path, &writer, err);
+	int64_t clock_offset = 0;
+	/* A kernel stamps firings by its own clock, not by that of our time namespace. */
+	int ret = backend->image ? clock_namespace_offset(&clock_offset, err) : 0;
 
+	ret = ret ?: writer_open(path, &writer, err);
 	if (ret)
 		return ret;
 	recorder = g_new0(struct recorder, 1);
@@ -107,7 +111,7 @@ int recorder_open(const char *path, struct backend *backend, struct recorder **o
 	recorder->known_stacks = g_hash_table_new(NULL, NULL);
 	recorder->known_functions = g_hash_table_new(NULL, NULL);
 	recorder->saved_drops = g_array_new(FALSE, TRUE, sizeof(struct recording_drops));
-	save_origin(recorder);
+	save_origin(recorder, clock_offset);
 	*out = recorder;
 	return 0;
 }
