@@ -76,15 +76,49 @@ static int fire(struct none *none, uint32_t probe, const struct backend_sink *si
 	return sink->record(sink->arg, (const struct fbt_record *)none->record->data, NULL);
 }
 
-static uint32_t parent_of(uint32_t pid)
+/* The values on the line of a process's status that starts with @key; none if it is not there. */
+static char **status_values(const char *process, const char *key)
 {
-	g_autofree char *path = g_strdup_printf("/proc/%u/stat", pid);
+	g_autofree char *path = g_strdup_printf("/proc/%s/status", process);
 	g_autofree char *text = NULL;
-	const char *name_end =
-		g_file_get_contents(path, &text, NULL, NULL) ? strrchr(text, ')') : NULL;
+	char *line = g_file_get_contents(path, &text, NULL, NULL) ? strstr(text, key) : NULL;
 
-	/* After the name come a space, the state's letter, and the parent. */
-	return name_end && strlen(name_end) > 3 ? strtoul(name_end + 3, NULL, 10) : 0;
+	if (!line)
+		return g_new0(char *, 1);
+	line += strlen(key);
+	line[strcspn(line, "\n")] = '\0';
+	return g_strsplit(line, "\t", 0);
+}
+
+/* A process's id in each PID namespace, from that of /proc inwards. */
+static char **ids_of(const char *process)
+{
+	char **ids = status_values(process, "\nNStgid:\t");
+
+	if (*ids)
+		return ids;
+	g_free(ids);
+	return status_values(process, "\nTgid:\t");
+}
+
+/* As this process's namespace numbers them, which need not be the one that /proc shows. */
+static void list_ancestors(GArray *ancestors)
+{
+	g_auto(GStrv) own = ids_of("self");
+	g_auto(GStrv) parent = status_values("self", "\nPPid:\t");
+	guint depth = g_strv_length(own);
+
+	while (depth && *parent && ancestors->len < MAX_ANCESTORS) {
+		g_auto(GStrv) ids = ids_of(*parent);
+		g_auto(GStrv) child = parent;
+		uint32_t pid;
+
+		parent = status_values(*child, "\nPPid:\t");
+		if (g_strv_length(ids) < depth)
+			break;
+		pid = strtoul(ids[depth - 1], NULL, 10);
+		g_array_append_val(ancestors, pid);
+	}
 }
 
 static int none_open(const struct backend_config *config G_GNUC_UNUSED, struct backend **backend,
@@ -96,9 +130,7 @@ static int none_open(const struct backend_config *config G_GNUC_UNUSED, struct b
 	none->timers = g_array_new(false, false, sizeof(struct timer));
 	none->record = g_byte_array_new();
 	none->ancestors = g_array_new(false, false, sizeof(uint32_t));
-	for (uint32_t pid = getppid(); pid && none->ancestors->len < MAX_ANCESTORS;
-	     pid = parent_of(pid))
-		g_array_append_val(none->ancestors, pid);
+	list_ancestors(none->ancestors);
 	*backend = &none->backend;
 	return 0;
 }
