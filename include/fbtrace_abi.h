@@ -42,6 +42,7 @@ enum fbt_var {
 	FBT_VAR_STACKDEPTH,
 	FBT_VAR_RANDOM, /* seeds rand() for this firing */
 	FBT_VAR_IPL, /* 0 in a task, 1 in a softirq, 2 in an interrupt, 3 in an NMI */
+	FBT_VAR_PID_NAMESPACE, /* the address of the one that numbers pid; 0 for the first */
 	FBT_VAR_COUNT,
 };
 
@@ -87,7 +88,7 @@ enum fbt_record_type {
 struct fbt_record {
 	__u32 size;
 	__u32 type;
-	__u64 timestamp; /* CLOCK_MONOTONIC, in ns; the same for all records of a firing */
+	__u64 timestamp; /* the kernel's CLOCK_MONOTONIC, in ns; one for all of a firing */
 	__u32 id;
 	__u32 cpu;
 	__u32 pid;

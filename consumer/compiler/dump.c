@@ -35,6 +35,7 @@ static const char *const var_names[FBT_VAR_COUNT] = {
 	[FBT_VAR_STACKDEPTH] = "stackdepth",
 	[FBT_VAR_RANDOM] = "rand()",
 	[FBT_VAR_IPL] = "ipl",
+	[FBT_VAR_PID_NAMESPACE] = "the PID namespace",
 };
 
 const char *program_var_name(enum fbt_var var)

@@ -149,6 +149,11 @@ enum fbt_fault vm_env_var(struct vm_env *env, enum fbt_var var, __u64 *value)
 			*value += env->session->host->index * 0x9e3779b97f4a7c15;
 		return FBT_FAULT_NONE;
 	}
+	/* A recording that lacks this holds the memory for the first namespace's ids. */
+	if (var == FBT_VAR_PID_NAMESPACE) {
+		*value = 0;
+		return FBT_FAULT_NONE;
+	}
 	if (var != FBT_VAR_STACKDEPTH || !stacks_depth(env->session->stacks, &depth))
 		return FBT_FAULT_UNAVAILABLE;
 	*value = depth;

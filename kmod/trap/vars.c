@@ -122,6 +122,9 @@ static noinline bool compute(struct vm_env *env, enum fbt_var var, u64 *value)
 	case FBT_VAR_IPL:
 		*value = interrupt_level(firing);
 		return true;
+	case FBT_VAR_PID_NAMESPACE:
+		*value = env->session->pid_ns->level ? (unsigned long)env->session->pid_ns : 0;
+		return true;
 	default:
 		return false;
 	}

@@ -8,9 +8,11 @@
 
 #include <errno.h>
 #include <string.h>
+#include <sys/stat.h>
 
 /* The kernel takes about a tenth of a second to remove each kprobe. */
 #define MAX_PROBES 1000
+#define FIRST_PID_NAMESPACE 0xeffffffcU
 
 struct planned {
 	const struct probe *probe;
@@ -64,7 +66,12 @@ static int bpf_open(const struct backend_config *config, struct backend **backen
 static int bpf_load(struct backend *backend, const void *image, size_t size G_GNUC_UNUSED,
 		    struct fbu_error *err G_GNUC_UNUSED)
 {
-	bytecode_init(&((struct bpf *)backend)->code, image);
+	struct bytecode *code = &((struct bpf *)backend)->code;
+	struct stat status;
+
+	bytecode_init(code, image);
+	code->in_pid_namespace =
+		stat("/proc/self/ns/pid", &status) || status.st_ino != FIRST_PID_NAMESPACE;
 	return 0;
 }
 

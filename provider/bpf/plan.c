@@ -80,6 +80,14 @@ static void flow_to(struct planner *planner, GHashTable **target, GHashTable *fr
 		*target = frame_copy(frame);
 }
 
+/* Whether @insn, reached only from the one before it, skips the code for other PID namespaces. */
+static bool skips_namespace_code(const struct bytecode *code, const struct fbt_insn *insn)
+{
+	return !code->in_pid_namespace && insn->op == FBT_OP_JUMP_ZERO &&
+	       insn[-1].op == FBT_OP_VAR && insn[-1].b == FBT_VAR_PID_NAMESPACE &&
+	       insn[-1].a == insn->a;
+}
+
 /* Takes @frame, and leaves in its place the one that the next clause finds. */
 static int note_clause(struct planner *planner, uint32_t index, GHashTable **frame, bool on_error)
 {
@@ -101,7 +109,8 @@ static int note_clause(struct planner *planner, uint32_t index, GHashTable **fra
 			flow_to(planner, &arriving[clause->count], now);
 		else if (vm_opcodes[insn->op].operands[1] == VM_SKIP)
 			flow_to(planner, &arriving[pc + 1 + insn->b], now);
-		if (insn->op == FBT_OP_END || insn->op == FBT_OP_JUMP)
+		if (insn->op == FBT_OP_END || insn->op == FBT_OP_JUMP ||
+		    (pc && !other && skips_namespace_code(planner->terms.code, insn)))
 			g_clear_pointer(&now, g_hash_table_unref);
 	}
 	*frame = arriving[clause->count];

@@ -15,7 +15,7 @@ void bytecode_init(struct bytecode *code, const void *image)
 	const struct fbt_variable *variables;
 	const struct fbt_aggregation *aggregations;
 
-	code->header = header;
+	*code = (struct bytecode){ .header = header };
 	code->clauses = (const void *)(header + 1);
 	code->insns = (const void *)(code->clauses + header->clause_count);
 	variables = (const void *)(code->insns + header->insn_count);
@@ -249,6 +249,8 @@ static int result_of(struct terms *terms, GHashTable *frame, const struct fbt_in
 {
 	switch (insn->op) {
 	case FBT_OP_VAR:
+		if (insn->b == FBT_VAR_PID_NAMESPACE && !terms->code->in_pid_namespace)
+			return terms_constant(terms, 0);
 		return terms_intern(terms,
 				    &(struct plan_step){ .op = PLAN_VAR, .words = { insn->b } });
 	case FBT_OP_MOVE:

@@ -27,6 +27,7 @@ struct bytecode {
 	const struct fbt_clause *clauses;
 	const struct fbt_insn *insns;
 	const char *constants;
+	bool in_pid_namespace; /* FBT_VAR_PID_NAMESPACE may be other than 0 */
 };
 
 struct terms {

@@ -73,6 +73,7 @@ static __always_inline void context_begin(struct work *work, __u64 timestamp)
 	set_var(work, FBT_VAR_PID, pid);
 	set_var(work, FBT_VAR_TID, tid);
 	set_var(work, FBT_VAR_PPID, task_id((__u64)BPF_CORE_READ(task, real_parent), false));
+	set_var(work, FBT_VAR_PID_NAMESPACE, pid_level ? pid_namespace : 0);
 	set_var(work, FBT_VAR_UID, task->real_cred->uid.val);
 	set_var(work, FBT_VAR_GID, task->real_cred->gid.val);
 	set_var(work, FBT_VAR_CURTHREAD, address);
