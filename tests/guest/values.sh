@@ -22,4 +22,55 @@ test_a_thread_keeps_its_variables_through_exec() {
 	done
 }
 
+# In the namespace, the consumer is 1 and has a parent outside; the shell leads a new session.
+test_ids_are_those_of_the_consumers_namespace() {
+	local backend shell script='fx_leaf:entry {
+		printf("%d %d %d %d %d %d %d\n", pid, curpsinfo->pr_pid, curlwpsinfo->pr_lwpid,
+		    curpsinfo->pr_pgid, curpsinfo->pr_sid, curpsinfo->pr_ppid,
+		    ((psinfo_t *)curthread->real_parent->real_parent)->pr_pid);
+	}'
+	echo "echo \$\$ >$tmp/shell; echo chain >/proc/fixture" >"$tmp/job"
+	for backend in module bpf; do
+		run unshare -pf fbtrace -qx backend=$backend --record "$tmp/run.fbt" -n "$script" \
+			-c "setsid sh $tmp/job"
+		shell=$(<"$tmp/shell")
+		expect_output "$shell $shell $shell $shell $shell 1 0"
+	done
+	run fbtrace -q --replay "$tmp/run.fbt" -n "$script"
+	expect_output "$shell $shell $shell $shell $shell 1 0"
+}
+
+# BPF cannot fetch through a choice, and in the first namespace an id must not be one.
+test_an_id_can_be_part_of_an_address_with_bpf() {
+	trace 'fx chain' -x backend=bpf -n 'fx_leaf:entry { trace(stringof(&curthread->comm[0] + (curpsinfo->pr_pid - pid))); }'
+	expect_output sh
+}
+
+# Here /proc still shows the outer namespace. Each subshell is a process, so the consumer is 5.
+test_ancestors_are_those_of_the_namespace_with_no_kernel() {
+	run unshare -pf bash -c '(:; (:; (:; fbtrace -qx backend=none -n "$0"; :); :); :); :' '
+		BEGIN { printf("%d %d %d %d", pid, progenyof(3), progenyof(1), progenyof(6)); exit(0); }'
+	expect_output '5 1 1 0'
+}
+
+# is_between LOW VALUE HIGH
+is_between() {
+	expect_true "$1 <= $2 && $2 <= $3"
+}
+
+# The replay's BEGIN is made up, from the clocks that the recording saved as it began.
+test_clocks_hold_in_a_time_namespace() {
+	local case before
+	for case in bpf:-3 bpf:100000 module:100000; do
+		before=$EPOCHSECONDS
+		run timeout 60 unshare -Tf --monotonic="${case#*:}" fbtrace -qx backend="${case%:*}" \
+			--record "$tmp/run.fbt" -n 'fx_leaf:entry { trace(walltimestamp / 1000000000); }' \
+			-c 'sh -c "echo chain >/proc/fixture"'
+		expect_status 0
+		is_between "$before" "${out:-0}" "$EPOCHSECONDS"
+		run fbtrace -q --replay "$tmp/run.fbt" -n 'BEGIN { trace(walltimestamp / 1000000000); exit(0); }'
+		is_between "$before" "${out:-0}" "$EPOCHSECONDS"
+	done
+}
+
 run_tests_with_fixture "$@"

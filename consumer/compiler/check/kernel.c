@@ -29,7 +29,14 @@ static const char *const known_variables[][2] = {
 	"task->exit_state ? " zombie " : !task->__state ? (task->on_cpu ? " running " : " runnable \
 	") : task->__state & 12 ? " stopped " : " asleep
 
-/* Each is an expression in D about a task_struct. */
+/* The number of a struct pid in the consumer's namespace, or 0; @first where that is the first. */
+#define ID(pid, first)                                                                         \
+	"(ns ? (" pid " && " pid "->level >= ns->level && (" pid "->numbers + ns->level)->ns " \
+	"== ns ? (" pid "->numbers + ns->level)->nr : 0) : " first ")"
+#define GROUP_ID(type) \
+	ID("task->signal->pids[" #type "]", "task->signal->pids[" #type "]->numbers[0].nr")
+
+/* Each is an expression in D about a task_struct, and ns, which is FBT_VAR_PID_NAMESPACE. */
 static const struct {
 	const char *type, *member, *value;
 } translations[] = {
@@ -39,17 +46,18 @@ static const struct {
 	{ "psinfo_t", "pr_fname", "stringof(task->comm)" },
 	{ "psinfo_t", "pr_gid", "(gid_t)task->real_cred->gid.val" },
 	{ "psinfo_t", "pr_nlwp", "(int)task->signal->nr_threads" },
-	{ "psinfo_t", "pr_pgid", "(pid_t)task->signal->pids[2]->numbers[0].nr" },
-	{ "psinfo_t", "pr_pid", "(pid_t)task->tgid" },
-	{ "psinfo_t", "pr_ppid", "(pid_t)task->real_parent->tgid" },
+	{ "psinfo_t", "pr_pgid", "(pid_t)" GROUP_ID(2) },
+	{ "psinfo_t", "pr_pid", "(pid_t)" ID("task->signal->pids[1]", "task->tgid") },
+	{ "psinfo_t", "pr_ppid",
+	  "(pid_t)" ID("task->real_parent->signal->pids[1]", "task->real_parent->tgid") },
 	/* Only the current process's memory can be read. */
 	{ "psinfo_t", "pr_psargs",
 	  "task->mm && task->mm == curthread->mm && task->mm->arg_end ? command_line(task->mm->arg_start, task->mm->arg_end) : stringof(task->comm)" },
-	{ "psinfo_t", "pr_sid", "(pid_t)task->signal->pids[3]->numbers[0].nr" },
+	{ "psinfo_t", "pr_sid", "(pid_t)" GROUP_ID(3) },
 	{ "psinfo_t", "pr_uid", "(uid_t)task->real_cred->uid.val" },
 	{ "lwpsinfo_t", "pr_addr", "(uintptr_t)task" },
 	{ "lwpsinfo_t", "pr_flag", "(int)task->flags" },
-	{ "lwpsinfo_t", "pr_lwpid", "(id_t)task->pid" },
+	{ "lwpsinfo_t", "pr_lwpid", "(id_t)" ID("task->thread_pid", "task->pid") },
 	{ "lwpsinfo_t", "pr_name", "stringof(task->comm)" },
 	{ "lwpsinfo_t", "pr_nice", "task->static_prio - 120" },
 	{ "lwpsinfo_t", "pr_onpro", "(processorid_t)task->thread_info.cpu" },
@@ -174,7 +182,10 @@ static struct expr *translate(struct checker *k, const struct node *node, const 
 			      const char *text)
 {
 	const struct type *type = type_pointer(k->c, type_tagged(k->c, TYPE_STRUCT, "task_struct"));
-	struct binding task = { "task", expr_shared(k, expr_address(k, object, type)), NULL };
+	const struct type *ns_type =
+		type_pointer(k->c, type_tagged(k->c, TYPE_STRUCT, "pid_namespace"));
+	struct binding ns = { "ns", expr_builtin(k, ns_type, FBT_VAR_PID_NAMESPACE), NULL };
+	struct binding task = { "task", expr_shared(k, expr_address(k, object, type)), &ns };
 	struct checker inner = *k;
 
 	inner.bindings = &task;
