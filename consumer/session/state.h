@@ -13,6 +13,7 @@ struct vm_table;
 /* A machine that firings come from. */
 struct host {
 	struct output_source source;
+	struct session *session;
 	struct fbu_image *image;
 	uint32_t index;
 	struct vm_table *table; /* the soft engine's, once it has run there */
@@ -35,6 +36,7 @@ struct session {
 	void *arg;
 	struct backend_sink sink;
 	struct fbu_error failure; /* why a callback of the sink failed */
+	int watcher_failure; /* the negative errno of a collection that an image asked for */
 
 	struct output *output;
 	struct stacks *stacks;

@@ -149,10 +149,18 @@ static bool range_is_sane(struct fbu_range range)
 	return range.size <= INT32_MAX && range.start + range.size >= range.start;
 }
 
+void fbu_image_watch_modules(struct fbu_image *image, fbu_module_watcher *watcher, void *arg)
+{
+	image->watcher = watcher;
+	image->watcher_arg = arg;
+}
+
 int fbu_image_add_module(struct fbu_image *image, const struct fbu_module *module)
 {
 	struct unit *unit;
 
+	if (image->watcher)
+		image->watcher(image->watcher_arg);
 	if (!module->name[0] || !memchr(module->name, 0, sizeof(module->name)) ||
 	    !range_is_sane(module->text) || !range_is_sane(module->init_text) ||
 	    !strcmp(module->name, image->main->layout.name))
@@ -179,6 +187,8 @@ void fbu_image_remove_module(struct fbu_image *image, const char *name)
 {
 	unsigned int index;
 
+	if (image->watcher)
+		image->watcher(image->watcher_arg);
 	if (g_ptr_array_find(image->modules, image_known_module(image, name), &index))
 		retire_module(image, index);
 }

@@ -108,6 +108,8 @@ struct fbu_image {
 
 	fbu_journal *journal;
 	void *journal_arg;
+	fbu_module_watcher *watcher;
+	void *watcher_arg;
 };
 
 static inline bool range_holds(struct fbu_range range, uint64_t addr)

@@ -93,6 +93,13 @@ enum fbu_generated {
 
 enum fbu_generated fbu_symbol_generated(const struct fbu_symbol *symbol);
 
+/*
+ * Has @watcher called before each module is added or removed, while the image still answers as it
+ * did. An image has one watcher, or with NULL none. Not for an image that finds its own modules.
+ */
+typedef void fbu_module_watcher(void *arg);
+void fbu_image_watch_modules(struct fbu_image *image, fbu_module_watcher *watcher, void *arg);
+
 /* Tables by address, for what a method has worked out. They are emptied when code goes away. */
 enum fbu_memo {
 	FBU_MEMO_FRAMING_AT,

@@ -33,6 +33,8 @@ struct symtab *live_module_symbols(struct fbu_image *image, struct unit *unit);
 /* modules.c and generated.c: each brings the image up to date with the kernel's lists. */
 void live_list_modules(struct fbu_image *image);
 void live_list_generated(struct fbu_image *image);
+/* After live_list_modules(): adds the module whose struct is at @addr, if that can be read. */
+void live_add_module(struct fbu_image *image, uint64_t addr);
 
 /* cache.c. Failure is not an error: the caller does the work again. */
 GBytes *cache_recall(struct fbu_image *image, const char *name);

@@ -84,6 +84,15 @@ static bool is_same(const struct fbu_module *a, const struct fbu_module *b)
 	       !memcmp(&a->orc, &b->orc, sizeof(a->orc));
 }
 
+void live_add_module(struct fbu_image *image, uint64_t addr)
+{
+	const struct live *live = image->state;
+	struct fbu_module module;
+
+	if (read_module(image, live->module_fields, addr, &module))
+		fbu_image_add_module(image, &module);
+}
+
 void live_list_modules(struct fbu_image *image)
 {
 	g_autoptr(GArray) addrs = g_array_new(false, false, sizeof(uint64_t));
