@@ -338,6 +338,7 @@ struct fbt_vet {
 FBT_SIZE(fbt_vet, 24);
 
 #define FBT_LOAD_CAPTURE (1U << 0) /* emit FIRING records in place of the program's own */
+#define FBT_LOAD_CUT_TABLES (1U << 1) /* keys hold addresses: see struct fbt_drain */
 
 struct fbt_load {
 	struct fbt_array image;
@@ -389,7 +390,11 @@ struct fbt_status {
 };
 FBT_SIZE(fbt_status, 552);
 
-/* Swaps out one CPU's aggregation table. @entries must have room for the table's size. */
+/*
+ * Swaps out one CPU's aggregation table. @entries must have room for the table's size. Under
+ * FBT_LOAD_CUT_TABLES it gives only what came before the first unacknowledged module event, and
+ * acknowledging that event discards what has not been taken.
+ */
 struct fbt_drain {
 	struct fbt_array entries; /* count is in bytes; out: how many there were */
 	__u32 cpu;

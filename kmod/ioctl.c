@@ -2,6 +2,7 @@
 /* Moves each ioctl's arguments in and its results out, outside control_lock. */
 #include "kmod/ioctl.h"
 
+#include "kmod/cut.h"
 #include "kmod/enable.h"
 #include "kmod/learn.h"
 #include "kmod/modules.h"
@@ -159,20 +160,13 @@ static int do_status(struct session *session, union argument *arg)
 	return status->drops ? put_drops(session, status->drops) : 0;
 }
 
-static int do_drain(struct session *session, union argument *arg)
+static int drain_table(struct session *session, struct fbt_drain *drain)
 {
-	struct fbt_drain *drain = &arg->drain;
 	struct vm_table *table;
 	const void *entries;
 	size_t size;
 	int ret;
 
-	if (!smp_load_acquire(&session->buffers_ready) || session->captures)
-		return -EBADFD;
-	if (drain->pad || drain->entries.count < session->table_size)
-		return -EINVAL;
-	if (drain->cpu >= nr_cpu_ids || !cpu_possible(drain->cpu))
-		return -ENXIO;
 	if (test_and_set_bit_lock(0, &session->draining))
 		return -EBUSY;
 	table = session_swap_table(session, drain->cpu);
@@ -183,6 +177,36 @@ static int do_drain(struct session *session, union argument *arg)
 		vm_table_reset(table);
 	clear_bit_unlock(0, &session->draining);
 	return ret;
+}
+
+static int drain_cut(struct session *session, struct fbt_drain *drain)
+{
+	struct cut *cut;
+	int ret;
+
+	mutex_lock(&control_lock);
+	cut = modules_next_cut(session, drain->cpu);
+	mutex_unlock(&control_lock);
+	drain->entries.count = 0;
+	if (IS_ERR_OR_NULL(cut))
+		return PTR_ERR_OR_ZERO(cut);
+	ret = user_put(drain->entries.items, cut->entries, cut->size);
+	drain->entries.count = cut->size;
+	kvfree(cut);
+	return ret;
+}
+
+static int do_drain(struct session *session, union argument *arg)
+{
+	struct fbt_drain *drain = &arg->drain;
+
+	if (!smp_load_acquire(&session->buffers_ready) || session->captures)
+		return -EBADFD;
+	if (drain->pad || drain->entries.count < session->table_size)
+		return -EINVAL;
+	if (drain->cpu >= nr_cpu_ids || !cpu_possible(drain->cpu))
+		return -ENXIO;
+	return session->cuts_tables ? drain_cut(session, drain) : drain_table(session, drain);
 }
 
 static int do_module_peek(struct session *session, union argument *arg)

@@ -5,6 +5,7 @@
  */
 #include "kmod/modules.h"
 
+#include "kmod/cut.h"
 #include "kmod/learn.h"
 #include "kmod/text/arm.h"
 #include "kmod/text/patch.h"
@@ -30,6 +31,7 @@ struct queued_event {
 	struct fbt_module_event event;
 	struct ghost *ghost;
 	struct arming *arming;
+	struct list_head cuts;
 };
 
 /* A module's init waits on this while consumers put their probes in it. */
@@ -101,6 +103,7 @@ static struct queued_event *queue(struct session *session, const struct region *
 	queued->event = region->layout;
 	queued->event.change = change;
 	queued->event.timestamp = ktime_get_mono_fast_ns();
+	INIT_LIST_HEAD(&queued->cuts);
 	queued->ghost = ghost;
 	if (ghost) {
 		ghost->users++;
@@ -128,7 +131,8 @@ static void announce(const struct region *region, enum fbt_module_change change,
 		if (change == FBT_MODULE_GONE)
 			learn_forget(session);
 		queued = takes_memory && !ghost ? NULL : queue(session, region, change, ghost);
-		if (!queued) {
+		if (!queued || (session->cuts_tables && session->buffers_ready &&
+				cuts_make(session, &queued->cuts))) {
 			session_abort(session, FBT_ABORT_MODULES);
 			continue;
 		}
@@ -252,6 +256,13 @@ const struct fbt_module_event *modules_peek(struct session *session)
 	return first_event(session) ? &first_event(session)->event : NULL;
 }
 
+struct cut *modules_next_cut(struct session *session, unsigned int cpu)
+{
+	struct queued_event *queued = first_event(session);
+
+	return queued ? cuts_take(session, &queued->cuts, cpu) : cut_table(session, cpu);
+}
+
 int modules_acknowledge(struct session *session)
 {
 	struct queued_event *queued = first_event(session);
@@ -262,6 +273,7 @@ int modules_acknowledge(struct session *session)
 	session->module_event_count--;
 	session->ghost_bytes -= queued->ghost ? queued->ghost->size : 0;
 	ghost_put(queued->ghost);
+	cuts_free(session, &queued->cuts);
 	arming_put(queued->arming);
 	kfree(queued);
 	return 0;

@@ -13,6 +13,8 @@ void modules_exit(void);
 int modules_queue_present(struct session *session);
 /* The first unacknowledged event, or NULL. */
 const struct fbt_module_event *modules_peek(struct session *session);
+/* What @cpu aggregated before the first event, or up to now if there is none. As cut_table(). */
+struct cut *modules_next_cut(struct session *session, unsigned int cpu);
 int modules_acknowledge(struct session *session);
 void modules_discard_events(struct session *session);
 /* Kernel memory as it was when the session's consumer last caught up. */

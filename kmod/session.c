@@ -143,12 +143,13 @@ static int load_all(struct session *session, struct fbt_load *load)
 	unsigned int cpu;
 	int ret;
 
-	if (load->flags & ~FBT_LOAD_CAPTURE || !load->ring_size || !PAGE_ALIGNED(load->ring_size) ||
-	    load->table_size < VM_TABLE_MIN_SIZE)
+	if (load->flags & ~(FBT_LOAD_CAPTURE | FBT_LOAD_CUT_TABLES) || !load->ring_size ||
+	    !PAGE_ALIGNED(load->ring_size) || load->table_size < VM_TABLE_MIN_SIZE)
 		return -EINVAL;
 	if (max3(load->ring_size, load->table_size, load->dynvar_size) > FBT_MAX_BUFFER_SIZE)
 		return -E2BIG;
 	session->captures = load->flags & FBT_LOAD_CAPTURE;
+	session->cuts_tables = load->flags & FBT_LOAD_CUT_TABLES && !session->captures;
 	session->ring_size = load->ring_size;
 	session->table_size = load->table_size;
 	session->check_interval = watchdog_interval(load->image.count);

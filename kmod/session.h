@@ -72,6 +72,7 @@ struct session {
 	void *image, *vm_memory;
 	struct vm *vm;
 	size_t ring_size, table_size;
+	bool cuts_tables; /* see cut.h */
 	struct probe *builtin[FBT_PROBE_ERROR + 1];
 	struct list_head batches, hook_blocks;
 	size_t probe_count, enabling_count, site_count, event_count, string_bytes;

@@ -56,6 +56,12 @@ struct backend {
 	struct fbu_image *image; /* NULL if it has no kernel */
 	struct catalog *catalog;
 	bool captures;
+	/*
+	 * Set by the session before load: aggregation keys hold addresses that the image will name.
+	 * take_aggregations() must then give nothing from after a change that the image still
+	 * lacks.
+	 */
+	bool names_keys;
 };
 
 /* Each returns 0 or a negative errno. */

@@ -4,6 +4,7 @@
 
 #include "provider/record.h"
 #include "provider/recording/replay.h"
+#include "unwind/image/tables.h"
 
 #include <errno.h>
 #include <string.h>
@@ -38,11 +39,23 @@ static void host_free(gpointer data)
 {
 	struct host *host = data;
 
+	if (host->image)
+		fbu_image_watch_modules(host->image, NULL, NULL);
 	g_free((char *)host->source.host);
 	g_free((char *)host->source.kernel);
 	g_free(host->table_memory);
 	g_byte_array_unref(host->held);
 	g_free(host);
+}
+
+/* Names the addresses in the host's tables while they still mean what they did. */
+static void before_module_change(void *arg)
+{
+	struct host *host = arg;
+	struct session *session = host->session;
+
+	if (session->output && !session->watcher_failure)
+		session->watcher_failure = collect_host(session, host);
 }
 
 static struct host *find_host(struct session *session, struct fbu_image *image)
@@ -63,10 +76,13 @@ static struct host *find_host(struct session *session, struct fbu_image *image)
 	host = g_new(struct host, 1);
 	*host = (struct host){
 		.source = { g_strdup(name), g_strdup(kernel) },
+		.session = session,
 		.image = image,
 		.index = session->hosts->len,
 		.held = g_byte_array_new(),
 	};
+	if (image && session->backend->names_keys)
+		fbu_image_watch_modules(image, before_module_change, host);
 	g_ptr_array_add(session->hosts, host);
 	return host;
 }
@@ -148,6 +164,7 @@ struct needs {
 	uint32_t keys;
 	bool stacks;
 	bool args;
+	bool named_keys; /* a key is func(), sym() or mod() of an address */
 };
 
 static void survey_layout(const struct record_layout *layout, struct needs *needs)
@@ -162,12 +179,20 @@ static void survey_layout(const struct record_layout *layout, struct needs *need
 	}
 }
 
+static void survey_keys(const struct aggregation *aggregation, struct needs *needs)
+{
+	needs->keys = MAX(needs->keys, aggregation->key_count);
+	for (uint32_t i = 0; i < aggregation->key_count; i++)
+		needs->named_keys |= aggregation->keys[i].kind == VALUE_SYMBOL ||
+				     aggregation->keys[i].kind == VALUE_MODULE;
+}
+
 static struct needs survey(const struct program *program)
 {
 	struct needs needs = { 0 };
 
 	for (uint32_t i = 0; i < program->aggregation_count; i++)
-		needs.keys = MAX(needs.keys, program->aggregations[i]->key_count);
+		survey_keys(program->aggregations[i], &needs);
 	for (uint32_t i = 0; i < program->clause_count; i++) {
 		for (uint32_t j = 0; j < program->clauses[i].layout_count; j++)
 			survey_layout(&program->clauses[i].layouts[j], &needs);
@@ -196,6 +221,7 @@ static struct session *session_new(const struct session_config *config)
 		.keys = g_new(struct datum, needs.keys + 1),
 		.text = g_string_new(NULL),
 	};
+	session->backend->names_keys = needs.named_keys;
 	losses_init(&session->losses);
 	stacks.show_args = config->options->compile.stackargs;
 	stacks.find_args = needs.args;
@@ -246,6 +272,7 @@ void session_close(struct session *session)
 /* A sink's callback has no way to hand its message to the backend's caller. */
 static int explain(struct session *session, int ret, struct fbu_error *err)
 {
+	ret = ret ?: session->watcher_failure;
 	if (ret && *session->failure.message)
 		*err = session->failure;
 	return ret;
@@ -308,8 +335,7 @@ int session_poll(struct session *session, bool wait, struct fbu_error *err)
 	uint64_t now = monotonic_time();
 	bool report = now >= session->next_report;
 
-	/* Emptying the tables keeps them from filling, and names addresses while their code lasts.
-	 */
+	/* Emptying the tables keeps them from filling. */
 	if (!ret && now >= session->next_collection) {
 		session->next_collection = now + options->aggregate_period;
 		ret = collect_all(session);

@@ -56,7 +56,8 @@ static int bpf_open(const struct backend_config *config, struct backend **backen
 	if (result)
 		return result;
 	bpf = g_new0(struct bpf, 1);
-	bpf->backend = (struct backend){ &bpf_backend, image, catalog_new(image), true };
+	bpf->backend =
+		(struct backend){ &bpf_backend, image, catalog_new(image), .captures = true };
 	bpf->config = config;
 	catalog_set_vetter(bpf->backend.catalog, sites_vet, image);
 	*backend = &bpf->backend;

@@ -94,7 +94,8 @@ static int module_load(struct backend *backend, const void *image, size_t size,
 		.ring_size = module->config.ring_size,
 		.table_size = module->config.table_size,
 		.dynvar_size = module->config.dynvar_size,
-		.flags = backend->captures ? FBT_LOAD_CAPTURE : 0,
+		.flags = (backend->captures ? FBT_LOAD_CAPTURE : 0) |
+			 (backend->names_keys ? FBT_LOAD_CUT_TABLES : 0),
 	};
 	int ret = request(module, FBT_IOC_LOAD, &load, "load the program", err);
 

@@ -126,7 +126,9 @@ static int none_open(const struct backend_config *config G_GNUC_UNUSED, struct b
 {
 	struct none *none = g_new0(struct none, 1);
 
-	none->backend = (struct backend){ &none_backend, NULL, catalog_new(NULL), true };
+	none->backend = (struct backend){ .ops = &none_backend,
+					  .catalog = catalog_new(NULL),
+					  .captures = true };
 	none->timers = g_array_new(false, false, sizeof(struct timer));
 	none->record = g_byte_array_new();
 	none->ancestors = g_array_new(false, false, sizeof(uint32_t));

@@ -77,7 +77,7 @@ static int replay_open(const struct backend_config *config, struct backend **bac
 	}
 	replay->recorded = last_probe(replay, 0);
 	replay->backend = (struct backend){ &replay_backend, catalog_image(replay->fleet.catalog),
-					    replay->fleet.catalog, true };
+					    replay->fleet.catalog, .captures = true };
 	*backend = &replay->backend;
 	return 0;
 }
