@@ -2,6 +2,7 @@
 /* The BPF backend's operations: it plans each probe, loads the programs and attaches them. */
 #include "provider/bpf/bpf.h"
 
+#include "provider/bpf/modules.h"
 #include "provider/bpf/plan.h"
 #include "provider/bpf/rings.h"
 #include "provider/bpf/sites.h"
@@ -23,6 +24,7 @@ struct bpf {
 	struct backend backend;
 	const struct backend_config *config;
 	struct bytecode code;
+	struct modules *modules;
 	struct rings *rings;
 	struct programs programs;
 	struct sites *sites;
@@ -38,10 +40,11 @@ static void bpf_close(struct backend *backend)
 	if (!bpf)
 		return;
 	sites_free(bpf->sites);
-	programs_unload(&bpf->programs);
-	rings_close(bpf->rings);
 	catalog_free(backend->catalog);
 	fbu_image_close(backend->image);
+	modules_close(bpf->modules);
+	programs_unload(&bpf->programs);
+	rings_close(bpf->rings);
 	g_free(bpf->drops);
 	g_free(bpf);
 }
@@ -49,9 +52,10 @@ static void bpf_close(struct backend *backend)
 static int bpf_open(const struct backend_config *config, struct backend **backend,
 		    struct fbu_error *err)
 {
+	struct modules *modules;
 	struct fbu_image *image;
 	struct bpf *bpf;
-	int result = programs_check(err) ?: fbu_image_open_live(NULL, NULL, &image, err);
+	int result = programs_check(err) ?: modules_open(&modules, &image, err);
 
 	if (result)
 		return result;
@@ -59,6 +63,7 @@ static int bpf_open(const struct backend_config *config, struct backend **backen
 	bpf->backend =
 		(struct backend){ &bpf_backend, image, catalog_new(image), .captures = true };
 	bpf->config = config;
+	bpf->modules = modules;
 	catalog_set_vetter(bpf->backend.catalog, sites_vet, image);
 	*backend = &bpf->backend;
 	return 0;
@@ -220,6 +225,7 @@ static int bpf_enable(struct backend *backend, const struct backend_enabling *en
 	result = programs_load(&bpf->programs, backend->image, (const struct plan *)plans->data,
 			       plans->len, bpf->rings->fds, bpf->rings->cpu_count, bpf->rings->size,
 			       err);
+	result = result ?: modules_follow(bpf->modules, &bpf->programs, err);
 	if (result)
 		return result;
 	bpf->sites = sites_new(&bpf->programs, backend->image);
@@ -234,9 +240,20 @@ static int fire(struct bpf *bpf, struct site_probe probe, struct fbu_error *err)
 			0;
 }
 
+/* Delivers what has happened so far: records, with the modules' changes in their places. */
 static int deliver(struct bpf *bpf, const struct backend_sink *sink)
 {
-	return rings_deliver(bpf->rings, bpf->programs.statuses, sink, bpf->backend.image);
+	uint64_t horizon = rings_horizon(bpf->rings, bpf->programs.statuses);
+
+	for (;;) {
+		uint64_t change = modules_next_change(bpf->modules);
+		int result =
+			rings_deliver(bpf->rings, MIN(change, horizon), sink, bpf->backend.image);
+
+		if (result || change > horizon)
+			return result;
+		modules_apply_change(bpf->modules);
+	}
 }
 
 static int bpf_start(struct backend *backend, struct fbu_error *err)
@@ -277,6 +294,8 @@ static int bpf_status(struct backend *backend, struct backend_status *status,
 	*status = (struct backend_status){ .drops = bpf->drops };
 	if (!bpf->sites)
 		return 0;
+	if (programs_lost_modules(&bpf->programs))
+		status->aborted = "modules came and went faster than the consumer could follow";
 	status->cpu_count = bpf->rings->cpu_count;
 	for (uint32_t cpu = 0; cpu < status->cpu_count; cpu++) {
 		for (int cause = 0; cause < FBT_DROP_SLOTS; cause++)

@@ -2,6 +2,7 @@
 /* Loading the BPF programs and talking to them. Only this file knows their skeleton. */
 #include "provider/bpf/programs.h"
 
+#include "provider/bpf/modules.h"
 #include "provider/clock.h"
 
 #include <capture.skel.h>
@@ -84,6 +85,7 @@ static void configure(struct capture *skeleton, struct fbu_image *image, uint32_
 		.pgdir_shift = variable_or(image, "pgdir_shift", 4, 39),
 		.trampolines = { symbol_addr(image, "arch_rethook_trampoline"),
 				 symbol_addr(image, "return_to_handler") },
+		.module = modules_layout(image),
 	};
 	bpf_map__set_max_entries(skeleton->maps.sites, MAX_SITES);
 	bpf_map__set_max_entries(skeleton->maps.plans, MAX(plan_count, 1));
@@ -193,6 +195,9 @@ int programs_load(struct programs *programs, struct fbu_image *image, const stru
 		return fbu_fail(err, result, "cannot run a BPF program: %s", g_strerror(-result));
 	programs->kprobe_fd = bpf_program__fd(skeleton->progs.on_kprobe);
 	programs->timer_fd = bpf_program__fd(skeleton->progs.on_timer);
+	programs->module_load_fd = bpf_program__fd(skeleton->progs.on_module_load);
+	programs->module_free_fd = bpf_program__fd(skeleton->progs.on_module_free);
+	programs->module_ring_fd = bpf_map__fd(skeleton->maps.module_ring);
 	programs_set_clock(programs);
 	return 0;
 }
@@ -219,6 +224,11 @@ void programs_set_clock(struct programs *programs)
 	/* Only a real change, or the jitter of this measurement would make time go backwards. */
 	if (*offset < wall - after || *offset > wall - before)
 		*offset = wall - (before + after) / 2;
+}
+
+bool programs_lost_modules(const struct programs *programs)
+{
+	return programs->skeleton->bss->module_changes_lost;
 }
 
 int programs_watch(struct programs *programs, uint64_t function)

@@ -16,6 +16,8 @@ struct programs {
 	/* For attaching. */
 	int kprobe_fd;
 	int timer_fd;
+	int module_load_fd, module_free_fd;
+	int module_ring_fd;
 };
 
 /* Whether this kernel lets this process use BPF; if not, says what is missing. */
@@ -31,6 +33,8 @@ void programs_unload(struct programs *programs);
 void programs_set_running(struct programs *programs, bool running);
 /* Brings walltimestamp up to date with changes to the clock. */
 void programs_set_clock(struct programs *programs);
+/* Whether a module has come or gone with no room in the ring to say so. */
+bool programs_lost_modules(const struct programs *programs);
 /* Tells the programs that every exit of @function is a site. */
 int programs_watch(struct programs *programs, uint64_t function);
 /* Fires the probes of a SITE_REQUEST, in this thread. */

@@ -137,8 +137,7 @@ void rings_settle(const struct rings *rings, const struct cpu_status *statuses)
 	}
 }
 
-/* Every record from before this time is in its ring. */
-static uint64_t find_horizon(const struct rings *rings, const struct cpu_status *statuses)
+uint64_t rings_horizon(const struct rings *rings, const struct cpu_status *statuses)
 {
 	uint64_t horizon = monotonic_ns();
 
@@ -166,11 +165,10 @@ static bool ring_peek(const struct rings *rings, struct ring *ring, uint64_t hor
 	return ring->next->timestamp <= horizon;
 }
 
-int rings_deliver(struct rings *rings, const struct cpu_status *statuses,
-		  const struct backend_sink *sink, struct fbu_image *image)
+int rings_deliver(struct rings *rings, uint64_t horizon, const struct backend_sink *sink,
+		  struct fbu_image *image)
 {
 	g_autofree struct ring **ready = g_new(struct ring *, rings->cpu_count);
-	uint64_t horizon = find_horizon(rings, statuses);
 	uint32_t count = 0;
 	int result = 0;
 

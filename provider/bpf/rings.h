@@ -23,8 +23,10 @@ void rings_close(struct rings *rings);
 void rings_wait(struct rings *rings, int timeout_ms);
 /* Returns when every firing that was under way has ended. */
 void rings_settle(const struct rings *rings, const struct cpu_status *statuses);
-/* Delivers the records that no firing still under way can come before. */
-int rings_deliver(struct rings *rings, const struct cpu_status *statuses,
-		  const struct backend_sink *sink, struct fbu_image *image);
+/* A time before which every record is in its ring. */
+uint64_t rings_horizon(const struct rings *rings, const struct cpu_status *statuses);
+/* Delivers the records up to @horizon, which is no later than that. */
+int rings_deliver(struct rings *rings, uint64_t horizon, const struct backend_sink *sink,
+		  struct fbu_image *image);
 
 #endif

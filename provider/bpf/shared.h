@@ -82,6 +82,31 @@ struct cpu_status {
 
 #define WAKEUP_SIZE(ring_size) ((ring_size) / 8)
 
+#define MODULE_RING_SIZE (4U << 20)
+#define MODULE_PAGE_SIZE 4096
+#define MODULE_MAX_AREAS 8
+
+/* The ring for modules holds these two. The pages of a module that goes come before its change. */
+struct module_page {
+	__u64 addr;
+	__u8 bytes[MODULE_PAGE_SIZE];
+};
+
+struct module_change {
+	__u64 timestamp;
+	__u64 module; /* the address of its struct */
+	__u64 gone;
+	char name[56];
+	struct fbt_range areas[MODULE_MAX_AREAS]; /* if it has gone: all of its memory */
+};
+
+/* Offsets in struct module. */
+struct module_layout {
+	__u32 name;
+	__u32 area_start, area_size; /* of the first area's address, and of its 32-bit size */
+	__u32 area_stride, area_count;
+};
+
 /* Fixed when the programs are loaded. */
 struct capture_settings {
 	__u64 wakeup_size; /* a ring this full wakes the backend */
@@ -92,6 +117,7 @@ struct capture_settings {
 	__u64 physical_mask;
 	__u64 pgdir_shift;
 	__u64 trampolines[2]; /* what kretprobes and function_graph put for return addresses */
+	struct module_layout module;
 };
 
 /* The question and answers of the audit program, about one kprobe. */

@@ -50,6 +50,47 @@ test_queued_records_unwind_against_the_code_that_fired() {
 	done)"
 }
 
+# The consumers see nothing until every module has come and gone, each at the same address.
+test_addresses_are_named_by_the_module_that_was_there() {
+	local name script='fx_leaf:entry /arg0 == 1/ {
+		printf("%a\n", caller);
+		@modules[mod(caller)] = count();
+		@functions[func(caller)] = count();
+	}
+	fx_leaf:entry /arg0 == 2/ { stack(2); printa(@modules); }
+	END { printa(@modules); printa(@functions); }'
+	local expected='twin_a`twin_a_inner
+		twin_b`twin_b_inner
+		twin_b`twin_b_inner
+		twin_b`twin_b_outer
+		twin_a 1
+		twin_b 1
+		twin_a`twin_a_inner
+		twin_b 1
+		twin_a 2
+		twin_b`twin_b_inner 1
+		twin_a`twin_a_inner 2'
+	insmod "$fixtures/twin_a.ko"
+	launch_tracer module -n "$script"
+	launch_tracer recording --record "$tmp/run.fbt" -n "$script"
+	launch_tracer bpf -x backend=bpf -n "$script"
+	for name in module recording bpf; do
+		wait_for is_ready $name
+		freeze_tracer $name
+	done
+	echo 2 >/sys/module/twin_a/parameters/run
+	rmmod twin_a
+	visit twin_b 3
+	visit twin_a 2
+	expect_equal "$(sort -u "$tmp/addresses" | wc -l)" 1
+	for name in module recording bpf replay; do
+		echo "from $name:"
+		if [ $name = replay ]; then run fbtrace -q --replay "$tmp/run.fbt" -n "$script"; else stop_tracer $name; fi
+		out=$(without_offsets <<<"$out")
+		expect_output "$expected"
+	done
+}
+
 # Stacks that the module has learnt must not outlive the code that they were learnt from.
 test_known_stacks_go_with_their_module() {
 	local twin calls=1

@@ -4,6 +4,7 @@
  * Functions are global where that lets the verifier check them once, not once for each caller.
  */
 #include "provider/bpf/kernel/context.h"
+#include "provider/bpf/kernel/modules.h"
 #include "provider/bpf/kernel/snapshot.h"
 #include "provider/bpf/kernel/steps.h"
 
@@ -248,7 +249,7 @@ static __always_inline int site_hit(__u32 index, const volatile __u64 *regs, enu
 	__sync_fetch_and_add(&site->runs, 1);
 	/* Pairs with the barriers in rings.c: either it sees busy, or this sees what it stored. */
 	__sync_fetch_and_add(&status->busy, 1);
-	if (running || source == FROM_REQUEST) {
+	if ((running && !module_changes_lost) || source == FROM_REQUEST) {
 		status->timestamp = bpf_ktime_get_ns();
 		context_begin(work, status->timestamp);
 		work->has_regs = source != FROM_REQUEST;
