@@ -87,6 +87,16 @@ test_threads_that_keep_waking() {
 		asleep && polling { exit 1 }' "$tmp/stacks"
 }
 
+# A timer wakes this thread often, and an emulated CPU may wait long for its turn to finish that.
+test_a_thread_that_is_being_woken_is_not_blocked() {
+	local pid
+	pid=$(pgrep -x 'rcu_(preempt|sched)')
+	for _ in {1..8}; do
+		fbunwind bt --pid "$pid"
+	done >"$tmp/stacks"
+	expect_equal "$(grep -cE "^pid $pid, tid $pid, state [IR]: " "$tmp/stacks")" 8
+}
+
 test_a_name_stays_text() {
 	local pid
 	mkfifo "$tmp/pipe"

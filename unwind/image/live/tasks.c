@@ -23,6 +23,8 @@
 #define TASK_PARKED 0x40
 #define TASK_DEAD 0x80
 #define TASK_NOLOAD 0x400
+#define TASK_RTLOCK_WAIT 0x1000
+#define TASK_FROZEN 0x8000
 
 struct tasks {
 	struct fbu_image *image;
@@ -118,6 +120,7 @@ static bool list_tasks(const struct tasks *tasks, int32_t wanted, GArray *found)
 	return true;
 }
 
+/* As /proc does, this counts a task that is new, or in the midst of being woken, as runnable. */
 static char state_letter(uint64_t state)
 {
 	static const struct {
@@ -133,7 +136,7 @@ static char state_letter(uint64_t state)
 	for (size_t i = 0; i < G_N_ELEMENTS(letters); i++)
 		if ((state & letters[i].bits) == letters[i].bits)
 			return letters[i].letter;
-	return state ? 'D' : 'R';
+	return state & (TASK_RTLOCK_WAIT | TASK_FROZEN) ? 'D' : 'R';
 }
 
 static uint64_t switches(const struct tasks *tasks, uint64_t task)
