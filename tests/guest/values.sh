@@ -73,4 +73,12 @@ test_clocks_hold_in_a_time_namespace() {
 	done
 }
 
+# The kernel reports a task that has yet to run as runnable.
+test_a_new_thread_is_runnable() {
+	trace '/bin/true' -n 'proc:::lwp-create /pid == $target/ {
+		printf("%c %d\n", args[0]->pr_sname, args[0]->pr_state == SRUN);
+	}'
+	expect_output 'R 1'
+}
+
 run_tests_with_fixture "$@"

@@ -25,9 +25,10 @@ static const char *const known_variables[][2] = {
 	{ "tsc_khz", "unsigned int" },
 };
 
-#define SLEEP_STATE(zombie, running, runnable, stopped, asleep)                                    \
-	"task->exit_state ? " zombie " : !task->__state ? (task->on_cpu ? " running " : " runnable \
-	") : task->__state & 12 ? " stopped " : " asleep
+/* 0xa00 is TASK_WAKING and TASK_NEW, which /proc too counts as runnable. */
+#define SLEEP_STATE(zombie, running, runnable, stopped, asleep)                                \
+	"task->exit_state ? " zombie " : !(task->__state & ~0xa00) ? (task->on_cpu ? " running \
+	" : " runnable ") : task->__state & 12 ? " stopped " : " asleep
 
 /* The number of a struct pid in the consumer's namespace, or 0; @first where that is the first. */
 #define ID(pid, first)                                                                         \
