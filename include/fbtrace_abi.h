@@ -345,11 +345,13 @@ struct fbt_load {
 	__u64 ring_size; /* a multiple of the page size */
 	__u64 table_size;
 	__u64 dynvar_size;
+	/* The per-CPU addresses of runqueues.clock and .clock_task, for vtimestamp; or 0. */
+	__u64 queue_clock, task_clock;
 	__u32 flags;
 	__u32 bad_insn; /* out, with ENOEXEC */
 	char bad_rule[80]; /* out, with ENOEXEC */
 };
-FBT_SIZE(fbt_load, 128);
+FBT_SIZE(fbt_load, 144);
 
 #define FBT_MAX_SITES (1U << 20) /* and groups; like the other limits, for a whole session */
 #define FBT_MAX_EVENTS (1U << 14)

@@ -9,6 +9,7 @@
 #include "kmod/text/patch.h"
 #include "kmod/trap/env.h"
 #include "kmod/trap/repeat.h"
+#include "kmod/trap/vtime.h"
 #include "kmod/watchdog.h"
 
 #include <linux/cpu.h>
@@ -77,6 +78,7 @@ void session_free(struct session *session)
 		free_buffers(session);
 	free_percpu(session->cpus);
 	enable_free(session);
+	kvfree(session->vtime_floors);
 	vfree(session->known);
 	vfree(session->tail_calls);
 	vfree(session->vm_memory);
@@ -119,6 +121,19 @@ static int allocate_cpu(struct session *session, struct session_cpu *state, size
 	return 0;
 }
 
+/* The addresses come from user space, so they are taken only if they are RAM. */
+static void find_clocks(const struct session *session, struct session_cpu *state, unsigned int cpu)
+{
+	u64 queue_clock = session->queue_clock + per_cpu_offset(cpu);
+	u64 task_clock = session->task_clock + per_cpu_offset(cpu), word;
+
+	if (!session->queue_clock || !memory_peek(&word, queue_clock, sizeof(word)) ||
+	    !memory_peek(&word, task_clock, sizeof(word)))
+		return;
+	state->queue_clock = queue_clock;
+	state->task_clock = task_clock;
+}
+
 static int load_program(struct session *session, struct fbt_load *load)
 {
 	struct vm_verdict verdict = { "", 0 };
@@ -153,15 +168,20 @@ static int load_all(struct session *session, struct fbt_load *load)
 	session->ring_size = load->ring_size;
 	session->table_size = load->table_size;
 	session->check_interval = watchdog_interval(load->image.count);
-	ret = load_program(session, load);
+	session->queue_clock = load->queue_clock;
+	session->task_clock = load->task_clock;
+	session->vtime_floors = kvzalloc(sizeof(*session->vtime_floors), GFP_KERNEL);
+	ret = session->vtime_floors ? load_program(session, load) : -ENOMEM;
 	if (ret)
 		return ret;
 	table_size = session->captures ? 0 : vm_table_size(session->vm, load->table_size);
 	if (!fits_in_memory((load->ring_size + 2 * table_size + vm_cpu_size(session->vm)) *
 			    num_possible_cpus()))
 		return -ENOMEM;
-	for_each_possible_cpu(cpu)
+	for_each_possible_cpu(cpu) {
+		find_clocks(session, per_cpu_ptr(session->cpus, cpu), cpu);
 		ret = ret ?: allocate_cpu(session, per_cpu_ptr(session->cpus, cpu), table_size);
+	}
 	return ret;
 }
 

@@ -34,6 +34,7 @@ struct session_cpu {
 	/* Since when the same task has kept the CPU from one that is due to run. */
 	u64 hogged_since, hog;
 	struct repeats *repeats;
+	u64 queue_clock, task_clock; /* the addresses of its run queue's clocks, or 0 */
 	void *memory[3];
 };
 
@@ -57,6 +58,7 @@ struct session {
 	struct known_stacks *known;
 	struct tail_calls *tail_calls;
 	struct pid_namespace *pid_ns;
+	struct vtime_floors *vtime_floors;
 	u64 watchdog_ran;
 
 	/* Written by firings. */
@@ -72,6 +74,7 @@ struct session {
 	void *image, *vm_memory;
 	struct vm *vm;
 	size_t ring_size, table_size;
+	u64 queue_clock, task_clock; /* as in struct fbt_load */
 	bool cuts_tables; /* see cut.h */
 	struct probe *builtin[FBT_PROBE_ERROR + 1];
 	struct list_head batches, hook_blocks;

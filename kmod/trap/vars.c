@@ -3,10 +3,10 @@
 #include "kmod/trap/env.h"
 #include "kmod/trap/memory.h"
 #include "kmod/trap/stack.h"
+#include "kmod/trap/vtime.h"
 
 #include <linux/cred.h>
 #include <linux/pid_namespace.h>
-#include <linux/sched/clock.h>
 #include <linux/sched/signal.h>
 
 #define REGISTER_ARGS 6
@@ -54,14 +54,6 @@ static const struct task_struct *parent_of(const struct task_struct *task)
 							   NULL;
 }
 
-/* The scheduler adds up a task's time at each tick; this adds what has passed since the last. */
-static u64 time_on_cpu(void)
-{
-	u64 since = local_clock() - current->se.exec_start;
-
-	return current->se.sum_exec_runtime + (since < 2 * TICK_NSEC ? since : 0);
-}
-
 static u64 interrupt_level(const struct firing *firing)
 {
 	/* An int3 counts as an NMI. */
@@ -88,7 +80,7 @@ static noinline bool compute(struct vm_env *env, enum fbt_var var, u64 *value)
 		*value = ktime_get_real_fast_ns();
 		return true;
 	case FBT_VAR_VTIMESTAMP:
-		*value = time_on_cpu();
+		*value = vtime_now(env);
 		return true;
 	case FBT_VAR_CPU:
 		*value = raw_smp_processor_id();

@@ -97,8 +97,10 @@ static int module_load(struct backend *backend, const void *image, size_t size,
 		.flags = (backend->captures ? FBT_LOAD_CAPTURE : 0) |
 			 (backend->names_keys ? FBT_LOAD_CUT_TABLES : 0),
 	};
-	int ret = request(module, FBT_IOC_LOAD, &load, "load the program", err);
+	int ret;
 
+	module_find_clocks(module, image, &load);
+	ret = request(module, FBT_IOC_LOAD, &load, "load the program", err);
 	if (ret == -ENOEXEC)
 		return fbu_fail(err, ret, "the module's verifier refuses instruction %u: %s",
 				load.bad_insn, load.bad_rule);

@@ -46,6 +46,9 @@ fbu_reader module_read;
 catalog_vetter module_vet;
 const char *module_refusal(enum fbt_refusal refusal);
 
+/* clocks.c: fills in the scheduler's clocks, if @program may need them and they can be found. */
+void module_find_clocks(struct module_backend *module, const void *program, struct fbt_load *load);
+
 /* enable.c */
 int module_enable(struct backend *backend, const struct backend_enabling *enablings, size_t count,
 		  const struct backend_sink *sink, struct fbu_error *err);

@@ -81,4 +81,22 @@ test_a_new_thread_is_runnable() {
 	expect_output 'R 1'
 }
 
+# A thread that is in a call has run for some of that time; the tick is far longer than these calls.
+test_vtimestamp_is_finer_than_the_tick_when_time_is_stolen() {
+	run fbtrace -qn 'BEGIN { trace(offsetof(struct rq, clock)); exit(0); }'
+	expect_status 0
+	insmod "$fixtures/steal.ko" clock="$(printf %#x $((16#$(address_of runqueues) + out)))"
+	rmmod steal
+	trace 'sleep 0.1; fx chain 500' -n '
+		long advanced, backwards;
+		self uint64_t v;
+		fx_leaf:entry /self->v/ { advanced += vtimestamp > self->v; backwards += vtimestamp < self->v; }
+		fx_leaf:entry { self->v = vtimestamp; }
+		fx_leaf:entry /arg0 == 0/ { first = vtimestamp; began = timestamp; }
+		fx_leaf:entry /arg0 == 499/ { excess = (long)(vtimestamp - first) - (long)(timestamp - began); }
+		END { printf("%d %d %d", advanced > 450, backwards, excess < 10000000); }'
+	expect_output '1 0 1'
+}
+
+divide_between_kernels vtimestamp
 run_tests_with_fixture "$@"
