@@ -169,7 +169,8 @@ FBT_SIZE(fbt_error, 24);
  * Rings. CPU n's is mapped at offset n * (page size + ring size): this page, then the data. head
  * and tail count bytes and never wrap; a record is never split. The module stores head with release
  * after writing, and user space loads it with acquire; user space stores tail with release after
- * reading. The module reads nothing here but tail, and survives any value of it.
+ * reading. The module reads nothing here but tail, and survives any value of it. A CPU has no ring,
+ * which gives ENXIO, until it has been online during the session.
  */
 struct fbt_ring {
 	__u64 head;
@@ -339,10 +340,14 @@ FBT_SIZE(fbt_vet, 24);
 
 #define FBT_LOAD_CAPTURE (1U << 0) /* emit FIRING records in place of the program's own */
 #define FBT_LOAD_CUT_TABLES (1U << 1) /* keys hold addresses: see struct fbt_drain */
+/* If the buffers do not fit, these sizes may be halved, but not to below the minimum. */
+#define FBT_LOAD_LOWER_RING (1U << 2)
+#define FBT_LOAD_LOWER_TABLE (1U << 3)
+#define FBT_MIN_LOWERED_SIZE (128U << 10)
 
 struct fbt_load {
 	struct fbt_array image;
-	__u64 ring_size; /* a multiple of the page size */
+	__u64 ring_size; /* a multiple of the page size; in and out, like the next */
 	__u64 table_size;
 	__u64 dynvar_size;
 	/* The per-CPU addresses of runqueues.clock and .clock_task, for vtimestamp; or 0. */
@@ -387,10 +392,11 @@ struct fbt_status {
 	__s32 exit_status;
 	__u32 abort;
 	__u64 now;
+	__u64 ring_count; /* no other ring has a record from before @now */
 	__u64 module_event; /* the time of the first unacknowledged one, or 0 */
 	__u64 hints[FBT_HINT_COUNT]; /* functions that indirect tail calls went to unfollowed */
 };
-FBT_SIZE(fbt_status, 552);
+FBT_SIZE(fbt_status, 560);
 
 /*
  * Swaps out one CPU's aggregation table. @entries must have room for the table's size. Under

@@ -2,6 +2,8 @@
 /* Copies of aggregation entries, which wait for the consumer. */
 #include "kmod/cut.h"
 
+#include "kmod/buffers.h"
+
 #include <linux/slab.h>
 
 struct cut *cut_table(struct session *session, unsigned int cpu)
@@ -28,7 +30,7 @@ int cuts_make(struct session *session, struct list_head *cuts)
 	unsigned int cpu;
 
 	for_each_possible_cpu(cpu) {
-		struct cut *cut = cut_table(session, cpu);
+		struct cut *cut = buffers_of(session, cpu) ? cut_table(session, cpu) : NULL;
 
 		if (IS_ERR(cut))
 			return PTR_ERR(cut);

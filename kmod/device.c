@@ -2,6 +2,7 @@
 /* The character device: who may open it, its rings, and the way in for ioctls. */
 #include "kmod/device.h"
 
+#include "kmod/buffers.h"
 #include "kmod/ioctl.h"
 
 #include <linux/cred.h>
@@ -52,18 +53,17 @@ static long device_ioctl(struct file *file, unsigned int command, unsigned long 
 static int device_mmap(struct file *file, struct vm_area_struct *vma)
 {
 	struct session *session = file->private_data;
-	unsigned long pages, cpu;
+	struct session_cpu *state;
+	unsigned long pages;
 
 	if (!smp_load_acquire(&session->buffers_ready))
 		return -EBADFD;
 	pages = 1 + (session->ring_size >> PAGE_SHIFT);
-	cpu = vma->vm_pgoff / pages;
 	if (vma->vm_pgoff % pages || vma_pages(vma) != pages || !(vma->vm_flags & VM_SHARED) ||
 	    vma->vm_flags & VM_EXEC)
 		return -EINVAL;
-	if (cpu >= nr_cpu_ids || !cpu_possible(cpu))
-		return -ENXIO;
-	return remap_vmalloc_range(vma, per_cpu_ptr(session->cpus, cpu)->ring.shared, 0);
+	state = buffers_of(session, vma->vm_pgoff / pages);
+	return state ? remap_vmalloc_range(vma, state->ring.shared, 0) : -ENXIO;
 }
 
 static __poll_t device_poll(struct file *file, poll_table *table)

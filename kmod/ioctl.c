@@ -2,6 +2,7 @@
 /* Moves each ioctl's arguments in and its results out, outside control_lock. */
 #include "kmod/ioctl.h"
 
+#include "kmod/buffers.h"
 #include "kmod/cut.h"
 #include "kmod/enable.h"
 #include "kmod/learn.h"
@@ -149,6 +150,7 @@ static int do_status(struct session *session, union argument *arg)
 	status->now = ktime_get_mono_fast_ns();
 	if (status->sync)
 		patch_wait_for_probes();
+	status->ring_count = atomic_read_acquire(&session->buffered_cpus);
 	status->module_event = 0;
 	if (!list_empty_careful(&session->module_events)) {
 		mutex_lock(&control_lock);
@@ -204,7 +206,7 @@ static int do_drain(struct session *session, union argument *arg)
 		return -EBADFD;
 	if (drain->pad || drain->entries.count < session->table_size)
 		return -EINVAL;
-	if (drain->cpu >= nr_cpu_ids || !cpu_possible(drain->cpu))
+	if (!buffers_of(session, drain->cpu))
 		return -ENXIO;
 	return session->cuts_tables ? drain_cut(session, drain) : drain_table(session, drain);
 }

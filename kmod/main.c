@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Starts and stops the parts of fbtrace.ko. */
+#include "kmod/buffers.h"
 #include "kmod/device.h"
 #include "kmod/events/events.h"
 #include "kmod/irq_stacks.h"
@@ -20,6 +21,7 @@ static const struct {
 	{ modules_init, modules_exit },
 	{ forbidden_init, forbidden_exit },
 	{ irq_stacks_init, irq_stacks_exit },
+	{ buffers_init, buffers_exit },
 	{ events_init, events_exit },
 	{ power_init, power_exit },
 	{ device_init, device_exit },

@@ -2,20 +2,19 @@
 /* The life of a session. */
 #include "kmod/session.h"
 
+#include "kmod/buffers.h"
 #include "kmod/enable.h"
 #include "kmod/events/events.h"
 #include "kmod/modules.h"
 #include "kmod/text/arm.h"
 #include "kmod/text/patch.h"
 #include "kmod/trap/env.h"
-#include "kmod/trap/repeat.h"
 #include "kmod/trap/vtime.h"
 #include "kmod/watchdog.h"
 
 #include <linux/cpu.h>
 #include <linux/mm.h>
 #include <linux/pid_namespace.h>
-#include <linux/random.h>
 #include <linux/slab.h>
 #include <linux/vmalloc.h>
 
@@ -49,21 +48,6 @@ struct session *session_new(void)
 	return NULL;
 }
 
-static void free_buffers(struct session *session)
-{
-	unsigned int cpu;
-
-	for_each_possible_cpu(cpu) {
-		struct session_cpu *state = per_cpu_ptr(session->cpus, cpu);
-
-		vfree(state->ring.shared);
-		vfree(state->capture);
-		vfree(state->repeats);
-		for (size_t i = 0; i < ARRAY_SIZE(state->memory); i++)
-			vfree(state->memory[i]);
-	}
-}
-
 void session_free(struct session *session)
 {
 	mutex_lock(&control_lock);
@@ -74,8 +58,7 @@ void session_free(struct session *session)
 
 	watchdog_finish(session);
 	irq_work_sync(&session->wake_work);
-	if (session->cpus)
-		free_buffers(session);
+	buffers_free(session);
 	free_percpu(session->cpus);
 	enable_free(session);
 	kvfree(session->vtime_floors);
@@ -87,60 +70,14 @@ void session_free(struct session *session)
 	kfree(session);
 }
 
-/* Fails rather than make the kernel kill something for the memory. */
-static void *allocate(size_t size)
-{
-	return __vmalloc(size, GFP_KERNEL | __GFP_ZERO | __GFP_RETRY_MAYFAIL | __GFP_NOWARN);
-}
-
-static bool fits_in_memory(u64 bytes)
-{
-	return bytes >> PAGE_SHIFT <= si_mem_available() / 2;
-}
-
-static int allocate_cpu(struct session *session, struct session_cpu *state, size_t table_size)
-{
-	state->memory[0] = allocate(vm_cpu_size(session->vm));
-	if (!state->memory[0] || !ring_init(&state->ring, session->ring_size))
-		return -ENOMEM;
-	state->vm = vm_cpu_init(state->memory[0], session->vm);
-	state->random = get_random_u64() | 1;
-	if (session->captures) {
-		vm_cpu_set_table(state->vm, NULL);
-		state->capture = allocate(CAPTURE_SIZE);
-		return state->capture ? 0 : -ENOMEM;
-	}
-	state->memory[1] = allocate(table_size);
-	state->memory[2] = allocate(table_size);
-	state->repeats = allocate(sizeof(*state->repeats));
-	if (!state->memory[1] || !state->memory[2] || !state->repeats)
-		return -ENOMEM;
-	state->table = vm_table_init(state->memory[1], table_size);
-	state->spare_table = vm_table_init(state->memory[2], table_size);
-	vm_cpu_set_table(state->vm, state->table);
-	return 0;
-}
-
-/* The addresses come from user space, so they are taken only if they are RAM. */
-static void find_clocks(const struct session *session, struct session_cpu *state, unsigned int cpu)
-{
-	u64 queue_clock = session->queue_clock + per_cpu_offset(cpu);
-	u64 task_clock = session->task_clock + per_cpu_offset(cpu), word;
-
-	if (!session->queue_clock || !memory_peek(&word, queue_clock, sizeof(word)) ||
-	    !memory_peek(&word, task_clock, sizeof(word)))
-		return;
-	state->queue_clock = queue_clock;
-	state->task_clock = task_clock;
-}
-
 static int load_program(struct session *session, struct fbt_load *load)
 {
 	struct vm_verdict verdict = { "", 0 };
 	size_t size = vm_size(session->image, load->image.count, load->dynvar_size, &verdict);
 
 	if (size) {
-		if (!fits_in_memory(size) || !(session->vm_memory = allocate(size)))
+		session->vm_memory = buffers_allocate(size);
+		if (!session->vm_memory)
 			return -ENOMEM;
 		session->vm = vm_load(session->vm_memory, session->image, load->image.count,
 				      load->dynvar_size, &verdict);
@@ -154,35 +91,23 @@ static int load_program(struct session *session, struct fbt_load *load)
 
 static int load_all(struct session *session, struct fbt_load *load)
 {
-	size_t table_size;
-	unsigned int cpu;
+	const u32 flags =
+		FBT_LOAD_CAPTURE | FBT_LOAD_CUT_TABLES | FBT_LOAD_LOWER_RING | FBT_LOAD_LOWER_TABLE;
 	int ret;
 
-	if (load->flags & ~(FBT_LOAD_CAPTURE | FBT_LOAD_CUT_TABLES) || !load->ring_size ||
-	    !PAGE_ALIGNED(load->ring_size) || load->table_size < VM_TABLE_MIN_SIZE)
+	if (load->flags & ~flags || !load->ring_size || !PAGE_ALIGNED(load->ring_size) ||
+	    load->table_size < VM_TABLE_MIN_SIZE)
 		return -EINVAL;
 	if (max3(load->ring_size, load->table_size, load->dynvar_size) > FBT_MAX_BUFFER_SIZE)
 		return -E2BIG;
 	session->captures = load->flags & FBT_LOAD_CAPTURE;
 	session->cuts_tables = load->flags & FBT_LOAD_CUT_TABLES && !session->captures;
-	session->ring_size = load->ring_size;
-	session->table_size = load->table_size;
 	session->check_interval = watchdog_interval(load->image.count);
 	session->queue_clock = load->queue_clock;
 	session->task_clock = load->task_clock;
 	session->vtime_floors = kvzalloc(sizeof(*session->vtime_floors), GFP_KERNEL);
 	ret = session->vtime_floors ? load_program(session, load) : -ENOMEM;
-	if (ret)
-		return ret;
-	table_size = session->captures ? 0 : vm_table_size(session->vm, load->table_size);
-	if (!fits_in_memory((load->ring_size + 2 * table_size + vm_cpu_size(session->vm)) *
-			    num_possible_cpus()))
-		return -ENOMEM;
-	for_each_possible_cpu(cpu) {
-		find_clocks(session, per_cpu_ptr(session->cpus, cpu), cpu);
-		ret = ret ?: allocate_cpu(session, per_cpu_ptr(session->cpus, cpu), table_size);
-	}
-	return ret;
+	return ret ?: buffers_start(session, load);
 }
 
 int session_load(struct session *session, struct fbt_load *load, void *image)

@@ -24,7 +24,7 @@ struct probe {
 
 /* Touched by its own CPU, with interrupts off. */
 struct session_cpu {
-	struct vm_cpu *vm;
+	struct vm_cpu *vm; /* NULL while the CPU has no buffers */
 	int until_check; /* firings until the watchdog next looks */
 	struct ring ring;
 	u64 drops[FBT_DROP_SLOTS];
@@ -89,6 +89,9 @@ struct session {
 	unsigned long consumer_sleeps;
 	u64 consumer_ran;
 	unsigned long draining;
+	struct hlist_node hotplug;
+	bool follows_cpus; /* @hotplug is registered */
+	atomic_t buffered_cpus;
 	bool buffers_ready; /* with release and acquire: mmap and poll take no lock */
 };
 
@@ -103,7 +106,7 @@ int session_go(struct session *session);
 /* Takes every probe out. */
 void session_stop(struct session *session);
 int session_end(struct session *session);
-/* Gives the CPU an empty table, and returns the one that it had. */
+/* Gives the CPU, which must have buffers, an empty table, and returns the one that it had. */
 struct vm_table *session_swap_table(struct session *session, unsigned int cpu);
 
 /* Context: any. */

@@ -15,6 +15,16 @@ static const struct backend_ops *const backends[] = {
 	NULL,
 };
 
+void backend_report_lowered(const struct backend_sink *sink, const char *what, size_t size)
+{
+	bool megabytes = size % (1 << 20) == 0;
+	g_autofree char *message =
+		g_strdup_printf("%s size lowered to %zu%c", what, size >> (megabytes ? 20 : 10),
+				megabytes ? 'm' : 'k');
+
+	sink->notice(sink->arg, message);
+}
+
 const struct backend_ops *backend_named(const char *name)
 {
 	for (const struct backend_ops *const *ops = backends; *ops; ops++) {

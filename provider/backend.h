@@ -15,6 +15,7 @@ struct backend_config {
 	size_t ring_size; /* a CPU's */
 	size_t table_size; /* a CPU's aggregations */
 	size_t dynvar_size;
+	bool ring_size_fixed, table_size_fixed; /* else it may be lowered to fit in memory */
 	bool int3_only; /* -x probes=int3 */
 	bool capture; /* deliver FIRING records even if able to run the program: --record */
 	char *const *files; /* --replay; NULL-terminated */
@@ -104,6 +105,9 @@ struct backend_ops {
 	/* Accepts NULL. */
 	void (*close)(struct backend *backend);
 };
+
+/* Tells the user that the size of @what, a default, has been lowered to @size. */
+void backend_report_lowered(const struct backend_sink *sink, const char *what, size_t size);
 
 /* "module", "bpf", "none" or "replay"; NULL if there is no such backend. */
 const struct backend_ops *backend_named(const char *name);

@@ -71,6 +71,10 @@ static __always_inline void fire_guarded(struct probe *probe, const struct firin
 	struct session_cpu *cpu = raw_cpu_ptr(session->cpus);
 	struct vm_env env __uninitialized;
 
+	if (unlikely(!cpu->vm)) {
+		session_drop(session, FBT_DROP_MISSED_FIRING);
+		return;
+	}
 	env.session = session;
 	env.cpu = cpu;
 	env.firing = firing;

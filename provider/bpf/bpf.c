@@ -218,9 +218,13 @@ static int bpf_enable(struct backend *backend, const struct backend_enabling *en
 	if (bpf->rings)
 		return fbu_fail(err, -EOPNOTSUPP, "the BPF backend cannot add probes" NEEDS_MODULE);
 	result = plan_probes(bpf, enablings, count, probes, plans, err);
-	result = result ?: rings_open(bpf->config->ring_size, &bpf->rings, err);
+	result = result ?:
+			  rings_open(bpf->config->ring_size, bpf->config->ring_size_fixed,
+				     &bpf->rings, err);
 	if (result)
 		return result;
+	if (sink && bpf->rings->size < bpf->config->ring_size)
+		backend_report_lowered(sink, "buffer", bpf->rings->size);
 	bpf->drops = g_malloc0_n(bpf->rings->cpu_count, sizeof(*bpf->drops));
 	result = programs_load(&bpf->programs, backend->image, (const struct plan *)plans->data,
 			       plans->len, bpf->rings->fds, bpf->rings->cpu_count, bpf->rings->size,
@@ -267,6 +271,16 @@ static int bpf_start(struct backend *backend, struct fbu_error *err)
 	return result;
 }
 
+/* A CPU that has come online shows itself by dropping a record. If this fails, it drops more. */
+static void follow_cpus(struct bpf *bpf)
+{
+	for (uint32_t cpu = 0; cpu < bpf->rings->cpu_count; cpu++) {
+		if (bpf->rings->fds[cpu] < 0 && bpf->programs.statuses[cpu].drops[FBT_DROP_RING] &&
+		    !rings_add(bpf->rings, cpu))
+			programs_set_ring(&bpf->programs, cpu, bpf->rings->fds[cpu]);
+	}
+}
+
 static int bpf_poll(struct backend *backend, int timeout_ms, const struct backend_sink *sink,
 		    struct fbu_error *err G_GNUC_UNUSED)
 {
@@ -274,6 +288,7 @@ static int bpf_poll(struct backend *backend, int timeout_ms, const struct backen
 
 	rings_wait(bpf->rings, timeout_ms);
 	programs_set_clock(&bpf->programs);
+	follow_cpus(bpf);
 	return deliver(bpf, sink);
 }
 

@@ -211,6 +211,11 @@ void programs_unload(struct programs *programs)
 	capture__destroy(programs->skeleton);
 }
 
+int programs_set_ring(struct programs *programs, uint32_t cpu, int ring_fd)
+{
+	return bpf_map_update_elem(bpf_map__fd(programs->skeleton->maps.rings), &cpu, &ring_fd, 0);
+}
+
 void programs_set_running(struct programs *programs, bool running)
 {
 	__atomic_store_n(&programs->skeleton->bss->running, running, __ATOMIC_SEQ_CST);

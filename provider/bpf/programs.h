@@ -30,6 +30,8 @@ int programs_load(struct programs *programs, struct fbu_image *image, const stru
 /* Accepts zeros, and what a failed load left. */
 void programs_unload(struct programs *programs);
 
+/* Sends the records of @cpu, which had no ring, to this one. */
+int programs_set_ring(struct programs *programs, uint32_t cpu, int ring_fd);
 void programs_set_running(struct programs *programs, bool running);
 /* Brings walltimestamp up to date with changes to the clock. */
 void programs_set_clock(struct programs *programs);

@@ -63,7 +63,53 @@ static int ring_open(struct rings *rings, uint32_t cpu)
 	return epoll_ctl(rings->epoll_fd, EPOLL_CTL_ADD, fd, &event) ? -errno : 0;
 }
 
-int rings_open(size_t size, struct rings **out, struct fbu_error *err)
+static void ring_close(struct rings *rings, uint32_t cpu)
+{
+	struct ring *ring = &rings->rings[cpu];
+
+	if (ring->tail)
+		munmap(ring->tail, getpagesize());
+	if (ring->head)
+		munmap((void *)ring->head, mapped_size(rings));
+	if (rings->fds[cpu] >= 0)
+		close(rings->fds[cpu]);
+	*ring = (struct ring){ 0 };
+	rings->fds[cpu] = -1;
+}
+
+/* In bytes; with no limit if the kernel does not say. */
+static uint64_t available_memory(void)
+{
+	static const char key[] = "\nMemAvailable:";
+	g_autofree char *text = NULL;
+	const char *line =
+		g_file_get_contents("/proc/meminfo", &text, NULL, NULL) ? strstr(text, key) : NULL;
+
+	return line ? g_ascii_strtoull(line + strlen(key), NULL, 10) << 10 : UINT64_MAX;
+}
+
+int rings_add(struct rings *rings, uint32_t cpu)
+{
+	int result = rings->size > available_memory() / 2 ? -ENOMEM : ring_open(rings, cpu);
+
+	if (result)
+		ring_close(rings, cpu);
+	return result;
+}
+
+static size_t choose_size(size_t wanted, bool fixed)
+{
+	uint64_t room = fixed ? UINT64_MAX : available_memory() / 2 / sysconf(_SC_NPROCESSORS_ONLN);
+	size_t size = getpagesize();
+
+	while (size < MIN(wanted, FBT_MAX_BUFFER_SIZE))
+		size *= 2;
+	while (size > room && size > FBT_MIN_LOWERED_SIZE)
+		size /= 2;
+	return size;
+}
+
+int rings_open(size_t size, bool fixed, struct rings **out, struct fbu_error *err)
 {
 	int cpu_count = libbpf_num_possible_cpus(), result;
 	struct rings *rings;
@@ -72,9 +118,7 @@ int rings_open(size_t size, struct rings **out, struct fbu_error *err)
 		return fbu_fail(err, -ENOENT, "cannot count the CPUs; is /sys mounted?");
 	rings = g_new0(struct rings, 1);
 	rings->cpu_count = cpu_count;
-	rings->size = getpagesize();
-	while (rings->size < MIN(size, FBT_MAX_BUFFER_SIZE))
-		rings->size *= 2;
+	rings->size = choose_size(size, fixed);
 	rings->fds = g_new(int, cpu_count);
 	rings->rings = g_new0(struct ring, cpu_count);
 	rings->epoll_fd = epoll_create1(EPOLL_CLOEXEC);
@@ -97,16 +141,8 @@ void rings_close(struct rings *rings)
 {
 	if (!rings)
 		return;
-	for (uint32_t cpu = 0; cpu < rings->cpu_count; cpu++) {
-		struct ring *ring = &rings->rings[cpu];
-
-		if (ring->tail)
-			munmap(ring->tail, getpagesize());
-		if (ring->head)
-			munmap((void *)ring->head, mapped_size(rings));
-		if (rings->fds[cpu] >= 0)
-			close(rings->fds[cpu]);
-	}
+	for (uint32_t cpu = 0; cpu < rings->cpu_count; cpu++)
+		ring_close(rings, cpu);
 	if (rings->epoll_fd >= 0)
 		close(rings->epoll_fd);
 	g_free(rings->rings);

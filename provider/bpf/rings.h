@@ -9,13 +9,18 @@
 struct rings {
 	uint32_t cpu_count;
 	size_t size;
-	int *fds; /* -1 for a CPU that was offline */
+	int *fds; /* -1 for a CPU that has none */
 	struct ring *rings;
 	int epoll_fd;
 };
 
-/* @size is rounded up to a power of two. */
-int rings_open(size_t size, struct rings **rings, struct fbu_error *err);
+/*
+ * For each CPU that is online. @size is rounded up to a power of two; unless it is @fixed, it is
+ * then halved while the rings would take over half of the available memory.
+ */
+int rings_open(size_t size, bool fixed, struct rings **rings, struct fbu_error *err);
+/* Gives a ring to a CPU that has none. On failure it still has none. */
+int rings_add(struct rings *rings, uint32_t cpu);
 /* Accepts NULL. */
 void rings_close(struct rings *rings);
 

@@ -95,7 +95,9 @@ static int module_load(struct backend *backend, const void *image, size_t size,
 		.table_size = module->config.table_size,
 		.dynvar_size = module->config.dynvar_size,
 		.flags = (backend->captures ? FBT_LOAD_CAPTURE : 0) |
-			 (backend->names_keys ? FBT_LOAD_CUT_TABLES : 0),
+			 (backend->names_keys ? FBT_LOAD_CUT_TABLES : 0) |
+			 (module->config.ring_size_fixed ? 0 : FBT_LOAD_LOWER_RING) |
+			 (module->config.table_size_fixed ? 0 : FBT_LOAD_LOWER_TABLE),
 	};
 	int ret;
 
@@ -107,10 +109,16 @@ static int module_load(struct backend *backend, const void *image, size_t size,
 	if (ret == -ENOMEM)
 		return fbu_fail(
 			err, ret,
-			"the buffers for %u CPUs would take over half of the free memory; lower "
+			"the buffers for %ld CPUs would take over half of the free memory; lower "
 			"bufsize, aggsize or dynvarsize",
-			module->cpu_count);
-	return ret ? ret : module_map_rings(module, err);
+			sysconf(_SC_NPROCESSORS_ONLN));
+	if (ret)
+		return ret;
+	module->ring_lowered = load.ring_size < module->config.ring_size;
+	module->table_lowered = load.table_size < module->config.table_size;
+	module->config.ring_size = load.ring_size;
+	module->config.table_size = load.table_size;
+	return module_map_rings(module, err);
 }
 
 static int module_start(struct backend *backend, struct fbu_error *err)
@@ -120,6 +128,25 @@ static int module_start(struct backend *backend, struct fbu_error *err)
 		setpriority(PRIO_PROCESS, 0, CONSUMER_NICE);
 	module_of(backend)->started = true;
 	return request(module_of(backend), FBT_IOC_GO, NULL, "start tracing", err);
+}
+
+static void report_lowered_sizes(struct module_backend *module, const struct backend_sink *sink)
+{
+	if (module->ring_lowered)
+		backend_report_lowered(sink, "buffer", module->config.ring_size);
+	if (module->table_lowered)
+		backend_report_lowered(sink, "aggregation", module->config.table_size);
+	module->ring_lowered = module->table_lowered = false;
+}
+
+/* Also maps the ring of any CPU that has come online. */
+static int update_status(struct module_backend *module, struct fbu_error *err)
+{
+	int ret = request(module, FBT_IOC_STATUS, &module->status, "get the session's status", err);
+
+	if (ret || module->status.ring_count <= module->ring_count)
+		return ret;
+	return module_map_rings(module, err);
 }
 
 /* Delivers what has happened so far: records, with the modules' changes in their places. */
@@ -132,12 +159,12 @@ static int catch_up(struct module_backend *module, const struct backend_sink *si
 
 	/* The sync interrupts every CPU, so a session with nothing to deliver goes without. */
 	*status = (struct fbt_status){ .sync = module_has_records(module) };
-	ret = request(module, FBT_IOC_STATUS, status, "get the session's status", err);
+	ret = update_status(module, err);
 	if (!ret && !status->sync &&
 	    (status->exited || status->abort || status->module_event ||
 	     module_has_records(module))) {
 		status->sync = true;
-		ret = request(module, FBT_IOC_STATUS, status, "get the session's status", err);
+		ret = update_status(module, err);
 	}
 	if (ret || !status->sync)
 		return ret;
@@ -155,6 +182,7 @@ static int module_poll(struct backend *backend, int timeout_ms, const struct bac
 	struct module_backend *module = module_of(backend);
 	int ret;
 
+	report_lowered_sizes(module, sink);
 	poll(&(struct pollfd){ .fd = module->fd, .events = POLLIN }, 1, timeout_ms);
 	ret = catch_up(module, sink, err);
 	return ret ? ret : module_follow_hints(module, err);

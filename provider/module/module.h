@@ -16,6 +16,8 @@ struct module_backend {
 	int fd;
 	uint32_t cpu_count;
 	struct ring_reader *rings; /* one for each CPU */
+	uint32_t ring_count; /* of those that are mapped */
+	bool ring_lowered, table_lowered; /* and the user has yet to be told */
 	uint64_t (*drops)[FBT_DROP_SLOTS];
 	void *entries; /* room for one aggregation table */
 	struct fbt_status status; /* as of the last delivery */
@@ -56,6 +58,7 @@ int module_enable(struct backend *backend, const struct backend_enabling *enabli
 int module_follow_hints(struct module_backend *module, struct fbu_error *err);
 
 /* rings.c */
+/* Maps the rings that the module has and this process has not. */
 int module_map_rings(struct module_backend *module, struct fbu_error *err);
 void module_unmap_rings(struct module_backend *module);
 bool module_has_records(const struct module_backend *module);

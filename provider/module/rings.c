@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 struct ring_reader {
-	struct fbt_ring *shared; /* NULL for a CPU that cannot exist */
+	struct fbt_ring *shared; /* NULL for a CPU that has not been online */
 	const char *data;
 	uint64_t tail, head;
 	size_t offset;
@@ -19,11 +19,15 @@ int module_map_rings(struct module_backend *module, struct fbu_error *err)
 {
 	size_t page = sysconf(_SC_PAGESIZE), size = page + module->config.ring_size;
 
-	module->rings = g_new0(struct ring_reader, module->cpu_count);
+	if (!module->rings)
+		module->rings = g_new0(struct ring_reader, module->cpu_count);
 	for (uint32_t cpu = 0; cpu < module->cpu_count; cpu++) {
-		char *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, module->fd,
-				    (off_t)(cpu * size));
+		char *memory;
 
+		if (module->rings[cpu].shared)
+			continue;
+		memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, module->fd,
+			      (off_t)(cpu * size));
 		if (memory == MAP_FAILED && errno == ENXIO)
 			continue;
 		if (memory == MAP_FAILED)
@@ -33,6 +37,7 @@ int module_map_rings(struct module_backend *module, struct fbu_error *err)
 		madvise(memory, size, MADV_DONTFORK);
 		module->rings[cpu].shared = (struct fbt_ring *)memory;
 		module->rings[cpu].data = memory + page;
+		module->ring_count++;
 	}
 	return 0;
 }

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # CPUs that come and go, and the memory for their buffers.
-# shellcheck disable=SC2016 # the backquotes are D's
+# guest: append possible_cpus=256
 . tests/lib/harness.sh
 . tests/lib/tracing.sh
 . tests/lib/hotplug.sh
@@ -31,6 +31,40 @@ test_a_dying_cpu_leaves_no_bpf_ring_behind() {
 	expect_status 3
 	expect_output '1 1'
 	wait_for bpf_rings_are_freed
+}
+
+test_cpus_that_are_only_possible_cost_no_buffers() {
+	[ "$(</sys/devices/system/cpu/possible)" = 0-255 ] ||
+		skip 'this kernel allows only the CPUs that the firmware lists'
+	run fbtrace -qb 4m -x aggsize=4m -n 'BEGIN { @[1] = count(); exit(0); }'
+	expect_output '1 1'
+}
+
+test_a_cpu_that_comes_online_gets_its_buffers() {
+	local name script='fx_leaf:entry { @[cpu] = count(); } fx_leaf:entry /arg0 == 6/ { printf("on %d\n", cpu); }'
+	unplug_second_cpu
+	start_tracer live -n "$script"
+	start_tracer recording --record "$tmp/run.fbt" -n "$script"
+	plug_second_cpu
+	taskset -c 1 sh -c 'echo chain 7 >/proc/fixture'
+	for name in live recording; do
+		stop_tracer $name
+		expect_output $'on 1\n1 7'
+	done
+}
+
+has_fired_on_the_second_cpu() {
+	taskset -c 1 sh -c 'echo chain >/proc/fixture'
+	grep -qx 1 "$tmp/one.out"
+}
+
+test_a_cpu_that_comes_online_gets_a_bpf_ring() {
+	unplug_second_cpu
+	start_tracer one -x backend=bpf -n 'fx_leaf:entry { printf("%d\n", cpu); }'
+	plug_second_cpu
+	wait_for has_fired_on_the_second_cpu
+	stop_tracer one
+	expect_match "$err" 'drops? on CPU 1$'
 }
 
 run_tests_with_fixture "$@"
