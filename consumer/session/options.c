@@ -288,5 +288,7 @@ int options_set(struct options *options, const char *name, const char *value,
 	if (wanted)
 		return fbu_fail(err, -EINVAL, "Invalid value for specified option: expected %s",
 				wanted);
+	options->backend.ring_size_fixed |= word_index("bufsize, bufresize", name) >= 0;
+	options->backend.table_size_fixed |= word_index("aggsize, bufresize", name) >= 0;
 	return 0;
 }

@@ -6,6 +6,7 @@
 . tests/lib/hotplug.sh
 
 teardown() {
+	echo 0 >/proc/sys/vm/nr_hugepages
 	plug_second_cpu
 }
 
@@ -65,6 +66,30 @@ test_a_cpu_that_comes_online_gets_a_bpf_ring() {
 	wait_for has_fired_on_the_second_cpu
 	stop_tracer one
 	expect_match "$err" 'drops? on CPU 1$'
+}
+
+# leave_available MEGABYTES: huge pages take the rest, and are quick to get and to give back.
+leave_available() {
+	local pages=/proc/sys/vm/nr_hugepages spare
+	for _ in 1 2 3; do
+		spare=$(awk '/^MemAvailable:/ { print int($2 / 1024) }' /proc/meminfo)
+		echo $(($(<$pages) + (spare - $1) / 2)) >$pages
+	done
+}
+
+test_only_default_sizes_shrink_to_fit() {
+	local script='fx_leaf:entry { @[arg0] = count(); }'
+	leave_available 44
+	trace 'fx chain 2' -n "$script"
+	expect_equal "$(squeeze <<<"$out")" $'0 1\n1 1'
+	expect_match "$err" '^fbtrace: buffer size lowered to [0-9]+[km]$'
+	expect_match "$err" '^fbtrace: aggregation size lowered to [0-9]+[km]$'
+	run fbtrace -qx bufresize=manual -n "$script BEGIN { exit(0); }"
+	expect_status 1
+	expect_match "$err" 'free memory'
+	run fbtrace -qb 16m -n "$script BEGIN { exit(0); }"
+	expect_status 1
+	expect_match "$err" 'free memory'
 }
 
 run_tests_with_fixture "$@"
