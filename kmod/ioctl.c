@@ -149,7 +149,7 @@ static int do_status(struct session *session, union argument *arg)
 	status->abort = atomic_read(&session->abort);
 	status->now = ktime_get_mono_fast_ns();
 	if (status->sync)
-		patch_wait_for_probes();
+		session_wait_for_firings();
 	status->ring_count = atomic_read_acquire(&session->buffered_cpus);
 	status->module_event = 0;
 	if (!list_empty_careful(&session->module_events)) {

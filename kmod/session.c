@@ -125,6 +125,28 @@ int session_load(struct session *session, struct fbt_load *load, void *image)
 	return ret;
 }
 
+/*
+ * A CPU goes on firing for a moment after it has gone offline, when it answers no interrupt. The
+ * wait is bounded, since the kernel may reset such a CPU in the midst of a firing.
+ */
+static void wait_for_offline_cpu(unsigned int cpu)
+{
+	unsigned long deadline = jiffies + HZ;
+
+	while (!cpu_online(cpu) && smp_load_acquire(per_cpu_ptr(&fire_in_progress, cpu)) &&
+	       time_before(jiffies, deadline))
+		schedule_timeout_uninterruptible(1);
+}
+
+void session_wait_for_firings(void)
+{
+	unsigned int cpu;
+
+	patch_wait_for_probes();
+	for_each_possible_cpu(cpu)
+		wait_for_offline_cpu(cpu);
+}
+
 static void fire_builtin(struct session *session, unsigned int id)
 {
 	static const u64 no_args[1];
@@ -158,7 +180,7 @@ void session_stop(struct session *session)
 	events_free(session->events);
 	session->events = NULL;
 	arm_remove_session(session);
-	patch_wait_for_probes();
+	session_wait_for_firings();
 }
 
 int session_end(struct session *session)
@@ -184,8 +206,11 @@ struct vm_table *session_swap_table(struct session *session, unsigned int cpu)
 	struct session_cpu *state = per_cpu_ptr(session->cpus, cpu);
 
 	cpus_read_lock();
-	if (!cpu_online(cpu) || smp_call_function_single(cpu, swap_tables, state, true))
+	if (!cpu_online(cpu) || smp_call_function_single(cpu, swap_tables, state, true)) {
 		swap_tables(state);
+		smp_mb(); /* the new table, before the look at the CPU's firing */
+		wait_for_offline_cpu(cpu);
+	}
 	cpus_read_unlock();
 	return state->spare_table;
 }

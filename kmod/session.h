@@ -109,6 +109,9 @@ int session_end(struct session *session);
 /* Gives the CPU, which must have buffers, an empty table, and returns the one that it had. */
 struct vm_table *session_swap_table(struct session *session, unsigned int cpu);
 
+/* Returns when the firings under way have ended, on a CPU that is dying too. May sleep. */
+void session_wait_for_firings(void);
+
 /* Context: any. */
 void session_wake(struct session *session);
 void session_abort(struct session *session, enum fbt_abort cause);
