@@ -77,6 +77,18 @@ leave_available() {
 	done
 }
 
+test_a_cpu_with_no_room_for_buffers_starts_and_counts_its_firings() {
+	unplug_second_cpu
+	start_tracer one -b 64m -n 'fx_leaf:entry { @ = count(); }'
+	leave_available 80
+	plug_second_cpu
+	taskset -c 1 sh -c 'echo chain 7 >/proc/fixture'
+	taskset -c 0 sh -c 'echo chain 2 >/proc/fixture'
+	stop_tracer one
+	expect_equal "$(squeeze <<<"$out")" 2
+	expect_equal "$(reported 'missed firings? on CPU 1')" 7
+}
+
 test_only_default_sizes_shrink_to_fit() {
 	local script='fx_leaf:entry { @[arg0] = count(); }'
 	leave_available 44
