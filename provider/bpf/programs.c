@@ -16,6 +16,7 @@
 
 #define KERNEL_BTF "/sys/kernel/btf/vmlinux"
 #define LOG_SIZE (1U << 20)
+#define SPARE_CPUS 16
 
 /* Of this process's time namespace, which it never leaves. */
 static int64_t clock_offset;
@@ -72,6 +73,23 @@ static uint64_t variable_or(struct fbu_image *image, const char *name, size_t si
 	return addr && !fbu_image_read(image, addr, &value, size) ? value : constant;
 }
 
+/*
+ * Work spaces are large and cannot be added later, and a machine may allow for far more CPUs than
+ * it has. So there is one for each CPU up to the last that is present, and a few for hot-added
+ * ones.
+ */
+static uint32_t count_work_spaces(uint32_t cpu_count)
+{
+	g_autofree char *list = NULL;
+	const char *last;
+
+	if (!g_file_get_contents("/sys/devices/system/cpu/present", &list, NULL, NULL))
+		return cpu_count;
+	g_strdelimit(list, ",", '-');
+	last = strrchr(list, '-');
+	return MIN(cpu_count, strtoul(last ? last + 1 : list, NULL, 10) + 1 + SPARE_CPUS);
+}
+
 static void configure(struct capture *skeleton, struct fbu_image *image, uint32_t plan_count,
 		      uint32_t cpu_count, size_t ring_size)
 {
@@ -90,7 +108,7 @@ static void configure(struct capture *skeleton, struct fbu_image *image, uint32_
 	bpf_map__set_max_entries(skeleton->maps.sites, MAX_SITES);
 	bpf_map__set_max_entries(skeleton->maps.plans, MAX(plan_count, 1));
 	bpf_map__set_max_entries(skeleton->maps.statuses, cpu_count);
-	bpf_map__set_max_entries(skeleton->maps.works, cpu_count);
+	bpf_map__set_max_entries(skeleton->maps.works, count_work_spaces(cpu_count));
 	bpf_map__set_max_entries(skeleton->maps.rings, cpu_count);
 }
 

@@ -34,9 +34,13 @@ test_a_dying_cpu_leaves_no_bpf_ring_behind() {
 	wait_for bpf_rings_are_freed
 }
 
-test_cpus_that_are_only_possible_cost_no_buffers() {
+need_many_possible_cpus() {
 	[ "$(</sys/devices/system/cpu/possible)" = 0-255 ] ||
 		skip 'this kernel allows only the CPUs that the firmware lists'
+}
+
+test_cpus_that_are_only_possible_cost_no_buffers() {
+	need_many_possible_cpus
 	run fbtrace -qb 4m -x aggsize=4m -n 'BEGIN { @[1] = count(); exit(0); }'
 	expect_output '1 1'
 }
@@ -87,6 +91,18 @@ test_a_cpu_with_no_room_for_buffers_starts_and_counts_its_firings() {
 	stop_tracer one
 	expect_equal "$(squeeze <<<"$out")" 2
 	expect_equal "$(reported 'missed firings? on CPU 1')" 7
+}
+
+largest_bpf_array() {
+	awk '/bpf_map_area|array_map_alloc/ && $2 > most { most = $2 } END { print most + 0 }' /proc/vmallocinfo
+}
+
+# A CPU's work space takes over 160 KB, so 256 of them would take 40 MB.
+test_cpus_that_are_only_possible_get_no_bpf_work_space() {
+	need_many_possible_cpus
+	start_tracer one -x backend=bpf
+	expect_true "$(largest_bpf_array) > 0 && $(largest_bpf_array) < 8 << 20"
+	stop_tracer one
 }
 
 test_only_default_sizes_shrink_to_fit() {

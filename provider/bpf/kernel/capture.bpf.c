@@ -244,9 +244,13 @@ static __always_inline int site_hit(__u32 index, const volatile __u64 *regs, enu
 	volatile struct cpu_status *status = this_cpu(&statuses);
 	struct work *work = this_cpu(&works);
 
-	if (!site || !status || !work)
+	if (!site || !status)
 		return 0;
 	__sync_fetch_and_add(&site->runs, 1);
+	if (!work) {
+		count_drops(FBT_DROP_MISSED_FIRING, running ? site->probe_count : 0);
+		return 0;
+	}
 	/* Pairs with the barriers in rings.c: either it sees busy, or this sees what it stored. */
 	__sync_fetch_and_add(&status->busy, 1);
 	if ((running && !module_changes_lost) || source == FROM_REQUEST) {
