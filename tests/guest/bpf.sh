@@ -20,9 +20,11 @@ trace_bpf() {
 }
 
 # Counted stacks, one a line and sorted. Addresses differ from run to run; whether an argument is
-# known, and small values, do not.
+# known, and small values, do not. Which of its two calls a worker makes depends on whether the
+# work's flush came before it started.
 comparable() {
-	sed -E 's/0x[0-9a-f]{9,}|[0-9]{10,}/ADDRESS/g' <<<"$out" | squeeze | awk '
+	sed -E 's/0x[0-9a-f]{9,}|[0-9]{10,}/ADDRESS/g; s/(`worker_thread)\+0x[0-9a-f]+/\1/' <<<"$out" |
+		squeeze | awk '
 		/^[0-9]+$/ { counts[key] += $1; key = ""; next }
 		{ key = key $0 " | " }
 		END { for (key in counts) print key counts[key] }' | sort
