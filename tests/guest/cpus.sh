@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # CPUs that come and go, and the memory for their buffers.
 # guest: append possible_cpus=256
+# shellcheck disable=SC2016 # the dollar signs are another shell's
 . tests/lib/harness.sh
 . tests/lib/tracing.sh
 . tests/lib/hotplug.sh
@@ -118,6 +119,16 @@ test_only_default_sizes_shrink_to_fit() {
 	run fbtrace -qb 16m -n "$script BEGIN { exit(0); }"
 	expect_status 1
 	expect_match "$err" 'free memory'
+}
+
+# The rings are too small a part of fbtrace for a true shortage to be safe, so it is told of one.
+test_only_a_default_bpf_ring_shrinks_to_fit() {
+	local short=(unshare -m sh -c 'mount --bind "$0" /proc/meminfo && exec "$@"' "$tmp/meminfo")
+	printf '%s\n' 'MemTotal: 2000000 kB' 'MemAvailable: 6000 kB' >"$tmp/meminfo"
+	run "${short[@]}" fbtrace -qx backend=bpf -n 'BEGIN { trace(5); exit(0); }'
+	expect_equal "$out, $err" '5, fbtrace: buffer size lowered to 1m'
+	run "${short[@]}" fbtrace -qx backend=bpf -b 4m -n 'BEGIN { trace(5); exit(0); }'
+	expect_output 5
 }
 
 run_tests_with_fixture "$@"
