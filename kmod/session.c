@@ -2,19 +2,19 @@
 /* The life of a session. */
 #include "kmod/session.h"
 
+#include "kmod/buffers.h"
 #include "kmod/enable.h"
 #include "kmod/events/events.h"
 #include "kmod/modules.h"
 #include "kmod/text/arm.h"
 #include "kmod/text/patch.h"
 #include "kmod/trap/env.h"
-#include "kmod/trap/repeat.h"
+#include "kmod/trap/vtime.h"
 #include "kmod/watchdog.h"
 
 #include <linux/cpu.h>
 #include <linux/mm.h>
 #include <linux/pid_namespace.h>
-#include <linux/random.h>
 #include <linux/slab.h>
 #include <linux/vmalloc.h>
 
@@ -48,21 +48,6 @@ struct session *session_new(void)
 	return NULL;
 }
 
-static void free_buffers(struct session *session)
-{
-	unsigned int cpu;
-
-	for_each_possible_cpu(cpu) {
-		struct session_cpu *state = per_cpu_ptr(session->cpus, cpu);
-
-		vfree(state->ring.shared);
-		vfree(state->capture);
-		vfree(state->repeats);
-		for (size_t i = 0; i < ARRAY_SIZE(state->memory); i++)
-			vfree(state->memory[i]);
-	}
-}
-
 void session_free(struct session *session)
 {
 	mutex_lock(&control_lock);
@@ -73,10 +58,10 @@ void session_free(struct session *session)
 
 	watchdog_finish(session);
 	irq_work_sync(&session->wake_work);
-	if (session->cpus)
-		free_buffers(session);
+	buffers_free(session);
 	free_percpu(session->cpus);
 	enable_free(session);
+	kvfree(session->vtime_floors);
 	vfree(session->known);
 	vfree(session->tail_calls);
 	vfree(session->vm_memory);
@@ -85,47 +70,14 @@ void session_free(struct session *session)
 	kfree(session);
 }
 
-/* Fails rather than make the kernel kill something for the memory. */
-static void *allocate(size_t size)
-{
-	return __vmalloc(size, GFP_KERNEL | __GFP_ZERO | __GFP_RETRY_MAYFAIL | __GFP_NOWARN);
-}
-
-static bool fits_in_memory(u64 bytes)
-{
-	return bytes >> PAGE_SHIFT <= si_mem_available() / 2;
-}
-
-static int allocate_cpu(struct session *session, struct session_cpu *state, size_t table_size)
-{
-	state->memory[0] = allocate(vm_cpu_size(session->vm));
-	if (!state->memory[0] || !ring_init(&state->ring, session->ring_size))
-		return -ENOMEM;
-	state->vm = vm_cpu_init(state->memory[0], session->vm);
-	state->random = get_random_u64() | 1;
-	if (session->captures) {
-		vm_cpu_set_table(state->vm, NULL);
-		state->capture = allocate(CAPTURE_SIZE);
-		return state->capture ? 0 : -ENOMEM;
-	}
-	state->memory[1] = allocate(table_size);
-	state->memory[2] = allocate(table_size);
-	state->repeats = allocate(sizeof(*state->repeats));
-	if (!state->memory[1] || !state->memory[2] || !state->repeats)
-		return -ENOMEM;
-	state->table = vm_table_init(state->memory[1], table_size);
-	state->spare_table = vm_table_init(state->memory[2], table_size);
-	vm_cpu_set_table(state->vm, state->table);
-	return 0;
-}
-
 static int load_program(struct session *session, struct fbt_load *load)
 {
 	struct vm_verdict verdict = { "", 0 };
 	size_t size = vm_size(session->image, load->image.count, load->dynvar_size, &verdict);
 
 	if (size) {
-		if (!fits_in_memory(size) || !(session->vm_memory = allocate(size)))
+		session->vm_memory = buffers_allocate(size);
+		if (!session->vm_memory)
 			return -ENOMEM;
 		session->vm = vm_load(session->vm_memory, session->image, load->image.count,
 				      load->dynvar_size, &verdict);
@@ -139,29 +91,23 @@ static int load_program(struct session *session, struct fbt_load *load)
 
 static int load_all(struct session *session, struct fbt_load *load)
 {
-	size_t table_size;
-	unsigned int cpu;
+	const u32 flags =
+		FBT_LOAD_CAPTURE | FBT_LOAD_CUT_TABLES | FBT_LOAD_LOWER_RING | FBT_LOAD_LOWER_TABLE;
 	int ret;
 
-	if (load->flags & ~FBT_LOAD_CAPTURE || !load->ring_size || !PAGE_ALIGNED(load->ring_size) ||
+	if (load->flags & ~flags || !load->ring_size || !PAGE_ALIGNED(load->ring_size) ||
 	    load->table_size < VM_TABLE_MIN_SIZE)
 		return -EINVAL;
 	if (max3(load->ring_size, load->table_size, load->dynvar_size) > FBT_MAX_BUFFER_SIZE)
 		return -E2BIG;
 	session->captures = load->flags & FBT_LOAD_CAPTURE;
-	session->ring_size = load->ring_size;
-	session->table_size = load->table_size;
+	session->cuts_tables = load->flags & FBT_LOAD_CUT_TABLES && !session->captures;
 	session->check_interval = watchdog_interval(load->image.count);
-	ret = load_program(session, load);
-	if (ret)
-		return ret;
-	table_size = session->captures ? 0 : vm_table_size(session->vm, load->table_size);
-	if (!fits_in_memory((load->ring_size + 2 * table_size + vm_cpu_size(session->vm)) *
-			    num_possible_cpus()))
-		return -ENOMEM;
-	for_each_possible_cpu(cpu)
-		ret = ret ?: allocate_cpu(session, per_cpu_ptr(session->cpus, cpu), table_size);
-	return ret;
+	session->queue_clock = load->queue_clock;
+	session->task_clock = load->task_clock;
+	session->vtime_floors = kvzalloc(sizeof(*session->vtime_floors), GFP_KERNEL);
+	ret = session->vtime_floors ? load_program(session, load) : -ENOMEM;
+	return ret ?: buffers_start(session, load);
 }
 
 int session_load(struct session *session, struct fbt_load *load, void *image)
@@ -177,6 +123,28 @@ int session_load(struct session *session, struct fbt_load *load, void *image)
 	session->state = ret ? SESSION_BROKEN : SESSION_LOADED;
 	smp_store_release(&session->buffers_ready, !ret);
 	return ret;
+}
+
+/*
+ * A CPU goes on firing for a moment after it has gone offline, when it answers no interrupt. The
+ * wait is bounded, since the kernel may reset such a CPU in the midst of a firing.
+ */
+static void wait_for_offline_cpu(unsigned int cpu)
+{
+	unsigned long deadline = jiffies + HZ;
+
+	while (!cpu_online(cpu) && smp_load_acquire(per_cpu_ptr(&fire_in_progress, cpu)) &&
+	       time_before(jiffies, deadline))
+		schedule_timeout_uninterruptible(1);
+}
+
+void session_wait_for_firings(void)
+{
+	unsigned int cpu;
+
+	patch_wait_for_probes();
+	for_each_possible_cpu(cpu)
+		wait_for_offline_cpu(cpu);
 }
 
 static void fire_builtin(struct session *session, unsigned int id)
@@ -212,7 +180,7 @@ void session_stop(struct session *session)
 	events_free(session->events);
 	session->events = NULL;
 	arm_remove_session(session);
-	patch_wait_for_probes();
+	session_wait_for_firings();
 }
 
 int session_end(struct session *session)
@@ -238,8 +206,11 @@ struct vm_table *session_swap_table(struct session *session, unsigned int cpu)
 	struct session_cpu *state = per_cpu_ptr(session->cpus, cpu);
 
 	cpus_read_lock();
-	if (!cpu_online(cpu) || smp_call_function_single(cpu, swap_tables, state, true))
+	if (!cpu_online(cpu) || smp_call_function_single(cpu, swap_tables, state, true)) {
 		swap_tables(state);
+		smp_mb(); /* the new table, before the look at the CPU's firing */
+		wait_for_offline_cpu(cpu);
+	}
 	cpus_read_unlock();
 	return state->spare_table;
 }

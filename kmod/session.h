@@ -24,7 +24,7 @@ struct probe {
 
 /* Touched by its own CPU, with interrupts off. */
 struct session_cpu {
-	struct vm_cpu *vm;
+	struct vm_cpu *vm; /* NULL while the CPU has no buffers */
 	int until_check; /* firings until the watchdog next looks */
 	struct ring ring;
 	u64 drops[FBT_DROP_SLOTS];
@@ -34,6 +34,7 @@ struct session_cpu {
 	/* Since when the same task has kept the CPU from one that is due to run. */
 	u64 hogged_since, hog;
 	struct repeats *repeats;
+	u64 queue_clock, task_clock; /* the addresses of its run queue's clocks, or 0 */
 	void *memory[3];
 };
 
@@ -57,6 +58,7 @@ struct session {
 	struct known_stacks *known;
 	struct tail_calls *tail_calls;
 	struct pid_namespace *pid_ns;
+	struct vtime_floors *vtime_floors;
 	u64 watchdog_ran;
 
 	/* Written by firings. */
@@ -72,6 +74,8 @@ struct session {
 	void *image, *vm_memory;
 	struct vm *vm;
 	size_t ring_size, table_size;
+	u64 queue_clock, task_clock; /* as in struct fbt_load */
+	bool cuts_tables; /* see cut.h */
 	struct probe *builtin[FBT_PROBE_ERROR + 1];
 	struct list_head batches, hook_blocks;
 	size_t probe_count, enabling_count, site_count, event_count, string_bytes;
@@ -85,6 +89,9 @@ struct session {
 	unsigned long consumer_sleeps;
 	u64 consumer_ran;
 	unsigned long draining;
+	struct hlist_node hotplug;
+	bool follows_cpus; /* @hotplug is registered */
+	atomic_t buffered_cpus;
 	bool buffers_ready; /* with release and acquire: mmap and poll take no lock */
 };
 
@@ -99,8 +106,11 @@ int session_go(struct session *session);
 /* Takes every probe out. */
 void session_stop(struct session *session);
 int session_end(struct session *session);
-/* Gives the CPU an empty table, and returns the one that it had. */
+/* Gives the CPU, which must have buffers, an empty table, and returns the one that it had. */
 struct vm_table *session_swap_table(struct session *session, unsigned int cpu);
+
+/* Returns when the firings under way have ended, on a CPU that is dying too. May sleep. */
+void session_wait_for_firings(void);
 
 /* Context: any. */
 void session_wake(struct session *session);

@@ -2,15 +2,18 @@
 /* The BPF backend's operations: it plans each probe, loads the programs and attaches them. */
 #include "provider/bpf/bpf.h"
 
+#include "provider/bpf/modules.h"
 #include "provider/bpf/plan.h"
 #include "provider/bpf/rings.h"
 #include "provider/bpf/sites.h"
 
 #include <errno.h>
 #include <string.h>
+#include <sys/stat.h>
 
 /* The kernel takes about a tenth of a second to remove each kprobe. */
 #define MAX_PROBES 1000
+#define FIRST_PID_NAMESPACE 0xeffffffcU
 
 struct planned {
 	const struct probe *probe;
@@ -21,6 +24,7 @@ struct bpf {
 	struct backend backend;
 	const struct backend_config *config;
 	struct bytecode code;
+	struct modules *modules;
 	struct rings *rings;
 	struct programs programs;
 	struct sites *sites;
@@ -36,10 +40,11 @@ static void bpf_close(struct backend *backend)
 	if (!bpf)
 		return;
 	sites_free(bpf->sites);
-	programs_unload(&bpf->programs);
-	rings_close(bpf->rings);
 	catalog_free(backend->catalog);
 	fbu_image_close(backend->image);
+	modules_close(bpf->modules);
+	programs_unload(&bpf->programs);
+	rings_close(bpf->rings);
 	g_free(bpf->drops);
 	g_free(bpf);
 }
@@ -47,15 +52,18 @@ static void bpf_close(struct backend *backend)
 static int bpf_open(const struct backend_config *config, struct backend **backend,
 		    struct fbu_error *err)
 {
+	struct modules *modules;
 	struct fbu_image *image;
 	struct bpf *bpf;
-	int result = programs_check(err) ?: fbu_image_open_live(NULL, NULL, &image, err);
+	int result = programs_check(err) ?: modules_open(&modules, &image, err);
 
 	if (result)
 		return result;
 	bpf = g_new0(struct bpf, 1);
-	bpf->backend = (struct backend){ &bpf_backend, image, catalog_new(image), true };
+	bpf->backend =
+		(struct backend){ &bpf_backend, image, catalog_new(image), .captures = true };
 	bpf->config = config;
+	bpf->modules = modules;
 	catalog_set_vetter(bpf->backend.catalog, sites_vet, image);
 	*backend = &bpf->backend;
 	return 0;
@@ -64,7 +72,12 @@ static int bpf_open(const struct backend_config *config, struct backend **backen
 static int bpf_load(struct backend *backend, const void *image, size_t size G_GNUC_UNUSED,
 		    struct fbu_error *err G_GNUC_UNUSED)
 {
-	bytecode_init(&((struct bpf *)backend)->code, image);
+	struct bytecode *code = &((struct bpf *)backend)->code;
+	struct stat status;
+
+	bytecode_init(code, image);
+	code->in_pid_namespace =
+		stat("/proc/self/ns/pid", &status) || status.st_ino != FIRST_PID_NAMESPACE;
 	return 0;
 }
 
@@ -205,13 +218,18 @@ static int bpf_enable(struct backend *backend, const struct backend_enabling *en
 	if (bpf->rings)
 		return fbu_fail(err, -EOPNOTSUPP, "the BPF backend cannot add probes" NEEDS_MODULE);
 	result = plan_probes(bpf, enablings, count, probes, plans, err);
-	result = result ?: rings_open(bpf->config->ring_size, &bpf->rings, err);
+	result = result ?:
+			  rings_open(bpf->config->ring_size, bpf->config->ring_size_fixed,
+				     &bpf->rings, err);
 	if (result)
 		return result;
+	if (sink && bpf->rings->size < bpf->config->ring_size)
+		backend_report_lowered(sink, "buffer", bpf->rings->size);
 	bpf->drops = g_malloc0_n(bpf->rings->cpu_count, sizeof(*bpf->drops));
 	result = programs_load(&bpf->programs, backend->image, (const struct plan *)plans->data,
 			       plans->len, bpf->rings->fds, bpf->rings->cpu_count, bpf->rings->size,
 			       err);
+	result = result ?: modules_follow(bpf->modules, &bpf->programs, err);
 	if (result)
 		return result;
 	bpf->sites = sites_new(&bpf->programs, backend->image);
@@ -226,9 +244,20 @@ static int fire(struct bpf *bpf, struct site_probe probe, struct fbu_error *err)
 			0;
 }
 
+/* Delivers what has happened so far: records, with the modules' changes in their places. */
 static int deliver(struct bpf *bpf, const struct backend_sink *sink)
 {
-	return rings_deliver(bpf->rings, bpf->programs.statuses, sink, bpf->backend.image);
+	uint64_t horizon = rings_horizon(bpf->rings, bpf->programs.statuses);
+
+	for (;;) {
+		uint64_t change = modules_next_change(bpf->modules);
+		int result =
+			rings_deliver(bpf->rings, MIN(change, horizon), sink, bpf->backend.image);
+
+		if (result || change > horizon)
+			return result;
+		modules_apply_change(bpf->modules);
+	}
 }
 
 static int bpf_start(struct backend *backend, struct fbu_error *err)
@@ -242,6 +271,16 @@ static int bpf_start(struct backend *backend, struct fbu_error *err)
 	return result;
 }
 
+/* A CPU that has come online shows itself by dropping a record. If this fails, it drops more. */
+static void follow_cpus(struct bpf *bpf)
+{
+	for (uint32_t cpu = 0; cpu < bpf->rings->cpu_count; cpu++) {
+		if (bpf->rings->fds[cpu] < 0 && bpf->programs.statuses[cpu].drops[FBT_DROP_RING] &&
+		    !rings_add(bpf->rings, cpu))
+			programs_set_ring(&bpf->programs, cpu, bpf->rings->fds[cpu]);
+	}
+}
+
 static int bpf_poll(struct backend *backend, int timeout_ms, const struct backend_sink *sink,
 		    struct fbu_error *err G_GNUC_UNUSED)
 {
@@ -249,6 +288,7 @@ static int bpf_poll(struct backend *backend, int timeout_ms, const struct backen
 
 	rings_wait(bpf->rings, timeout_ms);
 	programs_set_clock(&bpf->programs);
+	follow_cpus(bpf);
 	return deliver(bpf, sink);
 }
 
@@ -269,6 +309,8 @@ static int bpf_status(struct backend *backend, struct backend_status *status,
 	*status = (struct backend_status){ .drops = bpf->drops };
 	if (!bpf->sites)
 		return 0;
+	if (programs_lost_modules(&bpf->programs))
+		status->aborted = "modules came and went faster than the consumer could follow";
 	status->cpu_count = bpf->rings->cpu_count;
 	for (uint32_t cpu = 0; cpu < status->cpu_count; cpu++) {
 		for (int cause = 0; cause < FBT_DROP_SLOTS; cause++)

@@ -2,6 +2,9 @@
 /* Loading the BPF programs and talking to them. Only this file knows their skeleton. */
 #include "provider/bpf/programs.h"
 
+#include "provider/bpf/modules.h"
+#include "provider/clock.h"
+
 #include <capture.skel.h>
 
 #include <bpf/bpf.h>
@@ -13,6 +16,10 @@
 
 #define KERNEL_BTF "/sys/kernel/btf/vmlinux"
 #define LOG_SIZE (1U << 20)
+#define SPARE_CPUS 16
+
+/* Of this process's time namespace, which it never leaves. */
+static int64_t clock_offset;
 
 static uint64_t clock_ns(clockid_t clock)
 {
@@ -24,7 +31,7 @@ static uint64_t clock_ns(clockid_t clock)
 
 uint64_t monotonic_ns(void)
 {
-	return clock_ns(CLOCK_MONOTONIC);
+	return clock_ns(CLOCK_MONOTONIC) - clock_offset;
 }
 
 int programs_check(struct fbu_error *err)
@@ -47,7 +54,7 @@ int programs_check(struct fbu_error *err)
 	if (access(KERNEL_BTF, R_OK))
 		return fbu_fail(err, -ENOENT,
 				"the BPF backend needs " KERNEL_BTF " (CONFIG_DEBUG_INFO_BTF)");
-	return 0;
+	return clock_namespace_offset(&clock_offset, err);
 }
 
 static uint64_t symbol_addr(struct fbu_image *image, const char *name)
@@ -66,6 +73,23 @@ static uint64_t variable_or(struct fbu_image *image, const char *name, size_t si
 	return addr && !fbu_image_read(image, addr, &value, size) ? value : constant;
 }
 
+/*
+ * Work spaces are large and cannot be added later, and a machine may allow for far more CPUs than
+ * it has. So there is one for each CPU up to the last that is present, and a few for hot-added
+ * ones.
+ */
+static uint32_t count_work_spaces(uint32_t cpu_count)
+{
+	g_autofree char *list = NULL;
+	const char *last;
+
+	if (!g_file_get_contents("/sys/devices/system/cpu/present", &list, NULL, NULL))
+		return cpu_count;
+	g_strdelimit(list, ",", '-');
+	last = strrchr(list, '-');
+	return MIN(cpu_count, strtoul(last ? last + 1 : list, NULL, 10) + 1 + SPARE_CPUS);
+}
+
 static void configure(struct capture *skeleton, struct fbu_image *image, uint32_t plan_count,
 		      uint32_t cpu_count, size_t ring_size)
 {
@@ -73,16 +97,18 @@ static void configure(struct capture *skeleton, struct fbu_image *image, uint32_
 		.wakeup_size = WAKEUP_SIZE(ring_size),
 		.cpu_count = cpu_count,
 		.per_cpu_offsets = symbol_addr(image, "__per_cpu_offset"),
+		.active_cpus = symbol_addr(image, "__cpu_active_mask"),
 		.page_offset = variable_or(image, "page_offset_base", 8, 0xffff888000000000),
 		.physical_mask = variable_or(image, "physical_mask", 8, (1ULL << 52) - 1),
 		.pgdir_shift = variable_or(image, "pgdir_shift", 4, 39),
 		.trampolines = { symbol_addr(image, "arch_rethook_trampoline"),
 				 symbol_addr(image, "return_to_handler") },
+		.module = modules_layout(image),
 	};
 	bpf_map__set_max_entries(skeleton->maps.sites, MAX_SITES);
 	bpf_map__set_max_entries(skeleton->maps.plans, MAX(plan_count, 1));
 	bpf_map__set_max_entries(skeleton->maps.statuses, cpu_count);
-	bpf_map__set_max_entries(skeleton->maps.works, cpu_count);
+	bpf_map__set_max_entries(skeleton->maps.works, count_work_spaces(cpu_count));
 	bpf_map__set_max_entries(skeleton->maps.rings, cpu_count);
 }
 
@@ -187,6 +213,9 @@ int programs_load(struct programs *programs, struct fbu_image *image, const stru
 		return fbu_fail(err, result, "cannot run a BPF program: %s", g_strerror(-result));
 	programs->kprobe_fd = bpf_program__fd(skeleton->progs.on_kprobe);
 	programs->timer_fd = bpf_program__fd(skeleton->progs.on_timer);
+	programs->module_load_fd = bpf_program__fd(skeleton->progs.on_module_load);
+	programs->module_free_fd = bpf_program__fd(skeleton->progs.on_module_free);
+	programs->module_ring_fd = bpf_map__fd(skeleton->maps.module_ring);
 	programs_set_clock(programs);
 	return 0;
 }
@@ -198,6 +227,11 @@ void programs_unload(struct programs *programs)
 	unmap_memory(programs->skeleton->maps.sites, programs->sites);
 	unmap_memory(programs->skeleton->maps.statuses, programs->statuses);
 	capture__destroy(programs->skeleton);
+}
+
+int programs_set_ring(struct programs *programs, uint32_t cpu, int ring_fd)
+{
+	return bpf_map_update_elem(bpf_map__fd(programs->skeleton->maps.rings), &cpu, &ring_fd, 0);
 }
 
 void programs_set_running(struct programs *programs, bool running)
@@ -213,6 +247,11 @@ void programs_set_clock(struct programs *programs)
 	/* Only a real change, or the jitter of this measurement would make time go backwards. */
 	if (*offset < wall - after || *offset > wall - before)
 		*offset = wall - (before + after) / 2;
+}
+
+bool programs_lost_modules(const struct programs *programs)
+{
+	return programs->skeleton->bss->module_changes_lost;
 }
 
 int programs_watch(struct programs *programs, uint64_t function)

@@ -16,6 +16,8 @@ struct programs {
 	/* For attaching. */
 	int kprobe_fd;
 	int timer_fd;
+	int module_load_fd, module_free_fd;
+	int module_ring_fd;
 };
 
 /* Whether this kernel lets this process use BPF; if not, says what is missing. */
@@ -28,9 +30,13 @@ int programs_load(struct programs *programs, struct fbu_image *image, const stru
 /* Accepts zeros, and what a failed load left. */
 void programs_unload(struct programs *programs);
 
+/* Sends the records of @cpu, which had no ring, to this one. */
+int programs_set_ring(struct programs *programs, uint32_t cpu, int ring_fd);
 void programs_set_running(struct programs *programs, bool running);
 /* Brings walltimestamp up to date with changes to the clock. */
 void programs_set_clock(struct programs *programs);
+/* Whether a module has come or gone with no room in the ring to say so. */
+bool programs_lost_modules(const struct programs *programs);
 /* Tells the programs that every exit of @function is a site. */
 int programs_watch(struct programs *programs, uint64_t function);
 /* Fires the probes of a SITE_REQUEST, in this thread. */
@@ -38,6 +44,7 @@ int programs_fire(struct programs *programs, uint32_t site);
 /* Answers the question in @audit. */
 int programs_audit(struct programs *programs, struct audit *audit);
 
+/* The clock that the programs read, whatever the time namespace. After programs_check(). */
 uint64_t monotonic_ns(void);
 
 #endif

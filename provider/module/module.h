@@ -16,6 +16,8 @@ struct module_backend {
 	int fd;
 	uint32_t cpu_count;
 	struct ring_reader *rings; /* one for each CPU */
+	uint32_t ring_count; /* of those that are mapped */
+	bool ring_lowered, table_lowered; /* and the user has yet to be told */
 	uint64_t (*drops)[FBT_DROP_SLOTS];
 	void *entries; /* room for one aggregation table */
 	struct fbt_status status; /* as of the last delivery */
@@ -46,6 +48,9 @@ fbu_reader module_read;
 catalog_vetter module_vet;
 const char *module_refusal(enum fbt_refusal refusal);
 
+/* clocks.c: fills in the scheduler's clocks, if @program may need them and they can be found. */
+void module_find_clocks(struct module_backend *module, const void *program, struct fbt_load *load);
+
 /* enable.c */
 int module_enable(struct backend *backend, const struct backend_enabling *enablings, size_t count,
 		  const struct backend_sink *sink, struct fbu_error *err);
@@ -53,6 +58,7 @@ int module_enable(struct backend *backend, const struct backend_enabling *enabli
 int module_follow_hints(struct module_backend *module, struct fbu_error *err);
 
 /* rings.c */
+/* Maps the rings that the module has and this process has not. */
 int module_map_rings(struct module_backend *module, struct fbu_error *err);
 void module_unmap_rings(struct module_backend *module);
 bool module_has_records(const struct module_backend *module);

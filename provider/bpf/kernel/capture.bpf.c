@@ -4,6 +4,7 @@
  * Functions are global where that lets the verifier check them once, not once for each caller.
  */
 #include "provider/bpf/kernel/context.h"
+#include "provider/bpf/kernel/modules.h"
 #include "provider/bpf/kernel/snapshot.h"
 #include "provider/bpf/kernel/steps.h"
 
@@ -11,11 +12,21 @@ char licence[] SEC("license") = "GPL";
 
 #define REGISTER_ARGS 6
 
+/* A wake-up is work queued on this CPU. One that is going offline would never run it. */
+__noinline int cpu_can_wake(void)
+{
+	__u64 cpu = bpf_get_smp_processor_id(), mask;
+
+	if (!settings.active_cpus)
+		return true;
+	return peek(&mask, settings.active_cpus + cpu / 64 * sizeof(mask)) && mask >> cpu % 64 & 1;
+}
+
 /* Wakes the backend only with the record that takes the ring past its mark. */
 static __always_inline void record_send(struct work *work, void *ring)
 {
 	__u64 to_mark = settings.wakeup_size - bpf_ringbuf_query(ring, BPF_RB_AVAIL_DATA);
-	bool wake = to_mark - 1 < work->head.record.size + BPF_RINGBUF_HDR_SZ;
+	bool wake = to_mark - 1 < work->head.record.size + BPF_RINGBUF_HDR_SZ && cpu_can_wake();
 	/* Loaded anew: 6.12's verifier loses the bounds of a register that went into that test. */
 	__u64 size = AT_MOST(*(volatile __u32 *)&work->head.record.size, sizeof(work->bytes));
 
@@ -233,12 +244,16 @@ static __always_inline int site_hit(__u32 index, const volatile __u64 *regs, enu
 	volatile struct cpu_status *status = this_cpu(&statuses);
 	struct work *work = this_cpu(&works);
 
-	if (!site || !status || !work)
+	if (!site || !status)
 		return 0;
 	__sync_fetch_and_add(&site->runs, 1);
+	if (!work) {
+		count_drops(FBT_DROP_MISSED_FIRING, running ? site->probe_count : 0);
+		return 0;
+	}
 	/* Pairs with the barriers in rings.c: either it sees busy, or this sees what it stored. */
 	__sync_fetch_and_add(&status->busy, 1);
-	if (running || source == FROM_REQUEST) {
+	if ((running && !module_changes_lost) || source == FROM_REQUEST) {
 		status->timestamp = bpf_ktime_get_ns();
 		context_begin(work, status->timestamp);
 		work->has_regs = source != FROM_REQUEST;
