@@ -508,7 +508,8 @@ enum fbt_op {
 	FBT_OP_END, /* the clause is done */
 	FBT_OP_COUNT, /* counts in aggregation a, which has no key */
 	FBT_OP_COUNT_STACK, /* if the stack has a number, counts it in aggregation a and skips b */
-	FBT_OP_AGGREGATE, /* updates aggregation a at key {b} with value [c] and weight [d] */
+	FBT_OP_AGGREGATE, /* updates aggregation a at key {b} with value [c], which is unsigned if
+			     e, and weight [d] */
 	FBT_OP_VAR, /* [a] = enum fbt_var b */
 	FBT_OP_PREDICATE, /* if [a] is 0, the clause is done; b says that it may have assigned */
 	FBT_OP_THREAD_GET, /* [a] = variable b, a word whose key is the thread */
@@ -622,14 +623,17 @@ struct fbt_variable {
 };
 FBT_SIZE(fbt_variable, 16);
 
-/* With the 64-bit words of an entry's value. All zeros is the value of no updates. */
+/*
+ * With the 64-bit words of an entry's value. All zeros is the value of no updates. A sum, a least
+ * and a greatest are signed and take two words, the low one first.
+ */
 enum fbt_function {
 	FBT_AGG_COUNT, /* count */
-	FBT_AGG_SUM, /* sum */
+	FBT_AGG_SUM, /* count, sum; every value is taken as signed */
 	FBT_AGG_MIN, /* count, least */
 	FBT_AGG_MAX, /* count, greatest */
 	FBT_AGG_AVG, /* count, sum */
-	FBT_AGG_STDDEV, /* count, sum, the sum of squares' low word, its high word */
+	FBT_AGG_STDDEV, /* count, sum, the sum of squares in three words */
 	FBT_AGG_QUANTIZE, /* 127 buckets: -2^62 to -1, 0, 1 to 2^62 */
 	FBT_AGG_LQUANTIZE, /* a bucket for less than base, one for each step, one for the rest */
 	FBT_AGG_LLQUANTIZE, /* a bucket for less than factor^low, the steps of each magnitude up to

@@ -151,7 +151,8 @@ void store_update(struct store *store, const struct store_key *key, const struct
 		return;
 	}
 	entry->has_value = true;
-	vm_aggregate(&key->aggregation->layout, entry_value(entry), value->integer, weight);
+	vm_aggregate(&key->aggregation->layout, entry_value(entry), value->integer,
+		     value->kind == DATUM_UNSIGNED, weight);
 }
 
 void store_merge(struct store *store, const struct store_key *key, const __u64 *words)

@@ -13,7 +13,7 @@ struct line {
 	struct datum *keys;
 	struct cell {
 		struct entry *entry; /* or NULL */
-		int64_t value;
+		__int128 value;
 		long double rank;
 	} cells[];
 };
@@ -47,20 +47,37 @@ static uint64_t square_root(unsigned __int128 square)
 	return root;
 }
 
-/*
- * Exact, and rounded down. Squaring a rounded mean would be far out for large values that lie close
- * together, so this sums the squares of the distances from that mean and corrects for its
- * remainder.
- */
-static int64_t deviation(const __u64 *words)
+static __int128 wide_at(const __u64 *words)
 {
-	__int128 count = words[0], sum = (int64_t)words[1];
-	__int128 mean = sum / count, rest = sum % count;
-	unsigned __int128 squares = (unsigned __int128)words[3] << 64 | words[2];
+	return (unsigned __int128)words[1] << 64 | words[0];
+}
 
-	squares -= (unsigned __int128)mean * (sum + rest);
-	squares -= (rest * rest + count - 1) / count;
-	return square_root(squares / count);
+/* Divides the number of three words at @words. The quotient must fit in two. */
+static unsigned __int128 divide_long(const __u64 *words, uint64_t divisor, uint64_t *remainder)
+{
+	unsigned __int128 upper = wide_at(words + 1), lower = upper % divisor << 64 | words[0];
+
+	*remainder = lower % divisor;
+	return upper / divisor << 64 | lower / divisor;
+}
+
+/*
+ * The standard deviation, exact but for its fraction. The variance is the mean of the squares less
+ * the square of the mean, which nearly cancel for large values that lie close together. So each
+ * division keeps its remainder, and @fractions gathers those in units of 1 / count.
+ */
+static uint64_t deviation(const __u64 *words)
+{
+	__int128 sum = wide_at(words + 1), fractions;
+	unsigned __int128 size = sum < 0 ? -sum : sum, count = words[0];
+	unsigned __int128 mean = size / count, rest = size % count, cross = mean * rest, variance;
+	uint64_t remainder;
+
+	variance = divide_long(words + 3, count, &remainder) - mean * mean - 2 * (cross / count);
+	fractions = remainder - 2 * (cross % count) - (rest * rest + count - 1) / count;
+	for (; fractions < 0; fractions += count)
+		variance--;
+	return square_root(variance);
 }
 
 /* A histogram ranks by the sum of its values, as far as its buckets tell them. */
@@ -76,7 +93,7 @@ static void evaluate_histogram(const struct aggregation *aggregation, const __u6
 		total += words[i];
 		cell->rank += (long double)label * (int64_t)words[i];
 	}
-	cell->value = total;
+	cell->value = (int64_t)total;
 }
 
 static struct cell evaluate(const struct aggregation *aggregation, struct entry *entry)
@@ -86,15 +103,15 @@ static struct cell evaluate(const struct aggregation *aggregation, struct entry 
 
 	switch (aggregation->layout.function) {
 	case FBT_AGG_COUNT:
-	case FBT_AGG_SUM:
 		cell.value = words[0];
 		break;
+	case FBT_AGG_SUM:
 	case FBT_AGG_MIN:
 	case FBT_AGG_MAX:
-		cell.value = words[1];
+		cell.value = wide_at(words + 1);
 		break;
 	case FBT_AGG_AVG:
-		cell.value = words[0] ? (int64_t)((__int128)(int64_t)words[1] / words[0]) : 0;
+		cell.value = words[0] ? wide_at(words + 1) / words[0] : 0;
 		break;
 	case FBT_AGG_STDDEV:
 		cell.value = words[0] ? deviation(words) : 0;

@@ -18,6 +18,21 @@ static void append_hex(GString *out, uint64_t number)
 	g_string_append_len(out, first, end - first);
 }
 
+const char *datum_decimal(__int128 number, char buffer[DATUM_DECIMAL_SIZE])
+{
+	unsigned __int128 size =
+		number < 0 ? -(unsigned __int128)number : (unsigned __int128)number;
+	char *first = buffer + DATUM_DECIMAL_SIZE;
+
+	*--first = '\0';
+	do
+		*--first = (char)('0' + size % 10);
+	while (size /= 10);
+	if (number < 0)
+		*--first = '-';
+	return first;
+}
+
 void datum_append_frame(GString *out, const struct stack_frame *frame)
 {
 	if (!frame->module) {

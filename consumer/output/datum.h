@@ -59,6 +59,11 @@ struct datum {
 	};
 };
 
+#define DATUM_DECIMAL_SIZE sizeof("-170141183460469231731687303715884105728")
+
+/* Spells @number at the end of @buffer, and returns where it starts. */
+const char *datum_decimal(__int128 number, char buffer[DATUM_DECIMAL_SIZE]);
+
 /* Appends module`function+0xoffset, or the address, and any arguments. Escapes nothing. */
 void datum_append_frame(GString *out, const struct stack_frame *frame);
 

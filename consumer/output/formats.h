@@ -11,10 +11,10 @@ extern const struct output_ops flamegraph_output;
 extern const struct output_ops pprof_output;
 
 /* Applies normalize()'s divisor, which the script chose, without trapping. */
-static inline int64_t format_divide(int64_t value, int64_t normal)
+static inline __int128 format_divide(__int128 value, int64_t normal)
 {
 	if (normal == -1)
-		return (int64_t)(0 - (uint64_t)value);
+		return (__int128)(0 - (unsigned __int128)value);
 	return normal ? value / normal : value;
 }
 

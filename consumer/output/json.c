@@ -48,11 +48,13 @@ static json_object *from_unsigned(uint64_t value)
 	return value <= MAX_EXACT ? json_object_new_uint64(value) : formatted("%" PRIu64, value);
 }
 
-static json_object *from_signed(int64_t value)
+static json_object *from_signed(__int128 value)
 {
+	char digits[DATUM_DECIMAL_SIZE];
+
 	if (value >= -MAX_EXACT && value <= MAX_EXACT)
-		return json_object_new_int64(value);
-	return formatted("%" PRId64, value);
+		return json_object_new_int64((int64_t)value);
+	return json_object_new_string(datum_decimal(value, digits));
 }
 
 /* JSON cannot hold a byte that is not UTF-8, so such a byte is spelt out. */
@@ -279,7 +281,7 @@ static void json_aggregation(struct output *output, const struct output_aggregat
 	for (size_t i = 0; i < aggregation->row_count; i++) {
 		const struct output_row *row = &aggregation->rows[i];
 		json_object *line = start_line("aggregation", json->firing);
-		int64_t value = format_divide(row->value, aggregation->normal);
+		__int128 value = format_divide(row->value, aggregation->normal);
 
 		put(line, "name", from_string(aggregation->name));
 		put(line, "function", from_string(output_function_name(aggregation->function)));

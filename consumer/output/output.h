@@ -55,7 +55,7 @@ struct output_row {
 	const struct output_source *source; /* NULL unless the format sets @by_source */
 	const struct datum *keys;
 	/* For a histogram, the total of its counts. Not yet divided by the normal. */
-	int64_t value;
+	__int128 value;
 	bool has_value; /* false where every update was unknown, so that min() has nothing to show
 			 */
 	const int64_t *counts; /* of each bucket; not yet divided by the normal */

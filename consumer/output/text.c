@@ -203,14 +203,16 @@ static void text_aggregation(struct output *output, const struct output_aggregat
 		end_tracing(text);
 	for (size_t i = 0; i < aggregation->row_count; i++) {
 		const struct output_row *row = &aggregation->rows[i];
+		char digits[DATUM_DECIMAL_SIZE];
 
 		for (uint32_t key = 0; key < aggregation->key_count; key++)
 			append_column(text, &row->keys[key], KEY_STRING_WIDTH, "");
 		if (aggregation->bucket_count)
 			text_append_histogram(text->line, aggregation, row->counts);
 		else if (row->has_value)
-			g_string_append_printf(text->line, " %16" PRId64,
-					       row->value / aggregation->normal);
+			g_string_append_printf(
+				text->line, " %16s",
+				datum_decimal(row->value / aggregation->normal, digits));
 		else
 			g_string_append_printf(text->line, " %16s", "?");
 		g_string_append_c(text->line, '\n');

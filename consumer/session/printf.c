@@ -73,12 +73,12 @@ static void append_string(const struct printer *printer, const struct format_ite
 		append_text(printer, text, size);
 }
 
-static void append_digits(GString *out, uint64_t number, const struct format_item *item,
+static void append_digits(GString *out, unsigned __int128 number, const struct format_item *item,
 			  unsigned int base)
 {
 	const char *symbols = item->conversion == 'X' ? "0123456789ABCDEF" : "0123456789abcdef";
 	bool group = base == 10 && (item->flags & FORMAT_GROUP);
-	char digits[32], *first = digits + sizeof(digits);
+	char digits[64], *first = digits + sizeof(digits);
 	int count = 0;
 
 	for (; number; number /= base, count++) {
@@ -93,18 +93,14 @@ static void append_digits(GString *out, uint64_t number, const struct format_ite
 	g_string_append_len(out, first, digits + sizeof(digits) - first);
 }
 
-static void append_integer(GString *out, const struct format_item *item, const struct datum *value)
+static void append_number(GString *out, const struct format_item *item, __int128 value)
 {
 	char conversion = item->conversion;
 	unsigned int base = strchr("xXp", conversion) ? 16 : conversion == 'o' ? 8 : 10;
-	/* As in DTrace, %d follows the value's type. */
-	bool is_signed = conversion == 'i' || (conversion == 'd' && value->kind == DATUM_SIGNED);
-	unsigned int unused = 64 - 8 * (item->size ?: value->size);
-	uint64_t number = value->integer << unused;
+	unsigned __int128 number = value;
 	size_t start = out->len, digits;
 
-	number = is_signed ? (uint64_t)((int64_t)number >> unused) : number >> unused;
-	if (is_signed && (int64_t)number < 0) {
+	if (value < 0) {
 		g_string_append_c(out, '-');
 		number = -number;
 	} else if (strchr("di", conversion) && (item->flags & (FORMAT_SIGN | FORMAT_SPACE))) {
@@ -116,6 +112,18 @@ static void append_integer(GString *out, const struct format_item *item, const s
 	append_digits(out, number, item, base);
 	if ((item->flags & (FORMAT_ZERO | FORMAT_LEFT)) == FORMAT_ZERO && item->precision < 0)
 		insert_run(out, digits, '0', item->width - (long)(out->len - start));
+}
+
+static void append_integer(GString *out, const struct format_item *item, const struct datum *value)
+{
+	unsigned int unused = 64 - 8 * (item->size ?: value->size);
+	uint64_t number = value->integer << unused;
+
+	/* As in DTrace, %d follows the value's type. */
+	if (item->conversion == 'i' || (item->conversion == 'd' && value->kind == DATUM_SIGNED))
+		append_number(out, item, (int64_t)number >> unused);
+	else
+		append_number(out, item, number >> unused);
 }
 
 static void append_time(GString *out, char conversion, int64_t ns)
@@ -237,22 +245,34 @@ static void append_real(GString *out, const struct format_item *item, long doubl
 	g_string_append_printf(out, format, item->width, item->precision, value);
 }
 
+/* Whether @item would lose bits of @number only because a datum has no more than 64. */
+static bool is_too_wide(const struct format_item *item, __int128 number)
+{
+	if (!strchr("diuoxX", item->conversion) || (item->size && item->size < 8))
+		return false;
+	return number < INT64_MIN || number > (item->conversion == 'i' ? INT64_MAX : UINT64_MAX);
+}
+
 static void convert_aggregated(const struct printer *printer, const struct format_item *item,
 			       const struct output_aggregation *aggregation,
 			       const struct output_row *row)
 {
-	const struct datum value = {
-		.kind = row->has_value ? DATUM_SIGNED : DATUM_UNKNOWN,
-		.size = sizeof(row->value),
-		.integer = row->value / aggregation->normal,
-	};
+	__int128 number = row->value / aggregation->normal;
+	struct datum value = { DATUM_UNKNOWN, sizeof(value.integer), .integer = number };
+	size_t start = printer->out->len;
 
-	if (aggregation->bucket_count)
+	if (row->has_value)
+		value.kind = number > INT64_MAX ? DATUM_UNSIGNED : DATUM_SIGNED;
+	if (aggregation->bucket_count) {
 		text_append_histogram(printer->out, aggregation, row->counts);
-	else if (row->has_value && strchr("eEfgG", item->conversion))
+	} else if (row->has_value && strchr("eEfgG", item->conversion)) {
 		append_real(printer->out, item, (long double)row->value / aggregation->normal);
-	else
+	} else if (is_too_wide(item, number)) {
+		append_number(printer->out, item, number);
+		pad(printer->out, start, item);
+	} else {
 		convert(printer, item, &value);
+	}
 }
 
 void printf_row(const struct printer *printer, const struct format *format,

@@ -36,14 +36,14 @@ __u32 vm_aggregate_words(const struct fbt_aggregation *layout)
 {
 	switch (layout->function) {
 	case FBT_AGG_COUNT:
-	case FBT_AGG_SUM:
 		return 1;
+	case FBT_AGG_SUM:
 	case FBT_AGG_MIN:
 	case FBT_AGG_MAX:
 	case FBT_AGG_AVG:
-		return 2;
+		return 3;
 	case FBT_AGG_STDDEV:
-		return 4;
+		return 6;
 	case FBT_AGG_QUANTIZE:
 		return FBT_QUANTIZE_BUCKETS;
 	case FBT_AGG_LQUANTIZE:
@@ -99,59 +99,77 @@ static __u32 llquantize_bucket(const struct fbt_aggregation *layout, __s64 value
 	return bucket;
 }
 
-static void add_wide(__u64 *words, __u64 low, __u64 high)
+static __u32 bucket_of(const struct fbt_aggregation *layout, __u64 value, bool is_unsigned)
 {
-	words[0] += low;
-	words[1] += high + (words[0] < low);
+	/* No bucket starts above the greatest signed value. */
+	if (is_unsigned && value > S64_LIMIT)
+		return layout->words - 1;
+	if (layout->function == FBT_AGG_QUANTIZE)
+		return quantize_bucket(value);
+	if (layout->function == FBT_AGG_LQUANTIZE)
+		return lquantize_bucket(layout, value);
+	return llquantize_bucket(layout, value);
 }
 
-static void keep_extreme(const struct fbt_aggregation *layout, __u64 *words, __s64 value)
+/* Adds a number of two words to the one at @words. Returns the carry. */
+static bool add_wide(__u64 *words, __u64 low, __u64 high)
 {
-	__s64 kept = words[1];
+	bool carry = __builtin_add_overflow(words[0], low, &words[0]);
 
-	if (!words[0] || (layout->function == FBT_AGG_MIN ? value < kept : value > kept))
-		words[1] = value;
+	carry = __builtin_add_overflow(words[1], (__u64)carry, &words[1]);
+	return __builtin_add_overflow(words[1], high, &words[1]) || carry;
 }
 
-static void add_square(__u64 *words, __s64 value)
+static bool is_less(const __u64 *a, const __u64 *b)
 {
-	__u64 size = value < 0 ? -(__u64)value : (__u64)value;
+	return a[1] != b[1] ? (__s64)a[1] < (__s64)b[1] : a[0] < b[0];
+}
+
+static void keep_extreme(const struct fbt_aggregation *layout, __u64 *words, const __u64 *value)
+{
+	__u64 *kept = words + 1;
+
+	if (!words[0] ||
+	    (layout->function == FBT_AGG_MIN ? is_less(value, kept) : is_less(kept, value))) {
+		kept[0] = value[0];
+		kept[1] = value[1];
+	}
+}
+
+/* Adds the square of @size to the number of three words at @words. */
+static void add_square(__u64 *words, __u64 size)
+{
 	__u64 low = size & 0xffffffff, high = size >> 32, cross = low * high;
 
-	add_wide(words, low * low, high * high);
-	add_wide(words, cross << 33, cross >> 31);
+	words[2] += add_wide(words, low * low, high * high);
+	words[2] += add_wide(words, cross << 33, cross >> 31);
 }
 
-void vm_aggregate(const struct fbt_aggregation *layout, __u64 *words, __s64 value, __s64 weight)
+void vm_aggregate(const struct fbt_aggregation *layout, __u64 *words, __u64 value, bool is_unsigned,
+		  __s64 weight)
 {
+	bool is_negative = value > S64_LIMIT && (!is_unsigned || layout->function == FBT_AGG_SUM);
+	const __u64 wide[2] = { value, is_negative ? ~0ULL : 0 };
+
 	switch (layout->function) {
 	case FBT_AGG_COUNT:
-		words[0]++;
-		break;
-	case FBT_AGG_SUM:
-		words[0] += value;
 		break;
 	case FBT_AGG_MIN:
 	case FBT_AGG_MAX:
-		keep_extreme(layout, words, value);
-		words[0]++;
+		keep_extreme(layout, words, wide);
 		break;
 	case FBT_AGG_STDDEV:
-		add_square(words + 2, value);
+		add_square(words + 3, is_negative ? -value : value);
 		__attribute__((__fallthrough__));
+	case FBT_AGG_SUM:
 	case FBT_AGG_AVG:
-		words[0]++;
-		words[1] += value;
-		break;
-	case FBT_AGG_QUANTIZE:
-		words[quantize_bucket(value)] += weight;
-		break;
-	case FBT_AGG_LQUANTIZE:
-		words[lquantize_bucket(layout, value)] += weight;
+		add_wide(words + 1, wide[0], wide[1]);
 		break;
 	default:
-		words[llquantize_bucket(layout, value)] += weight;
+		words[bucket_of(layout, value, is_unsigned)] += weight;
+		return;
 	}
+	words[0]++;
 }
 
 void vm_aggregate_merge(const struct fbt_aggregation *layout, __u64 *into, const __u64 *from)
@@ -160,16 +178,19 @@ void vm_aggregate_merge(const struct fbt_aggregation *layout, __u64 *into, const
 	case FBT_AGG_MIN:
 	case FBT_AGG_MAX:
 		if (from[0])
-			keep_extreme(layout, into, from[1]);
-		into[0] += from[0];
+			keep_extreme(layout, into, from + 1);
 		break;
 	case FBT_AGG_STDDEV:
-		into[0] += from[0];
-		into[1] += from[1];
-		add_wide(into + 2, from[2], from[3]);
+		into[5] += from[5] + add_wide(into + 3, from[3], from[4]);
+		__attribute__((__fallthrough__));
+	case FBT_AGG_SUM:
+	case FBT_AGG_AVG:
+		add_wide(into + 1, from[1], from[2]);
 		break;
 	default:
 		for (__u32 i = 0; i < layout->words; i++)
 			into[i] += from[i];
+		return;
 	}
+	into[0] += from[0];
 }

@@ -8,8 +8,12 @@
 /* The words that a value needs, or 0 if the parameters are not valid. Ignores @layout->words
  * except for lquantize(), whose number of steps it gives. */
 __u32 vm_aggregate_words(const struct fbt_aggregation *layout);
-/* @weight counts only in a histogram. */
-void vm_aggregate(const struct fbt_aggregation *layout, __u64 *words, __s64 value, __s64 weight);
+/*
+ * @weight counts only in a histogram. sum() ignores @is_unsigned, so that adding the negation of an
+ * unsigned value subtracts it.
+ */
+void vm_aggregate(const struct fbt_aggregation *layout, __u64 *words, __u64 value, bool is_unsigned,
+		  __s64 weight);
 void vm_aggregate_merge(const struct fbt_aggregation *layout, __u64 *into, const __u64 *from);
 
 #endif

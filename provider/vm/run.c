@@ -68,7 +68,8 @@ static VM_OUTLINE void run_aggregate(struct vm_cpu *cpu, const struct fbt_insn *
 	__u64 *value = vm_table_value(cpu, insn->a, vm_word(cpu, insn->b), layout->key_size / 8);
 
 	if (vm_likely(value))
-		vm_aggregate(layout, value, *vm_word(cpu, insn->c), *vm_word(cpu, insn->d));
+		vm_aggregate(layout, value, *vm_word(cpu, insn->c), insn->e,
+			     *vm_word(cpu, insn->d));
 }
 
 /* The state counts the calls, so each number depends only on the firing and on its place in it. */

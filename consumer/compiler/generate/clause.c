@@ -155,22 +155,27 @@ static void defer_update(struct body *body, const struct step *step, slot_t key,
 	g_array_append_val(body->layouts, layout);
 }
 
-static void update_in_place(struct generator *g, const struct aggregation *aggregation, slot_t key,
+static void update_in_place(struct generator *g, const struct step *step, slot_t key,
 			    const slot_t *operands)
 {
+	const struct aggregation *aggregation = step->tally->aggregation;
+	bool is_unsigned = !step->values[aggregation->key_count]->type->is_signed;
+
 	if (aggregation->has_epoch)
 		emit_insn(g, FBT_OP_GLOBAL_GET, key + aggregation->layout.key_size - 8,
 			  variable_offset(g, &g->epoch), 0, 0, 0);
 	if (aggregation->layout.function == FBT_AGG_COUNT && !aggregation->layout.key_size)
 		emit_insn(g, FBT_OP_COUNT, aggregation->id, 0, 0, 0, 0);
 	else
-		emit_insn(g, FBT_OP_AGGREGATE, aggregation->id, key, operands[0], operands[1], 0);
+		emit_insn(g, FBT_OP_AGGREGATE, aggregation->id, key, operands[0], operands[1],
+			  is_unsigned);
 }
 
 /* Makes the update if the stack has a number, and then takes the jump in @done. */
-static void update_by_stack_id(struct generator *g, const struct aggregation *aggregation,
-			       slot_t key, const slot_t *operands, jumps_t *done)
+static void update_by_stack_id(struct generator *g, const struct step *step, slot_t key,
+			       const slot_t *operands, jumps_t *done)
 {
+	const struct aggregation *aggregation = step->tally->aggregation;
 	jumps_t unknown = 0;
 
 	if (aggregation->layout.function == FBT_AGG_COUNT && aggregation->layout.key_size == 8) {
@@ -188,7 +193,7 @@ static void update_by_stack_id(struct generator *g, const struct aggregation *ag
 		}
 		emit_move(g, field, first);
 	}
-	update_in_place(g, aggregation, key, operands);
+	update_in_place(g, step, key, operands);
 	emit_jump(g, FBT_OP_JUMP, 0, done);
 	land_jumps(g, unknown);
 }
@@ -216,11 +221,11 @@ static void generate_update(struct body *body, const struct step *step)
 			operands[i - aggregation->key_count] = generate_value(g, value, NO_SLOT);
 	}
 	if (!has_stack && !has_framearg) {
-		update_in_place(g, aggregation, key, operands);
+		update_in_place(g, step, key, operands);
 		return;
 	}
 	if (!has_framearg && !compiler_options(g->c)->stackargs)
-		update_by_stack_id(g, aggregation, key, operands, &done);
+		update_by_stack_id(g, step, key, operands, &done);
 	defer_update(body, step, key, operands);
 	land_jumps(g, done);
 }

@@ -32,7 +32,6 @@ static const char style[] =
 struct box {
 	const char *name;
 	guint depth;
-	/* Sums of up to 2^32 positive 64-bit values. */
 	unsigned __int128 start;
 	unsigned __int128 value;
 };
@@ -98,13 +97,9 @@ static void write_text(FILE *file, const char *text, glong limit)
 
 static void write_number(FILE *file, unsigned __int128 number)
 {
-	const uint64_t split = UINT64_C(1000000000000000000);
+	char digits[DATUM_DECIMAL_SIZE];
 
-	if (number >= split)
-		fprintf(file, "%" PRIu64 "%018" PRIu64, (uint64_t)(number / split),
-			(uint64_t)(number % split));
-	else
-		fprintf(file, "%" PRIu64, (uint64_t)number);
+	fputs(datum_decimal((__int128)number, digits), file);
 }
 
 /* Warm for the kernel, green for modules, blue for keys and grey for remarks. */

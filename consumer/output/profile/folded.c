@@ -2,7 +2,6 @@
 /* -x oformat=folded: "root;caller;callee 12", which most flame graph tools read. */
 #include "consumer/output/profile/samples.h"
 
-#include <inttypes.h>
 #include <string.h>
 
 static int folded_open(const struct output_config *config, struct output **output,
@@ -37,6 +36,7 @@ static int folded_finish(struct output *output, const struct output_summary *sum
 {
 	struct samples *samples = (struct samples *)output;
 	g_autoptr(GArray) paths = samples_paths(samples);
+	char digits[DATUM_DECIMAL_SIZE];
 
 	for (guint i = 0; i < paths->len; i++) {
 		const struct sample_path *path = &g_array_index(paths, struct sample_path, i);
@@ -46,7 +46,7 @@ static int folded_finish(struct output *output, const struct output_summary *sum
 				fputc(';', samples->file);
 			write_name(samples->file, path->names->pdata[depth]);
 		}
-		fprintf(samples->file, " %" PRId64 "\n", path->value);
+		fprintf(samples->file, " %s\n", datum_decimal(path->value, digits));
 	}
 	return 0;
 }

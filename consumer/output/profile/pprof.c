@@ -193,7 +193,8 @@ static void add_series(struct builder *builder, guint index)
 		pprof__sample__init(row);
 		row->n_values = builder->samples->series->len;
 		row->values = allocate(builder, row->n_values, sizeof(int64_t));
-		row->values[index] = sample->value;
+		/* The format has no wider values. */
+		row->values[index] = (int64_t)CLAMP(sample->value, INT64_MIN, INT64_MAX);
 		add_locations(builder, row, series, sample);
 		add_labels(builder, row, sample);
 		g_ptr_array_add(builder->rows, row);

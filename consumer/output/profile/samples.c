@@ -35,7 +35,7 @@ static gboolean traced_equal(gconstpointer left, gconstpointer right)
 	       !memcmp(a->frames->pdata, b->frames->pdata, a->frames->len * sizeof(gpointer));
 }
 
-static struct sample *sample_new(const struct output_source *source, int64_t value)
+static struct sample *sample_new(const struct output_source *source, __int128 value)
 {
 	struct sample *sample = g_new(struct sample, 1);
 
@@ -215,7 +215,7 @@ void samples_aggregation(struct output *output, const struct output_aggregation 
 
 	for (size_t i = 0; i < aggregation->row_count; i++) {
 		const struct output_row *row = &aggregation->rows[i];
-		int64_t value = format_divide(row->value, aggregation->normal);
+		__int128 value = format_divide(row->value, aggregation->normal);
 		bool has_stack = false;
 		struct sample *sample;
 
@@ -307,7 +307,7 @@ static void add_paths(struct samples *samples, const struct series *series, GArr
 		struct sample_path *path = &g_array_index(all, struct sample_path, i);
 
 		if (last && is_additive(series) && !path_compare(last, path)) {
-			last->value = (int64_t)((uint64_t)last->value + path->value);
+			last->value += path->value;
 			path_clear(path);
 		} else {
 			g_array_append_val(paths, *path);

@@ -23,7 +23,7 @@ struct sample {
 	const struct output_source *source; /* NULL unless the format keeps hosts apart */
 	GPtrArray *labels; /* a string for each key; NULL for a key that gave frames */
 	GPtrArray *frames; /* innermost first */
-	int64_t value;
+	__int128 value;
 };
 
 /* One aggregation, or all the stacks that stack() traced. */
@@ -67,7 +67,7 @@ const char *samples_intern(struct samples *samples, const char *text);
 /* One box for each name, from the root up, and the weight of the last. */
 struct sample_path {
 	GPtrArray *names; /* interned */
-	int64_t value;
+	__int128 value;
 };
 
 /* A GArray of the distinct paths, sorted by their names. */

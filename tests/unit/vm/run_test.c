@@ -119,15 +119,19 @@ static void each_assignment_is_kept_or_counted(void **state G_GNUC_UNUSED)
 	run_end(&run);
 }
 
-static uint64_t table_total(const struct vm_table *table)
+/* Of the last word of each entry, but the low word of a sum. */
+static uint64_t table_total(const struct run *run)
 {
 	size_t size;
-	const char *at = vm_table_entries(table, &size), *end = at + size;
+	const char *at = vm_table_entries(run->env->table, &size), *end = at + size;
 	uint64_t total = 0;
 
 	while (at < end) {
-		at += ((const struct fbt_entry *)at)->size;
-		total += ((const uint64_t *)at)[-1];
+		const struct fbt_entry *entry = (const void *)at;
+		const struct aggregation *owner = run->program->aggregations[entry->aggregation];
+
+		at += entry->size;
+		total += ((const uint64_t *)at)[owner->layout.function == FBT_AGG_SUM ? -2 : -1];
 	}
 	return total;
 }
@@ -141,10 +145,9 @@ static void each_update_is_kept_or_counted(void **state G_GNUC_UNUSED)
 		for (int i = 0; i < 1000; i++)
 			fire(&run, i + 100 * round, 0);
 		assert_in_range(run.env->drops[FBT_DROP_AGGREGATION], 1, 999);
-		assert_int_equal(table_total(run.env->table) + run.env->drops[FBT_DROP_AGGREGATION],
-				 2000);
+		assert_int_equal(table_total(&run) + run.env->drops[FBT_DROP_AGGREGATION], 2000);
 		vm_table_reset(run.env->table);
-		assert_int_equal(table_total(run.env->table), 0);
+		assert_int_equal(table_total(&run), 0);
 	}
 	run_end(&run);
 }
@@ -183,7 +186,7 @@ static void keys_spread_whichever_bits_differ(void **state G_GNUC_UNUSED)
 		for (uint64_t key = 0; key < 1000; key++)
 			fire(&run, key << shift, 0);
 		assert_int_equal(run.env->drops[FBT_DROP_DYNVAR], 0);
-		assert_int_equal(table_total(run.env->table), 1000);
+		assert_int_equal(table_total(&run), 1000);
 		run_end(&run);
 	}
 }
@@ -318,11 +321,11 @@ static void only_unknown_stacks_need_snapshots(void **state G_GNUC_UNUSED)
 
 	fire(&run, 0, 0);
 	assert_int_equal(run.env->snapshot_count, 2);
-	assert_int_equal(table_total(run.env->table), 0);
+	assert_int_equal(table_total(&run), 0);
 	run.env->stack_id = 9;
 	fire(&run, 0, 0);
 	assert_int_equal(run.env->record_count, 2);
-	assert_int_equal(table_total(run.env->table), 6);
+	assert_int_equal(table_total(&run), 6);
 	fire(&run, 0, 1);
 	assert_int_equal(run.env->snapshot_count, 3);
 	run_end(&run);
@@ -384,7 +387,7 @@ static void expect_bucket(const struct aggregation *aggregation, int64_t value, 
 {
 	g_autofree __u64 *words = g_new0(__u64, aggregation->layout.words);
 
-	vm_aggregate(&aggregation->layout, words, value, 3);
+	vm_aggregate(&aggregation->layout, words, value, false, 3);
 	assert_int_equal(words[bucket], 3);
 }
 

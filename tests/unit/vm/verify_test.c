@@ -53,7 +53,7 @@ static const struct image valid = {
 	.aggregations = {
 		[COUNTER] = { .function = FBT_AGG_COUNT, .words = 1 },
 		[KEYED_COUNTER] = { .function = FBT_AGG_COUNT, .key_size = 8, .words = 1 },
-		[SUM] = { .function = FBT_AGG_SUM, .words = 1 },
+		[SUM] = { .function = FBT_AGG_SUM, .words = 3 },
 		[LINEAR] = { .function = FBT_AGG_LQUANTIZE, .key_size = 16, .words = 12, .step = 1 },
 		[LOGARITHMIC] = { .function = FBT_AGG_LLQUANTIZE, .words = 29, .step = 10, .factor = 10, .high = 2 },
 	},
