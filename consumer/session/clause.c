@@ -250,7 +250,7 @@ static int perform(struct call *call)
 		int ret;
 
 		session->epoch = MAX(session->epoch, epoch - 1);
-		ret = collect_all(session);
+		ret = collect_for_action(session);
 		if (ret)
 			return ret;
 		session->epoch = MAX(session->epoch, epoch);

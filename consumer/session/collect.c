@@ -9,6 +9,9 @@
 
 #include <errno.h>
 
+/* While a backlog of actions is worked off, the tables are still read this often, or they fill. */
+#define MAX_SKIPPED_DRAINS 256
+
 struct collection {
 	struct session *session;
 	struct host *host;
@@ -66,6 +69,7 @@ static int take_entries(void *arg, const void *entries, size_t size)
 	for (size_t at = 0; !ret && at < size; at += entry->size) {
 		const struct aggregation *owner;
 		const __u64 *key;
+		uint64_t epoch;
 
 		entry = (const struct fbt_entry *)((const char *)entries + at);
 		key = (const __u64 *)(entry + 1);
@@ -74,9 +78,10 @@ static int take_entries(void *arg, const void *entries, size_t size)
 			ret = -EPROTO;
 			break;
 		}
-		if (owner->has_epoch && key[owner->layout.key_size / 8 - 1] > session->epoch)
-			g_byte_array_append(collection->host->held, (const guint8 *)entry,
-					    entry->size);
+		epoch = owner->has_epoch ? key[owner->layout.key_size / 8 - 1] : 0;
+		session->drains.seen = MAX(session->drains.seen, epoch);
+		if (epoch > session->epoch)
+			held_add(collection->host->held, epoch, entry);
 		else
 			ret = merge_entry(session, collection->host, owner, (const char *)key);
 	}
@@ -85,13 +90,14 @@ static int take_entries(void *arg, const void *entries, size_t size)
 
 static int take_held(struct collection *collection)
 {
-	g_autoptr(GByteArray) held = NULL;
+	GByteArray *entries;
+	int ret = 0;
 
-	if (!collection->host->held->len)
-		return 0;
-	held = collection->host->held;
-	collection->host->held = g_byte_array_new();
-	return take_entries(collection, held->data, held->len);
+	while (!ret && (entries = held_take(collection->host->held, collection->session->epoch))) {
+		ret = take_entries(collection, entries->data, entries->len);
+		g_byte_array_unref(entries);
+	}
+	return ret;
 }
 
 static int take_table(struct collection *collection)
@@ -124,10 +130,25 @@ int collect_host(struct session *session, struct host *host)
 
 int collect_all(struct session *session)
 {
+	uint64_t seen = session->drains.seen;
 	int ret = 0;
 
 	for (guint i = 0; !ret && session->program->aggregation_count && i < session->hosts->len;
 	     i++)
 		ret = collect_host(session, session->hosts->pdata[i]);
+	/* That epoch began before this reading did, and a reading waits for firings under way. */
+	session->drains.complete = seen;
+	session->drains.skipped = 0;
 	return ret;
+}
+
+/* Reading the module's tables interrupts every CPU, which is too slow to do for each action. */
+int collect_for_action(struct session *session)
+{
+	struct drains *drains = &session->drains;
+
+	if (session->soft || drains->complete <= session->epoch ||
+	    ++drains->skipped > MAX_SKIPPED_DRAINS)
+		return collect_all(session);
+	return take_held(&(struct collection){ session, session->host });
 }

@@ -41,7 +41,7 @@ static void host_free(gpointer data)
 	g_free((char *)host->source.host);
 	g_free((char *)host->source.kernel);
 	g_free(host->table_memory);
-	g_byte_array_unref(host->held);
+	held_free(host->held);
 	g_free(host);
 }
 
@@ -65,7 +65,7 @@ static struct host *find_host(struct session *session, struct fbu_image *image)
 		.source = { g_strdup(name), g_strdup(kernel) },
 		.image = image,
 		.index = session->hosts->len,
-		.held = g_byte_array_new(),
+		.held = held_new(),
 	};
 	g_ptr_array_add(session->hosts, host);
 	return host;

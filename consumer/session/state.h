@@ -3,6 +3,7 @@
 #ifndef CONSUMER_SESSION_STATE_H
 #define CONSUMER_SESSION_STATE_H
 
+#include "consumer/session/held.h"
 #include "consumer/session/session.h"
 
 #define FAULT_KINDS 9
@@ -17,7 +18,14 @@ struct host {
 	uint32_t index;
 	struct vm_table *table; /* the soft engine's, once it has run there */
 	void *table_memory;
-	GByteArray *held; /* aggregation entries of epochs that the records have not reached */
+	struct held *held; /* aggregation entries of epochs that the records have not reached */
+};
+
+/* How far the backend's tables have been read. */
+struct drains {
+	uint64_t seen; /* the latest epoch of any entry so far */
+	uint64_t complete; /* every update made before this epoch began has been read */
+	uint32_t skipped; /* actions since the last reading */
 };
 
 struct losses {
@@ -46,6 +54,7 @@ struct session {
 
 	bool *printed; /* for each aggregation: printa() has shown it */
 	uint64_t epoch; /* the latest that may be merged into the store */
+	struct drains drains;
 	struct datum *data; /* room for any action's values, */
 	struct datum *keys; /* and for any entry's keys */
 	GString *text;
@@ -73,6 +82,8 @@ void clause_show_remaining(struct session *session);
 
 /* collect.c: moves what the machine has aggregated into the store, up to the session's epoch. */
 int collect_all(struct session *session);
+/* The same, before a printa(), clear() or trunc(), but reads the tables only if it has to. */
+int collect_for_action(struct session *session);
 int collect_host(struct session *session, struct host *host);
 
 /* losses.c */
