@@ -1,8 +1,8 @@
 # shellcheck shell=bash
 # bash completion for fbtrace: flags, -x options and probe descriptions.
 
-_fbtrace_options='aggrate= aggsize= aggsortkey aggsortkeypos= aggsortpos= aggsortrev argref backend=
-	bufpolicy= bufresize= bufsize= cleanrate= cpp cpppath= defaultargs define= dynvarsize= empty
+_fbtrace_options='aggmem= aggrate= aggsize= aggsortkey aggsortkeypos= aggsortpos= aggsortrev argref
+	backend= bufpolicy= bufresize= bufsize= cleanrate= cpp cpppath= defaultargs define= dynvarsize= empty
 	errtags flowindent incdir= oformat= probes= quiet rawbytes scratchsize= stackargs stackframes=
 	stackindent= statusrate= strsize= switchrate= undef= unwind= verbose zdefs'
 

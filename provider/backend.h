@@ -91,9 +91,9 @@ struct backend_ops {
 				 void *arg, struct fbu_error *err);
 	/*
 	 * Optional. @stack is the whole walk of the snapshot in @record; from now on
-	 * vm_env_stack_id() may give @id for the same frames.
+	 * vm_env_stack_id() may give @id for the same frames. False if this call taught it nothing.
 	 */
-	void (*learn_stack)(struct backend *backend, const struct fbt_record *record,
+	bool (*learn_stack)(struct backend *backend, const struct fbt_record *record,
 			    const struct fbu_stack *stack, uint32_t id);
 	/* Accepts NULL. */
 	void (*close)(struct backend *backend);

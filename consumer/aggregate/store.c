@@ -7,6 +7,9 @@
 
 #include <string.h>
 
+/* An entry's header, its place in the table, and its line and row in a view. */
+#define ENTRY_OVERHEAD 224
+
 static guint entry_hash(gconstpointer key)
 {
 	return ((const struct entry *)key)->hash;
@@ -47,39 +50,50 @@ void entry_keys(const struct entry *entry, struct datum *keys)
 		word = decode_key(word, keys++);
 }
 
-static void each_stack(const struct entry *entry, void (*visit)(const struct stack *stack))
+/* What @entry takes, with what @visit returns for each of its keys. */
+static size_t weigh(const struct table *table, const struct entry *entry,
+		    size_t (*visit)(const struct datum *key))
 {
+	size_t size = ENTRY_OVERHEAD +
+		      (entry->key_words + (size_t)table->aggregation->layout.words) * sizeof(__u64);
 	struct datum key;
 
 	for (const __u64 *word = entry->words + 1; word < entry_value(entry);) {
 		word = decode_key(word, &key);
-		if (key.kind == DATUM_STACK)
-			visit(key.stack);
+		size += sizeof(key) + visit(&key);
 	}
+	return size;
 }
 
-static void entry_free(gpointer entry)
+void table_remove(struct store *store, struct table *table, struct entry *entry)
 {
-	each_stack(entry, stack_unpin);
-	g_free(entry);
-}
-
-void table_remove(struct table *table, struct entry *entry)
-{
+	store->size -= weigh(table, entry, stacks_unpin);
 	g_hash_table_remove(table->entries, entry);
 }
 
-struct store *store_new(const struct program *program)
+void table_empty(struct store *store, struct table *table)
+{
+	GHashTableIter iter;
+	gpointer entry;
+
+	g_hash_table_iter_init(&iter, table->entries);
+	while (g_hash_table_iter_next(&iter, &entry, NULL))
+		store->size -= weigh(table, entry, stacks_unpin);
+	g_hash_table_remove_all(table->entries);
+}
+
+struct store *store_new(const struct program *program, size_t limit)
 {
 	struct store *store = g_new0(struct store, 1);
 	uint32_t most_keys = 0;
 
+	store->limit = limit;
 	store->count = program->aggregation_count;
 	store->tables = g_new0(struct table, store->count);
 	for (uint32_t i = 0; i < store->count; i++) {
 		store->tables[i] = (struct table){
 			.aggregation = program->aggregations[i],
-			.entries = g_hash_table_new_full(entry_hash, entry_equal, entry_free, NULL),
+			.entries = g_hash_table_new_full(entry_hash, entry_equal, g_free, NULL),
 			.normal = 1,
 		};
 		most_keys = MAX(most_keys, program->aggregations[i]->key_count);
@@ -92,8 +106,10 @@ void store_free(struct store *store)
 {
 	if (!store)
 		return;
-	for (uint32_t i = 0; i < store->count; i++)
+	for (uint32_t i = 0; i < store->count; i++) {
+		table_empty(store, &store->tables[i]);
 		g_hash_table_unref(store->tables[i].entries);
+	}
 	g_free(store->tables);
 	g_free(store->probe);
 	g_free(store);
@@ -122,6 +138,7 @@ static void encode(struct entry *probe, const struct store_key *key)
 	probe->hash = hash >> 32;
 }
 
+/* NULL if the key is new and there is no room. An aggregation with no key always has room. */
 static struct entry *find(struct store *store, const struct store_key *key)
 {
 	struct table *table = &store->tables[key->aggregation->id];
@@ -132,13 +149,22 @@ static struct entry *find(struct store *store, const struct store_key *key)
 	entry = g_hash_table_lookup(table->entries, store->probe);
 	if (entry)
 		return entry;
+	store->size += weigh(table, store->probe, stacks_pin);
+	if (store->size > store->limit && key->aggregation->key_count) {
+		store->size -= weigh(table, store->probe, stacks_unpin);
+		return NULL;
+	}
 	size = offsetof(struct entry, words) + store->probe->key_words * sizeof(__u64);
 	entry = g_malloc0(size + key->aggregation->layout.words * sizeof(__u64));
 	memcpy(entry, store->probe, size);
 	entry->has_value = false;
-	each_stack(entry, stack_pin);
 	g_hash_table_add(table->entries, entry);
 	return entry;
+}
+
+static uint64_t magnitude(int64_t weight)
+{
+	return weight < 0 ? -(uint64_t)weight : (uint64_t)weight;
 }
 
 void store_update(struct store *store, const struct store_key *key, const struct datum *value,
@@ -150,6 +176,12 @@ void store_update(struct store *store, const struct store_key *key, const struct
 		store->tables[key->aggregation->id].unknowns++;
 		return;
 	}
+	if (!entry) {
+		store->drops += key->aggregation->layout.function < FBT_AGG_QUANTIZE ?
+					1 :
+					magnitude(weight);
+		return;
+	}
 	entry->has_value = true;
 	vm_aggregate(&key->aggregation->layout, entry_value(entry), value->integer,
 		     value->kind == DATUM_UNSIGNED, weight);
@@ -159,8 +191,29 @@ void store_merge(struct store *store, const struct store_key *key, const __u64 *
 {
 	struct entry *entry = find(store, key);
 
+	if (!entry) {
+		store_drop(store, key->aggregation, words);
+		return;
+	}
 	entry->has_value = true;
 	vm_aggregate_merge(&key->aggregation->layout, entry_value(entry), words);
+}
+
+void store_drop(struct store *store, const struct aggregation *aggregation, const __u64 *words)
+{
+	const struct fbt_aggregation *layout = &aggregation->layout;
+
+	/* Any value but a histogram starts with its number of updates. */
+	for (uint32_t i = 0; i < (layout->function < FBT_AGG_QUANTIZE ? 1 : layout->words); i++)
+		store->drops += magnitude((int64_t)words[i]);
+}
+
+uint64_t store_take_drops(struct store *store)
+{
+	uint64_t drops = store->drops;
+
+	store->drops = 0;
+	return drops;
 }
 
 void store_clear(struct store *store, const struct aggregation *aggregation)

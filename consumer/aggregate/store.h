@@ -16,10 +16,14 @@ struct store_order {
 			    */
 };
 
-struct store *store_new(const struct program *program);
+/*
+ * Once the entries take about @limit bytes, with their stacks and the room to print them, an update
+ * that needs a new key is dropped and counted.
+ */
+struct store *store_new(const struct program *program, size_t limit);
 void store_free(struct store *store);
 
-/* Keys are alike only if their @source is too. The store pins the stacks among them. */
+/* Keys are alike only if their @source is too. The store pins stacks and symbols. */
 struct store_key {
 	const struct aggregation *aggregation;
 	const struct output_source *source;
@@ -31,6 +35,11 @@ void store_update(struct store *store, const struct store_key *key, const struct
 		  int64_t weight);
 /* @words is a value as the machine keeps it. */
 void store_merge(struct store *store, const struct store_key *key, const __u64 *words);
+
+/* Counts the updates that made @words as dropped. */
+void store_drop(struct store *store, const struct aggregation *aggregation, const __u64 *words);
+/* The updates dropped since the last call. In a histogram, each counts as its weight. */
+uint64_t store_take_drops(struct store *store);
 
 void store_clear(struct store *store, const struct aggregation *aggregation);
 /* Keeps the @keep greatest entries, or the least if it is negative. */

@@ -25,6 +25,8 @@ struct store {
 	uint32_t count;
 	struct table *tables; /* by the aggregation's id */
 	struct entry *probe; /* the key being looked up */
+	size_t size, limit;
+	uint64_t drops;
 };
 
 static inline __u64 *entry_value(const struct entry *entry)
@@ -34,6 +36,7 @@ static inline __u64 *entry_value(const struct entry *entry)
 
 /* Strings and bytes point into @entry. */
 void entry_keys(const struct entry *entry, struct datum *keys);
-void table_remove(struct table *table, struct entry *entry);
+void table_remove(struct store *store, struct table *table, struct entry *entry);
+void table_empty(struct store *store, struct table *table);
 
 #endif

@@ -266,13 +266,13 @@ void store_truncate(struct store *store, const struct aggregation *aggregation, 
 	g_autoptr(GPtrArray) lines = NULL;
 
 	if (!keep) {
-		g_hash_table_remove_all(table->entries);
+		table_empty(store, table);
 		table->resets++;
 		return;
 	}
 	lines = sorted_lines(store, &join);
 	for (uint64_t i = keep < 0 ? -(uint64_t)keep : (uint64_t)keep; i < lines->len; i++)
-		table_remove(table, ((struct line *)lines->pdata[i])->cells[0].entry);
+		table_remove(store, table, ((struct line *)lines->pdata[i])->cells[0].entry);
 }
 
 static void *own(struct store_view *view, size_t count, size_t size)

@@ -80,10 +80,11 @@ static int take_entries(void *arg, const void *entries, size_t size)
 		}
 		epoch = owner->has_epoch ? key[owner->layout.key_size / 8 - 1] : 0;
 		session->drains.seen = MAX(session->drains.seen, epoch);
-		if (epoch > session->epoch)
-			held_add(collection->host->held, epoch, entry);
-		else
+		if (epoch <= session->epoch)
 			ret = merge_entry(session, collection->host, owner, (const char *)key);
+		else if (!held_add(collection->host->held, epoch, entry,
+				   session->options->aggregation_memory))
+			store_drop(session->store, owner, key + owner->layout.key_size / 8);
 	}
 	return ret ? fbu_fail(&session->failure, ret, "an aggregation table is damaged") : 0;
 }
@@ -125,6 +126,7 @@ int collect_host(struct session *session, struct host *host)
 		ret = backend->ops->take_aggregations(backend, take_entries, &collection,
 						      &session->failure);
 	stacks_name_by(session->stacks, selected);
+	stacks_tidy(session->stacks);
 	return ret;
 }
 

@@ -6,14 +6,15 @@
 #include <fbtrace_abi.h>
 
 #include <glib.h>
+#include <stdbool.h>
 #include <stdint.h>
 
 struct held;
 
 struct held *held_new(void);
 void held_free(struct held *held);
-/* Copies @entry. */
-void held_add(struct held *held, uint64_t epoch, const struct fbt_entry *entry);
+/* Copies @entry, unless the entries would then take more than about @limit bytes. */
+bool held_add(struct held *held, uint64_t epoch, const struct fbt_entry *entry, size_t limit);
 /*
  * Takes out the entries of the earliest epoch, packed as in a table, unless that is after @epoch.
  * The caller frees them. NULL if there are none.

@@ -106,8 +106,23 @@ void losses_drop(struct session *session, uint32_t cpu, enum fbt_drop cause)
 	totals_of(session->losses.own, cpu % MAX_CPUS)[cause]++;
 }
 
+static void report_memory_drops(struct session *session)
+{
+	uint64_t count = store_take_drops(session->store);
+	char *message;
+
+	if (!count)
+		return;
+	message =
+		g_strdup_printf("%" PRIu64 " aggregation drop%s (new keys would pass the %zu bytes "
+				"of -x aggmem)",
+				count, plural(count), session->options->aggregation_memory);
+	report(session, (struct output_problem){ OUTPUT_DROP, message, "aggmem", count, -1, NULL });
+}
+
 void losses_report_drops(struct session *session, const struct backend_status *status)
 {
+	report_memory_drops(session);
 	for (uint32_t cpu = 0; cpu < MAX(status->cpu_count, session->losses.own->len); cpu++) {
 		uint64_t *reported = totals_of(session->losses.reported, cpu);
 		const uint64_t *own = totals_of(session->losses.own, cpu);

@@ -7,6 +7,7 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <string.h>
+#include <unistd.h>
 
 #define SECOND 1000000000ULL
 
@@ -196,6 +197,7 @@ static char *parse_cpp_arg(const struct option *option, const char *value, void 
 	}
 
 static const struct option table[] = {
+	OPTION("aggmem", parse_size, aggregation_memory, .least = 1, .most = 1ULL << 46),
 	OPTION("aggrate", parse_rate, aggregate_period, .dynamic = true),
 	OPTION("aggsize", parse_size, backend.table_size, .least = 1, .most = FBT_MAX_BUFFER_SIZE),
 	OPTION("aggsortkey", parse_switch, order.by_key, .dynamic = true),
@@ -250,6 +252,7 @@ void options_init(struct options *options)
 		.format = &text_output,
 		.backend = { .ring_size = 4 << 20, .table_size = 4 << 20, .dynvar_size = 4 << 20 },
 		.output.stack_indent = 14,
+		.aggregation_memory = sysconf(_SC_PHYS_PAGES) / 4 * sysconf(_SC_PAGESIZE),
 		.switch_period = SECOND / 10,
 		.aggregate_period = SECOND,
 		.status_period = SECOND,

@@ -11,17 +11,31 @@
 
 #include <string.h>
 
-/* Unpinned stacks are freed when this many more have been made than were left the last time. */
-#define SWEEP_SLACK 4096
+/* A sweep is due when a quarter as many bytes have been made as the last one left, and this many.
+ */
+#define SWEEP_SLACK (4U << 20)
+/* What an allocation costs beyond its size, with its place in a hash table. */
+#define OVERHEAD 48
 #define TRACE_MAX_WORDS (3 + FBU_MAX_FRAMES * (2 + FBU_MAX_ARGS))
 
-struct interned {
-	struct stack stack; /* first, so that a stack's address is this one's */
+struct claim {
 	size_t pins;
+	size_t size; /* about how many bytes the pins keep */
+};
+
+struct symbol {
+	struct stack_frame frame; /* first, so that a frame's address is this one's */
+	struct claim claim;
+};
+
+struct interned {
+	struct stack stack; /* likewise */
+	struct claim claim;
 	uint32_t id; /* 0 until a backend is taught it */
 	struct stack_frame frames[];
 };
 
+/* Its words are the image, the image's generation, why the walk stopped, and then the frames. */
 struct trace {
 	guint hash;
 	uint32_t count;
@@ -45,7 +59,9 @@ struct stacks {
 	GHashTable *symbols; /* by text */
 	GPtrArray *numbered; /* by id, less one */
 	GStringChunk *names; /* they must outlive a replay's images */
-	size_t sweep_at; /* after this many more new stacks */
+	size_t numbered_size;
+	size_t size; /* of the stacks, traces and symbols */
+	size_t sweep_at;
 	struct trace *probe; /* the trace being looked up */
 	GString *text;
 
@@ -155,26 +171,61 @@ void stacks_free(struct stacks *stacks)
 	g_free(stacks);
 }
 
-void stack_pin(const struct stack *stack)
+static struct claim *claim_of(const struct datum *datum)
 {
-	((struct interned *)stack)->pins++;
+	if (datum->kind == DATUM_STACK)
+		return &((struct interned *)datum->stack)->claim;
+	return datum->kind == DATUM_SYMBOL ? &((struct symbol *)datum->symbol)->claim : NULL;
 }
 
-void stack_unpin(const struct stack *stack)
+size_t stacks_pin(const struct datum *datum)
 {
-	((struct interned *)stack)->pins--;
+	struct claim *claim = claim_of(datum);
+
+	return claim && !claim->pins++ ? claim->size : 0;
 }
 
-static gboolean trace_is_unpinned(gpointer key, gpointer value G_GNUC_UNUSED,
-				  gpointer arg G_GNUC_UNUSED)
+size_t stacks_unpin(const struct datum *datum)
 {
-	return !((struct trace *)key)->stack->pins;
+	struct claim *claim = claim_of(datum);
+
+	return claim && !--claim->pins ? claim->size : 0;
 }
 
-static gboolean stack_is_unpinned(gpointer key G_GNUC_UNUSED, gpointer value,
-				  gpointer arg G_GNUC_UNUSED)
+static size_t trace_size(const struct trace *trace)
 {
-	return !((struct interned *)value)->pins;
+	return sizeof(*trace) + trace->count * sizeof(*trace->words);
+}
+
+/* A trace from before its image's code changed can never be found again. */
+static gboolean sweep_trace(gpointer key, gpointer value G_GNUC_UNUSED, gpointer arg)
+{
+	const struct trace *trace = key;
+	struct stacks *stacks = arg;
+	const struct unwinder *unwinder =
+		g_hash_table_lookup(stacks->unwinders, GSIZE_TO_POINTER(trace->words[0]));
+
+	if (trace->stack->claim.pins && unwinder && unwinder->generation == trace->words[1])
+		return false;
+	stacks->size -= trace_size(trace);
+	return true;
+}
+
+static bool sweep_claim(struct stacks *stacks, const struct claim *claim)
+{
+	if (!claim->pins)
+		stacks->size -= claim->size;
+	return !claim->pins;
+}
+
+static gboolean sweep_stack(gpointer key G_GNUC_UNUSED, gpointer value, gpointer stacks)
+{
+	return sweep_claim(stacks, &((struct interned *)value)->claim);
+}
+
+static gboolean sweep_symbol(gpointer key G_GNUC_UNUSED, gpointer value, gpointer stacks)
+{
+	return sweep_claim(stacks, &((struct symbol *)value)->claim);
 }
 
 static void forget_args(gpointer key G_GNUC_UNUSED, gpointer value, gpointer arg G_GNUC_UNUSED)
@@ -182,19 +233,21 @@ static void forget_args(gpointer key G_GNUC_UNUSED, gpointer value, gpointer arg
 	frames_forget_args(((struct unwinder *)value)->frames);
 }
 
-/* With arguments nearly every stack is new, so printing them must not keep them. */
-static void sweep(struct stacks *stacks)
+/* There is no end to stacks with arguments or to addresses, so printing must not keep them. */
+void stacks_tidy(struct stacks *stacks)
 {
-	g_hash_table_foreach_remove(stacks->traces, trace_is_unpinned, NULL);
-	g_hash_table_foreach_remove(stacks->interned, stack_is_unpinned, NULL);
+	if (stacks->size < stacks->sweep_at)
+		return;
+	g_hash_table_foreach_remove(stacks->traces, sweep_trace, stacks);
+	g_hash_table_foreach_remove(stacks->interned, sweep_stack, stacks);
+	g_hash_table_foreach_remove(stacks->symbols, sweep_symbol, stacks);
 	g_hash_table_foreach(stacks->unwinders, forget_args, NULL);
-	stacks->sweep_at = g_hash_table_size(stacks->interned) + SWEEP_SLACK;
+	stacks->sweep_at = stacks->size + stacks->size / 4 + SWEEP_SLACK;
 }
 
 void stacks_select(struct stacks *stacks, const struct fbt_record *record, struct fbu_image *image)
 {
-	if (!stacks->sweep_at)
-		sweep(stacks);
+	stacks_tidy(stacks);
 	stacks->record = record;
 	stacks->image = image;
 	stacks->walked = false;
@@ -279,6 +332,22 @@ static struct interned *interned_new(uint32_t count, const char *stopped)
 	return interned;
 }
 
+/* With room for one trace, and as if no other stack shared its arguments. */
+static size_t stack_size(const struct stack *stack)
+{
+	size_t size = sizeof(struct interned) + sizeof(struct trace) + 2 * OVERHEAD;
+
+	for (const struct stack_frame *frame = stack->frames; frame < stack->frames + stack->count;
+	     frame++) {
+		size += sizeof(*frame) + (2 + frame->arg_count) * sizeof(uint64_t);
+		if (frame->arg_text)
+			size += strlen(frame->arg_text) + OVERHEAD;
+		if (frame->args)
+			size += frame->arg_count * sizeof(*frame->args) + OVERHEAD;
+	}
+	return size;
+}
+
 /* Takes @interned, and returns it or the stack that already reads the same. */
 static struct interned *intern(struct stacks *stacks, struct interned *interned)
 {
@@ -289,8 +358,8 @@ static struct interned *intern(struct stacks *stacks, struct interned *interned)
 		return known;
 	}
 	g_hash_table_add(stacks->interned, interned);
-	if (stacks->sweep_at)
-		stacks->sweep_at--;
+	interned->claim.size = stack_size(&interned->stack);
+	stacks->size += interned->claim.size;
 	return interned;
 }
 
@@ -355,8 +424,8 @@ static struct interned *current(struct stacks *stacks, uint32_t limit)
 	build_trace(stacks, frames, count, stopped);
 	trace = g_hash_table_lookup(stacks->traces, stacks->probe);
 	if (!trace) {
-		trace = g_memdup2(stacks->probe,
-				  sizeof(*trace) + stacks->probe->count * sizeof(*trace->words));
+		trace = g_memdup2(stacks->probe, trace_size(stacks->probe));
+		stacks->size += trace_size(trace);
 		trace->stack = describe(stacks, frames, count, stopped);
 		g_hash_table_add(stacks->traces, trace);
 	}
@@ -413,18 +482,21 @@ bool stacks_frame_arg(struct stacks *stacks, const char *function, uint32_t n, u
 void stacks_teach(struct stacks *stacks, struct backend *backend)
 {
 	struct interned *whole;
+	uint32_t id;
 
 	if (!backend->ops->learn_stack || stacks->config.show_args)
 		return;
 	whole = current(stacks, 0);
-	if (whole->stack.stopped)
+	if (whole->stack.stopped ||
+	    (!whole->id && stacks->numbered_size + whole->claim.size > STACKS_MAX_NUMBERED))
 		return;
-	if (!whole->id) {
-		g_ptr_array_add(stacks->numbered, whole);
-		whole->id = stacks->numbered->len;
-		whole->pins++;
-	}
-	backend->ops->learn_stack(backend, stacks->record, &stacks->walk, whole->id);
+	id = whole->id ?: stacks->numbered->len + 1;
+	if (!backend->ops->learn_stack(backend, stacks->record, &stacks->walk, id) || whole->id)
+		return;
+	whole->id = id;
+	whole->claim.pins++;
+	g_ptr_array_add(stacks->numbered, whole);
+	stacks->numbered_size += whole->claim.size;
 }
 
 const struct stack *stacks_numbered(struct stacks *stacks, uint64_t id, uint32_t frames)
@@ -455,7 +527,8 @@ struct fbu_image *stacks_name_by(struct stacks *stacks, struct fbu_image *image)
 const struct stack_frame *stacks_symbol(struct stacks *stacks, uint64_t addr,
 					enum symbol_detail detail)
 {
-	struct stack_frame frame = { .pc = addr }, *known;
+	struct stack_frame frame = { .pc = addr };
+	struct symbol *known;
 	struct fbu_symbol symbol;
 
 	if (stacks->image && fbu_image_symbol_at(stacks->image, addr, &symbol)) {
@@ -471,8 +544,12 @@ const struct stack_frame *stacks_symbol(struct stacks *stacks, uint64_t addr,
 	datum_append_frame(stacks->text, &frame);
 	known = g_hash_table_lookup(stacks->symbols, stacks->text->str);
 	if (!known) {
-		known = g_memdup2(&frame, sizeof(frame));
+		known = g_new(struct symbol, 1);
+		*known = (struct symbol){
+			frame, { .size = sizeof(*known) + stacks->text->len + 2 * OVERHEAD }
+		};
+		stacks->size += known->claim.size;
 		g_hash_table_insert(stacks->symbols, g_strdup(stacks->text->str), known);
 	}
-	return known;
+	return &known->frame;
 }

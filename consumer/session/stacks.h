@@ -9,6 +9,8 @@
 #include "consumer/output/datum.h"
 #include "provider/backend.h"
 
+#define STACKS_MAX_NUMBERED (16U << 20)
+
 struct stacks;
 
 struct stacks_config {
@@ -29,9 +31,12 @@ void stacks_free(struct stacks *stacks);
 /* Does the slow part of the first walk now, since the rings would fill while it ran later. */
 void stacks_prepare(struct stacks *stacks, struct fbu_image *image);
 
+/* May free the stacks and symbols that nobody has pinned. */
+void stacks_tidy(struct stacks *stacks);
+
 /*
- * Makes @record, which may be NULL, the one that the calls below are about. Stacks that nobody has
- * pinned may be freed here.
+ * Makes @record, which may be NULL, the one that the calls below are about. Does what
+ * stacks_tidy() does.
  */
 void stacks_select(struct stacks *stacks, const struct fbt_record *record, struct fbu_image *image);
 
@@ -42,13 +47,21 @@ bool stacks_depth(struct stacks *stacks, uint64_t *depth);
 /* Entry argument @n of the nearest frame of @function, if it can be proven. */
 bool stacks_frame_arg(struct stacks *stacks, const char *function, uint32_t n, uint64_t *value);
 
-/* Gives the whole stack a number and hands it to @backend, so that it can count it in place. */
+/*
+ * Offers the whole stack to @backend under a number, so that it can count it in place. A stack that
+ * it takes is kept for the session, so only as many are offered as fit in STACKS_MAX_NUMBERED
+ * bytes.
+ */
 void stacks_teach(struct stacks *stacks, struct backend *backend);
 /* NULL if no stack was given that number. */
 const struct stack *stacks_numbered(struct stacks *stacks, uint64_t id, uint32_t frames);
 
-void stack_pin(const struct stack *stack);
-void stack_unpin(const struct stack *stack);
+/*
+ * Keep a stack or a symbol from being freed, and let it go; other data are ignored. The first pin
+ * and the last unpin return about how many bytes it takes, and the others 0.
+ */
+size_t stacks_pin(const struct datum *datum);
+size_t stacks_unpin(const struct datum *datum);
 
 /* Selects another image, only to name its addresses. Returns the one to go back to. */
 struct fbu_image *stacks_name_by(struct stacks *stacks, struct fbu_image *image);

@@ -3,6 +3,9 @@
 #include "provider/module/module.h"
 #include "provider/record.h"
 
+/* More than the module has room for. Forgetting a walk only means offering it again. */
+#define MAX_OFFERED 65536
+
 static bool convert_step(const struct fbu_frame *frame, struct fbt_step *out)
 {
 	static const uint8_t kinds[] = {
@@ -36,7 +39,7 @@ static gpointer walk_key(const struct fbu_stack *stack, uint64_t origin)
 	return GSIZE_TO_POINTER(hash);
 }
 
-void module_learn_stack(struct backend *backend, const struct fbt_record *record,
+bool module_learn_stack(struct backend *backend, const struct fbt_record *record,
 			const struct fbu_stack *stack, uint32_t id)
 {
 	struct module_backend *module = (struct module_backend *)backend;
@@ -44,18 +47,23 @@ void module_learn_stack(struct backend *backend, const struct fbt_record *record
 	struct fbt_step steps[FBT_MAX_STEPS];
 	struct fbt_learn learn = { module_array(steps, stack->count), 0, id };
 	gpointer key;
+	int ret;
 
 	if (!regs || stack->stopped || !stack->count || stack->count >= FBT_MAX_STEPS)
-		return;
+		return false;
+	if (g_hash_table_size(module->learned) >= MAX_OFFERED)
+		g_hash_table_remove_all(module->learned);
 	/* Two walks with one key would only leave the second to be counted from snapshots. */
 	key = walk_key(stack, regs->addr);
 	if (!g_hash_table_add(module->learned, key))
-		return;
+		return false;
 	for (size_t i = 0; i < stack->count; i++) {
 		if (!convert_step(&stack->frames[i], &steps[i]))
-			return;
+			return false;
 	}
 	learn.origin = regs->addr;
-	if (module_ioctl(module, FBT_IOC_LEARN, &learn) == -EAGAIN)
+	ret = module_ioctl(module, FBT_IOC_LEARN, &learn);
+	if (ret == -EAGAIN)
 		g_hash_table_remove(module->learned, key);
+	return !ret;
 }

@@ -64,7 +64,7 @@ int module_apply_change(struct module_backend *module, const struct fbt_module_e
 			const struct backend_sink *sink, struct fbu_error *err);
 
 /* learn.c */
-void module_learn_stack(struct backend *backend, const struct fbt_record *record,
+bool module_learn_stack(struct backend *backend, const struct fbt_record *record,
 			const struct fbu_stack *stack, uint32_t id);
 
 #endif

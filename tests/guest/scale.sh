@@ -28,4 +28,13 @@ test_printa_on_two_cpus_counts_each_update_once() {
 	expect_equal "$(awk '{ sum += $1 } END { print sum }' <<<"$out")" 10000
 }
 
+test_stacks_with_arguments_stop_at_aggmem() {
+	local kept
+	trace 'fx chain 1000' -b 16m -x stackargs -x aggmem=256k -n '
+		fx_leaf:entry { @[stack()] = count(); } END { printa("%@d\n", @); }'
+	kept=$(grep -cx 1 <<<"$out")
+	expect_true "$kept > 20 && $kept < 500"
+	expect_equal "$(reported 'aggregation drops .new keys')" $((1000 - kept))
+}
+
 run_tests_with_fixture "$@"

@@ -154,6 +154,45 @@ test_several_hosts_replay_as_one() {
 	expect_match "$err" '\$target differs between'
 }
 
+# numbered_recording FILE N: firings whose arg0 and pc both count from 1 to N.
+numbered_recording() {
+	seq "$2" | sed 's/.*/& 1 f & & a/' | make-recording "$1"
+}
+
+dropped() {
+	awk '/aggregation drops? \(new keys .* -x aggmem\)$/ { sum += $2 } END { print sum + 0 }' <<<"$err"
+}
+
+test_updates_past_aggmem_are_dropped_and_counted() {
+	local update rows
+	numbered_recording "$tmp/once" 1000
+	make-recording "$tmp/rec" --repeat 3 "$tmp/once"
+	for update in '@[arg0] = count()' '@[arg0] = sum(1)' '@[sym(arg0)] = count()' \
+		'@[arg0, stack()] = count()' '@[arg0] = lquantize(arg0, 0, 4)'; do
+		run fbtrace --replay "$tmp/rec" -qx aggmem=32k -x oformat=json \
+			-n "fbt:::entry { $update; @all = count(); }"
+		expect_status 0
+		rows=$(jq 'select(.name == "") | .value' <<<"$out")
+		expect_equal "$(sort -u <<<"$rows")" 3
+		rows=$(wc -l <<<"$rows")
+		((rows > 20 && rows < 200)) || fail "$update kept $rows rows"
+		expect_equal "$(dropped)" $((3000 - 3 * rows))
+		expect_equal "$(jq -s 'map(select(.cause == "aggmem").count) | add' <<<"$out")" "$(dropped)"
+		expect_equal "$(jq 'select(.name == "all") | .value' <<<"$out")" 3000
+	done
+}
+
+test_trunc_gives_its_memory_back() {
+	local keep
+	numbered_recording "$tmp/rec" 1000
+	for keep in 0 1; do
+		run fbtrace --replay "$tmp/rec" -qx aggmem=32k -n "
+			fbt:::entry { @[arg0, sym(arg0), stack()] = sum(arg0); }
+			fbt:::entry /arg0 % 10 == 5/ { trunc(@, $keep); } END { printa(\"%d \", @); }"
+		expect_equal "$out$err" "$(seq -s ' ' $((996 - keep)) 1000) "
+	done
+}
+
 test_other_kernels_memory_is_not_guessed_at() {
 	make-recording "$tmp/other" kernel=9.9 --repeat 1 "$kept"
 	run fbtrace -q --replay "$kept" "$tmp/other" -n 'fbt::vfs_write:entry { trace(args[0]->f_mode); }'
