@@ -100,6 +100,7 @@ struct output_config {
 	bool flow_indent;
 	bool raw_bytes; /* -x rawbytes */
 	uint32_t stack_indent;
+	size_t memory_limit; /* -x aggmem: for a format that gathers, about how much it may keep */
 };
 
 /* What a format is told when tracing has ended. */
@@ -113,6 +114,7 @@ struct output_summary {
 /* A format's own state starts with this. */
 struct output {
 	const struct output_ops *ops;
+	uint64_t left_out; /* rows and stacks that did not fit in the memory limit */
 };
 
 /* Only @open, @aggregation and @close are required. */

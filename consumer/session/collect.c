@@ -83,7 +83,7 @@ static int take_entries(void *arg, const void *entries, size_t size)
 		if (epoch <= session->epoch)
 			ret = merge_entry(session, collection->host, owner, (const char *)key);
 		else if (!held_add(collection->host->held, epoch, entry,
-				   session->options->aggregation_memory))
+				   session->options->output.memory_limit))
 			store_drop(session->store, owner, key + owner->layout.key_size / 8);
 	}
 	return ret ? fbu_fail(&session->failure, ret, "an aggregation table is damaged") : 0;

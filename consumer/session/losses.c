@@ -116,7 +116,7 @@ static void report_memory_drops(struct session *session)
 	message =
 		g_strdup_printf("%" PRIu64 " aggregation drop%s (new keys would pass the %zu bytes "
 				"of -x aggmem)",
-				count, plural(count), session->options->aggregation_memory);
+				count, plural(count), session->options->output.memory_limit);
 	report(session, (struct output_problem){ OUTPUT_DROP, message, "aggmem", count, -1, NULL });
 }
 
@@ -170,9 +170,23 @@ static void report_fault_totals(struct session *session)
 		session_notice(session, "%" PRIu64 " errors in all (%s)", total, causes->str);
 }
 
+static void report_left_out(struct session *session)
+{
+	uint64_t count = session->output->left_out;
+	char *message;
+
+	if (!count)
+		return;
+	message = g_strdup_printf("%" PRIu64 " sample%s left out of the profile, which would pass "
+				  "the %zu bytes of -x aggmem",
+				  count, plural(count), session->options->output.memory_limit);
+	report(session, (struct output_problem){ OUTPUT_DROP, message, "aggmem", count, -1, NULL });
+}
+
 void losses_report_totals(struct session *session)
 {
 	report_fault_totals(session);
+	report_left_out(session);
 	for (uint32_t i = 0; i < session->program->aggregation_count; i++) {
 		const struct aggregation *aggregation = session->program->aggregations[i];
 		uint64_t count = store_unknowns(session->store, aggregation);

@@ -197,7 +197,7 @@ static char *parse_cpp_arg(const struct option *option, const char *value, void 
 	}
 
 static const struct option table[] = {
-	OPTION("aggmem", parse_size, aggregation_memory, .least = 1, .most = 1ULL << 46),
+	OPTION("aggmem", parse_size, output.memory_limit, .least = 1, .most = 1ULL << 46),
 	OPTION("aggrate", parse_rate, aggregate_period, .dynamic = true),
 	OPTION("aggsize", parse_size, backend.table_size, .least = 1, .most = FBT_MAX_BUFFER_SIZE),
 	OPTION("aggsortkey", parse_switch, order.by_key, .dynamic = true),
@@ -252,7 +252,7 @@ void options_init(struct options *options)
 		.format = &text_output,
 		.backend = { .ring_size = 4 << 20, .table_size = 4 << 20, .dynvar_size = 4 << 20 },
 		.output.stack_indent = 14,
-		.aggregation_memory = sysconf(_SC_PHYS_PAGES) / 4 * sysconf(_SC_PAGESIZE),
+		.output.memory_limit = sysconf(_SC_PHYS_PAGES) / 4 * sysconf(_SC_PAGESIZE),
 		.switch_period = SECOND / 10,
 		.aggregate_period = SECOND,
 		.status_period = SECOND,

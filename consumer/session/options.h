@@ -21,7 +21,6 @@ struct options {
 	struct stacks_config stacks;
 	struct output_config output;
 	struct store_order order;
-	size_t aggregation_memory; /* aggmem */
 	uint64_t switch_period; /* in ns, like the next two */
 	uint64_t aggregate_period;
 	uint64_t status_period;

@@ -189,7 +189,7 @@ static struct session *session_new(const struct session_config *config)
 		.notice = config->notice,
 		.arg = config->arg,
 		.sink = { session, take_record, module_loaded, backend_notice },
-		.store = store_new(config->program, config->options->aggregation_memory),
+		.store = store_new(config->program, config->options->output.memory_limit),
 		.hosts = g_ptr_array_new_with_free_func(host_free),
 		.printed = g_new0(bool, config->program->aggregation_count),
 		.data = g_new(struct datum, needs.values + 1),

@@ -193,6 +193,24 @@ test_trunc_gives_its_memory_back() {
 	done
 }
 
+test_a_profile_stops_at_aggmem() {
+	local rows
+	numbered_recording "$tmp/rec" 1000
+	run fbtrace --replay "$tmp/rec" -qx aggmem=32k -x oformat=folded \
+		-n 'fbt:::entry { @[arg0] = count(); printa(@); trunc(@); }'
+	rows=$(grep -c ' 1$' <<<"$out")
+	expect_match "$err" "^fbtrace: $((1000 - rows)) samples left out of the profile"
+	run fbtrace --replay "$kept" -qx aggmem=1 -x oformat=folded -n 'fbt::vfs_write:entry { stack(); }'
+	expect_match "$out$err" '^fbtrace: 3 samples left out of the profile'
+}
+
+test_a_profile_sums_its_intervals_as_it_goes() {
+	numbered_recording "$tmp/rec" 1000
+	run fbtrace --replay "$tmp/rec" -qx aggmem=32k -x oformat=folded -n '
+		fbt:::entry { @[arg0 % 2] = count(); @[2] = count(); printa(@); trunc(@); }'
+	expect_equal "$out$err" $'0 500\n1 500\n2 1000'
+}
+
 test_other_kernels_memory_is_not_guessed_at() {
 	make-recording "$tmp/other" kernel=9.9 --repeat 1 "$kept"
 	run fbtrace -q --replay "$kept" "$tmp/other" -n 'fbt::vfs_write:entry { trace(args[0]->f_mode); }'

@@ -5,6 +5,9 @@
 #include <inttypes.h>
 #include <string.h>
 
+/* What an allocation costs beyond its size, with its place in a hash table or an array. */
+#define OVERHEAD 48
+
 static guint frame_hash(gconstpointer key)
 {
 	const struct sample_frame *frame = key;
@@ -17,22 +20,30 @@ static gboolean frame_equal(gconstpointer a, gconstpointer b)
 	return !memcmp(a, b, sizeof(struct sample_frame));
 }
 
-static guint traced_hash(gconstpointer key)
+static guint sample_hash(gconstpointer key)
 {
 	const struct sample *sample = key;
 	guint hash = 0;
 
 	for (guint i = 0; i < sample->frames->len; i++)
 		hash = hash * 31 + g_direct_hash(sample->frames->pdata[i]);
+	for (guint i = 0; i < sample->labels->len; i++)
+		hash = hash * 31 + g_direct_hash(sample->labels->pdata[i]);
 	return hash;
 }
 
-static gboolean traced_equal(gconstpointer left, gconstpointer right)
+static bool arrays_equal(const GPtrArray *a, const GPtrArray *b)
+{
+	return a->len == b->len &&
+	       (!a->len || !memcmp(a->pdata, b->pdata, a->len * sizeof(gpointer)));
+}
+
+static gboolean sample_equal(gconstpointer left, gconstpointer right)
 {
 	const struct sample *a = left, *b = right;
 
-	return a->source == b->source && a->frames->len == b->frames->len &&
-	       !memcmp(a->frames->pdata, b->frames->pdata, a->frames->len * sizeof(gpointer));
+	return a->source == b->source && arrays_equal(a->frames, b->frames) &&
+	       arrays_equal(a->labels, b->labels);
 }
 
 static struct sample *sample_new(const struct output_source *source, __int128 value)
@@ -52,8 +63,15 @@ static void sample_free(gpointer data)
 	g_free(sample);
 }
 
+static size_t sample_size(const struct sample *sample)
+{
+	return sizeof(*sample) + 4 * OVERHEAD +
+	       (sample->labels->len + sample->frames->len) * sizeof(gpointer);
+}
+
 static void series_free(gpointer data)
 {
+	g_hash_table_unref(((struct series *)data)->totals);
 	g_ptr_array_unref(((struct series *)data)->samples);
 	g_free(data);
 }
@@ -66,9 +84,11 @@ int samples_open(const struct output_ops *ops, const struct output_config *confi
 	samples->output.ops = ops;
 	samples->file = config->file;
 	samples->series = g_ptr_array_new_with_free_func(series_free);
-	samples->strings = g_string_chunk_new(1 << 16);
+	samples->limit = config->memory_limit;
+	samples->text = g_string_chunk_new(1 << 16);
+	samples->strings = g_hash_table_new(g_str_hash, g_str_equal);
 	samples->frames = g_hash_table_new_full(frame_hash, frame_equal, g_free, NULL);
-	samples->traced = g_hash_table_new(traced_hash, traced_equal);
+	samples->traced = g_hash_table_new(sample_hash, sample_equal);
 	if (config->title) {
 		g_autofree char *title = g_strdelimit(g_strdup(config->title), "\n\r\t", ' ');
 
@@ -87,8 +107,21 @@ void samples_close(struct output *output)
 	g_hash_table_unref(samples->traced);
 	g_hash_table_unref(samples->frames);
 	g_ptr_array_unref(samples->series);
-	g_string_chunk_free(samples->strings);
+	g_hash_table_unref(samples->strings);
+	g_string_chunk_free(samples->text);
 	g_free(samples);
+}
+
+static const char *keep_string(struct samples *samples, const char *string)
+{
+	char *kept = g_hash_table_lookup(samples->strings, string);
+
+	if (!kept) {
+		kept = g_string_chunk_insert(samples->text, string);
+		g_hash_table_add(samples->strings, kept);
+		samples->size += strlen(string) + OVERHEAD;
+	}
+	return kept;
 }
 
 const char *samples_intern(struct samples *samples, const char *text)
@@ -96,7 +129,27 @@ const char *samples_intern(struct samples *samples, const char *text)
 	g_autoptr(GString) escaped = g_string_new(NULL);
 
 	datum_append_escaped(escaped, text, strlen(text), "");
-	return g_string_chunk_insert_const(samples->strings, escaped->str);
+	return keep_string(samples, escaped->str);
+}
+
+static bool is_full(const struct samples *samples)
+{
+	return samples->size >= samples->limit;
+}
+
+/* As samples_intern(), but a new string that has no room refuses the sample in hand. */
+static const char *sample_text(struct samples *samples, const char *text)
+{
+	g_autoptr(GString) escaped = NULL;
+	const char *kept;
+
+	if (!is_full(samples))
+		return samples_intern(samples, text);
+	escaped = g_string_new(NULL);
+	datum_append_escaped(escaped, text, strlen(text), "");
+	kept = g_hash_table_lookup(samples->strings, escaped->str);
+	samples->refused |= !kept;
+	return kept;
 }
 
 static void add_frame(struct samples *samples, struct sample *sample,
@@ -104,8 +157,13 @@ static void add_frame(struct samples *samples, struct sample *sample,
 {
 	struct sample_frame *frame = g_hash_table_lookup(samples->frames, like);
 
-	if (!frame)
+	samples->refused |= !frame && is_full(samples);
+	if (samples->refused)
+		return;
+	if (!frame) {
 		g_hash_table_add(samples->frames, frame = g_memdup2(like, sizeof(*like)));
+		samples->size += sizeof(*frame) + OVERHEAD;
+	}
 	g_ptr_array_add(sample->frames, frame);
 }
 
@@ -113,16 +171,16 @@ static void add_place(struct samples *samples, struct sample *sample,
 		      const struct stack_frame *from)
 {
 	g_autofree char *args = g_strconcat(from->arg_text ? " " : "", from->arg_text, NULL);
-	struct sample_frame frame = { .address = from->pc, .args = samples_intern(samples, args) };
+	struct sample_frame frame = { .address = from->pc, .args = sample_text(samples, args) };
 	char address[24];
 
 	if (from->module && from->function) {
-		frame.module = samples_intern(samples, from->module);
-		frame.function = samples_intern(samples, from->function);
+		frame.module = sample_text(samples, from->module);
+		frame.function = sample_text(samples, from->function);
 		frame.offset = from->offset;
 	} else {
 		g_snprintf(address, sizeof(address), "0x%" PRIx64, from->pc);
-		frame.function = samples_intern(samples, from->module ? from->module : address);
+		frame.function = sample_text(samples, from->module ? from->module : address);
 	}
 	add_frame(samples, sample, &frame);
 }
@@ -138,8 +196,8 @@ static void add_stack(struct samples *samples, struct sample *sample, const stru
 	remark = stack->stopped ? g_strdup_printf("[incomplete: %s]", stack->stopped) :
 				  g_strdup("[no kernel stack]");
 	add_frame(samples, sample,
-		  &(struct sample_frame){ .function = samples_intern(samples, remark),
-					  .args = samples_intern(samples, "") });
+		  &(struct sample_frame){ .function = sample_text(samples, remark),
+					  .args = sample_text(samples, "") });
 }
 
 static void add_key(struct samples *samples, struct sample *sample, const struct datum *key,
@@ -154,7 +212,7 @@ static void add_key(struct samples *samples, struct sample *sample, const struct
 		add_place(samples, sample, key->symbol);
 	} else {
 		datum_append(text, key);
-		label = samples_intern(samples, text->len ? text->str : "[empty]");
+		label = sample_text(samples, text->len ? text->str : "[empty]");
 	}
 	g_ptr_array_insert(sample->labels, 0, (gpointer)label);
 }
@@ -173,6 +231,7 @@ static struct series *series_named(struct samples *samples, const char *name,
 	series->name = samples_intern(samples, name);
 	series->function = function;
 	series->samples = g_ptr_array_new_with_free_func(sample_free);
+	series->totals = g_hash_table_new(sample_hash, sample_equal);
 	g_ptr_array_add(samples->series, series);
 	return series;
 }
@@ -180,6 +239,20 @@ static struct series *series_named(struct samples *samples, const char *name,
 void samples_begin_clause(struct output *output, const struct output_firing *firing)
 {
 	((struct samples *)output)->source = output->ops->by_source ? firing->source : NULL;
+}
+
+/* Takes @sample. False if there is no room for it, which is counted. */
+static bool add_sample(struct samples *samples, struct series *series, struct sample *sample)
+{
+	if (is_full(samples)) {
+		samples->output.left_out++;
+		series->left_out++;
+		sample_free(sample);
+		return false;
+	}
+	samples->size += sample_size(sample);
+	g_ptr_array_add(series->samples, sample);
+	return true;
 }
 
 void samples_datum(struct output *output, const struct datum *datum)
@@ -190,15 +263,51 @@ void samples_datum(struct output *output, const struct datum *datum)
 	if (datum->kind != DATUM_STACK)
 		return;
 	sample = sample_new(samples->source, 1);
+	samples->refused = false;
 	add_stack(samples, sample, datum->stack);
-	known = g_hash_table_lookup(samples->traced, sample);
+	known = samples->refused ? NULL : g_hash_table_lookup(samples->traced, sample);
 	if (known) {
 		known->value++;
 		sample_free(sample);
-	} else {
+	} else if (add_sample(samples, series_named(samples, "stack()", OUTPUT_COUNT), sample)) {
 		g_hash_table_add(samples->traced, sample);
-		g_ptr_array_add(series_named(samples, "stack()", OUTPUT_COUNT)->samples, sample);
 	}
+}
+
+/* Whether the values of two rows may be summed: minima and averages may not. */
+static bool is_additive(const struct series *series)
+{
+	return series->function <= OUTPUT_SUM || series->function >= OUTPUT_QUANTIZE;
+}
+
+/* Makes the rows last shown final. One that repeats an earlier interval's is added to that. */
+static void settle(struct series *series)
+{
+	gpointer *all = series->samples->pdata;
+
+	for (guint i = series->settled; i < series->samples->len; i++) {
+		struct sample *sample = all[i],
+			      *known = g_hash_table_lookup(series->totals, sample);
+
+		if (known) {
+			known->value += sample->value;
+			continue;
+		}
+		if (is_additive(series))
+			g_hash_table_add(series->totals, sample);
+		all[i] = all[series->settled];
+		all[series->settled++] = sample;
+	}
+	series->left_out = 0;
+}
+
+static void forget_unsettled(struct samples *samples, struct series *series)
+{
+	for (guint i = series->settled; i < series->samples->len; i++)
+		samples->size -= sample_size(series->samples->pdata[i]);
+	g_ptr_array_set_size(series->samples, (gint)series->settled);
+	samples->output.left_out -= series->left_out;
+	series->left_out = 0;
 }
 
 void samples_aggregation(struct output *output, const struct output_aggregation *aggregation)
@@ -209,9 +318,9 @@ void samples_aggregation(struct output *output, const struct output_aggregation 
 
 	/* Unless it has been emptied since, these rows include those that it last showed. */
 	if (series->resets != aggregation->resets)
-		series->settled = series->samples->len;
+		settle(series);
 	series->resets = aggregation->resets;
-	g_ptr_array_set_size(series->samples, (gint)series->settled);
+	forget_unsettled(samples, series);
 
 	for (size_t i = 0; i < aggregation->row_count; i++) {
 		const struct output_row *row = &aggregation->rows[i];
@@ -222,12 +331,13 @@ void samples_aggregation(struct output *output, const struct output_aggregation 
 		if (!row->has_value || !value)
 			continue;
 		sample = sample_new(row->source, value);
+		samples->refused = false;
 		for (uint32_t key = 0; key < aggregation->key_count; key++)
 			has_stack |= row->keys[key].kind == DATUM_STACK;
 		/* Last first, so that the first key's frames are the outermost. */
 		for (uint32_t key = aggregation->key_count; key--;)
 			add_key(samples, sample, &row->keys[key], has_stack);
-		g_ptr_array_add(series->samples, sample);
+		add_sample(samples, series, sample);
 	}
 }
 
@@ -235,12 +345,6 @@ void samples_problem(struct output *output, const struct output_problem *problem
 {
 	if (problem->kind == OUTPUT_DROP)
 		((struct samples *)output)->lost += problem->count;
-}
-
-/* Whether the values of two rows may be summed: minima and averages may not. */
-static bool is_additive(const struct series *series)
-{
-	return series->function <= OUTPUT_SUM || series->function >= OUTPUT_QUANTIZE;
 }
 
 static const char *frame_name(struct samples *samples, const struct sample_frame *frame,
@@ -254,7 +358,7 @@ static const char *frame_name(struct samples *samples, const struct sample_frame
 	if (with_offset && frame->offset)
 		g_string_append_printf(name, "+0x%" PRIx64, frame->offset);
 	g_string_append(name, frame->args);
-	return g_string_chunk_insert_const(samples->strings, name->str);
+	return keep_string(samples, name->str);
 }
 
 static GPtrArray *path_names(struct samples *samples, const struct series *series,

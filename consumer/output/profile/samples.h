@@ -34,6 +34,8 @@ struct series {
 	/* How many samples date from before the aggregation was last emptied, and when that was. */
 	guint settled;
 	uint64_t resets;
+	GHashTable *totals; /* the settled samples, where equal ones may be summed */
+	uint64_t left_out; /* of the rows that it last showed */
 };
 
 struct samples {
@@ -41,11 +43,14 @@ struct samples {
 	FILE *file;
 	const char *title;
 	GPtrArray *series;
-	GStringChunk *strings;
+	GStringChunk *text;
+	GHashTable *strings; /* those in @text */
 	GHashTable *frames;
 	GHashTable *traced; /* the samples of "stack()" */
 	const struct output_source *source; /* of the clause that is running */
 	uint64_t lost; /* drops of every kind */
+	size_t size, limit; /* about how many bytes it holds, and may hold */
+	bool refused; /* the sample in hand needs a string or a frame that has no room */
 };
 
 /* For a format's output_ops. */
