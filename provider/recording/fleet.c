@@ -93,22 +93,42 @@ static void settle(struct fleet *fleet, struct fleet_member *member)
 	}
 }
 
+/* A member that has ended comes after all others, and at equal times the earlier file is first. */
+static bool precedes(const struct fleet_member *a, const struct fleet_member *b)
+{
+	if (!a->head || !b->head)
+		return a->head;
+	return a->head->timestamp != b->head->timestamp ? a->head->timestamp < b->head->timestamp :
+							  a < b;
+}
+
+static void play_match(struct fleet *fleet, size_t node)
+{
+	struct fleet_member *left = fleet->winners[2 * node], *right = fleet->winners[2 * node + 1];
+
+	fleet->winners[node] = precedes(left, right) ? left : right;
+}
+
+static void start_tournament(struct fleet *fleet)
+{
+	fleet->winners = g_new0(struct fleet_member *, 2 * fleet->count);
+	for (size_t i = 0; i < fleet->count; i++)
+		fleet->winners[fleet->count + i] = &fleet->members[i];
+	for (size_t node = fleet->count; node-- > 1;)
+		play_match(fleet, node);
+}
+
 void fleet_advance(struct fleet *fleet, struct fleet_member *member)
 {
 	member->head = source_next(&member->source, NULL);
 	settle(fleet, member);
+	for (size_t node = fleet->count + (member - fleet->members); node /= 2;)
+		play_match(fleet, node);
 }
 
 struct fleet_member *fleet_first(struct fleet *fleet)
 {
-	struct fleet_member *first = NULL;
-
-	for (struct fleet_member *member = fleet->members; member < fleet->members + fleet->count;
-	     member++) {
-		if (member->head && (!first || member->head->timestamp < first->head->timestamp))
-			first = member;
-	}
-	return first;
+	return fleet->winners[1]->head ? fleet->winners[1] : NULL;
 }
 
 /* When the member's host booted and its recording began, in ns since the epoch. */
@@ -151,6 +171,7 @@ int fleet_open(struct fleet *fleet, char *const *files, struct fbu_error *err)
 	fleet->members = g_new0(struct fleet_member, g_strv_length((char **)files));
 	fleet->by_name = g_hash_table_new_full(g_str_hash, g_str_equal, g_free,
 					       (GDestroyNotify)g_ptr_array_unref);
+	fleet->pool = files[1] ? image_pool_new() : NULL;
 	for (; *files; files++) {
 		struct fleet_member *member = &fleet->members[fleet->count++];
 		int ret = source_open(&member->source, *files, &fleet->notices, err);
@@ -160,6 +181,7 @@ int fleet_open(struct fleet *fleet, char *const *files, struct fbu_error *err)
 		member->namesakes = g_hash_table_new(NULL, NULL);
 		if (ret)
 			return ret;
+		member->source.pool = fleet->pool;
 		member->head = source_next(&member->source, NULL);
 		if (!fleet->reference && member->source.image)
 			fleet->reference = member;
@@ -172,6 +194,7 @@ int fleet_open(struct fleet *fleet, char *const *files, struct fbu_error *err)
 		catalog_new_restored(fleet->reference ? fleet->reference->source.image : NULL);
 	for (size_t i = 0; i < fleet->count; i++)
 		settle(fleet, &fleet->members[i]);
+	start_tournament(fleet);
 	return 0;
 }
 
@@ -183,6 +206,8 @@ void fleet_close(struct fleet *fleet)
 		g_array_unref(fleet->members[i].ids);
 		g_hash_table_unref(fleet->members[i].namesakes);
 	}
+	image_pool_free(fleet->pool);
+	g_free(fleet->winners);
 	g_free(fleet->members);
 	g_clear_pointer(&fleet->by_name, g_hash_table_unref);
 	g_queue_clear_full(&fleet->notices, g_free);

@@ -21,6 +21,12 @@ struct fleet_member {
 struct fleet {
 	struct fleet_member *members;
 	size_t count;
+	/*
+	 * A tournament by time: member i is at count + i, and each node from 1 up holds the earlier
+	 * of those at twice its index and the next.
+	 */
+	struct fleet_member **winners;
+	struct image_pool *pool; /* NULL for a single file */
 	struct fleet_member *reference; /* whose image scripts are compiled against, or NULL */
 	struct catalog *catalog;
 	GHashTable *by_name; /* a GPtrArray of probes for each full name */

@@ -14,6 +14,7 @@
 #include <unistd.h>
 
 #define READ_SIZE (64U << 10)
+#define KEPT_SIZE (256U << 10)
 #define MAX_NOTICES 10
 #define DEFLATE_MAX_RATIO 1032
 
@@ -201,6 +202,22 @@ static bool entries_are_valid(const guint8 *entries, size_t size)
 	return true;
 }
 
+/* Lets go of the room that a chunk of symbols or types took, since many files may be open. */
+static void shrink_buffers(struct reader *reader)
+{
+	GByteArray *input = reader->input;
+
+	if (reader->entries->len <= KEPT_SIZE)
+		return;
+	g_byte_array_unref(reader->entries);
+	reader->entries = g_byte_array_new();
+	reader->place.offset = 0;
+	reader->input = g_byte_array_append(g_byte_array_new(), input->data + reader->input_start,
+					    input->len - reader->input_start);
+	reader->input_start = 0;
+	g_byte_array_unref(input);
+}
+
 /* Consumes the chunk, all of which has been peeked at, and unpacks it if it is intact. */
 static bool unpack(struct reader *reader, const struct recording_chunk *chunk)
 {
@@ -272,6 +289,7 @@ static bool next_chunk(struct reader *reader)
 	struct recording_chunk chunk;
 	const guint8 *bytes;
 
+	shrink_buffers(reader);
 	if (reader->ended) {
 		if (peek(reader, 1))
 			reader_notice(reader,

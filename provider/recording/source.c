@@ -87,8 +87,9 @@ static void take_item(struct source *source, const struct reader_entry *entry)
 
 	if (source->blank)
 		return;
-	if ((!source->image && fbu_image_open_saved(&source->image, &err)) ||
-	    fbu_image_apply(source->image, entry->data, entry->size, &err))
+	if (!source->image)
+		source->image = image_pool_open(source->pool);
+	if (fbu_image_apply(source->image, entry->data, entry->size, &err))
 		reader_notice(source->reader, "%s", err.message);
 	else if (source->item_applied)
 		source->item_applied(source->arg, entry);
@@ -105,7 +106,7 @@ static void check_image(struct source *source)
 					      "lost, so stacks may end early or lack names");
 	source->told_of_items = true;
 	if (!source->image)
-		fbu_image_open_saved(&source->image, NULL);
+		source->image = image_pool_open(source->pool);
 	if (state->image_is_stale && !source->blank && !fbu_image_open_saved(&source->blank, NULL))
 		reader_notice(source->reader, "a module was unloaded after the damage began, so "
 					      "later stacks cannot be unwound with certainty");

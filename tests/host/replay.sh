@@ -154,6 +154,16 @@ test_several_hosts_replay_as_one() {
 	expect_match "$err" '\$target differs between'
 }
 
+test_many_hosts_merge_in_order_of_time() {
+	local host
+	for host in 0 1 2 3 4 5 6; do
+		seq $((7 - host)) 7 $((70 - 7 * host)) | tee -a "$tmp/times" | sed 's/$/ 1 f 1 1 a/' |
+			make-recording "$tmp/host$host"
+	done
+	run fbtrace -q --replay "$tmp"/host? -n 'fbt:::entry { printf("%d\n", timestamp); }'
+	expect_equal "$out$err" "$(sort -n "$tmp/times")"
+}
+
 # numbered_recording FILE N: firings whose arg0 and pc both count from 1 to N.
 numbered_recording() {
 	seq "$2" | sed 's/.*/& 1 f & & a/' | make-recording "$1"

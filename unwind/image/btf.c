@@ -49,6 +49,8 @@ struct btf *unit_btf(struct fbu_image *image, struct unit *unit)
 	if (unit->btf || unit->btf_tried || !image->source->load_btf)
 		return unit->btf;
 	unit->btf_tried = true;
+	if (unit->shared && unit->shared->btf)
+		return unit->btf = unit->shared->btf;
 	bytes = image->source->load_btf(image, unit);
 	if (!bytes || !btf_header_is_sound(bytes))
 		return NULL;
@@ -58,6 +60,8 @@ struct btf *unit_btf(struct fbu_image *image, struct unit *unit)
 	/* The running kernel has checked its own. */
 	if (unit->btf && !image->running && !btf_is_sound(unit->btf))
 		g_clear_pointer(&unit->btf, btf__free);
+	if (unit->shared)
+		unit->shared->btf = unit->btf;
 	return unit->btf;
 }
 
@@ -95,6 +99,19 @@ static void index_functions(struct unit *unit)
 					 GUINT_TO_POINTER(unit->function_ids->len)))
 			g_hash_table_insert(unit->function_ranks, name, NULL);
 	}
+}
+
+static void share_index(struct unit *unit)
+{
+	struct shared_btf *shared = unit->shared;
+
+	if (!shared->function_ranks) {
+		index_functions(unit);
+		shared->function_ranks = unit->function_ranks;
+		shared->function_ids = unit->function_ids;
+	}
+	unit->function_ranks = g_hash_table_ref(shared->function_ranks);
+	unit->function_ids = g_array_ref(shared->function_ids);
 }
 
 static uint32_t rank_of(const struct unit *unit, const struct symtab_entry *entry)
@@ -158,7 +175,10 @@ uint32_t unit_btf_function(struct fbu_image *image, struct unit *unit,
 	if (!use_btf(image, unit))
 		return 0;
 	if (!unit->function_ranks) {
-		index_functions(unit);
+		if (unit->shared)
+			share_index(unit);
+		else
+			index_functions(unit);
 		unit->in_file_order = is_in_file_order(unit);
 	}
 	rank = rank_of(unit, entry);

@@ -28,9 +28,9 @@ static bool is_named_after(const char *part, const char *function)
 	return length && !strncmp(part, function, length) && !function[length];
 }
 
-static struct fbu_range range_of(const struct symtab_entry *entry)
+static struct fbu_range range_of(const struct symtab *table, const struct symtab_entry *entry)
 {
-	return (struct fbu_range){ entry->addr, entry->size };
+	return (struct fbu_range){ symtab_addr(table, entry), entry->size };
 }
 
 /* Tries every byte: a chance match would need an opcode and 32 bits of distance to fit. */
@@ -63,15 +63,13 @@ static bool has_hidden_jump(struct fbu_image *image, struct fbu_range from, stru
 	return false;
 }
 
-static bool are_linked(struct fbu_image *image, const struct symtab_entry *function,
-		       const struct symtab_entry *part)
+static bool are_linked(struct fbu_image *image, struct fbu_range function, struct fbu_range part)
 {
 	/* A jump to the entry could be a tail call from anywhere. */
-	struct fbu_range body = { function->addr + 1, function->size ? function->size - 1 : 0 };
+	struct fbu_range body = { function.start + 1, function.size ? function.size - 1 : 0 };
 
-	return has_jump(image, range_of(function), range_of(part)) ||
-	       has_hidden_jump(image, range_of(function), range_of(part)) ||
-	       has_jump(image, range_of(part), body);
+	return has_jump(image, function, part) || has_hidden_jump(image, function, part) ||
+	       has_jump(image, part, body);
 }
 
 static const struct symtab_entry *next_candidate(const struct symtab *table, const char *part,
@@ -92,7 +90,7 @@ static const struct symtab_entry *find_parent(struct fbu_image *image, const str
 	if (!entry || !next_candidate(table, name, entry))
 		return entry;
 	for (; entry; entry = next_candidate(table, name, entry)) {
-		if (!are_linked(image, entry, part))
+		if (!are_linked(image, range_of(table, entry), range_of(table, part)))
 			continue;
 		if (parent)
 			return NULL;
@@ -115,7 +113,7 @@ bool fbu_image_cold_parent(struct fbu_image *image, const struct fbu_symbol *par
 	while (entry && strcmp(symtab_name(table, entry), part->name) != 0)
 		entry = symtab_next_alias(table, entry);
 	entry = entry ? find_parent(image, table, entry) : NULL;
-	return entry && fbu_image_symbol_at(image, entry->addr, parent);
+	return entry && fbu_image_symbol_at(image, symtab_addr(table, entry), parent);
 }
 
 static void insert_by_address(struct fbu_symbol *parts, size_t count, struct fbu_symbol part)

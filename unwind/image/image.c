@@ -32,7 +32,8 @@ static void unit_free(void *data)
 
 	unit_shed(unit);
 	symtab_free(unit->symtab);
-	btf__free(unit->btf);
+	if (!unit->shared)
+		btf__free(unit->btf);
 	g_free(unit);
 }
 

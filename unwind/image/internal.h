@@ -21,10 +21,19 @@
 #define IMAGE_HAS_ORC 2U
 #define IMAGE_BY_CLANG 4U
 
+/* A kernel's BTF that the images of a pool share. The first that needs a part makes it. */
+struct shared_btf {
+	GBytes *packed;
+	struct btf *btf;
+	GArray *function_ids;
+	GHashTable *function_ranks;
+};
+
 struct unit {
 	struct fbu_module layout;
 	struct symtab *symtab;
 	struct btf *btf;
+	struct shared_btf *shared; /* or NULL; it owns @btf */
 	GArray *function_ids; /* BTF's functions, in its order */
 	GHashTable *function_ranks; /* by name: the place there from 1, or 0 if there are two */
 	bool in_file_order;

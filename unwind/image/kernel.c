@@ -34,7 +34,7 @@ void image_survey_kernel(struct fbu_image *image)
 {
 	const struct symtab *table = unit_symtab(image, image->main);
 	struct fbu_module *layout = &image->main->layout;
-	uint64_t last = table->count ? table->entries[table->count - 1].addr : 0;
+	uint64_t last = table->count ? symtab_addr(table, &table->entries[table->count - 1]) : 0;
 
 	image->flags |= IMAGE_KERNEL;
 	layout->text = between(image, "_stext", "_etext");

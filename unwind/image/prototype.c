@@ -155,7 +155,8 @@ bool fbu_image_prototype(struct fbu_image *image, uint64_t function,
 		return false;
 	table = unit_symtab(image, unit);
 	entry = symtab_at(table, function);
-	for (; entry && entry->addr == function; entry = symtab_next_alias(table, entry)) {
+	for (; entry && symtab_addr(table, entry) == function;
+	     entry = symtab_next_alias(table, entry)) {
 		uint32_t id;
 
 		if (!name_is_trusted(image, table, entry))

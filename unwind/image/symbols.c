@@ -24,7 +24,7 @@ void unit_describe(struct fbu_image *image, struct unit *unit, const struct symt
 	*symbol = (struct fbu_symbol){
 		.name = symtab_name(unit->symtab, entry),
 		.module = unit->layout.name,
-		.addr = entry->addr,
+		.addr = symtab_addr(unit->symtab, entry),
 		.size = entry->size,
 		.is_text = entry->flags & SYMTAB_TEXT,
 	};
@@ -34,7 +34,7 @@ uint64_t image_address_of(struct fbu_image *image, const char *name)
 {
 	const struct symtab_entry *entry = symtab_named(unit_symtab(image, image->main), name);
 
-	return entry ? entry->addr : 0;
+	return entry ? symtab_addr(image->main->symtab, entry) : 0;
 }
 
 static bool find_at(struct fbu_image *image, struct unit *unit, uint64_t addr,

@@ -136,7 +136,7 @@ struct symtab *symtab_open(GBytes *block)
 		g_bytes_unref(block);
 		return NULL;
 	}
-	table = g_new(struct symtab, 1);
+	table = g_new0(struct symtab, 1);
 	table->block = block;
 	table->count = header->count;
 	table->bucket_mask = header->bucket_count - 1;
@@ -145,6 +145,16 @@ struct symtab *symtab_open(GBytes *block)
 	table->chain = table->buckets + header->bucket_count;
 	table->names = (const void *)(table->chain + header->count);
 	return table;
+}
+
+struct symtab *symtab_moved(const struct symtab *table, uint32_t first, uint64_t slide)
+{
+	struct symtab *moved = g_memdup2(table, sizeof(*table));
+
+	g_bytes_ref(moved->block);
+	moved->first_moved = first;
+	moved->slide = slide;
+	return moved;
 }
 
 void symtab_free(struct symtab *table)
@@ -160,6 +170,15 @@ const struct symtab_entry *symtab_at(const struct symtab *table, uint64_t addr)
 	const struct symtab_entry *entry = table->entries;
 	size_t count = table->count;
 
+	/* Search either the symbols that have moved or those that have not, in the entries' terms.
+	 */
+	if (table->first_moved < count && addr >= symtab_addr(table, entry + table->first_moved)) {
+		entry += table->first_moved;
+		count -= table->first_moved;
+		addr -= table->slide;
+	} else {
+		count = MIN(count, table->first_moved);
+	}
 	if (!count || addr < entry->addr)
 		return NULL;
 	while (count > 1) {

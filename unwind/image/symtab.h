@@ -15,7 +15,7 @@
 #define SYMTAB_MAX_NAMES (256U << 20)
 
 struct symtab_entry {
-	uint64_t addr;
+	uint64_t addr; /* as the table was built; symtab_addr() gives the symbol's */
 	uint32_t size;
 	uint32_t name : 30;
 	uint32_t flags : 2;
@@ -29,6 +29,9 @@ struct symtab {
 	const uint32_t *buckets; /* by the hash of a stem: an index plus one, or 0 */
 	const uint32_t *chain;
 	const char *names;
+	/* The symbols from index @first_moved on are @slide bytes from where their entries say. */
+	uint32_t first_moved;
+	uint64_t slide;
 };
 
 struct symtab_builder {
@@ -47,7 +50,17 @@ void symtab_add(struct symtab_builder *builder, const char *name, size_t length,
 struct symtab *symtab_build(struct symtab_builder *builder, bool to_next);
 /* Takes @block, which a table built earlier had. NULL if its parts do not add up. */
 struct symtab *symtab_open(GBytes *block);
+/*
+ * A table that shares @table's block, for another boot of its kernel, where the symbols from index
+ * @first on lie @slide bytes further. They must stay in order. Either table may be freed first.
+ */
+struct symtab *symtab_moved(const struct symtab *table, uint32_t first, uint64_t slide);
 void symtab_free(struct symtab *table);
+
+static inline uint64_t symtab_addr(const struct symtab *table, const struct symtab_entry *entry)
+{
+	return entry->addr + (entry - table->entries >= table->first_moved ? table->slide : 0);
+}
 
 static inline const char *symtab_name(const struct symtab *table, const struct symtab_entry *entry)
 {

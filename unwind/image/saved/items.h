@@ -102,5 +102,7 @@ GBytes *item_pack(enum item_type type, const char *name, GBytes *contents);
 GBytes *item_unpack(GBytes *item);
 GBytes *item_encode_symbols(const struct symtab *table);
 struct symtab *item_decode_symbols(GBytes *contents);
+/* The same result, sharing the block of @table; NULL unless that is of some boot of this kernel. */
+struct symtab *item_match_symbols(GBytes *contents, const struct symtab *table);
 
 #endif

@@ -56,10 +56,11 @@ GBytes *item_encode_symbols(const struct symtab *table)
 	g_string_append_len(out, (const char *)&count, sizeof(count));
 	for (size_t i = 0; i < count; i++) {
 		const struct symtab_entry *entry = &table->entries[i];
-		struct item_symbol symbol = { entry->addr - previous, entry->size, entry->flags };
+		struct item_symbol symbol = { symtab_addr(table, entry) - previous, entry->size,
+					      entry->flags };
 
 		g_string_append_len(out, (const char *)&symbol, sizeof(symbol));
-		previous = entry->addr;
+		previous += symbol.distance;
 	}
 	for (size_t i = 0; i < count; i++) {
 		const char *name = symtab_name(table, &table->entries[i]);
@@ -94,4 +95,51 @@ struct symtab *item_decode_symbols(GBytes *contents)
 		name += length + 1;
 	}
 	return symtab_build(&builder, false);
+}
+
+static bool has_names_of(const char *name, const char *end, const struct symtab *table)
+{
+	for (size_t i = 0; i < table->count; i++) {
+		const char *known = symtab_name(table, &table->entries[i]);
+		size_t size = strlen(known) + 1;
+
+		if (size > (size_t)(end - name) || memcmp(name, known, size) != 0)
+			return false;
+		name += size;
+	}
+	return name == end;
+}
+
+/*
+ * A boot moves the whole kernel, but not the per-CPU offsets that come first. So the distances
+ * between symbols are the same in every boot, except for one.
+ */
+struct symtab *item_match_symbols(GBytes *contents, const struct symtab *table)
+{
+	size_t size, names = sizeof(uint64_t) + table->count * sizeof(struct item_symbol);
+	const char *bytes = g_bytes_get_data(contents, &size);
+	uint64_t count = table->count, addr = 0, slide = 0;
+	uint32_t first = 0;
+
+	if (size <= names || memcmp(bytes, &count, sizeof(count)) != 0)
+		return NULL;
+	for (uint32_t i = 0; i < count; i++) {
+		const struct symtab_entry *entry = &table->entries[i];
+		struct item_symbol symbol;
+
+		memcpy(&symbol, bytes + sizeof(count) + i * sizeof(symbol), sizeof(symbol));
+		if (__builtin_add_overflow(addr, symbol.distance, &addr) ||
+		    symbol.size != entry->size || symbol.flags != entry->flags)
+			return NULL;
+		if (addr == entry->addr + slide)
+			continue;
+		/* Aliases stay together, and no others come to be. */
+		if (slide || (i && (!symbol.distance || entry->addr == entry[-1].addr)))
+			return NULL;
+		first = i;
+		slide = addr - entry->addr;
+	}
+	return has_names_of(bytes + names, bytes + size, table) ?
+		       symtab_moved(table, first, slide) :
+		       NULL;
 }

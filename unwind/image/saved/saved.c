@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* An image made from a journal's items, none of which is trusted. */
 #include "unwind/image/saved/items.h"
+#include "unwind/image/saved/pool.h"
 
 #include <errno.h>
 #include <string.h>
@@ -42,9 +43,14 @@ static const struct image_source saved_source = {
 	.load_btf = saved_load_btf,
 };
 
+struct fbu_image *image_pool_open(struct image_pool *pool)
+{
+	return image_new(&saved_source, pool, FBU_ARCH_X86_64, IMAGE_KERNEL_NAME);
+}
+
 int fbu_image_open_saved(struct fbu_image **image, struct fbu_error *err G_GNUC_UNUSED)
 {
-	*image = image_new(&saved_source, NULL, FBU_ARCH_X86_64, IMAGE_KERNEL_NAME);
+	*image = image_pool_open(NULL);
 	return 0;
 }
 
@@ -91,6 +97,29 @@ static bool apply_module(struct fbu_image *image, struct item item)
 	return !fbu_image_add_module(image, &layout);
 }
 
+/*
+ * Symbols differ from boot to boot until they are unpacked, so those cannot wait until they are
+ * needed. A module's parts each move by themselves, so its symbols are left alone.
+ */
+static void share_symbols(struct fbu_image *image, struct unit *unit)
+{
+	if (unit != image->main || unit->symtab)
+		return;
+	unit->symtab = image_pool_symbols(image->state, unit->packed_symbols);
+	g_clear_pointer(&unit->packed_symbols, g_bytes_unref);
+}
+
+/* A module's BTF is parsed against its own image's kernel, so only its bytes are shared. */
+static void share_btf(struct fbu_image *image, struct unit *unit)
+{
+	struct shared_btf *shared = image_pool_btf(image->state, unit->packed_btf);
+
+	g_bytes_unref(unit->packed_btf);
+	unit->packed_btf = g_bytes_ref(shared->packed);
+	if (unit == image->main && !unit->btf)
+		unit->shared = shared;
+}
+
 static bool apply_packed(struct fbu_image *image, struct item item)
 {
 	struct item whole = item;
@@ -110,6 +139,10 @@ static bool apply_packed(struct fbu_image *image, struct item item)
 	}
 	g_clear_pointer(packed, g_bytes_unref);
 	*packed = g_bytes_new(whole.bytes, whole.size);
+	if (image->state && header.type == ITEM_SYMBOLS)
+		share_symbols(image, unit);
+	else if (image->state)
+		share_btf(image, unit);
 	return true;
 }
 
