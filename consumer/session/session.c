@@ -49,13 +49,10 @@ static struct host *find_host(struct session *session, struct fbu_image *image)
 {
 	struct utsname names = { 0 };
 	const char *name = names.nodename, *kernel = names.release;
-	struct host *host;
+	struct host *host = g_hash_table_lookup(session->hosts_by_image, image);
 
-	for (guint i = 0; i < session->hosts->len; i++) {
-		host = session->hosts->pdata[i];
-		if (host->image == image)
-			return host;
-	}
+	if (host)
+		return host;
 	if (is_replay(session))
 		replay_identify(session->backend, image, &name, &kernel);
 	else
@@ -68,6 +65,7 @@ static struct host *find_host(struct session *session, struct fbu_image *image)
 		.held = held_new(),
 	};
 	g_ptr_array_add(session->hosts, host);
+	g_hash_table_insert(session->hosts_by_image, image, host);
 	return host;
 }
 
@@ -191,6 +189,7 @@ static struct session *session_new(const struct session_config *config)
 		.sink = { session, take_record, module_loaded, backend_notice },
 		.store = store_new(config->program, config->options->output.memory_limit),
 		.hosts = g_ptr_array_new_with_free_func(host_free),
+		.hosts_by_image = g_hash_table_new(NULL, NULL),
 		.printed = g_new0(bool, config->program->aggregation_count),
 		.data = g_new(struct datum, needs.values + 1),
 		.keys = g_new(struct datum, needs.keys + 1),
@@ -236,6 +235,7 @@ void session_close(struct session *session)
 	stacks_free(session->stacks);
 	losses_release(&session->losses);
 	g_ptr_array_unref(session->hosts);
+	g_hash_table_unref(session->hosts_by_image);
 	g_string_free(session->text, true);
 	g_free(session->printed);
 	g_free(session->data);

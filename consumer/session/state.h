@@ -49,6 +49,7 @@ struct session {
 	struct store *store;
 	struct soft *soft; /* NULL unless the backend captures */
 	GPtrArray *hosts;
+	GHashTable *hosts_by_image;
 	struct host *host; /* of the record in hand */
 	struct losses losses;
 
