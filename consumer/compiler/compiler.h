@@ -34,6 +34,7 @@ struct compiler {
 	struct scope *scope;
 	bool *macro_args_used;
 	uint32_t nodes;
+	const struct position *place; /* of what is being checked, for errors in kernel types */
 };
 
 /* Zeroed memory. */

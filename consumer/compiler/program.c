@@ -19,6 +19,7 @@ struct compiled {
 struct form {
 	const struct clause_syntax *syntax;
 	const struct probe *probe;
+	const char *module; /* see probed_module() */
 	enum ending ending;
 };
 
@@ -44,7 +45,7 @@ static void check_macro_arguments(struct compiler *c)
 static struct checked_clause *add_form(struct driver *d, const struct form *form)
 {
 	struct checked_clause *checked =
-		check_clause(d->c, form->syntax, form->probe, form->ending);
+		check_clause(d->c, form->syntax, form->probe, form->module, form->ending);
 
 	if (d->forms->len == FBT_MAX_CLAUSES)
 		compiler_fail(
@@ -116,12 +117,31 @@ static enum ending ending_of(const GPtrArray *probes)
 	return ends == probes->len ? ONLY_AT_END : MAYBE_AT_END;
 }
 
+/* The loadable module that all of @probes are in, those of no module aside; or NULL. */
+static const char *probed_module(const GPtrArray *probes)
+{
+	const char *module = NULL;
+
+	for (size_t i = 0; i < probes->len; i++) {
+		const struct probe *probe = probes->pdata[i];
+
+		if (!*probe->module)
+			continue;
+		if (!strcmp(probe->module, "vmlinux") ||
+		    (module && strcmp(module, probe->module) != 0))
+			return NULL;
+		module = probe->module;
+	}
+	return module;
+}
+
 static void add_clause(struct driver *d, const struct clause_syntax *syntax)
 {
 	const struct position *at = &syntax->descriptions->position;
 	g_autoptr(GPtrArray) probes = g_ptr_array_new();
 	struct matcher *matcher = matcher_new(d->c, syntax, probes);
-	struct form form = { syntax, probes->len ? probes->pdata[0] : NULL, ending_of(probes) };
+	struct form form = { syntax, probes->len ? probes->pdata[0] : NULL, probed_module(probes),
+			     ending_of(probes) };
 
 	g_ptr_array_add(d->compiled->matchers, matcher);
 	if (d->compiled->enablings->len + probes->len > FBT_MAX_ENABLINGS)
@@ -148,8 +168,8 @@ static void check_again_if_widened(struct driver *d)
 		for (size_t i = 0; i < d->forms->len && !c->failed; i++) {
 			const struct form *form = &g_array_index(d->forms, struct form, i);
 
-			d->checked->pdata[i] =
-				check_clause(c, form->syntax, form->probe, form->ending);
+			d->checked->pdata[i] = check_clause(c, form->syntax, form->probe,
+							    form->module, form->ending);
 		}
 	}
 }

@@ -16,6 +16,32 @@ visit() {
 	rmmod "$1"
 }
 
+test_a_name_in_two_modules_is_the_probed_ones() {
+	local show='printf("%s %d %d %d %d %d\n", probemod, offsetof(struct twin_state, token),
+		((struct twin_state *)&`twin_state)->token, offsetof(twin_state_t, kind), TWIN_KIND,
+		sizeof(struct twin_common));'
+	insmod "$fixtures/twin_a.ko"
+	insmod "$fixtures/twin_b.ko"
+	trace 'for twin in a b; do echo 1 >/sys/module/twin_$twin/parameters/run; done' -n "
+		extern long twin_state;
+		fbt:twin_a:*_inner:entry { $show } fbt::twin_b_inner:entry { $show }
+		END { trace(offsetof(struct twin_b\`twin_state, token) + sizeof(struct twin_common)); }"
+	expect_output $'twin_a 16 71 24 71 16\ntwin_b 72 72 80 72 16\n88'
+}
+
+test_a_name_in_two_modules_is_otherwise_refused() {
+	local script
+	insmod "$fixtures/twin_a.ko"
+	insmod "$fixtures/twin_b.ko"
+	for script in 'fbt::twin_?_inner:entry { trace(((struct twin_state *)arg0)->token); }' \
+		'BEGIN { trace(sizeof(twin_state_t)); }' 'twin_state_t *state;' \
+		'BEGIN { trace(TWIN_KIND); }' 'BEGIN { trace((long)`twin_state); }'; do
+		run fbtrace -en "$script"
+		expect_status 1
+		expect_match "$err" 'line 1.* is ambiguous, since modules twin_(a and twin_b|b and twin_a) '
+	done
+}
+
 test_a_probed_module_unloads_and_another_takes_its_place() {
 	local path
 	for path in auto int3; do

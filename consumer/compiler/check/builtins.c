@@ -135,6 +135,6 @@ struct expr *check_unknown_name(struct checker *k, const struct node *node)
 				  "%s is a function, so it must be called: %s( )", name, name);
 	if (g_hash_table_contains(k->c->scope->externs, name))
 		return check_symbol(k, node, NULL);
-	type = kernel_enumerator(k->c, name, &value);
+	type = kernel_enumerator(k->c, k->module, name, &value);
 	return type ? expr_constant(k, type, value) : refuse_name(k, node);
 }

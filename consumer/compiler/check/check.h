@@ -22,6 +22,7 @@ enum ending {
 struct checker {
 	struct compiler *c;
 	const struct probe *probe; /* NULL outside a clause, or if its descriptions match nothing */
+	const char *module; /* the loadable module that has all the clause's probes, or NULL */
 	enum ending ending;
 	uint32_t args_used;
 	const struct binding *bindings;
@@ -34,7 +35,8 @@ struct checker {
 /* For the other passes */
 
 struct checked_clause *check_clause(struct compiler *c, const struct clause_syntax *syntax,
-				    const struct probe *probe, enum ending ending);
+				    const struct probe *probe, const char *module,
+				    enum ending ending);
 /* False if @node is not an integer constant. */
 bool check_constant(struct compiler *c, const struct node *node, int64_t *value);
 void check_unused_inlines(struct compiler *c);
@@ -133,6 +135,8 @@ struct expr *check_unknown_name(struct checker *k, const struct node *node);
 
 struct expr *check_args(struct checker *k, const struct node *node);
 /* @assumed is the type if the kernel does not give one; if it is NULL, that is an error. */
+/* The type that a cast, sizeof or offsetof names, in the terms of the probed module. */
+const struct type *check_type_name(struct checker *k, const struct node *node);
 struct expr *check_symbol(struct checker *k, const struct node *node, const struct type *assumed);
 struct expr *check_translated(struct checker *k, const struct node *node,
 			      const struct expr *object);

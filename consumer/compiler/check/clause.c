@@ -57,10 +57,11 @@ static bool lacks_variable(const struct compiler *c)
 }
 
 struct checked_clause *check_clause(struct compiler *c, const struct clause_syntax *syntax,
-				    const struct probe *probe, enum ending ending)
+				    const struct probe *probe, const char *module,
+				    enum ending ending)
 {
 	struct checked_clause *clause = NEW(c->passing, struct checked_clause, 1);
-	struct checker k = { .c = c, .probe = probe, .ending = ending };
+	struct checker k = { .c = c, .probe = probe, .module = module, .ending = ending };
 
 	clause->position = syntax->descriptions->position;
 	clause->is_empty = !syntax->statements;

@@ -7,7 +7,7 @@
 static struct expr *check_sizeof(struct checker *k, const struct node *node)
 {
 	const struct expr *operand = node->a ? check_expr(k, node->a) : NULL;
-	const struct type *type = operand ? operand->type : node->type;
+	const struct type *type = operand ? operand->type : check_type_name(k, node);
 
 	if (operand && operand->bit_width)
 		return check_fail(k, node, "D_SIZEOF_BITFIELD",
@@ -88,6 +88,7 @@ static struct expr *check_kind(struct checker *k, const struct node *node)
 
 struct expr *check_expr(struct checker *k, const struct node *node)
 {
+	const struct position *outer = k->c->place;
 	struct expr *expr;
 
 	/* Inlines, and clauses that are checked for many probes, multiply what the parser bounded.
@@ -99,7 +100,9 @@ struct expr *check_expr(struct checker *k, const struct node *node)
 		return check_fail(k, node, "D_LIMIT",
 				  "an expression may chain at most %d operators", MAX_TREE_DEPTH);
 	k->depth++;
+	k->c->place = &node->position;
 	expr = check_kind(k, node);
+	k->c->place = outer;
 	k->depth--;
 	return k->c->failed ? expr_constant(k, k->c->types->int_type, 1) : expr;
 }

@@ -144,6 +144,74 @@ static struct expr *this_cpu(struct checker *k, const struct node *node, struct 
 	return expr_arithmetic(k, FBT_OP_ADD, address->type, address, offset);
 }
 
+/* @type, a chain of pointers and arrays, with @to in place of the @from at its end. */
+static const struct type *rebuild(struct checker *k, const struct node *node,
+				  const struct type *type, const struct type *from,
+				  const struct type *to)
+{
+	const struct type *target;
+
+	if (type == from || !type->target)
+		return type == from ? to : type;
+	target = rebuild(k, node, type->target, from, to);
+	if (type->kind == TYPE_POINTER)
+		return type_pointer(k->c, target);
+	if ((uint64_t)target->size * type->count > MAX_TYPE_SIZE)
+		check_fail(k, node, "D_LIMIT", "a type may take at most %u bytes", MAX_TYPE_SIZE);
+	return type_array(k->c, target, type->count);
+}
+
+const struct type *check_type_name(struct checker *k, const struct node *node)
+{
+	const struct kernel_name *named = node->kernel_name;
+	const struct type *own;
+
+	/* A struct that the script defines is not the kernel's. */
+	if (!named || (named->assumed->is_complete && !named->assumed->btf))
+		return node->type;
+	own = kernel_own_type(k->c, k->module, named->name);
+	if (own)
+		return rebuild(k, node, node->type, named->assumed, own);
+	kernel_refuse_rivals(k->c, &node->position, named->name, &named->rivals);
+	return node->type;
+}
+
+struct rival_search {
+	struct fbu_image *image;
+	const char *name;
+	struct rivals rivals;
+};
+
+static bool find_rival(void *arg, const char *module)
+{
+	struct rival_search *search = arg;
+	struct fbu_symbol symbol;
+
+	if (strcmp(module, search->rivals.first) != 0 &&
+	    fbu_image_symbol_named(search->image, module, search->name, &symbol))
+		search->rivals.second = module;
+	return !search->rivals.second;
+}
+
+/* A symbol with no module is the probed module's, else vmlinux's, else that of the one that has it.
+ */
+static bool find_symbol(struct checker *k, struct fbu_image *image, const struct node *node,
+			struct fbu_symbol *symbol)
+{
+	struct rival_search search = { .image = image, .name = node->text };
+
+	if (!node->module && k->module &&
+	    fbu_image_symbol_named(image, k->module, node->text, symbol))
+		return true;
+	if (!fbu_image_symbol_named(image, node->module, node->text, symbol))
+		return false;
+	if (node->module || !strcmp(symbol->module, "vmlinux"))
+		return true;
+	search.rivals.first = symbol->module;
+	fbu_image_each_module(image, find_rival, &search);
+	return !kernel_refuse_rivals(k->c, &node->position, node->text, &search.rivals);
+}
+
 struct expr *check_symbol(struct checker *k, const struct node *node, const struct type *assumed)
 {
 	struct fbu_image *image = catalog_image(k->c->request->catalog);
@@ -153,7 +221,7 @@ struct expr *check_symbol(struct checker *k, const struct node *node, const stru
 	bool per_cpu = false;
 	struct expr *address;
 
-	if (!image || !fbu_image_symbol_named(image, node->module, name, &symbol))
+	if (!image || !find_symbol(k, image, node, &symbol))
 		return check_fail(k, node, "D_IDENT_UNDEF",
 				  "failed to resolve %s`%s: Unknown symbol name%s", module, name,
 				  image ? "" : " (this backend has no kernel)");

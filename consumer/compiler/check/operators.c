@@ -269,7 +269,7 @@ struct expr *check_conditional(struct checker *k, const struct node *node)
 
 struct expr *check_cast(struct checker *k, const struct node *node)
 {
-	const struct type *type = node->type;
+	const struct type *type = check_type_name(k, node);
 	bool reads_symbol = node->a->kind == NODE_SYMBOL && type_is_scalar(type);
 	struct expr *operand =
 		reads_symbol ? check_symbol(k, node->a, type) : check_value(k, node->a);

@@ -189,12 +189,13 @@ struct expr *check_member(struct checker *k, const struct node *node)
 
 struct expr *check_offsetof(struct checker *k, const struct node *node)
 {
+	const struct type *type = check_type_name(k, node);
 	struct member member;
 
-	if (!type_has_members(node->type) || node->type->is_translated)
+	if (!type_has_members(type) || type->is_translated)
 		return check_fail(k, node, "D_OFFSETOF_TYPE",
 				  "offsetof operand must be a struct or union type");
-	if (!find_member(k, node, node->type, &member))
+	if (!find_member(k, node, type, &member))
 		return expr_number(k, 0);
 	if (member.bit_width)
 		return check_fail(k, node, "D_OFFSETOF_BITFIELD",

@@ -52,6 +52,9 @@ bool scope_knows(struct compiler *c, const char *name)
 
 bool check_object_type(struct compiler *c, const struct position *at, const struct type *type)
 {
+	const struct position *outer = c->place;
+
+	c->place = at;
 	if (type->kind == TYPE_VOID || type->kind == TYPE_FUNCTION)
 		compiler_fail(c, at, "D_DECL_VOIDOBJ", "cannot have an object of type %s",
 			      type_name(c, type));
@@ -63,6 +66,7 @@ bool check_object_type(struct compiler *c, const struct position *at, const stru
 	else if (!type_complete(c, type))
 		compiler_fail(c, at, "D_DECL_INCOMPLETE", "incomplete type: %s%s",
 			      type_name(c, type), kernel_types_excuse(c));
+	c->place = outer;
 	return !c->failed;
 }
 

@@ -18,9 +18,9 @@ static bool at_key_types(struct parser *p)
 {
 	const struct token *token = parser_peek(p);
 
-	return at_known_type(p) ||
-	       (token->kind == TOKEN_NAME && !is_keyword(token->text) &&
-		!scope_knows(p->c, token->text) && kernel_type_named(p->c, NULL, token->text));
+	return at_known_type(p) || (token->kind == TOKEN_NAME && !is_keyword(token->text) &&
+				    !scope_knows(p->c, token->text) &&
+				    kernel_type_named(p->c, NULL, token->text, NULL));
 }
 
 static void parse_key_types(struct parser *p, struct declarator *declared)
@@ -157,9 +157,9 @@ struct declarator parse_declarator(struct parser *p, const struct type *base)
 	return declared;
 }
 
-const struct type *parse_type_name(struct parser *p)
+const struct type *parse_type_name(struct parser *p, struct node *node)
 {
-	struct declarator declared = parse_declarator(p, parse_specifiers(p));
+	struct declarator declared = parse_declarator(p, parse_specifiers_of(p, node));
 
 	if (declared.name || declared.key_count)
 		compiler_fail(p->c, &declared.position, "D_SYNTAX",

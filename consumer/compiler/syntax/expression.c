@@ -89,7 +89,7 @@ static struct node *parse_offsetof(struct parser *p)
 	struct node *node = take_node(p, NODE_OFFSETOF);
 
 	parser_expect(p, "(");
-	node->type = parse_type_name(p);
+	node->type = parse_type_name(p, node);
 	parser_expect(p, ",");
 	node->text = expect_member(p);
 	parser_expect(p, ")");
@@ -182,7 +182,7 @@ static bool is_kernel_typedef(struct parser *p, const struct token *name)
 {
 	if (name->kind == TOKEN_NAME && scope_knows(p->c, name->text))
 		return false;
-	return kernel_type_named(p->c, name->module, name->text);
+	return kernel_type_named(p->c, name->module, name->text, NULL);
 }
 
 /*
@@ -223,7 +223,7 @@ static struct node *parse_prefixed(struct parser *p)
 		node = take_node(p, NODE_SIZEOF);
 		if (at_parenthesized_type(p, true)) {
 			parser_advance(p);
-			node->type = parse_type_name(p);
+			node->type = parse_type_name(p, node);
 			parser_expect(p, ")");
 			return node;
 		}
@@ -231,7 +231,7 @@ static struct node *parse_prefixed(struct parser *p)
 		node = take_node(p, NODE_PREFIX);
 	} else if (at_parenthesized_type(p, false)) {
 		node = take_node(p, NODE_CAST);
-		node->type = parse_type_name(p);
+		node->type = parse_type_name(p, node);
 		parser_expect(p, ")");
 	} else {
 		return parse_postfix(p);

@@ -301,5 +301,5 @@ const struct type *parse_type_text(struct compiler *c, const char *text, const s
 	struct parser p = parser_at(c, at, text);
 
 	p.fixed = at;
-	return parse_type_name(&p);
+	return parse_type_name(&p, NULL);
 }

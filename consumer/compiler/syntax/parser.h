@@ -51,11 +51,13 @@ struct node *parse_conditional(struct parser *p);
  * kernel's. */
 bool at_known_type(struct parser *p);
 const struct type *parse_specifiers(struct parser *p);
+/* For the type of @node, which may be NULL. Sets its @kernel_name if the type has one. */
+const struct type *parse_specifiers_of(struct parser *p, struct node *node);
 
 /* declaration.c */
 
 struct declarator parse_declarator(struct parser *p, const struct type *base);
-const struct type *parse_type_name(struct parser *p);
+const struct type *parse_type_name(struct parser *p, struct node *node);
 bool at_declaration(struct parser *p);
 void parse_declaration(struct parser *p);
 

@@ -15,6 +15,7 @@ static const char *const tags[] = { "struct", "union", "enum", NULL };
 
 struct specifiers {
 	const struct type *base;
+	struct node *node; /* the expression that the type is for, or NULL */
 	unsigned int signs, unsigneds, shorts, longs;
 };
 
@@ -171,21 +172,35 @@ static const struct type *parse_enumerators(struct parser *p, const char *name)
 	return type;
 }
 
-static const struct type *kernel_type_or_fail(struct parser *p, const struct token *token,
-					      const char *name)
+/* Leaves it to the checker to settle the name, if it is in an expression of the script's. */
+static const struct type *assume_kernel_type(struct parser *p, struct node *node,
+					     const struct position *at, struct kernel_name named)
 {
-	const struct type *type = kernel_type_named(p->c, token->module, name);
+	if (!node || p->fixed) {
+		kernel_refuse_rivals(p->c, at, named.name, &named.rivals);
+		return named.assumed;
+	}
+	named.name = compiler_adopt(p->c->passing, g_strdup(named.name));
+	node->kernel_name = compiler_adopt(p->c->passing, g_memdup2(&named, sizeof(named)));
+	return named.assumed;
+}
+
+static const struct type *kernel_type_or_fail(struct parser *p, struct node *node,
+					      const struct token *token, const char *name)
+{
+	struct kernel_name named = { .name = name };
 	struct near_name near = { .wanted = name };
 
-	if (type)
-		return type;
+	named.assumed = kernel_type_named(p->c, token->module, name, &named.rivals);
+	if (named.assumed)
+		return assume_kernel_type(p, token->module ? NULL : node, &token->position, named);
 	near_name_consider_keys(&near, p->c->types->names);
 	compiler_fail(p->c, &token->position, "D_TYPE_ERR", "unknown type: %s%s%s", name,
 		      near.best ? "" : kernel_types_excuse(p->c), near_name_hint(p->c, &near));
 	return p->c->types->int_type;
 }
 
-static const struct type *parse_tagged(struct parser *p)
+static const struct type *parse_tagged(struct parser *p, struct node *node)
 {
 	const char *keyword = parser_advance(p).text;
 	enum type_kind kind = *keyword == 's' ? TYPE_STRUCT : TYPE_UNION;
@@ -203,8 +218,12 @@ static const struct type *parse_tagged(struct parser *p)
 			return p->c->types->int_type;
 		}
 		if (*keyword != 'e' && !tag.module)
-			return type_tagged(p->c, kind, tag.text);
-		return type ?: kernel_type_or_fail(p, &tag, name);
+			return assume_kernel_type(
+				p, node, &tag.position,
+				(struct kernel_name){ .name = name,
+						      .assumed =
+							      type_tagged(p->c, kind, tag.text) });
+		return type ?: kernel_type_or_fail(p, node, &tag, name);
 	}
 	if (type && (type->is_complete || *keyword == 'e'))
 		compiler_fail(p->c, &tag.position, "D_DECL_TYPERED", "type redeclared: %s", name);
@@ -272,12 +291,12 @@ static bool parse_specifier(struct parser *p, struct specifiers *s)
 		return true;
 	}
 	if (is_word_of(p, tags)) {
-		type = parse_tagged(p);
+		type = parse_tagged(p, s->node);
 	} else if (at_known_type(p) && (!has_any || is_keyword(token.text))) {
 		type = type_named(p->c, parser_advance(p).text);
 	} else if (!has_any && (token.kind == TOKEN_NAME || token.kind == TOKEN_SYMBOL) &&
 		   !is_keyword(token.text)) {
-		type = kernel_type_or_fail(p, &token, parser_advance(p).text);
+		type = kernel_type_or_fail(p, s->node, &token, parser_advance(p).text);
 	} else {
 		return false;
 	}
@@ -289,8 +308,13 @@ static bool parse_specifier(struct parser *p, struct specifiers *s)
 
 const struct type *parse_specifiers(struct parser *p)
 {
+	return parse_specifiers_of(p, NULL);
+}
+
+const struct type *parse_specifiers_of(struct parser *p, struct node *node)
+{
 	struct position at = parser_peek(p)->position;
-	struct specifiers specifiers = { 0 };
+	struct specifiers specifiers = { .node = node };
 	const struct type *type;
 
 	if (!parser_enter(p))

@@ -27,6 +27,8 @@ enum node_kind {
 	NODE_IF, /* if (a) the list b else the list c */
 };
 
+struct kernel_name;
+
 struct node {
 	enum node_kind kind;
 	uint32_t depth;
@@ -35,6 +37,7 @@ struct node {
 	const char *module;
 	uint64_t value;
 	const struct type *type;
+	const struct kernel_name *kernel_name; /* that @type is built on, or NULL */
 	struct node *a, *b, *c;
 	struct node *next; /* in a list */
 };

@@ -16,10 +16,13 @@ struct search {
 	struct compiler *c;
 	bool (*matches)(struct search *search, const struct btf_type *type);
 	const char *name;
-	unsigned int kind;
+	unsigned int kind; /* 0 for an enumerator */
+	/* What was found */
+	const char *module;
 	struct btf *btf;
 	uint32_t id;
 	uint32_t index; /* of an enumerator */
+	const char *rival; /* a later module that defines the name in another way */
 };
 
 static const char *name_at(const struct btf *btf, uint32_t offset)
@@ -34,7 +37,7 @@ static const char *keep(struct compiler *c, const char *text)
 	return compiler_adopt(c->lasting, g_strdup(text));
 }
 
-static struct enumerator enumerator_at(const struct btf *btf, const struct btf_type *type,
+struct enumerator kernel_enumerator_at(const struct btf *btf, const struct btf_type *type,
 				       uint32_t index)
 {
 	if (btf_is_enum64(type)) {
@@ -80,7 +83,7 @@ static const struct type *import_enum(struct compiler *c, struct btf *btf,
 	type->count = btf_vlen(from);
 	type->enumerators = NEW(c->lasting, struct enumerator, type->count);
 	for (uint32_t i = 0; i < type->count; i++) {
-		type->enumerators[i] = enumerator_at(btf, from, i);
+		type->enumerators[i] = kernel_enumerator_at(btf, from, i);
 		type->enumerators[i].name = keep(c, type->enumerators[i].name);
 	}
 	return type;
@@ -173,22 +176,48 @@ static struct fbu_image *image_of(const struct compiler *c)
 	return catalog_image(c->request->catalog);
 }
 
-static bool search_module(void *arg, const char *module)
+static bool search_module(struct search *search, const char *module)
 {
-	struct search *search = arg;
 	const struct btf *base;
 
 	search->btf = fbu_image_btf(image_of(search->c), module);
 	if (!search->btf)
-		return true;
+		return false;
 	base = btf__base_btf(search->btf);
 	for (uint32_t id = base ? btf__type_cnt(base) : 1; id < btf__type_cnt(search->btf); id++) {
 		if (search->matches(search, btf__type_by_id(search->btf, id))) {
 			search->id = id;
-			return false;
+			search->module = module;
+			return true;
 		}
 	}
-	return true;
+	return false;
+}
+
+static int64_t found_value(const struct search *search)
+{
+	const struct btf_type *type = btf__type_by_id(search->btf, search->id);
+
+	return kernel_enumerator_at(search->btf, type, search->index).value;
+}
+
+static bool findings_agree(const struct search *a, const struct search *b)
+{
+	return a->kind ? kernel_types_alike(a->btf, a->id, b->btf, b->id) :
+			 found_value(a) == found_value(b);
+}
+
+/* vmlinux comes first and settles the matter. After a module, the others are searched for a rival.
+ */
+static bool visit_module(void *arg, const char *module)
+{
+	struct search *search = arg, other = *search;
+
+	if (!search->id)
+		return !search_module(search, module) || btf__base_btf(search->btf);
+	if (search_module(&other, module) && !findings_agree(search, &other))
+		search->rival = module;
+	return !search->rival;
 }
 
 static bool search_types(struct search *search, const char *module)
@@ -198,7 +227,7 @@ static bool search_types(struct search *search, const char *module)
 	if (module)
 		search_module(search, module);
 	else
-		fbu_image_each_module(image_of(search->c), search_module, search);
+		fbu_image_each_module(image_of(search->c), visit_module, search);
 	return search->id;
 }
 
@@ -209,7 +238,7 @@ static bool has_name(struct search *search, const struct btf_type *type)
 	return kind == search->kind && !strcmp(name_at(search->btf, type->name_off), search->name);
 }
 
-const struct type *kernel_type_named(struct compiler *c, const char *module, const char *name)
+static struct search search_for_type(struct compiler *c, const char *name)
 {
 	struct search search = {
 		.c = c, .matches = has_name, .name = name, .kind = BTF_KIND_TYPEDEF
@@ -221,10 +250,44 @@ const struct type *kernel_type_named(struct compiler *c, const char *module, con
 			      *name == 'u' ? BTF_KIND_UNION :
 					     BTF_KIND_ENUM;
 	}
+	return search;
+}
+
+const struct type *kernel_type_named(struct compiler *c, const char *module, const char *name,
+				     struct rivals *rivals)
+{
+	struct search search = search_for_type(c, name);
+
 	/* A module shares most of its types with vmlinux. */
 	if (!search_types(&search, module) && !(module && search_types(&search, "vmlinux")))
 		return NULL;
+	if (rivals)
+		*rivals = (struct rivals){ search.module, search.rival };
 	return kernel_type(c, search.btf, search.id);
+}
+
+const struct type *kernel_own_type(struct compiler *c, const char *module, const char *name)
+{
+	struct search search = search_for_type(c, name);
+
+	return module && search_types(&search, module) ? kernel_type(c, search.btf, search.id) :
+							 NULL;
+}
+
+bool kernel_refuse_rivals(struct compiler *c, const struct position *at, const char *name,
+			  const struct rivals *rivals)
+{
+	const char *space = strchr(name, ' '), *bare = space ? space + 1 : name;
+	int keyword = (int)(bare - name);
+
+	if (!rivals->second)
+		return false;
+	compiler_fail(c, at, "D_IDENT_AMBIG",
+		      "%s is ambiguous, since modules %s and %s each have their own; write "
+		      "%.*s%s`%s or %.*s%s`%s",
+		      name, rivals->first, rivals->second, keyword, name, rivals->first, bare,
+		      keyword, name, rivals->second, bare);
+	return true;
 }
 
 static bool member_fits(const struct type *type, const struct member *member)
@@ -259,10 +322,11 @@ static void import_members(struct compiler *c, struct type *type)
 bool kernel_complete(struct compiler *c, struct type *type)
 {
 	if (!type->btf) {
+		struct rivals rivals;
 		const struct type *found =
-			type->tag ? kernel_type_named(c, NULL, type->name) : NULL;
+			type->tag ? kernel_type_named(c, NULL, type->name, &rivals) : NULL;
 
-		if (!found || !found->btf)
+		if (!found || !found->btf || kernel_refuse_rivals(c, c->place, type->name, &rivals))
 			return false;
 		type->size = found->size;
 		type->btf = found->btf;
@@ -277,19 +341,26 @@ static bool has_enumerator(struct search *search, const struct btf_type *type)
 	if (!btf_is_any_enum(type))
 		return false;
 	for (search->index = 0; search->index < btf_vlen(type); search->index++) {
-		if (!strcmp(enumerator_at(search->btf, type, search->index).name, search->name))
+		if (!strcmp(kernel_enumerator_at(search->btf, type, search->index).name,
+			    search->name))
 			return true;
 	}
 	return false;
 }
 
-const struct type *kernel_enumerator(struct compiler *c, const char *name, int64_t *value)
+const struct type *kernel_enumerator(struct compiler *c, const char *probed, const char *name,
+				     int64_t *value)
 {
 	struct search search = { .c = c, .matches = has_enumerator, .name = name };
 	const struct type *type;
 
-	if (!search_types(&search, NULL))
+	if (!(probed && search_types(&search, probed)) && !search_types(&search, NULL))
 		return NULL;
+	if (search.rival)
+		compiler_fail(c, c->place, "D_IDENT_AMBIG",
+			      "%s is ambiguous, since modules %s and %s give it different values; "
+			      "use it in a clause that probes only one of them",
+			      name, search.module, search.rival);
 	type = kernel_type(c, search.btf, search.id);
 	*value = type->enumerators[search.index].value;
 	/* Before Linux 6.0 BTF did not say which enums are signed, and later tools may not either.

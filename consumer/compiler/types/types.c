@@ -234,7 +234,9 @@ bool type_same(const struct type *a, const struct type *b)
 	case TYPE_STRUCT:
 	case TYPE_UNION:
 		return a->tag && b->tag && !strcmp(a->tag, b->tag) &&
-		       (!a->size || !b->size || a->size == b->size);
+		       (!a->size || !b->size || a->size == b->size) &&
+		       (!a->btf || !b->btf || a->btf == b->btf ||
+			kernel_types_alike(a->btf, a->btf_id, b->btf, b->btf_id));
 	default:
 		return true;
 	}

@@ -59,6 +59,23 @@ struct type {
 	const struct type *pointer; /* to it, once there is one */
 };
 
+/* The modules that define a name. @second is NULL unless two do so in different ways. */
+struct rivals {
+	const char *first, *second;
+};
+
+/*
+ * A kernel type that an expression names with no module. Which it means depends on the clause's
+ * probes, which are not known while it is parsed.
+ */
+struct kernel_name {
+	const char *name;
+	const struct type *assumed; /* what stands for it until then */
+	struct rivals rivals;
+};
+
+struct btf_type;
+
 struct types {
 	const struct type *void_type, *char_type, *int_type, *long_type, *ulong_type;
 	const struct type *int64, *uint64, *size, *stack, *symbol, *module;
@@ -129,13 +146,30 @@ static inline bool type_is_char_array(const struct type *type)
 	return type->kind == TYPE_ARRAY && !g_strcmp0(type->target->name, "char");
 }
 
+/* alike.c: whether two types have the same members in the same places, or the same values. */
+bool kernel_types_alike(const struct btf *left_btf, uint32_t left, const struct btf *right_btf,
+			uint32_t right);
+
 /* kernel.c. These load BTF. @module may be NULL, for vmlinux and then each module. */
 
 const struct type *kernel_type(struct compiler *c, struct btf *btf, uint32_t id);
-/* By a typedef's name, or by "struct tag", "union tag" or "enum tag". NULL if there is none. */
-const struct type *kernel_type_named(struct compiler *c, const char *module, const char *name);
+/*
+ * By a typedef's name, or by "struct tag", "union tag" or "enum tag". NULL if there is none. Else
+ * it is the first found, and @rivals, which may be NULL, says whether there was another.
+ */
+const struct type *kernel_type_named(struct compiler *c, const char *module, const char *name,
+				     struct rivals *rivals);
+/* Only among the types that @module adds to vmlinux's. NULL if @module is. */
+const struct type *kernel_own_type(struct compiler *c, const char *module, const char *name);
+/* If there are two rivals for the type or symbol @name, reports that and returns true. */
+bool kernel_refuse_rivals(struct compiler *c, const struct position *at, const char *name,
+			  const struct rivals *rivals);
 bool kernel_complete(struct compiler *c, struct type *type);
-const struct type *kernel_enumerator(struct compiler *c, const char *name, int64_t *value);
+/* Module @probed, which may be NULL, is searched first. */
+const struct type *kernel_enumerator(struct compiler *c, const char *probed, const char *name,
+				     int64_t *value);
+struct enumerator kernel_enumerator_at(const struct btf *btf, const struct btf_type *type,
+				       uint32_t index);
 /* NULL if BTF does not describe the variable. */
 const struct type *kernel_variable(struct compiler *c, const char *module, const char *name,
 				   bool *per_cpu);
