@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Reading the store: what each entry comes to, and the entries joined and in order. */
+#include "consumer/aggregate/buckets.h"
 #include "consumer/aggregate/table.h"
 
 #include <math.h>
@@ -84,12 +85,17 @@ static uint64_t deviation(const __u64 *words)
 static void evaluate_histogram(const struct aggregation *aggregation, const __u64 *words,
 			       struct cell *cell)
 {
-	const int64_t *bounds = aggregation->bounds;
+	const struct fbt_aggregation *layout = &aggregation->layout;
 	uint64_t total = 0;
 
-	for (uint32_t i = 0; i < aggregation->layout.words; i++) {
-		int64_t label = bounds[i] == INT64_MIN ? bounds[i + 1] - 1 : bounds[i];
+	for (uint32_t i = 0; i < layout->words; i++) {
+		int64_t label;
 
+		if (!words[i])
+			continue;
+		label = bucket_bound(layout, i);
+		if (label == INT64_MIN)
+			label = bucket_bound(layout, 1) - 1;
 		total += words[i];
 		cell->rank += (long double)label * (int64_t)words[i];
 	}
@@ -290,9 +296,10 @@ static struct output_bucket *describe_buckets(const struct aggregation *aggregat
 	struct output_bucket *buckets = own(view, count, sizeof(*buckets));
 
 	for (uint32_t i = 0; i < count; i++)
-		buckets[i] = (struct output_bucket){ aggregation->bounds[i], OUTPUT_AT };
+		buckets[i] =
+			(struct output_bucket){ bucket_bound(&aggregation->layout, i), OUTPUT_AT };
 	if (aggregation->layout.function != FBT_AGG_QUANTIZE) {
-		buckets[0] = (struct output_bucket){ aggregation->bounds[1], OUTPUT_BELOW };
+		buckets[0] = (struct output_bucket){ buckets[1].label, OUTPUT_BELOW };
 		buckets[count - 1].bound = OUTPUT_FROM;
 	}
 	return buckets;

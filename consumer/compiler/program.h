@@ -110,11 +110,6 @@ struct aggregation {
 	 * of the update: how many such actions, on any aggregation, had run by then.
 	 */
 	bool has_epoch;
-	/*
-	 * For a histogram, each bucket's label: its least value, but the greatest for quantize()'s
-	 * negative buckets, and INT64_MIN for the first bucket of the other two.
-	 */
-	int64_t *bounds;
 };
 
 /* With the action's values. */

@@ -266,4 +266,19 @@ test_bad_usage() {
 	refuses 2 'for a dump' bt --all --image $program/chain
 }
 
+test_the_limit_on_pieces_is_the_manuals() {
+	local limit
+	limit=$(sed -n 's/^| Memory in \([0-9,]*\) pieces.*/\1/p' docs/fbunwind.md | tr -d ,)
+	pieces() {
+		printf 'RIP: 0000000000401000\nRSP: 0000000010000000\n'
+		seq 0 $(($1 - 1)) | awk '{ printf "0x%x: 0x0000000000000000\n", 268435456 + 16 * $1 }'
+	}
+	run fbunwind bt - < <(pieces "$limit")
+	expect_no_match "$err" 'limit'
+	expect_match "$out" 401000
+	run fbunwind bt - < <(pieces $((limit + 1)))
+	expect_status 1
+	expect_match "$err" "more than $limit pieces"
+}
+
 run_tests "$@"

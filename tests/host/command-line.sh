@@ -333,4 +333,28 @@ test_fault_appears_in_its_place_among_the_output() {
 	expect_equal "$(cut -c -14 "$tmp/both")" $'a\nfbtrace: error\nb'
 }
 
+test_the_limit_on_members_is_the_manuals() {
+	local limit
+	limit=$(sed -n 's/^| A type |.* \([0-9,]*\) members |$/\1/p' docs/language.md | tr -d ,)
+	members() {
+		echo "struct s { $(seq -f 'int m%g;' "$1") }; BEGIN { trace(sizeof(struct s)); exit(0); }"
+	}
+	run fbtrace -qx backend=none -n "$(members "$limit")"
+	expect_equal "$out$err" $((4 * limit))
+	run fbtrace -qx backend=none -n "$(members $((limit + 1)))"
+	expect_status 1
+	expect_match "$err" "may have at most $limit members"
+}
+
+test_every_aggregation_may_have_the_most_buckets() {
+	seq -f 'ERROR { @a%g = lquantize(1, 0, 65535); }' 4095 >"$tmp/script"
+	echo 'BEGIN { @last = lquantize(65534, 0, 65535); exit(0); }' >>"$tmp/script"
+	run fbtrace -qx backend=none -s "$tmp/script"
+	expect_equal "$status $err" '0 '
+	expect_match "$out" '^ +65534 \|@+ 1 *$'
+	echo 'BEGIN { @more = count(); }' >>"$tmp/script"
+	run fbtrace -qx backend=none -s "$tmp/script"
+	expect_match "$err" 'at most 4096 aggregations'
+}
+
 run_tests "$@"

@@ -85,8 +85,8 @@ static void check_print(struct checker *k, const struct node *call, struct step 
 	if (type_is_opaque(value->type) || value->kind == EXPR_FRAMEARG)
 		step->action.kind = ACTION_TRACE;
 	if (!complete_within(k, value->type, 0, 1, &parts))
-		check_fail(k, call->a, "D_LIMIT", "%s has too many parts to print",
-			   type_name(k->c, value->type));
+		check_fail(k, call->a, "D_LIMIT", "%s has too many parts to print; the limit is %u",
+			   type_name(k->c, value->type), MAX_PRINTED_PARTS);
 	step_add_value(k, step, value);
 }
 

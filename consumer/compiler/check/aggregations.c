@@ -159,45 +159,6 @@ static void lay_out_logarithmic(struct checker *k, const struct node *call,
 			   FBT_MAX_BUCKETS);
 }
 
-static void logarithmic_bounds(const struct fbt_aggregation *layout, int64_t *bounds)
-{
-	int64_t value = 1, top;
-
-	for (uint32_t magnitude = 0; magnitude < layout->low; magnitude++)
-		value *= layout->factor;
-	top = value;
-	for (uint32_t i = 1; i + 1 < layout->words; i++) {
-		if (value == top)
-			top *= layout->factor;
-		bounds[i] = value;
-		value += MAX(top / layout->step, 1);
-	}
-	bounds[layout->words - 1] = value;
-}
-
-static int64_t *make_bounds(struct checker *k, const struct fbt_aggregation *layout)
-{
-	int64_t *bounds;
-
-	if (layout->function < FBT_AGG_QUANTIZE)
-		return NULL;
-	bounds = NEW(k->c->lasting, int64_t, layout->words);
-	k->c->nodes += layout->words / 16;
-	bounds[0] = INT64_MIN;
-	if (layout->function == FBT_AGG_QUANTIZE) {
-		for (int i = 1; i <= FBT_QUANTIZE_ZERO; i++) {
-			bounds[FBT_QUANTIZE_ZERO + i] = 1LL << (i - 1);
-			bounds[FBT_QUANTIZE_ZERO - i] = -(1LL << (i - 1));
-		}
-	} else if (layout->function == FBT_AGG_LQUANTIZE) {
-		for (uint32_t i = 1; i < layout->words; i++)
-			bounds[i] = layout->base + (int64_t)(i - 1) * layout->step;
-	} else {
-		logarithmic_bounds(layout, bounds);
-	}
-	return bounds;
-}
-
 static struct tally *add_tally(struct checker *k, const struct node *name, const struct node *call,
 			       const int64_t *parameters)
 {
@@ -219,7 +180,6 @@ static struct tally *add_tally(struct checker *k, const struct node *name, const
 	layout->words = vm_aggregate_words(layout);
 	aggregation->name = compiler_adopt(k->c->lasting, g_strdup(name->text));
 	aggregation->id = scope->tallies_in_order->len;
-	aggregation->bounds = make_bounds(k, layout);
 	tally->aggregation = aggregation;
 	memcpy(tally->parameters, parameters, sizeof(tally->parameters));
 	g_hash_table_insert(scope->tallies, (char *)name->text, tally);

@@ -89,6 +89,18 @@ static int parse_bit_width(struct parser *p, const struct declarator *declared)
 	return p->c->failed ? -1 : width;
 }
 
+static void check_limits(struct compiler *c, const struct position *at, const struct layout *layout)
+{
+	if (layout->most_bits / 8 > MAX_TYPE_SIZE)
+		compiler_fail(c, at, "D_LIMIT", "a type may take at most %u bytes", MAX_TYPE_SIZE);
+	else if (layout->members->len > MAX_MEMBERS)
+		compiler_fail(c, at, "D_LIMIT", "a struct or union may have at most %d members",
+			      MAX_MEMBERS);
+	else if (layout->type->depth > MAX_NESTING)
+		compiler_fail(c, at, "D_LIMIT", "the type nests more than %d levels deep",
+			      MAX_NESTING);
+}
+
 static void parse_member(struct parser *p, struct layout *layout, const struct type *base)
 {
 	struct declarator declared = parse_declarator(p, base);
@@ -114,9 +126,7 @@ static void parse_member(struct parser *p, struct layout *layout, const struct t
 	if (declared.name)
 		declared.name = compiler_adopt(c->lasting, g_strdup(declared.name));
 	place_member(layout, &declared, width);
-	if (layout->most_bits / 8 > MAX_TYPE_SIZE || layout->members->len > MAX_MEMBERS ||
-	    layout->type->depth > MAX_NESTING)
-		compiler_fail(c, at, "D_LIMIT", "the type is too large");
+	check_limits(c, at, layout);
 }
 
 static void parse_members(struct parser *p, struct type *type, const struct position *at)

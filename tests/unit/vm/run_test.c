@@ -2,6 +2,7 @@
 /* What one script's output cannot show about the machine: its space, its races and its bounds. */
 #include "tests/unit/vm/host.h"
 
+#include "consumer/aggregate/buckets.h"
 #include "provider/vm/aggregate.h"
 
 #include <arpa/inet.h>
@@ -405,7 +406,7 @@ static void buckets_hold_what_their_labels_say(void **state G_GNUC_UNUSED)
 		expect_bucket(aggregation, INT64_MIN, 0);
 		expect_bucket(aggregation, INT64_MAX, last);
 		for (uint32_t bucket = 1; bucket <= last; bucket++) {
-			int64_t bound = aggregation->bounds[bucket];
+			int64_t bound = bucket_bound(&aggregation->layout, bucket);
 
 			expect_bucket(aggregation, bound, bucket);
 			if (aggregation->layout.function == FBT_AGG_QUANTIZE && bound < 0)
