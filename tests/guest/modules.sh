@@ -3,6 +3,7 @@
 # shellcheck disable=SC2016 # the dollar signs and backquotes are D's
 . tests/lib/harness.sh
 . tests/lib/tracing.sh
+. tests/lib/learning.sh
 
 teardown() {
 	rmmod twin_a twin_b 2>/dev/null || true
@@ -79,17 +80,20 @@ test_queued_records_unwind_against_the_code_that_fired() {
 # Stacks that the module has learnt must not outlive the code that they were learnt from.
 test_known_stacks_go_with_their_module() {
 	local twin calls=1
-	start_tracer one -n 'fx_leaf:entry /arg0 > 0/ { @[stack(3)] = count(); }'
+	call_twin() {
+		echo "$calls" >"/sys/module/$1/parameters/run"
+	}
+	start_learner -n 'fx_leaf:entry /arg0 > 0/ { @[stack(3)] = count(); }'
 	for twin in twin_a twin_b; do
 		calls=$((calls + 10))
 		insmod "$fixtures/$twin.ko"
-		for _ in 1 2 3; do
-			echo "$calls" >"/sys/module/$twin/parameters/run"
-			sleep 0.2
-		done
+		call_twin "$twin"
+		let_it_learn
+		call_twin "$twin"
+		with_a_full_ring call_twin "$twin"
 		rmmod "$twin"
 	done
-	stop_tracer one
+	stop_learner
 	out=$(without_offsets <<<"$out")
 	expect_output 'twin_a`twin_a_inner
 		twin_a`twin_a_outer

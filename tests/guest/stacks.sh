@@ -3,6 +3,7 @@
 # shellcheck disable=SC2016 # the dollar signs and backquotes are D's
 . tests/lib/harness.sh
 . tests/lib/tracing.sh
+. tests/lib/learning.sh
 
 # The debug kernel has frame pointers in place of ORC.
 second_method=orc
@@ -112,6 +113,13 @@ test_framearg() {
 	expect_match "$(squeeze <<<"$out")" '^\? 8$'
 }
 
+# A worker calls its first item of work from another place than the rest.
+one_a_line() {
+	squeeze <<<"$out" | awk '{ sub(/worker_thread.*/, "worker_thread") }
+		$1 == "=" { counts[line] += $2; line = ""; next } { line = line $0 }
+		END { for (line in counts) print counts[line], line }' | sort
+}
+
 # Once the consumer has seen a stack, the module counts it in place. Printed stacks and recordings
 # always come from snapshots. The pauses give the consumer time to teach the module.
 test_known_stacks_equal_snapshots() {
@@ -121,12 +129,6 @@ test_known_stacks_equal_snapshots() {
 	done'
 	local script='fx_leaf:entry, fx_tail_if:return, fx_cold:return { @[stack()] = count(); }
 		END { printa("%k = %@d\n", @); }'
-	# A worker calls its first item of work from another place than the rest.
-	one_a_line() {
-		squeeze <<<"$out" | awk '{ sub(/worker_thread.*/, "worker_thread") }
-			$1 == "=" { counts[line] += $2; line = ""; next } { line = line $0 }
-			END { for (line in counts) print counts[line], line }' | sort
-	}
 
 	trace "$load" -n 'fx_leaf:entry, fx_tail_if:return, fx_cold:return { stack(); printf("= 1\n"); }'
 	one_a_line >"$tmp/printed"
@@ -138,6 +140,32 @@ test_known_stacks_equal_snapshots() {
 	done
 	trace "$load" --record "$tmp/recording" -n "$script"
 	expect_equal "$(one_a_line)" "$(<"$tmp/printed")"
+}
+
+# The second half of the load finds the ring full, so only the module can have counted it.
+test_known_stacks_are_counted_in_the_module() {
+	local path scenario probes='fx_leaf:entry, fx_tail_if:return, fx_cold:return'
+	load() {
+		for scenario in chain recurse tail_chain tail_if cold locked; do fx $scenario 4; done
+	}
+
+	start_tracer printer -n "$probes"' { stack(); printf("= 2\n"); }'
+	load
+	stop_tracer printer
+	one_a_line >"$tmp/printed"
+	expect_true "$(wc -l <"$tmp/printed") >= 6"
+	for path in auto int3; do
+		start_learner -x probes="$path" -n "$probes"' { @[stack()] = count(); @others[1, stack()] = sum(1); }
+			END { printa("%k = %@d\n", @); printa("%d%k = %@d\n", @others); }'
+		load
+		let_it_learn
+		with_a_full_ring load
+		stop_learner
+		expect_equal "$err" ''
+		expect_equal "$(out=$(sed '/^1$/,$d' <<<"$out") one_a_line)" "$(<"$tmp/printed")"
+		expect_equal "$(out=$(sed -n '/^1$/,$ { /^1$/d; p; }' <<<"$out") one_a_line)" \
+			"$(<"$tmp/printed")"
+	done
 }
 
 test_a_loop_on_two_cpus_loses_no_stack() {
