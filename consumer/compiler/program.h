@@ -135,7 +135,8 @@ struct action {
 	uint32_t guard;
 	/*
 	 * PRINTA, CLEAR and TRUNC: the offset of a word with the epoch that the action began. The
-	 * updates before it are those of lower epochs. Else 0.
+	 * updates before it are those of lower epochs. Else 0, as it is for one that
+	 * follows another in its clause with no update between, and so acts on the same updates.
 	 */
 	uint32_t epoch;
 	uint32_t value_count;

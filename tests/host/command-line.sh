@@ -333,6 +333,16 @@ test_fault_appears_in_its_place_among_the_output() {
 	expect_equal "$(cut -c -14 "$tmp/both")" $'a\nfbtrace: error\nb'
 }
 
+# Each addition to the epoch is a moment at which another CPU's update can fall between two actions.
+test_printa_and_clear_act_at_one_moment() {
+	moments() {
+		fbtrace -Sex backend=none -n "BEGIN { @ = count(); } tick-1s { $1 }" 2>&1 | grep -c global_add
+	}
+	expect_equal "$(moments 'printa(@); clear(@); if (pid) trunc(@);')" 1
+	expect_equal "$(moments 'printa(@); if (pid) @ = count(); clear(@);')" 2
+	expect_equal "$(moments 'if (pid) printa(@); clear(@);')" 2
+}
+
 test_the_limit_on_members_is_the_manuals() {
 	local limit
 	limit=$(sed -n 's/^| A type |.* \([0-9,]*\) members |$/\1/p' docs/language.md | tr -d ,)

@@ -16,6 +16,7 @@ struct body {
 	slot_t record;
 	struct condition emits, snapshots;
 	bool needs_arguments;
+	bool began_epoch; /* on every path to here, and has updated no aggregation since */
 };
 
 struct value describe_value(const struct type *type, uint32_t offset, uint32_t size)
@@ -104,7 +105,9 @@ static void generate_action(struct body *body, const struct step *step, bool is_
 		action.values[i] = record_value(body, step->values[i], is_conditional);
 	if (action.kind == ACTION_EXIT)
 		emit_insn(g, FBT_OP_EXIT, body->record + action.values[0].offset, 0, 0, 0, 0);
-	if (action_has_epoch(action.kind)) {
+	/* With an epoch each, "printa(@); clear(@);" would lose what other CPUs add in between. */
+	if (action_has_epoch(action.kind) && !body->began_epoch) {
+		body->began_epoch = true;
 		word = slot_new(g, REGION_RECORD, 8);
 		emit_insn(g, FBT_OP_GLOBAL_ADD, word, variable_offset(g, &g->epoch), one, 0, 0);
 		action.epoch = emit_insn(g, FBT_OP_ADD, word, word, one, 0, 0) - body->record;
@@ -207,6 +210,7 @@ static void generate_update(struct body *body, const struct step *step)
 	bool has_stack = false, has_framearg = false;
 	jumps_t done = 0;
 
+	body->began_epoch = false;
 	for (uint32_t i = 0; i < step->value_count; i++) {
 		struct expr *value = step->values[i];
 
@@ -234,14 +238,18 @@ static void generate_steps(struct body *body, const struct step *step, bool is_c
 
 static void generate_if(struct body *body, const struct step *step)
 {
+	bool began_before = body->began_epoch, began_then;
 	jumps_t otherwise = 0, done = 0;
 
 	generate_branch(body->g, step->values[0], false, &otherwise);
 	generate_steps(body, step->then, true);
+	began_then = body->began_epoch;
+	body->began_epoch = began_before;
 	if (step->otherwise)
 		emit_jump(body->g, FBT_OP_JUMP, 0, &done);
 	land_jumps(body->g, otherwise);
 	generate_steps(body, step->otherwise, true);
+	body->began_epoch &= began_then;
 	land_jumps(body->g, done);
 }
 
