@@ -3,6 +3,7 @@
 # shellcheck disable=SC2016 # the dollar signs and backquotes are D's
 . tests/lib/harness.sh
 . tests/lib/tracing.sh
+. tests/lib/learning.sh
 
 teardown() {
 	rmmod twin_a twin_b 2>/dev/null || true
@@ -14,6 +15,32 @@ visit() {
 	echo "$2" >"/sys/module/$1/parameters/run"
 	awk -v name="$1" '$1 == name { print $6 }' /proc/modules >>"$tmp/addresses"
 	rmmod "$1"
+}
+
+test_a_name_in_two_modules_is_the_probed_ones() {
+	local show='printf("%s %d %d %d %d %d\n", probemod, offsetof(struct twin_state, token),
+		((struct twin_state *)&`twin_state)->token, offsetof(twin_state_t, kind), TWIN_KIND,
+		sizeof(struct twin_common));'
+	insmod "$fixtures/twin_a.ko"
+	insmod "$fixtures/twin_b.ko"
+	trace 'for twin in a b; do echo 1 >/sys/module/twin_$twin/parameters/run; done' -n "
+		extern long twin_state;
+		fbt:twin_a:*_inner:entry { $show } fbt::twin_b_inner:entry { $show }
+		END { trace(offsetof(struct twin_b\`twin_state, token) + sizeof(struct twin_common)); }"
+	expect_output $'twin_a 16 71 24 71 16\ntwin_b 72 72 80 72 16\n88'
+}
+
+test_a_name_in_two_modules_is_otherwise_refused() {
+	local script
+	insmod "$fixtures/twin_a.ko"
+	insmod "$fixtures/twin_b.ko"
+	for script in 'fbt::twin_?_inner:entry { trace(((struct twin_state *)arg0)->token); }' \
+		'BEGIN { trace(sizeof(twin_state_t)); }' 'twin_state_t *state;' \
+		'BEGIN { trace(TWIN_KIND); }' 'BEGIN { trace((long)`twin_state); }'; do
+		run fbtrace -en "$script"
+		expect_status 1
+		expect_match "$err" 'line 1.* is ambiguous, since modules twin_(a and twin_b|b and twin_a) '
+	done
 }
 
 test_a_probed_module_unloads_and_another_takes_its_place() {
@@ -94,17 +121,20 @@ test_addresses_are_named_by_the_module_that_was_there() {
 # Stacks that the module has learnt must not outlive the code that they were learnt from.
 test_known_stacks_go_with_their_module() {
 	local twin calls=1
-	start_tracer one -n 'fx_leaf:entry /arg0 > 0/ { @[stack(3)] = count(); }'
+	call_twin() {
+		echo "$calls" >"/sys/module/$1/parameters/run"
+	}
+	start_learner -n 'fx_leaf:entry /arg0 > 0/ { @[stack(3)] = count(); }'
 	for twin in twin_a twin_b; do
 		calls=$((calls + 10))
 		insmod "$fixtures/$twin.ko"
-		for _ in 1 2 3; do
-			echo "$calls" >"/sys/module/$twin/parameters/run"
-			sleep 0.2
-		done
+		call_twin "$twin"
+		let_it_learn
+		call_twin "$twin"
+		with_a_full_ring call_twin "$twin"
 		rmmod "$twin"
 	done
-	stop_tracer one
+	stop_learner
 	out=$(without_offsets <<<"$out")
 	expect_output 'twin_a`twin_a_inner
 		twin_a`twin_a_outer

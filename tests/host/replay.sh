@@ -154,6 +154,73 @@ test_several_hosts_replay_as_one() {
 	expect_match "$err" '\$target differs between'
 }
 
+test_many_hosts_merge_in_order_of_time() {
+	local host
+	for host in 0 1 2 3 4 5 6; do
+		seq $((7 - host)) 7 $((70 - 7 * host)) | tee -a "$tmp/times" | sed 's/$/ 1 f 1 1 a/' |
+			make-recording "$tmp/host$host"
+	done
+	run fbtrace -q --replay "$tmp"/host? -n 'fbt:::entry { printf("%d\n", timestamp); }'
+	expect_equal "$out$err" "$(sort -n "$tmp/times")"
+}
+
+# numbered_recording FILE N: firings whose arg0 and pc both count from 1 to N.
+numbered_recording() {
+	seq "$2" | sed 's/.*/& 1 f & & a/' | make-recording "$1"
+}
+
+dropped() {
+	awk '/aggregation drops? \(new keys .* -x aggmem\)$/ { sum += $2 } END { print sum + 0 }' <<<"$err"
+}
+
+test_updates_past_aggmem_are_dropped_and_counted() {
+	local update rows
+	numbered_recording "$tmp/once" 1000
+	make-recording "$tmp/rec" --repeat 3 "$tmp/once"
+	for update in '@[arg0] = count()' '@[arg0] = sum(1)' '@[sym(arg0)] = count()' \
+		'@[arg0, stack()] = count()' '@[arg0] = lquantize(arg0, 0, 4)'; do
+		run fbtrace --replay "$tmp/rec" -qx aggmem=32k -x oformat=json \
+			-n "fbt:::entry { $update; @all = count(); }"
+		expect_status 0
+		rows=$(jq 'select(.name == "") | .value' <<<"$out")
+		expect_equal "$(sort -u <<<"$rows")" 3
+		rows=$(wc -l <<<"$rows")
+		((rows > 20 && rows < 200)) || fail "$update kept $rows rows"
+		expect_equal "$(dropped)" $((3000 - 3 * rows))
+		expect_equal "$(jq -s 'map(select(.cause == "aggmem").count) | add' <<<"$out")" "$(dropped)"
+		expect_equal "$(jq 'select(.name == "all") | .value' <<<"$out")" 3000
+	done
+}
+
+test_trunc_gives_its_memory_back() {
+	local keep
+	numbered_recording "$tmp/rec" 1000
+	for keep in 0 1; do
+		run fbtrace --replay "$tmp/rec" -qx aggmem=32k -n "
+			fbt:::entry { @[arg0, sym(arg0), stack()] = sum(arg0); }
+			fbt:::entry /arg0 % 10 == 5/ { trunc(@, $keep); } END { printa(\"%d \", @); }"
+		expect_equal "$out$err" "$(seq -s ' ' $((996 - keep)) 1000) "
+	done
+}
+
+test_a_profile_stops_at_aggmem() {
+	local rows
+	numbered_recording "$tmp/rec" 1000
+	run fbtrace --replay "$tmp/rec" -qx aggmem=32k -x oformat=folded \
+		-n 'fbt:::entry { @[arg0] = count(); printa(@); trunc(@); }'
+	rows=$(grep -c ' 1$' <<<"$out")
+	expect_match "$err" "^fbtrace: $((1000 - rows)) samples left out of the profile"
+	run fbtrace --replay "$kept" -qx aggmem=1 -x oformat=folded -n 'fbt::vfs_write:entry { stack(); }'
+	expect_match "$out$err" '^fbtrace: 3 samples left out of the profile'
+}
+
+test_a_profile_sums_its_intervals_as_it_goes() {
+	numbered_recording "$tmp/rec" 1000
+	run fbtrace --replay "$tmp/rec" -qx aggmem=32k -x oformat=folded -n '
+		fbt:::entry { @[arg0 % 2] = count(); @[2] = count(); printa(@); trunc(@); }'
+	expect_equal "$out$err" $'0 500\n1 500\n2 1000'
+}
+
 test_other_kernels_memory_is_not_guessed_at() {
 	make-recording "$tmp/other" kernel=9.9 --repeat 1 "$kept"
 	run fbtrace -q --replay "$kept" "$tmp/other" -n 'fbt::vfs_write:entry { trace(args[0]->f_mode); }'

@@ -24,12 +24,13 @@ static bool is_text(const struct fbu_image *image, const struct unit *unit,
 		    const struct symtab_entry *entry)
 {
 	const struct fbu_module *layout = &unit->layout;
+	uint64_t addr = symtab_addr(unit->symtab, entry);
 
 	if (!(entry->flags & SYMTAB_TEXT))
 		return false;
 	return unit != image->main || image->arch != FBU_ARCH_X86_64 || !layout->text.size ||
-	       entry->addr < layout->text.start + layout->text.size ||
-	       entry->addr >= layout->init_text.start;
+	       addr < layout->text.start + layout->text.size ||
+	       addr >= layout->init_text.start;
 }
 
 void unit_describe(struct fbu_image *image, struct unit *unit, const struct symtab_entry *entry,
@@ -40,7 +41,7 @@ void unit_describe(struct fbu_image *image, struct unit *unit, const struct symt
 	*symbol = (struct fbu_symbol){
 		.name = symtab_name(unit->symtab, entry),
 		.module = unit->layout.name,
-		.addr = entry->addr,
+		.addr = symtab_addr(unit->symtab, entry),
 		.size = entry->size,
 		.is_text = is_text(image, unit, entry),
 	};
@@ -50,7 +51,7 @@ uint64_t image_address_of(struct fbu_image *image, const char *name)
 {
 	const struct symtab_entry *entry = symtab_named(unit_symtab(image, image->main), name);
 
-	return entry ? entry->addr : 0;
+	return entry ? symtab_addr(image->main->symtab, entry) : 0;
 }
 
 static bool find_at(struct fbu_image *image, struct unit *unit, uint64_t addr,

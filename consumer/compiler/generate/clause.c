@@ -16,6 +16,7 @@ struct body {
 	slot_t record;
 	struct condition emits, snapshots;
 	bool needs_arguments;
+	bool began_epoch; /* on every path to here, and has updated no aggregation since */
 };
 
 struct value describe_value(const struct type *type, uint32_t offset, uint32_t size)
@@ -104,7 +105,9 @@ static void generate_action(struct body *body, const struct step *step, bool is_
 		action.values[i] = record_value(body, step->values[i], is_conditional);
 	if (action.kind == ACTION_EXIT)
 		emit_insn(g, FBT_OP_EXIT, body->record + action.values[0].offset, 0, 0, 0, 0);
-	if (action_has_epoch(action.kind)) {
+	/* With an epoch each, "printa(@); clear(@);" would lose what other CPUs add in between. */
+	if (action_has_epoch(action.kind) && !body->began_epoch) {
+		body->began_epoch = true;
 		word = slot_new(g, REGION_RECORD, 8);
 		emit_insn(g, FBT_OP_GLOBAL_ADD, word, variable_offset(g, &g->epoch), one, 0, 0);
 		action.epoch = emit_insn(g, FBT_OP_ADD, word, word, one, 0, 0) - body->record;
@@ -155,22 +158,27 @@ static void defer_update(struct body *body, const struct step *step, slot_t key,
 	g_array_append_val(body->layouts, layout);
 }
 
-static void update_in_place(struct generator *g, const struct aggregation *aggregation, slot_t key,
+static void update_in_place(struct generator *g, const struct step *step, slot_t key,
 			    const slot_t *operands)
 {
+	const struct aggregation *aggregation = step->tally->aggregation;
+	bool is_unsigned = !step->values[aggregation->key_count]->type->is_signed;
+
 	if (aggregation->has_epoch)
 		emit_insn(g, FBT_OP_GLOBAL_GET, key + aggregation->layout.key_size - 8,
 			  variable_offset(g, &g->epoch), 0, 0, 0);
 	if (aggregation->layout.function == FBT_AGG_COUNT && !aggregation->layout.key_size)
 		emit_insn(g, FBT_OP_COUNT, aggregation->id, 0, 0, 0, 0);
 	else
-		emit_insn(g, FBT_OP_AGGREGATE, aggregation->id, key, operands[0], operands[1], 0);
+		emit_insn(g, FBT_OP_AGGREGATE, aggregation->id, key, operands[0], operands[1],
+			  is_unsigned);
 }
 
 /* Makes the update if the stack has a number, and then takes the jump in @done. */
-static void update_by_stack_id(struct generator *g, const struct aggregation *aggregation,
-			       slot_t key, const slot_t *operands, jumps_t *done)
+static void update_by_stack_id(struct generator *g, const struct step *step, slot_t key,
+			       const slot_t *operands, jumps_t *done)
 {
+	const struct aggregation *aggregation = step->tally->aggregation;
 	jumps_t unknown = 0;
 
 	if (aggregation->layout.function == FBT_AGG_COUNT && aggregation->layout.key_size == 8) {
@@ -188,7 +196,7 @@ static void update_by_stack_id(struct generator *g, const struct aggregation *ag
 		}
 		emit_move(g, field, first);
 	}
-	update_in_place(g, aggregation, key, operands);
+	update_in_place(g, step, key, operands);
 	emit_jump(g, FBT_OP_JUMP, 0, done);
 	land_jumps(g, unknown);
 }
@@ -202,6 +210,7 @@ static void generate_update(struct body *body, const struct step *step)
 	bool has_stack = false, has_framearg = false;
 	jumps_t done = 0;
 
+	body->began_epoch = false;
 	for (uint32_t i = 0; i < step->value_count; i++) {
 		struct expr *value = step->values[i];
 
@@ -216,11 +225,11 @@ static void generate_update(struct body *body, const struct step *step)
 			operands[i - aggregation->key_count] = generate_value(g, value, NO_SLOT);
 	}
 	if (!has_stack && !has_framearg) {
-		update_in_place(g, aggregation, key, operands);
+		update_in_place(g, step, key, operands);
 		return;
 	}
 	if (!has_framearg && !compiler_options(g->c)->stackargs)
-		update_by_stack_id(g, aggregation, key, operands, &done);
+		update_by_stack_id(g, step, key, operands, &done);
 	defer_update(body, step, key, operands);
 	land_jumps(g, done);
 }
@@ -229,14 +238,18 @@ static void generate_steps(struct body *body, const struct step *step, bool is_c
 
 static void generate_if(struct body *body, const struct step *step)
 {
+	bool began_before = body->began_epoch, began_then;
 	jumps_t otherwise = 0, done = 0;
 
 	generate_branch(body->g, step->values[0], false, &otherwise);
 	generate_steps(body, step->then, true);
+	began_then = body->began_epoch;
+	body->began_epoch = began_before;
 	if (step->otherwise)
 		emit_jump(body->g, FBT_OP_JUMP, 0, &done);
 	land_jumps(body->g, otherwise);
 	generate_steps(body, step->otherwise, true);
+	body->began_epoch &= began_then;
 	land_jumps(body->g, done);
 }
 
