@@ -12,7 +12,7 @@
 #include <linux/ioctl.h>
 #include <linux/types.h>
 
-#define FBT_ABI_VERSION 1
+#define FBT_ABI_VERSION 2
 #define FBT_DEVICE "/dev/fbtrace"
 
 #define FBT_SIZE(type, size) _Static_assert(sizeof(struct type) == (size), #type " changed size")

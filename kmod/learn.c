@@ -2,7 +2,6 @@
 /* Adds to the tree that trap/known.c follows. */
 #include "kmod/learn.h"
 
-#include "kmod/text/patch.h"
 #include "kmod/text/region.h"
 #include "kmod/trap/known.h"
 
@@ -68,6 +67,6 @@ void learn_forget(struct session *session)
 	if (!known)
 		return;
 	WRITE_ONCE(session->known, NULL);
-	patch_wait_for_probes();
+	session_wait_for_firings();
 	vfree(known);
 }

@@ -84,7 +84,7 @@ static void sites_free(struct site *sites)
 	for (site = sites; site; site = site->next_pending)
 		site_unpublish(site);
 	if (sites)
-		patch_wait_for_probes();
+		session_wait_for_firings();
 	while ((site = sites)) {
 		sites = site->next_pending;
 		if (site->slot)
@@ -374,7 +374,7 @@ void arm_remove_session(struct session *session)
 		return;
 	unlink_hooks(session, NULL, &idle);
 	disarm(idle);
-	patch_wait_for_probes();
+	session_wait_for_firings();
 	list_for_each_entry_safe(block, next, &session->hook_blocks, link)
 		vfree(block);
 	INIT_LIST_HEAD(&session->hook_blocks);

@@ -2,7 +2,7 @@
 /*
  * Sites and their hooks, as the trap path reads them. Sessions share a site, each with hooks of its
  * own. Readers have interrupts off; writers hold control_lock, publish with release, and free only
- * after patch_wait_for_probes().
+ * after session_wait_for_firings().
  */
 #ifndef KMOD_TRAP_SITE_H
 #define KMOD_TRAP_SITE_H

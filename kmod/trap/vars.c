@@ -13,6 +13,14 @@
 #define MAX_ANCESTORS 1024
 #define MAX_RECORDED_ANCESTORS 48
 
+/* The next page may be the guard above the stack, and a fault there would run the kernel's code. */
+static bool read_above_sp(unsigned long sp, unsigned int offset, u64 *value)
+{
+	if (offset_in_page(sp) + offset + sizeof(*value) > PAGE_SIZE)
+		return memory_peek(value, sp + offset, sizeof(*value));
+	return memory_load(value, sp + offset, sizeof(*value));
+}
+
 static bool get_argument(const struct firing *firing, unsigned int n, u64 *value)
 {
 	static const u8 offsets[REGISTER_ARGS] = {
@@ -26,7 +34,7 @@ static bool get_argument(const struct firing *firing, unsigned int n, u64 *value
 		return !(firing->unavailable & BIT(n));
 	}
 	if (n >= REGISTER_ARGS)
-		return memory_load(value, firing->regs->sp + (n - REGISTER_ARGS + 1) * 8, 8);
+		return read_above_sp(firing->regs->sp, (n - REGISTER_ARGS + 1) * 8, value);
 	*value = *(const u64 *)((const u8 *)firing->regs + offsets[n]);
 	return true;
 }

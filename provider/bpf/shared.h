@@ -48,9 +48,12 @@ enum site_kind {
 	SITE_RETURN,
 	SITE_TAIL_CALL,
 	SITE_TAIL_REGISTER,
+	SITE_TAIL_STATIC, /* the kprobe is on the instruction just before a static call */
 	SITE_TIMER,
 	SITE_REQUEST, /* BEGIN and END */
 };
+
+#define SITE_NO_WORD 0xff
 
 struct site_probe {
 	__u32 id;
@@ -62,11 +65,14 @@ struct site {
 	__u32 kind;
 	__u32 probe_count; /* 0 at the exits of a function that is only the target of tail calls */
 	struct site_probe probes[SITE_MAX_PROBES]; /* several where a function has aliases */
-	__u64 addr;
+	__u64 addr; /* of the entry or the exit */
 	__u64 function;
 	__u64 target; /* of a direct tail call; else 0 */
 	__u32 target_word; /* for SITE_TAIL_REGISTER, the word of struct fbt_regs that holds it */
 	__u32 condition; /* of a tail call: the low four bits of a jcc's opcode, or SITE_ALWAYS */
+	/* For SITE_TAIL_STATIC: what the kprobe's instruction does, as in struct fbt_site. */
+	__u32 length, popped; /* @target_word is the register that it pops, or SITE_NO_WORD */
+	__u64 return_thunk, return_zero; /* where the call goes if it has no callee; or 0 */
 	__u64 period; /* of a timer */
 	__u64 began; /* a time no earlier than the timer's start */
 	__u64 runs; /* of the program; for a timer, with those that were counted as missed */

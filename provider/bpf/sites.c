@@ -6,6 +6,7 @@
  */
 #include "provider/bpf/sites.h"
 
+#include "provider/fbt/ahead.h"
 #include "provider/fbt/sites.h"
 
 #include <bpf/bpf.h>
@@ -152,7 +153,8 @@ static int explain(int code, const char *what, struct fbu_error *err)
 
 static int attach_kprobe(struct sites *sites, const struct site *site, struct fbu_error *err)
 {
-	struct perf_event_attr attr = { .type = sites->kprobe_type, .kprobe_addr = site->addr };
+	struct perf_event_attr attr = { .type = sites->kprobe_type,
+					.kprobe_addr = site->addr - site->length };
 	char bytes[PATCH_SIZE];
 	int result;
 
@@ -160,7 +162,7 @@ static int attach_kprobe(struct sites *sites, const struct site *site, struct fb
 		return fbu_fail(err, -ENOENT,
 				"there is no " KPROBE_TYPE_FILE " (CONFIG_KPROBE_EVENTS)");
 	/* The image keeps code as it first read it, so the unwinder never sees this kprobe. */
-	fbu_image_read(sites->image, site->addr, bytes, sizeof(bytes));
+	fbu_image_read(sites->image, attr.kprobe_addr, bytes, sizeof(bytes));
 	/* The event is one CPU's, but its program runs on them all. */
 	result = attach(sites, site, &attr, 0);
 	return result ? explain(result, "a kprobe", err) : 0;
@@ -216,7 +218,29 @@ static uint32_t jump_condition(const struct fbt_site *exit)
 	return opcode[0] == 0x0f && (opcode[1] & 0xf0) == 0x80 ? opcode[1] & 0xf : SITE_ALWAYS;
 }
 
-static struct site exit_site(uint64_t function, const struct fbt_site *exit)
+static uint64_t address_of(struct fbu_image *image, const char *name)
+{
+	struct fbu_symbol symbol;
+
+	return fbu_image_symbol_named(image, "vmlinux", name, &symbol) ? symbol.addr : 0;
+}
+
+static void describe_static_call(struct fbu_image *image, const struct fbt_site *exit,
+				 struct site *site)
+{
+	site->kind = SITE_TAIL_STATIC;
+	site->addr += exit->length;
+	site->length = exit->length;
+	site->popped = exit->popped;
+	site->target = exit->target;
+	site->return_zero = address_of(image, "__static_call_return0");
+	if (fbu_image_read(image, address_of(image, "x86_return_thunk"), &site->return_thunk,
+			   sizeof(site->return_thunk)))
+		site->return_thunk = address_of(image, "__x86_return_thunk");
+}
+
+static struct site exit_site(struct fbu_image *image, uint64_t function,
+			     const struct fbt_site *exit)
 {
 #define WORD(name) (offsetof(struct fbt_regs, name) / sizeof(uint64_t))
 	static const uint8_t words[FBU_REG_COUNT] = {
@@ -228,7 +252,11 @@ static struct site exit_site(uint64_t function, const struct fbt_site *exit)
 	struct site site = { .kind = SITE_TAIL_CALL, .addr = exit->addr, .function = function };
 
 	site.condition = jump_condition(exit);
-	if (exit->exit == FBT_EXIT_DIRECT) {
+	if (exit->exit == FBT_EXIT_AHEAD) {
+		describe_static_call(image, exit, &site);
+		site.target_word =
+			exit->target_reg < FBU_REG_COUNT ? words[exit->target_reg] : SITE_NO_WORD;
+	} else if (exit->exit == FBT_EXIT_DIRECT) {
 		site.target = exit->target;
 	} else if (exit->exit == FBT_EXIT_RETURN) {
 		site.kind = SITE_RETURN;
@@ -267,9 +295,11 @@ static const char *find_exits(struct fbu_image *image, uint64_t function, GArray
 	const char *refusal = fbt_exit_sites(image, function, exits);
 
 	for (guint i = 0; i < exits->len; i++) {
-		if (g_array_index(exits, struct fbt_site, i).exit == FBT_EXIT_AHEAD)
-			return "it leaves by a static call" NEEDS_MODULE;
-		if (is_in_last_symbol(image, g_array_index(exits, struct fbt_site, i).addr))
+		const struct fbt_site *exit = &g_array_index(exits, struct fbt_site, i);
+
+		if (exit->exit == FBT_EXIT_AHEAD && !fbt_site_runs_into_exit(exit))
+			return "it leaves by a static call that no plain instruction leads to" NEEDS_MODULE;
+		if (is_in_last_symbol(image, exit->addr))
 			return "it has an exit at the end of its module, where a kprobe can crash the "
 			       "kernel" NEEDS_MODULE;
 	}
@@ -292,7 +322,8 @@ static const struct group *watch_exits(struct sites *sites, uint64_t function, i
 	if (refusal)
 		*result = fbu_fail(err, -EINVAL, "%s", refusal);
 	for (guint i = 0; i < exits->len && !*result; i++) {
-		struct site site = exit_site(function, &g_array_index(exits, struct fbt_site, i));
+		struct site site = exit_site(sites->image, function,
+					     &g_array_index(exits, struct fbt_site, i));
 
 		*result = attach_kprobe(sites, &site, err);
 	}

@@ -147,6 +147,13 @@ test_returns_have_their_exit_and_true_value() {
 	)"
 }
 
+test_returns_by_static_calls() {
+	trace_bpf 'fx hooks 4' -n 'fx_static_hook:return { printf("%d\n", arg1); }
+		fx_static_void:return { @[func(caller)] = count(); }
+		fx_leaf:return, fx_other_leaf:return, inode_permission:return { }'
+	expect_output $'2000\n3002\n4004\n0\nfixture`run_hooks 4'
+}
+
 # The kernel would read past the end of the module while preparing that kprobe.
 test_exits_in_a_modules_last_symbol_are_declined() {
 	[ "$(grep -i ' t .*\[fixture\]' /proc/kallsyms | sort | awk 'END { print $3 }')" = fx_last.cold ] ||

@@ -29,8 +29,7 @@ static bool is_text(const struct fbu_image *image, const struct unit *unit,
 	if (!(entry->flags & SYMTAB_TEXT))
 		return false;
 	return unit != image->main || image->arch != FBU_ARCH_X86_64 || !layout->text.size ||
-	       addr < layout->text.start + layout->text.size ||
-	       addr >= layout->init_text.start;
+	       addr < layout->text.start + layout->text.size || addr >= layout->init_text.start;
 }
 
 void unit_describe(struct fbu_image *image, struct unit *unit, const struct symtab_entry *entry,

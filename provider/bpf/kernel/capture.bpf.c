@@ -118,6 +118,9 @@ static __always_inline bool jump_is_taken(__u64 condition, __u64 flags)
 }
 
 #define PENDING_WAYS 8
+#define JMP_OPCODE 0xe9
+#define JMP_SIZE 5
+#define RET_OPCODE 0xc3
 
 /* The entry that @sp has, or with @claim a free one. Only the thread on that stack uses it. */
 static __noinline struct pending_chain *pending_find(__u64 sp, bool claim)
@@ -155,25 +158,53 @@ static __always_inline void chain_take(struct work *work, const struct site *sit
 	__sync_lock_test_and_set(&entry->sp, 0);
 }
 
-/* Where a tail call goes, if that function's exits are sites; else 0. */
+/* Where a tail call goes, unless it is a static call. */
 static __always_inline __u64 tail_target(const struct work *work, const struct site *site)
 {
 	__u64 word = AT_MOST(site->target_word, sizeof(work->regs) / sizeof(__u64) - 1);
-	__u64 target = site->kind == SITE_TAIL_REGISTER ? ((const __u64 *)&work->regs)[word] :
-							  site->target;
 
-	return bpf_map_lookup_elem(&watched, &target) ? target : 0;
+	return site->kind == SITE_TAIL_REGISTER ? ((const __u64 *)&work->regs)[word] : site->target;
 }
 
-/* Puts the returns off until the tail call's target leaves. */
-static __always_inline bool chain_extend(struct work *work, const struct site *site, __u32 index)
+/* Runs the instruction before a static call on the copy of the registers. */
+static __always_inline void advance_to_exit(struct work *work, const struct site *site)
+{
+	__u64 *regs = (__u64 *)&work->regs, word = site->target_word, popped = site->popped, value;
+
+	if (popped == FBT_POPPED_FRAME) {
+		work->regs.sp = work->regs.bp;
+		popped = 1;
+	}
+	if (word != SITE_NO_WORD && peek(&value, work->regs.sp))
+		regs[AT_MOST(word, sizeof(work->regs) / sizeof(*regs) - 1)] = value;
+	work->regs.sp += popped * sizeof(value);
+}
+
+/* Whether the static call is now a jump to a function, which is then *@target; or 0 if unknown. */
+static __always_inline bool static_call_jumps(struct work *work, const struct site *site,
+					      __u64 *target)
+{
+	__u64 code;
+
+	*target = 0;
+	peek(&code, site->addr);
+	if ((code & 0xff) != JMP_OPCODE)
+		return (code & 0xff) != RET_OPCODE;
+	*target = site->addr + JMP_SIZE + (__s32)(code >> 8);
+	if (*target == site->return_zero)
+		work->regs.ax = 0;
+	return *target != site->return_thunk && *target != site->return_zero;
+}
+
+/* Puts the returns off until @target leaves, if its exits are sites. */
+static __always_inline bool chain_extend(struct work *work, const struct site *site, __u32 index,
+					 __u64 target)
 {
 	struct chain *chain = &work->chain;
-	__u64 target = tail_target(work, site);
 	__u32 count = chain->count;
 	struct pending_chain *entry;
 
-	if (!target || (site->probe_count && count >= MAX_CHAIN))
+	if (!bpf_map_lookup_elem(&watched, &target) || (site->probe_count && count >= MAX_CHAIN))
 		return false;
 	if (site->probe_count) {
 		chain->sites[AT_MOST(count, MAX_CHAIN - 1)] = index;
@@ -193,13 +224,18 @@ static __always_inline bool chain_extend(struct work *work, const struct site *s
 static __always_inline void fire_exit(struct work *work, const struct site *site, __u32 index)
 {
 	bool is_tail = site->kind != SITE_RETURN;
+	__u64 target = tail_target(work, site);
 
-	if (is_tail && !jump_is_taken(site->condition, work->regs.flags))
+	if (site->kind == SITE_TAIL_STATIC) {
+		advance_to_exit(work, site);
+		is_tail = static_call_jumps(work, site, &target);
+	} else if (is_tail && !jump_is_taken(site->condition, work->regs.flags)) {
 		return;
+	}
 	work->origin = FBT_ORIGIN_EXIT;
 	work->regs.ip = site->addr;
 	chain_take(work, site);
-	if (is_tail && chain_extend(work, site, index))
+	if (is_tail && chain_extend(work, site, index, target))
 		return;
 	fire_return(index, is_tail);
 	for (int i = MAX_CHAIN - 1; i >= 0; i--) {
