@@ -8,6 +8,7 @@
 
 teardown() {
 	echo 0 >/proc/sys/vm/nr_hugepages
+	echo 0 >/proc/sys/vm/percpu_pagelist_high_fraction
 	plug_second_cpu
 }
 
@@ -76,6 +77,9 @@ test_a_cpu_that_comes_online_gets_a_bpf_ring() {
 # leave_available MEGABYTES: huge pages take the rest, and are quick to get and to give back.
 leave_available() {
 	local pages=/proc/sys/vm/nr_hugepages spare
+	# Free pages on a CPU's own list do not count as available until it gives them back.
+	echo 1000000 >/proc/sys/vm/percpu_pagelist_high_fraction
+	echo 1 >/proc/sys/vm/compact_memory
 	for _ in 1 2 3; do
 		spare=$(awk '/^MemAvailable:/ { print int($2 / 1024) }' /proc/meminfo)
 		echo $(($(<$pages) + (spare - $1) / 2)) >$pages
@@ -108,7 +112,7 @@ test_cpus_that_are_only_possible_get_no_bpf_work_space() {
 
 test_only_default_sizes_shrink_to_fit() {
 	local script='fx_leaf:entry { @[arg0] = count(); }'
-	leave_available 44
+	leave_available 40
 	trace 'fx chain 2' -n "$script"
 	expect_equal "$(squeeze <<<"$out")" $'0 1\n1 1'
 	expect_match "$err" '^fbtrace: buffer size lowered to [0-9]+[km]$'

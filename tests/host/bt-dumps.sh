@@ -82,7 +82,7 @@ test_qemu_monitor() {
 	{
 		registers '%-3s=%s '
 		echo
-		memory | sed 's/^0x/000000/'
+		memory | sed -E 's/^0x/0000000000000000/; s/^0*([0-9a-f]{16}:)/\1/'
 	} | expect_same
 }
 

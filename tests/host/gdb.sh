@@ -33,7 +33,7 @@ visits() {
 test_continue_visits_every_firing_both_ways() {
 	interleaved
 	expect_equal "$(visits c c c c c c c c rc rc rc rc rc rc rc rc)" '2 3 4 5 6 7 8 8 7 6 5 4 3 2 1 1'
-	expect_equal "$(grep -c 'No more reverse-execution history' "$tmp/log")" 2
+	expect_equal "$(grep -cE 'No more reverse-execution history|Reached end of recorded history' "$tmp/log")" 2
 	expect_match "$(<"$tmp/log")" '^firing 3 of 8: fbt:vmlinux:b:entry$'
 }
 
