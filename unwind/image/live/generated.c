@@ -4,6 +4,8 @@
 
 #define FTRACE_SAVES_REGS (1U << 2)
 #define MAX_NAME 128
+#define BPF_LIST "bpf_kallsyms"
+#define FTRACE_LIST "ftrace_ops_trampoline_list"
 
 struct generated_fields {
 	struct field bpf_link, bpf_start, bpf_end, bpf_name;
@@ -12,16 +14,20 @@ struct generated_fields {
 
 static struct generated_fields *find_fields(struct fbu_image *image)
 {
-	uint32_t bpf = struct_named(image, "bpf_ksym"), ftrace = struct_named(image, "ftrace_ops");
+	uint32_t bpf = image_address_of(image, BPF_LIST) ? struct_named(image, "bpf_ksym") : 0;
+	uint32_t ftrace =
+		image_address_of(image, FTRACE_LIST) ? struct_named(image, "ftrace_ops") : 0;
 	struct generated_fields fields = {
-		.bpf_link = struct_field(image, bpf, "lnode"),
-		.bpf_start = struct_field(image, bpf, "start"),
-		.bpf_end = struct_field(image, bpf, "end"),
-		.bpf_name = struct_field(image, bpf, "name"),
-		.ftrace_link = struct_field(image, ftrace, "list"),
-		.ftrace_start = struct_field(image, ftrace, "trampoline"),
-		.ftrace_size = struct_field(image, ftrace, "trampoline_size"),
-		.ftrace_flags = struct_field(image, ftrace, "flags"),
+		.bpf_link = struct_needed_field(image, bpf, "lnode", "BPF programs"),
+		.bpf_start = struct_needed_field(image, bpf, "start", "BPF programs"),
+		.bpf_end = struct_needed_field(image, bpf, "end", "BPF programs"),
+		.bpf_name = struct_needed_field(image, bpf, "name", "BPF programs"),
+		.ftrace_link = struct_needed_field(image, ftrace, "list", "ftrace trampolines"),
+		.ftrace_start =
+			struct_needed_field(image, ftrace, "trampoline", "ftrace trampolines"),
+		.ftrace_size =
+			struct_needed_field(image, ftrace, "trampoline_size", "ftrace trampolines"),
+		.ftrace_flags = struct_needed_field(image, ftrace, "flags", "ftrace trampolines"),
 	};
 
 	return g_memdup2(&fields, sizeof(fields));
@@ -39,7 +45,7 @@ static void list_bpf(struct fbu_image *image, const struct generated_fields *fie
 {
 	g_autoptr(GArray) addrs = g_array_new(false, false, sizeof(uint64_t));
 
-	list_collect(image, image_address_of(image, "bpf_kallsyms"), fields->bpf_link, addrs);
+	list_collect(image, image_address_of(image, BPF_LIST), fields->bpf_link, addrs);
 	for (unsigned int i = 0; i < addrs->len; i++) {
 		uint64_t addr = g_array_index(addrs, uint64_t, i);
 		char name[MAX_NAME + 1] = "";
@@ -57,8 +63,7 @@ static void list_ftrace(struct fbu_image *image, const struct generated_fields *
 {
 	g_autoptr(GArray) addrs = g_array_new(false, false, sizeof(uint64_t));
 
-	list_collect(image, image_address_of(image, "ftrace_ops_trampoline_list"),
-		     fields->ftrace_link, addrs);
+	list_collect(image, image_address_of(image, FTRACE_LIST), fields->ftrace_link, addrs);
 	for (unsigned int i = 0; i < addrs->len; i++) {
 		uint64_t addr = g_array_index(addrs, uint64_t, i);
 		bool regs = field_fetch(image, addr, fields->ftrace_flags) & FTRACE_SAVES_REGS;

@@ -41,10 +41,10 @@ static struct module_fields *find_fields(struct fbu_image *image)
 
 	fields->size = struct_size(image, type);
 	fields->bug_size = struct_size(image, struct_named(image, "bug_entry"));
-	fields->list = struct_field(image, type, "list");
-	fields->state = struct_field(image, type, "state");
-	fields->name = struct_field(image, type, "name");
-	fields->strtab = struct_field(image, type, "core_kallsyms.strtab");
+	fields->list = struct_needed_field(image, type, "list", "modules");
+	fields->state = struct_needed_field(image, type, "state", "modules");
+	fields->name = struct_needed_field(image, type, "name", "modules");
+	fields->strtab = struct_needed_field(image, type, "core_kallsyms.strtab", "modules");
 	for (size_t i = 0; i < G_N_ELEMENTS(tables); i++) {
 		fields->starts[i] = struct_field(image, type, tables[i].start);
 		fields->counts[i] = struct_field(image, type, tables[i].count);

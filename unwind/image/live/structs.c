@@ -66,6 +66,19 @@ struct field struct_field(struct fbu_image *image, uint32_t type, const char *pa
 	return field;
 }
 
+struct field struct_needed_field(struct fbu_image *image, uint32_t type, const char *path,
+				 const char *what)
+{
+	struct field field = struct_field(image, type, path);
+
+	if (type && !field.size)
+		image_warn(image, "cannot read the kernel's %s: its struct %s has no %s", what,
+			   btf__name_by_offset(image->main->btf,
+					       btf__type_by_id(image->main->btf, type)->name_off),
+			   path);
+	return field;
+}
+
 static uint64_t own_bits(uint64_t value, struct field field)
 {
 	return field.bits && field.bits < 64 ? value >> field.shift & ((1ULL << field.bits) - 1) :

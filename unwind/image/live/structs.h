@@ -20,6 +20,10 @@ uint32_t struct_size(struct fbu_image *image, uint32_t type);
 /* @path is members joined by dots; an array stands for its first element. */
 struct field struct_field(struct fbu_image *image, uint32_t type, const char *path);
 
+/* The same, for a member that @type should have: if not, warns that @what cannot be read. */
+struct field struct_needed_field(struct fbu_image *image, uint32_t type, const char *path,
+				 const char *what);
+
 /* Of a number or a pointer: in a copy of the struct, and in the kernel's own at @addr. */
 uint64_t field_get(const void *copy, struct field field);
 uint64_t field_fetch(struct fbu_image *image, uint64_t addr, struct field field);
