@@ -175,6 +175,24 @@ static void give_up_waiting(const struct hook *hook, struct waiting *waiting)
 	}
 }
 
+/*
+ * A call that is noted ahead of its exit may then go elsewhere: the kernel can change the static
+ * call, or an fexit program move the stack. Its note must not fire with a later call's value.
+ */
+static void drop_overtaken(const struct hook *hook, unsigned long sp, struct waiting *waiting)
+{
+	unsigned int others = atomic_read(waiting->taken) & ~waiting->mask;
+
+	for (; others; others &= others - 1) {
+		const struct tail_call *call = &waiting->ways[lowest_way(others)];
+
+		if (READ_ONCE(call->sp) == sp && call->probe == hook->probe) {
+			session_drop(hook->session, FBT_DROP_MISSED_RETURN);
+			release(waiting, lowest_way(others));
+		}
+	}
+}
+
 void tail_on_exit(const struct hook *hook, const struct pt_regs *regs)
 {
 	struct waiting waiting = { 0 };
@@ -201,6 +219,7 @@ void tail_on_approach(const struct hook *hook, const struct pt_regs *regs)
 	find_waiting(hook, at_exit.sp, &waiting);
 	if (!hook->probe && !waiting.mask)
 		return;
+	drop_overtaken(hook, at_exit.sp, &waiting);
 	if (ahead.kind == AHEAD_ZERO)
 		at_exit.ax = 0;
 	if (ahead.kind == AHEAD_UNSURE)
