@@ -145,6 +145,8 @@ test_unfiltered_tracers() {
 		fbt::return_*:, fbt::ftrace_[cers]*:, fbt::*graph_[er]*:, fbt::fgraph_*:, fbt::*fentry__:,
 		fbt::function_*:, fbt::trace_[bcf]*:, fbt::ring_buffer_[lu]*:, fbt::*sched_clock*: { hits++; }'
 	for tracer in function function_graph; do
+		# The first is what the kernel takes where the TSC is unstable.
+		if [ $tracer = function ]; then echo global; else echo local; fi >"$tracefs/trace_clock"
 		echo "$tracer" >"$tracefs/current_tracer"
 		fx chain 1
 		echo 0 >"$tracefs/tracing_on"
