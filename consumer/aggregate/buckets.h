@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The labels of a histogram's buckets. They are worked out on demand, since there may be millions.
+/*
+ * The labels of a histogram's buckets. They are worked out on demand, since there may be millions.
  */
 #ifndef CONSUMER_AGGREGATE_BUCKETS_H
 #define CONSUMER_AGGREGATE_BUCKETS_H

@@ -11,7 +11,8 @@
 
 #include <string.h>
 
-/* A sweep is due when a quarter as many bytes have been made as the last one left, and this many.
+/*
+ * A sweep is due when a quarter as many bytes have been made as the last one left, and this many.
  */
 #define SWEEP_SLACK (4U << 20)
 /* What an allocation costs beyond its size, with its place in a hash table. */

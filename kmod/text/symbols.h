@@ -34,8 +34,10 @@ int symbols_init(void);
 int symbols_find(const char *const *names, unsigned long *addrs, size_t count);
 /* The symbol that holds @addr. */
 bool symbol_at(unsigned long addr, struct symbol *symbol);
-/* The same, but a branch into the padding before a function, as call depth tracking makes, is to
- * it. */
+/*
+ * The same, but a branch into the padding before a function, as call depth tracking makes, is to
+ * it.
+ */
 bool symbol_entered_at(unsigned long addr, struct symbol *symbol);
 bool symbol_is_padding(const struct symbol *symbol);
 

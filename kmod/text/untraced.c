@@ -2,8 +2,7 @@
 /*
  * An ftrace site is the kernel's word that a function may be traced. Code without one is a library,
  * which is worth probing, or a tracer, or hand-written: that may be copied elsewhere, be returned
- * to, or run with no IDT. So such code is refused unless it shows all the marks of a plain
- * function.
+ * to, or run with no IDT. So it is refused unless it shows all the marks of a plain function.
  */
 #include "kmod/text/untraced.h"
 
@@ -53,8 +52,7 @@ static bool is_tracers(const struct symbol *function)
 	return false;
 }
 
-/* Whether the kernel's unwind table has a return address, and nothing else, on the stack at @addr.
- */
+/* Whether the kernel's unwind table has only a return address on the stack at @addr. */
 static bool orc_says_called(const struct region *region, unsigned long addr)
 {
 	const int *ips = (const int *)region->layout.orc_ip.start;

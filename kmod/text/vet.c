@@ -194,7 +194,8 @@ static bool is_boundary(struct vetted *function, unsigned long start, unsigned l
 	return at == addr;
 }
 
-/* With one CPU the kernel turns lock prefixes into this one, and back when a second comes online.
+/*
+ * With one CPU the kernel turns lock prefixes into this one, and back when a second comes online.
  */
 static bool is_spared_lock(const u8 *bytes, const struct decoded *insn)
 {

@@ -50,12 +50,13 @@ static struct ahead read_on(struct ahead ahead, unsigned long at, unsigned long 
 	u8 bytes[DECODE_MAX_LENGTH] = {};
 	struct decoded insn;
 
-	/* None of those has more than five bytes. */
-	for (int i = 0;
-	     i < MAX_STEPS && memory_load(bytes, at, JMP32_INSN_SIZE) && decode_insn(bytes, &insn);
-	     i++) {
-		unsigned long next = at + insn.length;
+	for (int i = 0; i < MAX_STEPS; i++) {
+		unsigned long next;
 
+		/* None of those has more than five bytes. */
+		if (!memory_load(bytes, at, JMP32_INSN_SIZE) || !decode_insn(bytes, &insn))
+			break;
+		next = at + insn.length;
 		if (at == exit)
 			return at_exit(ahead, &insn, next + insn.distance);
 		if (insn.length > JMP32_INSN_SIZE)

@@ -29,7 +29,9 @@ struct layout {
 	struct field name, number, arg_count, types, arg_names;
 };
 
-/* For a kernel without BTF, and to list the calls without loading it. The count may be a bit-field.
+/*
+ * For a kernel without BTF, and to list the calls without loading it. The count may be a bit-
+ * field.
  */
 static const struct layout usual_layout = {
 	.name = { .offset = 0, .size = 8 },

@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The sites for an exit that is a static call, which cannot take an int3 itself: see
- * FBT_EXIT_AHEAD. */
+/*
+ * The sites for an exit that is a static call, which cannot take an int3 itself: see
+ * FBT_EXIT_AHEAD.
+ */
 #ifndef PROVIDER_FBT_AHEAD_H
 #define PROVIDER_FBT_AHEAD_H
 

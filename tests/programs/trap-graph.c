@@ -26,7 +26,8 @@ static void reach(uint64_t addr, const char *caller)
 		g_queue_push_tail(&pending, (void *)addr);
 }
 
-/* With call depth tracking, a call goes to one shift of a per-CPU word, just before its function.
+/*
+ * With call depth tracking, a call goes to one shift of a per-CPU word, just before its function.
  */
 static uint64_t past_padding(const ZydisDecoder *decoder, uint64_t addr)
 {

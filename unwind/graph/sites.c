@@ -45,7 +45,9 @@ static void apply_static_call(struct node *node, const struct fbu_site *site)
 	if (site->data & FBU_STATIC_TAIL) {
 		node->flags = (node->flags & ~NODE_FALLS) | FBU_INSN_EXIT;
 	} else if (node->kind == FBU_INSN_TRAP) {
-		/* A WARN() with a message: a ud1 stands for the call, and the kernel steps over it.
+		/*
+		 * A WARN() with a message: a ud1 stands for the call, and the kernel steps over
+		 * it.
 		 */
 		node->flags |= NODE_FALLS | FBU_INSN_LOOKED_UP;
 	}

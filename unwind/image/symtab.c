@@ -170,7 +170,8 @@ const struct symtab_entry *symtab_at(const struct symtab *table, uint64_t addr)
 	const struct symtab_entry *entry = table->entries;
 	size_t count = table->count;
 
-	/* Search either the symbols that have moved or those that have not, in the entries' terms.
+	/*
+	 * Search either the symbols that have moved or those that have not, in the entries' terms.
 	 */
 	if (table->first_moved < count && addr >= symtab_addr(table, entry + table->first_moved)) {
 		entry += table->first_moved;

@@ -202,7 +202,9 @@ static bool find_rival(void *arg, const char *module)
 	return !search->rivals.second;
 }
 
-/* A symbol with no module is the probed module's, else vmlinux's, else that of the one that has it.
+/*
+ * A symbol with no module is the probed module's, else vmlinux's, else that of the one that has
+ * it.
  */
 static bool find_symbol(struct checker *k, struct fbu_image *image, const struct node *node,
 			struct fbu_symbol *symbol)

@@ -207,7 +207,8 @@ static bool findings_agree(const struct search *a, const struct search *b)
 			 found_value(a) == found_value(b);
 }
 
-/* vmlinux comes first and settles the matter. After a module, the others are searched for a rival.
+/*
+ * vmlinux comes first and settles the matter. After a module, the others are searched for a rival.
  */
 static bool visit_module(void *arg, const char *module)
 {

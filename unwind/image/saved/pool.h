@@ -21,7 +21,8 @@ void image_pool_free(struct image_pool *pool);
 /* As fbu_image_open_saved(). @pool may be NULL, to share nothing. */
 struct fbu_image *image_pool_open(struct image_pool *pool);
 
-/* For saved.c. The table of a packed ITEM_SYMBOLS, which the caller frees; NULL if it is damaged.
+/*
+ * For saved.c. The table of a packed ITEM_SYMBOLS, which the caller frees; NULL if it is damaged.
  */
 struct symtab *image_pool_symbols(struct image_pool *pool, GBytes *item);
 /* The pool's own record of a packed ITEM_BTF. */
