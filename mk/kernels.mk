@@ -6,7 +6,7 @@ KERNELS_WITHOUT_HEADERS = 6.18 7.0
 .PHONY: test-newest test-kernels newest-builds
 newest-builds:
 	@scripts/setup build vm test --kernel 6.1 --kernel newest
-	@$(MAKE) $(JOBS) commands build/tests/exec32 $(TEST_PROGRAMS)
+	@$(MAKE) -s $(JOBS) commands build/tests/exec32 $(TEST_PROGRAMS)
 
 # The short form, for CI.
 test-newest: newest-builds

@@ -235,13 +235,13 @@ test_delivered_and_dropped_add_up() {
 # The kernel runs no BPF program during a map update, nor one inside another: each of our own
 # records is sent by a call of bpf_ringbuf_output().
 test_firings_that_the_kernel_withholds_are_counted() {
-	local map=$tmp/bpf/queue
+	local map=$tmp/bpf/array
 	mkdir "$tmp/bpf"
 	mount -t bpf bpf "$tmp/bpf"
-	printf '%s\n' "map create $map type queue key 0 value 1 entries 9 name queue" \
-		"map enqueue pinned $map value "{1,2,3} >"$tmp/batch"
+	printf '%s\n' "map create $map type array key 4 value 1 entries 9 name array" \
+		"map update pinned $map key 0 0 0 0 value "{1,2,3} >"$tmp/batch"
 	trace_bpf "bpftool batch file $tmp/batch >/dev/null; umount $tmp/bpf; fx chain 5" -n '
-		queue_stack_map_push_elem:entry, bpf_ringbuf_output:return, fx_leaf:entry { @ = count(); }'
+		array_map_update_elem:entry, bpf_ktime_get_ns:return, fx_leaf:entry { @ = count(); }'
 	expect_equal "$(squeeze <<<"$out")" 5
 	expect_equal "$(reported 'missed firing')" 3
 	expect_equal "$(reported 'missed return')" 5

@@ -8,6 +8,8 @@
 . tests/lib/hotplug.sh
 
 teardown() {
+	echo nop >"$tracefs/current_tracer"
+	echo 1 >"$tracefs/tracing_on"
 	plug_second_cpu
 }
 
@@ -38,6 +40,32 @@ test_lock_functions_can_be_probed() {
 		_raw_spin_lock_irqsave:entry /arg0 == (uintptr_t)&fixture`fx_lock/ { @ours = count(); }
 		END { printa("taken %@d\n", @ours); trunc(@); }'
 	expect_equal "$(squeeze <<<"$out")" 'taken 50'
+}
+
+# beside_unfiltered TRACER CLOCK PATTERN: the pattern is of a line that the tracer writes.
+beside_unfiltered() {
+	echo "$2" >"$tracefs/trace_clock"
+	echo "$1" >"$tracefs/current_tracer"
+	fx chain 1
+	echo 0 >"$tracefs/tracing_on"
+	read -r -N 2000 <"$tracefs/trace_pipe"
+	teardown
+	expect_match "$REPLY" "$3"
+}
+
+# The tracers also run on the way from an int3 to its handler, so none of their own code may trap.
+# These globs take in that code, and whatever it calls to keep time and to write its buffer.
+test_unfiltered_tracers() {
+	start_tracer ours -Z -x probes=int3 -n '
+		fx_inner:entry, fx_inner:return { @[probename, func(caller)] = count(); }
+		fbt::return_*:, fbt::ftrace_[cers]*:, fbt::*graph_[er]*:, fbt::fgraph_*:, fbt::*fentry__:,
+		fbt::function_*:, fbt::trace_[bcf]*:, fbt::ring_buffer_[lu]*:, fbt::*sched_clock*: { hits++; }'
+	# The kernel takes the global clock where the TSC is unstable.
+	beside_unfiltered function global '[a-z_]+ <-[a-z_]+'
+	beside_unfiltered function_graph local '[a-z_]+\(\)'
+	stop_tracer ours
+	expect_equal "$(squeeze <<<"$out" | sort)" $'entry fixture`fx_middle 2\nreturn fixture`fx_middle 2'
+	expect_no_match "$err" 'error|abort'
 }
 
 run_tests_with_fixture "$@"

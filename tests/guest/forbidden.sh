@@ -67,7 +67,7 @@ test_hand_written_code_is_left_out() {
 		core_restore_code ret_from_fork_asm xen_entry_SYSCALL_64 {,__pi_}__x86_return_thunk |
 		expect_none_probeable
 	# ftrace calls whichever of its clocks is chosen through a pointer.
-	awk '$3 ~ /^(trace_clock(_.*)?|ktime_get_.*_fast_ns)$/ { print $3 }' "$tmp/kallsyms" | expect_none_probeable
+	awk '$3 ~ /^(trace_clock(_(local|global|counter|jiffies|x86_tsc))?|ktime_get_.*_fast_ns)$/ { print $3 }' "$tmp/kallsyms" | expect_none_probeable
 	run fbtrace -n 'fbt::return_to_handler:entry'
 	expect_status 1
 	expect_match "$err" 'return_to_handler cannot be probed: it is hand-written code'

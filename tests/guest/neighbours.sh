@@ -9,7 +9,6 @@ script='fx_inner:entry, fx_inner:return { @[probename, stack(3)] = count(); }
 
 teardown() {
 	echo nop >"$tracefs/current_tracer"
-	echo 1 >"$tracefs/tracing_on"
 	: >"$tracefs/set_event"
 	: >"$tracefs/set_ftrace_filter"
 	: >"$tracefs/kprobe_events"
@@ -135,29 +134,6 @@ test_bpftrace_at_the_exit() {
 	kernel_text >"$tmp/text"
 	beside fexit
 	wait_for has_text "$tmp/text"
-}
-
-# The tracers also run on the way from an int3 to its handler, so none of their own code may trap.
-# These globs take in that code, and whatever it calls to keep time and to write its buffer.
-test_unfiltered_tracers() {
-	local tracer
-	start_tracer ours -Z -x probes=int3 -n "$script"'
-		fbt::return_*:, fbt::ftrace_[cers]*:, fbt::*graph_[er]*:, fbt::fgraph_*:, fbt::*fentry__:,
-		fbt::function_*:, fbt::trace_[bcf]*:, fbt::ring_buffer_[lu]*:, fbt::*sched_clock*: { hits++; }'
-	for tracer in function function_graph; do
-		# The first is what the kernel takes where the TSC is unstable.
-		if [ $tracer = function ]; then echo global; else echo local; fi >"$tracefs/trace_clock"
-		echo "$tracer" >"$tracefs/current_tracer"
-		fx chain 1
-		echo 0 >"$tracefs/tracing_on"
-		read -r -N 2000 <"$tracefs/trace_pipe"
-		echo nop >"$tracefs/current_tracer"
-		echo 1 >"$tracefs/tracing_on"
-		expect_match "$REPLY" '[a-z_]+ <-[a-z_]+|[a-z_]+\(\)'
-	done
-	stop_tracer ours
-	err=$(grep -vE 'nested firing|early return' <<<"$err" || true)
-	expect_calls 2
 }
 
 # A kprobe away from a function's start is an int3, or a jump, on the very bytes that we want.
