@@ -18,7 +18,7 @@ test-kernels: newest-builds
 	@scripts/setup $(KERNELS_WITHOUT_HEADERS:%=--kernel %) --tool qemu --tool virtiofsd --tool peers
 	@status=0; \
 	tests/run newest $(KERNELS_WITHOUT_HEADERS:%=%+no-module) || status=1; \
-	TEST_KERNELS='$(KERNELS_WITHOUT_HEADERS) newest' tests/run host newest -- \
+	TEST_KERNELS='$(KERNELS_WITHOUT_HEADERS) newest' tests/run host 6.12 newest -- \
 		tests/kernels/*.sh tests/peers/*.sh || status=1; \
 	tests/run newest+parallel || status=1; \
 	exit $$status

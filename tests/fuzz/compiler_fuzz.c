@@ -37,7 +37,7 @@ static void run(const struct program *program)
 		probe.enabling_count = 1;
 		probe.enablings = &enabling;
 		for (int var = 0; var < FBT_VAR_COUNT; var++)
-			env->vars[var] = var % 2 ? HOST_MEMORY + var : i;
+			env->vars[var] = var % 2 ? HOST_MEMORY + (size_t)var : i;
 		env->stack_id = i % 2;
 		vm_fire(env->cpu, &probe, env);
 	}

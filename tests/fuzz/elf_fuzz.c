@@ -24,7 +24,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 		fbu_image_close(image);
 	}
 	close(fd);
-	if (size && kallsyms_find(data, size, 0, &tables))
+	if (size && kallsyms_find(data, (struct fbu_range){ 0, size }, 0, &tables))
 		symtab_free(kallsyms_decode(&tables));
 	return 0;
 }

@@ -33,8 +33,8 @@ lock_prefix_of_fixture() {
 }
 
 test_the_second_cpu_comes_online_under_probes() {
-	# The newest kernels no longer take the prefixes out.
-	! grep -qw __smp_locks /proc/kallsyms || expect_equal "$(lock_prefix_of_fixture)" 3e
+	need_hotplug
+	expect_equal "$(lock_prefix_of_fixture)" 3e
 	start_tracer one -Z -x probes=int3 -n 'kinst::fx_op_locked:, fbt::*clock*:, fbt::rcu_*:, fbt::*_idt*:,
 		fbt::cpu_init*:, fbt::native_*: { hits++; } fx_op_locked:entry { @ = count(); }'
 	fx displaced

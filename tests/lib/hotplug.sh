@@ -11,7 +11,16 @@ set_fair_runtime() {
 	taskset -c 1 sh -c "echo $1 >$fair_server"
 }
 
+# Linux 7.3 with call depth tracking resets when a CPU comes online after boot, with or without
+# fbtrace. It is known by its start-up code, whose symbols have this prefix.
+need_hotplug() {
+	! { grep -qi stuffing /sys/devices/system/cpu/vulnerabilities/retbleed &&
+		grep -qw __pi_startup_64_load_idt /proc/kallsyms; } ||
+		skip 'this kernel cannot start a CPU under call depth tracking'
+}
+
 unplug_second_cpu() {
+	need_hotplug
 	if [ -e "$fair_server" ]; then
 		cat "$fair_server" >"$TMPDIR/fair-runtime"
 		set_fair_runtime 0

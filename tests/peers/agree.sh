@@ -30,6 +30,8 @@ test_bpftrace() {
 }
 
 test_dtrace() {
+	[ "$VM_KERNEL" = 6.12 ] || dtrace -qn 'BEGIN { exit(0); }' ||
+		skip "DTrace's own library does not compile against this kernel's types"
 	trace_ourselves
 	run dtrace -qn 'fbt::shmem_statfs:entry { @[stack()] = count(); }' -c "$load"
 	expect_match "$out" '^ +37$'

@@ -47,7 +47,9 @@ static const struct program good_program = {
 		    .aggregation_count = 1, .constants_size = 16, .frame_size = 1024,
 		    .string_size = 256 },
 	.clause = { 0, 3 },
-	.insns = { { FBT_OP_EMIT, .a = 8, .b = 0, .e = 8 }, { FBT_OP_COUNT }, { FBT_OP_END } },
+	.insns = { { FBT_OP_EMIT, .a = 8, .b = 0, .e = 8 },
+		   { .op = FBT_OP_COUNT },
+		   { .op = FBT_OP_END } },
 	.aggregation = { FBT_AGG_COUNT, .words = 1 },
 	.constants = { 1, 0x1122334455667788 },
 };

@@ -191,7 +191,7 @@ static void sleeps(char **args __attribute__((unused)))
 extern const char spin_begin[], spin_end[];
 
 /* Spins in a loop whose addresses it prints, for 0.2 s of its own time. */
-static __attribute__((noinline, noclone)) void spin(char **args __attribute__((unused)))
+static __attribute__((noinline)) void spin(char **args __attribute__((unused)))
 {
 	clock_t began = clock();
 
