@@ -98,9 +98,10 @@ test_addresses_are_named_by_the_module_that_was_there() {
 		twin_b`twin_b_inner 1
 		twin_a`twin_a_inner 2'
 	insmod "$fixtures/twin_a.ko"
+	# BPF declines a function whose ftrace site it reads while another tracer is rewriting it.
+	start_tracer bpf -x backend=bpf -n "$script"
 	launch_tracer module -n "$script"
 	launch_tracer recording --record "$tmp/run.fbt" -n "$script"
-	launch_tracer bpf -x backend=bpf -n "$script"
 	for name in module recording bpf; do
 		wait_for is_ready $name
 		freeze_tracer $name
