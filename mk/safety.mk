@@ -28,7 +28,8 @@ test-rt:
 	tests/run 6.12-rt
 
 # Each setting rewrites the kernel's text in another way: its calls, its returns or its indirect jumps.
-MITIGATIONS = 'retbleed=stuff,force spectre_v2=retpoline' mitigations=off \
+# Under the first, a stock 6.12 stops in kfree() as it boots unless it has slab_debug=Z.
+MITIGATIONS = 'retbleed=stuff,force spectre_v2=retpoline slab_debug=Z' mitigations=off \
 	'retbleed=unret,force spectre_v2=retpoline,lfence' \
 	'indirect_target_selection=force spectre_v2=retpoline'
 
