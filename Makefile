@@ -18,8 +18,8 @@ BASE_FLAGS = -std=gnu11 -D_GNU_SOURCE -DFBTRACE_VERSION='"$(VERSION)"' -Iinclude
 	-isystem build/generated $(PACKAGE_FLAGS) -Wall -Wextra -Wmissing-prototypes $(if $(WERROR),-Werror)
 SANITIZE = -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 
-MAINS = $(wildcard consumer/fbtrace.c consumer/fbunwind.c)
-COMMANDS = $(MAINS:consumer/%.c=%)
+COMMANDS = fbtrace fbunwind
+MAINS = $(COMMANDS:%=consumer/%/main.c)
 SOURCES := $(filter-out $(MAINS) %.bpf.c,$(sort $(shell find unwind provider consumer -name '*.c')))
 
 ifeq ($(V),1)
@@ -53,7 +53,7 @@ $(1)/obj/%.o: %.c | libraries-present
 $(1)/all.a: $$(SOURCES:%.c=$(1)/obj/%.o)
 	$$(Q)rm -f $$@ && $$(AR) rcsT $$@ $$^
 
-$$(COMMANDS:%=$(1)/%): $(1)/%: $(1)/obj/consumer/%.o $(1)/all.a
+$$(COMMANDS:%=$(1)/%): $(1)/%: $(1)/obj/consumer/%/main.o $(1)/all.a
 	$$(say) LD $$@
 	$$(Q)$$(CC) $(2) -Wl,--as-needed $$(LDFLAGS) $$^ $$(LIBS) -o $$@
 

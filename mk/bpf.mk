@@ -7,7 +7,7 @@ BPFTOOL ?= $(firstword $(wildcard /usr/lib/linux-tools/*/bpftool) \
 BPF_FLAGS = -target bpf -mcpu=v2 -std=gnu11 -O2 -g -fdebug-prefix-map=$(CURDIR)=. -Wall \
 	$(if $(WERROR),-Werror) -ffreestanding -Iinclude -I. -idirafter /usr/include/$(shell $(CC) -print-multiarch) \
 	$(shell pkg-config --cflags libbpf)
-BPF_SOURCE = provider/bpf/kernel/capture.bpf.c
+BPF_SOURCE = provider/backends/bpf/kernel/capture.bpf.c
 BPF_OBJECT = build/generated/capture.bpf.o
 BPF_SKELETON = build/generated/capture.skel.h
 
@@ -23,7 +23,7 @@ $(BPF_SKELETON): $(BPF_OBJECT)
 	$(Q)$(BPFTOOL) gen skeleton $< name capture >$@
 
 # The skeleton counts as a system header, so the compiler's own dependencies leave it out.
-$(FLAVOURS:%=%/obj/provider/bpf/programs.o): $(BPF_SKELETON)
+$(FLAVOURS:%=%/obj/provider/backends/bpf/programs.o): $(BPF_SKELETON)
 print-flags: $(BPF_SKELETON)
 
 -include $(BPF_OBJECT:.o=.d)

@@ -2,7 +2,7 @@
 /* Finding and updating entries. Only the first update of a key allocates. */
 #include "consumer/aggregate/table.h"
 
-#include "consumer/session/stacks.h"
+#include "consumer/stacks/stacks.h"
 #include "provider/vm/aggregate.h"
 
 #include <string.h>

@@ -2,7 +2,7 @@
 /* The compiler's memory and its error messages. */
 #include "consumer/compiler/compiler.h"
 
-#include "provider/suggest.h"
+#include "provider/probes/suggest.h"
 
 #include <string.h>
 

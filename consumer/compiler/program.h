@@ -7,7 +7,7 @@
 #define CONSUMER_COMPILER_PROGRAM_H
 
 #include "consumer/compiler/format.h"
-#include "provider/backend.h"
+#include "provider/backends/backend.h"
 
 /* Compiling */
 

@@ -3,7 +3,7 @@
 #ifndef CONSUMER_GDB_TIMELINE_H
 #define CONSUMER_GDB_TIMELINE_H
 
-#include "provider/record.h"
+#include "provider/recording/record.h"
 #include "provider/recording/source.h"
 
 /* Moments are numbered from 0. */

@@ -8,7 +8,7 @@
 #define CONSUMER_OUTPUT_OUTPUT_H
 
 #include "consumer/output/datum.h"
-#include "provider/catalog.h"
+#include "provider/probes/catalog.h"
 
 #include <stdio.h>
 

@@ -4,7 +4,7 @@
 #define CONSUMER_SESSION_OPTIONS_H
 
 #include "consumer/aggregate/store.h"
-#include "consumer/session/stacks.h"
+#include "consumer/stacks/stacks.h"
 
 /* Who sets an option. A pragma gives way to the command line. */
 enum option_origin {

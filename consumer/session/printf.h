@@ -4,7 +4,7 @@
 #define CONSUMER_SESSION_PRINTF_H
 
 #include "consumer/aggregate/store.h"
-#include "consumer/session/stacks.h"
+#include "consumer/stacks/stacks.h"
 
 struct printer {
 	GString *out;

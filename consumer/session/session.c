@@ -2,8 +2,8 @@
 /* A session's life, and the sink that its backend delivers to. */
 #include "consumer/session/state.h"
 
-#include "provider/record.h"
-#include "provider/recording/replay.h"
+#include "provider/recording/record.h"
+#include "provider/backends/replay/replay.h"
 #include "unwind/image/tables.h"
 
 #include <errno.h>

@@ -2,8 +2,8 @@
 /* The soft engine: the machine's host in the consumer, which answers from a FIRING record. */
 #include "consumer/session/state.h"
 
-#include "provider/none/none.h"
-#include "provider/record.h"
+#include "provider/backends/none/none.h"
+#include "provider/recording/record.h"
 #include "provider/vm/env.h"
 
 #include <errno.h>

@@ -2,7 +2,7 @@
 /* Reading the entries of a recording, and finding the way back to them after damage. */
 #include "provider/recording/reader.h"
 
-#include "provider/record.h"
+#include "provider/recording/record.h"
 
 #include <zlib.h>
 

@@ -5,8 +5,8 @@
  */
 #include "provider/recording/recorder.h"
 
-#include "provider/clock.h"
-#include "provider/record.h"
+#include "provider/backends/clock.h"
+#include "provider/recording/record.h"
 #include "provider/recording/writer.h"
 
 #include <elf.h>

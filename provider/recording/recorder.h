@@ -3,7 +3,7 @@
 #ifndef PROVIDER_RECORDING_RECORDER_H
 #define PROVIDER_RECORDING_RECORDER_H
 
-#include "provider/backend.h"
+#include "provider/backends/backend.h"
 
 struct recorder;
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Replays any bytes as a recording, alone or twice over, with every probe enabled. */
-#include "provider/record.h"
-#include "provider/recording/replay.h"
+#include "provider/recording/record.h"
+#include "provider/backends/replay/replay.h"
 #include "tests/fuzz/recording_file.h"
 
 #include <stdlib.h>

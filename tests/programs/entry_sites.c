@@ -4,7 +4,7 @@
  * Entry sites are mostly placed with no graph. This holds each against its function's graph, and
  * prints those that would fire twice in a call or stand on the wrong instruction, then the totals.
  */
-#include "provider/fbt/sites.h"
+#include "provider/probes/fbt/sites.h"
 
 #include <stdio.h>
 #include <string.h>

@@ -10,7 +10,7 @@
  * C's escapes, is also in user memory at 0x1000. The second form copies IN, with all its firings
  * N times over.
  */
-#include "provider/record.h"
+#include "provider/recording/record.h"
 #include "provider/recording/reader.h"
 #include "provider/recording/writer.h"
 

@@ -4,7 +4,7 @@
  * only firings that the machine ignores, and must fetch all that the machine reads.
  */
 #include "consumer/compiler/program.h"
-#include "provider/bpf/plan.h"
+#include "provider/backends/bpf/plan.h"
 #include "provider/vm/arithmetic.h"
 #include "provider/vm/env.h"
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The reader against every cut and every flipped byte of a small recording, and worse. */
-#include "provider/record.h"
+#include "provider/recording/record.h"
 #include "provider/recording/reader.h"
 #include "provider/recording/writer.h"
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* What the files of one replay share, and that each still answers for its own boot. */
-#include "provider/recording/fleet.h"
+#include "provider/backends/replay/fleet.h"
 #include "unwind/image/saved/items.h"
 
 #include <setjmp.h>

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Which stacks and symbols the consumer keeps, which no output shows. */
-#include "consumer/session/stacks.h"
+#include "consumer/stacks/stacks.h"
 #include "provider/recording/source.h"
 
 #include <setjmp.h>

@@ -1,0 +1,77 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The output stream. It has a write function of its own, since stdio forgets why a write failed. */
+#include "consumer/fbtrace/destination.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <poll.h>
+#include <string.h>
+#include <unistd.h>
+
+static ssize_t write_all(void *cookie, const char *bytes, size_t size)
+{
+	struct destination *destination = cookie;
+
+	if (destination->is_terminal)
+		progress_clear(&destination->progress);
+	/* Only a regular file can be truncated, and only it needs to be. */
+	if (destination->must_truncate && ftruncate(destination->fd, 0) && errno != EINVAL)
+		destination->error = errno;
+	destination->must_truncate = false;
+	for (size_t done = 0; done < size && !destination->error;) {
+		ssize_t wrote = write(destination->fd, bytes + done, size - done);
+
+		if (wrote >= 0)
+			done += wrote;
+		else if (errno == EAGAIN)
+			poll(&(struct pollfd){ .fd = destination->fd, .events = POLLOUT }, 1, -1);
+		else if (errno != EINTR)
+			destination->error = errno;
+	}
+	return size;
+}
+
+int destination_open(struct destination *destination, const char *path,
+		     const struct output_ops *format, struct fbu_error *err)
+{
+	static char buffer[64 << 10];
+
+	destination->path = path;
+	destination->fd =
+		path ? open(path, O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0666) : STDOUT_FILENO;
+	if (destination->fd < 0)
+		return fbu_fail(err, -errno, "failed to open output file '%s': %s", path,
+				strerror(errno));
+	destination->is_terminal = isatty(destination->fd);
+	destination->must_truncate = path && format->whole_file;
+	destination->file =
+		fopencookie(destination, "w", (cookie_io_functions_t){ .write = write_all });
+	if (!destination->file)
+		return fbu_fail(err, -ENOMEM, "out of memory");
+	setvbuf(destination->file, buffer, _IOFBF, sizeof(buffer));
+	if (format->binary && destination->is_terminal)
+		return fbu_fail(err, -EINVAL, "%s output is binary: send it to a file with -o",
+				format->name);
+	return 0;
+}
+
+void destination_yield(struct destination *destination)
+{
+	if (destination->file)
+		fflush(destination->file);
+	progress_clear(&destination->progress);
+}
+
+int destination_close(struct destination *destination, struct fbu_error *err)
+{
+	if (!destination->file)
+		return 0;
+	destination_yield(destination);
+	g_clear_pointer(&destination->file, fclose);
+	if (destination->path && close(destination->fd) && !destination->error)
+		destination->error = errno;
+	if (!destination->error)
+		return 0;
+	return fbu_fail(err, -destination->error, "failed to write to %s: %s",
+			destination->path ?: "standard output", strerror(destination->error));
+}

@@ -1,0 +1,202 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Describing frames, with a cache of places and one of the calls seen at them. */
+#include "consumer/stacks/frames.h"
+
+#include "unwind/walk/function.h"
+#include "unwind/walk/types.h"
+
+#include <string.h>
+
+/* What is the same for every frame at one address. */
+struct frame_place {
+	const char *module; /* NULL if no symbol holds it */
+	const char *function;
+	uint64_t start;
+	bool has_params;
+	uint32_t param_count;
+	struct stack_arg params[FBU_MAX_ARGS];
+};
+
+/* A place with one set of arguments. All before @text is its key. */
+struct call {
+	const struct frame_place *place;
+	uint32_t count;
+	uint32_t known;
+	uint64_t values[FBU_MAX_ARGS];
+	char *text; /* an interned GRefString, or NULL if there is nothing to show */
+	struct stack_arg *args; /* a GRcBox, likewise */
+};
+
+struct frames {
+	struct fbu_image *image;
+	GStringChunk *names;
+	GHashTable *places; /* by an address within the instruction */
+	GHashTable *calls;
+};
+
+static guint call_hash(gconstpointer key)
+{
+	const struct call *call = key;
+	uint64_t hash = (uintptr_t)call->place;
+
+	for (uint32_t i = 0; i < call->count; i++)
+		hash = (hash ^ hash >> 32 ^ call->values[i]) * 0x9e3779b97f4a7c15;
+	return hash ^ hash >> 32;
+}
+
+static gboolean call_equal(gconstpointer a, gconstpointer b)
+{
+	return !memcmp(a, b, offsetof(struct call, text));
+}
+
+static void release_args(const char *text, const struct stack_arg *args)
+{
+	if (text)
+		g_ref_string_release((char *)text);
+	if (args)
+		g_rc_box_release((void *)args);
+}
+
+static void call_free(gpointer data)
+{
+	struct call *call = data;
+
+	release_args(call->text, call->args);
+	g_free(call);
+}
+
+struct frames *frames_new(struct fbu_image *image, GStringChunk *names)
+{
+	struct frames *frames = g_new(struct frames, 1);
+
+	*frames = (struct frames){
+		.image = image,
+		.names = names,
+		.places = g_hash_table_new_full(NULL, NULL, NULL, g_free),
+		.calls = g_hash_table_new_full(call_hash, call_equal, call_free, NULL),
+	};
+	return frames;
+}
+
+void frames_free(struct frames *frames)
+{
+	if (!frames)
+		return;
+	g_hash_table_unref(frames->calls);
+	g_hash_table_unref(frames->places);
+	g_free(frames);
+}
+
+void frames_forget_args(struct frames *frames)
+{
+	g_hash_table_remove_all(frames->calls);
+}
+
+static struct frame_place *find_place(struct frames *frames, const struct fbu_frame *frame)
+{
+	gpointer key = GSIZE_TO_POINTER(frame->pc - !frame->exact);
+	struct frame_place *place = g_hash_table_lookup(frames->places, key);
+	struct fbu_symbol symbol;
+
+	if (place)
+		return place;
+	place = g_new0(struct frame_place, 1);
+	if (fbu_frame_symbol(frames->image, frame, &symbol)) {
+		place->module = g_string_chunk_insert_const(frames->names, symbol.module);
+		place->function = g_string_chunk_insert_const(frames->names, symbol.name);
+		place->start = symbol.addr;
+	}
+	g_hash_table_insert(frames->places, key, place);
+	return place;
+}
+
+const char *frames_function(struct frames *frames, const struct fbu_frame *frame)
+{
+	return find_place(frames, frame)->function;
+}
+
+static void find_params(struct frames *frames, struct frame_place *place)
+{
+	struct fbu_symbol symbol, function;
+	struct fbu_prototype prototype;
+
+	place->has_params = true;
+	if (!fbu_image_symbol_at(frames->image, place->start, &symbol) ||
+	    !fbu_function_symbol(frames->image, &symbol, &function) ||
+	    !fbu_image_prototype(frames->image, function.addr, &prototype))
+		return;
+	place->param_count = prototype.count;
+	for (uint32_t i = 0; i < prototype.count; i++) {
+		const struct fbu_param *param = &prototype.params[i];
+
+		if (param->name && *param->name)
+			place->params[i].name =
+				g_string_chunk_insert_const(frames->names, param->name);
+		place->params[i].is_signed = type_is_signed(plain_type(prototype.btf, param->type));
+	}
+}
+
+static void describe_call(struct frames *frames, struct frame_place *place,
+			  const struct fbu_frame *frame, struct call *call)
+{
+	char text[2048];
+
+	if (fbu_frame_format_args(frames->image, frame, text, sizeof(text)) > 0)
+		call->text = g_ref_string_new_intern(text);
+	if (!call->count)
+		return;
+	if (!place->has_params)
+		find_params(frames, place);
+	call->args = g_rc_box_alloc0(call->count * sizeof(*call->args));
+	for (uint32_t i = 0; i < call->count; i++) {
+		if (place->param_count == call->count)
+			call->args[i] = place->params[i];
+		call->args[i].known = call->known >> i & 1;
+		call->args[i].value = call->values[i];
+	}
+}
+
+static const struct call *find_call(struct frames *frames, struct frame_place *place,
+				    const struct fbu_frame *frame)
+{
+	struct call like = { .place = place, .count = frame->arg_count }, *call;
+
+	for (uint32_t i = 0; i < like.count; i++) {
+		if (frame->args[i].known) {
+			like.known |= 1U << i;
+			like.values[i] = frame->args[i].value;
+		}
+	}
+	call = g_hash_table_lookup(frames->calls, &like);
+	if (!call) {
+		call = g_memdup2(&like, sizeof(like));
+		describe_call(frames, place, frame, call);
+		g_hash_table_add(frames->calls, call);
+	}
+	return call;
+}
+
+void frames_describe(struct frames *frames, const struct fbu_frame *from, bool with_args,
+		     struct stack_frame *to)
+{
+	struct frame_place *place = find_place(frames, from);
+	const struct call *call;
+
+	*to = (struct stack_frame){ .pc = from->pc };
+	if (!place->module)
+		return;
+	to->module = place->module;
+	to->function = place->function;
+	to->offset = from->pc - place->start;
+	if (!with_args)
+		return;
+	call = find_call(frames, place, from);
+	to->arg_count = call->count;
+	to->arg_text = call->text ? g_ref_string_acquire(call->text) : NULL;
+	to->args = call->args ? g_rc_box_acquire(call->args) : NULL;
+}
+
+void frame_release(struct stack_frame *frame)
+{
+	release_args(frame->arg_text, frame->args);
+}

@@ -1,0 +1,28 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Describing the frames of one image. An address is looked up once, and its arguments are formatted
+ * once for each set of values. Strings that are equal are the same string, whatever the image.
+ */
+#ifndef CONSUMER_STACKS_FRAMES_H
+#define CONSUMER_STACKS_FRAMES_H
+
+#include "consumer/output/datum.h"
+
+#include <fbunwind.h>
+
+struct frames;
+
+/* Good until the image's generation changes. Names are kept in @names. */
+struct frames *frames_new(struct fbu_image *image, GStringChunk *names);
+void frames_free(struct frames *frames);
+/* Lets go of the values of arguments, of which there is no end. */
+void frames_forget_args(struct frames *frames);
+
+/* NULL if no symbol holds the frame. */
+const char *frames_function(struct frames *frames, const struct fbu_frame *frame);
+/* @to must be released, and may outlive @frames. */
+void frames_describe(struct frames *frames, const struct fbu_frame *from, bool with_args,
+		     struct stack_frame *to);
+void frame_release(struct stack_frame *frame);
+
+#endif

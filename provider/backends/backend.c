@@ -1,0 +1,35 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The table of backends. */
+#include "provider/backends/backend.h"
+
+#include "provider/backends/bpf/bpf.h"
+#include "provider/backends/module/module.h"
+#include "provider/backends/none/none.h"
+
+#include <string.h>
+
+static const struct backend_ops *const backends[] = {
+	&module_backend_ops,
+	&bpf_backend,
+	&none_backend,
+	NULL,
+};
+
+void backend_report_lowered(const struct backend_sink *sink, const char *what, size_t size)
+{
+	bool megabytes = size % (1 << 20) == 0;
+	g_autofree char *message =
+		g_strdup_printf("%s size lowered to %zu%c", what, size >> (megabytes ? 20 : 10),
+				megabytes ? 'm' : 'k');
+
+	sink->notice(sink->arg, message);
+}
+
+const struct backend_ops *backend_named(const char *name)
+{
+	for (const struct backend_ops *const *ops = backends; *ops; ops++) {
+		if (!strcmp((*ops)->name, name))
+			return *ops;
+	}
+	return NULL;
+}

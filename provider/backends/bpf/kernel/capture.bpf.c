@@ -1,0 +1,382 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The BPF programs. They run no script: each firing becomes a FIRING record in its CPU's ring.
+ * Functions are global where that lets the verifier check them once, not once for each caller.
+ */
+#include "provider/backends/bpf/kernel/context.h"
+#include "provider/backends/bpf/kernel/modules.h"
+#include "provider/backends/bpf/kernel/snapshot.h"
+#include "provider/backends/bpf/kernel/steps.h"
+
+char licence[] SEC("license") = "GPL";
+
+#define REGISTER_ARGS 6
+
+/* A wake-up is work queued on this CPU. One that is going offline would never run it. */
+__noinline int cpu_can_wake(void)
+{
+	__u64 cpu = bpf_get_smp_processor_id(), mask;
+
+	if (!settings.active_cpus)
+		return true;
+	return peek(&mask, settings.active_cpus + cpu / 64 * sizeof(mask)) && mask >> cpu % 64 & 1;
+}
+
+/* Wakes the backend only with the record that takes the ring past its mark. */
+static __always_inline void record_send(struct work *work, void *ring)
+{
+	__u64 to_mark = settings.wakeup_size - bpf_ringbuf_query(ring, BPF_RB_AVAIL_DATA);
+	bool wake = to_mark - 1 < work->head.record.size + BPF_RINGBUF_HDR_SZ && cpu_can_wake();
+	/* Loaded anew: 6.12's verifier loses the bounds of a register that went into that test. */
+	__u64 size = AT_MOST(*(volatile __u32 *)&work->head.record.size, sizeof(work->bytes));
+
+	if (bpf_ringbuf_output(ring, work->bytes, size,
+			       wake ? BPF_RB_FORCE_WAKEUP : BPF_RB_NO_WAKEUP))
+		count_drops(FBT_DROP_RING, 1);
+}
+
+/* Finishes the record that context_begin() started, as one probe's, and sends it. */
+__noinline int probe_fire(__u32 id, __u32 plan_index)
+{
+	const struct plan *plan = bpf_map_lookup_elem(&plans, &plan_index);
+	struct work *work = this_cpu(&works);
+	void *ring = this_cpu(&rings);
+
+	if (!plan || !work)
+		return 0;
+	work->head.record.id = id;
+	work->head.record.size = sizeof(work->head);
+	if (!steps_run(work, plan, plan_index))
+		return 0;
+	if (!ring) {
+		count_drops(FBT_DROP_RING, 1);
+		return 0;
+	}
+	if (plan->ancestors)
+		ancestors_add();
+	if (plan->snapshot && work->has_regs)
+		snapshot_add(work);
+	record_send(work, ring);
+	return 0;
+}
+
+static __always_inline void site_fire(const struct site *site)
+{
+	for (int i = 0; i < SITE_MAX_PROBES && i < site->probe_count; i++)
+		probe_fire(site->probes[i].id, site->probes[i].plan);
+}
+
+static __always_inline void fire_entry(struct work *work, const struct site *site)
+{
+	const struct fbt_regs *regs = &work->regs;
+	__u64 *args = work->head.context.vars;
+
+	work->origin = FBT_ORIGIN_ENTRY;
+	work->regs.ip = site->function;
+	args[0] = regs->di;
+	args[1] = regs->si;
+	args[2] = regs->dx;
+	args[3] = regs->cx;
+	args[4] = regs->r8;
+	args[5] = regs->r9;
+	if (bpf_probe_read_kernel(&args[REGISTER_ARGS], (FBT_ARG_COUNT - REGISTER_ARGS) * 8,
+				  (void *)regs->sp + 8))
+		work->head.context.known &= ~(VAR_BIT(FBT_ARG_COUNT) - VAR_BIT(REGISTER_ARGS));
+	set_var(work, FBT_VAR_STACK_ARGS, regs->sp + 8);
+	context_set_caller(work);
+	site_fire(site);
+}
+
+/* The return of the function that left by site @index. It is early if the value is not known. */
+__noinline int fire_return(__u32 index, bool early)
+{
+	const struct site *site = bpf_map_lookup_elem(&sites, &index);
+	struct work *work = this_cpu(&works);
+
+	if (!site || !work || !site->probe_count)
+		return 0;
+	set_var(work, FBT_VAR_ARG0, site->addr - site->function);
+	set_var(work, FBT_VAR_ARG0 + 1, early ? 0 : work->regs.ax);
+	if (early) {
+		work->head.context.known &= ~VAR_BIT(FBT_VAR_ARG0 + 1);
+		count_drops(FBT_DROP_EARLY_RETURN, site->probe_count);
+	}
+	context_set_caller(work);
+	site_fire(site);
+	return 0;
+}
+
+/* Whether a jcc is taken. The low bit of its condition negates the rest. */
+static __always_inline bool jump_is_taken(__u64 condition, __u64 flags)
+{
+	__u64 carry = flags & 1, parity = flags >> 2 & 1, zero = flags >> 6 & 1;
+	__u64 sign = flags >> 7 & 1, overflow = flags >> 11 & 1, less = sign ^ overflow;
+	__u64 tests = overflow | carry << 1 | zero << 2 | (carry | zero) << 3 | sign << 4 |
+		      parity << 5 | less << 6 | (less | zero) << 7;
+
+	return condition == SITE_ALWAYS || ((tests >> condition / 2 % 8) ^ condition) & 1;
+}
+
+#define PENDING_WAYS 8
+#define JMP_OPCODE 0xe9
+#define JMP_SIZE 5
+#define RET_OPCODE 0xc3
+
+/* The entry that @sp has, or with @claim a free one. Only the thread on that stack uses it. */
+static __noinline struct pending_chain *pending_find(__u64 sp, bool claim)
+{
+	__u32 first = sp * 0x9e3779b97f4a7c15ULL >> 40;
+
+	for (__u32 i = 0; i < PENDING_WAYS; i++) {
+		__u32 index = (first + i) % MAX_PENDING;
+		struct pending_chain *entry = bpf_map_lookup_elem(&pending, &index);
+
+		if (entry &&
+		    (claim ? !__sync_val_compare_and_swap(&entry->sp, 0, sp) : entry->sp == sp))
+			return entry;
+	}
+	return NULL;
+}
+
+/* Moves the tail calls that led to this frame out of the map, and into the work space. */
+static __always_inline void chain_take(struct work *work, const struct site *site)
+{
+	struct pending_chain *entry = pending_find(work->regs.sp, false);
+	const struct chain *found;
+	struct chain *chain = &work->chain;
+	__u64 thread = work->head.context.vars[FBT_VAR_THREAD_KEY];
+
+	*chain = (struct chain){ .thread = thread };
+	if (!entry)
+		return;
+	found = &entry->chain;
+	/* Another task's was left by a function that never returned, on a stack now reused. */
+	if (found->thread == thread && found->target == site->function)
+		*chain = *found;
+	else if (found->thread == thread)
+		count_drops(FBT_DROP_MISSED_RETURN, found->count);
+	__sync_lock_test_and_set(&entry->sp, 0);
+}
+
+/* Where a tail call goes, unless it is a static call. */
+static __always_inline __u64 tail_target(const struct work *work, const struct site *site)
+{
+	__u64 word = AT_MOST(site->target_word, sizeof(work->regs) / sizeof(__u64) - 1);
+
+	return site->kind == SITE_TAIL_REGISTER ? ((const __u64 *)&work->regs)[word] : site->target;
+}
+
+/* Runs the instruction before a static call on the copy of the registers. */
+static __always_inline void advance_to_exit(struct work *work, const struct site *site)
+{
+	__u64 *regs = (__u64 *)&work->regs, word = site->target_word, popped = site->popped, value;
+
+	if (popped == FBT_POPPED_FRAME) {
+		work->regs.sp = work->regs.bp;
+		popped = 1;
+	}
+	if (word != SITE_NO_WORD && peek(&value, work->regs.sp))
+		regs[AT_MOST(word, sizeof(work->regs) / sizeof(*regs) - 1)] = value;
+	work->regs.sp += popped * sizeof(value);
+}
+
+/* Whether the static call is now a jump to a function, which is then *@target; or 0 if unknown. */
+static __always_inline bool static_call_jumps(struct work *work, const struct site *site,
+					      __u64 *target)
+{
+	__u64 code;
+
+	*target = 0;
+	peek(&code, site->addr);
+	if ((code & 0xff) != JMP_OPCODE)
+		return (code & 0xff) != RET_OPCODE;
+	*target = site->addr + JMP_SIZE + (__s32)(code >> 8);
+	if (*target == site->return_zero)
+		work->regs.ax = 0;
+	return *target != site->return_thunk && *target != site->return_zero;
+}
+
+/* Puts the returns off until @target leaves, if its exits are sites. */
+static __always_inline bool chain_extend(struct work *work, const struct site *site, __u32 index,
+					 __u64 target)
+{
+	struct chain *chain = &work->chain;
+	__u32 count = chain->count;
+	struct pending_chain *entry;
+
+	if (!bpf_map_lookup_elem(&watched, &target) || (site->probe_count && count >= MAX_CHAIN))
+		return false;
+	if (site->probe_count) {
+		chain->sites[AT_MOST(count, MAX_CHAIN - 1)] = index;
+		chain->count++;
+	}
+	chain->target = target;
+	if (!chain->count)
+		return true;
+	entry = pending_find(work->regs.sp, true);
+	if (entry)
+		entry->chain = *chain;
+	else
+		chain->count = count;
+	return entry;
+}
+
+static __always_inline void fire_exit(struct work *work, const struct site *site, __u32 index)
+{
+	bool is_tail = site->kind != SITE_RETURN;
+	__u64 target = tail_target(work, site);
+
+	if (site->kind == SITE_TAIL_STATIC) {
+		advance_to_exit(work, site);
+		is_tail = static_call_jumps(work, site, &target);
+	} else if (is_tail && !jump_is_taken(site->condition, work->regs.flags)) {
+		return;
+	}
+	work->origin = FBT_ORIGIN_EXIT;
+	work->regs.ip = site->addr;
+	chain_take(work, site);
+	if (is_tail && chain_extend(work, site, index, target))
+		return;
+	fire_return(index, is_tail);
+	for (int i = MAX_CHAIN - 1; i >= 0; i--) {
+		if (i < work->chain.count)
+			fire_return(work->chain.sites[i], is_tail);
+	}
+}
+
+static __always_inline void fire_timer(struct work *work, struct site *site)
+{
+	__u64 now = work->head.record.timestamp, began = site->began;
+	__u64 due = began && now > began ? (now - began) / site->period : 0;
+	__u64 kernel_pc = work->regs.cs & 3 ? 0 : work->regs.ip;
+
+	/* The kernel keeps no count of the expiries that it ran late, or ran no program for. */
+	if (due > site->runs) {
+		count_drops(FBT_DROP_MISSED_FIRING, due - site->runs);
+		site->runs = due;
+	}
+	work->origin = FBT_ORIGIN_INTERRUPT;
+	set_var(work, FBT_VAR_ARG0, kernel_pc);
+	set_var(work, FBT_VAR_ARG0 + 1, kernel_pc ? 0 : work->regs.ip);
+	set_var(work, FBT_VAR_CALLER, kernel_pc);
+	site_fire(site);
+}
+
+static __always_inline void fire_request(struct work *work, const struct site *site)
+{
+	set_var(work, FBT_VAR_CALLER, 0);
+	site_fire(site);
+}
+
+enum source {
+	FROM_KPROBE,
+	FROM_TIMER,
+	FROM_REQUEST, /* BEGIN and END: they have no registers, and fire while nothing else does */
+};
+
+static __always_inline int site_hit(__u32 index, const volatile __u64 *regs, enum source source)
+{
+	struct site *site = bpf_map_lookup_elem(&sites, &index);
+	volatile struct cpu_status *status = this_cpu(&statuses);
+	struct work *work = this_cpu(&works);
+
+	if (!site || !status)
+		return 0;
+	__sync_fetch_and_add(&site->runs, 1);
+	if (!work) {
+		count_drops(FBT_DROP_MISSED_FIRING, running ? site->probe_count : 0);
+		return 0;
+	}
+	/* Pairs with the barriers in rings.c: either it sees busy, or this sees what it stored. */
+	__sync_fetch_and_add(&status->busy, 1);
+	if ((running && !module_changes_lost) || source == FROM_REQUEST) {
+		status->timestamp = bpf_ktime_get_ns();
+		context_begin(work, status->timestamp);
+		work->has_regs = source != FROM_REQUEST;
+#pragma unroll
+		for (int i = 0; source != FROM_REQUEST && i < sizeof(work->regs) / sizeof(*regs);
+		     i++)
+			((__u64 *)&work->regs)[i] = regs[i];
+		if (source == FROM_REQUEST)
+			fire_request(work, site);
+		else if (source == FROM_TIMER)
+			fire_timer(work, site);
+		else if (site->kind == SITE_ENTRY)
+			fire_entry(work, site);
+		else
+			fire_exit(work, site, index);
+	}
+	__sync_fetch_and_add(&status->busy, -1);
+	return 0;
+}
+
+SEC("kprobe")
+int on_kprobe(void *regs)
+{
+	return site_hit(bpf_get_attach_cookie(regs), regs, FROM_KPROBE);
+}
+
+SEC("perf_event")
+int on_timer(void *regs)
+{
+	return site_hit(bpf_get_attach_cookie(regs), regs, FROM_TIMER);
+}
+
+SEC("raw_tp")
+int on_request(const __u64 *args)
+{
+	return site_hit(args[0], NULL, FROM_REQUEST);
+}
+
+/* Runs once, in the consumer. */
+SEC("raw_tp")
+int on_load(void *unused)
+{
+	struct task_struct *task = (void *)bpf_get_current_task();
+	struct pid *pid = BPF_CORE_READ(task, thread_pid);
+	struct upid *upid;
+
+	pid_level = BPF_CORE_READ(pid, level);
+	upid = pid_at_level(pid, pid_level);
+	pid_namespace = (__u64)BPF_CORE_READ(upid, ns);
+	return 0;
+}
+
+struct audit audit;
+
+static __always_inline struct trace_kprobe *kprobe_of_fd(__u32 fd)
+{
+	struct task_struct *task = (void *)bpf_get_current_task();
+	struct trace_probe_event *probes;
+	struct perf_event *event;
+	struct file *file;
+
+	peek((__u64 *)&file, (__u64)(BPF_CORE_READ(task, files, fdt, fd) + fd));
+	event = BPF_CORE_READ(file, private_data);
+	probes = (void *)BPF_CORE_READ(event, tp_event) - OFFSET_OF(struct trace_probe_event, call);
+	return (void *)BPF_CORE_READ(probes, probes.next) - OFFSET_OF(struct trace_kprobe, tp.list);
+}
+
+/* Reads the kernel's counts for a kprobe. No system call gives them on every kernel. */
+SEC("raw_tp")
+int on_audit(void *unused)
+{
+	volatile struct site *site = bpf_map_lookup_elem(&sites, &audit.site);
+	__u64 runs, hits = 0, counters, offset, word;
+	struct trace_kprobe *kprobe;
+
+	if (!site || !bpf_core_type_exists(struct trace_kprobe))
+		return 0;
+	kprobe = kprobe_of_fd(audit.fd);
+	audit.nested = BPF_CORE_READ(kprobe, rp.kp.nmissed);
+	counters = (__u64)BPF_CORE_READ(kprobe, nhit);
+	runs = site->runs;
+	for (__u64 cpu = 0; settings.per_cpu_offsets && cpu < settings.cpu_count; cpu++) {
+		peek(&offset, settings.per_cpu_offsets + cpu * sizeof(offset));
+		peek(&word, counters + offset);
+		hits += word;
+	}
+	audit.withheld = hits - runs;
+	audit.steady = settings.per_cpu_offsets && site->runs == runs;
+	return 0;
+}

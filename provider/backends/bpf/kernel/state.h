@@ -1,0 +1,152 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * The programs' maps, and the record that a CPU is building. The kernel never runs one tracing
+ * program inside another on a CPU, so a CPU's work space needs no lock.
+ */
+#ifndef PROVIDER_BACKENDS_BPF_KERNEL_STATE_H
+#define PROVIDER_BACKENDS_BPF_KERNEL_STATE_H
+
+#include "provider/backends/bpf/kernel/types.h"
+#include "provider/backends/bpf/shared.h"
+
+#include <linux/bpf.h>
+
+#include <bpf/bpf_core_read.h>
+#include <bpf/bpf_helpers.h>
+
+#include <stdbool.h>
+
+#define PAGE_SIZE 4096ULL
+#define MAX_PART_SIZE (32U << 10)
+/* Memory parts begin below the first limit, which leaves room for stacks below the second. */
+#define MEMORY_LIMIT (32U << 10)
+#define RECORD_LIMIT (128U << 10)
+
+#define MAX_CHAIN 8
+#define MAX_PENDING 16384
+
+/* Makes the compiler test and use one register, so that the verifier sees the bound. */
+#define AT_MOST(value, limit)                     \
+	({                                        \
+		__u64 bounded = (value);          \
+		asm volatile("" : "+r"(bounded)); \
+		if (bounded > (limit))            \
+			bounded = (limit);        \
+		asm volatile("" : "+r"(bounded)); \
+		bounded;                          \
+	})
+
+#define OFFSET_OF(type, field) \
+	__builtin_preserve_field_info(((type *)0)->field, BPF_FIELD_BYTE_OFFSET)
+
+/* Tail calls whose returns have yet to fire, from the first that was made. */
+struct chain {
+	__u64 target; /* the function that has the frame now */
+	__u64 thread;
+	__u32 count;
+	__u32 sites[MAX_CHAIN];
+};
+
+struct record_head {
+	struct fbt_record record;
+	struct fbt_part part;
+	struct fbt_context context;
+};
+
+struct work {
+	struct fbt_regs regs;
+	__u64 origin;
+	__u64 has_regs;
+	__u64 interrupt_stack_top; /* the last that was found */
+	struct chain chain;
+	__u64 values[PLAN_MAX_STEPS];
+	__u8 failed[PLAN_MAX_STEPS];
+	union {
+		struct record_head head;
+		__u8 bytes[RECORD_LIMIT + sizeof(struct fbt_part) + MAX_PART_SIZE + 8];
+	};
+};
+
+/* The backend sets the length of each. */
+#define ARRAY_MAP(name, value_type, flags)              \
+	struct {                                        \
+		__uint(type, BPF_MAP_TYPE_ARRAY);       \
+		__uint(map_flags, flags);               \
+		__uint(key_size, sizeof(__u32));        \
+		__uint(value_size, sizeof(value_type)); \
+	} name SEC(".maps")
+
+ARRAY_MAP(sites, struct site, BPF_F_MMAPABLE);
+ARRAY_MAP(statuses, struct cpu_status, BPF_F_MMAPABLE);
+ARRAY_MAP(plans, struct plan, 0);
+ARRAY_MAP(works, struct work, 0);
+
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS);
+	__uint(key_size, sizeof(__u32));
+	__uint(value_size, sizeof(__u32));
+} rings SEC(".maps");
+
+/* The functions that have a site at every exit. */
+struct {
+	__uint(type, BPF_MAP_TYPE_HASH);
+	__uint(max_entries, MAX_SITES);
+	__uint(key_size, sizeof(__u64));
+	__uint(value_size, sizeof(__u8));
+} watched SEC(".maps");
+
+struct pending_chain {
+	__u64 sp; /* the address of the return address; 0 if the entry is free */
+	struct chain chain;
+};
+
+/* Hashed by hand: a BPF hash map takes a lock, which lockdep forbids in a kprobe's int3. */
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__uint(max_entries, MAX_PENDING);
+	__uint(key_size, sizeof(__u32));
+	__uint(value_size, sizeof(struct pending_chain));
+} pending SEC(".maps");
+
+const volatile struct capture_settings settings;
+volatile __u64 running;
+volatile __u64 wall_offset; /* CLOCK_REALTIME less CLOCK_MONOTONIC */
+
+static __always_inline void *this_cpu(void *map)
+{
+	__u32 cpu = bpf_get_smp_processor_id();
+
+	return bpf_map_lookup_elem(map, &cpu);
+}
+
+static __always_inline void count_drops(enum fbt_drop cause, __u64 count)
+{
+	struct cpu_status *status = this_cpu(&statuses);
+
+	if (status)
+		status->drops[cause] += count;
+}
+
+static __always_inline bool peek(__u64 *word, __u64 addr)
+{
+	return !bpf_probe_read_kernel(word, sizeof(*word), (void *)addr);
+}
+
+/* Where the next part goes. Its bytes may be written before part_commit() makes it count. */
+static __always_inline struct fbt_part *part_next(struct work *work)
+{
+	return (void *)&work->bytes[AT_MOST(work->head.record.size, RECORD_LIMIT)];
+}
+
+static __always_inline void part_commit(struct work *work, enum fbt_part_type type, __u64 addr,
+					__u64 size)
+{
+	struct fbt_part *part = part_next(work);
+
+	size = AT_MOST(size, MAX_PART_SIZE);
+	*part = (struct fbt_part){ type, size, addr };
+	*(__u64 *)((__u8 *)(part + 1) + size) = 0;
+	work->head.record.size += sizeof(*part) + ((size + 7) & ~7ULL);
+}
+
+#endif

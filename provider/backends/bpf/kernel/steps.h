@@ -1,0 +1,158 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Running a plan's steps, which copy into the record the memory that the clauses will read. */
+#ifndef PROVIDER_BACKENDS_BPF_KERNEL_STEPS_H
+#define PROVIDER_BACKENDS_BPF_KERNEL_STEPS_H
+
+#include "provider/backends/bpf/kernel/state.h"
+#include "provider/vm/arithmetic.h"
+
+#define PTE_PRESENT 0x01
+#define PTE_CACHE_MODE 0x18
+#define PTE_HUGE 0x80
+#define PAGE_SHIFT 12
+#define LEVEL_BITS 9
+#define MAX_LEVELS 5
+
+/* Reading a device's registers can change it, and the kernel's helpers do not look. */
+__noinline int page_is_device(__u64 addr)
+{
+	struct task_struct *task = (void *)bpf_get_current_task();
+	__u64 table = (__u64)BPF_CORE_READ(task, active_mm, pgd);
+	__u64 shift = settings.pgdir_shift, entry;
+
+	for (int level = 0; level < MAX_LEVELS; level++, shift -= LEVEL_BITS) {
+		if (!peek(&entry, table + (addr >> shift) % (1 << LEVEL_BITS) * sizeof(entry)))
+			break;
+		if (!(entry & PTE_PRESENT))
+			return false;
+		if (shift == PAGE_SHIFT || (entry & PTE_HUGE))
+			return !!(entry & PTE_CACHE_MODE);
+		table = settings.page_offset + (entry & settings.physical_mask & -PAGE_SIZE);
+	}
+	return true;
+}
+
+static __always_inline bool range_has_device(__u64 addr, __u64 size)
+{
+	__u64 span = addr % PAGE_SIZE + size;
+
+	for (__u64 at = 0; at <= PLAN_MAX_READ_SIZE && at < span; at += PAGE_SIZE) {
+		if (page_is_device(addr + at))
+			return true;
+	}
+	return false;
+}
+
+/* The number of bytes copied, or a negative errno. */
+static __always_inline long copy_memory(const struct plan_step *step, void *to, __u64 addr,
+					__u64 size)
+{
+	void *from = (void *)addr;
+	long result;
+
+	if (range_has_device(addr, size))
+		return -1;
+	size = AT_MOST(size, PLAN_MAX_READ_SIZE);
+	if (step->op == PLAN_READ_STRING) {
+		/* These end a string that is too long with a NUL that is not in memory. */
+		result = step->user ? bpf_probe_read_user_str(to, size + 1, from) :
+				      bpf_probe_read_kernel_str(to, size + 1, from);
+		/* The fault may have been at that one byte too many. */
+		if (result > 0)
+			return result > size ? size : result;
+	}
+	result = step->user ? bpf_probe_read_user(to, size, from) :
+			      bpf_probe_read_kernel(to, size, from);
+	return result ?: size;
+}
+
+static __always_inline bool step_read(struct work *work, const struct plan_step *step, __u64 addr,
+				      __u64 size, __u64 *value)
+{
+	__u64 *data = (__u64 *)(part_next(work) + 1);
+	long copied;
+
+	addr += step->words[0];
+	size = size < step->words[1] ? size : step->words[1];
+	if (!size)
+		return true;
+	if (work->head.record.size > MEMORY_LIMIT || addr + size < addr)
+		return false;
+	copied = copy_memory(step, data, addr, size);
+	if (copied < 0) {
+		part_commit(work, step->user ? FBT_PART_BAD_USER_MEMORY : FBT_PART_BAD_MEMORY, addr,
+			    0);
+		return false;
+	}
+	part_commit(work, step->user ? FBT_PART_USER_MEMORY : FBT_PART_MEMORY, addr, copied);
+	/* The commit has put zeros after the bytes. */
+	*value = *data;
+	return true;
+}
+
+static __always_inline __s64 compare_name(const struct work *work, const struct plan_step *step)
+{
+	const __u64 *name = (const __u64 *)work->head.context.execname;
+	bool same_start = name[0] == step->words[0];
+	__u64 ours = __builtin_bswap64(same_start ? name[1] : name[0]);
+	__u64 theirs = __builtin_bswap64(same_start ? step->words[1] : step->words[0]);
+
+	return (ours > theirs) - (ours < theirs);
+}
+
+static __always_inline bool step_value(struct work *work, const struct plan_step *step,
+				       __u64 *value)
+{
+	__u64 left = step->left % PLAN_MAX_STEPS, right = step->right % PLAN_MAX_STEPS;
+	__u64 word = step->words[0];
+
+	if (work->failed[left] || work->failed[right])
+		return false;
+	switch (step->op) {
+	case PLAN_CONSTANT:
+		*value = word;
+		return true;
+	case PLAN_VAR:
+		*value = work->head.context.vars[word % FBT_VAR_SLOTS];
+		return work->head.context.known >> word % FBT_VAR_SLOTS & 1;
+	case PLAN_COMPUTE:
+		/* BPF has no signed division, and this lets the compiler leave it out. */
+		if (word < FBT_OP_ADD || word > FBT_OP_ULE)
+			return false;
+		*value = vm_arithmetic(word, work->values[left], work->values[right]);
+		return true;
+	case PLAN_COMPARE_NAME:
+		*value = compare_name(work, step);
+		return true;
+	default:
+		return step_read(work, step, work->values[left], work->values[right], value);
+	}
+}
+
+/* Returns whether the step failed. */
+__noinline int step_run(__u32 plan_index, __u32 index)
+{
+	const struct plan *plan = bpf_map_lookup_elem(&plans, &plan_index);
+	__u64 at = AT_MOST(index, PLAN_MAX_STEPS - 1), value = 0;
+	struct work *work = this_cpu(&works);
+	bool failed;
+
+	if (!plan || !work)
+		return true;
+	failed = !step_value(work, &plan->steps[at], &value);
+	work->values[at] = value;
+	work->failed[at] = failed;
+	return failed;
+}
+
+/* Returns whether the consumer needs this firing. */
+static __always_inline bool steps_run(struct work *work, const struct plan *plan, __u32 plan_index)
+{
+	int failed = 0;
+
+	for (__u32 i = 0; i < PLAN_MAX_STEPS && i < plan->step_count; i++)
+		failed |= step_run(plan_index, i);
+	return failed || work->values[plan->guard % PLAN_MAX_STEPS];
+}
+
+#endif

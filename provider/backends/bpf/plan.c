@@ -1,0 +1,270 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * A probe's plan has two halves. The reads are all that its clauses might make, on any path; one
+ * that is missing becomes a reported error in the consumer. The guard keeps firings that no
+ * predicate would pass out of the ring; it must be exact, since what it holds back is never seen.
+ */
+#include "provider/backends/bpf/plan.h"
+
+#include "provider/vm/opcodes.h"
+
+#include <errno.h>
+#include <string.h>
+
+/* The instructions that the search for one clause's guard may visit. */
+#define GUARD_FUEL 256
+
+struct planner {
+	struct terms terms;
+	GArray *needed; /* terms to work out even if nothing uses their values */
+	bool snapshot;
+	bool ancestors;
+	struct fbu_error *err;
+};
+
+static int check_supported(struct planner *planner, const struct fbt_insn *insn)
+{
+	const char *name = NULL;
+
+	if (insn->op == FBT_OP_VAR && insn->b == FBT_VAR_VTIMESTAMP)
+		name = "vtimestamp";
+	else if (insn->op == FBT_OP_VAR && insn->b == FBT_VAR_IPL)
+		name = "ipl";
+	return name ? fbu_fail(planner->err, -EOPNOTSUPP, "does not have %s", name) : 0;
+}
+
+static bool needs_snapshot(struct planner *planner, GHashTable *frame, const struct fbt_insn *insn)
+{
+	uint64_t wanted;
+
+	if (insn->op == FBT_OP_EMIT)
+		return !terms_is_constant(&planner->terms,
+					  frame_get(&planner->terms, frame, insn->b), &wanted) ||
+		       wanted;
+	return insn->op == FBT_OP_COUNT_STACK || insn->op == FBT_OP_STACK_ID ||
+	       insn->op == FBT_OP_FRAMEARG ||
+	       (insn->op == FBT_OP_VAR && insn->b == FBT_VAR_STACKDEPTH);
+}
+
+static int note_insn(struct planner *planner, GHashTable *frame, const struct fbt_insn *insn,
+		     bool on_error)
+{
+	struct fbt_insn opaque = { .op = FBT_OP_PROBE_ID, .a = insn->a };
+	struct effect effect;
+
+	planner->snapshot |= needs_snapshot(planner, frame, insn);
+	planner->ancestors |= insn->op == FBT_OP_PROGENYOF;
+	/* The ERROR probe's arguments are not those of the firing. */
+	if (on_error && insn->op == FBT_OP_VAR && insn->b < FBT_ARG_COUNT)
+		insn = &opaque;
+	effect = frame_run(&planner->terms, frame, insn);
+	if (effect.unknown_read)
+		return fbu_fail(
+			planner->err, -EOPNOTSUPP,
+			"cannot read memory whose address or size comes from a global, thread-local "
+			"or associative variable, a choice, a division, a subroutine or copied data");
+	if (effect.read < 0)
+		return check_supported(planner, insn);
+	if (terms_step(&planner->terms, effect.read)->words[1] > PLAN_MAX_READ_SIZE)
+		return fbu_fail(planner->err, -EOPNOTSUPP, "cannot read more than %u bytes at once",
+				PLAN_MAX_READ_SIZE);
+	g_array_append_val(planner->needed, effect.read);
+	return 0;
+}
+
+static void flow_to(struct planner *planner, GHashTable **target, GHashTable *frame)
+{
+	if (*target)
+		frame_merge(&planner->terms, *target, frame);
+	else
+		*target = frame_copy(frame);
+}
+
+/* Whether @insn, reached only from the one before it, skips the code for other PID namespaces. */
+static bool skips_namespace_code(const struct bytecode *code, const struct fbt_insn *insn)
+{
+	return !code->in_pid_namespace && insn->op == FBT_OP_JUMP_ZERO &&
+	       insn[-1].op == FBT_OP_VAR && insn[-1].b == FBT_VAR_PID_NAMESPACE &&
+	       insn[-1].a == insn->a;
+}
+
+/* Takes @frame, and leaves in its place the one that the next clause finds. */
+static int note_clause(struct planner *planner, uint32_t index, GHashTable **frame, bool on_error)
+{
+	const struct fbt_clause *clause = &planner->terms.code->clauses[index];
+	g_autofree GHashTable **arriving = g_new0(GHashTable *, clause->count + 1);
+	GHashTable *now = *frame;
+	int result = 0;
+
+	for (uint32_t pc = 0; pc < clause->count; pc++) {
+		const struct fbt_insn *insn = &planner->terms.code->insns[clause->first + pc];
+		g_autoptr(GHashTable) other = arriving[pc];
+
+		if (other)
+			flow_to(planner, &now, other);
+		if (!now)
+			continue;
+		result = result ?: note_insn(planner, now, insn, on_error);
+		if (insn->op == FBT_OP_END || insn->op == FBT_OP_PREDICATE)
+			flow_to(planner, &arriving[clause->count], now);
+		else if (vm_opcodes[insn->op].operands[1] == VM_SKIP)
+			flow_to(planner, &arriving[pc + 1 + insn->b], now);
+		if (insn->op == FBT_OP_END || insn->op == FBT_OP_JUMP ||
+		    (pc && !other && skips_namespace_code(planner->terms.code, insn)))
+			g_clear_pointer(&now, g_hash_table_unref);
+	}
+	*frame = arriving[clause->count];
+	return result;
+}
+
+static int note_clauses(struct planner *planner, const GArray *own, const GArray *on_error)
+{
+	g_autoptr(GHashTable) frame = frame_new();
+	int result = 0;
+
+	for (size_t i = 0; i < own->len && !result; i++)
+		result = note_clause(planner, g_array_index(own, uint32_t, i), &frame, false);
+	for (size_t i = 0; i < on_error->len && !result; i++)
+		result = note_clause(planner, g_array_index(on_error, uint32_t, i), &frame, true);
+	return result;
+}
+
+static int either(struct terms *terms, int left, int right)
+{
+	if (left <= TERM_ALL_ONES || right <= TERM_ALL_ONES)
+		return TERM_ALL_ONES;
+	return terms_compute(terms, FBT_OP_OR, left, right);
+}
+
+/* @guard if comparing @value with 0 by @op holds, else 0. */
+static int only_if(struct terms *terms, enum fbt_op op, int value, int guard)
+{
+	int zero = terms_constant(terms, 0), holds = terms_compute(terms, op, value, zero);
+
+	if (guard == zero || guard == TERM_ALL_ONES)
+		return guard == zero ? zero : holds;
+	return terms_compute(terms, FBT_OP_MUL, holds, guard);
+}
+
+/* A term that is 0 only if the code from @insn fails its predicate, and does nothing before. */
+static int guard_from(struct planner *planner, const struct fbt_insn *insn, GHashTable *start,
+		      int *fuel)
+{
+	g_autoptr(GHashTable) frame = frame_copy(start);
+	struct terms *terms = &planner->terms;
+
+	for (; !insn->action && (*fuel)-- > 0; insn++) {
+		bool on_zero = insn->op == FBT_OP_JUMP_ZERO;
+		uint64_t fixed;
+		int value, taken, passed;
+
+		if (insn->op == FBT_OP_JUMP) {
+			insn += insn->b;
+			continue;
+		}
+		if (!on_zero && insn->op != FBT_OP_JUMP_NONZERO && insn->op != FBT_OP_PREDICATE) {
+			if (!frame_run(terms, frame, insn).exact)
+				break;
+			value = frame_get(terms, frame, insn->a);
+			if (insn->op == FBT_OP_VAR)
+				g_array_append_val(planner->needed, value);
+			continue;
+		}
+		value = frame_get(terms, frame, insn->a);
+		if (value < 0)
+			break;
+		if (insn->op == FBT_OP_PREDICATE)
+			return only_if(terms, FBT_OP_NE, value,
+				       guard_from(planner, insn + 1, frame, fuel));
+		if (terms_is_constant(terms, value, &fixed)) {
+			insn += !fixed == on_zero ? insn->b : 0;
+			continue;
+		}
+		taken = guard_from(planner, insn + 1 + insn->b, frame, fuel);
+		passed = guard_from(planner, insn + 1, frame, fuel);
+		return either(terms, only_if(terms, FBT_OP_EQ, value, on_zero ? taken : passed),
+			      only_if(terms, FBT_OP_NE, value, on_zero ? passed : taken));
+	}
+	return TERM_ALL_ONES;
+}
+
+static int guard_clauses(struct planner *planner, const GArray *own)
+{
+	const struct bytecode *code = planner->terms.code;
+	g_autoptr(GHashTable) frame = frame_new();
+	int guard = terms_constant(&planner->terms, 0);
+
+	for (size_t i = 0; i < own->len && guard != TERM_ALL_ONES; i++) {
+		const struct fbt_insn *first =
+			&code->insns[code->clauses[g_array_index(own, uint32_t, i)].first];
+		int fuel = GUARD_FUEL;
+
+		guard = either(&planner->terms, guard, guard_from(planner, first, frame, &fuel));
+	}
+	return MAX(guard, TERM_ALL_ONES);
+}
+
+/* Writes out the steps that @guard and the needed terms depend on. False if they are too many. */
+static bool emit_steps(struct planner *planner, int guard, struct plan *plan)
+{
+	uint32_t count = planner->terms.steps->len;
+	g_autofree uint16_t *places = g_new0(uint16_t, count);
+	g_autofree bool *used = g_new0(bool, count);
+
+	used[TERM_ALL_ONES] = used[guard] = true;
+	for (guint i = 0; i < planner->needed->len; i++)
+		used[g_array_index(planner->needed, int, i)] = true;
+	for (uint32_t i = count; i-- > 0;) {
+		const struct plan_step *step = terms_step(&planner->terms, i);
+
+		if (used[i])
+			used[step->left] = used[step->right] = true;
+	}
+	*plan = (struct plan){ .snapshot = planner->snapshot, .ancestors = planner->ancestors };
+	for (uint32_t i = 0; i < count; i++) {
+		struct plan_step step = *terms_step(&planner->terms, i);
+
+		if (!used[i])
+			continue;
+		if (plan->step_count == PLAN_MAX_STEPS)
+			return false;
+		step.left = places[step.left];
+		step.right = places[step.right];
+		places[i] = plan->step_count;
+		plan->steps[plan->step_count++] = step;
+	}
+	plan->guard = places[guard];
+	return true;
+}
+
+static int planner_run(struct planner *planner, const GArray *own, const GArray *on_error,
+		       struct plan *plan)
+{
+	int result = note_clauses(planner, own, on_error), guard;
+	guint reads = planner->needed->len;
+
+	if (result)
+		return result;
+	guard = guard_clauses(planner, own);
+	if (guard != TERM_ALL_ONES && emit_steps(planner, guard, plan))
+		return 0;
+	g_array_set_size(planner->needed, reads);
+	if (emit_steps(planner, TERM_ALL_ONES, plan))
+		return 0;
+	return fbu_fail(planner->err, -EOPNOTSUPP,
+			"cannot take more than %u steps to fetch one probe's memory",
+			PLAN_MAX_STEPS);
+}
+
+int plan_make(const struct bytecode *code, const GArray *own, const GArray *on_error,
+	      struct plan *plan, struct fbu_error *err)
+{
+	struct planner planner = { .needed = g_array_new(false, false, sizeof(int)), .err = err };
+	int result;
+
+	terms_init(&planner.terms, code);
+	result = planner_run(&planner, own, on_error, plan);
+	terms_destroy(&planner.terms);
+	g_array_unref(planner.needed);
+	return result;
+}

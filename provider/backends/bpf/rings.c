@@ -1,0 +1,231 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The rings. libbpf's reader empties one ring at a time and cannot leave a record for later, so
+ * this maps them itself. The kernel maps a ring's data twice in a row, and no record is split.
+ */
+#include "provider/backends/bpf/rings.h"
+
+#include "provider/backends/bpf/programs.h"
+
+#include <bpf/bpf.h>
+#include <bpf/libbpf.h>
+#include <errno.h>
+#include <sched.h>
+#include <sys/epoll.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+struct ring {
+	uint64_t *tail; /* ours */
+	const uint64_t *head; /* the kernel's, on the page before the data */
+	const char *data;
+	const struct fbt_record *next; /* the record at the tail, while it waits to be merged */
+};
+
+/* The first CPU cannot go offline, and has no such file. */
+static bool cpu_is_online(uint32_t cpu)
+{
+	g_autofree char *folder = g_strdup_printf("/sys/devices/system/cpu/cpu%u", cpu);
+	g_autofree char *path = g_strconcat(folder, "/online", NULL);
+	g_autofree char *text = NULL;
+
+	if (g_file_get_contents(path, &text, NULL, NULL))
+		return *text == '1';
+	return !cpu || !access(folder, F_OK);
+}
+
+static size_t mapped_size(const struct rings *rings)
+{
+	return getpagesize() + 2 * rings->size;
+}
+
+static int ring_open(struct rings *rings, uint32_t cpu)
+{
+	/* A ring is ready while it has anything in it; the programs say when that is worth a wake.
+	 */
+	struct epoll_event event = { .events = EPOLLIN | EPOLLET };
+	int fd = bpf_map_create(BPF_MAP_TYPE_RINGBUF, "fbtrace_ring", 0, 0, rings->size, NULL);
+	struct ring *ring = &rings->rings[cpu];
+	void *memory;
+
+	if (fd < 0)
+		return fd;
+	rings->fds[cpu] = fd;
+	memory = mmap(NULL, getpagesize(), PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+	if (memory == MAP_FAILED)
+		return -errno;
+	ring->tail = memory;
+	memory = mmap(NULL, mapped_size(rings), PROT_READ, MAP_SHARED, fd, getpagesize());
+	if (memory == MAP_FAILED)
+		return -errno;
+	ring->head = memory;
+	ring->data = (const char *)memory + getpagesize();
+	return epoll_ctl(rings->epoll_fd, EPOLL_CTL_ADD, fd, &event) ? -errno : 0;
+}
+
+static void ring_close(struct rings *rings, uint32_t cpu)
+{
+	struct ring *ring = &rings->rings[cpu];
+
+	if (ring->tail)
+		munmap(ring->tail, getpagesize());
+	if (ring->head)
+		munmap((void *)ring->head, mapped_size(rings));
+	if (rings->fds[cpu] >= 0)
+		close(rings->fds[cpu]);
+	*ring = (struct ring){ 0 };
+	rings->fds[cpu] = -1;
+}
+
+/* In bytes; with no limit if the kernel does not say. */
+static uint64_t available_memory(void)
+{
+	static const char key[] = "\nMemAvailable:";
+	g_autofree char *text = NULL;
+	const char *line =
+		g_file_get_contents("/proc/meminfo", &text, NULL, NULL) ? strstr(text, key) : NULL;
+
+	return line ? g_ascii_strtoull(line + strlen(key), NULL, 10) << 10 : UINT64_MAX;
+}
+
+int rings_add(struct rings *rings, uint32_t cpu)
+{
+	int result = rings->size > available_memory() / 2 ? -ENOMEM : ring_open(rings, cpu);
+
+	if (result)
+		ring_close(rings, cpu);
+	return result;
+}
+
+static size_t choose_size(size_t wanted, bool fixed)
+{
+	uint64_t room = fixed ? UINT64_MAX : available_memory() / 2 / sysconf(_SC_NPROCESSORS_ONLN);
+	size_t size = getpagesize();
+
+	while (size < MIN(wanted, FBT_MAX_BUFFER_SIZE))
+		size *= 2;
+	while (size > room && size > FBT_MIN_LOWERED_SIZE)
+		size /= 2;
+	return size;
+}
+
+int rings_open(size_t size, bool fixed, struct rings **out, struct fbu_error *err)
+{
+	int cpu_count = libbpf_num_possible_cpus(), result;
+	struct rings *rings;
+
+	if (cpu_count <= 0)
+		return fbu_fail(err, -ENOENT, "cannot count the CPUs; is /sys mounted?");
+	rings = g_new0(struct rings, 1);
+	rings->cpu_count = cpu_count;
+	rings->size = choose_size(size, fixed);
+	rings->fds = g_new(int, cpu_count);
+	rings->rings = g_new0(struct ring, cpu_count);
+	rings->epoll_fd = epoll_create1(EPOLL_CLOEXEC);
+	result = rings->epoll_fd < 0 ? -errno : 0;
+	for (int cpu = 0; cpu < cpu_count; cpu++) {
+		rings->fds[cpu] = -1;
+		if (!result && cpu_is_online(cpu))
+			result = ring_open(rings, cpu);
+	}
+	if (result) {
+		fbu_fail(err, result, "cannot make a buffer of %zu bytes for each CPU: %s",
+			 rings->size, g_strerror(-result));
+		g_clear_pointer(&rings, rings_close);
+	}
+	*out = rings;
+	return result;
+}
+
+void rings_close(struct rings *rings)
+{
+	if (!rings)
+		return;
+	for (uint32_t cpu = 0; cpu < rings->cpu_count; cpu++)
+		ring_close(rings, cpu);
+	if (rings->epoll_fd >= 0)
+		close(rings->epoll_fd);
+	g_free(rings->rings);
+	g_free(rings->fds);
+	g_free(rings);
+}
+
+void rings_wait(struct rings *rings, int timeout_ms)
+{
+	struct epoll_event events[64];
+
+	/* A ring that stayed above its mark has no cause to wake anyone. */
+	for (uint32_t cpu = 0; cpu < rings->cpu_count; cpu++) {
+		const struct ring *ring = &rings->rings[cpu];
+
+		if (ring->head && __atomic_load_n(ring->head, __ATOMIC_ACQUIRE) - *ring->tail >=
+					  WAKEUP_SIZE(rings->size))
+			return;
+	}
+	epoll_wait(rings->epoll_fd, events, G_N_ELEMENTS(events), timeout_ms);
+}
+
+void rings_settle(const struct rings *rings, const struct cpu_status *statuses)
+{
+	for (uint32_t cpu = 0; cpu < rings->cpu_count; cpu++) {
+		while (__atomic_load_n(&statuses[cpu].busy, __ATOMIC_SEQ_CST))
+			sched_yield();
+	}
+}
+
+uint64_t rings_horizon(const struct rings *rings, const struct cpu_status *statuses)
+{
+	uint64_t horizon = monotonic_ns();
+
+	/* Pairs with the increment of busy, which comes before a firing reads the clock. */
+	__atomic_thread_fence(__ATOMIC_SEQ_CST);
+	for (uint32_t cpu = 0; cpu < rings->cpu_count; cpu++) {
+		if (__atomic_load_n(&statuses[cpu].busy, __ATOMIC_ACQUIRE))
+			horizon = MIN(horizon,
+				      __atomic_load_n(&statuses[cpu].timestamp, __ATOMIC_RELAXED));
+	}
+	return horizon;
+}
+
+/* Sets ring->next, and returns whether there is one. */
+static bool ring_peek(const struct rings *rings, struct ring *ring, uint64_t horizon)
+{
+	const char *header;
+
+	if (!ring->head || *ring->tail == __atomic_load_n(ring->head, __ATOMIC_ACQUIRE))
+		return false;
+	header = ring->data + (*ring->tail & (rings->size - 1));
+	if (__atomic_load_n((const uint32_t *)header, __ATOMIC_ACQUIRE) & BPF_RINGBUF_BUSY_BIT)
+		return false;
+	ring->next = (const void *)(header + BPF_RINGBUF_HDR_SZ);
+	return ring->next->timestamp <= horizon;
+}
+
+int rings_deliver(struct rings *rings, uint64_t horizon, const struct backend_sink *sink,
+		  struct fbu_image *image)
+{
+	g_autofree struct ring **ready = g_new(struct ring *, rings->cpu_count);
+	uint32_t count = 0;
+	int result = 0;
+
+	for (uint32_t cpu = 0; cpu < rings->cpu_count; cpu++) {
+		if (ring_peek(rings, &rings->rings[cpu], horizon))
+			ready[count++] = &rings->rings[cpu];
+	}
+	while (count && !result) {
+		uint32_t first = 0;
+		struct ring *ring;
+
+		for (uint32_t i = 1; i < count; i++) {
+			if (ready[i]->next->timestamp < ready[first]->next->timestamp)
+				first = i;
+		}
+		ring = ready[first];
+		result = sink->record(sink->arg, ring->next, image);
+		__atomic_store_n(ring->tail, *ring->tail + BPF_RINGBUF_HDR_SZ + ring->next->size,
+				 __ATOMIC_RELEASE);
+		if (!ring_peek(rings, ring, horizon))
+			ready[first] = ready[--count];
+	}
+	return result;
+}

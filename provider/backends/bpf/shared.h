@@ -1,0 +1,138 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* What the BPF programs and the backend that loads them have in common. */
+#ifndef PROVIDER_BACKENDS_BPF_SHARED_H
+#define PROVIDER_BACKENDS_BPF_SHARED_H
+
+#include <fbtrace_abi.h>
+
+#define PLAN_MAX_STEPS 128
+#define PLAN_MAX_READ_SIZE FBT_MAX_STRING_SIZE
+
+enum plan_op {
+	PLAN_CONSTANT, /* words[0] */
+	PLAN_VAR, /* the enum fbt_var in words[0] */
+	PLAN_COMPUTE, /* the enum fbt_op in words[0], on the values of steps left and right */
+	PLAN_COMPARE_NAME, /* -1, 0 or 1 for execname and the NUL-padded text in words */
+	/*
+	 * These add memory to the record. The address is left's value plus words[0], and the size
+	 * the lesser of right's value and words[1]. The value is the first eight bytes.
+	 */
+	PLAN_READ,
+	PLAN_READ_STRING,
+};
+
+/* A step uses only earlier ones. If it fails, those that use it are left out. */
+struct plan_step {
+	__u8 op;
+	__u8 user; /* the address is the process's */
+	__u16 pad;
+	__u16 left, right;
+	__u64 words[2];
+};
+
+/* What to capture at a probe, so that the consumer can run its clauses later. */
+struct plan {
+	__u32 step_count;
+	__u16 guard; /* a step: if it gives 0 and none failed, no clause would do anything */
+	__u8 snapshot;
+	__u8 ancestors;
+	struct plan_step steps[PLAN_MAX_STEPS];
+};
+
+#define MAX_SITES 8192
+#define SITE_MAX_PROBES 4
+#define SITE_ALWAYS 16
+
+enum site_kind {
+	SITE_ENTRY,
+	SITE_RETURN,
+	SITE_TAIL_CALL,
+	SITE_TAIL_REGISTER,
+	SITE_TAIL_STATIC, /* the kprobe is on the instruction just before a static call */
+	SITE_TIMER,
+	SITE_REQUEST, /* BEGIN and END */
+};
+
+#define SITE_NO_WORD 0xff
+
+struct site_probe {
+	__u32 id;
+	__u32 plan;
+};
+
+/* One place that a program is attached to. Its index is the attachment's cookie. */
+struct site {
+	__u32 kind;
+	__u32 probe_count; /* 0 at the exits of a function that is only the target of tail calls */
+	struct site_probe probes[SITE_MAX_PROBES]; /* several where a function has aliases */
+	__u64 addr; /* of the entry or the exit */
+	__u64 function;
+	__u64 target; /* of a direct tail call; else 0 */
+	__u32 target_word; /* for SITE_TAIL_REGISTER, the word of struct fbt_regs that holds it */
+	__u32 condition; /* of a tail call: the low four bits of a jcc's opcode, or SITE_ALWAYS */
+	/* For SITE_TAIL_STATIC: what the kprobe's instruction does, as in struct fbt_site. */
+	__u32 length, popped; /* @target_word is the register that it pops, or SITE_NO_WORD */
+	__u64 return_thunk, return_zero; /* where the call goes if it has no callee; or 0 */
+	__u64 period; /* of a timer */
+	__u64 began; /* a time no earlier than the timer's start */
+	__u64 runs; /* of the program; for a timer, with those that were counted as missed */
+};
+
+/* Each CPU's, in memory that the backend maps. */
+struct cpu_status {
+	__u64 busy; /* a firing is under way, */
+	__u64 timestamp; /* and its time is no earlier than this */
+	__u64 drops[FBT_DROP_SLOTS];
+	__u64 pad[6];
+};
+
+#define WAKEUP_SIZE(ring_size) ((ring_size) / 8)
+
+#define MODULE_RING_SIZE (4U << 20)
+#define MODULE_PAGE_SIZE 4096
+#define MODULE_MAX_AREAS 8
+
+/* The ring for modules holds these two. The pages of a module that goes come before its change. */
+struct module_page {
+	__u64 addr;
+	__u8 bytes[MODULE_PAGE_SIZE];
+};
+
+struct module_change {
+	__u64 timestamp;
+	__u64 module; /* the address of its struct */
+	__u64 gone;
+	char name[56];
+	struct fbt_range areas[MODULE_MAX_AREAS]; /* if it has gone: all of its memory */
+};
+
+/* Offsets in struct module. */
+struct module_layout {
+	__u32 name;
+	__u32 area_start, area_size; /* of the first area's address, and of its 32-bit size */
+	__u32 area_stride, area_count;
+};
+
+/* Fixed when the programs are loaded. */
+struct capture_settings {
+	__u64 wakeup_size; /* a ring this full wakes the backend */
+	__u64 cpu_count;
+	__u64 per_cpu_offsets; /* the kernel's array; 0 if it is not known */
+	__u64 active_cpus; /* the kernel's mask; likewise */
+	__u64 page_offset; /* where physical memory is mapped */
+	__u64 physical_mask;
+	__u64 pgdir_shift;
+	__u64 trampolines[2]; /* what kretprobes and function_graph put for return addresses */
+	struct module_layout module;
+};
+
+/* The question and answers of the audit program, about one kprobe. */
+struct audit {
+	__u32 fd;
+	__u32 site;
+	__u64 nested; /* hits inside another kprobe's handler */
+	__s64 withheld; /* other hits that did not run the program */
+	__u64 steady; /* no firing came between the counts that @withheld is made from */
+};
+
+#endif

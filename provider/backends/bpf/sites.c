@@ -1,0 +1,453 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Sites are perf events, which the kernel removes however this process ends. A return probe is a
+ * kprobe on each exit, as with the module: a kretprobe would not know which exit was taken, would
+ * hide a return address from other probes' snapshots, and has only a few returns pending at once.
+ */
+#include "provider/backends/bpf/sites.h"
+
+#include "provider/probes/fbt/ahead.h"
+#include "provider/probes/fbt/sites.h"
+
+#include <bpf/bpf.h>
+#include <errno.h>
+#include <linux/perf_event.h>
+#include <stddef.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <sys/resource.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#define KPROBE_TYPE_FILE "/sys/bus/event_source/devices/kprobe/type"
+#define REQUEST_SITE 0
+#define AUDIT_TRIES 8
+/* The most that a kprobe overwrites, from a function's start or from an exit. */
+#define PATCH_SIZE 9
+
+/* The site of the same index has the rest. */
+struct attachment {
+	int event_fd;
+	int link_fd;
+	struct audit at_start;
+};
+
+/* A function's sites of one kind. */
+struct group {
+	uint32_t first;
+	uint32_t count;
+};
+
+struct sites {
+	struct programs *programs;
+	struct fbu_image *image;
+	GArray *attachments;
+	GHashTable *entries; /* struct group, by function */
+	GHashTable *exits;
+	uint32_t kprobe_type; /* 0 if the kernel has none */
+};
+
+static struct attachment *attachment_at(const struct sites *sites, uint32_t index)
+{
+	return &g_array_index(sites->attachments, struct attachment, index);
+}
+
+static void attachment_close(void *item)
+{
+	const struct attachment *attachment = item;
+
+	if (attachment->link_fd >= 0)
+		close(attachment->link_fd);
+	if (attachment->event_fd >= 0)
+		close(attachment->event_fd);
+}
+
+struct sites *sites_new(struct programs *programs, struct fbu_image *image)
+{
+	const struct attachment request = { .event_fd = -1, .link_fd = -1 };
+	struct sites *sites = g_new0(struct sites, 1);
+	g_autofree char *type = NULL;
+	struct rlimit files;
+
+	sites->programs = programs;
+	sites->image = image;
+	sites->attachments = g_array_new(false, false, sizeof(struct attachment));
+	g_array_set_clear_func(sites->attachments, attachment_close);
+	g_array_append_val(sites->attachments, request);
+	sites->entries = g_hash_table_new_full(NULL, NULL, NULL, g_free);
+	sites->exits = g_hash_table_new_full(NULL, NULL, NULL, g_free);
+	if (g_file_get_contents(KPROBE_TYPE_FILE, &type, NULL, NULL))
+		sites->kprobe_type = g_ascii_strtoull(type, NULL, 10);
+	/* Each site takes two descriptors. */
+	if (!getrlimit(RLIMIT_NOFILE, &files)) {
+		files.rlim_cur = files.rlim_max;
+		setrlimit(RLIMIT_NOFILE, &files);
+	}
+	return sites;
+}
+
+void sites_free(struct sites *sites)
+{
+	if (!sites)
+		return;
+	g_array_unref(sites->attachments);
+	g_hash_table_unref(sites->entries);
+	g_hash_table_unref(sites->exits);
+	g_free(sites);
+}
+
+int sites_vet(void *image, const uint64_t *functions, size_t count, const char **reasons)
+{
+	for (size_t i = 0; i < count; i++) {
+		reasons[i] =
+			fbt_has_ftrace_site(image, functions[i]) ?
+				NULL :
+				"it has no ftrace site, so the kernel lets no BPF program probe it" NEEDS_MODULE;
+	}
+	return 0;
+}
+
+static int attach(struct sites *sites, const struct site *site, struct perf_event_attr *attr,
+		  int cpu)
+{
+	struct programs *programs = sites->programs;
+	uint32_t index = sites->attachments->len;
+	LIBBPF_OPTS(bpf_link_create_opts, options, .perf_event.bpf_cookie = index);
+	struct attachment attachment = { 0 };
+
+	if (index == MAX_SITES)
+		return -E2BIG;
+	programs->sites[index] = *site;
+	attr->size = sizeof(*attr);
+	attachment.event_fd = syscall(SYS_perf_event_open, attr, -1, cpu, -1, PERF_FLAG_FD_CLOEXEC);
+	if (attachment.event_fd < 0)
+		return -errno;
+	attachment.link_fd =
+		bpf_link_create(site->kind == SITE_TIMER ? programs->timer_fd : programs->kprobe_fd,
+				attachment.event_fd, BPF_PERF_EVENT, &options);
+	if (attachment.link_fd < 0) {
+		attachment_close(&attachment);
+		return attachment.link_fd;
+	}
+	g_array_append_val(sites->attachments, attachment);
+	return 0;
+}
+
+static int explain(int code, const char *what, struct fbu_error *err)
+{
+	switch (code) {
+	case -E2BIG:
+		return fbu_fail(err, code, "the BPF backend has room for %u sites", MAX_SITES - 1);
+	case -EACCES:
+	case -EPERM:
+		return fbu_fail(err, code, "%s needs CAP_PERFMON, and a kernel not in lockdown",
+				what);
+	case -EINVAL:
+	case -EILSEQ:
+	case -EOPNOTSUPP:
+		return fbu_fail(err, code, "the kernel does not allow %s there", what);
+	default:
+		return fbu_fail(err, code, "cannot make %s: %s", what, g_strerror(-code));
+	}
+}
+
+static int attach_kprobe(struct sites *sites, const struct site *site, struct fbu_error *err)
+{
+	struct perf_event_attr attr = { .type = sites->kprobe_type,
+					.kprobe_addr = site->addr - site->length };
+	char bytes[PATCH_SIZE];
+	int result;
+
+	if (!sites->kprobe_type)
+		return fbu_fail(err, -ENOENT,
+				"there is no " KPROBE_TYPE_FILE " (CONFIG_KPROBE_EVENTS)");
+	/* The image keeps code as it first read it, so the unwinder never sees this kprobe. */
+	fbu_image_read(sites->image, attr.kprobe_addr, bytes, sizeof(bytes));
+	/* The event is one CPU's, but its program runs on them all. */
+	result = attach(sites, site, &attr, 0);
+	return result ? explain(result, "a kprobe", err) : 0;
+}
+
+static const struct group *group_add(struct sites *sites, GHashTable *table, uint64_t function,
+				     uint32_t first)
+{
+	struct group *group = g_new(struct group, 1);
+
+	*group = (struct group){ first, sites->attachments->len - first };
+	g_hash_table_insert(table, GSIZE_TO_POINTER(function), group);
+	return group;
+}
+
+static int group_add_probe(struct sites *sites, const struct group *group, struct site_probe probe,
+			   struct fbu_error *err)
+{
+	for (uint32_t i = 0; i < group->count; i++) {
+		struct site *site = &sites->programs->sites[group->first + i];
+
+		if (site->probe_count == SITE_MAX_PROBES)
+			return fbu_fail(err, -E2BIG, "%u of its other names are probed already",
+					SITE_MAX_PROBES);
+		site->probes[site->probe_count++] = probe;
+	}
+	return 0;
+}
+
+int sites_add_entry(struct sites *sites, uint64_t function, struct site_probe probe,
+		    struct fbu_error *err)
+{
+	const struct group *group = g_hash_table_lookup(sites->entries, GSIZE_TO_POINTER(function));
+	const struct site site = { .kind = SITE_ENTRY, .addr = function, .function = function };
+	uint32_t first = sites->attachments->len;
+	int result = group ? 0 : attach_kprobe(sites, &site, err);
+
+	if (result)
+		return result;
+	group = group ?: group_add(sites, sites->entries, function, first);
+	return group_add_probe(sites, group, probe, err);
+}
+
+static uint32_t jump_condition(const struct fbt_site *exit)
+{
+	const uint8_t *opcode = exit->bytes;
+
+	/* Branch hints, and the padding before a jump to a thunk. */
+	while (*opcode == 0x2e || *opcode == 0x3e)
+		opcode++;
+	if ((opcode[0] & 0xf0) == 0x70)
+		return opcode[0] & 0xf;
+	return opcode[0] == 0x0f && (opcode[1] & 0xf0) == 0x80 ? opcode[1] & 0xf : SITE_ALWAYS;
+}
+
+static uint64_t address_of(struct fbu_image *image, const char *name)
+{
+	struct fbu_symbol symbol;
+
+	return fbu_image_symbol_named(image, "vmlinux", name, &symbol) ? symbol.addr : 0;
+}
+
+static void describe_static_call(struct fbu_image *image, const struct fbt_site *exit,
+				 struct site *site)
+{
+	site->kind = SITE_TAIL_STATIC;
+	site->addr += exit->length;
+	site->length = exit->length;
+	site->popped = exit->popped;
+	site->target = exit->target;
+	site->return_zero = address_of(image, "__static_call_return0");
+	if (fbu_image_read(image, address_of(image, "x86_return_thunk"), &site->return_thunk,
+			   sizeof(site->return_thunk)))
+		site->return_thunk = address_of(image, "__x86_return_thunk");
+}
+
+static struct site exit_site(struct fbu_image *image, uint64_t function,
+			     const struct fbt_site *exit)
+{
+#define WORD(name) (offsetof(struct fbt_regs, name) / sizeof(uint64_t))
+	static const uint8_t words[FBU_REG_COUNT] = {
+		WORD(ax),  WORD(cx),  WORD(dx),	 WORD(bx),  WORD(sp),  WORD(bp),
+		WORD(si),  WORD(di),  WORD(r8),	 WORD(r9),  WORD(r10), WORD(r11),
+		WORD(r12), WORD(r13), WORD(r14), WORD(r15),
+	};
+#undef WORD
+	struct site site = { .kind = SITE_TAIL_CALL, .addr = exit->addr, .function = function };
+
+	site.condition = jump_condition(exit);
+	if (exit->exit == FBT_EXIT_AHEAD) {
+		describe_static_call(image, exit, &site);
+		site.target_word =
+			exit->target_reg < FBU_REG_COUNT ? words[exit->target_reg] : SITE_NO_WORD;
+	} else if (exit->exit == FBT_EXIT_DIRECT) {
+		site.target = exit->target;
+	} else if (exit->exit == FBT_EXIT_RETURN) {
+		site.kind = SITE_RETURN;
+	} else if (exit->target_reg < FBU_REG_COUNT && exit->exit == FBT_EXIT_REGISTER) {
+		site.kind = SITE_TAIL_REGISTER;
+		site.target_word = words[exit->target_reg];
+	}
+	return site;
+}
+
+static bool note_highest(void *highest, const struct fbu_symbol *symbol)
+{
+	*(uint64_t *)highest = MAX(*(uint64_t *)highest, symbol->addr);
+	return true;
+}
+
+/*
+ * To see whether a kprobe can become a jump, the kernel decodes up to the next symbol. After a
+ * module's last one it decodes the padding, and can run into the unmapped page beyond: an oops.
+ */
+static bool is_in_last_symbol(struct fbu_image *image, uint64_t addr)
+{
+	struct fbu_symbol symbol;
+	uint64_t highest = 0;
+
+	if (!fbu_image_symbol_at(image, addr, &symbol))
+		return true;
+	if (!strcmp(symbol.module, "vmlinux"))
+		return false;
+	fbu_image_each_text_symbol(image, symbol.module, "", note_highest, &highest);
+	return highest <= addr;
+}
+
+static const char *find_exits(struct fbu_image *image, uint64_t function, GArray *exits)
+{
+	const char *refusal = fbt_exit_sites(image, function, exits);
+
+	for (guint i = 0; i < exits->len; i++) {
+		const struct fbt_site *exit = &g_array_index(exits, struct fbt_site, i);
+
+		if (exit->exit == FBT_EXIT_AHEAD && !fbt_site_runs_into_exit(exit))
+			return "it leaves by a static call that no plain instruction leads to" NEEDS_MODULE;
+		if (is_in_last_symbol(image, exit->addr))
+			return "it has an exit at the end of its module, where a kprobe can crash the "
+			       "kernel" NEEDS_MODULE;
+	}
+	return refusal;
+}
+
+/* Puts a site on every exit of the function, or on none. */
+static const struct group *watch_exits(struct sites *sites, uint64_t function, int *result,
+				       struct fbu_error *err)
+{
+	const struct group *group = g_hash_table_lookup(sites->exits, GSIZE_TO_POINTER(function));
+	g_autoptr(GArray) exits = g_array_new(false, false, sizeof(struct fbt_site));
+	uint32_t first = sites->attachments->len;
+	const char *refusal;
+
+	*result = 0;
+	if (group)
+		return group;
+	refusal = find_exits(sites->image, function, exits);
+	if (refusal)
+		*result = fbu_fail(err, -EINVAL, "%s", refusal);
+	for (guint i = 0; i < exits->len && !*result; i++) {
+		struct site site = exit_site(sites->image, function,
+					     &g_array_index(exits, struct fbt_site, i));
+
+		*result = attach_kprobe(sites, &site, err);
+	}
+	if (!*result && programs_watch(sites->programs, function))
+		*result = explain(-E2BIG, NULL, err);
+	if (!*result)
+		return group_add(sites, sites->exits, function, first);
+	g_array_set_size(sites->attachments, first);
+	return NULL;
+}
+
+int sites_add_return(struct sites *sites, uint64_t function, struct site_probe probe,
+		     struct fbu_error *err)
+{
+	int result;
+	const struct group *group = watch_exits(sites, function, &result, err);
+
+	return group ? group_add_probe(sites, group, probe, err) : result;
+}
+
+void sites_follow_tail_calls(struct sites *sites)
+{
+	g_autoptr(GHashTable) tried = g_hash_table_new(NULL, NULL);
+
+	/* The array grows, so the targets' own tail calls are followed too. */
+	for (guint i = 0; i < sites->attachments->len; i++) {
+		uint64_t target = sites->programs->sites[i].target;
+		struct fbu_symbol symbol;
+		int result;
+
+		if (target && g_hash_table_add(tried, GSIZE_TO_POINTER(target)) &&
+		    fbu_image_symbol_at(sites->image, target, &symbol) && symbol.addr == target &&
+		    fbt_has_ftrace_site(sites->image, target))
+			watch_exits(sites, target, &result, NULL);
+	}
+}
+
+int sites_add_timer(struct sites *sites, const struct fbt_event *event, const int *ring_fds,
+		    struct site_probe probe, struct fbu_error *err)
+{
+	const struct site site = {
+		.kind = SITE_TIMER, .probe_count = 1, .probes = { probe }, .period = event->value
+	};
+	struct perf_event_attr attr = { .type = PERF_TYPE_SOFTWARE,
+					.config = PERF_COUNT_SW_CPU_CLOCK,
+					.sample_period = event->value,
+					.disabled = true };
+	uint32_t first = sites->attachments->len;
+
+	for (uint32_t cpu = 0; cpu < sites->programs->cpu_count; cpu++) {
+		int result = ring_fds[cpu] < 0 ? 0 : attach(sites, &site, &attr, cpu);
+
+		if (result) {
+			g_array_set_size(sites->attachments, first);
+			return explain(result, "a timer", err);
+		}
+		if (event->kind == FBT_EVENT_TICK && sites->attachments->len > first)
+			break;
+	}
+	return 0;
+}
+
+int sites_fire(struct sites *sites, struct site_probe probe)
+{
+	sites->programs->sites[REQUEST_SITE] =
+		(struct site){ .kind = SITE_REQUEST, .probe_count = 1, .probes = { probe } };
+	return programs_fire(sites->programs, REQUEST_SITE);
+}
+
+static bool is_probed_kprobe(const struct site *site)
+{
+	return site->probe_count && site->kind != SITE_TIMER && site->kind != SITE_REQUEST;
+}
+
+/* A hit on its way to the program looks withheld, so the least of several answers is the truth. */
+static struct audit audit_site(struct sites *sites, uint32_t index, int64_t least)
+{
+	struct audit best = { 0 };
+
+	for (int try = 0; try < AUDIT_TRIES && !(best.steady && best.withheld <= least); try++) {
+		struct audit audit = { .fd = attachment_at(sites, index)->event_fd, .site = index };
+
+		if (programs_audit(sites->programs, &audit))
+			break;
+		if (!best.steady || (audit.steady && audit.withheld < best.withheld))
+			best = audit;
+	}
+	return best;
+}
+
+void sites_start(struct sites *sites)
+{
+	struct site *all = sites->programs->sites;
+
+	for (guint i = 0; i < sites->attachments->len; i++) {
+		if (is_probed_kprobe(&all[i]))
+			attachment_at(sites, i)->at_start = audit_site(sites, i, 0);
+	}
+	programs_set_running(sites->programs, true);
+	for (guint i = 0; i < sites->attachments->len; i++) {
+		if (all[i].kind != SITE_TIMER)
+			continue;
+		ioctl(attachment_at(sites, i)->event_fd, PERF_EVENT_IOC_ENABLE, 0);
+		all[i].began = monotonic_ns();
+	}
+}
+
+void sites_stop(struct sites *sites, uint64_t drops[FBT_DROP_SLOTS])
+{
+	programs_set_running(sites->programs, false);
+	for (guint i = 0; i < sites->attachments->len; i++) {
+		const struct audit *then = &attachment_at(sites, i)->at_start;
+		const struct site *site = &sites->programs->sites[i];
+		bool is_entry = site->kind == SITE_ENTRY;
+		struct audit now;
+
+		if (!is_probed_kprobe(site))
+			continue;
+		now = audit_site(sites, i, then->withheld);
+		if (now.nested > then->nested)
+			drops[is_entry ? FBT_DROP_NESTED : FBT_DROP_MISSED_RETURN] +=
+				(now.nested - then->nested) * site->probe_count;
+		if (now.steady && then->steady && now.withheld > then->withheld)
+			drops[is_entry ? FBT_DROP_MISSED_FIRING : FBT_DROP_MISSED_RETURN] +=
+				(now.withheld - then->withheld) * site->probe_count;
+	}
+}

@@ -1,0 +1,40 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Attaching the programs: to kprobes at functions' entries and exits, and to timers. */
+#ifndef PROVIDER_BACKENDS_BPF_SITES_H
+#define PROVIDER_BACKENDS_BPF_SITES_H
+
+#include "provider/backends/bpf/programs.h"
+#include "provider/probes/catalog.h"
+
+/* Ends the message for whatever only the module can do. */
+#define NEEDS_MODULE "; that needs the fbtrace module (-x backend=module)"
+
+struct sites;
+
+/* @programs and @image must outlive it. */
+struct sites *sites_new(struct programs *programs, struct fbu_image *image);
+/* Detaches everything. Accepts NULL. */
+void sites_free(struct sites *sites);
+
+/* A catalog_vetter, whose argument is the image. */
+int sites_vet(void *image, const uint64_t *functions, size_t count, const char **reasons);
+
+/* Each of these says in @err only why it failed, and leaves the other probes as they were. */
+int sites_add_entry(struct sites *sites, uint64_t function, struct site_probe probe,
+		    struct fbu_error *err);
+int sites_add_return(struct sites *sites, uint64_t function, struct site_probe probe,
+		     struct fbu_error *err);
+int sites_add_timer(struct sites *sites, const struct fbt_event *event, const int *ring_fds,
+		    struct site_probe probe, struct fbu_error *err);
+
+/* Watches the exits of the functions that tail calls lead to, where it can. After the last add. */
+void sites_follow_tail_calls(struct sites *sites);
+
+/* Fires a probe that has no site, such as BEGIN, while the others are not running. */
+int sites_fire(struct sites *sites, struct site_probe probe);
+/* Lets the probes fire. */
+void sites_start(struct sites *sites);
+/* Ends that, and adds to @drops the hits that the kernel kept from the programs. */
+void sites_stop(struct sites *sites, uint64_t drops[FBT_DROP_SLOTS]);
+
+#endif

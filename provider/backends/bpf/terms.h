@@ -1,0 +1,68 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Running bytecode on symbols. A term is a value that a probe could work out by itself, as a step
+ * of a plan; a frame says which term each of the machine's words holds.
+ */
+#ifndef PROVIDER_BACKENDS_BPF_TERMS_H
+#define PROVIDER_BACKENDS_BPF_TERMS_H
+
+#include "provider/backends/bpf/shared.h"
+
+#include <glib.h>
+
+#include <stdbool.h>
+#include <stdint.h>
+
+/* A term is the index of a step, or one of these. */
+enum {
+	TERM_ALL_ONES = 0, /* a constant: "always" as a condition, and "no limit" as a size */
+	TERM_UNKNOWN = -1,
+	TERM_SCRATCH = -2, /* an address in the machine's scratch space */
+	TERM_EXECNAME = -3, /* the first word of that string */
+};
+
+/* A verified image, taken apart. */
+struct bytecode {
+	const struct fbt_image *header;
+	const struct fbt_clause *clauses;
+	const struct fbt_insn *insns;
+	const char *constants;
+	bool in_pid_namespace; /* FBT_VAR_PID_NAMESPACE may be other than 0 */
+};
+
+struct terms {
+	const struct bytecode *code;
+	GArray *steps; /* struct plan_step, each different from the others */
+	GHashTable *indexes;
+};
+
+void bytecode_init(struct bytecode *code, const void *image);
+
+void terms_init(struct terms *terms, const struct bytecode *code);
+void terms_destroy(struct terms *terms);
+const struct plan_step *terms_step(const struct terms *terms, int term);
+bool terms_is_constant(const struct terms *terms, int term, uint64_t *value);
+int terms_constant(struct terms *terms, uint64_t value);
+int terms_compute(struct terms *terms, enum fbt_op op, int left, int right);
+
+/* Frames map offsets to terms. A new one is the frame as a firing finds it. */
+GHashTable *frame_new(void);
+GHashTable *frame_copy(GHashTable *frame);
+int frame_get(struct terms *terms, GHashTable *frame, uint32_t offset);
+/*
+ * Makes @into describe both. Where one has 0 it keeps the other's term, since nothing can be read
+ * through 0; so the result says what to fetch, but proves nothing.
+ */
+void frame_merge(struct terms *terms, GHashTable *into, GHashTable *other);
+
+/* What running one instruction came to. */
+struct effect {
+	bool exact; /* it does nothing but give a term, and faults only if a step fails */
+	bool unknown_read; /* it reads at an address, or of a size, that has no term */
+	int read; /* the step that fetches what it reads, or TERM_UNKNOWN */
+};
+
+/* Updates @frame for any instruction. Jumps are the caller's business. */
+struct effect frame_run(struct terms *terms, GHashTable *frame, const struct fbt_insn *insn);
+
+#endif

@@ -1,0 +1,76 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* What the files of the module backend share. */
+#ifndef PROVIDER_BACKENDS_MODULE_MODULE_H
+#define PROVIDER_BACKENDS_MODULE_MODULE_H
+
+#include "provider/backends/backend.h"
+
+#include <errno.h>
+#include <sys/ioctl.h>
+
+struct ring_reader;
+
+struct module_backend {
+	struct backend base;
+	struct backend_config config;
+	int fd;
+	uint32_t cpu_count;
+	struct ring_reader *rings; /* one for each CPU */
+	uint32_t ring_count; /* of those that are mapped */
+	bool ring_lowered, table_lowered; /* and the user has yet to be told */
+	uint64_t (*drops)[FBT_DROP_SLOTS];
+	void *entries; /* room for one aggregation table */
+	struct fbt_status status; /* as of the last delivery */
+	uint64_t delivered;
+	bool started, stopped;
+	GHashTable *followed; /* functions whose exits have been asked for */
+	GHashTable *learned; /* stacks that have been handed back */
+};
+
+extern const struct backend_ops module_backend_ops;
+
+static inline int module_ioctl(const struct module_backend *module, unsigned long command,
+			       void *arg)
+{
+	return ioctl(module->fd, command, arg) ? -errno : 0;
+}
+
+static inline struct fbt_array module_array(const void *items, size_t count)
+{
+	return (struct fbt_array){ (uintptr_t)items, count };
+}
+
+/* device.c: opens the device, loading the module if need be, and greets it. */
+int module_open_device(struct module_backend *module, struct fbu_error *err);
+/* Shows the module that a busy consumer has not stopped responding. */
+void module_keep_alive(struct module_backend *module);
+fbu_reader module_read;
+catalog_vetter module_vet;
+const char *module_refusal(enum fbt_refusal refusal);
+
+/* clocks.c: fills in the scheduler's clocks, if @program may need them and they can be found. */
+void module_find_clocks(struct module_backend *module, const void *program, struct fbt_load *load);
+
+/* enable.c */
+int module_enable(struct backend *backend, const struct backend_enabling *enablings, size_t count,
+		  const struct backend_sink *sink, struct fbu_error *err);
+/* Watches the exits of the functions that the status hints at. */
+int module_follow_hints(struct module_backend *module, struct fbu_error *err);
+
+/* rings.c */
+/* Maps the rings that the module has and this process has not. */
+int module_map_rings(struct module_backend *module, struct fbu_error *err);
+void module_unmap_rings(struct module_backend *module);
+bool module_has_records(const struct module_backend *module);
+/* Delivers the records up to the time @until, merged. */
+int module_deliver(struct module_backend *module, uint64_t until, const struct backend_sink *sink);
+
+/* changes.c: applies the first module event to the image. With no @sink, nobody is told. */
+int module_apply_change(struct module_backend *module, const struct fbt_module_event *event,
+			const struct backend_sink *sink, struct fbu_error *err);
+
+/* learn.c */
+bool module_learn_stack(struct backend *backend, const struct fbt_record *record,
+			const struct fbu_stack *stack, uint32_t id);
+
+#endif

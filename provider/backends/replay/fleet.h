@@ -1,0 +1,47 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Several recordings as one: one catalog and one clock. */
+#ifndef PROVIDER_BACKENDS_REPLAY_FLEET_H
+#define PROVIDER_BACKENDS_REPLAY_FLEET_H
+
+#include "provider/probes/catalog.h"
+#include "provider/recording/source.h"
+
+struct fleet_member {
+	struct source source;
+	const char *path;
+	struct fbt_record
+		*head; /* its next firing, already in the fleet's terms; NULL at the end */
+	uint64_t shift; /* from its clock to the fleet's */
+	GArray *ids; /* uint32_t: the catalog's id for each of the file's, or 0 */
+	GHashTable *namesakes; /* how many of its probes have had each name */
+	size_t linked; /* how many of its probes the catalog has been given */
+	uint64_t orphans; /* firings whose probe is not known */
+};
+
+struct fleet {
+	struct fleet_member *members;
+	size_t count;
+	/*
+	 * A tournament by time: member i is at count + i, and each node from 1 up holds the earlier
+	 * of those at twice its index and the next.
+	 */
+	struct fleet_member **winners;
+	struct image_pool *pool; /* NULL for a single file */
+	struct fleet_member *reference; /* whose image scripts are compiled against, or NULL */
+	struct catalog *catalog;
+	GHashTable *by_name; /* a GPtrArray of probes for each full name */
+	GQueue notices;
+	uint64_t start; /* on the fleet's clock, which is that of the host that booted first */
+	uint64_t wall_offset; /* from there to the time since the epoch */
+};
+
+/* @fleet is zeroed. It needs closing even if this fails. */
+int fleet_open(struct fleet *fleet, char *const *files, struct fbu_error *err);
+void fleet_close(struct fleet *fleet);
+
+/* The member whose head comes first, or NULL if all have ended. */
+struct fleet_member *fleet_first(struct fleet *fleet);
+/* Replaces the member's head with its next firing. The catalog may grow. */
+void fleet_advance(struct fleet *fleet, struct fleet_member *member);
+
+#endif

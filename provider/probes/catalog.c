@@ -1,0 +1,220 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The catalog of probes, and the dtrace provider, whose three probes every catalog has. */
+#include "provider/probes/providers.h"
+
+#include <errno.h>
+#include <fnmatch.h>
+#include <string.h>
+
+static const struct provider *const providers[] = {
+	&dtrace_provider,  &fbt_provider, &kinst_provider, &syscall_provider,
+	&profile_provider, &sdt_provider, &proc_provider,  &sched_provider,
+};
+
+struct catalog {
+	struct fbu_image *image;
+	bool restored;
+	GPtrArray *probes; /* by id, less one */
+	GHashTable *interned;
+	GHashTable *details; /* by probe */
+	GStringChunk *strings;
+	catalog_vetter *vetter;
+	void *vetter_arg;
+};
+
+static const char *const dtrace_names[] = { "BEGIN", "END", "ERROR" };
+
+static bool probe_matches(const struct probe *probe, const struct probe_pattern *pattern)
+{
+	return catalog_glob(pattern->provider, probe->provider->name) &&
+	       catalog_glob(pattern->module, probe->module) &&
+	       catalog_glob(pattern->function, probe->function) &&
+	       catalog_glob(pattern->name, probe->name);
+}
+
+static void match_known(const struct catalog *catalog, const struct probe_pattern *pattern,
+			size_t count, GPtrArray *found)
+{
+	for (size_t i = 0; i < count; i++) {
+		if (probe_matches(catalog->probes->pdata[i], pattern))
+			g_ptr_array_add(found, catalog->probes->pdata[i]);
+	}
+}
+
+static int dtrace_match(struct catalog *catalog, const struct probe_pattern *pattern,
+			GPtrArray *found, struct fbu_error *err G_GNUC_UNUSED)
+{
+	match_known(catalog, pattern, G_N_ELEMENTS(dtrace_names), found);
+	return 0;
+}
+
+const struct provider dtrace_provider = { .name = "dtrace", .match = dtrace_match };
+
+static guint probe_hash(gconstpointer key)
+{
+	const struct probe *probe = key;
+
+	return g_str_hash(probe->function) * 31 + g_str_hash(probe->name) + (guint)probe->value;
+}
+
+static gboolean probe_equal(gconstpointer left, gconstpointer right)
+{
+	const struct probe *a = left, *b = right;
+
+	return a->provider == b->provider && a->value == b->value && !strcmp(a->name, b->name) &&
+	       !strcmp(a->function, b->function) && !strcmp(a->module, b->module);
+}
+
+struct catalog *catalog_new(struct fbu_image *image)
+{
+	struct catalog *catalog = g_new0(struct catalog, 1);
+
+	catalog->image = image;
+	catalog->probes = g_ptr_array_new_with_free_func(g_free);
+	catalog->interned = g_hash_table_new(probe_hash, probe_equal);
+	catalog->details = g_hash_table_new_full(NULL, NULL, NULL, (GDestroyNotify)g_array_unref);
+	catalog->strings = g_string_chunk_new(4096);
+	for (size_t i = 0; i < G_N_ELEMENTS(dtrace_names); i++)
+		catalog_intern(catalog,
+			       &(struct probe){ 0, &dtrace_provider, "", "", dtrace_names[i], 0 });
+	return catalog;
+}
+
+struct catalog *catalog_new_restored(struct fbu_image *image)
+{
+	struct catalog *catalog = catalog_new(image);
+
+	catalog->restored = true;
+	return catalog;
+}
+
+void catalog_free(struct catalog *catalog)
+{
+	if (!catalog)
+		return;
+	g_hash_table_unref(catalog->interned);
+	g_hash_table_unref(catalog->details);
+	g_ptr_array_unref(catalog->probes);
+	g_string_chunk_free(catalog->strings);
+	g_free(catalog);
+}
+
+struct fbu_image *catalog_image(const struct catalog *catalog)
+{
+	return catalog->image;
+}
+
+int catalog_match(struct catalog *catalog, const struct probe_pattern *pattern, GPtrArray *found,
+		  struct fbu_error *err)
+{
+	size_t before = found->len;
+	int refusal = 0;
+
+	if (catalog->restored) {
+		match_known(catalog, pattern, catalog->probes->len, found);
+		/* A replay fires ticks itself, by the recording's clock. */
+		if (found->len > before || !g_str_has_prefix(pattern->name, "tick-"))
+			return 0;
+	}
+	for (size_t i = 0; i < G_N_ELEMENTS(providers); i++) {
+		int ret;
+
+		if (!catalog_glob(pattern->provider, providers[i]->name) ||
+		    (providers[i]->needs_kernel && !catalog->image))
+			continue;
+		ret = providers[i]->match(catalog, pattern, found, err);
+		if (ret == -EPERM)
+			refusal = ret;
+		else if (ret)
+			return ret;
+	}
+	return found->len == before ? refusal : 0;
+}
+
+const struct probe *catalog_probe(const struct catalog *catalog, uint32_t id)
+{
+	return id && id <= catalog->probes->len ? catalog->probes->pdata[id - 1] : NULL;
+}
+
+int catalog_probe_args(struct catalog *catalog, const struct probe *probe, struct probe_args *args,
+		       struct fbu_error *err)
+{
+	memset(args, 0, sizeof(*args));
+	if (!probe->provider->args)
+		return 0;
+	if (probe->provider->needs_kernel && !catalog->image)
+		return fbu_fail(err, -ENOENT, "the recording has lost the kernel's types");
+	return probe->provider->args(catalog, probe, args, err);
+}
+
+void catalog_set_vetter(struct catalog *catalog, catalog_vetter *vetter, void *arg)
+{
+	catalog->vetter = vetter;
+	catalog->vetter_arg = arg;
+}
+
+static gboolean is_in_module(gpointer probe, gpointer value G_GNUC_UNUSED, gpointer module)
+{
+	return !strcmp(((struct probe *)probe)->module, module);
+}
+
+void catalog_retire_module(struct catalog *catalog, const char *module)
+{
+	g_hash_table_foreach_remove(catalog->interned, is_in_module, (char *)module);
+}
+
+void catalog_set_detail(struct catalog *catalog, const struct probe *probe, GArray *detail)
+{
+	g_hash_table_insert(catalog->details, (void *)probe, g_array_ref(detail));
+}
+
+GArray *catalog_detail(const struct catalog *catalog, const struct probe *probe)
+{
+	return g_hash_table_lookup(catalog->details, probe);
+}
+
+int catalog_vet(struct catalog *catalog, const uint64_t *functions, size_t count,
+		const char **reasons)
+{
+	for (size_t i = 0; i < count; i++)
+		reasons[i] = NULL;
+	if (!catalog->vetter || !count)
+		return 0;
+	return catalog->vetter(catalog->vetter_arg, functions, count, reasons);
+}
+
+bool catalog_glob(const char *pattern, const char *text)
+{
+	if (!*pattern)
+		return true;
+	return strpbrk(pattern, "*?[\\") ? !fnmatch(pattern, text, 0) : !strcmp(pattern, text);
+}
+
+const struct probe *catalog_intern(struct catalog *catalog, const struct probe *like)
+{
+	struct probe *probe = g_hash_table_lookup(catalog->interned, like);
+
+	if (probe)
+		return probe;
+	probe = g_memdup2(like, sizeof(*like));
+	probe->module = g_string_chunk_insert_const(catalog->strings, like->module);
+	probe->function = g_string_chunk_insert(catalog->strings, like->function);
+	probe->name = g_string_chunk_insert_const(catalog->strings, like->name);
+	g_ptr_array_add(catalog->probes, probe);
+	probe->id = catalog->probes->len;
+	g_hash_table_add(catalog->interned, probe);
+	return probe;
+}
+
+const struct probe *catalog_restore(struct catalog *catalog, const char *provider,
+				    const struct probe *like)
+{
+	struct probe copy = *like;
+
+	for (size_t i = 0; i < G_N_ELEMENTS(providers); i++) {
+		copy.provider = providers[i];
+		if (!strcmp(provider, copy.provider->name))
+			return catalog_intern(catalog, &copy);
+	}
+	return NULL;
+}

@@ -1,0 +1,44 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Reading and building the records of the specification in user space. */
+#ifndef PROVIDER_RECORDING_RECORD_H
+#define PROVIDER_RECORDING_RECORD_H
+
+#include <fbtrace_abi.h>
+#include <fbunwind.h>
+
+#include <glib.h>
+
+#define RECORD_MAX_STACKS 8
+
+/* Whether the @size bytes at @record are one record with parts of the right sizes. */
+bool record_is_valid(const struct fbt_record *record, size_t size);
+
+/* The part after @part, or the first if that is NULL. NULL at the end. */
+const struct fbt_part *record_next_part(const struct fbt_record *record,
+					const struct fbt_part *part);
+const struct fbt_part *record_find_part(const struct fbt_record *record, enum fbt_part_type type);
+
+static inline const void *record_part_data(const struct fbt_part *part)
+{
+	return part + 1;
+}
+
+struct record_snapshot {
+	struct fbu_snapshot snapshot;
+	struct fbu_segment segments[RECORD_MAX_STACKS];
+	enum fbt_origin origin;
+};
+
+/* False if the record has no kernel stack. The result points into @record. */
+bool record_get_snapshot(const struct fbt_record *record, struct record_snapshot *out);
+
+/* How many frames at the start of its walk are artificial, and not part of stack(). */
+size_t record_artificial_frames(const struct record_snapshot *snapshot, struct fbu_image *image,
+				const struct fbu_stack *stack);
+
+/* Empties @buffer and starts a record in it. */
+void record_begin(GByteArray *buffer, const struct fbt_record *header);
+void record_add_part(GByteArray *buffer, enum fbt_part_type type, uint64_t addr, const void *data,
+		     uint32_t size);
+
+#endif
