@@ -11,5 +11,6 @@
 #include <fbunwind/code.h>
 #include <fbunwind/walk.h>
 #include <fbunwind/dump.h>
+#include <fbunwind/names.h>
 
 #endif

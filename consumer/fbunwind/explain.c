@@ -6,6 +6,8 @@
 #include "consumer/fbunwind/image_choice.h"
 #include "unwind/report/explain.h"
 
+#include <fbunwind/names.h>
+
 #include <errno.h>
 #include <getopt.h>
 #include <inttypes.h>
@@ -54,11 +56,13 @@ static bool parse_request(char *text, struct request *request)
 static bool match_symbol(void *arg, const struct fbu_symbol *symbol)
 {
 	struct request *request = arg;
-	const char *rest = symbol->name + strlen(request->name);
+	const char *rest = fbu_name_after(symbol->name, request->name);
 
+	if (!rest)
+		return true;
 	if (!*rest)
 		g_array_append_val(request->exact, *symbol);
-	else if (*rest == '.' && !strstr(rest, ".cold"))
+	else if (!fbu_name_find_suffix(rest, FBU_SUFFIX_COLD))
 		g_array_append_val(request->clones, *symbol);
 	return true;
 }

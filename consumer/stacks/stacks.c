@@ -9,6 +9,8 @@
 #include "consumer/stacks/frames.h"
 #include "provider/recording/record.h"
 
+#include <fbunwind/names.h>
+
 #include <string.h>
 
 /*
@@ -447,7 +449,6 @@ bool stacks_depth(struct stacks *stacks, uint64_t *depth)
 
 bool stacks_frame_arg(struct stacks *stacks, const char *function, uint32_t n, uint64_t *value)
 {
-	size_t length = strlen(function);
 	bool in_part = false;
 
 	/* A replay's expressions can ask without any record's layout saying so. */
@@ -456,21 +457,22 @@ bool stacks_frame_arg(struct stacks *stacks, const char *function, uint32_t n, u
 		stacks->walked = false;
 	}
 	walk(stacks);
-	for (size_t i = 0; length && i < stacks->walk.count; i++) {
+	for (size_t i = 0; *function && i < stacks->walk.count; i++) {
 		const struct fbu_frame *frame = &stacks->walk.frames[i];
 		const char *name = frames_function(stacks->unwinder->frames, frame) ?: "";
+		const char *suffixes = fbu_name_after(name, function);
 
-		if (strncmp(name, function, length) != 0 || (name[length] && name[length] != '.')) {
+		if (!suffixes) {
 			/* The function reached its .part by a tail call, and left no frame. */
 			if (in_part)
 				return false;
 			continue;
 		}
-		in_part = g_str_has_prefix(name + length, ".part.");
+		in_part = fbu_name_first_suffix(suffixes) == FBU_SUFFIX_PART;
 		if (in_part)
 			continue;
 		/* Any other clone may have had its parameters removed or changed. */
-		if (name[length] && !g_str_has_prefix(name + length, ".cold"))
+		if (*suffixes && fbu_name_first_suffix(suffixes) != FBU_SUFFIX_COLD)
 			return false;
 		if (n >= frame->arg_count || !frame->args[n].known)
 			return false;

@@ -2,6 +2,8 @@
 /* Pairing functions with the .cold parts that the compiler split from them. */
 #include "unwind/image/internal.h"
 
+#include <fbunwind/names.h>
+
 #include <string.h>
 
 #define MAX_SEARCHED (1U << 20)
@@ -9,11 +11,9 @@
 /* The length of the function's name in "name.cold" or "name.cold.N"; 0 for other names. */
 static size_t parent_length(const char *name)
 {
-	const char *suffix = strstr(name, ".cold");
+	const char *suffix = fbu_name_find_suffix(name, FBU_SUFFIX_COLD);
 
-	if (!suffix || (suffix[5] && suffix[5] != '.'))
-		return 0;
-	return suffix - name;
+	return suffix ? suffix - name : 0;
 }
 
 bool fbu_symbol_is_cold(const struct fbu_symbol *symbol)

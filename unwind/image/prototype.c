@@ -2,6 +2,8 @@
 /* A function's parameters from BTF, and where the System V convention for x86-64 puts each. */
 #include "unwind/image/internal.h"
 
+#include <fbunwind/names.h>
+
 #include <bpf/btf.h>
 #include <string.h>
 
@@ -132,7 +134,7 @@ static bool name_is_trusted(const struct fbu_image *image, const struct symtab *
 	const char *name = symtab_name(table, entry);
 	const struct symtab_entry *kin = NULL;
 
-	if (name[symtab_stem(name)])
+	if (name[fbu_name_stem(name)])
 		return false;
 	/* Clang drops the unused parameters of a static function and keeps its name. */
 	if ((image->flags & IMAGE_BY_CLANG) && (entry->flags & SYMTAB_LOCAL))

@@ -2,6 +2,8 @@
 /* Building symbol tables, and searching them by address and by name. */
 #include "unwind/image/symtab.h"
 
+#include <fbunwind/names.h>
+
 #include <string.h>
 
 /* The entries, buckets, chain and names follow. */
@@ -39,11 +41,6 @@ void symtab_add(struct symtab_builder *builder, const char *name, size_t length,
 	g_string_append_len(builder->names, name, length);
 	g_string_append_c(builder->names, '\0');
 	g_array_append_val(builder->entries, entry);
-}
-
-size_t symtab_stem(const char *name)
-{
-	return strchrnul(name, '.') - name;
 }
 
 static uint32_t hash_stem(const char *name)
@@ -196,7 +193,7 @@ const struct symtab_entry *symtab_at(const struct symtab *table, uint64_t addr)
 const struct symtab_entry *symtab_next_kin(const struct symtab *table, const char *name,
 					   const struct symtab_entry *previous)
 {
-	size_t stem = symtab_stem(name);
+	size_t stem = fbu_name_stem(name);
 	uint32_t link = previous ? table->chain[previous - table->entries] :
 				   table->buckets[hash_stem(name) & table->bucket_mask];
 

@@ -67,9 +67,6 @@ static inline const char *symtab_name(const struct symtab *table, const struct s
 	return table->names + entry->name;
 }
 
-/* A name's stem is what comes before its first dot, so a function shares it with its parts. */
-size_t symtab_stem(const char *name);
-
 const struct symtab_entry *symtab_at(const struct symtab *table, uint64_t addr);
 /* The next entry after @previous, or the first if that is NULL, with the same stem as @name. */
 const struct symtab_entry *symtab_next_kin(const struct symtab *table, const char *name,

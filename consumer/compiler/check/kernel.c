@@ -2,6 +2,8 @@
 /* What a script takes from the kernel: args[], `variables, translated members and framearg(). */
 #include "consumer/compiler/check/check.h"
 
+#include <fbunwind/names.h>
+
 #include <inttypes.h>
 #include <string.h>
 
@@ -290,11 +292,10 @@ struct function_search {
 static bool consider_function(void *arg, const struct fbu_symbol *symbol)
 {
 	struct function_search *search = arg;
-	size_t length = strlen(search->near.wanted);
+	const char *suffixes = fbu_name_after(symbol->name, search->near.wanted);
 
 	near_name_consider(&search->near, symbol->name);
-	search->found =
-		!strncmp(symbol->name, search->near.wanted, length) && symbol->name[length] == '.';
+	search->found = suffixes && *suffixes;
 	return !search->found;
 }
 

@@ -5,6 +5,8 @@
  */
 #include "provider/probes/providers.h"
 
+#include <fbunwind/names.h>
+
 #include <errno.h>
 #include <string.h>
 
@@ -45,14 +47,16 @@ struct search {
 static bool visit_symbol(void *arg, const struct fbu_symbol *symbol)
 {
 	struct search *search = arg;
-	const char *suffix = symbol->name + strlen(search->function);
+	const char *suffix = fbu_name_after(symbol->name, search->function);
 
+	if (!suffix)
+		return true;
 	if (!*suffix) {
 		search->addr = symbol->addr;
 		return false;
 	}
-	if (search->clone_will_do && *suffix == '.' && !strstr(suffix, ".cold") &&
-	    !strstr(suffix, ".part"))
+	if (search->clone_will_do && !fbu_name_find_suffix(suffix, FBU_SUFFIX_COLD) &&
+	    !fbu_name_find_suffix(suffix, FBU_SUFFIX_PART))
 		search->addr = symbol->addr;
 	return true;
 }

@@ -7,6 +7,7 @@
 #include "provider/probes/providers.h"
 
 #include <fbtrace_abi.h>
+#include <fbunwind/names.h>
 
 #include <bpf/btf.h>
 #include <errno.h>
@@ -32,7 +33,7 @@ static bool visit_symbol(void *arg, const struct fbu_symbol *symbol)
 {
 	struct search *search = arg;
 
-	if (!strchr(symbol->name, '.') &&
+	if (fbu_name_first_suffix(symbol->name) == FBU_SUFFIX_NONE &&
 	    catalog_glob(search->pattern->name, tracepoint_name(symbol)))
 		g_array_append_vals(search->symbols, symbol, 1);
 	return true;

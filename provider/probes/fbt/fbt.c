@@ -4,6 +4,8 @@
 #include "provider/probes/fbt/sites.h"
 #include "provider/probes/providers.h"
 
+#include <fbunwind/names.h>
+
 #include <errno.h>
 #include <string.h>
 
@@ -72,7 +74,7 @@ static int fbt_args(struct catalog *catalog, const struct probe *probe, struct p
 	if (!fbu_image_prototype(catalog_image(catalog), probe->value, &prototype))
 		return fbu_fail(
 			err, -ENOENT, "%s; use arg0 to arg9",
-			strchr(probe->function, '.') ?
+			fbu_name_first_suffix(probe->function) != FBU_SUFFIX_NONE ?
 				"the compiler has changed this function's signature" :
 				"the kernel's BTF has no single prototype of this function");
 	if (!strcmp(probe->name, "return")) {

@@ -4,6 +4,8 @@
 
 #include "unwind/image/tables.h"
 
+#include <fbunwind/names.h>
+
 #include <errno.h>
 #include <string.h>
 
@@ -22,16 +24,17 @@ static bool is_plain_name(const char *pattern)
 	return *pattern && !strpbrk(pattern, GLOB_CHARACTERS);
 }
 
-static bool is_clone_suffix(const char *suffix)
+static bool is_clone_of(const char *name, const char *function)
 {
-	return g_str_has_prefix(suffix, ".isra") || g_str_has_prefix(suffix, ".constprop") ||
-	       g_str_has_prefix(suffix, ".part") || g_str_has_prefix(suffix, ".llvm.");
+	enum fbu_suffix kind = fbu_name_first_suffix(fbu_name_after(name, function) ?: "");
+
+	return kind == FBU_SUFFIX_CLONE || kind == FBU_SUFFIX_PART;
 }
 
 static bool visit_symbol(void *arg, const struct fbu_symbol *symbol)
 {
 	struct search *search = arg;
-	bool matches = search->clones ? is_clone_suffix(symbol->name + strlen(search->prefix)) :
+	bool matches = search->clones ? is_clone_of(symbol->name, search->prefix) :
 					catalog_glob(search->pattern->function, symbol->name);
 
 	if (matches && !fbu_symbol_is_cold(symbol) && !fbu_symbol_generated(symbol))
