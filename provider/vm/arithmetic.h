@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The instructions from ADD to UMOD. The compiler folds constants with the same code. */
+/* Arithmetic, comparisons and divisions. The compiler folds constants with the same code. */
 #ifndef PROVIDER_VM_ARITHMETIC_H
 #define PROVIDER_VM_ARITHMETIC_H
 
@@ -7,11 +7,18 @@
 
 static inline bool vm_divides(enum fbt_op op)
 {
-	return op >= FBT_OP_DIV && op <= FBT_OP_UMOD;
+	return fbt_op_class(op) == FBT_CLASS_DIVISION;
 }
 
-/* A divisor must not be zero. */
-static inline __u64 vm_arithmetic(enum fbt_op op, __u64 a, __u64 b)
+/* Whether @op is one of those that vm_arithmetic() takes. */
+static inline bool vm_is_binary(enum fbt_op op)
+{
+	return fbt_op_class(op) == FBT_CLASS_ARITHMETIC ||
+	       fbt_op_class(op) == FBT_CLASS_COMPARISON || vm_divides(op);
+}
+
+/* @op is of FBT_CLASS_ARITHMETIC or FBT_CLASS_COMPARISON. */
+static inline __u64 vm_calculate(enum fbt_op op, __u64 a, __u64 b)
 {
 	switch (op) {
 	case FBT_OP_ADD:
@@ -42,8 +49,15 @@ static inline __u64 vm_arithmetic(enum fbt_op op, __u64 a, __u64 b)
 		return (__s64)a <= (__s64)b;
 	case FBT_OP_ULT:
 		return a < b;
-	case FBT_OP_ULE:
+	default:
 		return a <= b;
+	}
+}
+
+/* @op is of FBT_CLASS_DIVISION, and @b is not zero. */
+static inline __u64 vm_divide(enum fbt_op op, __u64 a, __u64 b)
+{
+	switch (op) {
 	/* The processor traps on the least number divided by -1. */
 	case FBT_OP_DIV:
 		return (__s64)b == -1 ? -a : (__u64)((__s64)a / (__s64)b);
@@ -54,6 +68,12 @@ static inline __u64 vm_arithmetic(enum fbt_op op, __u64 a, __u64 b)
 	default:
 		return a % b;
 	}
+}
+
+/* A divisor must not be zero. */
+static inline __u64 vm_arithmetic(enum fbt_op op, __u64 a, __u64 b)
+{
+	return vm_divides(op) ? vm_divide(op, a, b) : vm_calculate(op, a, b);
 }
 
 #endif

@@ -34,7 +34,13 @@ struct vm_opcode {
 	__u8 operands[VM_OPERANDS];
 };
 
+/* By opcode. The numbers that a class leaves unused have no name. */
 extern const struct vm_opcode vm_opcodes[FBT_OP_LIMIT];
+
+static inline bool vm_is_opcode(unsigned int op)
+{
+	return op < FBT_OP_LIMIT && vm_opcodes[op].name;
+}
 
 static inline bool vm_operand_in_frame(enum vm_operand kind)
 {

@@ -9,6 +9,23 @@
 
 #define ERROR_COST 1024
 
+/* One comparison with a class's first opcode sorts out all the classes before it. */
+#define FOLLOWS(later, earlier) \
+	_Static_assert(FBT_CLASS_##later == FBT_CLASS_##earlier + FBT_CLASS_SIZE, "dispatch order")
+FOLLOWS(UPDATE, END);
+FOLLOWS(BUILTIN, UPDATE);
+FOLLOWS(THREAD, BUILTIN);
+FOLLOWS(BRANCH, THREAD);
+FOLLOWS(FRAME, BRANCH);
+FOLLOWS(ARITHMETIC, FRAME);
+FOLLOWS(COMPARISON, ARITHMETIC);
+FOLLOWS(DIVISION, COMPARISON);
+FOLLOWS(GLOBAL, DIVISION);
+FOLLOWS(VARIABLE, GLOBAL);
+FOLLOWS(MEMORY, VARIABLE);
+FOLLOWS(SERVICE, MEMORY);
+FOLLOWS(STRING, SERVICE);
+
 /* No variable has these indexes. */
 #define REMEMBERED_NOTHING FBT_MAX_VARIABLES
 #define REMEMBERED_THREAD (FBT_MAX_VARIABLES + 1)
@@ -98,7 +115,7 @@ static enum fbt_fault run_framearg(struct vm_cpu *cpu, const struct fbt_insn *in
 	return vm_env_framearg(cpu->env, function, insn->c, vm_word(cpu, insn->a));
 }
 
-/* The instructions that ask about the firing or speak to the host. */
+/* Runs an instruction of FBT_CLASS_SERVICE. */
 static VM_OUTLINE enum fbt_fault run_service(struct vm_cpu *cpu, const struct fbt_insn *insn,
 					     __u32 epid)
 {
@@ -135,7 +152,7 @@ static VM_OUTLINE enum fbt_fault run_service(struct vm_cpu *cpu, const struct fb
 	return FBT_FAULT_NONE;
 }
 
-/* The instructions from MOVE to FAULT, which need nothing but the frame. */
+/* Runs the classes FRAME, ARITHMETIC, COMPARISON and DIVISION, which need only the frame. */
 static VM_INLINE enum fbt_fault run_plain(struct vm_cpu *cpu, const struct fbt_insn *insn)
 {
 	unsigned int op = insn->op;
@@ -144,12 +161,15 @@ static VM_INLINE enum fbt_fault run_plain(struct vm_cpu *cpu, const struct fbt_i
 		*vm_word(cpu, insn->a) = *vm_word(cpu, insn->b) - *vm_word(cpu, insn->c);
 	} else if (op == FBT_OP_EQ) {
 		*vm_word(cpu, insn->a) = *vm_word(cpu, insn->b) == *vm_word(cpu, insn->c);
-	} else if (op >= FBT_OP_ADD && op <= FBT_OP_UMOD) {
+	} else if (op >= FBT_CLASS_ARITHMETIC) {
 		__u64 right = *vm_word(cpu, insn->c);
 
-		if (vm_unlikely(!right && vm_divides(op)))
+		if (op < FBT_CLASS_DIVISION)
+			*vm_word(cpu, insn->a) = vm_calculate(op, *vm_word(cpu, insn->b), right);
+		else if (vm_likely(right))
+			*vm_word(cpu, insn->a) = vm_divide(op, *vm_word(cpu, insn->b), right);
+		else
 			return vm_fault(cpu, FBT_FAULT_DIVZERO, 0);
-		*vm_word(cpu, insn->a) = vm_arithmetic(op, *vm_word(cpu, insn->b), right);
 	} else if (op == FBT_OP_MOVE) {
 		*vm_word(cpu, insn->a) = *vm_word(cpu, insn->b);
 	} else if (op == FBT_OP_SIGN_EXTEND) {
@@ -169,18 +189,18 @@ static VM_INLINE enum fbt_fault run_plain(struct vm_cpu *cpu, const struct fbt_i
 static VM_INLINE enum fbt_fault run_other(struct vm_cpu *cpu, const struct fbt_insn *insn,
 					  const struct fbt_enabling *enabling)
 {
-	if (insn->op < FBT_OP_GLOBAL_GET)
+	if (insn->op < FBT_CLASS_GLOBAL)
 		return run_plain(cpu, insn);
-	if (insn->op < FBT_OP_LOAD)
+	if (insn->op < FBT_CLASS_MEMORY)
 		return vm_run_variable(cpu, insn);
-	if (insn->op < FBT_OP_EXECNAME)
+	if (insn->op < FBT_CLASS_SERVICE)
 		return vm_run_memory(cpu, insn);
-	if (insn->op < FBT_OP_STR_PAD)
+	if (insn->op < FBT_CLASS_STRING)
 		return run_service(cpu, insn, enabling->epid);
 	return vm_run_string(cpu, insn);
 }
 
-/* The instructions from COUNT to AGGREGATE. Returns the next to run. */
+/* Runs an instruction of FBT_CLASS_UPDATE. Returns the next to run. */
 static VM_INLINE const struct fbt_insn *run_update(struct vm_cpu *cpu, const struct fbt_insn *insn,
 						   unsigned int op)
 {
@@ -208,12 +228,12 @@ static VM_INLINE enum fbt_fault run_clause(struct vm_cpu *cpu, const struct fbt_
 	while (op != FBT_OP_END) {
 		enum fbt_fault fault = FBT_FAULT_NONE;
 
-		if (op <= FBT_OP_AGGREGATE) {
+		if (op < FBT_CLASS_BUILTIN) {
 			insn = run_update(cpu, insn, op);
 			op = insn->op;
 			continue;
 		}
-		if (op > FBT_OP_JUMP_NONZERO) {
+		if (op >= FBT_CLASS_FRAME) {
 			fault = run_other(cpu, insn, enabling);
 		} else if (op == FBT_OP_VAR) {
 			fault = run_var(cpu, insn);
@@ -222,7 +242,7 @@ static VM_INLINE enum fbt_fault run_clause(struct vm_cpu *cpu, const struct fbt_
 				*matched |= insn->b;
 				return FBT_FAULT_NONE;
 			}
-		} else if (op < FBT_OP_JUMP) {
+		} else if (op < FBT_CLASS_BRANCH) {
 			fault = run_thread(cpu, insn);
 		} else if (op == FBT_OP_JUMP ||
 			   !*vm_word(cpu, insn->a) == (op == FBT_OP_JUMP_ZERO)) {

@@ -5,6 +5,7 @@
  * broken, or NULL.
  */
 #include "aggregate.h"
+#include "arithmetic.h"
 #include "machine.h"
 #include "opcodes.h"
 
@@ -161,7 +162,7 @@ static const char *check_particulars(const struct vm *vm, const struct fbt_insn 
 
 static const char *check_insn(const struct vm *vm, const struct fbt_insn *insn, __u32 following)
 {
-	if (insn->op >= FBT_OP_LIMIT)
+	if (!vm_is_opcode(insn->op))
 		return "there is no such instruction";
 	/* In order, since a key comes after the variable or aggregation that gives its size. */
 	for (unsigned int i = 0; i < VM_OPERANDS; i++) {
@@ -225,6 +226,20 @@ bool vm_verify(struct vm *vm, struct vm_verdict *verdict)
 /* What the host does for an instruction, or a walk along a hash chain, counts as this much. */
 #define CALL_COST 64
 
+/* Whether the instruction runs with no call on the host and no search. */
+static bool is_cheap(enum fbt_op op)
+{
+	switch (fbt_op_class(op)) {
+	case FBT_CLASS_END:
+	case FBT_CLASS_BRANCH:
+	case FBT_CLASS_FRAME:
+	case FBT_CLASS_GLOBAL:
+		return true;
+	default:
+		return vm_is_binary(op);
+	}
+}
+
 __u32 vm_insn_cost(const struct vm *vm, const struct fbt_insn *insn)
 {
 	__u32 words = 0;
@@ -236,11 +251,9 @@ __u32 vm_insn_cost(const struct vm *vm, const struct fbt_insn *insn)
 		if (kind != VM_STRING)
 			words += operand_size(vm, insn, kind) / 8;
 	}
-	switch (insn->op) {
-	case FBT_OP_END:
-	case FBT_OP_PREDICATE:
-	case FBT_OP_JUMP ... FBT_OP_GLOBAL_ADD:
+	if (is_cheap(insn->op))
 		return 1 + words / 4;
+	switch (insn->op) {
 	case FBT_OP_AGGREGATE:
 		return CALL_COST + words + vm->aggregations[insn->a].words;
 	case FBT_OP_SET:

@@ -7,7 +7,7 @@
 #ifndef PROVIDER_VM_VM_H
 #define PROVIDER_VM_VM_H
 
-#include <fbtrace_abi.h>
+#include <fbtrace/bytecode.h>
 
 #ifndef __KERNEL__
 #include <stdbool.h>

@@ -47,6 +47,20 @@ static uint64_t take_constant(struct recipe *recipe)
 	return value;
 }
 
+static enum fbt_op take_opcode(struct recipe *recipe)
+{
+	static uint16_t opcodes[FBT_OP_LIMIT];
+	static unsigned int count;
+
+	if (!count) {
+		for (unsigned int op = 0; op < FBT_OP_LIMIT; op++) {
+			if (vm_is_opcode(op))
+				opcodes[count++] = op;
+		}
+	}
+	return opcodes[take(recipe, count)];
+}
+
 static void take_descriptors(struct recipe *recipe, struct image *image, int index)
 {
 	struct fbt_aggregation *aggregation = &image->aggregations[index];
@@ -108,7 +122,7 @@ static void take_image(struct recipe *recipe, struct image *image)
 		struct fbt_insn *insn = &image->insns[i];
 		uint32_t *operands[] = { &insn->a, &insn->b, &insn->c, &insn->d, &insn->e };
 
-		insn->op = (i + 1) % (INSNS / 2) ? take(recipe, FBT_OP_LIMIT) : FBT_OP_END;
+		insn->op = (i + 1) % (INSNS / 2) ? take_opcode(recipe) : FBT_OP_END;
 		for (int j = 0; j < VM_OPERANDS; j++)
 			*operands[j] = take_operand(recipe, vm_opcodes[insn->op].operands[j]);
 	}

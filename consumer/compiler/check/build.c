@@ -173,7 +173,7 @@ static bool is_truth(const struct expr *expr)
 		return is_truth(expr->in[1]) && is_truth(expr->in[2]);
 	return expr->kind == EXPR_CONSTANT ?
 		       expr->value <= 1 :
-		       expr->kind == EXPR_OP && expr->op >= FBT_OP_EQ && expr->op <= FBT_OP_ULE;
+		       expr->kind == EXPR_OP && fbt_op_class(expr->op) == FBT_CLASS_COMPARISON;
 }
 
 struct expr *expr_truth(struct checker *k, struct expr *scalar)

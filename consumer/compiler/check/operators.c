@@ -48,7 +48,7 @@ static struct expr *apply_integer(struct checker *k, const struct node *node,
 				  "operator %s requires operands of %s type", operation->text,
 				  is_arithmetic ? "arithmetic" : "integral");
 	}
-	if (operation->signed_op >= FBT_OP_DIV && expr_is_null(right))
+	if (fbt_op_class(operation->signed_op) == FBT_CLASS_DIVISION && expr_is_null(right))
 		return check_fail(k, node, "D_DIV_ZERO", "expression contains division by zero");
 	type = is_shift ? type_promoted(k->c, left->type) :
 			  type_common(k->c, left->type, right->type);

@@ -247,6 +247,9 @@ static int extend(struct terms *terms, int term, const struct fbt_insn *insn)
 
 static int result_of(struct terms *terms, GHashTable *frame, const struct fbt_insn *insn, int read)
 {
+	if (vm_is_binary(insn->op))
+		return terms_compute(terms, insn->op, frame_get(terms, frame, insn->b),
+				     frame_get(terms, frame, insn->c));
 	switch (insn->op) {
 	case FBT_OP_VAR:
 		if (insn->b == FBT_VAR_PID_NAMESPACE && !terms->code->in_pid_namespace)
@@ -258,9 +261,6 @@ static int result_of(struct terms *terms, GHashTable *frame, const struct fbt_in
 	case FBT_OP_SIGN_EXTEND:
 	case FBT_OP_ZERO_EXTEND:
 		return extend(terms, frame_get(terms, frame, insn->b), insn);
-	case FBT_OP_ADD ... FBT_OP_UMOD:
-		return terms_compute(terms, insn->op, frame_get(terms, frame, insn->b),
-				     frame_get(terms, frame, insn->c));
 	case FBT_OP_LOAD:
 		return read;
 	case FBT_OP_ALLOCA:

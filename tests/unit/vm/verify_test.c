@@ -262,11 +262,34 @@ static void instructions_are_checked(void **state G_GNUC_UNUSED)
 	}
 }
 
+/* Each class has its opcodes from its start with no gap, and what follows them is refused. */
+static void classes_end_at_their_last_opcode(void **state G_GNUC_UNUSED)
+{
+	static const enum fbt_op last[] = {
+		FBT_OP_END,	  FBT_OP_AGGREGATE,  FBT_OP_VAR,      FBT_OP_THREAD_SET,
+		FBT_OP_PREDICATE, FBT_OP_FAULT,	     FBT_OP_SAR,      FBT_OP_ULE,
+		FBT_OP_UMOD,	  FBT_OP_GLOBAL_ADD, FBT_OP_INCREASE, FBT_OP_READ_COMMAND,
+		FBT_OP_EXIT,	  FBT_OP_INET_NTOA6,
+	};
+
+	assert_int_equal(G_N_ELEMENTS(last) * FBT_CLASS_SIZE, FBT_OP_LIMIT);
+	for (unsigned int op = 0; op < FBT_OP_LIMIT; op++) {
+		struct image image = valid;
+
+		assert_int_equal(fbt_op_class(last[op / FBT_CLASS_SIZE]), fbt_op_class(op));
+		assert_int_equal(vm_is_opcode(op), op <= last[op / FBT_CLASS_SIZE]);
+		image.insns[0] = (struct fbt_insn){ .op = op };
+		if (!vm_is_opcode(op))
+			expect_verdict(&image, "there is no such instruction", "unused opcode", op);
+	}
+}
+
 /* Whatever the table of instructions says: no operand but a plain number may be huge. */
 static void no_operand_goes_unchecked(void **state G_GNUC_UNUSED)
 {
 	for (unsigned int op = 0; op < FBT_OP_LIMIT; op++) {
-		assert_non_null(vm_opcodes[op].name);
+		if (!vm_is_opcode(op))
+			continue;
 		for (unsigned int i = 0; i < VM_OPERANDS; i++) {
 			struct image image = valid;
 			struct fbt_insn *insn = &image.insns[0];
@@ -301,6 +324,7 @@ int main(void)
 		cmocka_unit_test(descriptors_are_checked),
 		cmocka_unit_test(the_whole_is_checked),
 		cmocka_unit_test(instructions_are_checked),
+		cmocka_unit_test(classes_end_at_their_last_opcode),
 		cmocka_unit_test(no_operand_goes_unchecked),
 		cmocka_unit_test(the_verdict_names_the_instruction),
 	};

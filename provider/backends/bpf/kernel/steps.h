@@ -116,10 +116,10 @@ static __always_inline bool step_value(struct work *work, const struct plan_step
 		*value = work->head.context.vars[word % FBT_VAR_SLOTS];
 		return work->head.context.known >> word % FBT_VAR_SLOTS & 1;
 	case PLAN_COMPUTE:
-		/* BPF has no signed division, and this lets the compiler leave it out. */
-		if (word < FBT_OP_ADD || word > FBT_OP_ULE)
+		/* BPF has no signed division. */
+		if (!vm_is_binary(word) || vm_divides(word))
 			return false;
-		*value = vm_arithmetic(word, work->values[left], work->values[right]);
+		*value = vm_calculate(word, work->values[left], work->values[right]);
 		return true;
 	case PLAN_COMPARE_NAME:
 		*value = compare_name(work, step);

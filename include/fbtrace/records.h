@@ -1,0 +1,161 @@
+/* SPDX-License-Identifier: GPL-2.0 WITH Linux-syscall-note */
+/*
+ * What a firing leaves behind, in a ring or a recording. Recordings must open for ever, so no
+ * number or layout here may change: add at the end of an enum. Fields named pad are zero.
+ */
+#ifndef FBTRACE_RECORDS_H
+#define FBTRACE_RECORDS_H
+
+#include <linux/types.h>
+
+#define FBT_SIZE(type, size) _Static_assert(sizeof(struct type) == (size), #type " changed size")
+
+/* Firings */
+
+#define FBT_ARG_COUNT 10
+#define FBT_EXECNAME_SIZE 16
+
+/* What a program can ask about a firing. */
+enum fbt_var {
+	FBT_VAR_ARG0, /* to FBT_VAR_ARG0 + 9 */
+	FBT_VAR_TIMESTAMP = FBT_ARG_COUNT,
+	FBT_VAR_WALLTIMESTAMP,
+	FBT_VAR_VTIMESTAMP,
+	FBT_VAR_CPU,
+	FBT_VAR_PID,
+	FBT_VAR_TID,
+	FBT_VAR_PPID,
+	FBT_VAR_UID,
+	FBT_VAR_GID,
+	FBT_VAR_ERRNO,
+	FBT_VAR_CALLER,
+	FBT_VAR_CURTHREAD, /* the task_struct's address */
+	FBT_VAR_THREAD_KEY, /* names the thread for self->; never reused */
+	FBT_VAR_STACK_ARGS, /* at a function's entry, the address of its first stack argument */
+	FBT_VAR_STACKDEPTH,
+	FBT_VAR_RANDOM, /* seeds rand() for this firing */
+	FBT_VAR_IPL, /* 0 in a task, 1 in a softirq, 2 in an interrupt, 3 in an NMI */
+	FBT_VAR_PID_NAMESPACE, /* the address of the one that numbers pid; 0 for the first */
+	FBT_VAR_COUNT,
+};
+
+#define FBT_VAR_SLOTS 32
+
+/* Why a clause was abandoned. The numbers are those of the ERROR probe's arg4. */
+enum fbt_fault {
+	FBT_FAULT_NONE,
+	FBT_FAULT_BADADDR = 1,
+	FBT_FAULT_BADALIGN = 2,
+	FBT_FAULT_ILLOP = 3,
+	FBT_FAULT_DIVZERO = 4,
+	FBT_FAULT_NOSCRATCH = 5,
+	FBT_FAULT_UNAVAILABLE = 100, /* the value (an enum fbt_var) cannot be had at this firing */
+	FBT_FAULT_UNRECORDED = 101, /* the memory at the value is not in the recording */
+	FBT_FAULT_BUDGET = 102, /* the firing has done all the work that one may */
+};
+
+/* Everything that can be lost, by cause. */
+enum fbt_drop {
+	FBT_DROP_RING, /* a record, to a full ring */
+	FBT_DROP_AGGREGATION, /* an update, to a full aggregation table */
+	FBT_DROP_DYNVAR, /* an assignment, to full variable space */
+	FBT_DROP_NESTED, /* a firing inside a firing */
+	FBT_DROP_EARLY_RETURN, /* a return fired at a tail call that could not be followed */
+	FBT_DROP_MISSED_RETURN, /* a return that never fired */
+	FBT_DROP_MISSED_FIRING, /* a firing that its source could not deliver */
+	FBT_DROP_COUNT,
+};
+
+#define FBT_DROP_SLOTS 16
+
+/* Records. Each is a multiple of 8 bytes, and is a header followed by parts. */
+
+enum fbt_record_type {
+	FBT_RECORD_PAD, /* fills the end of a ring; only size and type are there */
+	FBT_RECORD_CLAUSE, /* id is an enabling's. DATA, then REGS and STACKs if asked for */
+	FBT_RECORD_ERROR, /* id is an enabling's. One ERROR part */
+	FBT_RECORD_FIRING, /* id is a probe's. CONTEXT, REGS and STACKs if any, MEMORY parts */
+};
+
+struct fbt_record {
+	__u32 size;
+	__u32 type;
+	__u64 timestamp; /* the kernel's CLOCK_MONOTONIC, in ns; one for all of a firing */
+	__u32 id;
+	__u32 cpu;
+	__u32 pid;
+	__u32 tid;
+};
+FBT_SIZE(fbt_record, 32);
+
+enum fbt_part_type {
+	FBT_PART_DATA, /* what the clause's code wrote */
+	FBT_PART_ERROR, /* struct fbt_error */
+	FBT_PART_CONTEXT, /* struct fbt_context */
+	FBT_PART_REGS, /* struct fbt_regs; addr is an enum fbt_origin */
+	FBT_PART_STACK, /* the used part of one stack, from addr */
+	FBT_PART_MEMORY, /* kernel memory that the program read at addr */
+	FBT_PART_USER_MEMORY,
+	FBT_PART_BAD_MEMORY, /* no bytes: a read of kernel memory faulted at addr */
+	FBT_PART_BAD_USER_MEMORY,
+	FBT_PART_ANCESTORS, /* __u32 pids from the parent up to init, if the program asked */
+	/*
+	 * No bytes; addr is a slot of this CPU's. After a snapshot: keep that in the slot. In place
+	 * of one: the frames are those of the slot's. Only in a ring, never in a recording.
+	 */
+	FBT_PART_REPEAT,
+};
+
+#define FBT_REPEAT_SLOTS 64
+
+/* @size bytes follow, then zeros up to a multiple of 8. */
+struct fbt_part {
+	__u32 type;
+	__u32 size;
+	__u64 addr;
+};
+FBT_SIZE(fbt_part, 16);
+
+/* The kernel's pt_regs. */
+struct fbt_regs {
+	__u64 r15, r14, r13, r12, bp, bx, r11, r10, r9, r8, ax, cx, dx, si, di;
+	__u64 orig_ax, ip, cs, flags, sp, ss;
+};
+FBT_SIZE(fbt_regs, 168);
+
+/* Where the registers were taken, which says what stack() starts with. */
+enum fbt_origin {
+	/* Every register, before the instruction at ip runs. The stack starts at the caller. */
+	FBT_ORIGIN_SITE,
+	/* As SITE, at the function's first byte. Only arguments and preserved registers hold. */
+	FBT_ORIGIN_ENTRY,
+	/* At a return or tail call: sp is at the return address. The stack starts at the caller. */
+	FBT_ORIGIN_EXIT,
+	/* Every register, as an interrupt found them. The stack starts at ip; none in user mode. */
+	FBT_ORIGIN_INTERRUPT,
+	/*
+	 * Inside a tracepoint's callback; only ip, sp and the preserved registers hold. The stack
+	 * starts at the first frame that is neither the tracer's nor the tracepoint's iterator.
+	 */
+	FBT_ORIGIN_CALLBACK,
+};
+
+/* A firing's variables. One whose bit in @known is clear has no value. */
+struct fbt_context {
+	__u64 known; /* a bit for each enum fbt_var */
+	__u64 vars[FBT_VAR_SLOTS];
+	char execname[FBT_EXECNAME_SIZE];
+};
+FBT_SIZE(fbt_context, 280);
+
+/* A fault in a clause. @value is the address or number that its enum fbt_fault speaks of. */
+struct fbt_error {
+	__u32 fault; /* enum fbt_fault */
+	__u32 action; /* counting from 1; 0 is the predicate */
+	__u32 offset; /* of the instruction, in bytes */
+	__u32 pad;
+	__u64 value;
+};
+FBT_SIZE(fbt_error, 24);
+
+#endif
