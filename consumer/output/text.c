@@ -131,13 +131,14 @@ static void format_flow(struct text *text, const struct output_firing *firing, G
 	const struct probe *probe = firing->probe;
 	gpointer thread = GUINT_TO_POINTER(firing->record->tid ?: ~firing->record->cpu);
 	int depth = GPOINTER_TO_INT(g_hash_table_lookup(text->flow_depths, thread));
-	bool is_syscall = !strcmp(probe->provider->name, "syscall");
+	enum probe_attach at = probe_attach(probe);
+	bool is_syscall = at == PROBE_AT_SYSCALL_ENTRY || at == PROBE_AT_SYSCALL_RETURN;
 
-	if (firing->first && !strcmp(probe->name, "entry")) {
+	if (firing->first && (at == PROBE_AT_ENTRY || at == PROBE_AT_SYSCALL_ENTRY)) {
 		g_string_printf(out, "%*s %s %s", 2 * depth, "", is_syscall ? "=>" : "->",
 				probe->function);
 		depth++;
-	} else if (firing->first && !strcmp(probe->name, "return")) {
+	} else if (firing->first && (at == PROBE_AT_EXITS || at == PROBE_AT_SYSCALL_RETURN)) {
 		depth -= depth > 0;
 		g_string_printf(out, "%*s %s %s", 2 * depth, "", is_syscall ? "<=" : "<-",
 				probe->function);

@@ -5,6 +5,8 @@
  */
 #include "kmod/events/source.h"
 
+#include <fbtrace/named.h>
+
 #include <linux/binfmts.h>
 #include <linux/fs.h>
 #include <linux/sched/signal.h>
@@ -156,32 +158,17 @@ struct named {
 	/* One of these pairs. */
 	const char *tracepoint;
 	void *callback;
-	const char *functions[3];
+	const char *functions[2]; /* one, and NULL */
 	entry_callback *entered;
 	int priority;
 };
 
-#define TRACEPOINT(name, callback) #name, HOOK_CALLBACK(name, callback)
+#define NAMED_TRACEPOINT(provider, name, handler, event, rank, ...) \
+	{ #provider ":" name, #event, HOOK_CALLBACK(event, handler), .priority = (rank) },
+#define NAMED_ENTRY(provider, name, handler, function, ...) \
+	{ #provider ":" name, .functions = { #function }, .entered = (handler) },
 
-static const struct named probes[] = {
-	{ "proc:create", TRACEPOINT(sched_process_fork, proc_create) },
-	{ "proc:lwp-create", TRACEPOINT(task_newtask, proc_lwp_create) },
-	{ "proc:start", .functions = { "schedule_tail" }, .entered = proc_start },
-	{ "proc:lwp-start", .functions = { "schedule_tail" }, .entered = entered },
-	{ "proc:exec", .functions = { "alloc_bprm" }, .entered = proc_exec },
-	{ "proc:exec-success", TRACEPOINT(sched_process_exec, proc_exec_success) },
-	{ "proc:exec-failure", TRACEPOINT(sys_exit, proc_exec_failure), .priority = 1 },
-	{ "proc:exit", .functions = { "exit_itimers" }, .entered = proc_exit },
-	{ "proc:lwp-exit", TRACEPOINT(sched_process_exit, proc_lwp_exit) },
-	{ "proc:signal-send", TRACEPOINT(signal_generate, proc_signal_send), .priority = 1 },
-	{ "proc:signal-discard", TRACEPOINT(signal_generate, proc_signal_discard) },
-	{ "proc:signal-handle", TRACEPOINT(signal_deliver, proc_signal_handle) },
-	{ "sched:off-cpu", TRACEPOINT(sched_switch, sched_off_cpu) },
-	/* sched_switch fires in the outgoing thread; this function is the incoming one's first. */
-	{ "sched:on-cpu", .functions = { "finish_task_switch" }, .entered = entered },
-	/* Unlike sched_wakeup, this tracepoint always fires in the thread that does the waking. */
-	{ "sched:wakeup", TRACEPOINT(sched_waking, sched_wakeup) },
-};
+static const struct named probes[] = { FBT_NAMED_PROBES(NAMED_TRACEPOINT, NAMED_ENTRY) };
 
 int named_attach(struct events *events, struct probe *probe, const struct fbt_event *event)
 {

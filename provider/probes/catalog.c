@@ -48,7 +48,39 @@ static int dtrace_match(struct catalog *catalog, const struct probe_pattern *pat
 	return 0;
 }
 
-const struct provider dtrace_provider = { .name = "dtrace", .match = dtrace_match };
+static enum probe_attach dtrace_attach(const struct probe *probe G_GNUC_UNUSED)
+{
+	return PROBE_AT_SESSION;
+}
+
+const struct provider dtrace_provider = {
+	.name = "dtrace",
+	.match = dtrace_match,
+	.attach = dtrace_attach,
+};
+
+enum probe_attach probe_attach_event(const struct probe *probe G_GNUC_UNUSED)
+{
+	return PROBE_AT_EVENT;
+}
+
+const struct provider *provider_named(const char *name)
+{
+	for (size_t i = 0; i < G_N_ELEMENTS(providers); i++) {
+		if (!strcmp(name, providers[i]->name))
+			return providers[i];
+	}
+	return NULL;
+}
+
+bool providers_in_functions(const char *pattern)
+{
+	for (size_t i = 0; i < G_N_ELEMENTS(providers); i++) {
+		if (providers[i]->in_functions && catalog_glob(pattern, providers[i]->name))
+			return true;
+	}
+	return false;
+}
 
 static guint probe_hash(gconstpointer key)
 {
@@ -112,17 +144,18 @@ int catalog_match(struct catalog *catalog, const struct probe_pattern *pattern, 
 
 	if (catalog->restored) {
 		match_known(catalog, pattern, catalog->probes->len, found);
-		/* A replay fires ticks itself, by the recording's clock. */
-		if (found->len > before || !g_str_has_prefix(pattern->name, "tick-"))
+		if (found->len > before)
 			return 0;
 	}
 	for (size_t i = 0; i < G_N_ELEMENTS(providers); i++) {
+		probe_matcher *match =
+			catalog->restored ? providers[i]->match_unrecorded : providers[i]->match;
 		int ret;
 
-		if (!catalog_glob(pattern->provider, providers[i]->name) ||
+		if (!match || !catalog_glob(pattern->provider, providers[i]->name) ||
 		    (providers[i]->needs_kernel && !catalog->image))
 			continue;
-		ret = providers[i]->match(catalog, pattern, found, err);
+		ret = match(catalog, pattern, found, err);
 		if (ret == -EPERM)
 			refusal = ret;
 		else if (ret)
@@ -211,10 +244,6 @@ const struct probe *catalog_restore(struct catalog *catalog, const char *provide
 {
 	struct probe copy = *like;
 
-	for (size_t i = 0; i < G_N_ELEMENTS(providers); i++) {
-		copy.provider = providers[i];
-		if (!strcmp(provider, copy.provider->name))
-			return catalog_intern(catalog, &copy);
-	}
-	return NULL;
+	copy.provider = provider_named(provider);
+	return copy.provider ? catalog_intern(catalog, &copy) : NULL;
 }

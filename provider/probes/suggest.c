@@ -9,7 +9,7 @@
 #define MAX_NAME 64
 #define MAX_SUGGESTIONS 4
 
-struct search {
+struct suggestions {
 	const char *wanted;
 	size_t limit;
 	struct fbu_image *image;
@@ -39,7 +39,7 @@ size_t suggest_distance(const char *a, const char *b)
 	return d[m][n];
 }
 
-static void consider(struct search *search, const char *name)
+static void consider(struct suggestions *search, const char *name)
 {
 	size_t distance = suggest_distance(search->wanted, name);
 
@@ -55,7 +55,7 @@ static bool consider_symbol(void *arg, const struct fbu_symbol *symbol)
 
 static bool consider_module(void *arg, const char *module)
 {
-	struct search *search = arg;
+	struct suggestions *search = arg;
 
 	if (catalog_glob(search->module, module))
 		fbu_image_each_text_symbol(search->image, module, "", consider_symbol, search);
@@ -63,7 +63,7 @@ static bool consider_module(void *arg, const char *module)
 }
 
 /* Probes that match but for the field at @offset offer their own value of it. */
-static void consider_probes(struct catalog *catalog, struct search *search,
+static void consider_probes(struct catalog *catalog, struct suggestions *search,
 			    const struct probe_pattern *wider, size_t offset)
 {
 	g_autoptr(GPtrArray) found = g_ptr_array_new();
@@ -74,7 +74,7 @@ static void consider_probes(struct catalog *catalog, struct search *search,
 }
 
 /* Listing every function's probes takes too long, and they have only two names. */
-static void consider_all_names(struct catalog *catalog, struct search *search,
+static void consider_all_names(struct catalog *catalog, struct suggestions *search,
 			       const struct probe_pattern *wider)
 {
 	static const char *const listed[] = { "dtrace", "proc", "sched", "sdt" };
@@ -112,10 +112,9 @@ static char *nearest(GHashTable *distances)
 char *catalog_suggest(struct catalog *catalog, const struct probe_pattern *pattern)
 {
 	g_autoptr(GHashTable) distances = g_hash_table_new(g_str_hash, g_str_equal);
-	struct search search = { pattern->name, 2, catalog_image(catalog), pattern->module,
-				 distances };
-	bool has_functions = search.image && (catalog_glob(pattern->provider, "fbt") ||
-					      catalog_glob(pattern->provider, "kinst"));
+	struct suggestions search = { pattern->name, 2, catalog_image(catalog), pattern->module,
+				      distances };
+	bool has_functions = search.image && providers_in_functions(pattern->provider);
 	struct probe_pattern wider = *pattern;
 
 	wider.name = "";

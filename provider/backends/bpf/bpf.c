@@ -81,9 +81,18 @@ static int bpf_load(struct backend *backend, const void *image, size_t size G_GN
 	return 0;
 }
 
-static bool is_from(const struct probe *probe, const char *provider)
+static bool can_attach(const struct probe *probe)
 {
-	return !strcmp(probe->provider->name, provider);
+	switch (probe_attach(probe)) {
+	case PROBE_AT_SESSION:
+	case PROBE_AT_ENTRY:
+	case PROBE_AT_EXITS:
+	case PROBE_AT_TICK:
+	case PROBE_AT_PROFILE:
+		return true;
+	default:
+		return false;
+	}
 }
 
 static char *probe_describe(const struct probe *probe)
@@ -110,7 +119,7 @@ static int plan_probe(struct bpf *bpf, const struct probe *probe, GArray *own, G
 	struct fbu_error cause;
 	int result;
 
-	if (!is_from(probe, "dtrace") && !is_from(probe, "fbt") && !is_from(probe, "profile"))
+	if (!can_attach(probe))
 		result = fbu_fail(&cause, -EOPNOTSUPP, "has no %s provider", probe->provider->name);
 	else
 		result = plan_make(&bpf->code, own, on_error, plan, &cause);
@@ -161,15 +170,19 @@ static int plan_probes(struct bpf *bpf, const struct backend_enabling *enablings
 static int attach_probe(struct bpf *bpf, const struct planned *planned, struct fbu_error *err)
 {
 	const struct probe *probe = planned->probe;
-	struct fbt_event event;
 
-	if (probe->provider->event) {
-		probe->provider->event(probe, &event);
-		return sites_add_timer(bpf->sites, &event, bpf->rings->fds, planned->site, err);
-	}
-	if (!strcmp(probe->name, "entry"))
+	switch (probe_attach(probe)) {
+	case PROBE_AT_ENTRY:
 		return sites_add_entry(bpf->sites, probe->value, planned->site, err);
-	return sites_add_return(bpf->sites, probe->value, planned->site, err);
+	case PROBE_AT_EXITS:
+		return sites_add_return(bpf->sites, probe->value,
+					catalog_detail(bpf->backend.catalog, probe), planned->site,
+					err);
+	default:
+		return sites_add_timer(bpf->sites, probe->value,
+				       probe_attach(probe) == PROBE_AT_PROFILE, bpf->rings->fds,
+				       planned->site, err);
+	}
 }
 
 static int attach_probes(struct bpf *bpf, GArray *probes, const struct backend_sink *sink,
@@ -184,7 +197,7 @@ static int attach_probes(struct bpf *bpf, GArray *probes, const struct backend_s
 		g_autofree char *name = NULL;
 		int result;
 
-		if (is_from(planned->probe, "dtrace")) {
+		if (probe_attach(planned->probe) == PROBE_AT_SESSION) {
 			*(planned->site.id == FBT_PROBE_BEGIN ? &bpf->begin : &bpf->end) =
 				planned->site;
 			continue;

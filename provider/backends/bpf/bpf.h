@@ -1,6 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The backend that needs no module: BPF programs capture firings, and the consumer runs the script.
- */
+/* The backend with no module: BPF programs capture firings, and the consumer runs the script. */
 #ifndef PROVIDER_BACKENDS_BPF_BPF_H
 #define PROVIDER_BACKENDS_BPF_BPF_H
 

@@ -11,14 +11,17 @@
 
 struct modules;
 
-/* Opens the image too, with the modules that are there now. Close that before closing this. */
+/*
+ * Opens the image too, with the modules that are there now. The caller owns both, and closes the
+ * image first, since it reads through @modules.
+ */
 int modules_open(struct modules **modules, struct fbu_image **image, struct fbu_error *err);
 /* Accepts NULL. */
 void modules_close(struct modules *modules);
 
 /* What the programs must know of struct module. */
 struct module_layout modules_layout(struct fbu_image *image);
-/* Starts to hear of changes. @programs must outlive @modules. */
+/* Attaches the programs that report loads and unloads. @programs must outlive @modules. */
 int modules_follow(struct modules *modules, struct programs *programs, struct fbu_error *err);
 
 /* The time of the first change that the image lacks, or UINT64_MAX. */

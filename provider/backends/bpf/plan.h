@@ -8,8 +8,8 @@
 #include <fbunwind/error.h>
 
 /*
- * @own holds the indexes of the probe's clauses, and @on_error those of the ERROR probe's,
- * which run within the firing that faulted. Fails with
+ * Fills in @plan, which keeps no pointer. @own holds the indexes of the probe's clauses, and
+ * @on_error those of the ERROR probe's, which run within the firing that faulted. Fails with
  * -EOPNOTSUPP and a phrase that goes after "the BPF backend ".
  */
 int plan_make(const struct bytecode *code, const GArray *own, const GArray *on_error,

@@ -7,11 +7,12 @@
 
 #include <fbunwind.h>
 
+/* The skeleton owns the descriptors. They and the mappings last until programs_unload(). */
 struct programs {
 	struct capture *skeleton;
 	uint32_t cpu_count;
 	/* Shared with the kernel. */
-	struct site *sites; /* MAX_SITES */
+	struct capture_site *sites; /* MAX_SITES */
 	struct cpu_status *statuses;
 	/* For attaching. */
 	int kprobe_fd;
@@ -23,7 +24,10 @@ struct programs {
 /* Whether this kernel lets this process use BPF; if not, says what is missing. */
 int programs_check(struct fbu_error *err);
 
-/* @ring_fds has a ring of @ring_size, or -1, for each of @cpu_count CPUs. */
+/*
+ * @programs must be zeroed. @ring_fds has a ring of @ring_size, or -1, for each of @cpu_count CPUs,
+ * and at least one ring. The kernel copies @plans, and takes its own references to the rings.
+ */
 int programs_load(struct programs *programs, struct fbu_image *image, const struct plan *plans,
 		  uint32_t plan_count, const int *ring_fds, uint32_t cpu_count, size_t ring_size,
 		  struct fbu_error *err);
@@ -32,6 +36,7 @@ void programs_unload(struct programs *programs);
 
 /* Sends the records of @cpu, which had no ring, to this one. */
 int programs_set_ring(struct programs *programs, uint32_t cpu, int ring_fd);
+/* While they are not running, only SITE_REQUEST makes records. */
 void programs_set_running(struct programs *programs, bool running);
 /* Brings walltimestamp up to date with changes to the clock. */
 void programs_set_clock(struct programs *programs);
@@ -41,7 +46,7 @@ bool programs_lost_modules(const struct programs *programs);
 int programs_watch(struct programs *programs, uint64_t function);
 /* Fires the probes of a SITE_REQUEST, in this thread. */
 int programs_fire(struct programs *programs, uint32_t site);
-/* Answers the question in @audit. */
+/* Reads the kernel's counts for the kprobe that @audit's fd and site name, into the rest of it. */
 int programs_audit(struct programs *programs, struct audit *audit);
 
 /* The clock that the programs read, whatever the time namespace. After programs_check(). */

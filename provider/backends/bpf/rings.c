@@ -6,6 +6,7 @@
 #include "provider/backends/bpf/rings.h"
 
 #include "provider/backends/bpf/programs.h"
+#include "provider/backends/merge.h"
 
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
@@ -15,11 +16,16 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-struct ring {
+struct mapped_ring {
 	uint64_t *tail; /* ours */
 	const uint64_t *head; /* the kernel's, on the page before the data */
 	const char *data;
-	const struct fbt_record *next; /* the record at the tail, while it waits to be merged */
+};
+
+struct bpf_delivery {
+	struct rings *rings;
+	const struct backend_sink *sink;
+	struct fbu_image *image;
 };
 
 /* The first CPU cannot go offline, and has no such file. */
@@ -41,11 +47,10 @@ static size_t mapped_size(const struct rings *rings)
 
 static int ring_open(struct rings *rings, uint32_t cpu)
 {
-	/* A ring is ready while it has anything in it; the programs say when that is worth a wake.
-	 */
+	/* Edge-triggered, so that only a wake-up by the programs ends a wait, not any record. */
 	struct epoll_event event = { .events = EPOLLIN | EPOLLET };
 	int fd = bpf_map_create(BPF_MAP_TYPE_RINGBUF, "fbtrace_ring", 0, 0, rings->size, NULL);
-	struct ring *ring = &rings->rings[cpu];
+	struct mapped_ring *ring = &rings->rings[cpu];
 	void *memory;
 
 	if (fd < 0)
@@ -65,7 +70,7 @@ static int ring_open(struct rings *rings, uint32_t cpu)
 
 static void ring_close(struct rings *rings, uint32_t cpu)
 {
-	struct ring *ring = &rings->rings[cpu];
+	struct mapped_ring *ring = &rings->rings[cpu];
 
 	if (ring->tail)
 		munmap(ring->tail, getpagesize());
@@ -73,7 +78,7 @@ static void ring_close(struct rings *rings, uint32_t cpu)
 		munmap((void *)ring->head, mapped_size(rings));
 	if (rings->fds[cpu] >= 0)
 		close(rings->fds[cpu]);
-	*ring = (struct ring){ 0 };
+	*ring = (struct mapped_ring){ 0 };
 	rings->fds[cpu] = -1;
 }
 
@@ -120,7 +125,7 @@ int rings_open(size_t size, bool fixed, struct rings **out, struct fbu_error *er
 	rings->cpu_count = cpu_count;
 	rings->size = choose_size(size, fixed);
 	rings->fds = g_new(int, cpu_count);
-	rings->rings = g_new0(struct ring, cpu_count);
+	rings->rings = g_new0(struct mapped_ring, cpu_count);
 	rings->epoll_fd = epoll_create1(EPOLL_CLOEXEC);
 	result = rings->epoll_fd < 0 ? -errno : 0;
 	for (int cpu = 0; cpu < cpu_count; cpu++) {
@@ -154,9 +159,9 @@ void rings_wait(struct rings *rings, int timeout_ms)
 {
 	struct epoll_event events[64];
 
-	/* A ring that stayed above its mark has no cause to wake anyone. */
+	/* The programs wake us only as a ring passes its mark, not while it stays above it. */
 	for (uint32_t cpu = 0; cpu < rings->cpu_count; cpu++) {
-		const struct ring *ring = &rings->rings[cpu];
+		const struct mapped_ring *ring = &rings->rings[cpu];
 
 		if (ring->head && __atomic_load_n(ring->head, __ATOMIC_ACQUIRE) - *ring->tail >=
 					  WAKEUP_SIZE(rings->size))
@@ -187,45 +192,35 @@ uint64_t rings_horizon(const struct rings *rings, const struct cpu_status *statu
 	return horizon;
 }
 
-/* Sets ring->next, and returns whether there is one. */
-static bool ring_peek(const struct rings *rings, struct ring *ring, uint64_t horizon)
+static const struct fbt_record *ring_peek(void *arg, uint32_t cpu)
 {
+	const struct rings *rings = ((struct bpf_delivery *)arg)->rings;
+	const struct mapped_ring *ring = &rings->rings[cpu];
 	const char *header;
 
 	if (!ring->head || *ring->tail == __atomic_load_n(ring->head, __ATOMIC_ACQUIRE))
-		return false;
+		return NULL;
 	header = ring->data + (*ring->tail & (rings->size - 1));
 	if (__atomic_load_n((const uint32_t *)header, __ATOMIC_ACQUIRE) & BPF_RINGBUF_BUSY_BIT)
-		return false;
-	ring->next = (const void *)(header + BPF_RINGBUF_HDR_SZ);
-	return ring->next->timestamp <= horizon;
+		return NULL;
+	return (const void *)(header + BPF_RINGBUF_HDR_SZ);
+}
+
+static int ring_deliver(void *arg, uint32_t cpu, const struct fbt_record *record)
+{
+	const struct bpf_delivery *delivery = arg;
+	uint64_t *tail = delivery->rings->rings[cpu].tail;
+	int result = delivery->sink->record(delivery->sink->arg, record, delivery->image);
+
+	__atomic_store_n(tail, *tail + BPF_RINGBUF_HDR_SZ + record->size, __ATOMIC_RELEASE);
+	return result;
 }
 
 int rings_deliver(struct rings *rings, uint64_t horizon, const struct backend_sink *sink,
 		  struct fbu_image *image)
 {
-	g_autofree struct ring **ready = g_new(struct ring *, rings->cpu_count);
-	uint32_t count = 0;
-	int result = 0;
+	static const struct merge_ops ops = { ring_peek, ring_deliver };
 
-	for (uint32_t cpu = 0; cpu < rings->cpu_count; cpu++) {
-		if (ring_peek(rings, &rings->rings[cpu], horizon))
-			ready[count++] = &rings->rings[cpu];
-	}
-	while (count && !result) {
-		uint32_t first = 0;
-		struct ring *ring;
-
-		for (uint32_t i = 1; i < count; i++) {
-			if (ready[i]->next->timestamp < ready[first]->next->timestamp)
-				first = i;
-		}
-		ring = ready[first];
-		result = sink->record(sink->arg, ring->next, image);
-		__atomic_store_n(ring->tail, *ring->tail + BPF_RINGBUF_HDR_SZ + ring->next->size,
-				 __ATOMIC_RELEASE);
-		if (!ring_peek(rings, ring, horizon))
-			ready[first] = ready[--count];
-	}
-	return result;
+	return merge_rings(&ops, &(struct bpf_delivery){ rings, sink, image }, rings->cpu_count,
+			   horizon);
 }

@@ -6,17 +6,19 @@
 #include "provider/backends/backend.h"
 #include "provider/backends/bpf/shared.h"
 
+/* Owns the descriptors and the mappings. */
 struct rings {
 	uint32_t cpu_count;
 	size_t size;
 	int *fds; /* -1 for a CPU that has none */
-	struct ring *rings;
+	struct mapped_ring *rings;
 	int epoll_fd;
 };
 
 /*
  * For each CPU that is online. @size is rounded up to a power of two; unless it is @fixed, it is
- * then halved while the rings would take over half of the available memory.
+ * then halved while the rings would take over half of the available memory. On failure
+ * *@rings is NULL or untouched.
  */
 int rings_open(size_t size, bool fixed, struct rings **rings, struct fbu_error *err);
 /* Gives a ring to a CPU that has none. On failure it still has none. */
@@ -24,13 +26,13 @@ int rings_add(struct rings *rings, uint32_t cpu);
 /* Accepts NULL. */
 void rings_close(struct rings *rings);
 
-/* Until a ring fills to its mark, a signal comes or the time is up. */
+/* Waits until a ring fills to its mark, a signal comes or the time is up. */
 void rings_wait(struct rings *rings, int timeout_ms);
 /* Returns when every firing that was under way has ended. */
 void rings_settle(const struct rings *rings, const struct cpu_status *statuses);
 /* A time before which every record is in its ring. */
 uint64_t rings_horizon(const struct rings *rings, const struct cpu_status *statuses);
-/* Delivers the records up to @horizon, which is no later than that. */
+/* Delivers the records up to @horizon in order. It may not be later than rings_horizon(). */
 int rings_deliver(struct rings *rings, uint64_t horizon, const struct backend_sink *sink,
 		  struct fbu_image *image);
 

@@ -61,7 +61,7 @@ struct site_probe {
 };
 
 /* One place that a program is attached to. Its index is the attachment's cookie. */
-struct site {
+struct capture_site {
 	__u32 kind;
 	__u32 probe_count; /* 0 at the exits of a function that is only the target of tail calls */
 	struct site_probe probes[SITE_MAX_PROBES]; /* several where a function has aliases */
@@ -126,7 +126,7 @@ struct capture_settings {
 	struct module_layout module;
 };
 
-/* The question and answers of the audit program, about one kprobe. */
+/* For one kprobe, named by @fd and @site: the kernel's counts, as the audit program reads them. */
 struct audit {
 	__u32 fd;
 	__u32 site;

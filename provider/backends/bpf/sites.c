@@ -6,6 +6,7 @@
  */
 #include "provider/backends/bpf/sites.h"
 
+#include "provider/backends/follow.h"
 #include "provider/probes/fbt/ahead.h"
 #include "provider/probes/fbt/sites.h"
 
@@ -33,7 +34,7 @@ struct attachment {
 };
 
 /* A function's sites of one kind. */
-struct group {
+struct site_group {
 	uint32_t first;
 	uint32_t count;
 };
@@ -41,8 +42,9 @@ struct group {
 struct sites {
 	struct programs *programs;
 	struct fbu_image *image;
+	struct follower *follower;
 	GArray *attachments;
-	GHashTable *entries; /* struct group, by function */
+	GHashTable *entries; /* struct site_group, by function */
 	GHashTable *exits;
 	uint32_t kprobe_type; /* 0 if the kernel has none */
 };
@@ -71,6 +73,7 @@ struct sites *sites_new(struct programs *programs, struct fbu_image *image)
 
 	sites->programs = programs;
 	sites->image = image;
+	sites->follower = follower_new(image, false);
 	sites->attachments = g_array_new(false, false, sizeof(struct attachment));
 	g_array_set_clear_func(sites->attachments, attachment_close);
 	g_array_append_val(sites->attachments, request);
@@ -90,6 +93,7 @@ void sites_free(struct sites *sites)
 {
 	if (!sites)
 		return;
+	follower_free(sites->follower);
 	g_array_unref(sites->attachments);
 	g_hash_table_unref(sites->entries);
 	g_hash_table_unref(sites->exits);
@@ -107,8 +111,8 @@ int sites_vet(void *image, const uint64_t *functions, size_t count, const char *
 	return 0;
 }
 
-static int attach(struct sites *sites, const struct site *site, struct perf_event_attr *attr,
-		  int cpu)
+static int attach(struct sites *sites, const struct capture_site *site,
+		  struct perf_event_attr *attr, int cpu)
 {
 	struct programs *programs = sites->programs;
 	uint32_t index = sites->attachments->len;
@@ -151,7 +155,8 @@ static int explain(int code, const char *what, struct fbu_error *err)
 	}
 }
 
-static int attach_kprobe(struct sites *sites, const struct site *site, struct fbu_error *err)
+static int attach_kprobe(struct sites *sites, const struct capture_site *site,
+			 struct fbu_error *err)
 {
 	struct perf_event_attr attr = { .type = sites->kprobe_type,
 					.kprobe_addr = site->addr - site->length };
@@ -168,21 +173,21 @@ static int attach_kprobe(struct sites *sites, const struct site *site, struct fb
 	return result ? explain(result, "a kprobe", err) : 0;
 }
 
-static const struct group *group_add(struct sites *sites, GHashTable *table, uint64_t function,
-				     uint32_t first)
+static const struct site_group *group_add(struct sites *sites, GHashTable *table, uint64_t function,
+					  uint32_t first)
 {
-	struct group *group = g_new(struct group, 1);
+	struct site_group *group = g_new(struct site_group, 1);
 
-	*group = (struct group){ first, sites->attachments->len - first };
+	*group = (struct site_group){ first, sites->attachments->len - first };
 	g_hash_table_insert(table, GSIZE_TO_POINTER(function), group);
 	return group;
 }
 
-static int group_add_probe(struct sites *sites, const struct group *group, struct site_probe probe,
-			   struct fbu_error *err)
+static int group_add_probe(struct sites *sites, const struct site_group *group,
+			   struct site_probe probe, struct fbu_error *err)
 {
 	for (uint32_t i = 0; i < group->count; i++) {
-		struct site *site = &sites->programs->sites[group->first + i];
+		struct capture_site *site = &sites->programs->sites[group->first + i];
 
 		if (site->probe_count == SITE_MAX_PROBES)
 			return fbu_fail(err, -E2BIG, "%u of its other names are probed already",
@@ -195,8 +200,11 @@ static int group_add_probe(struct sites *sites, const struct group *group, struc
 int sites_add_entry(struct sites *sites, uint64_t function, struct site_probe probe,
 		    struct fbu_error *err)
 {
-	const struct group *group = g_hash_table_lookup(sites->entries, GSIZE_TO_POINTER(function));
-	const struct site site = { .kind = SITE_ENTRY, .addr = function, .function = function };
+	const struct site_group *group =
+		g_hash_table_lookup(sites->entries, GSIZE_TO_POINTER(function));
+	const struct capture_site site = { .kind = SITE_ENTRY,
+					   .addr = function,
+					   .function = function };
 	uint32_t first = sites->attachments->len;
 	int result = group ? 0 : attach_kprobe(sites, &site, err);
 
@@ -226,7 +234,7 @@ static uint64_t address_of(struct fbu_image *image, const char *name)
 }
 
 static void describe_static_call(struct fbu_image *image, const struct fbt_site *exit,
-				 struct site *site)
+				 struct capture_site *site)
 {
 	site->kind = SITE_TAIL_STATIC;
 	site->addr += exit->length;
@@ -239,8 +247,8 @@ static void describe_static_call(struct fbu_image *image, const struct fbt_site 
 		site->return_thunk = address_of(image, "__x86_return_thunk");
 }
 
-static struct site exit_site(struct fbu_image *image, uint64_t function,
-			     const struct fbt_site *exit)
+static struct capture_site exit_site(struct fbu_image *image, uint64_t function,
+				     const struct fbt_site *exit)
 {
 #define WORD(name) (offsetof(struct fbt_regs, name) / sizeof(uint64_t))
 	static const uint8_t words[FBU_REG_COUNT] = {
@@ -249,7 +257,9 @@ static struct site exit_site(struct fbu_image *image, uint64_t function,
 		WORD(r12), WORD(r13), WORD(r14), WORD(r15),
 	};
 #undef WORD
-	struct site site = { .kind = SITE_TAIL_CALL, .addr = exit->addr, .function = function };
+	struct capture_site site = { .kind = SITE_TAIL_CALL,
+				     .addr = exit->addr,
+				     .function = function };
 
 	site.condition = jump_condition(exit);
 	if (exit->exit == FBT_EXIT_AHEAD) {
@@ -290,10 +300,8 @@ static bool is_in_last_symbol(struct fbu_image *image, uint64_t addr)
 	return highest <= addr;
 }
 
-static const char *find_exits(struct fbu_image *image, uint64_t function, GArray *exits)
+static const char *exits_refusal(struct fbu_image *image, const GArray *exits)
 {
-	const char *refusal = fbt_exit_sites(image, function, exits);
-
 	for (guint i = 0; i < exits->len; i++) {
 		const struct fbt_site *exit = &g_array_index(exits, struct fbt_site, i);
 
@@ -303,27 +311,27 @@ static const char *find_exits(struct fbu_image *image, uint64_t function, GArray
 			return "it has an exit at the end of its module, where a kprobe can crash the "
 			       "kernel" NEEDS_MODULE;
 	}
-	return refusal;
+	return NULL;
 }
 
 /* Puts a site on every exit of the function, or on none. */
-static const struct group *watch_exits(struct sites *sites, uint64_t function, int *result,
-				       struct fbu_error *err)
+static const struct site_group *watch_exits(struct sites *sites, uint64_t function,
+					    const GArray *exits, int *result, struct fbu_error *err)
 {
-	const struct group *group = g_hash_table_lookup(sites->exits, GSIZE_TO_POINTER(function));
-	g_autoptr(GArray) exits = g_array_new(false, false, sizeof(struct fbt_site));
+	const struct site_group *group =
+		g_hash_table_lookup(sites->exits, GSIZE_TO_POINTER(function));
 	uint32_t first = sites->attachments->len;
 	const char *refusal;
 
 	*result = 0;
 	if (group)
 		return group;
-	refusal = find_exits(sites->image, function, exits);
+	refusal = exits_refusal(sites->image, exits);
 	if (refusal)
 		*result = fbu_fail(err, -EINVAL, "%s", refusal);
 	for (guint i = 0; i < exits->len && !*result; i++) {
-		struct site site = exit_site(sites->image, function,
-					     &g_array_index(exits, struct fbt_site, i));
+		struct capture_site site = exit_site(sites->image, function,
+						     &g_array_index(exits, struct fbt_site, i));
 
 		*result = attach_kprobe(sites, &site, err);
 	}
@@ -335,41 +343,41 @@ static const struct group *watch_exits(struct sites *sites, uint64_t function, i
 	return NULL;
 }
 
-int sites_add_return(struct sites *sites, uint64_t function, struct site_probe probe,
-		     struct fbu_error *err)
+int sites_add_return(struct sites *sites, uint64_t function, const GArray *exits,
+		     struct site_probe probe, struct fbu_error *err)
 {
 	int result;
-	const struct group *group = watch_exits(sites, function, &result, err);
+	const struct site_group *group = watch_exits(sites, function, exits, &result, err);
 
-	return group ? group_add_probe(sites, group, probe, err) : result;
+	if (!group)
+		return result;
+	follower_add_watched(sites->follower, function, exits);
+	return group_add_probe(sites, group, probe, err);
+}
+
+static bool watch_target(void *arg, uint64_t function, const GArray *exits)
+{
+	struct sites *sites = arg;
+	int result;
+
+	return fbt_has_ftrace_site(sites->image, function) &&
+	       watch_exits(sites, function, exits, &result, NULL);
 }
 
 void sites_follow_tail_calls(struct sites *sites)
 {
-	g_autoptr(GHashTable) tried = g_hash_table_new(NULL, NULL);
-
-	/* The array grows, so the targets' own tail calls are followed too. */
-	for (guint i = 0; i < sites->attachments->len; i++) {
-		uint64_t target = sites->programs->sites[i].target;
-		struct fbu_symbol symbol;
-		int result;
-
-		if (target && g_hash_table_add(tried, GSIZE_TO_POINTER(target)) &&
-		    fbu_image_symbol_at(sites->image, target, &symbol) && symbol.addr == target &&
-		    fbt_has_ftrace_site(sites->image, target))
-			watch_exits(sites, target, &result, NULL);
-	}
+	follower_run(sites->follower, watch_target, sites);
 }
 
-int sites_add_timer(struct sites *sites, const struct fbt_event *event, const int *ring_fds,
+int sites_add_timer(struct sites *sites, uint64_t period, bool every_cpu, const int *ring_fds,
 		    struct site_probe probe, struct fbu_error *err)
 {
-	const struct site site = {
-		.kind = SITE_TIMER, .probe_count = 1, .probes = { probe }, .period = event->value
+	const struct capture_site site = {
+		.kind = SITE_TIMER, .probe_count = 1, .probes = { probe }, .period = period
 	};
 	struct perf_event_attr attr = { .type = PERF_TYPE_SOFTWARE,
 					.config = PERF_COUNT_SW_CPU_CLOCK,
-					.sample_period = event->value,
+					.sample_period = period,
 					.disabled = true };
 	uint32_t first = sites->attachments->len;
 
@@ -380,7 +388,7 @@ int sites_add_timer(struct sites *sites, const struct fbt_event *event, const in
 			g_array_set_size(sites->attachments, first);
 			return explain(result, "a timer", err);
 		}
-		if (event->kind == FBT_EVENT_TICK && sites->attachments->len > first)
+		if (!every_cpu && sites->attachments->len > first)
 			break;
 	}
 	return 0;
@@ -388,12 +396,13 @@ int sites_add_timer(struct sites *sites, const struct fbt_event *event, const in
 
 int sites_fire(struct sites *sites, struct site_probe probe)
 {
-	sites->programs->sites[REQUEST_SITE] =
-		(struct site){ .kind = SITE_REQUEST, .probe_count = 1, .probes = { probe } };
+	sites->programs->sites[REQUEST_SITE] = (struct capture_site){ .kind = SITE_REQUEST,
+								      .probe_count = 1,
+								      .probes = { probe } };
 	return programs_fire(sites->programs, REQUEST_SITE);
 }
 
-static bool is_probed_kprobe(const struct site *site)
+static bool is_probed_kprobe(const struct capture_site *site)
 {
 	return site->probe_count && site->kind != SITE_TIMER && site->kind != SITE_REQUEST;
 }
@@ -416,7 +425,7 @@ static struct audit audit_site(struct sites *sites, uint32_t index, int64_t leas
 
 void sites_start(struct sites *sites)
 {
-	struct site *all = sites->programs->sites;
+	struct capture_site *all = sites->programs->sites;
 
 	for (guint i = 0; i < sites->attachments->len; i++) {
 		if (is_probed_kprobe(&all[i]))
@@ -436,7 +445,7 @@ void sites_stop(struct sites *sites, uint64_t drops[FBT_DROP_SLOTS])
 	programs_set_running(sites->programs, false);
 	for (guint i = 0; i < sites->attachments->len; i++) {
 		const struct audit *then = &attachment_at(sites, i)->at_start;
-		const struct site *site = &sites->programs->sites[i];
+		const struct capture_site *site = &sites->programs->sites[i];
 		bool is_entry = site->kind == SITE_ENTRY;
 		struct audit now;
 

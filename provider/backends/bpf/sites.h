@@ -22,9 +22,11 @@ int sites_vet(void *image, const uint64_t *functions, size_t count, const char *
 /* Each of these says in @err only why it failed, and leaves the other probes as they were. */
 int sites_add_entry(struct sites *sites, uint64_t function, struct site_probe probe,
 		    struct fbu_error *err);
-int sites_add_return(struct sites *sites, uint64_t function, struct site_probe probe,
-		     struct fbu_error *err);
-int sites_add_timer(struct sites *sites, const struct fbt_event *event, const int *ring_fds,
+/* @exits has the struct fbt_site of every exit, and need last only for the call. */
+int sites_add_return(struct sites *sites, uint64_t function, const GArray *exits,
+		     struct site_probe probe, struct fbu_error *err);
+/* On each CPU that has a ring in @ring_fds, or else on the first of them. @period is in ns. */
+int sites_add_timer(struct sites *sites, uint64_t period, bool every_cpu, const int *ring_fds,
 		    struct site_probe probe, struct fbu_error *err);
 
 /* Watches the exits of the functions that tail calls lead to, where it can. After the last add. */
@@ -34,7 +36,7 @@ void sites_follow_tail_calls(struct sites *sites);
 int sites_fire(struct sites *sites, struct site_probe probe);
 /* Lets the probes fire. */
 void sites_start(struct sites *sites);
-/* Ends that, and adds to @drops the hits that the kernel kept from the programs. */
+/* Stops them firing, and adds to @drops the hits that the kernel kept from the programs. */
 void sites_stop(struct sites *sites, uint64_t drops[FBT_DROP_SLOTS]);
 
 #endif

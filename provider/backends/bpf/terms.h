@@ -21,7 +21,7 @@ enum {
 	TERM_EXECNAME = -3, /* the first word of that string */
 };
 
-/* A verified image, taken apart. */
+/* The sections of a verified bytecode image. It points into the image, which must outlive it. */
 struct bytecode {
 	const struct fbt_image *header;
 	const struct fbt_clause *clauses;
@@ -38,14 +38,16 @@ struct terms {
 
 void bytecode_init(struct bytecode *code, const void *image);
 
+/* @code must outlive @terms. terms_destroy() frees what they hold, but not the struct. */
 void terms_init(struct terms *terms, const struct bytecode *code);
 void terms_destroy(struct terms *terms);
+/* Valid until another term is made. */
 const struct plan_step *terms_step(const struct terms *terms, int term);
 bool terms_is_constant(const struct terms *terms, int term, uint64_t *value);
 int terms_constant(struct terms *terms, uint64_t value);
 int terms_compute(struct terms *terms, enum fbt_op op, int left, int right);
 
-/* Frames map offsets to terms. A new one is the frame as a firing finds it. */
+/* Frames map offsets to terms, and are the caller's to unref. A new one is as a firing finds it. */
 GHashTable *frame_new(void);
 GHashTable *frame_copy(GHashTable *frame);
 int frame_get(struct terms *terms, GHashTable *frame, uint32_t offset);

@@ -27,18 +27,11 @@ static int add_module(struct fbu_image *image, const struct fbt_module_event *ev
 	return fbu_image_add_module(image, &module);
 }
 
-static gboolean is_in_range(gpointer addr, gpointer value G_GNUC_UNUSED, gpointer arg)
-{
-	const struct fbt_range *range = arg;
-
-	return GPOINTER_TO_SIZE(addr) - range->start < range->size;
-}
-
 static void forget_module(struct module_backend *module, const struct fbt_module_event *event)
 {
 	fbu_image_remove_module(module->base.image, event->name);
 	catalog_retire_module(module->base.catalog, event->name);
-	g_hash_table_foreach_remove(module->followed, is_in_range, (void *)&event->text);
+	follower_forget(module->follower, range_of(event->text));
 	g_hash_table_remove_all(module->learned);
 }
 

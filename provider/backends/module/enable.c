@@ -1,25 +1,22 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Turns enablings into the module's ENABLE request, and reports the probes that it refuses. */
-#include "provider/probes/fbt/sites.h"
 #include "provider/backends/module/module.h"
-#include "provider/probes/providers.h"
-#include "unwind/image/tables.h"
+#include "provider/probes/fbt/sites.h"
 
 #include <string.h>
 
 /* The kernel patches ftrace sites one at a time, so beyond this many a batch of int3s is sooner. */
 #define MAX_FTRACE_ENTRIES 4096
 #define MAX_NOTICES 8
-#define MAX_SMALL_MODULE 256 /* functions */
 
 /* A probe and its enablings. */
-struct wanted {
+struct wanted_probe {
 	const struct probe *probe;
 	uint32_t first, count; /* in the sorted enablings */
 	const char *refusal;
 };
 
-struct request {
+struct enable_request {
 	struct module_backend *module;
 	bool by_ftrace;
 	GArray *probes, *enablings, *groups, *sites, *events;
@@ -28,9 +25,10 @@ struct request {
 	GHashTable *offsets; /* in @strings, by the string's address */
 };
 
-static void request_init(struct request *request, struct module_backend *module, bool by_ftrace)
+static void request_init(struct enable_request *request, struct module_backend *module,
+			 bool by_ftrace)
 {
-	*request = (struct request){
+	*request = (struct enable_request){
 		.module = module,
 		.by_ftrace = by_ftrace,
 		.probes = g_array_new(false, false, sizeof(struct fbt_probe)),
@@ -44,7 +42,7 @@ static void request_init(struct request *request, struct module_backend *module,
 	};
 }
 
-static void request_clear(struct request *request)
+static void request_clear(struct enable_request *request)
 {
 	g_array_unref(request->probes);
 	g_array_unref(request->enablings);
@@ -56,7 +54,7 @@ static void request_clear(struct request *request)
 	g_hash_table_unref(request->offsets);
 }
 
-static uint32_t append_string(struct request *request, const char *text)
+static uint32_t append_string(struct enable_request *request, const char *text)
 {
 	uint32_t offset = request->strings->len;
 
@@ -64,7 +62,7 @@ static uint32_t append_string(struct request *request, const char *text)
 	return offset;
 }
 
-static uint32_t shared_string(struct request *request, const char *text)
+static uint32_t shared_string(struct enable_request *request, const char *text)
 {
 	gpointer offset;
 
@@ -75,7 +73,7 @@ static uint32_t shared_string(struct request *request, const char *text)
 	return GPOINTER_TO_UINT(offset);
 }
 
-static void add_group(struct request *request, uint64_t function, uint32_t probe,
+static void add_group(struct enable_request *request, uint64_t function, uint32_t probe,
 		      enum fbt_group_kind kind, const void *sites, size_t count)
 {
 	struct fbt_group group = { function, probe, kind, count, 0 };
@@ -84,12 +82,7 @@ static void add_group(struct request *request, uint64_t function, uint32_t probe
 	g_array_append_vals(request->sites, sites, count);
 }
 
-static bool is_entry(const struct probe *probe)
-{
-	return probe->provider == &fbt_provider && !strcmp(probe->name, "entry");
-}
-
-static void add_entry(struct request *request, const struct probe *probe)
+static void add_entry(struct enable_request *request, const struct probe *probe)
 {
 	struct fbu_image *image = request->module->base.image;
 	bool by_ftrace = request->by_ftrace && fbt_has_ftrace_site(image, probe->value);
@@ -100,7 +93,7 @@ static void add_entry(struct request *request, const struct probe *probe)
 		  !by_ftrace && !fbt_entry_site(image, probe->value, &site));
 }
 
-static const char *add_event(struct request *request, const struct probe *probe)
+static const char *add_event(struct enable_request *request, const struct probe *probe)
 {
 	struct fbt_event event = { 0 };
 	struct fbu_error why;
@@ -114,11 +107,40 @@ static const char *add_event(struct request *request, const struct probe *probe)
 	return NULL;
 }
 
-static void add_probe(struct request *request, struct wanted *wanted,
+/* Returns NULL, or why the module cannot be asked for this probe. */
+static const char *add_attachment(struct enable_request *request, const struct probe *probe)
+{
+	const GArray *sites = catalog_detail(request->module->base.catalog, probe);
+
+	switch (probe_attach(probe)) {
+	case PROBE_AT_SESSION:
+		break;
+	case PROBE_AT_ENTRY:
+		add_entry(request, probe);
+		break;
+	case PROBE_AT_EXITS:
+		add_group(request, probe->value, request->probes->len, FBT_GROUP_EXITS, sites->data,
+			  sites->len);
+		follower_add_watched(request->module->follower, probe->value, sites);
+		break;
+	case PROBE_AT_INSTRUCTION:
+		add_group(request, probe->value, request->probes->len, FBT_GROUP_INSN, sites->data,
+			  sites->len);
+		break;
+	case PROBE_AT_TICK:
+	case PROBE_AT_PROFILE:
+	case PROBE_AT_SYSCALL_ENTRY:
+	case PROBE_AT_SYSCALL_RETURN:
+	case PROBE_AT_EVENT:
+		return add_event(request, probe);
+	}
+	return NULL;
+}
+
+static void add_probe(struct enable_request *request, struct wanted_probe *wanted,
 		      const struct backend_enabling *enablings)
 {
 	const struct probe *probe = wanted->probe;
-	const GArray *sites = catalog_detail(request->module->base.catalog, probe);
 	struct fbt_probe entry = {
 		probe->id,
 		wanted->count,
@@ -133,75 +155,14 @@ static void add_probe(struct request *request, struct wanted *wanted,
 		g_array_append_vals(
 			request->enablings,
 			&(struct fbt_enabling){ enablings[i].epid, enablings[i].clause }, 1);
-	wanted->refusal = NULL;
-	if (probe->provider->event) {
-		wanted->refusal = add_event(request, probe);
-	} else if (is_entry(probe)) {
-		add_entry(request, probe);
-	} else if (sites) {
-		bool exits = probe->provider == &fbt_provider;
-
-		add_group(request, probe->value, request->probes->len,
-			  exits ? FBT_GROUP_EXITS : FBT_GROUP_INSN, sites->data, sites->len);
-		if (exits)
-			g_hash_table_add(request->module->followed, GSIZE_TO_POINTER(probe->value));
-	}
+	wanted->refusal = add_attachment(request, probe);
 }
 
-static void follow(struct request *request, uint64_t function)
+/* A group with no probe only carries the returns of the functions that jump to it. */
+static bool watch_exits(void *request, uint64_t function, const GArray *exits)
 {
-	struct fbu_image *image = request->module->base.image;
-	g_autoptr(GArray) sites = NULL;
-	struct fbu_symbol symbol;
-
-	if (!g_hash_table_add(request->module->followed, GSIZE_TO_POINTER(function)) ||
-	    !fbu_image_symbol_at(image, function, &symbol) || symbol.addr != function)
-		return;
-	sites = g_array_new(false, false, sizeof(struct fbt_site));
-	if (!fbt_exit_sites(image, function, sites))
-		add_group(request, function, 0, FBT_GROUP_EXITS, sites->data, sites->len);
-}
-
-static bool collect_function(void *arg, const struct fbu_symbol *symbol)
-{
-	GArray *functions = arg;
-
-	if (!fbu_symbol_is_cold(symbol))
-		g_array_append_val(functions, symbol->addr);
-	return functions->len <= MAX_SMALL_MODULE;
-}
-
-/*
- * Where an indirect tail call goes is known only once it has been made, too late for that call.
- * A module's pointers mostly lead to its own functions, so a small one is followed whole.
- */
-static void follow_neighbours(struct request *request, uint64_t addr)
-{
-	struct fbu_image *image = request->module->base.image;
-	g_autoptr(GArray) functions = NULL;
-	struct fbu_symbol symbol;
-
-	if (!fbu_image_symbol_at(image, addr, &symbol) || !strcmp(symbol.module, "vmlinux"))
-		return;
-	functions = g_array_new(false, false, sizeof(uint64_t));
-	fbu_image_each_text_symbol(image, symbol.module, "", collect_function, functions);
-	for (size_t i = 0; functions->len <= MAX_SMALL_MODULE && i < functions->len; i++)
-		follow(request, g_array_index(functions, uint64_t, i));
-}
-
-/* The array grows as this goes, so chains of tail calls are followed to their ends. */
-static void follow_tail_calls(struct request *request)
-{
-	for (size_t i = 0; i < request->sites->len; i++) {
-		const struct fbt_site *site = &g_array_index(request->sites, struct fbt_site, i);
-		uint64_t addr = site->addr;
-		bool may_vary = site->exit != FBT_EXIT_DIRECT && site->exit != FBT_EXIT_RETURN;
-
-		if (site->target)
-			follow(request, site->target);
-		if (may_vary)
-			follow_neighbours(request, addr);
-	}
+	add_group(request, function, 0, FBT_GROUP_EXITS, exits->data, exits->len);
+	return true;
 }
 
 static const char *event_refusal(int error)
@@ -219,20 +180,20 @@ static const char *event_refusal(int error)
 	}
 }
 
-static struct wanted *wanted_at(const struct request *request, uint32_t probe)
+static struct wanted_probe *wanted_at(const struct enable_request *request, uint32_t probe)
 {
 	return request->wanted->pdata[probe - 1];
 }
 
 #define ARRAY(array) module_array((array)->data, (array)->len)
 
-static int request_send(struct request *request, struct fbu_error *err)
+static int request_send(struct enable_request *request, struct fbu_error *err)
 {
 	g_autofree int32_t *errors = g_new0(int32_t, request->events->len + 1);
 	struct fbt_enable enable;
 	int ret;
 
-	follow_tail_calls(request);
+	follower_run(request->module->follower, watch_exits, request);
 	if (!request->probes->len && !request->groups->len)
 		return 0;
 	enable = (struct fbt_enable){
@@ -295,18 +256,19 @@ static struct backend_enabling *sort_by_probe(const struct backend_enabling *ena
 
 static GArray *group_by_probe(const struct backend_enabling *enablings, size_t count)
 {
-	GArray *wanted = g_array_new(false, false, sizeof(struct wanted));
+	GArray *wanted = g_array_new(false, false, sizeof(struct wanted_probe));
 
 	for (size_t i = 0; i < count; i++) {
 		if (!i || enablings[i].probe != enablings[i - 1].probe)
-			g_array_append_vals(wanted,
-					    &(struct wanted){ enablings[i].probe, i, 0, NULL }, 1);
-		g_array_index(wanted, struct wanted, wanted->len - 1).count++;
+			g_array_append_vals(
+				wanted, &(struct wanted_probe){ enablings[i].probe, i, 0, NULL },
+				1);
+		g_array_index(wanted, struct wanted_probe, wanted->len - 1).count++;
 	}
 	return wanted;
 }
 
-static char *describe_refusal(const struct wanted *wanted)
+static char *describe_refusal(const struct wanted_probe *wanted)
 {
 	const struct probe *probe = wanted->probe;
 
@@ -317,7 +279,7 @@ static char *describe_refusal(const struct wanted *wanted)
 static int report_refusals(const struct module_backend *module, const GArray *array,
 			   const struct backend_sink *sink, struct fbu_error *err)
 {
-	const struct wanted *wanted = (const struct wanted *)array->data;
+	const struct wanted_probe *wanted = (const struct wanted_probe *)array->data;
 	size_t refused = 0, shown = 0;
 
 	for (size_t i = 0; i < array->len; i++)
@@ -347,14 +309,14 @@ int module_enable(struct backend *backend, const struct backend_enabling *enabli
 	struct module_backend *module = (struct module_backend *)backend;
 	g_autofree struct backend_enabling *sorted = sort_by_probe(enablings, count);
 	g_autoptr(GArray) array = group_by_probe(sorted, count);
-	struct wanted *wanted = (struct wanted *)array->data;
-	struct request request;
+	struct wanted_probe *wanted = (struct wanted_probe *)array->data;
+	struct enable_request request;
 	size_t entries = 0;
 	bool by_ftrace;
 	int ret;
 
 	for (size_t i = 0; i < array->len; i++)
-		entries += is_entry(wanted[i].probe);
+		entries += probe_attach(wanted[i].probe) == PROBE_AT_ENTRY;
 	by_ftrace = !module->config.int3_only && entries <= MAX_FTRACE_ENTRIES;
 	request_init(&request, module, by_ftrace);
 	for (size_t i = 0; i < array->len; i++)
@@ -375,19 +337,15 @@ int module_enable(struct backend *backend, const struct backend_enabling *enabli
 
 int module_follow_hints(struct module_backend *module, struct fbu_error *err)
 {
-	struct request request;
+	struct enable_request request;
 	bool any = false;
 	int ret;
 
 	for (size_t i = 0; i < FBT_HINT_COUNT; i++)
-		any |= module->status.hints[i] &&
-		       !g_hash_table_contains(module->followed,
-					      GSIZE_TO_POINTER(module->status.hints[i]));
+		any |= follower_add_target(module->follower, module->status.hints[i]);
 	if (!any)
 		return 0;
 	request_init(&request, module, false);
-	for (size_t i = 0; i < FBT_HINT_COUNT; i++)
-		follow(&request, module->status.hints[i]);
 	ret = request_send(&request, err);
 	request_clear(&request);
 	return ret;

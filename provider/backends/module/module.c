@@ -36,11 +36,11 @@ static void module_close(struct backend *backend)
 	if (!module)
 		return;
 	module_unmap_rings(module);
+	follower_free(module->follower);
 	catalog_free(backend->catalog);
 	fbu_image_close(backend->image);
 	if (module->fd >= 0)
 		close(module->fd);
-	g_hash_table_unref(module->followed);
 	g_hash_table_unref(module->learned);
 	g_free(module->entries);
 	g_free(module->drops);
@@ -55,6 +55,7 @@ static int open_image(struct module_backend *module, struct fbu_error *err)
 	if (ret)
 		return ret;
 	module->base.catalog = catalog_new(module->base.image);
+	module->follower = follower_new(module->base.image, true);
 	catalog_set_vetter(module->base.catalog, module_vet, module);
 	while (!ret && !module_ioctl(module, FBT_IOC_MODULE_PEEK, &event))
 		ret = module_apply_change(module, &event, NULL, err);
@@ -72,7 +73,6 @@ static int module_open(const struct backend_config *config, struct backend **bac
 	module->config = *config;
 	module->config.ring_size = (MAX(config->ring_size, 1) + page - 1) / page * page;
 	module->config.table_size = MAX(config->table_size, MIN_TABLE_SIZE);
-	module->followed = g_hash_table_new(NULL, NULL);
 	module->learned = g_hash_table_new(NULL, NULL);
 	ret = module_open_device(module, err);
 	ret = ret ? ret : open_image(module, err);
@@ -210,8 +210,7 @@ static int module_status(struct backend *backend, struct backend_status *status,
 	*status = (struct backend_status){
 		.exited = module->status.exited && !backend->captures,
 		.exit_status = module->status.exit_status,
-		/* The consumer's own run of the program may have lost the firing that called
-		   exit(). */
+		/* The firing that called exit() may have been dropped on its way here. */
 		.finished = module->status.exited && backend->captures,
 		.aborted = cause < G_N_ELEMENTS(abort_reasons) ? abort_reasons[cause] :
 								 "unknown cause",

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Reads the per-CPU rings, merging them by time through a heap. */
+/* Reads the per-CPU rings, which the module shares with this process. */
+#include "provider/backends/merge.h"
 #include "provider/backends/module/module.h"
 #include "provider/recording/record.h"
 
@@ -11,8 +12,13 @@ struct ring_reader {
 	const char *data;
 	uint64_t tail, head;
 	size_t offset;
-	const struct fbt_record *next;
 	GByteArray *repeats[FBT_REPEAT_SLOTS]; /* the parts of a snapshot */
+};
+
+struct module_delivery {
+	struct module_backend *module;
+	const struct backend_sink *sink;
+	GByteArray *buffer;
 };
 
 int module_map_rings(struct module_backend *module, struct fbu_error *err)
@@ -69,31 +75,33 @@ bool module_has_records(const struct module_backend *module)
 	return false;
 }
 
-static void ring_consume(struct ring_reader *ring, size_t size)
+static void ring_consume(struct ring_reader *ring, const struct fbt_record *record, size_t size)
 {
-	ring->tail += ring->next->size;
-	ring->offset =
-		ring->offset + ring->next->size == size ? 0 : ring->offset + ring->next->size;
+	ring->tail += record->size;
+	ring->offset = ring->offset + record->size == size ? 0 : ring->offset + record->size;
 	/* Pairs with the module's acquire of the tail, before it writes over the record. */
 	__atomic_store_n(&ring->shared->tail, ring->tail, __ATOMIC_RELEASE);
 }
 
-/* Finds the ring's next record, if it has one that is due. */
-static bool ring_peek(struct ring_reader *ring, size_t size, uint64_t until)
+static const struct fbt_record *ring_peek(void *arg, uint32_t cpu)
 {
+	const struct module_backend *module = ((struct module_delivery *)arg)->module;
+	struct ring_reader *ring = &module->rings[cpu];
+
 	while (ring->tail != ring->head) {
-		ring->next = (const struct fbt_record *)(ring->data + ring->offset);
-		if (ring->next->type != FBT_RECORD_PAD)
-			return ring->next->timestamp <= until;
-		ring_consume(ring, size);
+		const struct fbt_record *record = (const void *)(ring->data + ring->offset);
+
+		if (record->type != FBT_RECORD_PAD)
+			return record;
+		ring_consume(ring, record, module->config.ring_size);
 	}
-	return false;
+	return NULL;
 }
 
-/* The ring's next record; one that refers to an earlier snapshot is put together in @buffer. */
-static const struct fbt_record *ring_record(struct ring_reader *ring, GByteArray *buffer)
+/* Returns @record; or, if it refers to an earlier snapshot, the two put together in @buffer. */
+static const struct fbt_record *ring_expand(struct ring_reader *ring,
+					    const struct fbt_record *record, GByteArray *buffer)
 {
-	const struct fbt_record *record = ring->next;
 	const struct fbt_part *repeat = record_find_part(record, FBT_PART_REPEAT), *snapshot;
 	GByteArray **kept;
 
@@ -116,44 +124,28 @@ static const struct fbt_record *ring_record(struct ring_reader *ring, GByteArray
 	return (const struct fbt_record *)buffer->data;
 }
 
-static void sift_down(struct ring_reader **heap, size_t count, size_t at)
+static int ring_deliver(void *arg, uint32_t cpu, const struct fbt_record *record)
 {
-	for (size_t child; (child = 2 * at + 1) < count; at = child) {
-		struct ring_reader *parent = heap[at];
+	const struct module_delivery *delivery = arg;
+	struct module_backend *module = delivery->module;
+	struct ring_reader *ring = &module->rings[cpu];
+	int ret = delivery->sink->record(delivery->sink->arg,
+					 ring_expand(ring, record, delivery->buffer),
+					 module->base.image);
 
-		child += child + 1 < count &&
-			 heap[child + 1]->next->timestamp < heap[child]->next->timestamp;
-		if (parent->next->timestamp <= heap[child]->next->timestamp)
-			break;
-		heap[at] = heap[child];
-		heap[child] = parent;
-	}
+	ring_consume(ring, record, module->config.ring_size);
+	if (++module->delivered % 256 == 0)
+		module_keep_alive(module);
+	return ret;
 }
 
 int module_deliver(struct module_backend *module, uint64_t until, const struct backend_sink *sink)
 {
-	g_autofree struct ring_reader **heap = g_new(struct ring_reader *, module->cpu_count);
+	static const struct merge_ops ops = { ring_peek, ring_deliver };
 	g_autoptr(GByteArray) buffer = g_byte_array_new();
-	size_t size = module->config.ring_size, count = 0;
 
-	for (uint32_t cpu = 0; cpu < module->cpu_count; cpu++) {
+	for (uint32_t cpu = 0; cpu < module->cpu_count; cpu++)
 		module->rings[cpu].head = ring_head(&module->rings[cpu]);
-		if (ring_peek(&module->rings[cpu], size, until))
-			heap[count++] = &module->rings[cpu];
-	}
-	for (size_t i = count / 2; i--;)
-		sift_down(heap, count, i);
-	while (count) {
-		int ret = sink->record(sink->arg, ring_record(heap[0], buffer), module->base.image);
-
-		ring_consume(heap[0], size);
-		if (ret)
-			return ret;
-		if (!ring_peek(heap[0], size, until))
-			heap[0] = heap[--count];
-		sift_down(heap, count, 0);
-		if (++module->delivered % 256 == 0)
-			module_keep_alive(module);
-	}
-	return 0;
+	return merge_rings(&ops, &(struct module_delivery){ module, sink, buffer },
+			   module->cpu_count, until);
 }

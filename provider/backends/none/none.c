@@ -152,12 +152,10 @@ static int none_enable(struct backend *backend, const struct backend_enabling *e
 
 	for (size_t i = 0; i < count; i++) {
 		const struct probe *probe = enablings[i].probe;
-		struct fbt_event event;
 
-		if (!probe->provider->event || !g_hash_table_add(seen, (void *)probe))
+		if (probe_attach(probe) != PROBE_AT_TICK || !g_hash_table_add(seen, (void *)probe))
 			continue;
-		probe->provider->event(probe, &event);
-		g_array_append_val(none->timers, ((struct timer){ probe->id, event.value, 0 }));
+		g_array_append_val(none->timers, ((struct timer){ probe->id, probe->value, 0 }));
 	}
 	return 0;
 }

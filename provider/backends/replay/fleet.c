@@ -11,11 +11,11 @@ static const struct probe *restore(struct fleet *fleet, const struct fleet_membe
 				   const struct source_probe *saved)
 {
 	struct probe like = { 0, NULL, saved->module, saved->function, saved->name, saved->value };
+	const struct provider *provider = provider_named(saved->provider);
 	struct fbu_symbol symbol;
 
 	/* Types are found through the function's address, which differs from boot to boot. */
-	if (fleet->reference && member != fleet->reference &&
-	    (!strcmp(saved->provider, "fbt") || !strcmp(saved->provider, "kinst")))
+	if (fleet->reference && member != fleet->reference && provider && provider->in_functions)
 		like.value = fbu_image_symbol_named(fleet->reference->source.image, like.module,
 						    like.function, &symbol) ?
 				     symbol.addr :

@@ -123,13 +123,10 @@ static int replay_load(struct backend *backend, const void *image, size_t size G
 /* The period of a tick probe whose firings are to be made up, else 0. */
 static uint64_t made_up_period(const struct replay *replay, const struct probe *probe)
 {
-	struct fbt_event event = { 0 };
-
-	if (!g_str_has_prefix(probe->name, "tick-") || !probe->provider->event ||
+	if (probe_attach(probe) != PROBE_AT_TICK ||
 	    (replay->fleet.count == 1 && probe->id <= replay->recorded))
 		return 0;
-	probe->provider->event(probe, &event);
-	return event.kind == FBT_EVENT_TICK ? event.value : 0;
+	return probe->value;
 }
 
 static int replay_enable(struct backend *backend, const struct backend_enabling *enablings,

@@ -5,40 +5,27 @@
  */
 #include "provider/probes/providers.h"
 
+#include <fbtrace/named.h>
 #include <fbunwind/names.h>
 
 #include <errno.h>
 #include <string.h>
 
-#define THREAD "lwpsinfo_t *"
-#define PROCESS "psinfo_t *"
-
-struct named {
+struct named_probe {
 	const struct provider *provider;
 	const char *name;
-	const char *types[3];
-	const char *functions[2]; /* in order of preference; none for a tracepoint */
+	const char *function; /* NULL for a tracepoint */
+	const char *types[FBT_NAMED_MAX_ARGS];
 };
 
-static const struct named probes[] = {
-	{ &proc_provider, "create", { PROCESS }, {} },
-	{ &proc_provider, "exec", { "char *" }, { "alloc_bprm" } },
-	{ &proc_provider, "exec-failure", { "int" }, {} },
-	{ &proc_provider, "exec-success", {}, {} },
-	{ &proc_provider, "exit", { "int" }, { "exit_itimers" } },
-	{ &proc_provider, "lwp-create", { THREAD, PROCESS }, {} },
-	{ &proc_provider, "lwp-exit", {}, {} },
-	{ &proc_provider, "lwp-start", {}, { "schedule_tail" } },
-	{ &proc_provider, "signal-discard", { THREAD, PROCESS, "int" }, {} },
-	{ &proc_provider, "signal-handle", { "int", "struct kernel_siginfo *", "void *" }, {} },
-	{ &proc_provider, "signal-send", { THREAD, PROCESS, "int" }, {} },
-	{ &proc_provider, "start", {}, { "schedule_tail" } },
-	{ &sched_provider, "off-cpu", { THREAD, PROCESS }, {} },
-	{ &sched_provider, "on-cpu", {}, { "finish_task_switch" } },
-	{ &sched_provider, "wakeup", { THREAD, PROCESS }, {} },
-};
+#define NAMED_TRACEPOINT(provider, name, handler, tracepoint, priority, ...) \
+	{ &provider##_provider, name, NULL, { __VA_ARGS__ } },
+#define NAMED_ENTRY(provider, name, handler, function, ...) \
+	{ &provider##_provider, name, #function, { __VA_ARGS__ } },
 
-struct search {
+static const struct named_probe probes[] = { FBT_NAMED_PROBES(NAMED_TRACEPOINT, NAMED_ENTRY) };
+
+struct named_search {
 	const char *function;
 	bool clone_will_do;
 	uint64_t addr;
@@ -46,7 +33,7 @@ struct search {
 
 static bool visit_symbol(void *arg, const struct fbu_symbol *symbol)
 {
-	struct search *search = arg;
+	struct named_search *search = arg;
 	const char *suffix = fbu_name_after(symbol->name, search->function);
 
 	if (!suffix)
@@ -62,16 +49,13 @@ static bool visit_symbol(void *arg, const struct fbu_symbol *symbol)
 }
 
 /* A clone's arguments may have moved, so one serves only a probe that has none. */
-static uint64_t find_function(struct fbu_image *image, const struct named *named)
+static uint64_t find_function(struct fbu_image *image, const struct named_probe *named)
 {
-	struct search search = { .clone_will_do = !named->types[0] };
+	struct named_search search = { named->function, .clone_will_do = !named->types[0] };
 
-	for (size_t i = 0; i < G_N_ELEMENTS(named->functions) && !search.addr; i++) {
-		search.function = named->functions[i];
-		if (search.function)
-			fbu_image_each_text_symbol(image, "vmlinux", search.function, visit_symbol,
-						   &search);
-	}
+	if (named->function)
+		fbu_image_each_text_symbol(image, "vmlinux", named->function, visit_symbol,
+					   &search);
 	return search.addr;
 }
 
@@ -80,17 +64,18 @@ static int match(const struct provider *provider, struct catalog *catalog,
 {
 	if (!catalog_glob(pattern->module, "vmlinux") || !catalog_glob(pattern->function, ""))
 		return 0;
-	for (const struct named *named = probes; named < probes + G_N_ELEMENTS(probes); named++) {
+	for (const struct named_probe *named = probes; named < probes + G_N_ELEMENTS(probes);
+	     named++) {
 		struct probe like = { 0, provider, "vmlinux", "", named->name, 0 };
 
 		if (named->provider != provider || !catalog_glob(pattern->name, named->name))
 			continue;
 		like.value = find_function(catalog_image(catalog), named);
-		if (like.value || !named->functions[0])
+		if (like.value || !named->function)
 			g_ptr_array_add(found, (void *)catalog_intern(catalog, &like));
 		else if (!strcmp(pattern->name, named->name))
 			return fbu_fail(err, -EPERM, "%s:::%s needs %s(), which this kernel lacks",
-					provider->name, named->name, named->functions[0]);
+					provider->name, named->name, named->function);
 	}
 	return 0;
 }
@@ -110,7 +95,8 @@ static int sched_match(struct catalog *catalog, const struct probe_pattern *patt
 static int named_args(struct catalog *catalog G_GNUC_UNUSED, const struct probe *probe,
 		      struct probe_args *args, struct fbu_error *err)
 {
-	for (const struct named *named = probes; named < probes + G_N_ELEMENTS(probes); named++) {
+	for (const struct named_probe *named = probes; named < probes + G_N_ELEMENTS(probes);
+	     named++) {
 		if (named->provider != probe->provider || strcmp(named->name, probe->name) != 0)
 			continue;
 		for (uint32_t i = 0; i < G_N_ELEMENTS(named->types) && named->types[i]; i++)
@@ -118,7 +104,7 @@ static int named_args(struct catalog *catalog G_GNUC_UNUSED, const struct probe 
 				(struct probe_arg){ .type_name = named->types[i], .index = i };
 		return 0;
 	}
-	/* A later release's, from a recording. */
+	/* A recording made by a later release may hold probes that this one lacks. */
 	return fbu_fail(err, -ENOENT, "the arguments of %s are not known", probe->name);
 }
 
@@ -134,6 +120,7 @@ const struct provider proc_provider = {
 	.name = "proc",
 	.needs_kernel = true,
 	.match = proc_match,
+	.attach = probe_attach_event,
 	.args = named_args,
 	.event = named_event,
 };
@@ -142,6 +129,7 @@ const struct provider sched_provider = {
 	.name = "sched",
 	.needs_kernel = true,
 	.match = sched_match,
+	.attach = probe_attach_event,
 	.args = named_args,
 	.event = named_event,
 };

@@ -37,6 +37,11 @@ static bool is_profile(const char *name)
 	return g_str_has_prefix(name, "profile-");
 }
 
+static bool is_tick(const char *name)
+{
+	return g_str_has_prefix(name, "tick-");
+}
+
 /* False if @name is not a timer's. A period that does not fit, or a rate of 0, is UINT64_MAX. */
 static bool parse_period(const char *name, uint64_t *period)
 {
@@ -44,7 +49,7 @@ static bool parse_period(const char *name, uint64_t *period)
 	uint64_t number;
 	char *suffix;
 
-	if ((!is_profile(name) && !g_str_has_prefix(name, "tick-")) || !g_ascii_isdigit(digits[1]))
+	if ((!is_profile(name) && !is_tick(name)) || !g_ascii_isdigit(digits[1]))
 		return false;
 	number = g_ascii_strtoull(digits + 1, &suffix, 10);
 	if (!*suffix || !g_ascii_strcasecmp(suffix, "hz")) {
@@ -97,6 +102,18 @@ static int profile_match(struct catalog *catalog, const struct probe_pattern *pa
 	return 0;
 }
 
+/* A replay fires ticks itself, by the recording's clock. */
+static int profile_match_unrecorded(struct catalog *catalog, const struct probe_pattern *pattern,
+				    GPtrArray *found, struct fbu_error *err)
+{
+	return is_tick(pattern->name) ? profile_match(catalog, pattern, found, err) : 0;
+}
+
+static enum probe_attach profile_attach(const struct probe *probe)
+{
+	return is_tick(probe->name) ? PROBE_AT_TICK : PROBE_AT_PROFILE;
+}
+
 static void profile_event(const struct probe *probe, struct fbt_event *event)
 {
 	event->kind = is_profile(probe->name) ? FBT_EVENT_PROFILE : FBT_EVENT_TICK;
@@ -107,5 +124,7 @@ static void profile_event(const struct probe *probe, struct fbt_event *event)
 const struct provider profile_provider = {
 	.name = "profile",
 	.match = profile_match,
+	.match_unrecorded = profile_match_unrecorded,
+	.attach = profile_attach,
 	.event = profile_event,
 };

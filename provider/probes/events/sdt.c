@@ -17,7 +17,7 @@
 /* Of num_args, in the kernel's struct bpf_raw_event_map. */
 #define ARG_COUNT_OFFSET 16
 
-struct search {
+struct sdt_search {
 	struct catalog *catalog;
 	const struct probe_pattern *pattern;
 	GArray *symbols; /* of one module */
@@ -31,7 +31,7 @@ static const char *tracepoint_name(const struct fbu_symbol *iterator)
 
 static bool visit_symbol(void *arg, const struct fbu_symbol *symbol)
 {
-	struct search *search = arg;
+	struct sdt_search *search = arg;
 
 	if (fbu_name_first_suffix(symbol->name) == FBU_SUFFIX_NONE &&
 	    catalog_glob(search->pattern->name, tracepoint_name(symbol)))
@@ -48,7 +48,7 @@ static int compare_names(const void *left, const void *right)
 
 static bool visit_module(void *arg, const char *module)
 {
-	struct search *search = arg;
+	struct sdt_search *search = arg;
 
 	if (!catalog_glob(search->pattern->module, module))
 		return true;
@@ -79,7 +79,7 @@ static bool may_name_tracepoint(const char *pattern)
 static int sdt_match(struct catalog *catalog, const struct probe_pattern *pattern, GPtrArray *found,
 		     struct fbu_error *err G_GNUC_UNUSED)
 {
-	struct search search = { .catalog = catalog, .pattern = pattern, .found = found };
+	struct sdt_search search = { .catalog = catalog, .pattern = pattern, .found = found };
 
 	if (!catalog_glob(pattern->function, "") || !may_name_tracepoint(pattern->name))
 		return 0;
@@ -181,6 +181,7 @@ const struct provider sdt_provider = {
 	.name = "sdt",
 	.needs_kernel = true,
 	.match = sdt_match,
+	.attach = probe_attach_event,
 	.args = sdt_args,
 	.event = sdt_event,
 	.resolve = sdt_resolve,

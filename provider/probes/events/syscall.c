@@ -25,15 +25,15 @@ struct metadata {
 	uint64_t name, arg_count, types, arg_names;
 };
 
-struct layout {
+struct metadata_layout {
 	struct field name, number, arg_count, types, arg_names;
 };
 
 /*
- * For a kernel without BTF, and to list the calls without loading it. The count may be a bit-
- * field.
+ * The layout of most kernels, which serves where there is no BTF and spares loading it to list the
+ * calls. The count of arguments may be a bit-field.
  */
-static const struct layout usual_layout = {
+static const struct metadata_layout usual_layout = {
 	.name = { .offset = 0, .size = 8 },
 	.number = { .offset = 8, .size = 4 },
 	.arg_count = { .offset = 12, .size = 1, .bits = 7 },
@@ -43,7 +43,7 @@ static const struct layout usual_layout = {
 
 /* For each number, the address of its metadata or 0. */
 struct call_table {
-	struct layout layout;
+	struct metadata_layout layout;
 	size_t count;
 	uint64_t metadata[MAX_CALLS];
 };
@@ -97,7 +97,7 @@ static void take_layout_from_btf(struct fbu_image *image, struct call_table *tab
 	uint32_t type = fbu_image_btf(image, NULL) ? struct_named(image, "syscall_metadata") : 0;
 
 	if (type)
-		table->layout = (struct layout){
+		table->layout = (struct metadata_layout){
 			.name = struct_field(image, type, "name"),
 			.number = struct_field(image, type, "syscall_nr"),
 			.arg_count = struct_field(image, type, "nb_args"),
@@ -115,7 +115,7 @@ static size_t end_of(struct field field)
 static bool read_metadata(struct fbu_image *image, const struct call_table *table, size_t number,
 			  struct metadata *metadata)
 {
-	const struct layout *layout = &table->layout;
+	const struct metadata_layout *layout = &table->layout;
 	const struct field fields[] = { layout->name, layout->number, layout->arg_count,
 					layout->types, layout->arg_names };
 	uint8_t copy[MAX_METADATA];
@@ -184,8 +184,7 @@ static int syscall_match(struct catalog *catalog, const struct probe_pattern *pa
 
 	if (!catalog_glob(pattern->module, "") || (!entry && !leave))
 		return 0;
-	/* To a description that names no provider, ours is not the reason that it matches nothing.
-	 */
+	/* A failure is reported only to a description that names a provider. */
 	ret = open_table(image, &table, *pattern->provider ? err : NULL);
 	if (ret)
 		return *pattern->provider ? ret : 0;
@@ -229,7 +228,7 @@ static bool is_entry(const struct probe *probe)
 	return !strcmp(probe->name, "entry");
 }
 
-/* Only BTF can vouch for where the arguments are described, so it has the last word here. */
+/* layout_fits() cannot check the fields that describe arguments, so BTF is used if there is any. */
 static bool describe_call(struct fbu_image *image, size_t number, struct metadata *metadata)
 {
 	struct call_table table;
@@ -268,6 +267,11 @@ static int syscall_args(struct catalog *catalog, const struct probe *probe, stru
 	return 0;
 }
 
+static enum probe_attach syscall_attach(const struct probe *probe)
+{
+	return is_entry(probe) ? PROBE_AT_SYSCALL_ENTRY : PROBE_AT_SYSCALL_RETURN;
+}
+
 static void syscall_event(const struct probe *probe, struct fbt_event *event)
 {
 	event->kind = is_entry(probe) ? FBT_EVENT_SYSCALL_ENTRY : FBT_EVENT_SYSCALL_RETURN;
@@ -279,6 +283,7 @@ const struct provider syscall_provider = {
 	.name = "syscall",
 	.needs_kernel = true,
 	.match = syscall_match,
+	.attach = syscall_attach,
 	.args = syscall_args,
 	.event = syscall_event,
 };

@@ -66,6 +66,11 @@ static int fbt_match(struct catalog *catalog, const struct probe_pattern *patter
 	return functions_match(catalog, pattern, match_function, found, err);
 }
 
+static enum probe_attach fbt_attach(const struct probe *probe)
+{
+	return strcmp(probe->name, "return") ? PROBE_AT_ENTRY : PROBE_AT_EXITS;
+}
+
 static int fbt_args(struct catalog *catalog, const struct probe *probe, struct probe_args *args,
 		    struct fbu_error *err)
 {
@@ -77,7 +82,7 @@ static int fbt_args(struct catalog *catalog, const struct probe *probe, struct p
 			fbu_name_first_suffix(probe->function) != FBU_SUFFIX_NONE ?
 				"the compiler has changed this function's signature" :
 				"the kernel's BTF has no single prototype of this function");
-	if (!strcmp(probe->name, "return")) {
+	if (fbt_attach(probe) == PROBE_AT_EXITS) {
 		args->args[0] = (struct probe_arg){ .name = "offset", .type_name = "long" };
 		args->args[1] = (struct probe_arg){ .btf = prototype.btf,
 						    .type = prototype.return_type,
@@ -102,6 +107,8 @@ static int fbt_args(struct catalog *catalog, const struct probe *probe, struct p
 const struct provider fbt_provider = {
 	.name = "fbt",
 	.needs_kernel = true,
+	.in_functions = true,
 	.match = fbt_match,
+	.attach = fbt_attach,
 	.args = fbt_args,
 };

@@ -11,7 +11,7 @@
 
 #define GLOB_CHARACTERS "*?[\\"
 
-struct search {
+struct symbol_search {
 	struct fbu_image *image;
 	const struct probe_pattern *pattern;
 	char *prefix;
@@ -33,7 +33,7 @@ static bool is_clone_of(const char *name, const char *function)
 
 static bool visit_symbol(void *arg, const struct fbu_symbol *symbol)
 {
-	struct search *search = arg;
+	struct symbol_search *search = arg;
 	bool matches = search->clones ? is_clone_of(symbol->name, search->prefix) :
 					catalog_glob(search->pattern->function, symbol->name);
 
@@ -44,7 +44,7 @@ static bool visit_symbol(void *arg, const struct fbu_symbol *symbol)
 
 static bool visit_module(void *arg, const char *module)
 {
-	struct search *search = arg;
+	struct symbol_search *search = arg;
 
 	if (catalog_glob(search->pattern->module, module))
 		fbu_image_each_text_symbol(search->image, module, search->prefix, visit_symbol,
@@ -60,8 +60,7 @@ static gint by_address(gconstpointer left, gconstpointer right)
 				    strcmp(a->name, b->name);
 }
 
-/* A call fires once, so of several names for one function only one stays: the kernel's if it can.
- */
+/* Keeps one name for each address, so that a call fires once: the image's own, if it matched. */
 static void drop_aliases(struct fbu_image *image, GArray *array)
 {
 	struct fbu_symbol *functions = (struct fbu_symbol *)array->data, usual;
@@ -82,8 +81,8 @@ static GArray *find_functions(struct fbu_image *image, const struct probe_patter
 {
 	g_autofree char *prefix =
 		g_strndup(pattern->function, strcspn(pattern->function, GLOB_CHARACTERS));
-	struct search search = { image, pattern, prefix, false,
-				 g_array_new(false, false, sizeof(struct fbu_symbol)) };
+	struct symbol_search search = { image, pattern, prefix, false,
+					g_array_new(false, false, sizeof(struct fbu_symbol)) };
 
 	fbu_image_each_module(image, visit_module, &search);
 	if (!search.functions->len && is_plain_name(pattern->function)) {

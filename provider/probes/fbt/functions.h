@@ -5,7 +5,10 @@
 
 #include "provider/probes/catalog.h"
 
-/* Adds a function's probes; returns NULL if it added any, else why it has none or "". */
+/*
+ * Adds the probes of @function, which lasts for the call. Returns NULL if it added any; otherwise a
+ * static phrase that says why not, or "" if the pattern asked for none.
+ */
 typedef const char *function_matcher(struct catalog *catalog, const struct probe_pattern *pattern,
 				     const struct fbu_symbol *function, GPtrArray *found);
 

@@ -66,8 +66,15 @@ static int kinst_match(struct catalog *catalog, const struct probe_pattern *patt
 	return functions_match(catalog, pattern, match_function, found, err);
 }
 
+static enum probe_attach kinst_attach(const struct probe *probe G_GNUC_UNUSED)
+{
+	return PROBE_AT_INSTRUCTION;
+}
+
 const struct provider kinst_provider = {
 	.name = "kinst",
 	.needs_kernel = true,
+	.in_functions = true,
 	.match = kinst_match,
+	.attach = kinst_attach,
 };

@@ -60,13 +60,13 @@ __noinline int probe_fire(__u32 id, __u32 plan_index)
 	return 0;
 }
 
-static __always_inline void site_fire(const struct site *site)
+static __always_inline void site_fire(const struct capture_site *site)
 {
 	for (int i = 0; i < SITE_MAX_PROBES && i < site->probe_count; i++)
 		probe_fire(site->probes[i].id, site->probes[i].plan);
 }
 
-static __always_inline void fire_entry(struct work *work, const struct site *site)
+static __always_inline void fire_entry(struct work *work, const struct capture_site *site)
 {
 	const struct fbt_regs *regs = &work->regs;
 	__u64 *args = work->head.context.vars;
@@ -90,7 +90,7 @@ static __always_inline void fire_entry(struct work *work, const struct site *sit
 /* The return of the function that left by site @index. It is early if the value is not known. */
 __noinline int fire_return(__u32 index, bool early)
 {
-	const struct site *site = bpf_map_lookup_elem(&sites, &index);
+	const struct capture_site *site = bpf_map_lookup_elem(&sites, &index);
 	struct work *work = this_cpu(&works);
 
 	if (!site || !work || !site->probe_count)
@@ -139,7 +139,7 @@ static __noinline struct pending_chain *pending_find(__u64 sp, bool claim)
 }
 
 /* Moves the tail calls that led to this frame out of the map, and into the work space. */
-static __always_inline void chain_take(struct work *work, const struct site *site)
+static __always_inline void chain_take(struct work *work, const struct capture_site *site)
 {
 	struct pending_chain *entry = pending_find(work->regs.sp, false);
 	const struct chain *found;
@@ -159,7 +159,7 @@ static __always_inline void chain_take(struct work *work, const struct site *sit
 }
 
 /* Where a tail call goes, unless it is a static call. */
-static __always_inline __u64 tail_target(const struct work *work, const struct site *site)
+static __always_inline __u64 tail_target(const struct work *work, const struct capture_site *site)
 {
 	__u64 word = AT_MOST(site->target_word, sizeof(work->regs) / sizeof(__u64) - 1);
 
@@ -167,7 +167,7 @@ static __always_inline __u64 tail_target(const struct work *work, const struct s
 }
 
 /* Runs the instruction before a static call on the copy of the registers. */
-static __always_inline void advance_to_exit(struct work *work, const struct site *site)
+static __always_inline void advance_to_exit(struct work *work, const struct capture_site *site)
 {
 	__u64 *regs = (__u64 *)&work->regs, word = site->target_word, popped = site->popped, value;
 
@@ -181,7 +181,7 @@ static __always_inline void advance_to_exit(struct work *work, const struct site
 }
 
 /* Whether the static call is now a jump to a function, which is then *@target; or 0 if unknown. */
-static __always_inline bool static_call_jumps(struct work *work, const struct site *site,
+static __always_inline bool static_call_jumps(struct work *work, const struct capture_site *site,
 					      __u64 *target)
 {
 	__u64 code;
@@ -197,8 +197,8 @@ static __always_inline bool static_call_jumps(struct work *work, const struct si
 }
 
 /* Puts the returns off until @target leaves, if its exits are sites. */
-static __always_inline bool chain_extend(struct work *work, const struct site *site, __u32 index,
-					 __u64 target)
+static __always_inline bool chain_extend(struct work *work, const struct capture_site *site,
+					 __u32 index, __u64 target)
 {
 	struct chain *chain = &work->chain;
 	__u32 count = chain->count;
@@ -221,7 +221,8 @@ static __always_inline bool chain_extend(struct work *work, const struct site *s
 	return entry;
 }
 
-static __always_inline void fire_exit(struct work *work, const struct site *site, __u32 index)
+static __always_inline void fire_exit(struct work *work, const struct capture_site *site,
+				      __u32 index)
 {
 	bool is_tail = site->kind != SITE_RETURN;
 	__u64 target = tail_target(work, site);
@@ -244,7 +245,7 @@ static __always_inline void fire_exit(struct work *work, const struct site *site
 	}
 }
 
-static __always_inline void fire_timer(struct work *work, struct site *site)
+static __always_inline void fire_timer(struct work *work, struct capture_site *site)
 {
 	__u64 now = work->head.record.timestamp, began = site->began;
 	__u64 due = began && now > began ? (now - began) / site->period : 0;
@@ -262,21 +263,21 @@ static __always_inline void fire_timer(struct work *work, struct site *site)
 	site_fire(site);
 }
 
-static __always_inline void fire_request(struct work *work, const struct site *site)
+static __always_inline void fire_request(struct work *work, const struct capture_site *site)
 {
 	set_var(work, FBT_VAR_CALLER, 0);
 	site_fire(site);
 }
 
-enum source {
+enum hit_source {
 	FROM_KPROBE,
 	FROM_TIMER,
 	FROM_REQUEST, /* BEGIN and END: they have no registers, and fire while nothing else does */
 };
 
-static __always_inline int site_hit(__u32 index, const volatile __u64 *regs, enum source source)
+static __always_inline int site_hit(__u32 index, const volatile __u64 *regs, enum hit_source source)
 {
-	struct site *site = bpf_map_lookup_elem(&sites, &index);
+	struct capture_site *site = bpf_map_lookup_elem(&sites, &index);
 	volatile struct cpu_status *status = this_cpu(&statuses);
 	struct work *work = this_cpu(&works);
 
@@ -361,7 +362,7 @@ static __always_inline struct trace_kprobe *kprobe_of_fd(__u32 fd)
 SEC("raw_tp")
 int on_audit(void *unused)
 {
-	volatile struct site *site = bpf_map_lookup_elem(&sites, &audit.site);
+	volatile struct capture_site *site = bpf_map_lookup_elem(&sites, &audit.site);
 	__u64 runs, hits = 0, counters, offset, word;
 	struct trace_kprobe *kprobe;
 

@@ -76,7 +76,7 @@ struct work {
 		__uint(value_size, sizeof(value_type)); \
 	} name SEC(".maps")
 
-ARRAY_MAP(sites, struct site, BPF_F_MMAPABLE);
+ARRAY_MAP(sites, struct capture_site, BPF_F_MMAPABLE);
 ARRAY_MAP(statuses, struct cpu_status, BPF_F_MMAPABLE);
 ARRAY_MAP(plans, struct plan, 0);
 ARRAY_MAP(works, struct work, 0);
