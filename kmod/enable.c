@@ -18,7 +18,7 @@ struct probe_batch {
 };
 
 /* The rest of the request. */
-struct request {
+struct enable_copy {
 	const struct fbt_enable *sizes;
 	struct probe_batch *batch;
 	struct fbt_probe *probes;
@@ -41,7 +41,7 @@ static void batch_free(struct probe_batch *batch)
 #define GET(owner, field, limit) \
 	user_get_array(&(owner)->field, &sizes->field, sizeof(*(owner)->field), limit)
 
-static int request_copy(struct request *request)
+static int request_copy(struct enable_copy *request)
 {
 	const struct fbt_enable *sizes = request->sizes;
 	struct probe_batch *batch = request->batch;
@@ -59,7 +59,7 @@ static int request_copy(struct request *request)
 	return batch->probes && request->event_errors ? 0 : -ENOMEM;
 }
 
-static bool make_probes(struct session *session, const struct request *request)
+static bool make_probes(struct session *session, const struct enable_copy *request)
 {
 	const struct fbt_enable *sizes = request->sizes;
 	struct probe_batch *batch = request->batch;
@@ -103,7 +103,7 @@ static bool group_is_valid(const struct fbt_group *group, size_t probe_count)
 	       (group->site_count || group->kind != FBT_GROUP_INSN);
 }
 
-static bool sources_are_valid(const struct request *request)
+static bool sources_are_valid(const struct enable_copy *request)
 {
 	const struct fbt_enable *sizes = request->sizes;
 	u64 sites = 0;
@@ -153,7 +153,7 @@ static void note_builtins(struct session *session, struct probe *probes, size_t 
 	}
 }
 
-static int request_attach(struct session *session, struct request *request)
+static int request_attach(struct session *session, struct enable_copy *request)
 {
 	const struct fbt_enable *sizes = request->sizes;
 	struct probe *probes = request->batch->probes;
@@ -178,7 +178,7 @@ static int request_attach(struct session *session, struct request *request)
 
 int enable_probes(struct session *session, const struct fbt_enable *sizes)
 {
-	struct request request = { sizes, kzalloc(sizeof(*request.batch), GFP_KERNEL) };
+	struct enable_copy request = { sizes, kzalloc(sizeof(*request.batch), GFP_KERNEL) };
 	int ret = request.batch ? request_copy(&request) : -ENOMEM;
 
 	if (!ret) {

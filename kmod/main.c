@@ -4,11 +4,11 @@
 #include "kmod/device.h"
 #include "kmod/events/events.h"
 #include "kmod/irq_stacks.h"
+#include "kmod/kernel/symbols.h"
 #include "kmod/modules.h"
 #include "kmod/power.h"
 #include "kmod/text/arm.h"
 #include "kmod/text/forbidden.h"
-#include "kmod/text/symbols.h"
 
 #include <linux/module.h>
 

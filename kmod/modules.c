@@ -6,10 +6,10 @@
 #include "kmod/modules.h"
 
 #include "kmod/cut.h"
+#include "kmod/kernel/symbols.h"
 #include "kmod/learn.h"
 #include "kmod/text/arm.h"
 #include "kmod/text/patch.h"
-#include "kmod/text/symbols.h"
 #include "kmod/text/vet.h"
 
 #include <linux/slab.h>

@@ -3,7 +3,7 @@
 #ifndef KMOD_SESSION_H
 #define KMOD_SESSION_H
 
-#include "kmod/trap/ring.h"
+#include "kmod/ring.h"
 #include "provider/vm/vm.h"
 
 #include <linux/irq_work.h>

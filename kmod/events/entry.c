@@ -8,7 +8,7 @@
 
 #ifdef CONFIG_DYNAMIC_FTRACE_WITH_REGS
 
-struct entry {
+struct entry_hook {
 	struct list_head in_session;
 	struct ftrace_ops ops;
 	struct probe *probe;
@@ -19,7 +19,7 @@ struct entry {
 static void entry_reached(unsigned long ip, unsigned long parent_ip, struct ftrace_ops *ops,
 			  struct ftrace_regs *ftrace_regs)
 {
-	struct entry *entry = container_of(ops, struct entry, ops);
+	struct entry_hook *entry = container_of(ops, struct entry_hook, ops);
 	struct pt_regs *saved = ftrace_get_regs(ftrace_regs);
 	struct pt_regs regs;
 
@@ -47,7 +47,7 @@ static bool has_name(unsigned long addr, const char *const *names)
 int entries_attach(struct events *events, struct probe *probe, u64 addr, const char *const *names,
 		   entry_callback *callback)
 {
-	struct entry *entry;
+	struct entry_hook *entry;
 	int ret;
 
 	if (!has_name(addr, names))
@@ -79,7 +79,7 @@ int entries_attach(struct events *events, struct probe *probe, u64 addr, const c
 
 void entries_free(struct events *events)
 {
-	struct entry *entry, *next;
+	struct entry_hook *entry, *next;
 
 	list_for_each_entry_safe(entry, next, &events->entries, in_session) {
 		/* For ops that were allocated, this waits until no task is in the callback. */

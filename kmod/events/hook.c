@@ -22,7 +22,7 @@ struct owner {
 	struct list_head hooks;
 };
 
-struct search {
+struct tracepoint_search {
 	const char *name;
 	struct tracepoint *found;
 };
@@ -44,7 +44,7 @@ static struct owner *owner_named(const char *name)
 
 static void compare_name(struct tracepoint *tracepoint, void *arg)
 {
-	struct search *search = arg;
+	struct tracepoint_search *search = arg;
 
 	if (!search->found && !strcmp(tracepoint->name, search->name))
 		search->found = tracepoint;
@@ -52,7 +52,7 @@ static void compare_name(struct tracepoint *tracepoint, void *arg)
 
 static struct tracepoint *tracepoint_named(const struct owner *owner, const char *name)
 {
-	struct search search = { .name = name };
+	struct tracepoint_search search = { .name = name };
 
 	if (!owner) {
 		for_each_kernel_tracepoint(compare_name, &search);
@@ -65,7 +65,7 @@ static struct tracepoint *tracepoint_named(const struct owner *owner, const char
 
 static unsigned int hooks_on(const struct events *events, const struct tracepoint *tracepoint)
 {
-	const struct hook *hook;
+	const struct tracepoint_hook *hook;
 	unsigned int count = 0;
 
 	list_for_each_entry(hook, &events->hooks, in_session)
@@ -73,7 +73,7 @@ static unsigned int hooks_on(const struct events *events, const struct tracepoin
 	return count;
 }
 
-static int hook_register(struct events *events, struct hook *hook, const char *module,
+static int hook_register(struct events *events, struct tracepoint_hook *hook, const char *module,
 			 const char *name)
 {
 	struct owner *owner = module ? owner_named(module) : NULL;
@@ -99,7 +99,7 @@ static int hook_register(struct events *events, struct hook *hook, const char *m
 	return 0;
 }
 
-static void hook_unregister(struct hook *hook)
+static void hook_unregister(struct tracepoint_hook *hook)
 {
 	if (!hook->tracepoint)
 		return;
@@ -109,9 +109,9 @@ static void hook_unregister(struct hook *hook)
 }
 
 int hooks_attach(struct events *events, const char *module, const char *name,
-		 const struct hook *like)
+		 const struct tracepoint_hook *like)
 {
-	struct hook *hook = kmemdup(like, sizeof(*like), GFP_KERNEL);
+	struct tracepoint_hook *hook = kmemdup(like, sizeof(*like), GFP_KERNEL);
 	int ret;
 
 	if (!hook)
@@ -126,7 +126,7 @@ int hooks_attach(struct events *events, const char *module, const char *name,
 
 void hooks_free(struct events *events)
 {
-	struct hook *hook, *next;
+	struct tracepoint_hook *hook, *next;
 
 	if (list_empty(&events->hooks))
 		return;
@@ -156,7 +156,7 @@ static void owner_add(struct module *module)
 static void owner_remove(struct module *module)
 {
 	struct owner *owner = owner_named(module->name);
-	struct hook *hook, *next;
+	struct tracepoint_hook *hook, *next;
 
 	if (!owner)
 		return;

@@ -27,7 +27,7 @@ typedef unsigned long clone_flags_t;
 
 static __always_inline void fire(void *hook, const u64 *args, u32 count)
 {
-	fire_from_callback(((struct hook *)hook)->probe, args, count, 0);
+	fire_from_callback(((struct tracepoint_hook *)hook)->probe, args, count, 0);
 }
 
 static void fire_at_entry(struct probe *probe, const struct pt_regs *regs, const u64 *args,
@@ -153,7 +153,7 @@ static void sched_wakeup(void *hook, struct task_struct *task)
 	fire(hook, ARGS((u64)task, (u64)task));
 }
 
-struct named {
+struct named_source {
 	const char *name;
 	/* One of these pairs. */
 	const char *tracepoint;
@@ -168,12 +168,13 @@ struct named {
 #define NAMED_ENTRY(provider, name, handler, function, ...) \
 	{ #provider ":" name, .functions = { #function }, .entered = (handler) },
 
-static const struct named probes[] = { FBT_NAMED_PROBES(NAMED_TRACEPOINT, NAMED_ENTRY) };
+static const struct named_source probes[] = { FBT_NAMED_PROBES(NAMED_TRACEPOINT, NAMED_ENTRY) };
 
 int named_attach(struct events *events, struct probe *probe, const struct fbt_event *event)
 {
-	for (const struct named *named = probes; named < probes + ARRAY_SIZE(probes); named++) {
-		struct hook hook = {
+	for (const struct named_source *named = probes; named < probes + ARRAY_SIZE(probes);
+	     named++) {
+		struct tracepoint_hook hook = {
 			.callback = named->callback,
 			.priority = named->priority,
 			.probe = probe,

@@ -20,7 +20,7 @@ static __always_inline u64 widen(u64 raw, u32 form)
  */
 static void sdt_reached(void *data, ...)
 {
-	const struct hook *hook = data;
+	const struct tracepoint_hook *hook = data;
 	u32 count = FBT_LAYOUT_COUNT(hook->layout);
 	u64 args[FBT_ARG_COUNT];
 	va_list list;
@@ -34,7 +34,9 @@ static void sdt_reached(void *data, ...)
 
 int sdt_attach(struct events *events, struct probe *probe, const struct fbt_event *event)
 {
-	struct hook hook = { .callback = sdt_reached, .probe = probe, .layout = event->value };
+	struct tracepoint_hook hook = { .callback = sdt_reached,
+					.probe = probe,
+					.layout = event->value };
 	u32 count = FBT_LAYOUT_COUNT(event->value);
 	char module[sizeof(event->name)], *name;
 

@@ -52,7 +52,7 @@ void timer_source_exit(void);
 /* hook.c */
 
 /* A callback on a tracepoint. It is given the hook as its first argument. */
-struct hook {
+struct tracepoint_hook {
 	void *callback;
 	int priority; /* of one tracepoint's callbacks, the higher runs first */
 	union {
@@ -76,7 +76,7 @@ struct hook {
 
 /* Attaches a copy of @like to the tracepoint @name of @module, or of the kernel if that is NULL. */
 int hooks_attach(struct events *events, const char *module, const char *name,
-		 const struct hook *like);
+		 const struct tracepoint_hook *like);
 void hooks_free(struct events *events);
 int hooks_init(void);
 void hooks_exit(void);

@@ -91,7 +91,7 @@ static int note_take(struct syscalls *syscalls)
 
 static void syscall_entered(void *data, struct pt_regs *regs, long id)
 {
-	struct syscalls *syscalls = ((struct hook *)data)->syscalls;
+	struct syscalls *syscalls = ((struct tracepoint_hook *)data)->syscalls;
 	u32 number = id;
 	struct probe *probe;
 
@@ -113,7 +113,7 @@ static void syscall_entered(void *data, struct pt_regs *regs, long id)
 
 static void syscall_returned(void *data, struct pt_regs *regs, long value)
 {
-	struct syscalls *syscalls = ((struct hook *)data)->syscalls;
+	struct syscalls *syscalls = ((struct tracepoint_hook *)data)->syscalls;
 	u32 number = regs->orig_ax;
 	struct probe *probe;
 
@@ -135,7 +135,7 @@ static void syscall_returned(void *data, struct pt_regs *regs, long value)
 
 static int hook_once(struct events *events, bool *hooked, const char *tracepoint, void *callback)
 {
-	struct hook hook = { .callback = callback, .syscalls = events->syscalls };
+	struct tracepoint_hook hook = { .callback = callback, .syscalls = events->syscalls };
 	int ret = *hooked ? 0 : hooks_attach(events, NULL, tracepoint, &hook);
 
 	*hooked = !ret;

@@ -18,12 +18,12 @@
 
 struct ticker {
 	struct hrtimer hrtimer;
-	struct timer *timer;
+	struct probe_timer *timer;
 	ktime_t due;
 	u64 uncounted; /* firings given up, and not yet counted as drops */
 };
 
-struct timer {
+struct probe_timer {
 	struct list_head in_session;
 	struct probe *probe;
 	u64 period;
@@ -79,7 +79,7 @@ static enum hrtimer_restart ticker_expired(struct hrtimer *hrtimer)
 	return HRTIMER_RESTART;
 }
 
-static void ticker_init(struct ticker *ticker, struct timer *timer)
+static void ticker_init(struct ticker *ticker, struct probe_timer *timer)
 {
 	ticker->timer = timer;
 #ifdef HAVE_HRTIMER_SETUP
@@ -99,21 +99,21 @@ static void ticker_start(struct ticker *ticker, ktime_t now)
 /* Both hotplug callbacks run on @cpu. */
 static int profile_cpu_up(unsigned int cpu, struct hlist_node *node)
 {
-	ticker_start(per_cpu_ptr(hlist_entry(node, struct timer, hotplug)->profile, cpu),
+	ticker_start(per_cpu_ptr(hlist_entry(node, struct probe_timer, hotplug)->profile, cpu),
 		     ktime_get());
 	return 0;
 }
 
 static int profile_cpu_down(unsigned int cpu, struct hlist_node *node)
 {
-	hrtimer_cancel(
-		&per_cpu_ptr(hlist_entry(node, struct timer, hotplug)->profile, cpu)->hrtimer);
+	hrtimer_cancel(&per_cpu_ptr(hlist_entry(node, struct probe_timer, hotplug)->profile, cpu)
+				->hrtimer);
 	return 0;
 }
 
 void timers_start(struct events *events)
 {
-	struct timer *timer;
+	struct probe_timer *timer;
 	ktime_t now;
 
 	/* Ticks share a CPU and a beginning, so they fire in the order that their periods imply. */
@@ -134,7 +134,7 @@ void timers_start(struct events *events)
 
 int timers_attach(struct events *events, struct probe *probe, u64 period, bool every_cpu)
 {
-	struct timer *timer;
+	struct probe_timer *timer;
 	unsigned int cpu;
 	u64 rate;
 
@@ -169,7 +169,7 @@ int timers_attach(struct events *events, struct probe *probe, u64 period, bool e
 
 void timers_free(struct events *events)
 {
-	struct timer *timer, *next;
+	struct probe_timer *timer, *next;
 
 	list_for_each_entry_safe(timer, next, &events->timers, in_session) {
 		if (!timer->profile)

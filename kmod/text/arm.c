@@ -5,10 +5,10 @@
  */
 #include "kmod/text/arm.h"
 
+#include "kmod/kernel/symbols.h"
 #include "kmod/text/ftrace.h"
 #include "kmod/text/patch.h"
 #include "kmod/text/slots.h"
-#include "kmod/text/symbols.h"
 #include "kmod/text/vet.h"
 #include "kmod/trap/site.h"
 #include "kmod/trap/tail.h"
@@ -28,7 +28,7 @@ static bool refusing;
 struct hook_block {
 	struct list_head link;
 	size_t count;
-	struct hook hooks[];
+	struct site_hook hooks[];
 };
 
 struct batch {
@@ -93,9 +93,9 @@ static void sites_free(struct site *sites)
 	}
 }
 
-static void hook_link(struct hook *hook)
+static void hook_link(struct site_hook *hook)
 {
-	struct hook **link = &hook->site->hooks;
+	struct site_hook **link = &hook->site->hooks;
 
 	while (*link && (*link)->kind <= hook->kind)
 		link = &(*link)->next;
@@ -104,9 +104,9 @@ static void hook_link(struct hook *hook)
 	hook->linked = true;
 }
 
-static void hook_unlink(struct hook *hook)
+static void hook_unlink(struct site_hook *hook)
 {
-	struct hook **link = &hook->site->hooks;
+	struct site_hook **link = &hook->site->hooks;
 
 	while (*link != hook)
 		link = &(*link)->next;
@@ -114,7 +114,7 @@ static void hook_unlink(struct hook *hook)
 	hook->linked = false;
 }
 
-static enum fbt_refusal add_hook(struct batch *batch, struct hook hook, struct site *site)
+static enum fbt_refusal add_hook(struct batch *batch, struct site_hook hook, struct site *site)
 {
 	if (!site)
 		return FBT_REFUSED_NO_ROOM;
@@ -132,7 +132,7 @@ static bool exit_fits(const struct fbt_site *site, const struct decoded *insn)
 	return insn->op == DECODE_JMP || insn->op == DECODE_JCC || insn->op == DECODE_JMP_INDIRECT;
 }
 
-static struct hook with_exit(struct hook hook, const struct fbt_site *site)
+static struct site_hook with_exit(struct site_hook hook, const struct fbt_site *site)
 {
 	hook.exit = site->exit;
 	hook.target = site->exit == FBT_EXIT_AHEAD ? site->addr + site->ahead : site->target;
@@ -146,7 +146,7 @@ static bool is_exit_by_ftrace(const struct fbt_site *site)
 	return site->exit == FBT_EXIT_AHEAD && !site->length;
 }
 
-static enum fbt_refusal add_ftrace_hook(struct batch *batch, struct hook hook,
+static enum fbt_refusal add_ftrace_hook(struct batch *batch, struct site_hook hook,
 					const struct vetted *function)
 {
 	if (!function->ftrace_site || !ftrace_is_usable())
@@ -155,7 +155,7 @@ static enum fbt_refusal add_ftrace_hook(struct batch *batch, struct hook hook,
 			site_get(batch, function->ftrace_site, SITE_FTRACE, NULL, NULL));
 }
 
-static enum fbt_refusal add_int3_hook(struct batch *batch, struct hook hook,
+static enum fbt_refusal add_int3_hook(struct batch *batch, struct site_hook hook,
 				      struct vetted *function, const struct fbt_site *site)
 {
 	struct decoded insn;
@@ -170,8 +170,9 @@ static enum fbt_refusal add_int3_hook(struct batch *batch, struct hook hook,
 			site_get(batch, site->addr, SITE_INT3, site, &insn));
 }
 
-static enum fbt_refusal add_entry(struct batch *batch, struct hook hook, struct vetted *function,
-				  const struct fbt_group *group, const struct fbt_site *site)
+static enum fbt_refusal add_entry(struct batch *batch, struct site_hook hook,
+				  struct vetted *function, const struct fbt_group *group,
+				  const struct fbt_site *site)
 {
 	bool has_ftrace = function->ftrace_site && ftrace_is_usable();
 	enum fbt_refusal refusal = FBT_REFUSED_FTRACE;
@@ -188,9 +189,9 @@ static enum fbt_refusal add_entry(struct batch *batch, struct hook hook, struct 
 static enum fbt_refusal prepare_group(struct batch *batch, const struct fbt_group *group,
 				      struct probe *probe, const struct fbt_site *sites)
 {
-	struct hook hook = { .session = batch->session,
-			     .probe = probe,
-			     .function = group->function };
+	struct site_hook hook = { .session = batch->session,
+				  .probe = probe,
+				  .function = group->function };
 	struct vetted function;
 	enum fbt_refusal refusal = vet_function(group->function, &function);
 
@@ -251,7 +252,7 @@ static void link_hooks(struct batch *batch, const struct arm_request *request)
 {
 	for (int followed = 0; followed < 2; followed++) {
 		for (size_t i = 0; i < batch->block->count; i++) {
-			struct hook *hook = &batch->block->hooks[i];
+			struct site_hook *hook = &batch->block->hooks[i];
 
 			if (!hook->site->armed)
 				request->groups[hook->group].refusal = FBT_REFUSED_FTRACE;
@@ -338,7 +339,8 @@ static void unlink_hooks(struct session *session, const struct fbt_range *text, 
 	struct hook_block *block;
 
 	list_for_each_entry(block, &session->hook_blocks, link) {
-		for (struct hook *hook = block->hooks; hook < block->hooks + block->count; hook++) {
+		for (struct site_hook *hook = block->hooks; hook < block->hooks + block->count;
+		     hook++) {
 			if (!hook->linked || (text && !range_has(text, hook->function)))
 				continue;
 			hook_unlink(hook);

@@ -6,9 +6,10 @@
  */
 #include "kmod/text/forbidden.h"
 
+#include "kmod/kernel/padding.h"
+#include "kmod/kernel/symbols.h"
 #include "kmod/text/patch.h"
 #include "kmod/text/region.h"
-#include "kmod/text/symbols.h"
 #include "kmod/text/vet.h"
 
 #include <asm/ibt.h>
@@ -218,7 +219,7 @@ static int add_callee(unsigned long addr, const struct span *caller, bool by_cal
 
 	if (!range_has(&kernel_symbols.text, addr) || is_listed(addr))
 		return 0;
-	if (!symbol_entered_at(addr, &symbol) || symbol_is_padding(&symbol) ||
+	if (!symbol_at(addr, &symbol) || symbol_is_padding(&symbol) ||
 	    (by_call && addr > symbol.start + ENDBR_INSN_SIZE))
 		return give_up(addr, "is called, but starts no function");
 	if (is_listed(symbol.start) || is_dead_end(symbol.name))
@@ -243,7 +244,7 @@ static int add_callees(const struct span *span)
 		if (!patch_decode(at, bytes, &insn))
 			return give_up(at, "is an unknown instruction");
 		if (at != ftrace && decoded_is_direct_branch(&insn))
-			ret = add_callee(at + insn.length + insn.distance, span,
+			ret = add_callee(padding_skip(at + insn.length + insn.distance), span,
 					 insn.op == DECODE_CALL);
 	}
 	return ret;

@@ -2,8 +2,9 @@
 /* Kernel text: locked against other patchers, read without probes, written through an alias. */
 #include "kmod/text/patch.h"
 
-#include "kmod/text/symbols.h"
-#include "kmod/trap/memory.h"
+#include "kmod/fire.h"
+#include "kmod/kernel/load.h"
+#include "kmod/kernel/symbols.h"
 #include "kmod/trap/site.h"
 
 #include <asm/sync_core.h>
@@ -42,7 +43,8 @@ void patch_lock(void)
 	mutex_lock(kernel_symbols.kprobe_mutex);
 	patch_resume();
 	kprobes_present = false;
-	for_each_kprobe(kprobe, bucket) kprobes_present |= !kprobe_ftrace(kprobe);
+	for_each_kprobe(kprobe, bucket)
+		kprobes_present |= !kprobe_ftrace(kprobe);
 }
 
 static void window_close(void)
@@ -120,8 +122,7 @@ static void hide_kprobes(u8 *buf, unsigned long addr, size_t size)
 	struct kprobe *kprobe;
 	int bucket;
 
-	for_each_kprobe(kprobe, bucket)
-	{
+	for_each_kprobe(kprobe, bucket) {
 		unsigned long at = (unsigned long)kprobe->addr;
 
 		if (kprobe_ftrace(kprobe) || kprobe_gone(kprobe))
@@ -185,8 +186,7 @@ bool patch_has_kprobe(unsigned long start, unsigned long size)
 
 	if (!kprobes_present)
 		return false;
-	for_each_kprobe(kprobe, bucket)
-	{
+	for_each_kprobe(kprobe, bucket) {
 		if ((unsigned long)kprobe->addr - start < size && !kprobe_ftrace(kprobe) &&
 		    !kprobe_gone(kprobe))
 			return true;

@@ -3,7 +3,7 @@
 #ifndef KMOD_TEXT_PATCH_H
 #define KMOD_TEXT_PATCH_H
 
-#include "kmod/text/decode.h"
+#include "kmod/kernel/decode.h"
 
 /* Between these no other patcher is at work, and no CPU comes or goes. */
 void patch_lock(void);

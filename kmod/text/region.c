@@ -2,7 +2,7 @@
 /* What the module knows of the layout of the kernel and its modules. */
 #include "kmod/text/region.h"
 
-#include "kmod/text/symbols.h"
+#include "kmod/kernel/symbols.h"
 
 #include <asm/orc_types.h>
 #include <linux/bsearch.h>

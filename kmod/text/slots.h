@@ -1,17 +1,14 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/*
- * Slots, where displaced instructions run. A slot holds "insn; sti; jmp back" and then "insn; jmp
- * back". It is entered with interrupts off, so nothing but an NMI ever finds a task in one.
- */
+/* The pool of slots, which all sessions share. It is part of the module's own text. */
 #ifndef KMOD_TEXT_SLOTS_H
 #define KMOD_TEXT_SLOTS_H
 
-#define SLOT_SIZE 40
-#define SLOT_HALF (SLOT_SIZE / 2)
+#include "kmod/trap/slot.h"
+
 #define SLOT_COUNT 24576
 
 #ifndef __ASSEMBLER__
-#include "kmod/text/decode.h"
+#include "kmod/kernel/decode.h"
 
 /* The slot's address, or 0 if there is none that can run it. Needs patch_lock(). */
 unsigned long slot_make(unsigned long addr, const u8 *bytes, const struct decoded *insn);

@@ -6,6 +6,7 @@
  */
 #include "kmod/text/untraced.h"
 
+#include "kmod/kernel/padding.h"
 #include "kmod/text/patch.h"
 
 #include <asm/ibt.h>
@@ -75,11 +76,11 @@ static bool orc_says_called(const struct region *region, unsigned long addr)
 static bool branches_plainly(const struct symbol *function, unsigned long at,
 			     const struct decoded *insn)
 {
-	unsigned long target = at + insn->length + insn->distance;
+	unsigned long target = padding_skip(at + insn->length + insn->distance);
 
 	if (target - function->start < function->size)
 		return insn->op != DECODE_CALL || target - function->start <= ENDBR_INSN_SIZE;
-	if (insn->op == DECODE_CALL || !symbol_entered_at(target, &other))
+	if (insn->op == DECODE_CALL || !symbol_at(target, &other))
 		return true;
 	return target <= other.start + ENDBR_INSN_SIZE || strstr(other.name, ".cold");
 }
@@ -110,6 +111,9 @@ static struct survey survey(const struct symbol *symbol, bool with_branches)
 	struct decoded insn;
 
 	for (unsigned long at = symbol->start; at < end; at += insn.length) {
+		/* The rest belongs to the next function, unless this one runs into it. */
+		if (padding_skip(at) == end)
+			break;
 		if (!patch_decode(at, bytes, &insn))
 			return (struct survey){ .undecodable = true };
 		found.system |= insn.op == DECODE_SYSTEM;

@@ -3,8 +3,8 @@
 #ifndef KMOD_TEXT_UNTRACED_H
 #define KMOD_TEXT_UNTRACED_H
 
+#include "kmod/kernel/symbols.h"
 #include "kmod/text/region.h"
-#include "kmod/text/symbols.h"
 
 /* FBT_ACCEPTED only if @function shows itself to be an ordinary function, outside the tracers. */
 enum fbt_refusal untraced_judge(const struct region *region, const struct symbol *function);

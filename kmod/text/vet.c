@@ -2,9 +2,10 @@
 /* The rules for what may be probed. */
 #include "kmod/text/vet.h"
 
+#include "kmod/kernel/padding.h"
+#include "kmod/kernel/symbols.h"
 #include "kmod/text/forbidden.h"
 #include "kmod/text/patch.h"
-#include "kmod/text/symbols.h"
 #include "kmod/text/untraced.h"
 
 #include <asm/ibt.h>
@@ -225,6 +226,9 @@ enum fbt_refusal vet_site(struct vetted *function, const struct fbt_site *site,
 		return FBT_REFUSED_BYTES;
 	if (insn->op >= DECODE_FIXED)
 		return FBT_REFUSED_INSTRUCTION;
+	/* Padding that has no symbol lies in this function, but runs as part of the next. */
+	if (padding_skip(site->addr) != site->addr)
+		return FBT_REFUSED_STUB;
 	if (is_spared_lock(bytes, insn))
 		return FBT_REFUSED_PATCHED;
 	return region_check_reserved(function->region, site->addr);

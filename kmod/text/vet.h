@@ -6,7 +6,7 @@
 #ifndef KMOD_TEXT_VET_H
 #define KMOD_TEXT_VET_H
 
-#include "kmod/text/decode.h"
+#include "kmod/kernel/decode.h"
 #include "kmod/text/region.h"
 
 struct vetted {

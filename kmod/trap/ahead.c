@@ -5,28 +5,15 @@
  */
 #include "kmod/trap/ahead.h"
 
-#include "kmod/text/symbols.h"
+#include "kmod/kernel/padding.h"
+#include "kmod/kernel/symbols.h"
 #include "kmod/trap/emulate.h"
-#include "kmod/trap/memory.h"
 
 #include <asm/text-patching.h>
 #include <linux/static_call.h>
 
 #define MAX_STEPS 64
 #define CS_PREFIX 0x2e
-#define GS_PREFIX 0x65
-#define ENTRY_ALIGNMENT 16
-
-/* With call depth tracking, the jump goes to the padding just before the function. */
-static unsigned long entered_at(unsigned long target)
-{
-	u8 first;
-
-	if (IS_ENABLED(CONFIG_CALL_THUNKS) && target % ENTRY_ALIGNMENT &&
-	    memory_load(&first, target, 1) && first == GS_PREFIX)
-		return round_up(target, ENTRY_ALIGNMENT);
-	return target;
-}
 
 /* Says what the static call is now: @insn, which goes to @target if it is a jump. */
 static struct ahead at_exit(struct ahead ahead, const struct decoded *insn, unsigned long target)
@@ -35,7 +22,7 @@ static struct ahead at_exit(struct ahead ahead, const struct decoded *insn, unsi
 	    (insn->op == DECODE_JMP && target == kernel_symbols.return_thunk)) {
 		ahead.kind = AHEAD_RETURN;
 	} else if (insn->op == DECODE_JMP) {
-		ahead.callee = entered_at(target);
+		ahead.callee = padding_skip(target);
 		ahead.kind = ahead.callee == (unsigned long)__static_call_return0 ? AHEAD_ZERO :
 										    AHEAD_CALL;
 	} else {
@@ -76,7 +63,7 @@ static struct ahead read_on(struct ahead ahead, unsigned long at, unsigned long 
 	return ahead;
 }
 
-struct ahead ahead_look(const struct hook *hook, const struct pt_regs *regs)
+struct ahead ahead_look(const struct site_hook *hook, const struct pt_regs *regs)
 {
 	const struct site *site = hook->site;
 	const struct decoded *insn = &site->insn;
@@ -90,7 +77,7 @@ struct ahead ahead_look(const struct hook *hook, const struct pt_regs *regs)
 	return read_on(ahead, next, hook->target);
 }
 
-void ahead_advance(const struct hook *hook, struct pt_regs *regs)
+void ahead_advance(const struct site_hook *hook, struct pt_regs *regs)
 {
 	unsigned int words = hook->popped, reg = hook->target_reg;
 	unsigned long value;

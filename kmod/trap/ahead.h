@@ -24,8 +24,8 @@ struct ahead {
 };
 
 /* What follows the site of @hook, an FBT_EXIT_AHEAD, which has been reached with @regs. */
-struct ahead ahead_look(const struct hook *hook, const struct pt_regs *regs);
+struct ahead ahead_look(const struct site_hook *hook, const struct pt_regs *regs);
 /* Makes @regs what they will be at the exit, in all that a caller's frame depends on. */
-void ahead_advance(const struct hook *hook, struct pt_regs *regs);
+void ahead_advance(const struct site_hook *hook, struct pt_regs *regs);
 
 #endif

@@ -2,7 +2,7 @@
 /* Emulates what cannot run out of line, and the commonest of what could. */
 #include "kmod/trap/emulate.h"
 
-#include "kmod/text/slots.h"
+#include "kmod/trap/slot.h"
 
 #define REG(name) offsetof(struct pt_regs, name)
 

@@ -20,11 +20,11 @@ static noinline bool find_stack(unsigned long top, unsigned long addr, struct st
 }
 
 /* Where words may be loaded from: any address below @start + @room. */
-struct window {
+struct stack_window {
 	unsigned long start, room;
 };
 
-static __always_inline bool load(const struct pt_regs *regs, struct window *window,
+static __always_inline bool load(const struct pt_regs *regs, struct stack_window *window,
 				 unsigned long addr, unsigned long *value)
 {
 	if (unlikely(addr - window->start >= window->room)) {
@@ -32,7 +32,7 @@ static __always_inline bool load(const struct pt_regs *regs, struct window *wind
 
 		if (!find_stack(regs->sp, addr, &stack))
 			return false;
-		*window = (struct window){ stack.start, stack.end - 7 - stack.start };
+		*window = (struct stack_window){ stack.start, stack.end - 7 - stack.start };
 	}
 	*value = READ_ONCE_NOCHECK(*(unsigned long *)addr);
 	return true;
@@ -44,7 +44,7 @@ static __always_inline u32 follow(const struct known_stacks *known, const struct
 	unsigned long pc = regs->ip, sp = regs->sp, bp = regs->bp, addr, cs;
 	u32 index = known_place(known, KNOWN_ROOT(firing->origin), pc);
 	const struct known_frame *frame = &known->frames[index];
-	struct window window = { sp, 0 };
+	struct stack_window window = { sp, 0 };
 	struct stack_span task;
 
 	if (stack_is_tasks(sp, &task) && task.end - sp >= 8)

@@ -4,48 +4,11 @@
  * first looked up in the page tables, and must be cached RAM. User pages are read through the
  * kernel's direct map, which needs no change to the CPU's protections.
  */
-#include "kmod/trap/memory.h"
-
+#include "kmod/kernel/load.h"
 #include "kmod/trap/env.h"
 
 #include <asm/e820/types.h>
 #include <linux/mm.h>
-
-#define LOAD(insn, value, addr)                                                    \
-	({                                                                         \
-		int ok = 0;                                                        \
-		asm volatile("1: " insn "; movl $1, %0\n2:\n" _ASM_EXTABLE(1b, 2b) \
-			     : "+r"(ok), "=&r"(value)                              \
-			     : "r"(addr));                                         \
-		ok;                                                                \
-	})
-
-static __always_inline bool load_word(u64 *value, u64 addr)
-{
-	return LOAD("movq (%2), %1", *value, addr);
-}
-
-static __always_inline bool load_byte(u8 *value, u64 addr)
-{
-	return LOAD("movb (%2), %1", *value, addr);
-}
-
-bool memory_load(void *buf, u64 addr, u32 size)
-{
-	u8 *to = buf;
-	u64 word;
-
-	for (; size >= 8; size -= 8, addr += 8, to += 8) {
-		if (!load_word(&word, addr))
-			return false;
-		__builtin_memcpy(to, &word, 8);
-	}
-	for (; size; size--) {
-		if (!load_byte(to++, addr++))
-			return false;
-	}
-	return true;
-}
 
 /* With interrupts off, the page tables cannot be freed under us. 0 unless it is RAM. */
 static u64 physical_address(u64 addr, bool user)

@@ -7,7 +7,7 @@
 #ifndef KMOD_TRAP_SITE_H
 #define KMOD_TRAP_SITE_H
 
-#include "kmod/text/decode.h"
+#include "kmod/kernel/decode.h"
 
 #include <linux/hash.h>
 #include <linux/ptrace.h>
@@ -27,8 +27,8 @@ enum hook_kind {
 	HOOK_FOLLOW, /* an exit with no probe of its own */
 };
 
-struct hook {
-	struct hook *next;
+struct site_hook {
+	struct site_hook *next;
 	struct session *session;
 	struct probe *probe;
 	u8 kind;
@@ -45,7 +45,7 @@ struct hook {
 struct site {
 	struct site *next;
 	unsigned long addr;
-	struct hook *hooks;
+	struct site_hook *hooks;
 	unsigned long slot;
 	struct decoded insn;
 	u8 type;

@@ -2,8 +2,8 @@
 /* Finds the stacks in play, and the return addresses that other tracers have hidden. */
 #include "kmod/trap/stack.h"
 
-#include "kmod/text/symbols.h"
-#include "kmod/trap/memory.h"
+#include "kmod/kernel/load.h"
+#include "kmod/kernel/symbols.h"
 
 #include <asm/cpu_entry_area.h>
 #include <asm/text-patching.h>

@@ -25,7 +25,7 @@ static void release(struct waiting *waiting, unsigned int way)
 	waiting->mask &= ~BIT(way);
 }
 
-static void find_waiting(const struct hook *hook, unsigned long sp, struct waiting *waiting)
+static void find_waiting(const struct site_hook *hook, unsigned long sp, struct waiting *waiting)
 {
 	struct tail_calls *calls = hook->session->tail_calls;
 	unsigned int bucket = hash_32(sp, TAIL_BUCKET_BITS);
@@ -84,12 +84,11 @@ static void fire_waiting(struct waiting *waiting, const struct pt_regs *regs, bo
 static bool is_followed(const struct session *session, unsigned long function)
 {
 	const struct site *site = site_find(function, SITE_FOLLOWED);
-	const struct hook *hook;
+	const struct site_hook *hook;
 
 	if (!site)
 		return false;
-	for_each_hook(hook, site)
-	{
+	for_each_hook(hook, site) {
 		if (hook->session == session)
 			return true;
 	}
@@ -111,7 +110,7 @@ static bool note(struct waiting *waiting, const struct tail_call *call, unsigned
 	return true;
 }
 
-static unsigned long callee_of(const struct hook *hook, const struct pt_regs *regs)
+static unsigned long callee_of(const struct site_hook *hook, const struct pt_regs *regs)
 {
 	if (hook->exit == FBT_EXIT_DIRECT)
 		return hook->target;
@@ -131,7 +130,7 @@ static void hint(struct session *session, unsigned long callee)
 }
 
 /* The function leaves for @callee; 0 stands for one that cannot be followed. */
-static void on_tail_call(const struct hook *hook, const struct pt_regs *regs,
+static void on_tail_call(const struct site_hook *hook, const struct pt_regs *regs,
 			 struct waiting *waiting, unsigned long callee)
 {
 	struct tail_call own = {
@@ -157,7 +156,8 @@ static void on_tail_call(const struct hook *hook, const struct pt_regs *regs,
 		fire_return(own.probe, own.offset, regs, true);
 }
 
-static void on_return(const struct hook *hook, const struct pt_regs *regs, struct waiting *waiting)
+static void on_return(const struct site_hook *hook, const struct pt_regs *regs,
+		      struct waiting *waiting)
 {
 	if (hook->probe)
 		fire_return(hook->probe, regs->ip - hook->function, regs, false);
@@ -165,7 +165,7 @@ static void on_return(const struct hook *hook, const struct pt_regs *regs, struc
 }
 
 /* It is not known whether the function is about to leave, so its return may never be seen. */
-static void give_up_waiting(const struct hook *hook, struct waiting *waiting)
+static void give_up_waiting(const struct site_hook *hook, struct waiting *waiting)
 {
 	if (hook->probe)
 		session_drop(hook->session, FBT_DROP_MISSED_RETURN);
@@ -179,7 +179,7 @@ static void give_up_waiting(const struct hook *hook, struct waiting *waiting)
  * A call that is noted ahead of its exit may then go elsewhere: the kernel can change the static
  * call, or an fexit program move the stack. Its note must not fire with a later call's value.
  */
-static void drop_overtaken(const struct hook *hook, unsigned long sp, struct waiting *waiting)
+static void drop_overtaken(const struct site_hook *hook, unsigned long sp, struct waiting *waiting)
 {
 	unsigned int others = atomic_read(waiting->taken) & ~waiting->mask;
 
@@ -193,7 +193,7 @@ static void drop_overtaken(const struct hook *hook, unsigned long sp, struct wai
 	}
 }
 
-void tail_on_exit(const struct hook *hook, const struct pt_regs *regs)
+void tail_on_exit(const struct site_hook *hook, const struct pt_regs *regs)
 {
 	struct waiting waiting = { 0 };
 
@@ -206,7 +206,7 @@ void tail_on_exit(const struct hook *hook, const struct pt_regs *regs)
 		on_tail_call(hook, regs, &waiting, callee_of(hook, regs));
 }
 
-void tail_on_approach(const struct hook *hook, const struct pt_regs *regs)
+void tail_on_approach(const struct site_hook *hook, const struct pt_regs *regs)
 {
 	struct ahead ahead = ahead_look(hook, regs);
 	struct pt_regs at_exit;

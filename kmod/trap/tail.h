@@ -27,8 +27,8 @@ struct tail_calls {
 };
 
 /* The exit that @hook is on is being taken. Context: a firing. */
-void tail_on_exit(const struct hook *hook, const struct pt_regs *regs);
+void tail_on_exit(const struct site_hook *hook, const struct pt_regs *regs);
 /* The same for an FBT_EXIT_AHEAD, whose site has been reached and whose exit may come next. */
-void tail_on_approach(const struct hook *hook, const struct pt_regs *regs);
+void tail_on_approach(const struct site_hook *hook, const struct pt_regs *regs);
 
 #endif

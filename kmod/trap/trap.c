@@ -2,17 +2,17 @@
 /* Takes a probe's int3 or ftrace call, and runs the site's hooks. */
 #include "kmod/trap/trap.h"
 
+#include "kmod/kernel/load.h"
 #include "kmod/trap/ahead.h"
 #include "kmod/trap/emulate.h"
 #include "kmod/trap/env.h"
-#include "kmod/trap/memory.h"
 #include "kmod/trap/site.h"
 #include "kmod/trap/tail.h"
 
 #include <asm/text-patching.h>
 #include <linux/kdebug.h>
 
-static noinline void run_other_hook(const struct hook *hook, const struct pt_regs *regs,
+static noinline void run_other_hook(const struct site_hook *hook, const struct pt_regs *regs,
 				    bool trapped)
 {
 	static const u64 no_args[1];
@@ -28,7 +28,7 @@ static noinline void run_other_hook(const struct hook *hook, const struct pt_reg
 		tail_on_exit(hook, regs);
 }
 
-static bool would_fire(const struct hook *hook, const struct pt_regs *regs)
+static bool would_fire(const struct site_hook *hook, const struct pt_regs *regs)
 {
 	if (hook->kind != HOOK_RETURN)
 		return hook->probe;
@@ -39,10 +39,9 @@ static bool would_fire(const struct hook *hook, const struct pt_regs *regs)
 
 static noinline void count_nested(const struct site *site, const struct pt_regs *regs)
 {
-	const struct hook *hook;
+	const struct site_hook *hook;
 
-	for_each_hook(hook, site)
-	{
+	for_each_hook(hook, site) {
 		if (READ_ONCE(hook->session->running) && would_fire(hook, regs))
 			session_drop(hook->session, FBT_DROP_NESTED);
 	}
@@ -53,14 +52,13 @@ static __always_inline void run_hooks(const struct site *site, const struct pt_r
 				      bool trapped)
 {
 	const struct firing entry = { .origin = FBT_ORIGIN_SITE, .regs = regs, .trapped = trapped };
-	const struct hook *hook;
+	const struct site_hook *hook;
 
 	if (unlikely(!fire_guard_enter())) {
 		count_nested(site, regs);
 		return;
 	}
-	for_each_hook(hook, site)
-	{
+	for_each_hook(hook, site) {
 		if (!READ_ONCE(hook->session->running))
 			continue;
 		if (likely(hook->kind == HOOK_ENTRY))

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The built-in variables of a firing. */
+#include "kmod/kernel/load.h"
 #include "kmod/trap/env.h"
-#include "kmod/trap/memory.h"
 #include "kmod/trap/stack.h"
 #include "kmod/trap/vtime.h"
 

@@ -6,8 +6,8 @@
  */
 #include "kmod/trap/vtime.h"
 
+#include "kmod/kernel/load.h"
 #include "kmod/trap/env.h"
-#include "kmod/trap/memory.h"
 
 #include <linux/sched/clock.h>
 

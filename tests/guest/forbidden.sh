@@ -83,4 +83,38 @@ test_everyday_functions_are_not_left_out() {
 	done
 }
 
+# load_over_spoilt_root BYTE...: tries to load the module while cr4_init(), a root of the derivation
+# that runs only when a CPU comes online, starts with those bytes. Sets what `run` sets, and $logged.
+load_over_spoilt_root() {
+	local IFS=,
+	insmod "$fixtures/scribble.ko" "address=0x$(address_of cr4_init)" "bytes=$*"
+	run insmod "$VM_MODULE_DIR/fbtrace.ko"
+	rmmod scribble
+	logged=$(dmesg | grep 'fbtrace: ' | tail -n 1)
+}
+
+expect_refusal_to_load() {
+	expect_status 1
+	expect_match "$err" 'not supported'
+	expect_match "$logged" "cannot tell what must not be probed, so nothing can be: $1"
+	[ ! -e /dev/fbtrace ] || fail 'the device is there'
+}
+
+test_a_derivation_that_fails_keeps_the_module_out() {
+	local logged distance
+	wait_for rmmod fbtrace
+	# "push %es", which 64-bit code does not have.
+	load_over_spoilt_root 0x06
+	expect_refusal_to_load 'cr4_init\+0x0/.* is an unknown instruction'
+	# A call into the middle of a function.
+	distance=$((0x$(address_of vfs_read) + 0x20 - 0x$(address_of cr4_init) - 5))
+	load_over_spoilt_root 0xe8 $((distance & 255)) $((distance >> 8 & 255)) \
+		$((distance >> 16 & 255)) $((distance >> 24 & 255))
+	expect_refusal_to_load 'vfs_read\+0x20/.* is called, but starts no function'
+
+	insmod "$VM_MODULE_DIR/fbtrace.ko"
+	trace 'fx chain 3' -n 'fx_inner:entry { @ = count(); }'
+	expect_output 3
+}
+
 run_tests_with_fixture "$@"

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Holds the module's own decoder against Zydis, on random bytes behind every opcode. */
-#include "kmod/text/decode.c" // NOLINT(bugprone-suspicious-include): it is not in any library
+#include "kmod/kernel/decode.c" // NOLINT(bugprone-suspicious-include): it is not in any library
 
 #include <Zydis/Zydis.h>
 #include <glib.h>

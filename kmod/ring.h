@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* One CPU's ring of records. It has one writer at a time: the firing on that CPU. */
-#ifndef KMOD_TRAP_RING_H
-#define KMOD_TRAP_RING_H
+#ifndef KMOD_RING_H
+#define KMOD_RING_H
 
 #include <fbtrace_abi.h>
 

@@ -3,8 +3,8 @@
  * The kernel's symbols, through exported functions only. What is looked up is read or locked,
  * never called. Process context.
  */
-#ifndef KMOD_TEXT_SYMBOLS_H
-#define KMOD_TEXT_SYMBOLS_H
+#ifndef KMOD_KERNEL_SYMBOLS_H
+#define KMOD_KERNEL_SYMBOLS_H
 
 #include <fbtrace_abi.h>
 
@@ -34,11 +34,7 @@ int symbols_init(void);
 int symbols_find(const char *const *names, unsigned long *addrs, size_t count);
 /* The symbol that holds @addr. */
 bool symbol_at(unsigned long addr, struct symbol *symbol);
-/*
- * The same, but a branch into the padding before a function, as call depth tracking makes, is to
- * it.
- */
-bool symbol_entered_at(unsigned long addr, struct symbol *symbol);
+/* Whether it names the padding before a function. */
 bool symbol_is_padding(const struct symbol *symbol);
 
 static inline bool range_has(const struct fbt_range *range, unsigned long addr)

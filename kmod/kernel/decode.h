@@ -3,8 +3,8 @@
  * Just enough x86-64 decoding for the module to check a site for itself: an instruction's length,
  * and how it could be displaced. Freestanding, so that a host test can hold it against Zydis.
  */
-#ifndef KMOD_TEXT_DECODE_H
-#define KMOD_TEXT_DECODE_H
+#ifndef KMOD_KERNEL_DECODE_H
+#define KMOD_KERNEL_DECODE_H
 
 #include <linux/types.h>
 

@@ -1,15 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Symbol lookups, by way of the kprobes API and sprint_symbol(). */
-#include "kmod/text/symbols.h"
-
-#include "kmod/trap/memory.h"
+#include "kmod/kernel/symbols.h"
 
 #include <asm/ibt.h>
 #include <linux/kprobes.h>
 #include <linux/slab.h>
-
-#define ENTRY_ALIGNMENT 16
-#define GS_PREFIX 0x65
 
 struct kernel_symbols kernel_symbols __ro_after_init;
 
@@ -67,19 +62,7 @@ bool symbol_is_padding(const struct symbol *symbol)
 	return str_has_prefix(symbol->name, "__pfx_") || str_has_prefix(symbol->name, "__cfi_");
 }
 
-/* The padding may have no symbol of its own. What is called there changes a per-CPU word. */
-bool symbol_entered_at(unsigned long addr, struct symbol *symbol)
-{
-	unsigned long entry = round_up(addr, ENTRY_ALIGNMENT);
-	u8 first;
-
-	if (IS_ENABLED(CONFIG_CALL_THUNKS) && entry != addr && memory_load(&first, addr, 1) &&
-	    first == GS_PREFIX && symbol_at(entry, symbol) && symbol->start == entry)
-		return true;
-	return symbol_at(addr, symbol);
-}
-
-enum wanted {
+enum wanted_symbol {
 	TEXT,
 	JUMP_TABLE = TEXT + 2,
 	EX_TABLE = JUMP_TABLE + 2,
@@ -123,7 +106,7 @@ static const char *const wanted_names[WANTED_COUNT] = {
 	[RETURN_THUNK] = "x86_return_thunk",
 };
 
-static bool is_optional(enum wanted which)
+static bool is_optional(enum wanted_symbol which)
 {
 	switch ((int)which) {
 	case JUMP_TABLE ... JUMP_TABLE + 1:
