@@ -12,12 +12,12 @@
 
 static guint entry_hash(gconstpointer key)
 {
-	return ((const struct entry *)key)->hash;
+	return ((const struct store_entry *)key)->hash;
 }
 
 static gboolean entry_equal(gconstpointer left, gconstpointer right)
 {
-	const struct entry *a = left, *b = right;
+	const struct store_entry *a = left, *b = right;
 
 	return a->key_words == b->key_words &&
 	       !memcmp(a->words, b->words, a->key_words * sizeof(*a->words));
@@ -44,14 +44,14 @@ static const __u64 *decode_key(const __u64 *word, struct datum *key)
 	return word + 1 + content_words(key);
 }
 
-void entry_keys(const struct entry *entry, struct datum *keys)
+void entry_keys(const struct store_entry *entry, struct datum *keys)
 {
 	for (const __u64 *word = entry->words + 1; word < entry_value(entry);)
 		word = decode_key(word, keys++);
 }
 
 /* What @entry takes, with what @visit returns for each of its keys. */
-static size_t weigh(const struct table *table, const struct entry *entry,
+static size_t weigh(const struct store_table *table, const struct store_entry *entry,
 		    size_t (*visit)(const struct datum *key))
 {
 	size_t size = ENTRY_OVERHEAD +
@@ -65,13 +65,13 @@ static size_t weigh(const struct table *table, const struct entry *entry,
 	return size;
 }
 
-void table_remove(struct store *store, struct table *table, struct entry *entry)
+void table_remove(struct store *store, struct store_table *table, struct store_entry *entry)
 {
 	store->size -= weigh(table, entry, stacks_unpin);
 	g_hash_table_remove(table->entries, entry);
 }
 
-void table_empty(struct store *store, struct table *table)
+void table_empty(struct store *store, struct store_table *table)
 {
 	GHashTableIter iter;
 	gpointer entry;
@@ -89,16 +89,17 @@ struct store *store_new(const struct program *program, size_t limit)
 
 	store->limit = limit;
 	store->count = program->aggregation_count;
-	store->tables = g_new0(struct table, store->count);
+	store->tables = g_new0(struct store_table, store->count);
 	for (uint32_t i = 0; i < store->count; i++) {
-		store->tables[i] = (struct table){
+		store->tables[i] = (struct store_table){
 			.aggregation = program->aggregations[i],
 			.entries = g_hash_table_new_full(entry_hash, entry_equal, g_free, NULL),
 			.normal = 1,
 		};
 		most_keys = MAX(most_keys, program->aggregations[i]->key_count);
 	}
-	store->probe = g_malloc(sizeof(struct entry) + FBT_MAX_KEY_SIZE + (1 + 2 * most_keys) * 8);
+	store->probe =
+		g_malloc(sizeof(struct store_entry) + FBT_MAX_KEY_SIZE + (1 + 2 * most_keys) * 8);
 	return store;
 }
 
@@ -115,7 +116,7 @@ void store_free(struct store *store)
 	g_free(store);
 }
 
-static void encode(struct entry *probe, const struct store_key *key)
+static void encode(struct store_entry *probe, const struct store_key *key)
 {
 	__u64 *word = probe->words, hash = 0;
 
@@ -139,10 +140,10 @@ static void encode(struct entry *probe, const struct store_key *key)
 }
 
 /* NULL if the key is new and there is no room. An aggregation with no key always has room. */
-static struct entry *find(struct store *store, const struct store_key *key)
+static struct store_entry *find(struct store *store, const struct store_key *key)
 {
-	struct table *table = &store->tables[key->aggregation->id];
-	struct entry *entry;
+	struct store_table *table = &store->tables[key->aggregation->id];
+	struct store_entry *entry;
 	size_t size;
 
 	encode(store->probe, key);
@@ -154,7 +155,7 @@ static struct entry *find(struct store *store, const struct store_key *key)
 		store->size -= weigh(table, store->probe, stacks_unpin);
 		return NULL;
 	}
-	size = offsetof(struct entry, words) + store->probe->key_words * sizeof(__u64);
+	size = offsetof(struct store_entry, words) + store->probe->key_words * sizeof(__u64);
 	entry = g_malloc0(size + key->aggregation->layout.words * sizeof(__u64));
 	memcpy(entry, store->probe, size);
 	entry->has_value = false;
@@ -170,7 +171,7 @@ static uint64_t magnitude(int64_t weight)
 void store_update(struct store *store, const struct store_key *key, const struct datum *value,
 		  int64_t weight)
 {
-	struct entry *entry = find(store, key);
+	struct store_entry *entry = find(store, key);
 
 	if (value->kind == DATUM_UNKNOWN) {
 		store->tables[key->aggregation->id].unknowns++;
@@ -189,7 +190,7 @@ void store_update(struct store *store, const struct store_key *key, const struct
 
 void store_merge(struct store *store, const struct store_key *key, const __u64 *words)
 {
-	struct entry *entry = find(store, key);
+	struct store_entry *entry = find(store, key);
 
 	if (!entry) {
 		store_drop(store, key->aggregation, words);
@@ -224,7 +225,7 @@ void store_clear(struct store *store, const struct aggregation *aggregation)
 	store->tables[aggregation->id].resets++;
 	g_hash_table_iter_init(&iter, store->tables[aggregation->id].entries);
 	while (g_hash_table_iter_next(&iter, &key, NULL)) {
-		struct entry *entry = key;
+		struct store_entry *entry = key;
 
 		memset(entry_value(entry), 0, aggregation->layout.words * sizeof(__u64));
 		entry->has_value = true;

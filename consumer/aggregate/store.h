@@ -12,18 +12,21 @@ struct store_order {
 	bool by_key; /* aggsortkey */
 	bool reverse; /* aggsortrev */
 	uint32_t key_position; /* aggsortkeypos: the key that is compared first */
-	uint32_t position; /* aggsortpos: of several joined, the aggregation that is compared first
-			    */
+	uint32_t position; /* aggsortpos: which joined aggregation is compared first */
 };
 
 /*
  * Once the entries take about @limit bytes, with their stacks and the room to print them, an update
- * that needs a new key is dropped and counted.
+ * that needs a new key is dropped and counted. @program, and the stacks that keys come from, must
+ * outlive the store.
  */
 struct store *store_new(const struct program *program, size_t limit);
 void store_free(struct store *store);
 
-/* Keys are alike only if their @source is too. The store pins stacks and symbols. */
+/*
+ * Keys are equal only if their @source is the same pointer. The store copies strings and bytes, and
+ * pins stacks and symbols.
+ */
 struct store_key {
 	const struct aggregation *aggregation;
 	const struct output_source *source;

@@ -5,7 +5,7 @@
 
 #include "consumer/aggregate/store.h"
 
-struct entry {
+struct store_entry {
 	guint hash;
 	uint32_t key_words;
 	bool has_value;
@@ -13,7 +13,7 @@ struct entry {
 	__u64 words[];
 };
 
-struct table {
+struct store_table {
 	const struct aggregation *aggregation;
 	GHashTable *entries;
 	int64_t normal;
@@ -23,20 +23,20 @@ struct table {
 
 struct store {
 	uint32_t count;
-	struct table *tables; /* by the aggregation's id */
-	struct entry *probe; /* the key being looked up */
+	struct store_table *tables; /* by the aggregation's id */
+	struct store_entry *probe; /* the key being looked up */
 	size_t size, limit;
 	uint64_t drops;
 };
 
-static inline __u64 *entry_value(const struct entry *entry)
+static inline __u64 *entry_value(const struct store_entry *entry)
 {
 	return (__u64 *)entry->words + entry->key_words;
 }
 
 /* Strings and bytes point into @entry. */
-void entry_keys(const struct entry *entry, struct datum *keys);
-void table_remove(struct store *store, struct table *table, struct entry *entry);
-void table_empty(struct store *store, struct table *table);
+void entry_keys(const struct store_entry *entry, struct datum *keys);
+void table_remove(struct store *store, struct store_table *table, struct store_entry *entry);
+void table_empty(struct store *store, struct store_table *table);
 
 #endif

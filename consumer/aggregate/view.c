@@ -9,11 +9,11 @@
 #define COMPARE(a, b) (((a) > (b)) - ((a) < (b)))
 
 /* One key, and its entry in each of the joined aggregations. */
-struct line {
+struct view_line {
 	const struct output_source *source;
 	struct datum *keys;
 	struct cell {
-		struct entry *entry; /* or NULL */
+		struct store_entry *entry; /* or NULL */
 		__int128 value;
 		long double rank;
 	} cells[];
@@ -102,7 +102,7 @@ static void evaluate_histogram(const struct aggregation *aggregation, const __u6
 	cell->value = (int64_t)total;
 }
 
-static struct cell evaluate(const struct aggregation *aggregation, struct entry *entry)
+static struct cell evaluate(const struct aggregation *aggregation, struct store_entry *entry)
 {
 	const __u64 *words = entry_value(entry);
 	struct cell cell = { .entry = entry };
@@ -170,7 +170,8 @@ static int compare_data(const struct datum *a, const struct datum *b)
 	}
 }
 
-static int compare_keys(const struct line *a, const struct line *b, const struct join *join)
+static int compare_keys(const struct view_line *a, const struct view_line *b,
+			const struct join *join)
 {
 	uint32_t count = join->aggregations[0]->key_count;
 	uint32_t first = join->order->key_position < count ? join->order->key_position : 0;
@@ -181,7 +182,8 @@ static int compare_keys(const struct line *a, const struct line *b, const struct
 	return order;
 }
 
-static int compare_values(const struct line *a, const struct line *b, const struct join *join)
+static int compare_values(const struct view_line *a, const struct view_line *b,
+			  const struct join *join)
 {
 	uint32_t first = join->order->position < join->count ? join->order->position : 0;
 	int order = 0;
@@ -197,7 +199,8 @@ static int compare_values(const struct line *a, const struct line *b, const stru
 
 static int compare_lines(gconstpointer left, gconstpointer right, gpointer arg)
 {
-	const struct line *a = *(struct line *const *)left, *b = *(struct line *const *)right;
+	const struct view_line *a = *(struct view_line *const *)left,
+			       *b = *(struct view_line *const *)right;
 	const struct join *join = arg;
 	int order = join->order->by_key ? 0 : compare_values(a, b, join);
 
@@ -207,10 +210,10 @@ static int compare_lines(gconstpointer left, gconstpointer right, gpointer arg)
 	return join->order->reverse ? -COMPARE(order, 0) : order;
 }
 
-static struct line *line_new(const struct entry *entry, const struct join *join)
+static struct view_line *line_new(const struct store_entry *entry, const struct join *join)
 {
-	size_t size = sizeof(struct line) + join->count * sizeof(struct cell);
-	struct line *line =
+	size_t size = sizeof(struct view_line) + join->count * sizeof(struct cell);
+	struct view_line *line =
 		g_malloc0(size + join->aggregations[0]->key_count * sizeof(struct datum));
 
 	line->source = GSIZE_TO_POINTER(entry->words[0]);
@@ -222,7 +225,7 @@ static struct line *line_new(const struct entry *entry, const struct join *join)
 /* Joined keys are alike in value, though their integer types may differ. */
 static int compare_for_join(gconstpointer left, gconstpointer right, gpointer arg)
 {
-	const struct line *a = left, *b = right;
+	const struct view_line *a = left, *b = right;
 	const struct join *join = arg;
 	int order = COMPARE((uintptr_t)a->source, (uintptr_t)b->source);
 
@@ -247,8 +250,8 @@ static GPtrArray *sorted_lines(struct store *store, struct join *join)
 
 		g_hash_table_iter_init(&iter, store->tables[join->aggregations[i]->id].entries);
 		while (g_hash_table_iter_next(&iter, &entry, NULL)) {
-			struct line *line = line_new(entry, join);
-			struct line *known = i ? g_tree_lookup(seen, line) : NULL;
+			struct view_line *line = line_new(entry, join);
+			struct view_line *known = i ? g_tree_lookup(seen, line) : NULL;
 
 			(known ?: line)->cells[i] = evaluate(join->aggregations[i], entry);
 			if (known) {
@@ -268,7 +271,7 @@ void store_truncate(struct store *store, const struct aggregation *aggregation, 
 {
 	const struct store_order order = { .reverse = keep >= 0 };
 	struct join join = { &aggregation, 1, &order };
-	struct table *table = &store->tables[aggregation->id];
+	struct store_table *table = &store->tables[aggregation->id];
 	g_autoptr(GPtrArray) lines = NULL;
 
 	if (!keep) {
@@ -278,7 +281,7 @@ void store_truncate(struct store *store, const struct aggregation *aggregation, 
 	}
 	lines = sorted_lines(store, &join);
 	for (uint64_t i = keep < 0 ? -(uint64_t)keep : (uint64_t)keep; i < lines->len; i++)
-		table_remove(store, table, ((struct line *)lines->pdata[i])->cells[0].entry);
+		table_remove(store, table, ((struct view_line *)lines->pdata[i])->cells[0].entry);
 }
 
 static void *own(struct store_view *view, size_t count, size_t size)
@@ -305,7 +308,7 @@ static struct output_bucket *describe_buckets(const struct aggregation *aggregat
 	return buckets;
 }
 
-static void describe(const struct table *table, const GPtrArray *lines, uint32_t column,
+static void describe(const struct store_table *table, const GPtrArray *lines, uint32_t column,
 		     struct store_view *view)
 {
 	const struct aggregation *aggregation = table->aggregation;
@@ -328,8 +331,8 @@ static void describe(const struct table *table, const GPtrArray *lines, uint32_t
 		zeros = own(view, out->bucket_count, sizeof(*zeros));
 	}
 	for (guint i = 0; i < lines->len; i++) {
-		const struct line *line = lines->pdata[i];
-		const struct entry *entry = line->cells[column].entry;
+		const struct view_line *line = lines->pdata[i];
+		const struct store_entry *entry = line->cells[column].entry;
 
 		rows[i] = (struct output_row){
 			.source = line->source,

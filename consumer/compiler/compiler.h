@@ -31,7 +31,8 @@ struct compiler {
 	GPtrArray *passing; /* memory that lasts for the compilation */
 	GPtrArray *lasting; /* memory that the program keeps */
 	struct types *types;
-	struct scope *scope;
+	struct script_scope *scope;
+	const struct declaration_ops *declarations; /* set with the scope */
 	bool *macro_args_used;
 	uint32_t nodes;
 	const struct position *place; /* of what is being checked, for errors in kernel types */

@@ -16,7 +16,7 @@ struct compiled {
 };
 
 /* One clause of the image: a clause of the source, for probes like this one. */
-struct form {
+struct clause_form {
 	const struct clause_syntax *syntax;
 	const struct probe *probe;
 	const char *module; /* see probed_module() */
@@ -42,7 +42,7 @@ static void check_macro_arguments(struct compiler *c)
 	}
 }
 
-static struct checked_clause *add_form(struct driver *d, const struct form *form)
+static struct checked_clause *add_form(struct driver *d, const struct clause_form *form)
 {
 	struct checked_clause *checked =
 		check_clause(d->c, form->syntax, form->probe, form->module, form->ending);
@@ -69,7 +69,7 @@ static void name_probe_in_error(struct compiler *c, const struct probe *probe)
 			   probe->module, probe->function, probe->name);
 }
 
-static void enable_probes(struct driver *d, struct matcher *matcher, struct form form,
+static void enable_probes(struct driver *d, struct matcher *matcher, struct clause_form form,
 			  const GPtrArray *probes)
 {
 	g_autoptr(GString) signature = g_string_new(NULL);
@@ -140,8 +140,8 @@ static void add_clause(struct driver *d, const struct clause_syntax *syntax)
 	const struct position *at = &syntax->descriptions->position;
 	g_autoptr(GPtrArray) probes = g_ptr_array_new();
 	struct matcher *matcher = matcher_new(d->c, syntax, probes);
-	struct form form = { syntax, probes->len ? probes->pdata[0] : NULL, probed_module(probes),
-			     ending_of(probes) };
+	struct clause_form form = { syntax, probes->len ? probes->pdata[0] : NULL,
+				    probed_module(probes), ending_of(probes) };
 
 	g_ptr_array_add(d->compiled->matchers, matcher);
 	if (d->compiled->enablings->len + probes->len > FBT_MAX_ENABLINGS)
@@ -166,7 +166,8 @@ static void check_again_if_widened(struct driver *d)
 				      "the types of the variables do not settle; declare them");
 		c->scope->widened = false;
 		for (size_t i = 0; i < d->forms->len && !c->failed; i++) {
-			const struct form *form = &g_array_index(d->forms, struct form, i);
+			const struct clause_form *form =
+				&g_array_index(d->forms, struct clause_form, i);
 
 			d->checked->pdata[i] = check_clause(c, form->syntax, form->probe,
 							    form->module, form->ending);
@@ -183,7 +184,7 @@ static void publish_enablings(struct compiled *compiled)
 static void run_passes(struct compiler *c, struct compiled *compiled)
 {
 	g_autoptr(GPtrArray) clauses = g_ptr_array_new(), checked = g_ptr_array_new();
-	g_autoptr(GArray) forms = g_array_new(FALSE, FALSE, sizeof(struct form));
+	g_autoptr(GArray) forms = g_array_new(FALSE, FALSE, sizeof(struct clause_form));
 	struct driver d = { c, compiled, forms, checked };
 
 	apply_string_size(c, NULL);

@@ -23,7 +23,7 @@ enum source_kind {
 	SOURCE_PROVIDER, /* -P */
 };
 
-struct source {
+struct script_source {
 	const char *name; /* for errors */
 	const char *text; /* UTF-8, with or without cpp's line markers */
 	size_t size;
@@ -42,7 +42,7 @@ struct compile_options {
 };
 
 struct compile_request {
-	const struct source *sources;
+	const struct script_source *sources;
 	size_t source_count;
 	const char *const *macro_args; /* $0, $1, ... */
 	size_t macro_arg_count;
@@ -85,7 +85,7 @@ enum value_kind {
 
 struct type;
 
-struct value {
+struct value_layout {
 	enum value_kind kind;
 	uint32_t offset; /* in the DATA part, or in the key; a multiple of 8 */
 	uint32_t size;
@@ -103,7 +103,7 @@ struct aggregation {
 	uint32_t id; /* its index, here and in the image */
 	struct fbt_aggregation layout; /* for the functions of provider/vm/aggregate.h */
 	uint32_t key_count;
-	struct value *keys;
+	struct value_layout *keys;
 	/*
 	 * Entries reach the consumer later than they are made. So if an update can follow an action
 	 * that prints, clears or truncates the aggregation, the last word of its key is the epoch
@@ -135,12 +135,13 @@ struct action {
 	uint32_t guard;
 	/*
 	 * PRINTA, CLEAR and TRUNC: the offset of a word with the epoch that the action began. The
-	 * updates before it are those of lower epochs. Else 0, as it is for one that
-	 * follows another in its clause with no update between, and so acts on the same updates.
+	 * updates before it are those of lower epochs. 0 for other actions, and for one that
+	 * follows another of these in its clause with no update between, and so acts on the same
+	 * updates.
 	 */
 	uint32_t epoch;
 	uint32_t value_count;
-	struct value *values;
+	struct value_layout *values;
 	const struct format *format;
 	uint32_t aggregation_count;
 	const struct aggregation **aggregations;
@@ -183,7 +184,10 @@ struct program {
 	size_t *match_counts; /* for each source, the N of "matched N probes" */
 };
 
-/* The request and its sources need only last for the call. Returns NULL on an error. */
+/*
+ * The request and its sources need only last for the call. Returns NULL on an error. The program
+ * owns all that it points to, except for the probes, which are the catalog's.
+ */
 struct program *program_compile(const struct compile_request *request, struct compile_error *error);
 void program_free(struct program *program);
 
@@ -199,7 +203,7 @@ const struct record_layout *program_layout(const struct program *program, uint32
 					   const void *data, size_t size);
 
 /* Appends what print() shows for @value of the DATA part @data, with no final newline. */
-void program_print(const struct value *value, const void *data, GString *out);
+void program_print(const struct value_layout *value, const void *data, GString *out);
 
 /* What a message or a listing calls a built-in variable. */
 const char *program_var_name(enum fbt_var var);

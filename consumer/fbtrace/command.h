@@ -1,6 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* One run of the command. Each step returns 0 or a negative errno, and leaves its message in @err.
- */
+/* One run of the command. Each step returns 0, or a negative errno with its message in @err. */
 #ifndef CONSUMER_FBTRACE_COMMAND_H
 #define CONSUMER_FBTRACE_COMMAND_H
 
@@ -10,7 +9,7 @@
 
 struct command {
 	struct arguments arguments;
-	GArray *sources; /* struct source, one for each of the arguments' scripts */
+	GArray *sources; /* struct script_source, one for each of the arguments' scripts */
 	GPtrArray *targets;
 	struct backend *backend; /* NULL under -e, which has an image and a catalog of its own */
 	struct fbu_image *image;
@@ -18,7 +17,7 @@ struct command {
 	struct recorder *recorder;
 	struct program *program;
 	struct destination destination;
-	struct session *session;
+	struct trace_session *session;
 	struct fbu_error err; /* empty if the step has printed its message itself */
 };
 

@@ -1,12 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Calling the compiler: its sources, its macro variables, and its errors as dtrace(1) words them.
- */
+/* Calling the compiler: its sources, its macro variables, and its errors in the usual words. */
 #include "consumer/fbtrace/command.h"
 
 #include "consumer/fbtrace/report.h"
 #include "consumer/fbtrace/script.h"
 #include "consumer/fbtrace/target.h"
-#include "provider/backends/replay/replay.h"
 
 #include <errno.h>
 #include <string.h>
@@ -23,7 +21,7 @@ int command_load_scripts(struct command *command)
 	int ret = 0;
 
 	for (guint i = 0; !ret && i < command->arguments.scripts->len; i++) {
-		struct source source;
+		struct script_source source;
 
 		ret = script_load(script_flag(command, i), options, &source, &command->err);
 		g_array_append_val(command->sources, source);
@@ -37,7 +35,7 @@ char *command_source_title(const struct command *command, size_t index)
 {
 	return g_strdup_printf(
 		"%s '%s'", script_flag(command, index)->letter == 's' ? "script" : "description",
-		g_array_index(command->sources, struct source, index).name);
+		g_array_index(command->sources, struct script_source, index).name);
 }
 
 static int set_option(void *arg, const char *name, const char *value, struct fbu_error *err)
@@ -75,8 +73,8 @@ static int find_macro(void *arg, const char *name, int64_t *value, struct fbu_er
 	const struct command *command = arg;
 	struct macro macros[MAX_MACROS];
 
-	if (command->arguments.replays->len)
-		return replay_macro(command->backend, name, value, err);
+	if (command->backend && command->backend->ops->macro)
+		return command->backend->ops->macro(command->backend, name, value, err);
 	for (size_t i = live_macros(command, macros); i--;) {
 		*value = macros[i].value;
 		if (!strcmp(macros[i].name, name))
@@ -102,7 +100,7 @@ static void record_macros(const struct command *command)
 static void report_error(const struct command *command, const struct compile_error *error)
 {
 	size_t index = MIN(error->source, command->sources->len - 1);
-	const char *name = g_array_index(command->sources, struct source, index).name;
+	const char *name = g_array_index(command->sources, struct script_source, index).name;
 	bool matched_nothing = !strcmp(error->tag, "D_PDESC_ZERO");
 	g_autoptr(GString) text = g_string_new(NULL);
 
@@ -131,7 +129,7 @@ int command_compile(struct command *command)
 {
 	const struct arguments *arguments = &command->arguments;
 	const struct compile_request request = {
-		.sources = (const struct source *)command->sources->data,
+		.sources = (const struct script_source *)command->sources->data,
 		.source_count = command->sources->len,
 		.macro_args = (const char *const *)arguments->macro_args->pdata,
 		.macro_arg_count = arguments->macro_args->len,

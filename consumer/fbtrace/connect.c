@@ -3,7 +3,7 @@
 #include "consumer/fbtrace/command.h"
 
 #include "consumer/fbtrace/report.h"
-#include "provider/backends/replay/replay.h"
+#include "provider/backends/clock.h"
 
 #include <errno.h>
 #include <string.h>
@@ -38,17 +38,6 @@ static int open_default(struct command *command)
 	return fbu_fail(&command->err, ret, "cannot use BPF either: %s", bpf.message);
 }
 
-static int open_replay(struct command *command)
-{
-	const struct backend_sink sink = { .arg = command, .notice = command_notice };
-	int ret = replay_backend.open(&command->arguments.options.backend, &command->backend,
-				      &command->err);
-
-	if (!ret)
-		replay_flush_notices(command->backend, &sink);
-	return ret;
-}
-
 /* Compiling only reads the kernel, and does without it where it may not. */
 static void open_catalog(struct command *command)
 {
@@ -65,29 +54,46 @@ static void relay_warnings(struct command *command)
 		fbu_image_set_warner(image, command_notice, command);
 }
 
+static void relay_notices(struct command *command)
+{
+	const struct backend_sink sink = { .arg = command, .notice = command_notice };
+
+	if (command->backend->ops->flush_notices)
+		command->backend->ops->flush_notices(command->backend, &sink);
+}
+
+static int open_recorder(struct command *command)
+{
+	int64_t offset;
+	int ret = clock_timestamp_offset(command->backend, &offset, &command->err);
+
+	if (ret)
+		return ret;
+	return recorder_open(command->arguments.record, command->catalog, offset,
+			     &command->recorder, &command->err);
+}
+
 int command_connect(struct command *command)
 {
 	const struct arguments *arguments = &command->arguments;
-	const char *name = arguments->options.backend_name;
+	const char *name = arguments->replays->len ? "replay" : arguments->options.backend_name;
+	const struct backend_ops *ops = name ? backend_named(name) : NULL;
 	int ret;
 
-	if (arguments->replays->len) {
-		ret = open_replay(command);
-	} else if (arguments->compile_only && g_strcmp0(name, "none") != 0) {
+	if (arguments->compile_only && !(ops && ops->standalone)) {
 		open_catalog(command);
 		relay_warnings(command);
 		return 0;
-	} else {
-		ret = name ? open_named(command, name, &command->err) : open_default(command);
 	}
+	ret = name ? open_named(command, name, &command->err) : open_default(command);
 	if (ret) {
 		command->backend = NULL;
 		return ret;
 	}
 	command->catalog = command->backend->catalog;
+	relay_notices(command);
 	relay_warnings(command);
 	if (!arguments->record || arguments->list || arguments->compile_only)
 		return 0;
-	return recorder_open(arguments->record, command->backend, &command->recorder,
-			     &command->err);
+	return open_recorder(command);
 }

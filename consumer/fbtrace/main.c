@@ -28,7 +28,7 @@ static int make_targets(struct command *command)
 	for (guint i = 0; i < command->arguments.targets->len; i++) {
 		const struct flag *flag =
 			&g_array_index(command->arguments.targets, struct flag, i);
-		struct target *target;
+		struct target_process *target;
 		int ret = flag->letter == 'c' ? target_create(flag->value, &target, &command->err) :
 						target_grab(flag->value, &target, &command->err);
 
@@ -101,7 +101,7 @@ static int run_and_report(struct command *command)
 {
 	int status = EXIT_SUCCESS, ret;
 
-	command->sources = g_array_new(false, false, sizeof(struct source));
+	command->sources = g_array_new(false, false, sizeof(struct script_source));
 	g_array_set_clear_func(command->sources, (GDestroyNotify)script_release);
 	command->targets = g_ptr_array_new_with_free_func((GDestroyNotify)target_free);
 	if (run(command)) {

@@ -202,15 +202,15 @@ static char *description_of(const char *text)
 	return g_strndup(text, strcspn(text, "{/;"));
 }
 
-int script_load(const struct flag *flag, const struct options *options, struct source *source,
-		struct fbu_error *err)
+int script_load(const struct flag *flag, const struct options *options,
+		struct script_source *source, struct fbu_error *err)
 {
 	bool is_file = flag->letter == 's';
 	GString *text = g_string_new(is_file ? NULL : flag->value);
 	int ret = is_file ? read_file(flag->value, text, err) ?: decode(flag->value, text, err) : 0;
 
 	normalise(text);
-	*source = (struct source){
+	*source = (struct script_source){
 		.name = is_file ? g_strdup(flag->value) : description_of(text->str),
 		.kind = flag->letter == 'f' ? SOURCE_FUNCTION :
 			flag->letter == 'm' ? SOURCE_MODULE :
@@ -226,7 +226,7 @@ int script_load(const struct flag *flag, const struct options *options, struct s
 	return ret;
 }
 
-void script_release(struct source *source)
+void script_release(struct script_source *source)
 {
 	g_free((char *)source->name);
 	g_free((char *)source->text);
@@ -242,7 +242,7 @@ static void apply_pragma(const char *line, struct options *options)
 		options_set(options, name, fields > 1 ? value : NULL, OPTION_FROM_PRAGMA, NULL);
 }
 
-void script_apply_pragmas(const struct source *source, struct options *options)
+void script_apply_pragmas(const struct script_source *source, struct options *options)
 {
 	bool line_start = true;
 

@@ -6,14 +6,14 @@
 #include "consumer/fbtrace/arguments.h"
 
 /* @source is to be released even if this fails. */
-int script_load(const struct flag *flag, const struct options *options, struct source *source,
-		struct fbu_error *err);
-void script_release(struct source *source);
+int script_load(const struct flag *flag, const struct options *options,
+		struct script_source *source, struct fbu_error *err);
+void script_release(struct script_source *source);
 
 /*
  * Applies the pragmas of @source, since some choose and size the backend, whose probes the compiler
  * needs. Bad ones are left for the compiler, which can say where they are.
  */
-void script_apply_pragmas(const struct source *source, struct options *options);
+void script_apply_pragmas(const struct script_source *source, struct options *options);
 
 #endif

@@ -24,7 +24,7 @@ struct gate {
 	volatile int exec_error;
 };
 
-struct target {
+struct target_process {
 	pid_t pid;
 	int fd; /* created: a pipe that closes at the exec; grabbed: a pidfd, or -1 */
 	struct gate *gate; /* NULL if grabbed */
@@ -63,7 +63,7 @@ static G_GNUC_NORETURN void run_child(struct gate *gate, pid_t parent, const cha
 	_exit(127);
 }
 
-static int spawn(struct target *target, const char *path, char **argv)
+static int spawn(struct target_process *target, const char *path, char **argv)
 {
 	void *page = mmap(NULL, sizeof(struct gate), PROT_READ | PROT_WRITE,
 			  MAP_SHARED | MAP_ANONYMOUS, -1, 0);
@@ -89,7 +89,7 @@ static int spawn(struct target *target, const char *path, char **argv)
 	return ret;
 }
 
-int target_create(const char *command, struct target **target, struct fbu_error *err)
+int target_create(const char *command, struct target_process **target, struct fbu_error *err)
 {
 	g_autoptr(GError) error = NULL;
 	g_autofree char *path = NULL;
@@ -104,8 +104,8 @@ int target_create(const char *command, struct target **target, struct fbu_error 
 	ret = find_program(argv[0], &path, err);
 	if (ret)
 		return ret;
-	*target = g_new(struct target, 1);
-	**target = (struct target){ .fd = -1, .name = g_strdup(argv[0]) };
+	*target = g_new(struct target_process, 1);
+	**target = (struct target_process){ .fd = -1, .name = g_strdup(argv[0]) };
 	ret = spawn(*target, path, argv);
 	if (ret) {
 		g_clear_pointer(target, target_free);
@@ -114,7 +114,7 @@ int target_create(const char *command, struct target **target, struct fbu_error 
 	return 0;
 }
 
-int target_grab(const char *pid, struct target **target, struct fbu_error *err)
+int target_grab(const char *pid, struct target_process **target, struct fbu_error *err)
 {
 	guint64 number;
 
@@ -122,12 +122,12 @@ int target_grab(const char *pid, struct target **target, struct fbu_error *err)
 		return fbu_fail(err, -EINVAL, "invalid pid: %s", pid);
 	if (kill(number, 0) && errno == ESRCH)
 		return fbu_fail(err, -ESRCH, "failed to grab pid %s: no such process", pid);
-	*target = g_new(struct target, 1);
-	**target = (struct target){ .pid = number, .fd = pidfd_open(number, 0) };
+	*target = g_new(struct target_process, 1);
+	**target = (struct target_process){ .pid = number, .fd = pidfd_open(number, 0) };
 	return 0;
 }
 
-void target_free(struct target *target)
+void target_free(struct target_process *target)
 {
 	if (target->gate && target->pid > 0 && !target->fate) {
 		kill(target->pid, SIGKILL);
@@ -142,7 +142,7 @@ void target_free(struct target *target)
 	g_free(target);
 }
 
-pid_t target_pid(const struct target *target)
+pid_t target_pid(const struct target_process *target)
 {
 	return target->pid;
 }
@@ -152,7 +152,7 @@ static bool fd_is_ready(int fd, int timeout_ms)
 	return poll(&(struct pollfd){ .fd = fd, .events = POLLIN }, 1, timeout_ms) > 0;
 }
 
-int target_release(struct target *target, struct fbu_error *err)
+int target_release(struct target_process *target, struct fbu_error *err)
 {
 	if (!target->gate)
 		return 0;
@@ -178,7 +178,7 @@ static char *describe_status(int status)
 	return g_strdup("has exited");
 }
 
-const char *target_fate(struct target *target)
+const char *target_fate(struct target_process *target)
 {
 	int status = 0;
 	bool ended;

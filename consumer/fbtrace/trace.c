@@ -4,7 +4,6 @@
 
 #include "consumer/fbtrace/report.h"
 #include "consumer/fbtrace/target.h"
-#include "provider/backends/replay/replay.h"
 
 #include <errno.h>
 #include <signal.h>
@@ -76,7 +75,7 @@ static void report_fates(struct command *command)
 {
 	destination_yield(&command->destination);
 	for (guint i = 0; !is_quiet(command) && i < command->targets->len; i++) {
-		struct target *target = command->targets->pdata[i];
+		struct target_process *target = command->targets->pdata[i];
 
 		if (target_fate(target))
 			report("pid %d %s", target_pid(target), target_fate(target));
@@ -128,8 +127,8 @@ static int follow(struct command *command)
 	       !targets_have_ended(command)) {
 		ret = session_poll(command->session, true, &command->err);
 		fflush(destination->file);
-		if (command->arguments.replays->len) {
-			replay_progress(command->backend, &done, &total);
+		if (command->backend->ops->progress) {
+			command->backend->ops->progress(command->backend, &done, &total);
 			progress_update(&destination->progress, done, total);
 		}
 	}

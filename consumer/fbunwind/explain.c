@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* fbunwind explain: finds the function or instruction that the user means, and shows its analysis.
- */
+/* fbunwind explain: finds the function or instruction that is meant, and shows its analysis. */
 #include "consumer/fbunwind/commands.h"
 
 #include "consumer/fbunwind/image_choice.h"
@@ -16,7 +15,7 @@
 #include <string.h>
 
 /* [MODULE`]FUNCTION[+OFFSET[/SIZE]], the size being that of the kernel's own traces. */
-struct request {
+struct explain_request {
 	const char *module;
 	const char *name;
 	uint64_t offset;
@@ -35,7 +34,7 @@ static bool parse_number(const char *text, uint64_t *number)
 	return g_ascii_isdigit(*text) && !errno && (!*end || *end == '/');
 }
 
-static bool parse_request(char *text, struct request *request)
+static bool parse_request(char *text, struct explain_request *request)
 {
 	char *tick = strchr(text, '`'), *plus;
 
@@ -55,7 +54,7 @@ static bool parse_request(char *text, struct request *request)
 
 static bool match_symbol(void *arg, const struct fbu_symbol *symbol)
 {
-	struct request *request = arg;
+	struct explain_request *request = arg;
 	const char *rest = fbu_name_after(symbol->name, request->name);
 
 	if (!rest)
@@ -69,7 +68,7 @@ static bool match_symbol(void *arg, const struct fbu_symbol *symbol)
 
 static bool match_module(void *arg, const char *module)
 {
-	struct request *request = arg;
+	struct explain_request *request = arg;
 
 	if (!request->module || !strcmp(request->module, module))
 		fbu_image_each_text_symbol(request->image, module, request->name, match_symbol,
@@ -96,7 +95,7 @@ static int explain_address(struct fbu_image *image, uint64_t addr, bool only_the
 }
 
 /* Static functions may share a name, and a function may be there only as its clones. */
-static int explain_request(struct request *request)
+static int explain_request(struct explain_request *request)
 {
 	g_autoptr(GArray) exact = g_array_new(FALSE, FALSE, sizeof(struct fbu_symbol));
 	g_autoptr(GArray) clones = g_array_new(FALSE, FALSE, sizeof(struct fbu_symbol));
@@ -135,7 +134,7 @@ int command_explain(int argc, char **argv)
 		{ 0 },
 	};
 	struct image_choice choice = { 0 };
-	struct request request = { 0 };
+	struct explain_request request = { 0 };
 	g_autofree char *text = NULL;
 	int option, status;
 	uint64_t addr;

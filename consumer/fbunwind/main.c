@@ -7,13 +7,13 @@
 #include <stdlib.h>
 #include <string.h>
 
-struct command {
+struct subcommand {
 	const char *name;
 	int (*run)(int argc, char **argv);
 	const char *usage; /* whole lines: each form, then what it does, indented */
 };
 
-static const struct command commands[] = {
+static const struct subcommand commands[] = {
 	{ "bt", command_bt,
 	  "  fbunwind bt DUMP [--image ELF] [--arch x86_64|i386|arm] [--method bb|orc|fp]\n"
 	  "                   [--kaslr OFFSET]\n"
@@ -35,7 +35,7 @@ static const struct command commands[] = {
 static void print_usage(FILE *to)
 {
 	fputs("usage: fbunwind COMMAND [ARGUMENT...]\n\n", to);
-	for (const struct command *command = commands; command->name; command++)
+	for (const struct subcommand *command = commands; command->name; command++)
 		fputs(command->usage, to);
 	fputs("  fbunwind --help | --version\n", to);
 }
@@ -45,7 +45,7 @@ static bool asks_for_help(const char *arg)
 	return !strcmp(arg, "-h") || !strcmp(arg, "--help");
 }
 
-static int run_command(const struct command *command, int argc, char **argv)
+static int run_command(const struct subcommand *command, int argc, char **argv)
 {
 	for (int i = 1; i < argc && strcmp(argv[i], "--") != 0; i++) {
 		if (asks_for_help(argv[i])) {
@@ -70,7 +70,7 @@ static int dispatch(int argc, char **argv)
 		puts("fbunwind " FBTRACE_VERSION);
 		return EXIT_SUCCESS;
 	}
-	for (const struct command *command = commands; command->name; command++)
+	for (const struct subcommand *command = commands; command->name; command++)
 		if (!strcmp(argv[1], command->name))
 			return run_command(command, argc - 1, argv + 1);
 	return command_misuse("there is no command '%s'", argv[1]);

@@ -19,8 +19,7 @@
 struct breakpoint {
 	uint64_t addr;
 	bool inserted;
-	/* The pcs whose state is that at @addr: itself, or all the no-ops that open its function.
-	 */
+	/* The pcs equivalent to @addr: itself, or all the no-ops that open its function. */
 	struct fbu_range same;
 	struct fbu_range function; /* empty if some firing is within @same */
 };

@@ -9,10 +9,10 @@ struct motion {
 	struct timeline *timeline;
 	uint32_t now;
 	GHashTable *breakpoints; /* struct breakpoint by address; kept when gdb removes one */
-	GHashTable
-		*shown_pcs; /* by a moment's pc, an equivalent one that gdb has a breakpoint at */
+	/* By a moment's pc, an equivalent one that gdb has a breakpoint at. */
+	GHashTable *shown_pcs;
 	GHashTable *diverted; /* by thread, the pc at which its step was put off */
-	const struct thread *owed; /* its stop at the current moment has not counted with gdb */
+	const struct thread *owed; /* gdb has yet to report its stop at the current moment */
 	const struct thread *released; /* its next step goes ahead */
 };
 
@@ -37,6 +37,7 @@ struct stop {
 	const struct thread *thread;
 };
 
+/* @timeline must outlive @motion. */
 void motion_init(struct motion *motion, struct timeline *timeline);
 void motion_destroy(struct motion *motion);
 

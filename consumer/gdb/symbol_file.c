@@ -22,7 +22,7 @@ struct headers {
 	Elf64_Shdr sections[SECTION_COUNT];
 };
 
-struct builder {
+struct symbol_file_builder {
 	struct fbu_image *image;
 	uint64_t base;
 	uint64_t size;
@@ -40,7 +40,7 @@ uint64_t symbol_file_base(struct fbu_image *image)
 	return 0;
 }
 
-static Elf64_Word add_name(struct builder *builder, const char *name)
+static Elf64_Word add_name(struct symbol_file_builder *builder, const char *name)
 {
 	Elf64_Word offset = builder->names->len;
 
@@ -51,7 +51,7 @@ static Elf64_Word add_name(struct builder *builder, const char *name)
 
 static bool add_symbol(void *arg, const struct fbu_symbol *symbol)
 {
-	struct builder *builder = arg;
+	struct symbol_file_builder *builder = arg;
 	Elf64_Sym entry = { .st_info = ELF64_ST_INFO(STB_GLOBAL, STT_FUNC),
 			    .st_shndx = SECTION_TEXT,
 			    .st_value = symbol->addr - builder->base + KERNEL_LINK_ADDRESS,
@@ -67,7 +67,8 @@ static bool add_symbol(void *arg, const struct fbu_symbol *symbol)
 
 static bool add_module(void *arg, const char *module)
 {
-	fbu_image_each_text_symbol(((struct builder *)arg)->image, module, "", add_symbol, arg);
+	fbu_image_each_text_symbol(((struct symbol_file_builder *)arg)->image, module, "",
+				   add_symbol, arg);
 	return true;
 }
 
@@ -95,7 +96,7 @@ static void add_contents(GString *file, Elf64_Shdr *section, const GString *cont
 }
 
 /* The text has no bytes in the file, as in a separate debug file: gdb asks the server for code. */
-static struct headers make_headers(struct builder *builder)
+static struct headers make_headers(struct symbol_file_builder *builder)
 {
 	return (struct headers){
 		.file = { .e_ident = { ELFMAG0, ELFMAG1, ELFMAG2, ELFMAG3, ELFCLASS64, ELFDATA2LSB,
@@ -140,7 +141,7 @@ GBytes *symbol_file_make(struct fbu_image *image, const char *build_id)
 		g_string_new_len((const char *)&(Elf64_Sym){ 0 }, sizeof(Elf64_Sym));
 	g_autoptr(GString) names = g_string_new_len("", 1);
 	g_autoptr(GString) note = make_note(build_id);
-	struct builder builder = { image, symbol_file_base(image), 0, symbols, names };
+	struct symbol_file_builder builder = { image, symbol_file_base(image), 0, symbols, names };
 	struct headers headers;
 	GString *file;
 

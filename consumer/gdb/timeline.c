@@ -164,7 +164,7 @@ static void add_moment(struct timeline *timeline, const struct fbt_record *recor
 {
 	const struct fbt_context *context = record_part_data(record_next_part(record, NULL));
 	char execname[FBT_EXECNAME_SIZE + 1] = "";
-	struct source *source = &timeline->source;
+	struct recording_source *source = &timeline->source;
 	struct moment moment;
 	struct scene scene;
 

@@ -34,7 +34,7 @@ struct scene {
 };
 
 struct timeline {
-	struct source source;
+	struct recording_source source;
 	GQueue notices;
 	GArray *moments;
 	GPtrArray *threads; /* in the order of their first moments */
@@ -49,7 +49,7 @@ struct timeline {
 	struct fbu_walker *walker;
 };
 
-/* @timeline is zeroed. It needs closing, and may have notices, even if this fails. */
+/* @timeline must be all zeros. It needs closing, and may have notices, even if this fails. */
 int timeline_open(struct timeline *timeline, const char *path, struct fbu_error *err);
 void timeline_close(struct timeline *timeline);
 

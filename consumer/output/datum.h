@@ -47,6 +47,7 @@ enum datum_kind {
 	DATUM_UNKNOWN, /* a framearg() that cannot be proven */
 };
 
+/* It owns nothing: what it points to is valid only during the call that it is passed to. */
 struct datum {
 	enum datum_kind kind;
 	uint32_t size; /* in bytes: an integer's type's, a string's without its NUL, or of bytes */

@@ -56,8 +56,7 @@ struct output_row {
 	const struct datum *keys;
 	/* For a histogram, the total of its counts. Not yet divided by the normal. */
 	__int128 value;
-	bool has_value; /* false where every update was unknown, so that min() has nothing to show
-			 */
+	bool has_value; /* false if every update was unknown: min() has nothing to show */
 	const int64_t *counts; /* of each bucket; not yet divided by the normal */
 };
 
@@ -105,7 +104,7 @@ struct output_config {
 
 /* What a format is told when tracing has ended. */
 struct output_summary {
-	uint64_t start_time; /* ns since the epoch; 0 in a replay */
+	uint64_t start_time; /* ns since the epoch; in a replay, when recording began */
 	uint64_t duration; /* ns; in a replay, between the first firing and the last */
 	const struct output_source *const *sources;
 	size_t source_count;
@@ -117,7 +116,10 @@ struct output {
 	uint64_t left_out; /* rows and stacks that did not fit in the memory limit */
 };
 
-/* Only @open, @aggregation and @close are required. */
+/*
+ * Only @open, @aggregation and @close are required. What a call is given is valid only during it,
+ * except for the configuration and the sources, which last until @close.
+ */
 struct output_ops {
 	const char *name;
 	bool binary; /* refused on a terminal */
@@ -125,8 +127,7 @@ struct output_ops {
 	bool by_source; /* keep the rows of different hosts apart */
 	/*
 	 * @text is for a terminal: what came from the traced system is escaped, and printa() with a
-	 * format arrives there. Otherwise the bytes are raw and every printa() goes to
-	 * @aggregation.
+	 * format arrives there. Otherwise the bytes are raw, and @aggregation gets every printa().
 	 */
 	bool plain_text;
 

@@ -9,7 +9,7 @@
 #define KEY_STRING_WIDTH 50
 #define DUMP_COLUMNS 16
 
-struct text {
+struct text_state {
 	struct output output;
 	const struct output_config *config;
 	GString *line;
@@ -20,7 +20,7 @@ struct text {
 	bool has_ended;
 };
 
-static void flush_line(struct text *text)
+static void flush_line(struct text_state *text)
 {
 	fwrite_unlocked(text->line->str, 1, text->line->len, text->config->file);
 	g_string_truncate(text->line, 0);
@@ -81,7 +81,7 @@ static int integer_width(uint32_t size)
 }
 
 /* A value in its column. Strings are @string_width wide, and keep the controls in @keep. */
-static void append_column(struct text *text, const struct datum *value, int string_width,
+static void append_column(struct text_state *text, const struct datum *value, int string_width,
 			  const char *keep)
 {
 	GString *line = text->line, *plain = text->scratch;
@@ -111,7 +111,7 @@ static void append_column(struct text *text, const struct datum *value, int stri
 
 static void text_value(struct output *output, const struct datum *value)
 {
-	struct text *text = (struct text *)output;
+	struct text_state *text = (struct text_state *)output;
 
 	if (value->kind == DATUM_STRING && text->config->raw_bytes)
 		append_dump(text->line, value->bytes, value->size + 1);
@@ -122,11 +122,11 @@ static void text_value(struct output *output, const struct datum *value)
 static void text_text(struct output *output, const char *string, size_t size,
 		      const struct datum *args G_GNUC_UNUSED, size_t arg_count G_GNUC_UNUSED)
 {
-	g_string_append_len(((struct text *)output)->line, string, size);
+	g_string_append_len(((struct text_state *)output)->line, string, size);
 }
 
 /* Writes the arrow, indented by the thread's depth, which an entry or a return then changes. */
-static void format_flow(struct text *text, const struct output_firing *firing, GString *out)
+static void format_flow(struct text_state *text, const struct output_firing *firing, GString *out)
 {
 	const struct probe *probe = firing->probe;
 	gpointer thread = GUINT_TO_POINTER(firing->record->tid ?: ~firing->record->cpu);
@@ -153,7 +153,7 @@ static void format_flow(struct text *text, const struct output_firing *firing, G
 
 static void text_begin_clause(struct output *output, const struct output_firing *firing)
 {
-	struct text *text = (struct text *)output;
+	struct text_state *text = (struct text_state *)output;
 	GString *line = text->line, *name = text->scratch;
 
 	text->in_clause = true;
@@ -178,7 +178,7 @@ static void text_begin_clause(struct output *output, const struct output_firing 
 
 static void text_end_clause(struct output *output, const struct output_firing *firing G_GNUC_UNUSED)
 {
-	struct text *text = (struct text *)output;
+	struct text_state *text = (struct text_state *)output;
 
 	text->in_clause = false;
 	if (!text->config->quiet)
@@ -187,7 +187,7 @@ static void text_end_clause(struct output *output, const struct output_firing *f
 }
 
 /* One empty line stands between what was traced and the aggregations that are left. */
-static void end_tracing(struct text *text)
+static void end_tracing(struct text_state *text)
 {
 	if (!text->has_ended)
 		g_string_append_c(text->line, '\n');
@@ -196,7 +196,7 @@ static void end_tracing(struct text *text)
 
 static void text_aggregation(struct output *output, const struct output_aggregation *aggregation)
 {
-	struct text *text = (struct text *)output;
+	struct text_state *text = (struct text_state *)output;
 
 	if (text->in_clause)
 		g_string_append_c(text->line, '\n');
@@ -224,7 +224,7 @@ static void text_aggregation(struct output *output, const struct output_aggregat
 static int text_finish(struct output *output, const struct output_summary *summary G_GNUC_UNUSED,
 		       struct fbu_error *err G_GNUC_UNUSED)
 {
-	struct text *text = (struct text *)output;
+	struct text_state *text = (struct text_state *)output;
 
 	end_tracing(text);
 	flush_line(text);
@@ -234,7 +234,7 @@ static int text_finish(struct output *output, const struct output_summary *summa
 static int text_open(const struct output_config *config, struct output **output,
 		     struct fbu_error *err G_GNUC_UNUSED)
 {
-	struct text *text = g_new0(struct text, 1);
+	struct text_state *text = g_new0(struct text_state, 1);
 
 	text->output.ops = &text_output;
 	text->config = config;
@@ -247,7 +247,7 @@ static int text_open(const struct output_config *config, struct output **output,
 
 static void text_close(struct output *output)
 {
-	struct text *text = (struct text *)output;
+	struct text_state *text = (struct text_state *)output;
 
 	g_string_free(text->line, true);
 	g_string_free(text->scratch, true);

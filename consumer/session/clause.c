@@ -1,85 +1,69 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A clause's record: decoding its values, and carrying out the actions left to the consumer. */
-#include "consumer/session/state.h"
+/* Carrying out the actions that a clause's record leaves to the consumer. */
+#include "consumer/session/clause.h"
 
 #include "consumer/session/printf.h"
+#include "consumer/session/values.h"
 
 #include <errno.h>
 #include <string.h>
 
+struct clause_runner {
+	struct session_context *context;
+	struct collector *collector;
+	const struct session_host *host; /* of the record in hand */
+	bool *printed; /* for each aggregation: printa() has shown it */
+	struct datum *data; /* room for any action's values */
+	GString *text;
+	struct fbt_record last_shown; /* its header, with the epid for an id */
+	const struct probe *last_probe;
+};
+
 /* One action of one record, with its values decoded. */
-struct call {
-	struct session *session;
+struct action_call {
+	struct clause_runner *runner;
 	const struct action *action;
 	const void *base;
 	struct datum *data;
 };
 
-static uint64_t word_at(const void *base, uint32_t offset)
+struct clause_runner *clause_runner_new(struct session_context *context,
+					struct collector *collector)
 {
-	return *(const uint64_t *)((const char *)base + offset);
+	struct clause_runner *runner = g_new(struct clause_runner, 1);
+
+	*runner = (struct clause_runner){
+		.context = context,
+		.collector = collector,
+		.printed = g_new0(bool, context->program->aggregation_count),
+		.data = g_new(struct datum, context->needs.values + 1),
+		.text = g_string_new(NULL),
+	};
+	return runner;
 }
 
-static void decode_integer(const struct value *value, uint64_t word, struct datum *datum)
+void clause_runner_free(struct clause_runner *runner)
 {
-	unsigned int unused = 64 - 8 * value->width;
-
-	datum->kind = value->is_signed ? DATUM_SIGNED : DATUM_UNSIGNED;
-	datum->size = value->width;
-	datum->integer = value->is_signed ? (uint64_t)((int64_t)(word << unused) >> unused) :
-					    word << unused >> unused;
+	g_string_free(runner->text, true);
+	g_free(runner->printed);
+	g_free(runner->data);
+	g_free(runner);
 }
 
-void clause_decode(struct session *session, const struct value *value, const void *base,
-		   struct datum *datum)
-{
-	const char *bytes = (const char *)base + value->offset;
-	uint64_t word;
-
-	switch (value->kind) {
-	case VALUE_INTEGER:
-		decode_integer(value, word_at(base, value->offset), datum);
-		break;
-	case VALUE_STRING:
-		*datum = (struct datum){ DATUM_STRING, strnlen(bytes, value->size),
-					 .string = bytes };
-		break;
-	case VALUE_BYTES:
-		*datum = (struct datum){ DATUM_BYTES, value->size, .bytes = bytes };
-		break;
-	case VALUE_STACK:
-		*datum = (struct datum){ DATUM_STACK,
-					 .stack = stacks_current(session->stacks, value->frames) };
-		break;
-	case VALUE_FRAMEARG:
-		if (stacks_frame_arg(session->stacks, value->function, value->argument, &word))
-			decode_integer(value, word, datum);
-		else
-			*datum = (struct datum){ DATUM_UNKNOWN, value->width, .integer = 0 };
-		break;
-	case VALUE_SYMBOL:
-	case VALUE_MODULE:
-		*datum = (struct datum){ .kind = DATUM_SYMBOL };
-		datum->symbol = stacks_symbol(session->stacks, word_at(base, value->offset),
-					      value->kind == VALUE_MODULE ? SYMBOL_MODULE :
-									    SYMBOL_FUNCTION);
-		break;
-	}
-}
-
-static void decode_values(struct session *session, const struct action *action, const void *base)
+static void decode_values(struct clause_runner *runner, const struct action *action,
+			  const void *base)
 {
 	for (uint32_t i = 0; i < action->value_count; i++)
-		clause_decode(session, &action->values[i], base, &session->data[i]);
+		value_decode(runner->context->stacks, &action->values[i], base, &runner->data[i]);
 }
 
-static void aggregate(struct session *session, const struct action *action)
+static void aggregate(struct clause_runner *runner, const struct action *action)
 {
 	const struct aggregation *aggregation = action->aggregations[0];
-	struct datum *data = session->data, *value = data + aggregation->key_count;
+	struct datum *data = runner->data, *value = data + aggregation->key_count;
 	const struct store_key key = {
 		aggregation,
-		session->output->ops->by_source ? &session->host->source : NULL,
+		context_row_source(runner->context, runner->host),
 		data,
 	};
 	bool has_stack = false, has_framearg = false;
@@ -93,124 +77,125 @@ static void aggregate(struct session *session, const struct action *action)
 		if (data[i].kind == DATUM_UNKNOWN)
 			data[i].size = aggregation->keys[i].width;
 		else if (data[i].kind <= DATUM_UNSIGNED)
-			decode_integer(&aggregation->keys[i], data[i].integer, &data[i]);
+			value_decode_integer(&aggregation->keys[i], data[i].integer, &data[i]);
 	}
-	store_update(session->store, &key, value[1].kind == DATUM_UNKNOWN ? &value[1] : value,
-		     value[1].integer);
-	if (has_stack && !has_framearg && !session->soft)
-		stacks_teach(session->stacks, session->backend);
+	store_update(runner->context->store, &key,
+		     value[1].kind == DATUM_UNKNOWN ? &value[1] : value, value[1].integer);
+	if (has_stack && !has_framearg && !runner->context->backend->captures)
+		stacks_teach(runner->context->stacks, runner->context->backend);
 }
 
-static struct printer start_text(struct session *session)
+static struct printer start_text(struct clause_runner *runner)
 {
-	g_string_truncate(session->text, 0);
-	return (struct printer){ session->text, session->stacks, &session->options->output,
-				 session->output->ops->plain_text };
+	g_string_truncate(runner->text, 0);
+	return (struct printer){ runner->text, runner->context->stacks,
+				 &runner->context->options->output,
+				 runner->context->output->ops->plain_text };
 }
 
-static void show_text(struct session *session, const struct datum *args, size_t count)
+static void show_text(struct clause_runner *runner, const struct datum *args, size_t count)
 {
-	struct output *output = session->output;
+	struct output *output = runner->context->output;
 
-	output->ops->text(output, session->text->str, session->text->len, args, count);
+	output->ops->text(output, runner->text->str, runner->text->len, args, count);
 }
 
-static void do_trace(const struct call *call)
+static void do_trace(const struct action_call *call)
 {
-	struct output *output = call->session->output;
+	struct output *output = call->runner->context->output;
 
 	if (output->ops->value)
 		output->ops->value(output, call->data);
 }
 
-static void do_tracemem(const struct call *call)
+static void do_tracemem(const struct action_call *call)
 {
 	if (call->action->value_count > 1 && call->data[1].integer < call->data[0].size)
 		call->data[0].size = call->data[1].integer;
 	do_trace(call);
 }
 
-static void do_printf(const struct call *call)
+static void do_printf(const struct action_call *call)
 {
-	struct printer printer = start_text(call->session);
+	struct printer printer = start_text(call->runner);
 
-	if (!call->session->output->ops->text)
+	if (!call->runner->context->output->ops->text)
 		return;
 	printf_values(&printer, call->action->format, call->data, call->action->value_count);
-	show_text(call->session, call->data, call->action->value_count);
+	show_text(call->runner, call->data, call->action->value_count);
 }
 
-static void do_print(const struct call *call)
+static void do_print(const struct action_call *call)
 {
-	struct printer printer = start_text(call->session);
+	struct printer printer = start_text(call->runner);
 	g_autoptr(GString) raw = NULL;
 
-	if (!call->session->output->ops->text)
+	if (!call->runner->context->output->ops->text)
 		return;
 	raw = g_string_new(NULL);
 	program_print(call->action->values, call->base, printer.escape ? raw : printer.out);
 	datum_append_escaped(printer.out, raw->str, raw->len, "\n\t");
-	show_text(call->session, NULL, 0);
+	show_text(call->runner, NULL, 0);
 }
 
-static void do_exit(const struct call *call G_GNUC_UNUSED)
+static void do_exit(const struct action_call *call G_GNUC_UNUSED)
 {
-	/* The machine has seen to it, since a record can be dropped. */
+	/* The machine ends the session itself, since this record might have been dropped. */
 }
 
-static void do_printa(const struct call *call)
+static void do_printa(const struct action_call *call)
 {
 	const struct action *action = call->action;
-	struct session *session = call->session;
-	struct output *output = session->output;
-	struct printer printer = start_text(session);
+	struct clause_runner *runner = call->runner;
+	struct output *output = runner->context->output;
+	struct printer printer = start_text(runner);
 	struct store_view view;
 
 	for (uint32_t i = 0; i < action->aggregation_count; i++)
-		session->printed[action->aggregations[i]->id] = true;
+		runner->printed[action->aggregations[i]->id] = true;
 	if (action->format && output->ops->plain_text) {
-		store_view_open(session->store, action->aggregations, action->aggregation_count,
-				&session->options->order, &view);
+		store_view_open(runner->context->store, action->aggregations,
+				action->aggregation_count, &runner->context->options->order, &view);
 		for (size_t row = 0; row < view.aggregations->row_count; row++)
 			printf_row(&printer, action->format, &view, row);
 		store_view_close(&view);
-		show_text(session, NULL, 0);
+		show_text(runner, NULL, 0);
 		return;
 	}
 	for (uint32_t i = 0; i < action->aggregation_count; i++) {
-		store_view_open(session->store, &action->aggregations[i], 1,
-				&session->options->order, &view);
+		store_view_open(runner->context->store, &action->aggregations[i], 1,
+				&runner->context->options->order, &view);
 		output->ops->aggregation(output, view.aggregations);
 		store_view_close(&view);
 	}
 }
 
-static void do_clear(const struct call *call)
+static void do_clear(const struct action_call *call)
 {
-	store_clear(call->session->store, call->action->aggregations[0]);
+	store_clear(call->runner->context->store, call->action->aggregations[0]);
 }
 
-static void do_trunc(const struct call *call)
+static void do_trunc(const struct action_call *call)
 {
-	store_truncate(call->session->store, call->action->aggregations[0],
+	store_truncate(call->runner->context->store, call->action->aggregations[0],
 		       call->action->value_count ? call->data->integer : 0);
 }
 
-static void do_normalize(const struct call *call)
+static void do_normalize(const struct action_call *call)
 {
 	const struct aggregation *aggregation = call->action->aggregations[0];
 	int64_t normal = call->action->value_count ? (int64_t)call->data->integer : 1;
 
 	if (normal > 0)
-		store_normalize(call->session->store, aggregation, normal);
+		store_normalize(call->runner->context->store, aggregation, normal);
 	else
-		session_notice(call->session,
+		context_notice(call->runner->context,
 			       "cannot normalize @%s by %" G_GINT64_FORMAT
 			       ": the factor must be positive",
 			       aggregation->name, normal);
 }
 
-static void do_setopt(const struct call *call)
+static void do_setopt(const struct action_call *call)
 {
 	const struct datum *data = call->data;
 	g_autofree char *name = g_strndup(data[0].string, data[0].size);
@@ -218,18 +203,18 @@ static void do_setopt(const struct call *call)
 		call->action->value_count > 1 ? g_strndup(data[1].string, data[1].size) : NULL;
 	struct fbu_error err;
 
-	if (options_set(call->session->options, name, value && *value ? value : NULL,
+	if (options_set(call->runner->context->options, name, value && *value ? value : NULL,
 			OPTION_FROM_SETOPT, &err))
-		session_notice(call->session, "couldn't set option \"%s\" to \"%s\": %s", name,
-			       value ?: "", err.message);
+		context_notice(call->runner->context, "couldn't set option \"%s\" to \"%s\": %s",
+			       name, value ?: "", err.message);
 }
 
-static void do_aggregate(const struct call *call)
+static void do_aggregate(const struct action_call *call)
 {
-	aggregate(call->session, call->action);
+	aggregate(call->runner, call->action);
 }
 
-static void (*const actions[])(const struct call *call) = {
+static void (*const actions[])(const struct action_call *call) = {
 	[ACTION_TRACE] = do_trace,	   [ACTION_PRINTF] = do_printf,
 	[ACTION_PRINT] = do_print,	   [ACTION_TRACEMEM] = do_tracemem,
 	[ACTION_EXIT] = do_exit,	   [ACTION_PRINTA] = do_printa,
@@ -238,50 +223,46 @@ static void (*const actions[])(const struct call *call) = {
 	[ACTION_SETOPT] = do_setopt,	   [ACTION_AGGREGATE] = do_aggregate,
 };
 
-static int perform(struct call *call)
+static int perform(struct action_call *call)
 {
 	const struct action *action = call->action;
-	struct session *session = call->session;
-	uint64_t epoch = action->epoch ? word_at(call->base, action->epoch) : 0;
+	struct clause_runner *runner = call->runner;
+	uint64_t epoch = action->epoch ? value_word(call->base, action->epoch) : 0;
 
-	if (action->guard && !word_at(call->base, action->guard))
+	if (action->guard && !value_word(call->base, action->guard))
 		return 0;
 	if (epoch) {
-		int ret;
+		int ret = collect_for_action(runner->collector, runner->host, epoch);
 
-		session->epoch = MAX(session->epoch, epoch - 1);
-		ret = collect_for_action(session);
 		if (ret)
 			return ret;
-		session->epoch = MAX(session->epoch, epoch);
 	}
-	decode_values(session, action, call->base);
+	decode_values(runner, action, call->base);
 	actions[action->kind](call);
 	return 0;
 }
 
-static int show_clause(struct session *session, const struct fbt_record *record, uint32_t epid,
+static int show_clause(struct clause_runner *runner, const struct fbt_record *record, uint32_t epid,
 		       const struct record_layout *layout, const void *data)
 {
-	const struct probe *probe = session->program->enablings[epid - 1].probe;
+	const struct probe *probe = runner->context->program->enablings[epid - 1].probe;
 	const struct output_firing firing = {
-		.source = &session->host->source,
+		.source = &runner->host->source,
 		.probe = probe,
 		.record = record,
 		.epid = epid,
-		/* A coarse clock can give two firings one time, but then their clauses start over.
-		 */
-		.first = probe != session->last_probe || epid <= session->last_shown.id ||
-			 record->timestamp != session->last_shown.timestamp ||
-			 record->cpu != session->last_shown.cpu,
+		/* Two firings can share a timestamp; the second shows by its epid going back. */
+		.first = probe != runner->last_probe || epid <= runner->last_shown.id ||
+			 record->timestamp != runner->last_shown.timestamp ||
+			 record->cpu != runner->last_shown.cpu,
 	};
-	struct call call = { session, layout->actions, data, session->data };
-	struct output *output = session->output;
+	struct action_call call = { runner, layout->actions, data, runner->data };
+	struct output *output = runner->context->output;
 	int ret = 0;
 
-	session->last_probe = probe;
-	session->last_shown = *record;
-	session->last_shown.id = epid;
+	runner->last_probe = probe;
+	runner->last_shown = *record;
+	runner->last_shown.id = epid;
 	if (output->ops->begin_clause)
 		output->ops->begin_clause(output, &firing);
 	for (uint32_t i = 0; !ret && i < layout->action_count; i++, call.action++)
@@ -291,33 +272,37 @@ static int show_clause(struct session *session, const struct fbt_record *record,
 	return ret;
 }
 
-int clause_run(struct session *session, const struct fbt_record *record, uint32_t epid,
-	       const void *data, size_t size)
+int clause_run(struct clause_runner *runner, const struct session_host *host,
+	       const struct fbt_record *record, uint32_t epid, const void *data, size_t size)
 {
-	const struct record_layout *layout = program_layout(session->program, epid, data, size);
+	const struct record_layout *layout =
+		program_layout(runner->context->program, epid, data, size);
 
 	if (!layout)
-		return fbu_fail(&session->failure, -EPROTO,
+		return fbu_fail(&runner->context->failure, -EPROTO,
 				"enabled probe ID %u delivered a record that it cannot have made",
 				epid);
+	runner->host = host;
 	if (!layout->is_update)
-		return show_clause(session, record, epid, layout, data);
-	decode_values(session, layout->actions, data);
-	aggregate(session, layout->actions);
+		return show_clause(runner, record, epid, layout, data);
+	decode_values(runner, layout->actions, data);
+	aggregate(runner, layout->actions);
 	return 0;
 }
 
-void clause_show_remaining(struct session *session)
+void clause_show_remaining(struct clause_runner *runner)
 {
-	for (uint32_t i = 0; i < session->program->aggregation_count; i++) {
-		const struct aggregation *aggregation = session->program->aggregations[i];
+	for (uint32_t i = 0; i < runner->context->program->aggregation_count; i++) {
+		const struct aggregation *aggregation = runner->context->program->aggregations[i];
 		struct store_view view;
 
-		if (session->printed[i])
+		if (runner->printed[i])
 			continue;
-		store_view_open(session->store, &aggregation, 1, &session->options->order, &view);
+		store_view_open(runner->context->store, &aggregation, 1,
+				&runner->context->options->order, &view);
 		if (view.aggregations->row_count)
-			session->output->ops->aggregation(session->output, view.aggregations);
+			runner->context->output->ops->aggregation(runner->context->output,
+								  view.aggregations);
 		store_view_close(&view);
 	}
 }

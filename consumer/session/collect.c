@@ -1,46 +1,65 @@
 // SPDX-License-Identifier: GPL-2.0
-/*
- * From the machine's aggregation tables into the store. The tables run ahead of the records, so an
- * entry made after a printa(), clear() or trunc() is held until that action has been carried out.
- */
-#include "consumer/session/state.h"
+/* From the machine's aggregation tables into the store, each entry in its epoch. */
+#include "consumer/session/collect.h"
 
+#include "consumer/session/held.h"
+#include "consumer/session/values.h"
 #include "provider/vm/vm.h"
+#include "unwind/image/tables.h"
 
 #include <errno.h>
 
 /* While a backlog of actions is worked off, the tables are still read this often, or they fill. */
 #define MAX_SKIPPED_DRAINS 256
 
-struct collection {
-	struct session *session;
-	struct host *host;
+/* Each host's entries are kept apart, since its own kernel names the addresses among their keys. */
+struct host_tables {
+	struct collector *collector;
+	const struct session_host *host;
+	struct vm_table *table; /* the soft engine's, once it has run there */
+	void *table_memory;
+	struct held *held; /* entries of epochs that the records have not reached */
 };
 
-static int merge_entry(struct session *session, struct host *host,
-		       const struct aggregation *aggregation, const char *key)
+struct collector {
+	struct session_context *context;
+	GPtrArray *hosts; /* struct host_tables, by the host's index */
+	struct datum *keys; /* room for any entry's keys */
+	size_t table_size;
+	int failure;
+
+	uint64_t epoch; /* the latest that may be merged into the store */
+	uint64_t seen; /* the latest epoch of any entry so far */
+	uint64_t complete; /* every update made before this epoch began has been read */
+	uint32_t skipped; /* actions since the backend's tables were last read */
+};
+
+static int merge_entry(const struct host_tables *tables, const struct aggregation *aggregation,
+		       const char *key)
 {
+	const struct collector *collector = tables->collector;
+	const struct session_context *context = collector->context;
 	const struct store_key where = {
 		aggregation,
-		session->output->ops->by_source ? &host->source : NULL,
-		session->keys,
+		context_row_source(context, tables->host),
+		collector->keys,
 	};
 
 	for (uint32_t i = 0; i < aggregation->key_count; i++) {
-		const struct value *value = &aggregation->keys[i];
-		struct datum *datum = &session->keys[i];
+		const struct value_layout *value = &aggregation->keys[i];
+		struct datum *datum = &collector->keys[i];
 
 		if (value->kind != VALUE_STACK) {
-			clause_decode(session, value, key, datum);
+			value_decode(context->stacks, value, key, datum);
 			continue;
 		}
 		*datum = (struct datum){ .kind = DATUM_STACK };
 		datum->stack = stacks_numbered(
-			session->stacks, *(const __u64 *)(key + value->offset), value->frames);
+			context->stacks, *(const __u64 *)(key + value->offset), value->frames);
 		if (!datum->stack)
 			return -EPROTO;
 	}
-	store_merge(session->store, &where, (const __u64 *)(key + aggregation->layout.key_size));
+	store_merge(context->store, &where, (const __u64 *)(key + aggregation->layout.key_size));
 	return 0;
 }
 
@@ -61,8 +80,9 @@ static const struct aggregation *entry_owner(const struct program *program,
 
 static int take_entries(void *arg, const void *entries, size_t size)
 {
-	const struct collection *collection = arg;
-	struct session *session = collection->session;
+	const struct host_tables *tables = arg;
+	struct collector *collector = tables->collector;
+	struct session_context *context = collector->context;
 	const struct fbt_entry *entry;
 	int ret = 0;
 
@@ -73,84 +93,171 @@ static int take_entries(void *arg, const void *entries, size_t size)
 
 		entry = (const struct fbt_entry *)((const char *)entries + at);
 		key = (const __u64 *)(entry + 1);
-		owner = entry_owner(session->program, entry, size - at);
+		owner = entry_owner(context->program, entry, size - at);
 		if (!owner) {
 			ret = -EPROTO;
 			break;
 		}
 		epoch = owner->has_epoch ? key[owner->layout.key_size / 8 - 1] : 0;
-		session->drains.seen = MAX(session->drains.seen, epoch);
-		if (epoch <= session->epoch)
-			ret = merge_entry(session, collection->host, owner, (const char *)key);
-		else if (!held_add(collection->host->held, epoch, entry,
-				   session->options->output.memory_limit))
-			store_drop(session->store, owner, key + owner->layout.key_size / 8);
+		collector->seen = MAX(collector->seen, epoch);
+		if (epoch <= collector->epoch)
+			ret = merge_entry(tables, owner, (const char *)key);
+		else if (!held_add(tables->held, epoch, entry,
+				   context->options->output.memory_limit))
+			store_drop(context->store, owner, key + owner->layout.key_size / 8);
 	}
-	return ret ? fbu_fail(&session->failure, ret, "an aggregation table is damaged") : 0;
+	return ret ? fbu_fail(&context->failure, ret, "an aggregation table is damaged") : 0;
 }
 
-static int take_held(struct collection *collection)
+static int take_held(struct host_tables *tables)
 {
 	GByteArray *entries;
 	int ret = 0;
 
-	while (!ret && (entries = held_take(collection->host->held, collection->session->epoch))) {
-		ret = take_entries(collection, entries->data, entries->len);
+	while (!ret && (entries = held_take(tables->held, tables->collector->epoch))) {
+		ret = take_entries(tables, entries->data, entries->len);
 		g_byte_array_unref(entries);
 	}
 	return ret;
 }
 
-static int take_table(struct collection *collection)
+static int take_table(struct host_tables *tables)
 {
-	struct vm_table *table = collection->host->table;
+	struct vm_table *table = tables->table;
 	size_t size = 0;
 	const void *entries = table ? vm_table_entries(table, &size) : NULL;
-	int ret = take_entries(collection, entries, size);
+	int ret = take_entries(tables, entries, size);
 
 	if (size)
 		vm_table_reset(table);
 	return ret;
 }
 
-int collect_host(struct session *session, struct host *host)
+static int collect_host(struct host_tables *tables)
 {
-	struct collection collection = { session, host };
-	struct backend *backend = session->backend;
-	struct fbu_image *selected = stacks_name_by(session->stacks, host->image);
-	int ret = take_held(&collection);
+	struct session_context *context = tables->collector->context;
+	struct backend *backend = context->backend;
+	const struct host *selected = stacks_name_by(context->stacks, tables->host->host);
+	int ret = take_held(tables);
 
-	if (!ret && session->soft)
-		ret = take_table(&collection);
+	if (!ret && backend->captures)
+		ret = take_table(tables);
 	else if (!ret)
-		ret = backend->ops->take_aggregations(backend, take_entries, &collection,
-						      &session->failure);
-	stacks_name_by(session->stacks, selected);
-	stacks_tidy(session->stacks);
+		ret = backend->ops->take_aggregations(backend, take_entries, tables,
+						      &context->failure);
+	stacks_name_by(context->stacks, selected);
+	stacks_tidy(context->stacks);
 	return ret;
 }
 
-int collect_all(struct session *session)
+int collect_all(struct collector *collector)
 {
-	uint64_t seen = session->drains.seen;
+	guint count = collector->context->program->aggregation_count ? collector->hosts->len : 0;
+	uint64_t seen = collector->seen;
 	int ret = 0;
 
-	for (guint i = 0; !ret && session->program->aggregation_count && i < session->hosts->len;
-	     i++)
-		ret = collect_host(session, session->hosts->pdata[i]);
+	for (guint i = 0; !ret && i < count; i++)
+		ret = collect_host(collector->hosts->pdata[i]);
 	/* That epoch began before this reading did, and a reading waits for firings under way. */
-	session->drains.complete = seen;
-	session->drains.skipped = 0;
+	collector->complete = seen;
+	collector->skipped = 0;
 	return ret;
+}
+
+int collect_if_filling(struct collector *collector, const struct session_host *host)
+{
+	struct host_tables *tables = collector->hosts->pdata[host->index];
+	size_t used = 0;
+
+	if (tables->table)
+		vm_table_entries(tables->table, &used);
+	return used > collector->table_size / 4 ? collect_host(tables) : 0;
 }
 
 /* Reading the module's tables interrupts every CPU, which is too slow to do for each action. */
-int collect_for_action(struct session *session)
+int collect_for_action(struct collector *collector, const struct session_host *host, uint64_t epoch)
 {
-	struct drains *drains = &session->drains;
+	int ret;
 
-	if (session->soft || drains->complete <= session->epoch ||
-	    ++drains->skipped > MAX_SKIPPED_DRAINS)
-		return collect_all(session);
-	return take_held(&(struct collection){ session, session->host });
+	collector->epoch = MAX(collector->epoch, epoch - 1);
+	if (collector->context->backend->captures || collector->complete <= collector->epoch ||
+	    ++collector->skipped > MAX_SKIPPED_DRAINS)
+		ret = collect_all(collector);
+	else
+		ret = take_held(collector->hosts->pdata[host->index]);
+	if (!ret)
+		collector->epoch = MAX(collector->epoch, epoch);
+	return ret;
+}
+
+int collect_last(struct collector *collector)
+{
+	collector->epoch = UINT64_MAX;
+	return collect_all(collector);
+}
+
+/* Names the addresses in the host's tables while they still mean what they did. */
+static void before_module_change(void *arg)
+{
+	struct host_tables *tables = arg;
+	struct collector *collector = tables->collector;
+
+	if (collector->context->output && !collector->failure)
+		collector->failure = collect_host(tables);
+}
+
+int collector_failure(const struct collector *collector)
+{
+	return collector->failure;
+}
+
+void collector_add_host(struct collector *collector, const struct session_host *host)
+{
+	struct host_tables *tables = g_new(struct host_tables, 1);
+
+	*tables = (struct host_tables){ collector, host, .held = held_new() };
+	if (host->host->kernel && collector->context->needs.named_keys)
+		fbu_image_watch_modules(host->host->kernel, before_module_change, tables);
+	g_ptr_array_add(collector->hosts, tables);
+}
+
+struct vm_table *collector_table(struct collector *collector, const struct session_host *host)
+{
+	struct host_tables *tables = collector->hosts->pdata[host->index];
+	size_t size = collector->table_size;
+
+	if (!tables->table && collector->context->program->aggregation_count)
+		tables->table = vm_table_init(context_vm_memory(size, &tables->table_memory), size);
+	return tables->table;
+}
+
+static void host_tables_free(gpointer data)
+{
+	struct host_tables *tables = data;
+
+	if (tables->host->host->kernel)
+		fbu_image_watch_modules(tables->host->host->kernel, NULL, NULL);
+	g_free(tables->table_memory);
+	held_free(tables->held);
+	g_free(tables);
+}
+
+struct collector *collector_new(struct session_context *context)
+{
+	struct collector *collector = g_new(struct collector, 1);
+
+	*collector = (struct collector){
+		.context = context,
+		.hosts = g_ptr_array_new_with_free_func(host_tables_free),
+		.keys = g_new(struct datum, context->needs.keys + 1),
+		.table_size = MAX(context->options->backend.table_size, VM_TABLE_MIN_SIZE),
+	};
+	return collector;
+}
+
+void collector_free(struct collector *collector)
+{
+	g_ptr_array_unref(collector->hosts);
+	g_free(collector->keys);
+	g_free(collector);
 }

@@ -1,11 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Counting and reporting all that a session loses: faults, drops, unknown values, aborts. */
-#include "consumer/session/state.h"
+#include "consumer/session/losses.h"
 
 #include <inttypes.h>
 
-/* A replayed record's CPU is only as good as its file. */
+/* Bounds the table of drops, since a recording can name any CPU. */
 #define MAX_CPUS 8192
+#define FAULT_KINDS 9
 
 static const struct fault_kind {
 	enum fbt_fault fault;
@@ -41,16 +42,28 @@ static const struct {
 
 typedef uint64_t drop_totals[FBT_DROP_SLOTS];
 
-void losses_init(struct losses *losses)
+struct losses {
+	const struct session_context *context;
+	GArray *reported; /* drop_totals for each CPU */
+	GArray *own; /* likewise: the soft engine's */
+	uint64_t faults[FAULT_KINDS];
+};
+
+struct losses *losses_new(const struct session_context *context)
 {
+	struct losses *losses = g_new0(struct losses, 1);
+
+	losses->context = context;
 	losses->reported = g_array_new(false, true, sizeof(drop_totals));
 	losses->own = g_array_new(false, true, sizeof(drop_totals));
+	return losses;
 }
 
-void losses_release(struct losses *losses)
+void losses_free(struct losses *losses)
 {
 	g_array_unref(losses->reported);
 	g_array_unref(losses->own);
+	g_free(losses);
 }
 
 static const char *plural(uint64_t count)
@@ -59,25 +72,25 @@ static const char *plural(uint64_t count)
 }
 
 /* Frees the message. */
-static void report(struct session *session, struct output_problem problem)
+static void report(struct losses *losses, struct output_problem problem)
 {
-	session_notice(session, "%s", problem.message);
-	if (session->output->ops->problem)
-		session->output->ops->problem(session->output, &problem);
+	context_notice(losses->context, "%s", problem.message);
+	if (losses->context->output->ops->problem)
+		losses->context->output->ops->problem(losses->context->output, &problem);
 	g_free((char *)problem.message);
 }
 
-void losses_fault(struct session *session, const struct fbt_record *record, uint32_t epid,
-		  const struct fbt_error *error)
+void losses_fault(struct losses *losses, const struct session_host *host,
+		  const struct fbt_record *record, uint32_t epid, const struct fbt_error *error)
 {
-	const struct probe *probe = session->program->enablings[epid - 1].probe;
-	const struct output_firing firing = { &session->host->source, probe, record, epid, false };
+	const struct probe *probe = losses->context->program->enablings[epid - 1].probe;
+	const struct output_firing firing = { &host->source, probe, record, epid, false };
 	const struct fault_kind *kind = faults;
 	GString *message = g_string_new(NULL);
 
 	while (kind->fault && kind->fault != error->fault)
 		kind++;
-	session->losses.faults[kind - faults]++;
+	losses->faults[kind - faults]++;
 	g_string_printf(message, "error on enabled probe ID %u (ID %u: %s:%s:%s:%s): %s", epid,
 			probe->id, probe->provider->name, probe->module, probe->function,
 			probe->name, kind->phrase);
@@ -90,8 +103,8 @@ void losses_fault(struct session *session, const struct fbt_record *record, uint
 	else
 		g_string_append(message, " in predicate");
 	g_string_append_printf(message, " at DIF offset %u", error->offset);
-	report(session, (struct output_problem){ OUTPUT_FAULT, g_string_free(message, false),
-						 kind->cause, 1, record->cpu, &firing });
+	report(losses, (struct output_problem){ OUTPUT_FAULT, g_string_free(message, false),
+						kind->cause, 1, record->cpu, &firing });
 }
 
 static uint64_t *totals_of(GArray *array, uint32_t cpu)
@@ -101,31 +114,31 @@ static uint64_t *totals_of(GArray *array, uint32_t cpu)
 	return g_array_index(array, drop_totals, cpu);
 }
 
-void losses_drop(struct session *session, uint32_t cpu, enum fbt_drop cause)
+void losses_drop(struct losses *losses, uint32_t cpu, enum fbt_drop cause)
 {
-	totals_of(session->losses.own, cpu % MAX_CPUS)[cause]++;
+	totals_of(losses->own, cpu % MAX_CPUS)[cause]++;
 }
 
-static void report_memory_drops(struct session *session)
+static void report_memory_drops(struct losses *losses)
 {
-	uint64_t count = store_take_drops(session->store);
+	uint64_t count = store_take_drops(losses->context->store);
 	char *message;
 
 	if (!count)
 		return;
-	message =
-		g_strdup_printf("%" PRIu64 " aggregation drop%s (new keys would pass the %zu bytes "
-				"of -x aggmem)",
-				count, plural(count), session->options->output.memory_limit);
-	report(session, (struct output_problem){ OUTPUT_DROP, message, "aggmem", count, -1, NULL });
+	message = g_strdup_printf(
+		"%" PRIu64 " aggregation drop%s (new keys would pass the %zu bytes "
+		"of -x aggmem)",
+		count, plural(count), losses->context->options->output.memory_limit);
+	report(losses, (struct output_problem){ OUTPUT_DROP, message, "aggmem", count, -1, NULL });
 }
 
-void losses_report_drops(struct session *session, const struct backend_status *status)
+void losses_report_drops(struct losses *losses, const struct backend_status *status)
 {
-	report_memory_drops(session);
-	for (uint32_t cpu = 0; cpu < MAX(status->cpu_count, session->losses.own->len); cpu++) {
-		uint64_t *reported = totals_of(session->losses.reported, cpu);
-		const uint64_t *own = totals_of(session->losses.own, cpu);
+	report_memory_drops(losses);
+	for (uint32_t cpu = 0; cpu < MAX(status->cpu_count, losses->own->len); cpu++) {
+		uint64_t *reported = totals_of(losses->reported, cpu);
+		const uint64_t *own = totals_of(losses->own, cpu);
 
 		for (int cause = 0; cause < FBT_DROP_COUNT; cause++) {
 			uint64_t total = own[cause] +
@@ -139,27 +152,27 @@ void losses_report_drops(struct session *session, const struct backend_status *s
 			message = g_strdup_printf("%" PRIu64 " %s%s on CPU %u%s", count,
 						  drops[cause].noun, plural(count), cpu,
 						  drops[cause].advice);
-			report(session,
+			report(losses,
 			       (struct output_problem){ OUTPUT_DROP, message, drops[cause].cause,
 							count, cpu, NULL });
 		}
 	}
 }
 
-void losses_report_abort(struct session *session, const char *why)
+void losses_report_abort(struct losses *losses, const char *why)
 {
-	report(session, (struct output_problem){ OUTPUT_ABORT,
-						 g_strconcat("processing aborted: ", why, NULL),
-						 "abort", 1, -1, NULL });
+	report(losses, (struct output_problem){ OUTPUT_ABORT,
+						g_strconcat("processing aborted: ", why, NULL),
+						"abort", 1, -1, NULL });
 }
 
-static void report_fault_totals(struct session *session)
+static void report_fault_totals(struct losses *losses)
 {
 	g_autoptr(GString) causes = g_string_new(NULL);
 	uint64_t total = 0;
 
 	for (int i = 0; i < FAULT_KINDS; i++) {
-		uint64_t count = session->losses.faults[i];
+		uint64_t count = losses->faults[i];
 
 		if (count)
 			g_string_append_printf(causes, "%s%" PRIu64 " %s", total ? ", " : "", count,
@@ -167,36 +180,38 @@ static void report_fault_totals(struct session *session)
 		total += count;
 	}
 	if (total > 1)
-		session_notice(session, "%" PRIu64 " errors in all (%s)", total, causes->str);
+		context_notice(losses->context, "%" PRIu64 " errors in all (%s)", total,
+			       causes->str);
 }
 
-static void report_left_out(struct session *session)
+static void report_left_out(struct losses *losses)
 {
-	uint64_t count = session->output->left_out;
+	uint64_t count = losses->context->output->left_out;
 	char *message;
 
 	if (!count)
 		return;
 	message = g_strdup_printf("%" PRIu64 " sample%s left out of the profile, which would pass "
 				  "the %zu bytes of -x aggmem",
-				  count, plural(count), session->options->output.memory_limit);
-	report(session, (struct output_problem){ OUTPUT_DROP, message, "aggmem", count, -1, NULL });
+				  count, plural(count),
+				  losses->context->options->output.memory_limit);
+	report(losses, (struct output_problem){ OUTPUT_DROP, message, "aggmem", count, -1, NULL });
 }
 
-void losses_report_totals(struct session *session)
+void losses_report_totals(struct losses *losses)
 {
-	report_fault_totals(session);
-	report_left_out(session);
-	for (uint32_t i = 0; i < session->program->aggregation_count; i++) {
-		const struct aggregation *aggregation = session->program->aggregations[i];
-		uint64_t count = store_unknowns(session->store, aggregation);
+	report_fault_totals(losses);
+	report_left_out(losses);
+	for (uint32_t i = 0; i < losses->context->program->aggregation_count; i++) {
+		const struct aggregation *aggregation = losses->context->program->aggregations[i];
+		uint64_t count = store_unknowns(losses->context->store, aggregation);
 		char *message;
 
 		if (!count)
 			continue;
 		message = g_strdup_printf("%" PRIu64 " unknown value%s left out of @%s", count,
 					  plural(count), aggregation->name);
-		report(session, (struct output_problem){ OUTPUT_UNKNOWN, message, aggregation->name,
-							 count, -1, NULL });
+		report(losses, (struct output_problem){ OUTPUT_UNKNOWN, message, aggregation->name,
+							count, -1, NULL });
 	}
 }

@@ -34,7 +34,7 @@ struct options {
 
 void options_init(struct options *options);
 void options_release(struct options *options);
-/* @value may be NULL. */
+/* @value may be NULL. Returns 0, or a negative errno with a message that names the cause. */
 int options_set(struct options *options, const char *name, const char *value,
 		enum option_origin origin, struct fbu_error *err);
 

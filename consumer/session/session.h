@@ -9,7 +9,7 @@
 #include "consumer/session/options.h"
 #include "provider/recording/recorder.h"
 
-struct session;
+struct trace_session;
 
 /* All of it must outlive the session. */
 struct session_config {
@@ -22,22 +22,25 @@ struct session_config {
 	void *arg;
 };
 
-/* Loads the program and enables its probes. -EOPNOTSUPP if the backend cannot run the program. */
-int session_open(const struct session_config *config, struct session **session,
+/*
+ * Loads the program and enables its probes. -EOPNOTSUPP if the backend cannot run the program.
+ * Failure leaves *@session NULL, and the backend fit only to be closed.
+ */
+int session_open(const struct session_config *config, struct trace_session **session,
 		 struct fbu_error *err);
 /* Fires BEGIN. The probes are live on return. */
-int session_start(struct session *session, struct fbu_error *err);
+int session_start(struct trace_session *session, struct fbu_error *err);
 /* Shows what has fired. May @wait for that briefly, or until a signal. */
-int session_poll(struct session *session, bool wait, struct fbu_error *err);
+int session_poll(struct trace_session *session, bool wait, struct fbu_error *err);
 /* The script has called exit(), the recording has ended, or the session has failed. */
-bool session_is_over(const struct session *session);
+bool session_is_over(const struct trace_session *session);
 /* Ends all firing, shows what was queued, and fires END. */
-int session_stop(struct session *session, struct fbu_error *err);
+int session_stop(struct trace_session *session, struct fbu_error *err);
 /* Shows the aggregations that printa() has not, and completes the output and the recording. */
-int session_finish(struct session *session, struct fbu_error *err);
+int session_finish(struct trace_session *session, struct fbu_error *err);
 /* That of exit(); 1 if the session was aborted or its recording could not be written. */
-int session_exit_status(const struct session *session);
+int session_exit_status(const struct trace_session *session);
 /* Accepts NULL. */
-void session_close(struct session *session);
+void session_close(struct trace_session *session);
 
 #endif

@@ -1,31 +1,29 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The soft engine: the machine's host in the consumer, which answers from a FIRING record. */
-#include "consumer/session/state.h"
+/* The soft engine: runs the machine in the consumer, and answers its questions from a record. */
+#include "consumer/session/soft.h"
 
-#include "provider/backends/none/none.h"
 #include "provider/recording/record.h"
 #include "provider/vm/env.h"
 
 #include <errno.h>
 #include <string.h>
 
-#define VM_ALIGNMENT 64
-
 struct vm_env {
-	struct session *session;
+	struct soft *soft;
 	const struct fbt_record *record;
 	const struct fbt_context *context;
 	int failure;
 };
 
 struct soft {
-	struct session *session;
+	struct soft_config parts;
 	void *vm_memory, *cpu_memory;
 	struct vm *vm;
 	struct vm_cpu *cpu;
-	struct host *host; /* whose table the CPU has */
-	size_t table_size;
+	const struct session_host *host; /* of the latest firing; the CPU has its table */
 	GPtrArray *probes; /* by id; NULL if not enabled */
+	bool exited;
+	int exit_status;
 };
 
 struct soft_probe {
@@ -33,33 +31,26 @@ struct soft_probe {
 	struct fbt_enabling enablings[];
 };
 
-/* By calloc(), so that pages that the program never uses are never touched. */
-static void *allocate(size_t size, void **block)
+int soft_open(const struct soft_config *config, struct soft **out, struct fbu_error *err)
 {
-	*block = g_malloc0(size + VM_ALIGNMENT);
-	return (char *)*block + -(uintptr_t)*block % VM_ALIGNMENT;
-}
-
-int soft_open(struct session *session, struct soft **out, struct fbu_error *err)
-{
-	const struct backend_config *config = &session->options->backend;
-	const struct program *program = session->program;
+	size_t dynvar_size = config->context->options->backend.dynvar_size;
+	const struct program *program = config->context->program;
 	struct soft *soft = g_new0(struct soft, 1);
 	struct vm_verdict verdict = { 0 };
-	size_t size = vm_size(program->image, program->image_size, config->dynvar_size, &verdict);
+	size_t size = vm_size(program->image, program->image_size, dynvar_size, &verdict);
 
 	*out = soft;
-	soft->session = session;
+	soft->parts = *config;
 	soft->probes = g_ptr_array_new_with_free_func(g_free);
-	soft->table_size = MAX(config->table_size, VM_TABLE_MIN_SIZE);
 	if (size)
-		soft->vm = vm_load(allocate(size, &soft->vm_memory), program->image,
-				   program->image_size, config->dynvar_size, &verdict);
+		soft->vm = vm_load(context_vm_memory(size, &soft->vm_memory), program->image,
+				   program->image_size, dynvar_size, &verdict);
 	if (!soft->vm)
 		return fbu_fail(err, -EINVAL,
 				"the verifier refused the program at instruction %u: %s",
 				verdict.insn, verdict.rule);
-	soft->cpu = vm_cpu_init(allocate(vm_cpu_size(soft->vm), &soft->cpu_memory), soft->vm);
+	soft->cpu =
+		vm_cpu_init(context_vm_memory(vm_cpu_size(soft->vm), &soft->cpu_memory), soft->vm);
 	return 0;
 }
 
@@ -96,7 +87,7 @@ static void enable_probe(struct soft *soft, const struct backend_enabling *enabl
 
 void soft_enable(struct soft *soft, size_t first)
 {
-	const struct program *program = soft->session->program;
+	const struct program *program = soft->parts.context->program;
 
 	for (size_t end = first; first < program->enabling_count; first = end) {
 		while (end < program->enabling_count &&
@@ -106,36 +97,30 @@ void soft_enable(struct soft *soft, size_t first)
 	}
 }
 
-/* Each host has a table, since the addresses among its keys are named by its own kernel. */
-static void use_table(struct soft *soft, struct host *host)
+int soft_fire(struct soft *soft, const struct session_host *host, const struct fbt_record *record)
 {
-	if (!host->table && soft->session->program->aggregation_count)
-		host->table = vm_table_init(allocate(soft->table_size, &host->table_memory),
-					    soft->table_size);
-	vm_cpu_set_table(soft->cpu, host->table);
-	soft->host = host;
-}
-
-int soft_fire(struct soft *soft, const struct fbt_record *record)
-{
-	struct session *session = soft->session;
-	struct vm_env env = { session, record, record_part_data((const void *)(record + 1)), 0 };
+	struct vm_env env = { soft, record, record_part_data((const void *)(record + 1)), 0 };
 	const struct soft_probe *probe =
 		record->id < soft->probes->len ? soft->probes->pdata[record->id] : NULL;
-	size_t used = 0;
 	bool matched;
 
 	if (!probe || record->id == FBT_PROBE_ERROR)
 		return false;
-	if (soft->host != session->host)
-		use_table(soft, session->host);
+	if (soft->host != host)
+		vm_cpu_set_table(soft->cpu, collector_table(soft->parts.collector, host));
+	soft->host = host;
 	matched = vm_fire(soft->cpu, &probe->probe, &env);
 	/* Unlike a probe, the consumer can empty a table before it fills. */
-	if (soft->host->table)
-		vm_table_entries(soft->host->table, &used);
-	if (used > soft->table_size / 4 && !env.failure)
-		env.failure = collect_host(session, soft->host);
+	if (!env.failure)
+		env.failure = collect_if_filling(soft->parts.collector, host);
 	return env.failure ?: matched;
+}
+
+bool soft_exited(const struct soft *soft, int *status)
+{
+	if (soft->exited)
+		*status = soft->exit_status;
+	return soft->exited;
 }
 
 enum fbt_fault vm_env_var(struct vm_env *env, enum fbt_var var, __u64 *value)
@@ -146,7 +131,7 @@ enum fbt_fault vm_env_var(struct vm_env *env, enum fbt_var var, __u64 *value)
 		*value = env->context->vars[var];
 		/* Threads of different hosts are different threads. */
 		if (var == FBT_VAR_THREAD_KEY)
-			*value += env->session->host->index * 0x9e3779b97f4a7c15;
+			*value += env->soft->host->index * 0x9e3779b97f4a7c15;
 		return FBT_FAULT_NONE;
 	}
 	/* A recording that lacks this holds the memory for the first namespace's ids. */
@@ -154,7 +139,7 @@ enum fbt_fault vm_env_var(struct vm_env *env, enum fbt_var var, __u64 *value)
 		*value = 0;
 		return FBT_FAULT_NONE;
 	}
-	if (var != FBT_VAR_STACKDEPTH || !stacks_depth(env->session->stacks, &depth))
+	if (var != FBT_VAR_STACKDEPTH || !stacks_depth(env->soft->parts.context->stacks, &depth))
 		return FBT_FAULT_UNAVAILABLE;
 	*value = depth;
 	return FBT_FAULT_NONE;
@@ -193,7 +178,7 @@ static enum fbt_fault missing(const struct vm_env *env, __u64 first, __u64 last,
 	const struct fbt_part *part = NULL;
 
 	/* With no kernel, no address is valid. */
-	if (!env->session->host->image || env->session->backend->ops == &none_backend)
+	if (!env->soft->host->host->kernel)
 		return FBT_FAULT_BADADDR;
 	while ((part = record_next_part(env->record, part))) {
 		if (part->type == (user ? FBT_PART_BAD_USER_MEMORY : FBT_PART_BAD_MEMORY) &&
@@ -254,7 +239,7 @@ enum fbt_fault vm_env_framearg(struct vm_env *env, const char *function, __u32 n
 {
 	uint64_t found;
 
-	if (!stacks_frame_arg(env->session->stacks, function, n, &found))
+	if (!stacks_frame_arg(env->soft->parts.context->stacks, function, n, &found))
 		return FBT_FAULT_UNAVAILABLE;
 	*value = found;
 	return FBT_FAULT_NONE;
@@ -263,22 +248,24 @@ enum fbt_fault vm_env_framearg(struct vm_env *env, const char *function, __u32 n
 void vm_env_emit(struct vm_env *env, __u32 epid, const void *data, __u32 size,
 		 bool snapshot G_GNUC_UNUSED)
 {
-	env->failure = env->failure ?: clause_run(env->session, env->record, epid, data, size);
+	if (!env->failure)
+		env->failure = clause_run(env->soft->parts.runner, env->soft->host, env->record,
+					  epid, data, size);
 }
 
 void vm_env_error(struct vm_env *env, __u32 epid, const struct fbt_error *error)
 {
-	losses_fault(env->session, env->record, epid, error);
+	losses_fault(env->soft->parts.losses, env->soft->host, env->record, epid, error);
 }
 
 void vm_env_drop(struct vm_env *env, enum fbt_drop cause)
 {
-	losses_drop(env->session, env->record->cpu, cause);
+	losses_drop(env->soft->parts.losses, env->record->cpu, cause);
 }
 
 void vm_env_exit(struct vm_env *env, int status)
 {
-	if (!env->session->exited)
-		env->session->exit_status = status;
-	env->session->exited = true;
+	if (!env->soft->exited)
+		env->soft->exit_status = status;
+	env->soft->exited = true;
 }

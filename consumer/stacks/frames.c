@@ -18,7 +18,7 @@ struct frame_place {
 };
 
 /* A place with one set of arguments. All before @text is its key. */
-struct call {
+struct frame_call {
 	const struct frame_place *place;
 	uint32_t count;
 	uint32_t known;
@@ -36,7 +36,7 @@ struct frames {
 
 static guint call_hash(gconstpointer key)
 {
-	const struct call *call = key;
+	const struct frame_call *call = key;
 	uint64_t hash = (uintptr_t)call->place;
 
 	for (uint32_t i = 0; i < call->count; i++)
@@ -46,7 +46,7 @@ static guint call_hash(gconstpointer key)
 
 static gboolean call_equal(gconstpointer a, gconstpointer b)
 {
-	return !memcmp(a, b, offsetof(struct call, text));
+	return !memcmp(a, b, offsetof(struct frame_call, text));
 }
 
 static void release_args(const char *text, const struct stack_arg *args)
@@ -59,7 +59,7 @@ static void release_args(const char *text, const struct stack_arg *args)
 
 static void call_free(gpointer data)
 {
-	struct call *call = data;
+	struct frame_call *call = data;
 
 	release_args(call->text, call->args);
 	g_free(call);
@@ -137,7 +137,7 @@ static void find_params(struct frames *frames, struct frame_place *place)
 }
 
 static void describe_call(struct frames *frames, struct frame_place *place,
-			  const struct fbu_frame *frame, struct call *call)
+			  const struct fbu_frame *frame, struct frame_call *call)
 {
 	char text[2048];
 
@@ -156,10 +156,10 @@ static void describe_call(struct frames *frames, struct frame_place *place,
 	}
 }
 
-static const struct call *find_call(struct frames *frames, struct frame_place *place,
-				    const struct fbu_frame *frame)
+static const struct frame_call *find_call(struct frames *frames, struct frame_place *place,
+					  const struct fbu_frame *frame)
 {
-	struct call like = { .place = place, .count = frame->arg_count }, *call;
+	struct frame_call like = { .place = place, .count = frame->arg_count }, *call;
 
 	for (uint32_t i = 0; i < like.count; i++) {
 		if (frame->args[i].known) {
@@ -180,7 +180,7 @@ void frames_describe(struct frames *frames, const struct fbu_frame *from, bool w
 		     struct stack_frame *to)
 {
 	struct frame_place *place = find_place(frames, from);
-	const struct call *call;
+	const struct frame_call *call;
 
 	*to = (struct stack_frame){ .pc = from->pc };
 	if (!place->module)

@@ -12,15 +12,15 @@
 
 struct frames;
 
-/* Good until the image's generation changes. Names are kept in @names. */
+/* Valid until the image's generation changes. Borrows @image, and keeps names in @names. */
 struct frames *frames_new(struct fbu_image *image, GStringChunk *names);
 void frames_free(struct frames *frames);
-/* Lets go of the values of arguments, of which there is no end. */
+/* Empties the cache of formatted arguments, which would otherwise grow without bound. */
 void frames_forget_args(struct frames *frames);
 
 /* NULL if no symbol holds the frame. */
 const char *frames_function(struct frames *frames, const struct fbu_frame *frame);
-/* @to must be released, and may outlive @frames. */
+/* @to needs frame_release(). It may outlive @frames, but not the names. */
 void frames_describe(struct frames *frames, const struct fbu_frame *from, bool with_args,
 		     struct stack_frame *to);
 void frame_release(struct stack_frame *frame);

@@ -2,6 +2,10 @@
 /*
  * From snapshots and addresses to stacks and symbols. A record is walked at most once, and a stack
  * is symbolised only the first time that it is seen.
+ *
+ * Stacks and symbols that read the same are one object, which struct stacks owns. Unless it is
+ * pinned, one is valid until the next stacks_select() or stacks_tidy(). Hosts are borrowed until
+ * stacks_free().
  */
 #ifndef CONSUMER_STACKS_STACKS_H
 #define CONSUMER_STACKS_STACKS_H
@@ -27,18 +31,19 @@ enum symbol_detail {
 };
 
 struct stacks *stacks_new(const struct stacks_config *config);
+/* Accepts NULL. */
 void stacks_free(struct stacks *stacks);
 /* Does the slow part of the first walk now, since the rings would fill while it ran later. */
-void stacks_prepare(struct stacks *stacks, struct fbu_image *image);
+void stacks_prepare(struct stacks *stacks, const struct host *host);
 
 /* May free the stacks and symbols that nobody has pinned. */
 void stacks_tidy(struct stacks *stacks);
 
 /*
- * Makes @record, which may be NULL, the one that the calls below are about. Does what
- * stacks_tidy() does.
+ * Makes @record, from @host, the one that the calls below are about, and calls stacks_tidy().
+ * Either may be NULL. The record is not copied, and must stay valid while it is asked about.
  */
-void stacks_select(struct stacks *stacks, const struct fbt_record *record, struct fbu_image *image);
+void stacks_select(struct stacks *stacks, const struct fbt_record *record, const struct host *host);
 
 /* At most @frames frames, or the default if that is 0. Empty if there is no kernel stack. */
 const struct stack *stacks_current(struct stacks *stacks, uint32_t frames);
@@ -48,9 +53,8 @@ bool stacks_depth(struct stacks *stacks, uint64_t *depth);
 bool stacks_frame_arg(struct stacks *stacks, const char *function, uint32_t n, uint64_t *value);
 
 /*
- * Offers the whole stack to @backend under a number, so that it can count it in place. A stack that
- * it takes is kept for the session, so only as many are offered as fit in STACKS_MAX_NUMBERED
- * bytes.
+ * Offers the whole stack to @backend under a number, so that it can count it in place. Stacks that
+ * it takes are pinned for the session, so offers end once they fill STACKS_MAX_NUMBERED bytes.
  */
 void stacks_teach(struct stacks *stacks, struct backend *backend);
 /* NULL if no stack was given that number. */
@@ -63,9 +67,9 @@ const struct stack *stacks_numbered(struct stacks *stacks, uint64_t id, uint32_t
 size_t stacks_pin(const struct datum *datum);
 size_t stacks_unpin(const struct datum *datum);
 
-/* Selects another image, only to name its addresses. Returns the one to go back to. */
-struct fbu_image *stacks_name_by(struct stacks *stacks, struct fbu_image *image);
-/* The selected image's symbol at @addr. Symbols that read the same are one object. */
+/* Selects another host, only to name its addresses. Returns the one to go back to. */
+const struct host *stacks_name_by(struct stacks *stacks, const struct host *host);
+/* The symbol at @addr in the selected host's kernel, or else the bare address. */
 const struct stack_frame *stacks_symbol(struct stacks *stacks, uint64_t addr,
 					enum symbol_detail detail);
 

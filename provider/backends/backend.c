@@ -5,14 +5,12 @@
 #include "provider/backends/bpf/bpf.h"
 #include "provider/backends/module/module.h"
 #include "provider/backends/none/none.h"
+#include "provider/backends/replay/replay.h"
 
 #include <string.h>
 
 static const struct backend_ops *const backends[] = {
-	&module_backend_ops,
-	&bpf_backend,
-	&none_backend,
-	NULL,
+	&module_backend_ops, &bpf_backend, &none_backend, &replay_backend, NULL,
 };
 
 void backend_report_lowered(const struct backend_sink *sink, const char *what, size_t size)

@@ -5,15 +5,20 @@
  *
  * A backend either runs the program at the probe and delivers CLAUSE and ERROR records, or, if it
  * sets @captures, delivers FIRING records, on which the consumer runs the program itself.
+ *
+ * A backend belongs to one thread, and calls its sink only from within the operation that was given
+ * that sink. Callers go by its capabilities and optional operations, never by which backend it is.
  */
 #ifndef PROVIDER_BACKENDS_BACKEND_H
 #define PROVIDER_BACKENDS_BACKEND_H
 
+#include "provider/backends/host.h"
 #include "provider/probes/catalog.h"
 
+/* It and its strings must outlive the backend. */
 struct backend_config {
-	size_t ring_size; /* a CPU's */
-	size_t table_size; /* a CPU's aggregations */
+	size_t ring_size; /* bytes for each CPU */
+	size_t table_size; /* bytes for each CPU's aggregations */
 	size_t dynvar_size;
 	bool ring_size_fixed, table_size_fixed; /* else it may be lowered to fit in memory */
 	bool int3_only; /* -x probes=int3 */
@@ -27,15 +32,14 @@ struct backend_enabling {
 	uint32_t clause;
 };
 
+/* From a sink's @record, only to an @on_demand backend: end this poll, with no error. */
+#define BACKEND_PAUSE 1
+
 /* What a poll delivers to. A callback's negative errno ends the poll and is its result. */
 struct backend_sink {
 	void *arg;
-	/*
-	 * In order of time. The record is well formed and lasts for the call. Its addresses belong
-	 * to
-	 * @image, which is the backend's own unless it replays several hosts.
-	 */
-	int (*record)(void *arg, const struct fbt_record *record, struct fbu_image *image);
+	/* Called in order of time. @record is well formed, and valid only during the call. */
+	int (*record)(void *arg, const struct fbt_record *record, const struct host *host);
 	/* A module has been added to the image; the session may enable probes in it from here. */
 	int (*module_loaded)(void *arg, const char *name);
 	/* A line for standard error. */
@@ -48,26 +52,46 @@ struct backend_status {
 	bool finished; /* there are no more firings: a recording's end */
 	const char *aborted; /* why the backend gave up, or NULL */
 	uint32_t cpu_count;
-	const uint64_t (
-		*drops)[FBT_DROP_SLOTS]; /* totals for each CPU; valid until the next call */
+	/* Totals for each CPU, valid until the next status(). */
+	const uint64_t (*drops)[FBT_DROP_SLOTS];
 };
 
+/* A backend's own state starts with this. It owns all that is here. */
 struct backend {
 	const struct backend_ops *ops;
-	struct fbu_image *image; /* NULL if it has no kernel */
+	struct fbu_image *image; /* the kernel that scripts are compiled against, or NULL */
 	struct catalog *catalog;
+	struct host *host; /* the one whose kernel that is */
 	bool captures;
 	/*
-	 * Set by the session before load: aggregation keys hold addresses that the image will name.
-	 * take_aggregations() must then give nothing from after a change that the image still
-	 * lacks.
+	 * Set by the session before load(), if aggregation keys hold addresses that the image will
+	 * name. take_aggregations() must then hold back what was aggregated after a module came or
+	 * went, until the image shows that change.
 	 */
 	bool names_keys;
 };
 
-/* Each returns 0 or a negative errno. */
+/* The time that passes for a session, in ns. */
+struct backend_clock {
+	/* Never goes back. Only differences mean anything. */
+	uint64_t (*now)(const struct backend *backend);
+	/* The date of the session's start, since the epoch. Asked just before start(). */
+	uint64_t (*start_date)(const struct backend *backend);
+};
+
+/* Each that returns an int gives 0, or a negative errno with a message in @err. */
 struct backend_ops {
 	const char *name;
+	/* It leaves the running kernel alone, so it may be opened only to compile a script. */
+	bool standalone;
+	/*
+	 * A firing waits until a poll asks for it, so a slow consumer loses none, and a sink may
+	 * return BACKEND_PAUSE. Hosts take part from their first record on.
+	 */
+	bool on_demand;
+	const struct backend_clock *clock; /* NULL for this machine's; see clock.h */
+
+	/* Failure leaves nothing to close. */
 	int (*open)(const struct backend_config *config, struct backend **backend,
 		    struct fbu_error *err);
 	/* @image is the program's bytecode image, which outlives the backend. */
@@ -102,6 +126,19 @@ struct backend_ops {
 	 */
 	bool (*learn_stack)(struct backend *backend, const struct fbt_record *record,
 			    const struct fbu_stack *stack, uint32_t id);
+	/*
+	 * Optional. Gives @sink the notices that open() left, before any poll would. What they tell
+	 * of may be why a script does not compile.
+	 */
+	void (*flush_notices)(struct backend *backend, const struct backend_sink *sink);
+	/*
+	 * Optional, where macro variables ("target", "pid") are not those of this process. -ENOENT
+	 * if @name has no value, and -EINVAL if it has several.
+	 */
+	int (*macro)(const struct backend *backend, const char *name, int64_t *value,
+		     struct fbu_error *err);
+	/* Optional. Bytes of input read so far, and in all; @total is 0 if it is not known. */
+	void (*progress)(const struct backend *backend, uint64_t *done, uint64_t *total);
 	/* Accepts NULL. */
 	void (*close)(struct backend *backend);
 };

@@ -56,8 +56,7 @@ enum recording_type {
 	RECORDING_END = 6, /* empty: the recorder ended the file itself */
 };
 
-/* @size bytes follow, then zeros up to a multiple of 8. Readers skip types that they do not know.
- */
+/* @size bytes follow, then zeros up to a multiple of 8. Readers skip unknown types. */
 struct recording_entry {
 	uint32_t type;
 	uint32_t size;

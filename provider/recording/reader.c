@@ -18,7 +18,7 @@
 #define MAX_NOTICES 10
 #define DEFLATE_MAX_RATIO 1032
 
-struct reader {
+struct recording_reader {
 	int fd;
 	char *path;
 	GQueue *notices;
@@ -42,12 +42,12 @@ struct reader {
 	bool finished;
 };
 
-static void add_notice(struct reader *reader, const char *message)
+static void add_notice(struct recording_reader *reader, const char *message)
 {
 	g_queue_push_tail(reader->notices, g_strdup_printf("%s: %s", reader->path, message));
 }
 
-void reader_notice(struct reader *reader, const char *format, ...)
+void reader_notice(struct recording_reader *reader, const char *format, ...)
 {
 	g_autofree char *message = NULL;
 	va_list args;
@@ -62,13 +62,13 @@ void reader_notice(struct reader *reader, const char *format, ...)
 				   "there is more damage, which is not listed");
 }
 
-static size_t available(const struct reader *reader)
+static size_t available(const struct recording_reader *reader)
 {
 	return reader->input->len - reader->input_start;
 }
 
 /* The next @size bytes, or NULL if the file ends first. Allocates only for bytes that exist. */
-static const guint8 *peek(struct reader *reader, size_t size)
+static const guint8 *peek(struct recording_reader *reader, size_t size)
 {
 	GByteArray *input = reader->input;
 
@@ -89,7 +89,7 @@ static const guint8 *peek(struct reader *reader, size_t size)
 	return available(reader) < size ? NULL : input->data + reader->input_start;
 }
 
-static void consume(struct reader *reader, size_t size)
+static void consume(struct recording_reader *reader, size_t size)
 {
 	reader->input_start += size;
 	reader->state.offset += size;
@@ -106,7 +106,7 @@ static bool chunk_is_valid(const guint8 *bytes, struct recording_chunk *chunk)
 	       chunk->size / DEFLATE_MAX_RATIO <= chunk->stored_size;
 }
 
-static int check_header(struct reader *reader, struct fbu_error *err)
+static int check_header(struct recording_reader *reader, struct fbu_error *err)
 {
 	const guint8 *bytes = peek(reader, sizeof(struct recording_header));
 	struct recording_header header;
@@ -148,15 +148,16 @@ static int check_header(struct reader *reader, struct fbu_error *err)
 	return 0;
 }
 
-int reader_open(const char *path, GQueue *notices, struct reader **out, struct fbu_error *err)
+int reader_open(const char *path, GQueue *notices, struct recording_reader **out,
+		struct fbu_error *err)
 {
 	int fd = open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY), ret;
-	struct reader *reader;
+	struct recording_reader *reader;
 	struct stat status;
 
 	if (fd < 0)
 		return fbu_fail(err, -errno, "cannot open %s: %s", path, strerror(errno));
-	reader = g_new0(struct reader, 1);
+	reader = g_new0(struct recording_reader, 1);
 	reader->fd = fd;
 	reader->path = g_strdup(path);
 	reader->notices = notices;
@@ -172,7 +173,7 @@ int reader_open(const char *path, GQueue *notices, struct reader **out, struct f
 	return ret;
 }
 
-void reader_close(struct reader *reader)
+void reader_close(struct recording_reader *reader)
 {
 	if (!reader)
 		return;
@@ -203,7 +204,7 @@ static bool entries_are_valid(const guint8 *entries, size_t size)
 }
 
 /* Lets go of the room that a chunk of symbols or types took, since many files may be open. */
-static void shrink_buffers(struct reader *reader)
+static void shrink_buffers(struct recording_reader *reader)
 {
 	GByteArray *input = reader->input;
 
@@ -219,7 +220,7 @@ static void shrink_buffers(struct reader *reader)
 }
 
 /* Consumes the chunk, all of which has been peeked at, and unpacks it if it is intact. */
-static bool unpack(struct reader *reader, const struct recording_chunk *chunk)
+static bool unpack(struct recording_reader *reader, const struct recording_chunk *chunk)
 {
 	const guint8 *stream = reader->input->data + reader->input_start + sizeof(*chunk);
 	uLongf size = chunk->size;
@@ -236,7 +237,8 @@ static bool unpack(struct reader *reader, const struct recording_chunk *chunk)
 	return intact;
 }
 
-static bool chunk_follows(const struct reader *reader, const struct recording_chunk *chunk)
+static bool chunk_follows(const struct recording_reader *reader,
+			  const struct recording_chunk *chunk)
 {
 	return (!reader->has_file_id || chunk->file_id == reader->file_id) &&
 	       chunk->sequence >= reader->sequence && chunk->firings_before >= reader->firings &&
@@ -244,7 +246,8 @@ static bool chunk_follows(const struct reader *reader, const struct recording_ch
 }
 
 /* Takes up the counts of @chunk, before which the file is unusable from @gap on. */
-static void account_for(struct reader *reader, const struct recording_chunk *chunk, uint64_t gap)
+static void account_for(struct recording_reader *reader, const struct recording_chunk *chunk,
+			uint64_t gap)
 {
 	uint64_t firings = chunk->firings_before - reader->firings;
 
@@ -264,7 +267,7 @@ static void account_for(struct reader *reader, const struct recording_chunk *chu
 	reader->sequence = chunk->sequence + 1;
 }
 
-static void report_end(struct reader *reader, uint64_t gap, bool damaged)
+static void report_end(struct recording_reader *reader, uint64_t gap, bool damaged)
 {
 	g_autofree char *message = NULL;
 
@@ -283,7 +286,7 @@ static void report_end(struct reader *reader, uint64_t gap, bool damaged)
 	add_notice(reader, message);
 }
 
-static bool next_chunk(struct reader *reader)
+static bool next_chunk(struct recording_reader *reader)
 {
 	uint64_t gap = reader->state.offset;
 	struct recording_chunk chunk;
@@ -316,7 +319,7 @@ static bool next_chunk(struct reader *reader)
 	return false;
 }
 
-static void take_entry(struct reader *reader, struct reader_entry *out)
+static void take_entry(struct recording_reader *reader, struct reader_entry *out)
 {
 	struct recording_entry *entry = (void *)(reader->entries->data + reader->place.offset);
 
@@ -324,7 +327,7 @@ static void take_entry(struct reader *reader, struct reader_entry *out)
 	reader->place.offset += recording_entry_span(entry->size);
 }
 
-bool reader_next(struct reader *reader, struct reader_entry *entry)
+bool reader_next(struct recording_reader *reader, struct reader_entry *entry)
 {
 	if (!reader->finished && reader->place.offset == reader->entries->len)
 		reader->finished = !next_chunk(reader);
@@ -337,7 +340,7 @@ bool reader_next(struct reader *reader, struct reader_entry *entry)
 	return true;
 }
 
-static bool reload_chunk(struct reader *reader, uint64_t offset)
+static bool reload_chunk(struct recording_reader *reader, uint64_t offset)
 {
 	struct recording_chunk chunk;
 	const guint8 *bytes;
@@ -352,7 +355,8 @@ static bool reload_chunk(struct reader *reader, uint64_t offset)
 	       peek(reader, sizeof(chunk) + chunk.stored_size) && unpack(reader, &chunk);
 }
 
-bool reader_revisit(struct reader *reader, struct reader_place place, struct reader_entry *entry)
+bool reader_revisit(struct recording_reader *reader, struct reader_place place,
+		    struct reader_entry *entry)
 {
 	if ((place.chunk != reader->place.chunk || !reader->entries->len) &&
 	    !reload_chunk(reader, place.chunk))
@@ -364,7 +368,7 @@ bool reader_revisit(struct reader *reader, struct reader_place place, struct rea
 	return true;
 }
 
-const struct reader_state *reader_state(const struct reader *reader)
+const struct reader_state *reader_state(const struct recording_reader *reader)
 {
 	return &reader->state;
 }

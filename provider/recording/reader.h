@@ -14,7 +14,7 @@
 
 #include <stdbool.h>
 
-struct reader;
+struct recording_reader;
 
 /* Where an entry is. */
 struct reader_place {
@@ -38,18 +38,20 @@ struct reader_state {
 	bool image_is_stale;
 };
 
-/* Messages about damage are added to @notices, as strings that its owner frees. */
-int reader_open(const char *path, GQueue *notices, struct reader **reader, struct fbu_error *err);
+/* Adds messages about damage to @notices, which must outlive it, and whose owner frees them. */
+int reader_open(const char *path, GQueue *notices, struct recording_reader **reader,
+		struct fbu_error *err);
 /* Accepts NULL. */
-void reader_close(struct reader *reader);
+void reader_close(struct recording_reader *reader);
 
 /* False at the end. A firing is well formed, and has a CPU below RECORDING_MAX_CPUS. */
-bool reader_next(struct reader *reader, struct reader_entry *entry);
+bool reader_next(struct recording_reader *reader, struct reader_entry *entry);
 /* Reads an entry once more. Only for a file, and after reader_next() has reached its end. */
-bool reader_revisit(struct reader *reader, struct reader_place place, struct reader_entry *entry);
+bool reader_revisit(struct recording_reader *reader, struct reader_place place,
+		    struct reader_entry *entry);
 
-const struct reader_state *reader_state(const struct reader *reader);
+const struct reader_state *reader_state(const struct recording_reader *reader);
 /* Adds "PATH: message" to the notices, unless this file has given many already. */
-void reader_notice(struct reader *reader, const char *format, ...) G_GNUC_PRINTF(2, 3);
+void reader_notice(struct recording_reader *reader, const char *format, ...) G_GNUC_PRINTF(2, 3);
 
 #endif

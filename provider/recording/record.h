@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Reading and building the records of the specification in user space. */
+/* Reading and building the records of <fbtrace/records.h> in user space. */
 #ifndef PROVIDER_RECORDING_RECORD_H
 #define PROVIDER_RECORDING_RECORD_H
 
@@ -13,7 +13,7 @@
 /* Whether the @size bytes at @record are one record with parts of the right sizes. */
 bool record_is_valid(const struct fbt_record *record, size_t size);
 
-/* The part after @part, or the first if that is NULL. NULL at the end. */
+/* The part after @part, or the first if that is NULL. NULL at the end. @record must be valid. */
 const struct fbt_part *record_next_part(const struct fbt_record *record,
 					const struct fbt_part *part);
 const struct fbt_part *record_find_part(const struct fbt_record *record, enum fbt_part_type type);

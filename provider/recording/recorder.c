@@ -5,7 +5,6 @@
  */
 #include "provider/recording/recorder.h"
 
-#include "provider/backends/clock.h"
 #include "provider/recording/record.h"
 #include "provider/recording/writer.h"
 
@@ -22,7 +21,7 @@
 #define MAX_FUNCTION_SIZE (128U << 10)
 
 struct recorder {
-	struct writer *writer;
+	struct recording_writer *writer;
 	struct fbu_image *image;
 	struct catalog *catalog;
 	struct fbu_walker *walker; /* NULL with no kernel */
@@ -92,22 +91,19 @@ static void save_origin(struct recorder *recorder, int64_t clock_offset)
 	save_clock(recorder, "start_monotonic", CLOCK_MONOTONIC, clock_offset);
 }
 
-int recorder_open(const char *path, struct backend *backend, struct recorder **out,
-		  struct fbu_error *err)
+int recorder_open(const char *path, struct catalog *catalog, int64_t clock_offset,
+		  struct recorder **out, struct fbu_error *err)
 {
 	struct recorder *recorder;
-	struct writer *writer;
-	int64_t clock_offset = 0;
-	/* A kernel stamps firings by its own clock, not by that of our time namespace. */
-	int ret = backend->image ? clock_namespace_offset(&clock_offset, err) : 0;
+	struct recording_writer *writer;
+	int ret = writer_open(path, &writer, err);
 
-	ret = ret ?: writer_open(path, &writer, err);
 	if (ret)
 		return ret;
 	recorder = g_new0(struct recorder, 1);
 	recorder->writer = writer;
-	recorder->image = backend->image;
-	recorder->catalog = backend->catalog;
+	recorder->image = catalog_image(catalog);
+	recorder->catalog = catalog;
 	recorder->known_stacks = g_hash_table_new(NULL, NULL);
 	recorder->known_functions = g_hash_table_new(NULL, NULL);
 	recorder->saved_drops = g_array_new(FALSE, TRUE, sizeof(struct recording_drops));
@@ -260,9 +256,9 @@ void recorder_firing(struct recorder *recorder, const struct fbt_record *record)
 		writer_set_generation(recorder->writer, fbu_image_generation(recorder->image));
 }
 
-static void save_drops(struct recorder *recorder, const struct backend_status *status)
+static void save_drops(struct recorder *recorder, const struct recorder_losses *losses)
 {
-	uint32_t cpus = MIN(status->cpu_count, RECORDING_MAX_CPUS);
+	uint32_t cpus = MIN(losses->cpu_count, RECORDING_MAX_CPUS);
 
 	if (recorder->saved_drops->len < cpus)
 		g_array_set_size(recorder->saved_drops, cpus);
@@ -270,24 +266,24 @@ static void save_drops(struct recorder *recorder, const struct backend_status *s
 		struct recording_drops *saved =
 			&g_array_index(recorder->saved_drops, struct recording_drops, cpu);
 
-		if (!memcmp(saved->totals, status->drops[cpu], sizeof(saved->totals)))
+		if (!memcmp(saved->totals, losses->drops[cpu], sizeof(saved->totals)))
 			continue;
 		saved->cpu = cpu;
-		memcpy(saved->totals, status->drops[cpu], sizeof(saved->totals));
+		memcpy(saved->totals, losses->drops[cpu], sizeof(saved->totals));
 		writer_add(recorder->writer, RECORDING_DROPS, saved, sizeof(*saved));
 	}
 }
 
-int recorder_tick(struct recorder *recorder, const struct backend_status *status,
+int recorder_tick(struct recorder *recorder, const struct recorder_losses *losses,
 		  struct fbu_error *err)
 {
 	gint64 now = g_get_monotonic_time();
 
 	save_late_probes(recorder);
-	if (status->drops)
-		save_drops(recorder, status);
-	if (status->aborted && !recorder->saved_abort) {
-		writer_add_info(recorder->writer, "aborted", status->aborted);
+	if (losses->drops)
+		save_drops(recorder, losses);
+	if (losses->aborted && !recorder->saved_abort) {
+		writer_add_info(recorder->writer, "aborted", losses->aborted);
 		recorder->saved_abort = true;
 	}
 	if (now - recorder->flushed_at >= FLUSH_INTERVAL_US) {

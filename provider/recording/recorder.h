@@ -3,16 +3,24 @@
 #ifndef PROVIDER_RECORDING_RECORDER_H
 #define PROVIDER_RECORDING_RECORDER_H
 
-#include "provider/backends/backend.h"
+#include "provider/probes/catalog.h"
 
 struct recorder;
 
+/* What the source of the firings has lost so far. */
+struct recorder_losses {
+	uint32_t cpu_count;
+	const uint64_t (*drops)[FBT_DROP_SLOTS]; /* totals for each CPU, or NULL */
+	const char *aborted; /* why it gave up, or NULL */
+};
+
 /*
- * For a capturing backend that has just been opened, and that outlives the recorder. Checks that
- * @path can be written, and leaves what is there alone.
+ * Checks that @path can be written, and leaves what is there alone. @catalog and its image must
+ * outlive the recorder, which takes over the image's journal. @clock_offset is how many nanoseconds
+ * this process's CLOCK_MONOTONIC is ahead of the firings' timestamps.
  */
-int recorder_open(const char *path, struct backend *backend, struct recorder **recorder,
-		  struct fbu_error *err);
+int recorder_open(const char *path, struct catalog *catalog, int64_t clock_offset,
+		  struct recorder **recorder, struct fbu_error *err);
 /* Saves the value of a macro variable ("target", "pid") for replay. Before recorder_prepare(). */
 void recorder_set_macro(struct recorder *recorder, const char *name, int64_t value);
 /* Saves probes, symbols and types. That takes a while, so it comes before any probe is live. */
@@ -26,7 +34,7 @@ int recorder_start(struct recorder *recorder, struct fbu_error *err);
  */
 void recorder_firing(struct recorder *recorder, const struct fbt_record *record);
 /* After each poll and after the stop: saves the drop totals, and writes out what is due. */
-int recorder_tick(struct recorder *recorder, const struct backend_status *status,
+int recorder_tick(struct recorder *recorder, const struct recorder_losses *losses,
 		  struct fbu_error *err);
 /* After the last output, since printing may still look up symbols that a replay will need. */
 int recorder_finish(struct recorder *recorder, struct fbu_error *err);

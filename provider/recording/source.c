@@ -5,7 +5,8 @@
 #include <inttypes.h>
 #include <string.h>
 
-int source_open(struct source *source, const char *path, GQueue *notices, struct fbu_error *err)
+int source_open(struct recording_source *source, const char *path, GQueue *notices,
+		struct fbu_error *err)
 {
 	source->info = g_hash_table_new(g_str_hash, g_str_equal);
 	source->strings = g_string_chunk_new(4096);
@@ -14,7 +15,7 @@ int source_open(struct source *source, const char *path, GQueue *notices, struct
 	return reader_open(path, notices, &source->reader, err);
 }
 
-void source_close(struct source *source)
+void source_close(struct recording_source *source)
 {
 	if (!source->info)
 		return;
@@ -28,8 +29,8 @@ void source_close(struct source *source)
 }
 
 /* Copies @count terminated strings out of the entry, from @at on. */
-static bool take_strings(struct source *source, const struct reader_entry *entry, size_t at,
-			 const char **strings, size_t count)
+static bool take_strings(struct recording_source *source, const struct reader_entry *entry,
+			 size_t at, const char **strings, size_t count)
 {
 	for (size_t i = 0; i < count; i++) {
 		const char *text = (const char *)entry->data + at;
@@ -42,7 +43,7 @@ static bool take_strings(struct source *source, const struct reader_entry *entry
 	return true;
 }
 
-static bool take_info(struct source *source, const struct reader_entry *entry)
+static bool take_info(struct recording_source *source, const struct reader_entry *entry)
 {
 	const char *pair[2];
 
@@ -52,7 +53,7 @@ static bool take_info(struct source *source, const struct reader_entry *entry)
 	return true;
 }
 
-static bool take_probe(struct source *source, const struct reader_entry *entry)
+static bool take_probe(struct recording_source *source, const struct reader_entry *entry)
 {
 	const struct recording_probe *head = entry->data;
 	struct source_probe probe;
@@ -68,7 +69,7 @@ static bool take_probe(struct source *source, const struct reader_entry *entry)
 	return true;
 }
 
-static bool take_drops(struct source *source, const struct reader_entry *entry)
+static bool take_drops(struct recording_source *source, const struct reader_entry *entry)
 {
 	const struct recording_drops *drops = entry->data;
 
@@ -81,7 +82,7 @@ static bool take_drops(struct source *source, const struct reader_entry *entry)
 	return true;
 }
 
-static void take_item(struct source *source, const struct reader_entry *entry)
+static void take_item(struct recording_source *source, const struct reader_entry *entry)
 {
 	struct fbu_error err;
 
@@ -95,7 +96,7 @@ static void take_item(struct source *source, const struct reader_entry *entry)
 		source->item_applied(source->arg, entry);
 }
 
-static void check_image(struct source *source)
+static void check_image(struct recording_source *source)
 {
 	const struct reader_state *state = reader_state(source->reader);
 
@@ -112,7 +113,7 @@ static void check_image(struct source *source)
 					      "later stacks cannot be unwound with certainty");
 }
 
-struct fbt_record *source_next(struct source *source, struct reader_place *place)
+struct fbt_record *source_next(struct recording_source *source, struct reader_place *place)
 {
 	struct reader_entry entry;
 
@@ -148,14 +149,15 @@ struct fbt_record *source_next(struct source *source, struct reader_place *place
 	return NULL;
 }
 
-const char *source_info(const struct source *source, const char *key, const char *fallback)
+const char *source_info(const struct recording_source *source, const char *key,
+			const char *fallback)
 {
 	const char *value = g_hash_table_lookup(source->info, key);
 
 	return value ? value : fallback;
 }
 
-bool source_number(const struct source *source, const char *key, int64_t *value)
+bool source_number(const struct recording_source *source, const char *key, int64_t *value)
 {
 	return g_ascii_string_to_signed(source_info(source, key, ""), 10, INT64_MIN, INT64_MAX,
 					value, NULL);

@@ -15,36 +15,44 @@ struct source_probe {
 	const char *name;
 };
 
-struct source {
-	struct reader *reader;
+struct recording_source {
+	struct recording_reader *reader;
 	GHashTable *info;
 	GStringChunk *strings;
 	GArray *probes; /* struct source_probe, in the order of the file */
 	GArray *drops; /* uint64_t[FBT_DROP_SLOTS], by CPU */
 	struct fbu_image *image; /* NULL if the recording has no kernel */
 	struct fbu_image *blank; /* takes the image's place once damage has made that doubtful */
-	bool told_of_items;
+	bool told_of_items; /* the notice that items are lost has been given */
 	struct image_pool *pool; /* optional: where the image shares with other files' */
 	/* Optional: called after each item has been applied. */
 	void (*item_applied)(void *arg, const struct reader_entry *entry);
 	void *arg;
 };
 
-/* @source is zeroed. It needs closing even if this fails. */
-int source_open(struct source *source, const char *path, GQueue *notices, struct fbu_error *err);
-void source_close(struct source *source);
+/*
+ * @source must be all zeros, and needs closing even if this fails. It owns its images and strings.
+ * @notices is as for reader_open().
+ */
+int source_open(struct recording_source *source, const char *path, GQueue *notices,
+		struct fbu_error *err);
+void source_close(struct recording_source *source);
 
-/* The next firing, which lasts until the next call, or NULL at the end. @place may be NULL. */
-struct fbt_record *source_next(struct source *source, struct reader_place *place);
+/*
+ * The next firing, or NULL at the end. The caller may change it, and it is valid until the next
+ * call. @place may be NULL.
+ */
+struct fbt_record *source_next(struct recording_source *source, struct reader_place *place);
 
 /* The image that the last firing's addresses belong to. */
-static inline struct fbu_image *source_image(const struct source *source)
+static inline struct fbu_image *source_image(const struct recording_source *source)
 {
 	return source->blank ? source->blank : source->image;
 }
 
 /* Lives as long as the source. @fallback if the recording does not have the key. */
-const char *source_info(const struct source *source, const char *key, const char *fallback);
-bool source_number(const struct source *source, const char *key, int64_t *value);
+const char *source_info(const struct recording_source *source, const char *key,
+			const char *fallback);
+bool source_number(const struct recording_source *source, const char *key, int64_t *value);
 
 #endif

@@ -20,7 +20,7 @@
 #define PACKED_ITEM_SIZE (64U << 10)
 #define OWN_FILES "/proc/self/fd/"
 
-struct writer {
+struct recording_writer {
 	int fd;
 	char *name; /* for messages */
 	char *path; /* with links followed */
@@ -34,7 +34,7 @@ struct writer {
 	uint32_t items;
 };
 
-static void write_all(struct writer *writer, const void *data, size_t size)
+static void write_all(struct recording_writer *writer, const void *data, size_t size)
 {
 	while (size && !writer->error) {
 		ssize_t done = write(writer->fd, data, size);
@@ -48,7 +48,7 @@ static void write_all(struct writer *writer, const void *data, size_t size)
 	}
 }
 
-static int create_file(struct writer *writer)
+static int create_file(struct recording_writer *writer)
 {
 	g_autofree char *folder = NULL;
 	struct stat status;
@@ -76,10 +76,10 @@ static int create_file(struct writer *writer)
 	return writer->fd < 0 ? -errno : 0;
 }
 
-int writer_open(const char *path, struct writer **out, struct fbu_error *err)
+int writer_open(const char *path, struct recording_writer **out, struct fbu_error *err)
 {
 	struct recording_header header = { .format = RECORDING_FORMAT, .oldest_reader = 1 };
-	struct writer *writer = g_new0(struct writer, 1);
+	struct recording_writer *writer = g_new0(struct recording_writer, 1);
 	int ret;
 
 	writer->fd = -1;
@@ -102,7 +102,7 @@ int writer_open(const char *path, struct writer **out, struct fbu_error *err)
 }
 
 /* A link cannot replace a file, so the draft's name comes first. */
-static void name_draft(struct writer *writer)
+static void name_draft(struct recording_writer *writer)
 {
 	g_autofree char *own = g_strdup_printf(OWN_FILES "%d", writer->fd);
 
@@ -114,7 +114,7 @@ static void name_draft(struct writer *writer)
 		writer->nameless = false;
 }
 
-int writer_commit(struct writer *writer, struct fbu_error *err)
+int writer_commit(struct recording_writer *writer, struct fbu_error *err)
 {
 	if (!writer->error && writer->nameless)
 		name_draft(writer);
@@ -127,7 +127,7 @@ int writer_commit(struct writer *writer, struct fbu_error *err)
 	return writer_check(writer, err);
 }
 
-void writer_close(struct writer *writer)
+void writer_close(struct recording_writer *writer)
 {
 	if (!writer)
 		return;
@@ -144,7 +144,7 @@ void writer_close(struct writer *writer)
 	g_free(writer);
 }
 
-static void write_chunk(struct writer *writer, int level)
+static void write_chunk(struct recording_writer *writer, int level)
 {
 	struct recording_chunk *chunk = &writer->next;
 	uLongf size = compressBound(writer->entries->len);
@@ -171,13 +171,14 @@ static void write_chunk(struct writer *writer, int level)
 	chunk->items_before = writer->items;
 }
 
-void writer_flush(struct writer *writer)
+void writer_flush(struct recording_writer *writer)
 {
 	/* The rings are filling meanwhile. */
 	write_chunk(writer, Z_BEST_SPEED);
 }
 
-void writer_add(struct writer *writer, enum recording_type type, const void *data, size_t size)
+void writer_add(struct recording_writer *writer, enum recording_type type, const void *data,
+		size_t size)
 {
 	static const guint8 zeros[8];
 	const struct recording_entry entry = { type, (uint32_t)size };
@@ -200,7 +201,7 @@ void writer_add(struct writer *writer, enum recording_type type, const void *dat
 		write_chunk(writer, Z_NO_COMPRESSION);
 }
 
-void writer_add_info(struct writer *writer, const char *key, const char *value)
+void writer_add_info(struct recording_writer *writer, const char *key, const char *value)
 {
 	g_autoptr(GString) both = g_string_new(key);
 
@@ -209,18 +210,18 @@ void writer_add_info(struct writer *writer, const char *key, const char *value)
 	writer_add(writer, RECORDING_INFO, both->str, both->len + 1);
 }
 
-void writer_set_generation(struct writer *writer, uint64_t generation)
+void writer_set_generation(struct recording_writer *writer, uint64_t generation)
 {
 	writer->next.generation = (uint32_t)generation;
 }
 
-void writer_sync(struct writer *writer)
+void writer_sync(struct recording_writer *writer)
 {
 	if (!writer->error && writer->path && fdatasync(writer->fd) && errno != EINVAL)
 		writer->error = errno;
 }
 
-int writer_check(const struct writer *writer, struct fbu_error *err)
+int writer_check(const struct recording_writer *writer, struct fbu_error *err)
 {
 	if (!writer->error)
 		return 0;

@@ -11,17 +11,18 @@
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
-static int take_record(void *arg, const struct fbt_record *record, struct fbu_image *image)
+static int take_record(void *arg, const struct fbt_record *record, const struct host *host)
 {
+	struct fbu_image *image = host->kernel;
 	const struct backend *backend = arg;
 	struct record_snapshot taken;
-	const char *host, *kernel;
 	struct fbu_walker *walker;
 	struct fbu_stack stack;
 
 	if (!record_is_valid(record, record->size) || !catalog_probe(backend->catalog, record->id))
 		abort();
-	replay_identify(backend, image, &host, &kernel);
+	if (!host->name || !host->release)
+		abort();
 	if (image && record_get_snapshot(record, &taken) &&
 	    !fbu_walker_open(image, FBU_METHOD_BB, &walker, NULL)) {
 		fbu_walk(walker, &taken.snapshot, FBU_MAX_FRAMES, FBU_WALK_ARGS, &stack);
@@ -45,7 +46,7 @@ static void replay(struct backend *backend)
 	struct probe_args args;
 	int64_t target;
 
-	replay_macro(backend, "target", &target, NULL);
+	replay_backend.macro(backend, "target", &target, NULL);
 	for (uint32_t id = 1; (probe = catalog_probe(backend->catalog, id)); id++) {
 		catalog_probe_args(backend->catalog, probe, &args, NULL);
 		replay_backend.enable(backend, &(struct backend_enabling){ probe, id, 0 }, 1, &sink,

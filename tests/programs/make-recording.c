@@ -32,7 +32,7 @@ enum {
 	FIELD_COUNT
 };
 
-static void add_settings(struct writer *writer, char **args)
+static void add_settings(struct recording_writer *writer, char **args)
 {
 	for (; *args && strchr(*args, '='); args++) {
 		g_auto(GStrv) pair = g_strsplit(*args, "=", 2);
@@ -41,7 +41,8 @@ static void add_settings(struct writer *writer, char **args)
 	}
 }
 
-static uint32_t probe_id(struct writer *writer, GPtrArray *functions, const char *function)
+static uint32_t probe_id(struct recording_writer *writer, GPtrArray *functions,
+			 const char *function)
 {
 	static const char before[] = "fbt\0vmlinux", after[] = "\0entry";
 	struct recording_probe head = { .id = FBT_PROBE_ERROR + 1 + functions->len };
@@ -58,7 +59,7 @@ static uint32_t probe_id(struct writer *writer, GPtrArray *functions, const char
 	return head.id;
 }
 
-static void add_firing(struct writer *writer, uint32_t probe, char **fields)
+static void add_firing(struct recording_writer *writer, uint32_t probe, char **fields)
 {
 	uint32_t tid = strtoul(fields[TID], NULL, 0);
 	const struct fbt_record header = {
@@ -86,7 +87,7 @@ static void add_firing(struct writer *writer, uint32_t probe, char **fields)
 	writer_add(writer, RECORDING_FIRING, record->data, record->len);
 }
 
-static void make_from_lines(struct writer *writer, char **settings)
+static void make_from_lines(struct recording_writer *writer, char **settings)
 {
 	g_autoptr(GPtrArray) lines = g_ptr_array_new_with_free_func((GDestroyNotify)g_strfreev);
 	g_autoptr(GPtrArray) functions = g_ptr_array_new();
@@ -112,12 +113,13 @@ static void make_from_lines(struct writer *writer, char **settings)
 	}
 }
 
-static void repeat(struct writer *writer, const char *path, unsigned long times, char **settings)
+static void repeat(struct recording_writer *writer, const char *path, unsigned long times,
+		   char **settings)
 {
 	g_autoptr(GPtrArray) firings = g_ptr_array_new_with_free_func(g_free);
 	GQueue notices = G_QUEUE_INIT;
 	struct reader_entry entry;
-	struct reader *reader;
+	struct recording_reader *reader;
 	struct fbu_error error;
 	uint64_t time = 0;
 
@@ -146,7 +148,7 @@ static void repeat(struct writer *writer, const char *path, unsigned long times,
 int main(int argc, char **argv)
 {
 	struct fbu_error error;
-	struct writer *writer;
+	struct recording_writer *writer;
 
 	if (argc < 2)
 		errx(2, "usage: make-recording OUT [KEY=VALUE...] [--repeat N IN]");

@@ -21,7 +21,7 @@ void step_add_value(struct checker *k, struct step *step, struct expr *value)
 }
 
 /* "D_TRUNC_AGGARG", for the call of trunc() and "AGGARG". */
-static const char *tag_of(const struct node *call, const char *suffix)
+static const char *tag_of(const struct syntax_node *call, const char *suffix)
 {
 	g_autofree char *name =
 		g_ascii_strup(!strcmp(call->text, "denormalize") ? "normalize" : call->text, -1);
@@ -30,12 +30,12 @@ static const char *tag_of(const struct node *call, const char *suffix)
 	return g_intern_string(tag);
 }
 
-static bool is_aggregation(const struct node *node)
+static bool is_aggregation(const struct syntax_node *node)
 {
 	return (node->kind == NODE_INDEX ? node->a : node)->kind == NODE_AGGREGATION;
 }
 
-static struct expr *check_recorded(struct checker *k, const struct node *call)
+static struct expr *check_recorded(struct checker *k, const struct syntax_node *call)
 {
 	struct expr *value;
 
@@ -51,7 +51,7 @@ static struct expr *check_recorded(struct checker *k, const struct node *call)
 	return value;
 }
 
-static void check_trace(struct checker *k, const struct node *call, struct step *step)
+static void check_trace(struct checker *k, const struct syntax_node *call, struct step *step)
 {
 	struct expr *value = check_recorded(k, call);
 
@@ -77,7 +77,7 @@ static bool complete_within(struct checker *k, const struct type *type, unsigned
 	return true;
 }
 
-static void check_print(struct checker *k, const struct node *call, struct step *step)
+static void check_print(struct checker *k, const struct syntax_node *call, struct step *step)
 {
 	struct expr *value = check_recorded(k, call);
 	uint64_t parts = 0;
@@ -90,8 +90,8 @@ static void check_print(struct checker *k, const struct node *call, struct step 
 	step_add_value(k, step, value);
 }
 
-static void add_integer(struct checker *k, const struct node *call, const struct node *argument,
-			const char *tag, struct step *step)
+static void add_integer(struct checker *k, const struct syntax_node *call,
+			const struct syntax_node *argument, const char *tag, struct step *step)
 {
 	struct expr *value = check_value(k, argument);
 
@@ -102,10 +102,10 @@ static void add_integer(struct checker *k, const struct node *call, const struct
 	step_add_value(k, step, expr_retype(k, value, k->c->types->int64));
 }
 
-static void check_tracemem(struct checker *k, const struct node *call, struct step *step)
+static void check_tracemem(struct checker *k, const struct syntax_node *call, struct step *step)
 {
 	struct expr *address = expr_decay(k, check_value(k, call->a));
-	const struct node *size_node = call->a->next;
+	const struct syntax_node *size_node = call->a->next;
 	const struct expr *size = check_value(k, size_node);
 
 	if (address->type->kind == TYPE_STRING) {
@@ -134,14 +134,14 @@ static void check_tracemem(struct checker *k, const struct node *call, struct st
 		add_integer(k, call, size_node->next, "D_TRACEMEM_DYNSIZE", step);
 }
 
-static void check_exit(struct checker *k, const struct node *call, struct step *step)
+static void check_exit(struct checker *k, const struct syntax_node *call, struct step *step)
 {
 	add_integer(k, call, call->a, "D_PROTO_ARG", step);
 }
 
-static void check_setopt(struct checker *k, const struct node *call, struct step *step)
+static void check_setopt(struct checker *k, const struct syntax_node *call, struct step *step)
 {
-	for (const struct node *argument = call->a; argument; argument = argument->next) {
+	for (const struct syntax_node *argument = call->a; argument; argument = argument->next) {
 		struct expr *value = check_value(k, argument);
 
 		if (type_is_text(value->type))
@@ -154,8 +154,8 @@ static void check_setopt(struct checker *k, const struct node *call, struct step
 }
 
 /* Adds the aggregation that @node names to the action. NULL after an error. */
-static const struct tally *add_aggregation(struct checker *k, const struct node *call,
-					   const struct node *node, struct step *step)
+static const struct tally *add_aggregation(struct checker *k, const struct syntax_node *call,
+					   const struct syntax_node *node, struct step *step)
 {
 	struct action *action = &step->action;
 	struct near_name near = { .wanted = node->text, .prefix = "@" };
@@ -186,14 +186,15 @@ static const struct tally *add_aggregation(struct checker *k, const struct node 
 	return tally;
 }
 
-static void check_on_aggregation(struct checker *k, const struct node *call, struct step *step)
+static void check_on_aggregation(struct checker *k, const struct syntax_node *call,
+				 struct step *step)
 {
 	if (add_aggregation(k, call, call->a, step) && call->a->next)
 		add_integer(k, call, call->a->next, tag_of(call, "SCALAR"), step);
 }
 
-static void check_joinable(struct checker *k, const struct node *node, const struct tally *first,
-			   const struct tally *other)
+static void check_joinable(struct checker *k, const struct syntax_node *node,
+			   const struct tally *first, const struct tally *other)
 {
 	const char *name = first->aggregation->name;
 
@@ -215,10 +216,10 @@ static void check_joinable(struct checker *k, const struct node *node, const str
 	}
 }
 
-static void check_printa(struct checker *k, const struct node *call, struct step *step)
+static void check_printa(struct checker *k, const struct syntax_node *call, struct step *step)
 {
-	const struct node *format = is_aggregation(call->a) ? NULL : call->a;
-	const struct node *node = format ? format->next : call->a;
+	const struct syntax_node *format = is_aggregation(call->a) ? NULL : call->a;
+	const struct syntax_node *node = format ? format->next : call->a;
 	const struct expr *text = format ? check_value(k, format) : NULL;
 	const struct tally *first;
 
@@ -247,7 +248,7 @@ static const struct action_entry {
 	enum action_kind kind;
 	uint32_t least, most; /* arguments */
 	const char *count_tag;
-	void (*check)(struct checker *k, const struct node *call, struct step *step);
+	void (*check)(struct checker *k, const struct syntax_node *call, struct step *step);
 } actions[] = {
 	{ "clear", ACTION_CLEAR, 1, 1, "D_CLEAR_PROTO", check_on_aggregation },
 	{ "denormalize", ACTION_DENORMALIZE, 1, 1, "D_PROTO_LEN", check_on_aggregation },
@@ -282,7 +283,7 @@ void action_consider(struct near_name *near)
 		near_name_consider(near, actions[i].name);
 }
 
-bool check_action(struct checker *k, const struct node *node, struct step *step)
+bool check_action(struct checker *k, const struct syntax_node *node, struct step *step)
 {
 	const struct action_entry *entry =
 		node->kind == NODE_CALL ? action_named(node->text) : NULL;

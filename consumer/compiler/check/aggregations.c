@@ -7,15 +7,17 @@
 #include <inttypes.h>
 #include <string.h>
 
-/* A constant argument. The tags are for one that is not constant, out of range, or not as before.
+/*
+ * A constant argument of an aggregating function. Its error tags are for a value that is not
+ * constant, is out of range, or differs from that of an earlier use.
  */
-struct parameter {
+struct aggregation_parameter {
 	const char *name;
 	int64_t least, most;
 	const char *type_tag, *range_tag, *match_tag;
 };
 
-static const struct parameter linear_parameters[] = {
+static const struct aggregation_parameter linear_parameters[] = {
 	{ "base", INT32_MIN, INT32_MAX, "D_LQUANT_BASETYPE", "D_LQUANT_BASEVAL",
 	  "D_LQUANT_MATCHBASE" },
 	{ "limit", INT32_MIN, INT32_MAX, "D_LQUANT_LIMTYPE", "D_LQUANT_LIMVAL",
@@ -23,7 +25,7 @@ static const struct parameter linear_parameters[] = {
 	{ "step", 1, INT32_MAX, "D_LQUANT_STEPTYPE", "D_LQUANT_STEPVAL", "D_LQUANT_MATCHSTEP" },
 };
 
-static const struct parameter logarithmic_parameters[] = {
+static const struct aggregation_parameter logarithmic_parameters[] = {
 	{ "factor", 0, UINT16_MAX, "D_LLQUANT_FACTORTYPE", "D_LLQUANT_FACTORVAL",
 	  "D_LLQUANT_FACTORMATCH" },
 	{ "low magnitude", 0, UINT16_MAX, "D_LLQUANT_LOWTYPE", "D_LLQUANT_LOWVAL",
@@ -38,7 +40,7 @@ static const struct parameter logarithmic_parameters[] = {
 static const struct function {
 	const char *name;
 	uint32_t least, most;
-	const struct parameter *parameters;
+	const struct aggregation_parameter *parameters;
 	uint32_t parameter_count;
 } functions[FBT_AGG_LIMIT] = {
 	[FBT_AGG_COUNT] = { "count", 0, 0, NULL, 0 },
@@ -72,8 +74,9 @@ void aggregating_function_consider(struct near_name *near)
 		near_name_consider(near, functions[i].name);
 }
 
-static int64_t check_parameter(struct checker *k, const struct node *call, const struct node *node,
-			       const struct parameter *parameter)
+static int64_t check_parameter(struct checker *k, const struct syntax_node *call,
+			       const struct syntax_node *node,
+			       const struct aggregation_parameter *parameter)
 {
 	const struct expr *expr = check_value(k, node);
 	int64_t value = expr->type->is_signed ? expr->value : MIN(expr->value, INT64_MAX);
@@ -89,8 +92,8 @@ static int64_t check_parameter(struct checker *k, const struct node *call, const
 	return value;
 }
 
-static void lay_out_linear(struct checker *k, const struct node *call, const int64_t *parameters,
-			   struct fbt_aggregation *layout)
+static void lay_out_linear(struct checker *k, const struct syntax_node *call,
+			   const int64_t *parameters, struct fbt_aggregation *layout)
 {
 	int64_t base = parameters[0], limit = parameters[1], step = parameters[2];
 	int64_t levels = (limit - base) / step;
@@ -122,7 +125,7 @@ static bool power_fits(uint64_t factor, uint32_t exponent)
 	return true;
 }
 
-static void lay_out_logarithmic(struct checker *k, const struct node *call,
+static void lay_out_logarithmic(struct checker *k, const struct syntax_node *call,
 				const int64_t *parameters, struct fbt_aggregation *layout)
 {
 	uint64_t power = layout->factor = parameters[0];
@@ -159,13 +162,13 @@ static void lay_out_logarithmic(struct checker *k, const struct node *call,
 			   FBT_MAX_BUCKETS);
 }
 
-static struct tally *add_tally(struct checker *k, const struct node *name, const struct node *call,
-			       const int64_t *parameters)
+static struct tally *add_tally(struct checker *k, const struct syntax_node *name,
+			       const struct syntax_node *call, const int64_t *parameters)
 {
 	struct aggregation *aggregation = NEW(k->c->lasting, struct aggregation, 1);
 	struct tally *tally = NEW(k->c->passing, struct tally, 1);
 	struct fbt_aggregation *layout = &aggregation->layout;
-	struct scope *scope = k->c->scope;
+	struct script_scope *scope = k->c->scope;
 
 	layout->function = function_named(call->text) - functions;
 	if (layout->function == FBT_AGG_LQUANTIZE)
@@ -187,8 +190,8 @@ static struct tally *add_tally(struct checker *k, const struct node *name, const
 	return tally;
 }
 
-static void check_as_before(struct checker *k, const struct node *call, const struct tally *tally,
-			    const int64_t *parameters)
+static void check_as_before(struct checker *k, const struct syntax_node *call,
+			    const struct tally *tally, const int64_t *parameters)
 {
 	const struct function *function = &functions[tally->aggregation->layout.function];
 
@@ -208,8 +211,8 @@ static void check_as_before(struct checker *k, const struct node *call, const st
 	}
 }
 
-static struct expr *check_operand(struct checker *k, const struct node *call,
-				  const struct node *node, uint64_t otherwise)
+static struct expr *check_operand(struct checker *k, const struct syntax_node *call,
+				  const struct syntax_node *node, uint64_t otherwise)
 {
 	struct expr *expr = node ? expr_decay(k, check_value(k, node)) : expr_number(k, otherwise);
 
@@ -220,11 +223,11 @@ static struct expr *check_operand(struct checker *k, const struct node *call,
 	return expr;
 }
 
-static void check_update(struct checker *k, const struct node *target, const struct node *call,
-			 struct step *step)
+static void check_update(struct checker *k, const struct syntax_node *target,
+			 const struct syntax_node *call, struct step *step)
 {
-	const struct node *name = target->kind == NODE_INDEX ? target->a : target;
-	const struct node *argument = call->a ? call->a->next : NULL;
+	const struct syntax_node *name = target->kind == NODE_INDEX ? target->a : target;
+	const struct syntax_node *argument = call->a ? call->a->next : NULL;
 	struct tally *tally = g_hash_table_lookup(k->c->scope->tallies, name->text);
 	const struct function *function = function_named(call->text);
 	g_autofree char *spelled = g_strconcat("@", name->text, NULL);
@@ -254,9 +257,10 @@ static void check_update(struct checker *k, const struct node *target, const str
 	step_add_value(k, step, check_operand(k, call, argument, 1));
 }
 
-bool check_aggregation(struct checker *k, const struct node *node, struct step *step)
+bool check_aggregation(struct checker *k, const struct syntax_node *node, struct step *step)
 {
-	const struct node *target = node->kind == NODE_ASSIGN ? node->a : node, *name = target;
+	const struct syntax_node *target = node->kind == NODE_ASSIGN ? node->a : node,
+				 *name = target;
 	const struct function *function;
 
 	while (name->kind == NODE_INDEX)

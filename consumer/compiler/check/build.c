@@ -6,7 +6,7 @@
 
 #include <string.h>
 
-struct expr *check_fail(struct checker *k, const struct node *node, const char *tag,
+struct expr *check_fail(struct checker *k, const struct syntax_node *node, const char *tag,
 			const char *format, ...)
 {
 	g_autofree char *message = NULL;

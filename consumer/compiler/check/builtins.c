@@ -72,7 +72,7 @@ bool builtin_exists(const char *name)
 	return builtin_named(name) || !strcmp(name, "args") || !strcmp(name, "NULL");
 }
 
-struct expr *check_builtin(struct checker *k, const struct node *node)
+struct expr *check_builtin(struct checker *k, const struct syntax_node *node)
 {
 	const struct builtin *builtin = builtin_named(node->text);
 	const struct type *type;
@@ -89,10 +89,10 @@ struct expr *check_builtin(struct checker *k, const struct node *node)
 	return expr;
 }
 
-static struct expr *refuse_name(struct checker *k, const struct node *node)
+static struct expr *refuse_name(struct checker *k, const struct syntax_node *node)
 {
 	struct near_name near = { .wanted = node->text };
-	const struct scope *scope = k->c->scope;
+	const struct script_scope *scope = k->c->scope;
 
 	for (size_t i = 0; i < G_N_ELEMENTS(builtins); i++)
 		near_name_consider(&near, builtins[i].name);
@@ -113,7 +113,7 @@ static struct expr *refuse_name(struct checker *k, const struct node *node)
 			  node->text, near_name_hint(k->c, &near));
 }
 
-struct expr *check_unknown_name(struct checker *k, const struct node *node)
+struct expr *check_unknown_name(struct checker *k, const struct syntax_node *node)
 {
 	const char *name = node->text;
 	const struct type *type;

@@ -1,15 +1,18 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The checker: from a clause's syntax, for one probe's args[], to typed expressions and steps. */
+/*
+ * The checker: from a clause's syntax, for one probe's args[], to typed expressions and steps.
+ * What it returns belongs to the compiler's arenas, and is never freed by the caller.
+ */
 #ifndef CONSUMER_COMPILER_CHECK_CHECK_H
 #define CONSUMER_COMPILER_CHECK_CHECK_H
 
 #include "consumer/compiler/check/expr.h"
 
 /* A parameter of the inline, or the task of the translation, that is being checked. */
-struct binding {
+struct inline_binding {
 	const char *name;
 	struct expr *value;
-	const struct binding *next;
+	const struct inline_binding *next;
 };
 
 /* When a clause runs, which decides whether its aggregations need epochs. */
@@ -25,7 +28,7 @@ struct checker {
 	const char *module; /* the loadable module that has all the clause's probes, or NULL */
 	enum ending ending;
 	uint32_t args_used;
-	const struct binding *bindings;
+	const struct inline_binding *bindings;
 	unsigned int depth;
 	uint16_t statements;
 	bool assigns; /* something that outlasts the firing */
@@ -38,13 +41,13 @@ struct checked_clause *check_clause(struct compiler *c, const struct clause_synt
 				    const struct probe *probe, const char *module,
 				    enum ending ending);
 /* False if @node is not an integer constant. */
-bool check_constant(struct compiler *c, const struct node *node, int64_t *value);
+bool check_constant(struct compiler *c, const struct syntax_node *node, int64_t *value);
 void check_unused_inlines(struct compiler *c);
 
 /* build.c: making and converting expressions */
 
 /* Reports an error at @node, and returns a placeholder. */
-struct expr *check_fail(struct checker *k, const struct node *node, const char *tag,
+struct expr *check_fail(struct checker *k, const struct syntax_node *node, const char *tag,
 			const char *format, ...) G_GNUC_PRINTF(4, 5);
 struct expr *expr_new(struct checker *k, enum expr_kind kind, const struct type *type);
 struct expr *expr_constant(struct checker *k, const struct type *type, uint64_t value);
@@ -87,60 +90,62 @@ bool pointers_agree(const struct type *a, const struct type *b);
 /* expression.c */
 
 /* May be a place whose type is an array, a function or incomplete. */
-struct expr *check_expr(struct checker *k, const struct node *node);
+struct expr *check_expr(struct checker *k, const struct syntax_node *node);
 /* As check_expr(), but what it gives can be read, or is void. */
-struct expr *check_value(struct checker *k, const struct node *node);
+struct expr *check_value(struct checker *k, const struct syntax_node *node);
 
 /* operators.c */
 
 /* @operator is a binary one other than the comma. */
-struct expr *apply_binary(struct checker *k, const struct node *node, const char *operator,
+struct expr *apply_binary(struct checker *k, const struct syntax_node *node, const char *operator,
 			  struct expr * left, struct expr *right);
-struct expr *check_unary(struct checker *k, const struct node *node);
-struct expr *check_conditional(struct checker *k, const struct node *node);
-struct expr *check_cast(struct checker *k, const struct node *node);
+struct expr *check_unary(struct checker *k, const struct syntax_node *node);
+struct expr *check_conditional(struct checker *k, const struct syntax_node *node);
+struct expr *check_cast(struct checker *k, const struct syntax_node *node);
 /* @what is for the message: "predicate". */
-struct expr *check_condition(struct checker *k, const struct node *node, const char *tag,
+struct expr *check_condition(struct checker *k, const struct syntax_node *node, const char *tag,
 			     const char *what);
 
 /* places.c */
 
-struct expr *check_dereference(struct checker *k, const struct node *node);
-struct expr *check_address_of(struct checker *k, const struct node *node);
-struct expr *check_member(struct checker *k, const struct node *node);
-struct expr *check_subscript(struct checker *k, const struct node *node, struct expr *base);
-struct expr *check_offsetof(struct checker *k, const struct node *node);
+struct expr *check_dereference(struct checker *k, const struct syntax_node *node);
+struct expr *check_address_of(struct checker *k, const struct syntax_node *node);
+struct expr *check_member(struct checker *k, const struct syntax_node *node);
+struct expr *check_subscript(struct checker *k, const struct syntax_node *node, struct expr *base);
+struct expr *check_offsetof(struct checker *k, const struct syntax_node *node);
 
 /* variables.c */
 
 /* A name, self->name or this->name, with its subscript if @node is a NODE_INDEX. */
-struct expr *check_named(struct checker *k, const struct node *node);
-struct expr *check_assignment(struct checker *k, const struct node *node);
+struct expr *check_named(struct checker *k, const struct syntax_node *node);
+struct expr *check_assignment(struct checker *k, const struct syntax_node *node);
 /* A clause-local variable that no script can name. */
 struct expr *expr_hidden(struct checker *k, const char *name, const struct type *type);
 struct expr *expr_assign(struct checker *k, struct expr *place, struct expr *value);
 /* Makes @tuple from the keys if @is_new; else they must suit it. @name is for messages. */
-struct expr **check_keys(struct checker *k, const struct node *node, const struct node *list,
-			 struct tuple *tuple, bool is_new, const char *name);
+struct expr **check_keys(struct checker *k, const struct syntax_node *node,
+			 const struct syntax_node *list, struct tuple *tuple, bool is_new,
+			 const char *name);
 
 /* builtins.c */
 
 bool builtin_exists(const char *name);
 /* NULL if there is no such variable. @node may be a NODE_INDEX, for args[]. */
-struct expr *check_builtin(struct checker *k, const struct node *node);
+struct expr *check_builtin(struct checker *k, const struct syntax_node *node);
 /* For a name that is nothing else: a kernel enumerator, or an error. */
-struct expr *check_unknown_name(struct checker *k, const struct node *node);
+struct expr *check_unknown_name(struct checker *k, const struct syntax_node *node);
 
 /* kernel.c */
 
-struct expr *check_args(struct checker *k, const struct node *node);
-/* @assumed is the type if the kernel does not give one; if it is NULL, that is an error. */
+struct expr *check_args(struct checker *k, const struct syntax_node *node);
 /* The type that a cast, sizeof or offsetof names, in the terms of the probed module. */
-const struct type *check_type_name(struct checker *k, const struct node *node);
-struct expr *check_symbol(struct checker *k, const struct node *node, const struct type *assumed);
-struct expr *check_translated(struct checker *k, const struct node *node,
+const struct type *check_type_name(struct checker *k, const struct syntax_node *node);
+/* @assumed is the type if the kernel does not give one; if it is NULL, that is an error. */
+struct expr *check_symbol(struct checker *k, const struct syntax_node *node,
+			  const struct type *assumed);
+struct expr *check_translated(struct checker *k, const struct syntax_node *node,
 			      const struct expr *object);
-struct expr *check_framearg(struct checker *k, const struct node *node, struct expr **args);
+struct expr *check_framearg(struct checker *k, const struct syntax_node *node, struct expr **args);
 
 /* constants.c */
 
@@ -149,16 +154,16 @@ void constant_consider(struct near_name *near);
 
 /* subroutines.c */
 
-struct expr *check_call(struct checker *k, const struct node *node);
+struct expr *check_call(struct checker *k, const struct syntax_node *node);
 bool subroutine_exists(const char *name);
 /* Refuses a call with too few or too many arguments. */
-bool check_argument_count(struct checker *k, const struct node *call, const char *tag,
+bool check_argument_count(struct checker *k, const struct syntax_node *call, const char *tag,
 			  uint32_t least, uint32_t most);
 
 /* actions.c */
 
 /* False if @node does not call an action. */
-bool check_action(struct checker *k, const struct node *node, struct step *step);
+bool check_action(struct checker *k, const struct syntax_node *node, struct step *step);
 bool action_exists(const char *name);
 void action_consider(struct near_name *near);
 void step_add_value(struct checker *k, struct step *step, struct expr *value);
@@ -166,15 +171,15 @@ void step_add_value(struct checker *k, struct step *step, struct expr *value);
 /* aggregations.c */
 
 /* False if @node does not assign to an aggregation. */
-bool check_aggregation(struct checker *k, const struct node *node, struct step *step);
+bool check_aggregation(struct checker *k, const struct syntax_node *node, struct step *step);
 bool aggregating_function_exists(const char *name);
 void aggregating_function_consider(struct near_name *near);
 
 /* formats.c */
 
-void check_printf(struct checker *k, const struct node *call, struct step *step);
+void check_printf(struct checker *k, const struct syntax_node *call, struct step *step);
 /* @tallies are those of @step's action. */
-void check_printa_format(struct checker *k, const struct node *node, struct step *step,
+void check_printa_format(struct checker *k, const struct syntax_node *node, struct step *step,
 			 const struct tally *first);
 
 #endif

@@ -4,9 +4,9 @@
 
 #include <string.h>
 
-static struct step *check_statements(struct checker *k, const struct node *list);
+static struct step *check_statements(struct checker *k, const struct syntax_node *list);
 
-static struct step *check_statement(struct checker *k, const struct node *node)
+static struct step *check_statement(struct checker *k, const struct syntax_node *node)
 {
 	struct step *step = NEW(k->c->passing, struct step, 1);
 	struct expr *value;
@@ -30,7 +30,7 @@ static struct step *check_statement(struct checker *k, const struct node *node)
 	return step;
 }
 
-static struct step *check_statements(struct checker *k, const struct node *list)
+static struct step *check_statements(struct checker *k, const struct syntax_node *list)
 {
 	struct step *first = NULL, **link = &first;
 
@@ -41,7 +41,7 @@ static struct step *check_statements(struct checker *k, const struct node *list)
 	return first;
 }
 
-static void check_predicate(struct checker *k, const struct node *node,
+static void check_predicate(struct checker *k, const struct syntax_node *node,
 			    struct checked_clause *clause)
 {
 	k->assigns = false;

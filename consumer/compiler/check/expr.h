@@ -47,8 +47,7 @@ struct expr {
 	uint32_t longest; /* if not 0, a string is shorter than this */
 	uint8_t bit_offset, bit_width;
 	bool is_signed_field;
-	bool is_kernel; /* it is, or points to, something of the kernel's, which cannot be written
-			 */
+	bool is_kernel; /* it is, or points to, the kernel's, so it cannot be written */
 	uint32_t slot; /* for the generator: where an EXPR_SHARED is, once it has been reached */
 };
 

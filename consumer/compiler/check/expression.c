@@ -4,7 +4,7 @@
 
 #include <string.h>
 
-static struct expr *check_sizeof(struct checker *k, const struct node *node)
+static struct expr *check_sizeof(struct checker *k, const struct syntax_node *node)
 {
 	const struct expr *operand = node->a ? check_expr(k, node->a) : NULL;
 	const struct type *type = operand ? operand->type : check_type_name(k, node);
@@ -21,7 +21,7 @@ static struct expr *check_sizeof(struct checker *k, const struct node *node)
 			     operand && operand->kind == EXPR_TEXT ? operand->longest : type->size);
 }
 
-static struct expr *check_binary(struct checker *k, const struct node *node)
+static struct expr *check_binary(struct checker *k, const struct syntax_node *node)
 {
 	struct expr *left = check_value(k, node->a), *right = check_value(k, node->b);
 
@@ -32,7 +32,7 @@ static struct expr *check_binary(struct checker *k, const struct node *node)
 	return expr_sequence(k, expr_decay(k, left), expr_storable(k, right));
 }
 
-static struct expr *check_prefix(struct checker *k, const struct node *node)
+static struct expr *check_prefix(struct checker *k, const struct syntax_node *node)
 {
 	if (!strcmp(node->text, "++") || !strcmp(node->text, "--"))
 		return check_assignment(k, node);
@@ -41,7 +41,7 @@ static struct expr *check_prefix(struct checker *k, const struct node *node)
 	return *node->text == '&' ? check_address_of(k, node) : check_unary(k, node);
 }
 
-static struct expr *check_kind(struct checker *k, const struct node *node)
+static struct expr *check_kind(struct checker *k, const struct syntax_node *node)
 {
 	switch (node->kind) {
 	case NODE_INTEGER:
@@ -86,12 +86,14 @@ static struct expr *check_kind(struct checker *k, const struct node *node)
 	}
 }
 
-struct expr *check_expr(struct checker *k, const struct node *node)
+struct expr *check_expr(struct checker *k, const struct syntax_node *node)
 {
 	const struct position *outer = k->c->place;
 	struct expr *expr;
 
-	/* Inlines, and clauses that are checked for many probes, multiply what the parser bounded.
+	/*
+	 * The parser bounds the nodes of the text, but an inline is checked at each use, and a
+	 * clause for each set of args[] types, so they are counted again here.
 	 */
 	if (k->c->nodes > MAX_TREE_NODES)
 		return check_fail(k, node, "D_LIMIT", "the script has more than %u terms",
@@ -107,7 +109,7 @@ struct expr *check_expr(struct checker *k, const struct node *node)
 	return k->c->failed ? expr_constant(k, k->c->types->int_type, 1) : expr;
 }
 
-struct expr *check_value(struct checker *k, const struct node *node)
+struct expr *check_value(struct checker *k, const struct syntax_node *node)
 {
 	struct expr *expr = check_expr(k, node);
 	const struct type *type = expr->type;
@@ -128,7 +130,7 @@ struct expr *check_value(struct checker *k, const struct node *node)
 	return expr;
 }
 
-bool check_constant(struct compiler *c, const struct node *node, int64_t *value)
+bool check_constant(struct compiler *c, const struct syntax_node *node, int64_t *value)
 {
 	struct checker k = { .c = c };
 	const struct expr *expr = check_value(&k, node);

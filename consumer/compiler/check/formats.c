@@ -4,7 +4,7 @@
 
 #include <string.h>
 
-static const struct format *check_format(struct checker *k, const struct node *node,
+static const struct format *check_format(struct checker *k, const struct syntax_node *node,
 					 const char *action)
 {
 	const struct expr *text = check_value(k, node);
@@ -53,16 +53,16 @@ static const char *conversion_wants(char conversion, const struct type *type)
 }
 
 /* The arguments of a printf() that are still to be taken. */
-struct arguments {
-	const struct node *call;
-	const struct node *next;
+struct format_arguments {
+	const struct syntax_node *call;
+	const struct syntax_node *next;
 	uint32_t taken;
 };
 
-static struct expr *take_argument(struct checker *k, struct arguments *arguments,
+static struct expr *take_argument(struct checker *k, struct format_arguments *arguments,
 				  uint32_t conversion, const char *tag)
 {
-	const struct node *node = arguments->next;
+	const struct syntax_node *node = arguments->next;
 
 	if (!node)
 		return check_fail(
@@ -74,10 +74,10 @@ static struct expr *take_argument(struct checker *k, struct arguments *arguments
 	return check_value(k, node);
 }
 
-static void check_star(struct checker *k, struct arguments *arguments, uint32_t conversion,
+static void check_star(struct checker *k, struct format_arguments *arguments, uint32_t conversion,
 		       struct step *step)
 {
-	const struct node *node = arguments->next;
+	const struct syntax_node *node = arguments->next;
 	struct expr *value = take_argument(k, arguments, conversion, "D_PRINTF_DYN_PROTO");
 
 	if (!type_is_integer(value->type))
@@ -88,10 +88,10 @@ static void check_star(struct checker *k, struct arguments *arguments, uint32_t 
 	step_add_value(k, step, expr_retype(k, value, k->c->types->int64));
 }
 
-static void check_conversion(struct checker *k, struct arguments *arguments,
+static void check_conversion(struct checker *k, struct format_arguments *arguments,
 			     const struct format_item *item, uint32_t number, struct step *step)
 {
-	const struct node *node;
+	const struct syntax_node *node;
 	struct expr *value;
 	const char *wants;
 
@@ -118,10 +118,10 @@ static void check_conversion(struct checker *k, struct arguments *arguments,
 	step_add_value(k, step, value);
 }
 
-void check_printf(struct checker *k, const struct node *call, struct step *step)
+void check_printf(struct checker *k, const struct syntax_node *call, struct step *step)
 {
 	const struct format *format = step->action.format = check_format(k, call->a, "printf");
-	struct arguments arguments = { call, call->a->next, 1 };
+	struct format_arguments arguments = { call, call->a->next, 1 };
 
 	for (uint32_t i = 0; format && i + 1 < format->count && !k->c->failed; i++)
 		check_conversion(k, &arguments, &format->items[i], i + 1, step);
@@ -132,7 +132,7 @@ void check_printf(struct checker *k, const struct node *call, struct step *step)
 			arguments.taken, arguments.taken == 1 ? "" : "s");
 }
 
-void check_printa_format(struct checker *k, const struct node *node, struct step *step,
+void check_printa_format(struct checker *k, const struct syntax_node *node, struct step *step,
 			 const struct tally *first)
 {
 	const struct format *format = step->action.format = check_format(k, node, "printa");

@@ -77,7 +77,7 @@ static const char *probe_name(struct checker *k)
 						       probe->function, probe->name, NULL));
 }
 
-static struct expr *argument_value(struct checker *k, const struct node *node,
+static struct expr *argument_value(struct checker *k, const struct syntax_node *node,
 				   const struct probe_arg *arg)
 {
 	const struct type *type =
@@ -105,7 +105,7 @@ static struct expr *argument_value(struct checker *k, const struct node *node,
 	return expr;
 }
 
-struct expr *check_args(struct checker *k, const struct node *node)
+struct expr *check_args(struct checker *k, const struct syntax_node *node)
 {
 	struct fbu_error err = { "" };
 	const struct expr *index;
@@ -132,7 +132,7 @@ struct expr *check_args(struct checker *k, const struct node *node)
 	return argument_value(k, node->a, &args.args[index->value]);
 }
 
-static const struct type *symbol_type(struct checker *k, const struct node *node,
+static const struct type *symbol_type(struct checker *k, const struct syntax_node *node,
 				      const struct fbu_symbol *symbol, bool *per_cpu)
 {
 	const struct type *type = g_hash_table_lookup(k->c->scope->externs, node->text);
@@ -147,7 +147,8 @@ static const struct type *symbol_type(struct checker *k, const struct node *node
 	return type ?: kernel_variable(k->c, symbol->module, node->text, per_cpu);
 }
 
-static struct expr *this_cpu(struct checker *k, const struct node *node, struct expr *address)
+static struct expr *this_cpu(struct checker *k, const struct syntax_node *node,
+			     struct expr *address)
 {
 	const char *text = "((unsigned long *)&`__per_cpu_offset)[cpu]";
 	struct expr *offset = check_value(k, parse_expression_text(k->c, text, &node->position));
@@ -156,7 +157,7 @@ static struct expr *this_cpu(struct checker *k, const struct node *node, struct 
 }
 
 /* @type, a chain of pointers and arrays, with @to in place of the @from at its end. */
-static const struct type *rebuild(struct checker *k, const struct node *node,
+static const struct type *rebuild(struct checker *k, const struct syntax_node *node,
 				  const struct type *type, const struct type *from,
 				  const struct type *to)
 {
@@ -172,7 +173,7 @@ static const struct type *rebuild(struct checker *k, const struct node *node,
 	return type_array(k->c, target, type->count);
 }
 
-const struct type *check_type_name(struct checker *k, const struct node *node)
+const struct type *check_type_name(struct checker *k, const struct syntax_node *node)
 {
 	const struct kernel_name *named = node->kernel_name;
 	const struct type *own;
@@ -208,7 +209,7 @@ static bool find_rival(void *arg, const char *module)
  * A symbol with no module is the probed module's, else vmlinux's, else that of the one that has
  * it.
  */
-static bool find_symbol(struct checker *k, struct fbu_image *image, const struct node *node,
+static bool find_symbol(struct checker *k, struct fbu_image *image, const struct syntax_node *node,
 			struct fbu_symbol *symbol)
 {
 	struct rival_search search = { .image = image, .name = node->text };
@@ -225,7 +226,8 @@ static bool find_symbol(struct checker *k, struct fbu_image *image, const struct
 	return !kernel_refuse_rivals(k->c, &node->position, node->text, &search.rivals);
 }
 
-struct expr *check_symbol(struct checker *k, const struct node *node, const struct type *assumed)
+struct expr *check_symbol(struct checker *k, const struct syntax_node *node,
+			  const struct type *assumed)
 {
 	struct fbu_image *image = catalog_image(k->c->request->catalog);
 	const char *module = node->module ?: "", *name = node->text;
@@ -251,14 +253,14 @@ struct expr *check_symbol(struct checker *k, const struct node *node, const stru
 	return expr_memory(k, type, address);
 }
 
-static struct expr *translate(struct checker *k, const struct node *node, const struct expr *object,
-			      const char *text)
+static struct expr *translate(struct checker *k, const struct syntax_node *node,
+			      const struct expr *object, const char *text)
 {
 	const struct type *type = type_pointer(k->c, type_tagged(k->c, TYPE_STRUCT, "task_struct"));
 	const struct type *ns_type =
 		type_pointer(k->c, type_tagged(k->c, TYPE_STRUCT, "pid_namespace"));
-	struct binding ns = { "ns", expr_builtin(k, ns_type, FBT_VAR_PID_NAMESPACE), NULL };
-	struct binding task = { "task", expr_shared(k, expr_address(k, object, type)), &ns };
+	struct inline_binding ns = { "ns", expr_builtin(k, ns_type, FBT_VAR_PID_NAMESPACE), NULL };
+	struct inline_binding task = { "task", expr_shared(k, expr_address(k, object, type)), &ns };
 	struct checker inner = *k;
 
 	inner.bindings = &task;
@@ -268,7 +270,8 @@ static struct expr *translate(struct checker *k, const struct node *node, const 
 		check_value(&inner, parse_expression_text(k->c, text, &node->position)));
 }
 
-struct expr *check_translated(struct checker *k, const struct node *node, const struct expr *object)
+struct expr *check_translated(struct checker *k, const struct syntax_node *node,
+			      const struct expr *object)
 {
 	struct near_name near = { .wanted = node->text };
 
@@ -308,7 +311,8 @@ static bool consider_functions(void *arg, const char *module)
 }
 
 /* A misspelt name would otherwise only ever show as "?". */
-static void check_function_exists(struct checker *k, const struct node *node, const char *name)
+static void check_function_exists(struct checker *k, const struct syntax_node *node,
+				  const char *name)
 {
 	struct function_search search = { catalog_image(k->c->request->catalog),
 					  { .wanted = name },
@@ -326,7 +330,7 @@ static void check_function_exists(struct checker *k, const struct node *node, co
 			   near_name_hint(k->c, &search.near));
 }
 
-struct expr *check_framearg(struct checker *k, const struct node *node, struct expr **args)
+struct expr *check_framearg(struct checker *k, const struct syntax_node *node, struct expr **args)
 {
 	struct expr *expr;
 

@@ -6,7 +6,7 @@
 
 struct operation;
 
-typedef struct expr *operation_fn(struct checker *k, const struct node *node,
+typedef struct expr *operation_fn(struct checker *k, const struct syntax_node *node,
 				  const struct operation *operation, struct expr *left,
 				  struct expr *right);
 
@@ -17,7 +17,7 @@ struct operation {
 	bool is_mirrored; /* a > b is done as b < a */
 };
 
-static struct expr *refuse_operands(struct checker *k, const struct node *node,
+static struct expr *refuse_operands(struct checker *k, const struct syntax_node *node,
 				    const char *operator, const struct expr * left,
 				    const struct expr *right)
 {
@@ -31,7 +31,7 @@ static enum fbt_op op_for(const struct operation *operation, const struct type *
 	return type->is_signed ? operation->signed_op : operation->unsigned_op;
 }
 
-static struct expr *apply_integer(struct checker *k, const struct node *node,
+static struct expr *apply_integer(struct checker *k, const struct syntax_node *node,
 				  const struct operation *operation, struct expr *left,
 				  struct expr *right)
 {
@@ -61,7 +61,7 @@ static struct expr *apply_integer(struct checker *k, const struct node *node,
 	return result;
 }
 
-static struct expr *apply_additive(struct checker *k, const struct node *node,
+static struct expr *apply_additive(struct checker *k, const struct syntax_node *node,
 				   const struct operation *operation, struct expr *left,
 				   struct expr *right)
 {
@@ -129,7 +129,7 @@ static struct expr *compare_strings(struct checker *k, struct expr *left, struct
 	return expr_op(k, FBT_OP_STR_COMPARE, k->c->types->int64, left, right, NULL);
 }
 
-static struct expr *apply_comparison(struct checker *k, const struct node *node,
+static struct expr *apply_comparison(struct checker *k, const struct syntax_node *node,
 				     const struct operation *operation, struct expr *left,
 				     struct expr *right)
 {
@@ -156,7 +156,7 @@ static const char *scalar_hint(const struct type *type)
 	return type->kind == TYPE_STRING ? "; compare the string with NULL or \"\"" : "";
 }
 
-static struct expr *apply_logical(struct checker *k, const struct node *node,
+static struct expr *apply_logical(struct checker *k, const struct syntax_node *node,
 				  const struct operation *operation, struct expr *left,
 				  struct expr *right)
 {
@@ -199,7 +199,7 @@ static const struct operation operations[] = {
 	{ "^^", apply_logical, FBT_OP_XOR, FBT_OP_XOR, false },
 };
 
-struct expr *apply_binary(struct checker *k, const struct node *node, const char *operator,
+struct expr *apply_binary(struct checker *k, const struct syntax_node *node, const char *operator,
 			  struct expr * left, struct expr *right)
 {
 	const struct operation *operation = operations;
@@ -209,7 +209,7 @@ struct expr *apply_binary(struct checker *k, const struct node *node, const char
 	return operation->apply(k, node, operation, left, right);
 }
 
-struct expr *check_unary(struct checker *k, const struct node *node)
+struct expr *check_unary(struct checker *k, const struct syntax_node *node)
 {
 	struct expr *operand = check_value(k, node->a);
 	const struct type *type = operand->type;
@@ -242,7 +242,7 @@ struct expr *check_unary(struct checker *k, const struct node *node)
 	return expr_wrap(k, expr_arithmetic(k, FBT_OP_SUB, type, expr_number(k, 0), operand));
 }
 
-struct expr *check_condition(struct checker *k, const struct node *node, const char *tag,
+struct expr *check_condition(struct checker *k, const struct syntax_node *node, const char *tag,
 			     const char *what)
 {
 	struct expr *condition = expr_decay(k, check_value(k, node));
@@ -253,7 +253,7 @@ struct expr *check_condition(struct checker *k, const struct node *node, const c
 	return condition;
 }
 
-struct expr *check_conditional(struct checker *k, const struct node *node)
+struct expr *check_conditional(struct checker *k, const struct syntax_node *node)
 {
 	struct expr *condition =
 		check_condition(k, node->a, "D_OP_SCALAR", "operator ?: expression");
@@ -267,7 +267,7 @@ struct expr *check_conditional(struct checker *k, const struct node *node)
 	return expr_choice(k, condition, yes, no);
 }
 
-struct expr *check_cast(struct checker *k, const struct node *node)
+struct expr *check_cast(struct checker *k, const struct syntax_node *node)
 {
 	const struct type *type = check_type_name(k, node);
 	bool reads_symbol = node->a->kind == NODE_SYMBOL && type_is_scalar(type);

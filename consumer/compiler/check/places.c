@@ -24,7 +24,8 @@ static struct expr *part_of(struct checker *k, struct expr *whole, const struct 
 	return part;
 }
 
-static struct expr *pointed_to(struct checker *k, const struct node *node, struct expr *pointer)
+static struct expr *pointed_to(struct checker *k, const struct syntax_node *node,
+			       struct expr *pointer)
 {
 	const struct type *target = pointer->type->target;
 
@@ -37,8 +38,8 @@ static struct expr *pointed_to(struct checker *k, const struct node *node, struc
 }
 
 /* Of a string, or of an array that is not in memory. The machine checks an index that varies. */
-static struct expr *element_of_value(struct checker *k, const struct node *node, struct expr *array,
-				     struct expr *index)
+static struct expr *element_of_value(struct checker *k, const struct syntax_node *node,
+				     struct expr *array, struct expr *index)
 {
 	const struct type *type = array->type, *word = k->c->types->uint64;
 	const struct type *element =
@@ -74,7 +75,7 @@ static bool is_array_value(const struct expr *expr)
 	return expr->type->kind == TYPE_ARRAY || expr->type->kind == TYPE_STRING;
 }
 
-struct expr *check_subscript(struct checker *k, const struct node *node, struct expr *base)
+struct expr *check_subscript(struct checker *k, const struct syntax_node *node, struct expr *base)
 {
 	struct expr *index = expr_decay(k, check_value(k, node->b));
 
@@ -95,7 +96,7 @@ struct expr *check_subscript(struct checker *k, const struct node *node, struct 
 	return k->c->failed ? base : pointed_to(k, node, base);
 }
 
-struct expr *check_dereference(struct checker *k, const struct node *node)
+struct expr *check_dereference(struct checker *k, const struct syntax_node *node)
 {
 	struct expr *pointer = expr_decay(k, check_value(k, node->a));
 
@@ -108,7 +109,7 @@ struct expr *check_dereference(struct checker *k, const struct node *node)
 	return pointed_to(k, node, pointer);
 }
 
-struct expr *check_address_of(struct checker *k, const struct node *node)
+struct expr *check_address_of(struct checker *k, const struct syntax_node *node)
 {
 	struct expr *place = node->a->kind == NODE_SYMBOL ?
 				     check_symbol(k, node->a, k->c->types->void_type) :
@@ -125,7 +126,7 @@ struct expr *check_address_of(struct checker *k, const struct node *node)
 	return expr_address(k, place, type_pointer(k->c, place->type));
 }
 
-static bool find_member(struct checker *k, const struct node *node, const struct type *type,
+static bool find_member(struct checker *k, const struct syntax_node *node, const struct type *type,
 			struct member *member)
 {
 	struct near_name near = { .wanted = node->text };
@@ -143,7 +144,7 @@ static bool find_member(struct checker *k, const struct node *node, const struct
 	return false;
 }
 
-static struct expr *bit_field(struct checker *k, const struct node *node, struct expr *part,
+static struct expr *bit_field(struct checker *k, const struct syntax_node *node, struct expr *part,
 			      const struct member *member)
 {
 	part->bit_offset = member->bit_offset % 8;
@@ -158,7 +159,7 @@ static struct expr *bit_field(struct checker *k, const struct node *node, struct
 	return part;
 }
 
-struct expr *check_member(struct checker *k, const struct node *node)
+struct expr *check_member(struct checker *k, const struct syntax_node *node)
 {
 	struct expr *object = check_expr(k, node->a), *part;
 	const char *operator= node->value ? "->" : ".";
@@ -187,7 +188,7 @@ struct expr *check_member(struct checker *k, const struct node *node)
 	return member.bit_width ? bit_field(k, node, part, &member) : part;
 }
 
-struct expr *check_offsetof(struct checker *k, const struct node *node)
+struct expr *check_offsetof(struct checker *k, const struct syntax_node *node)
 {
 	const struct type *type = check_type_name(k, node);
 	struct member member;

@@ -7,22 +7,7 @@ static GHashTable *names_new(void)
 	return g_hash_table_new(g_str_hash, g_str_equal);
 }
 
-void scope_init(struct compiler *c)
-{
-	struct scope *scope = c->scope = g_new0(struct scope, 1);
-
-	for (size_t i = 0; i < G_N_ELEMENTS(scope->variables); i++)
-		scope->variables[i] = names_new();
-	scope->definitions = names_new();
-	scope->inlines = g_ptr_array_new();
-	scope->externs = names_new();
-	scope->tallies = names_new();
-	scope->tallies_in_order = g_ptr_array_new();
-	scope->mentioned = names_new();
-	scope->assigned = names_new();
-}
-
-void scope_free(struct scope *scope)
+void scope_free(struct script_scope *scope)
 {
 	for (size_t i = 0; i < G_N_ELEMENTS(scope->variables); i++)
 		g_hash_table_unref(scope->variables[i]);
@@ -151,7 +136,8 @@ static void declare_typedef(struct compiler *c, const struct declarator *declare
 		type_define(c, declared->name, type_alias(c, declared->type, declared->name));
 }
 
-void scope_declare(struct compiler *c, enum declared_class class, const struct declarator *declared)
+static void scope_declare(struct compiler *c, enum declared_class class,
+			  const struct declarator *declared)
 {
 	if (class == CLASS_EXTERN)
 		g_hash_table_insert(c->scope->externs, (char *)declared->name,
@@ -170,7 +156,7 @@ void scope_declare(struct compiler *c, enum declared_class class, const struct d
 }
 
 static struct definition *define(struct compiler *c, const struct declarator *declared,
-				 const struct node *value)
+				 const struct syntax_node *value)
 {
 	struct definition *definition = NEW(c->passing, struct definition, 1);
 
@@ -183,21 +169,58 @@ static struct definition *define(struct compiler *c, const struct declarator *de
 	return definition;
 }
 
-void scope_declare_inline(struct compiler *c, const struct declarator *declared,
-			  const struct node *value)
+static void scope_declare_inline(struct compiler *c, const struct declarator *declared,
+				 const struct syntax_node *value)
 {
 	if (check_object_type(c, &declared->position, declared->type))
 		g_ptr_array_add(c->scope->inlines, define(c, declared, value));
 }
 
-void scope_declare_enumerator(struct compiler *c, const struct position *at, const char *name,
-			      int64_t value)
+static void scope_declare_enumerator(struct compiler *c, const struct position *at,
+				     const char *name, int64_t value)
 {
 	struct declarator declared = { .position = *at, .name = name, .type = c->types->int_type };
-	struct node *node = NEW(c->passing, struct node, 1);
+	struct syntax_node *node = NEW(c->passing, struct syntax_node, 1);
 
-	*node = (struct node){
+	*node = (struct syntax_node){
 		.kind = NODE_INTEGER, .position = *at, .value = value, .type = declared.type
 	};
 	define(c, &declared, node);
+}
+
+static void note_mentioned(struct compiler *c, const char *name)
+{
+	g_hash_table_add(c->scope->mentioned, (char *)name);
+}
+
+static void note_assigned(struct compiler *c, const char *name)
+{
+	g_hash_table_add(c->scope->assigned, (char *)name);
+}
+
+static const struct declaration_ops declaration_ops = {
+	.knows = scope_knows,
+	.note_mentioned = note_mentioned,
+	.note_assigned = note_assigned,
+	.evaluate = check_constant,
+	.accept_object_type = check_object_type,
+	.declare = scope_declare,
+	.declare_inline = scope_declare_inline,
+	.declare_enumerator = scope_declare_enumerator,
+};
+
+void scope_init(struct compiler *c)
+{
+	struct script_scope *scope = c->scope = g_new0(struct script_scope, 1);
+
+	c->declarations = &declaration_ops;
+	for (size_t i = 0; i < G_N_ELEMENTS(scope->variables); i++)
+		scope->variables[i] = names_new();
+	scope->definitions = names_new();
+	scope->inlines = g_ptr_array_new();
+	scope->externs = names_new();
+	scope->tallies = names_new();
+	scope->tallies_in_order = g_ptr_array_new();
+	scope->mentioned = names_new();
+	scope->assigned = names_new();
 }

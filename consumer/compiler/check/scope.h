@@ -31,7 +31,7 @@ struct variable {
 /* An inline, or an enumerator, whose value is a constant node. */
 struct definition {
 	struct declarator declared;
-	const struct node *value;
+	const struct syntax_node *value;
 	bool is_used;
 	bool is_expanding;
 };
@@ -47,7 +47,7 @@ struct tally {
 	int64_t parameters[MAX_AGGREGATION_PARAMETERS];
 };
 
-struct scope {
+struct script_scope {
 	GHashTable *variables[CLASS_THIS + 1];
 	GHashTable *definitions;
 	GPtrArray *inlines; /* in order */
@@ -60,18 +60,12 @@ struct scope {
 };
 
 void scope_init(struct compiler *c);
-void scope_free(struct scope *scope);
+void scope_free(struct script_scope *scope);
 /* Whether @name is something other than a type. */
 bool scope_knows(struct compiler *c, const char *name);
 struct variable *scope_add_variable(struct compiler *c, const struct position *at,
 				    enum declared_class class, const char *name,
 				    const struct type *type, struct tuple *keys);
-void scope_declare(struct compiler *c, enum declared_class class,
-		   const struct declarator *declared);
-void scope_declare_inline(struct compiler *c, const struct declarator *declared,
-			  const struct node *value);
-void scope_declare_enumerator(struct compiler *c, const struct position *at, const char *name,
-			      int64_t value);
 /* Refuses a type of which there can be no variable, member or element. */
 bool check_object_type(struct compiler *c, const struct position *at, const struct type *type);
 

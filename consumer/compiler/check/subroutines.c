@@ -8,8 +8,8 @@
 #define MAX_PARAMETERS 3
 #define MINOR_BITS 20
 
-struct call {
-	const struct node *node;
+struct subroutine_call {
+	const struct syntax_node *node;
 	const struct subroutine *subroutine;
 	const struct type *type;
 	struct expr *args[MAX_PARAMETERS];
@@ -19,12 +19,14 @@ struct call {
 struct subroutine {
 	const char *name;
 	const char *type;
-	/* A letter each: i an integer, I an optional one, s a string, p a pointer, a any address.
+	/*
+	 * A letter for each argument: i an integer, I an optional one, s a string, p a pointer,
+	 * a any address.
 	 */
 	const char *parameters;
 	enum fbt_op op;
 	int64_t number; /* an optional argument's value; or the function's own */
-	struct expr *(*build)(struct checker *k, struct call *call);
+	struct expr *(*build)(struct checker *k, struct subroutine_call *call);
 };
 
 static struct expr *transfer(struct checker *k, const struct type *type, struct expr *to,
@@ -37,17 +39,17 @@ static struct expr *transfer(struct checker *k, const struct type *type, struct 
 	return expr;
 }
 
-static struct expr *build_bcopy(struct checker *k, struct call *call)
+static struct expr *build_bcopy(struct checker *k, struct subroutine_call *call)
 {
 	return transfer(k, call->type, call->args[1], call->args[0], call->args[2], false);
 }
 
-static struct expr *build_copyinto(struct checker *k, struct call *call)
+static struct expr *build_copyinto(struct checker *k, struct subroutine_call *call)
 {
 	return transfer(k, call->type, call->args[2], call->args[0], call->args[1], true);
 }
 
-static struct expr *build_copyin(struct checker *k, struct call *call)
+static struct expr *build_copyin(struct checker *k, struct subroutine_call *call)
 {
 	struct expr *size = expr_shared(k, call->args[1]);
 
@@ -55,7 +57,7 @@ static struct expr *build_copyin(struct checker *k, struct call *call)
 			call->args[0], size, true);
 }
 
-static struct expr *build_copyinstr(struct checker *k, struct call *call)
+static struct expr *build_copyinstr(struct checker *k, struct subroutine_call *call)
 {
 	struct expr *expr =
 		expr_op(k, FBT_OP_READ_STRING, call->type, call->args[0], NULL, call->args[1]);
@@ -64,7 +66,7 @@ static struct expr *build_copyinstr(struct checker *k, struct call *call)
 	return expr;
 }
 
-static struct expr *build_swap(struct checker *k, struct call *call)
+static struct expr *build_swap(struct checker *k, struct subroutine_call *call)
 {
 	struct expr *swapped = expr_op(k, FBT_OP_SWAP, call->type, call->args[0], NULL, NULL);
 
@@ -72,7 +74,7 @@ static struct expr *build_swap(struct checker *k, struct call *call)
 			       expr_number(k, 64 - call->type->size * 8));
 }
 
-static struct expr *build_device(struct checker *k, struct call *call)
+static struct expr *build_device(struct checker *k, struct subroutine_call *call)
 {
 	return expr_wrap(k, expr_arithmetic(k, call->subroutine->op, call->type, call->args[0],
 					    expr_number(k, call->subroutine->number)));
@@ -90,7 +92,7 @@ static struct expr *address_text(struct checker *k, enum fbt_op op, struct expr 
 	return expr;
 }
 
-static struct expr *build_inet_ntoa(struct checker *k, struct call *call)
+static struct expr *build_inet_ntoa(struct checker *k, struct subroutine_call *call)
 {
 	return address_text(k, call->subroutine->op, call->args[0]);
 }
@@ -100,7 +102,7 @@ static struct expr *is_family(struct checker *k, struct expr *family, int wanted
 	return expr_arithmetic(k, FBT_OP_EQ, k->c->types->int_type, family, expr_number(k, wanted));
 }
 
-static struct expr *build_inet_ntop(struct checker *k, struct call *call)
+static struct expr *build_inet_ntop(struct checker *k, struct subroutine_call *call)
 {
 	struct expr *family = expr_shared(k, call->args[0]),
 		    *address = expr_shared(k, call->args[1]);
@@ -116,13 +118,13 @@ static struct expr *build_inet_ntop(struct checker *k, struct call *call)
 	return expr_sequence(k, expr_sequence(k, family, address), text);
 }
 
-static struct expr *build_rand(struct checker *k, struct call *call)
+static struct expr *build_rand(struct checker *k, struct subroutine_call *call)
 {
 	return expr_op(k, FBT_OP_RAND, call->type, expr_hidden(k, "(rand)", k->c->types->uint64),
 		       NULL, NULL);
 }
 
-static struct expr *build_strtok(struct checker *k, struct call *call)
+static struct expr *build_strtok(struct checker *k, struct subroutine_call *call)
 {
 	struct expr *rest = expr_hidden(k, "(strtok)", call->type);
 	struct expr *token = expr_op(k, FBT_OP_STRTOK, call->type, rest, call->args[1], NULL);
@@ -132,7 +134,7 @@ static struct expr *build_strtok(struct checker *k, struct call *call)
 		       expr_sequence(k, expr_assign(k, rest, call->args[0]), token);
 }
 
-static struct expr *build_stack(struct checker *k, struct call *call)
+static struct expr *build_stack(struct checker *k, struct subroutine_call *call)
 {
 	struct expr *expr = expr_new(k, EXPR_STACK, k->c->types->stack);
 
@@ -144,13 +146,13 @@ static struct expr *build_stack(struct checker *k, struct call *call)
 	return expr;
 }
 
-static struct expr *build_symbol(struct checker *k, struct call *call)
+static struct expr *build_symbol(struct checker *k, struct subroutine_call *call)
 {
 	return expr_retype(k, call->args[0],
 			   call->subroutine->number ? k->c->types->module : k->c->types->symbol);
 }
 
-static struct expr *build_framearg(struct checker *k, struct call *call)
+static struct expr *build_framearg(struct checker *k, struct subroutine_call *call)
 {
 	return check_framearg(k, call->node, call->args);
 }
@@ -229,7 +231,7 @@ bool subroutine_exists(const char *name)
 	return subroutine_named(name);
 }
 
-bool check_argument_count(struct checker *k, const struct node *call, const char *tag,
+bool check_argument_count(struct checker *k, const struct syntax_node *call, const char *tag,
 			  uint32_t least, uint32_t most)
 {
 	uint32_t count = node_count(call->a);
@@ -244,8 +246,8 @@ bool check_argument_count(struct checker *k, const struct node *call, const char
 	return !k->c->failed;
 }
 
-static struct expr *check_argument(struct checker *k, struct call *call, const struct node *node,
-				   uint32_t index)
+static struct expr *check_argument(struct checker *k, struct subroutine_call *call,
+				   const struct syntax_node *node, uint32_t index)
 {
 	char letter = g_ascii_tolower(call->subroutine->parameters[index]);
 	struct expr *given = check_value(k, node), *fitted = expr_decay(k, given);
@@ -274,7 +276,7 @@ static struct expr *check_argument(struct checker *k, struct call *call, const s
 					  "an address");
 }
 
-static struct expr *refuse_call(struct checker *k, const struct node *node)
+static struct expr *refuse_call(struct checker *k, const struct syntax_node *node)
 {
 	struct near_name near = { .wanted = node->text };
 	const char *name = node->text;
@@ -307,12 +309,12 @@ static struct expr *refuse_call(struct checker *k, const struct node *node)
 			  near_name_hint(k->c, &near));
 }
 
-struct expr *check_call(struct checker *k, const struct node *node)
+struct expr *check_call(struct checker *k, const struct syntax_node *node)
 {
 	const struct subroutine *subroutine =
 		k->is_translating ? &command_line : subroutine_named(node->text);
-	struct call call = { .node = node, .subroutine = subroutine };
-	const struct node *argument = node->a;
+	struct subroutine_call call = { .node = node, .subroutine = subroutine };
+	const struct syntax_node *argument = node->a;
 	uint32_t most;
 
 	if (!subroutine)

@@ -1,36 +1,35 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Names in expressions, the keys of arrays, and assignment, which may bring a variable into being.
- */
+/* Names in expressions, the keys of arrays, and assignment, which may create a variable. */
 #include "consumer/compiler/check/check.h"
 
 #include <string.h>
 
 /* The node with the name: @node itself, or what it indexes. */
-static const struct node *name_of(const struct node *node)
+static const struct syntax_node *name_of(const struct syntax_node *node)
 {
 	return node->kind == NODE_INDEX ? node->a : node;
 }
 
-static enum declared_class class_of(const struct node *name)
+static enum declared_class class_of(const struct syntax_node *name)
 {
 	return name->kind == NODE_SELF ? CLASS_SELF :
 	       name->kind == NODE_THIS ? CLASS_THIS :
 					 CLASS_GLOBAL;
 }
 
-static struct variable *variable_named(struct checker *k, const struct node *name)
+static struct variable *variable_named(struct checker *k, const struct syntax_node *name)
 {
 	return g_hash_table_lookup(k->c->scope->variables[class_of(name)], name->text);
 }
 
-static const char *full_name(struct checker *k, const struct node *name)
+static const char *full_name(struct checker *k, const struct syntax_node *name)
 {
 	return compiler_adopt(k->c->passing,
 			      g_strconcat(class_prefix(class_of(name)), name->text, NULL));
 }
 
-static struct expr *check_key(struct checker *k, const struct node *node, struct tuple *tuple,
-			      uint32_t index, const char *name)
+static struct expr *check_key(struct checker *k, const struct syntax_node *node,
+			      struct tuple *tuple, uint32_t index, const char *name)
 {
 	const struct type **type = &tuple->types[index];
 	struct expr *key = check_value(k, node), *fitted;
@@ -64,8 +63,9 @@ static struct expr *check_key(struct checker *k, const struct node *node, struct
 	return fitted;
 }
 
-struct expr **check_keys(struct checker *k, const struct node *node, const struct node *list,
-			 struct tuple *tuple, bool is_new, const char *name)
+struct expr **check_keys(struct checker *k, const struct syntax_node *node,
+			 const struct syntax_node *list, struct tuple *tuple, bool is_new,
+			 const char *name)
 {
 	uint32_t count = node_count(list);
 	struct expr **keys = NEW(k->c->passing, struct expr *, count);
@@ -83,7 +83,7 @@ struct expr **check_keys(struct checker *k, const struct node *node, const struc
 	return keys;
 }
 
-static struct expr **check_array_keys(struct checker *k, const struct node *node,
+static struct expr **check_array_keys(struct checker *k, const struct syntax_node *node,
 				      struct tuple *tuple, bool is_new)
 {
 	const char *name = full_name(k, node->a);
@@ -116,16 +116,16 @@ struct expr *expr_hidden(struct checker *k, const char *name, const struct type 
 		k, variable ?: scope_add_variable(k->c, NULL, CLASS_THIS, name, type, NULL), NULL);
 }
 
-static struct expr *refuse_unindexed(struct checker *k, const struct node *name)
+static struct expr *refuse_unindexed(struct checker *k, const struct syntax_node *name)
 {
 	return check_fail(k, name, "D_IDENT_BADREF",
 			  "associative array %s must be indexed by its keys", full_name(k, name));
 }
 
 /* Returns what works out the arguments, or NULL if they are all constant. */
-static struct expr *bind_parameters(struct checker *k, const struct node *node,
+static struct expr *bind_parameters(struct checker *k, const struct syntax_node *node,
 				    const struct declarator *declared,
-				    const struct binding **bindings)
+				    const struct inline_binding **bindings)
 {
 	struct tuple tuple = { .count = declared->key_count, .is_declared = true };
 	struct expr **keys, *first = NULL;
@@ -133,10 +133,10 @@ static struct expr *bind_parameters(struct checker *k, const struct node *node,
 	memcpy(tuple.types, declared->key_types, tuple.count * sizeof(const struct type *));
 	keys = check_array_keys(k, node, &tuple, false);
 	for (uint32_t i = 0; i < tuple.count && !k->c->failed; i++) {
-		struct binding *binding = NEW(k->c->passing, struct binding, 1);
+		struct inline_binding *binding = NEW(k->c->passing, struct inline_binding, 1);
 
-		*binding = (struct binding){ declared->key_names[i] ?: "", expr_shared(k, keys[i]),
-					     *bindings };
+		*binding = (struct inline_binding){ declared->key_names[i] ?: "",
+						    expr_shared(k, keys[i]), *bindings };
 		*bindings = binding;
 		if (binding->value->kind == EXPR_SHARED)
 			first = expr_sequence(k, first, binding->value);
@@ -145,10 +145,10 @@ static struct expr *bind_parameters(struct checker *k, const struct node *node,
 }
 
 static struct expr *expand(struct checker *k, struct definition *definition,
-			   const struct binding *bindings)
+			   const struct inline_binding *bindings)
 {
 	const struct declarator *declared = &definition->declared;
-	const struct binding *outer = k->bindings;
+	const struct inline_binding *outer = k->bindings;
 	struct expr *value, *fitted;
 
 	if (definition->is_expanding)
@@ -168,10 +168,10 @@ static struct expr *expand(struct checker *k, struct definition *definition,
 	return expr_retype(k, fitted, declared->type);
 }
 
-static struct expr *check_inline_array(struct checker *k, const struct node *node,
+static struct expr *check_inline_array(struct checker *k, const struct syntax_node *node,
 				       struct definition *definition)
 {
-	const struct binding *bindings = NULL;
+	const struct inline_binding *bindings = NULL;
 	struct expr *first, *value;
 
 	if (node->kind != NODE_INDEX)
@@ -186,16 +186,16 @@ void check_unused_inlines(struct compiler *c)
 	for (size_t i = 0; i < c->scope->inlines->len && !c->failed; i++) {
 		struct definition *definition = c->scope->inlines->pdata[i];
 		const struct declarator *declared = &definition->declared;
-		struct binding bindings[MAX_KEYS];
+		struct inline_binding bindings[MAX_KEYS];
 		struct checker k = { .c = c };
 
 		if (definition->is_used)
 			continue;
 		for (uint32_t j = 0; j < declared->key_count; j++)
-			bindings[j] =
-				(struct binding){ declared->key_names[j] ?: "",
-						  expr_new(&k, EXPR_SHARED, declared->key_types[j]),
-						  j ? &bindings[j - 1] : NULL };
+			bindings[j] = (struct inline_binding){ declared->key_names[j] ?: "",
+							       expr_new(&k, EXPR_SHARED,
+									declared->key_types[j]),
+							       j ? &bindings[j - 1] : NULL };
 		expand(&k, definition,
 		       declared->key_count ? &bindings[declared->key_count - 1] : NULL);
 		/* Only a clause gives args[] its types. */
@@ -204,22 +204,22 @@ void check_unused_inlines(struct compiler *c)
 	}
 }
 
-static struct expr *bound_value(struct checker *k, const struct node *name)
+static struct expr *bound_value(struct checker *k, const struct syntax_node *name)
 {
-	for (const struct binding *binding = k->bindings; binding; binding = binding->next) {
+	for (const struct inline_binding *binding = k->bindings; binding; binding = binding->next) {
 		if (name->kind == NODE_NAME && !strcmp(binding->name, name->text))
 			return binding->value;
 	}
 	return NULL;
 }
 
-static struct definition *definition_named(struct checker *k, const struct node *name)
+static struct definition *definition_named(struct checker *k, const struct syntax_node *name)
 {
 	return name->kind == NODE_NAME ? g_hash_table_lookup(k->c->scope->definitions, name->text) :
 					 NULL;
 }
 
-static struct expr *refuse_undefined(struct checker *k, const struct node *name)
+static struct expr *refuse_undefined(struct checker *k, const struct syntax_node *name)
 {
 	struct near_name near = { .wanted = name->text, .prefix = class_prefix(class_of(name)) };
 
@@ -228,9 +228,9 @@ static struct expr *refuse_undefined(struct checker *k, const struct node *name)
 			  full_name(k, name), near_name_hint(k->c, &near));
 }
 
-struct expr *check_named(struct checker *k, const struct node *node)
+struct expr *check_named(struct checker *k, const struct syntax_node *node)
 {
-	const struct node *name = name_of(node);
+	const struct syntax_node *name = name_of(node);
 	struct definition *definition = definition_named(k, name);
 	struct variable *variable = variable_named(k, name);
 	struct expr *expr = bound_value(k, name);
@@ -258,9 +258,9 @@ struct expr *check_named(struct checker *k, const struct node *node)
 	return node == name || k->c->failed ? expr : check_subscript(k, node, expr);
 }
 
-static bool is_new_variable(struct checker *k, const struct node *node)
+static bool is_new_variable(struct checker *k, const struct syntax_node *node)
 {
-	const struct node *name = name_of(node);
+	const struct syntax_node *name = name_of(node);
 
 	if (name->kind == NODE_SELF || name->kind == NODE_THIS)
 		return !variable_named(k, name);
@@ -268,10 +268,10 @@ static bool is_new_variable(struct checker *k, const struct node *node)
 	       !definition_named(k, name) && !builtin_exists(name->text);
 }
 
-static struct expr *create_variable(struct checker *k, const struct node *node,
+static struct expr *create_variable(struct checker *k, const struct syntax_node *node,
 				    const struct type *type)
 {
-	const struct node *name = name_of(node);
+	const struct syntax_node *name = name_of(node);
 	struct tuple *tuple = node == name ? NULL : NEW(k->c->passing, struct tuple, 1);
 	struct expr **keys = tuple ? check_array_keys(k, node, tuple, true) : NULL;
 
@@ -286,7 +286,8 @@ static struct expr *create_variable(struct checker *k, const struct node *node,
 		keys);
 }
 
-static bool check_writable(struct checker *k, const struct node *node, const struct expr *place)
+static bool check_writable(struct checker *k, const struct syntax_node *node,
+			   const struct expr *place)
 {
 	const struct expr *whole = place->kind == EXPR_PART ? place->in[0] : place;
 	bool is_builtin =
@@ -326,7 +327,7 @@ static void widen(struct checker *k, struct expr *place, const struct type *type
 	k->c->scope->widened = true;
 }
 
-static struct expr *check_plain_assignment(struct checker *k, const struct node *node)
+static struct expr *check_plain_assignment(struct checker *k, const struct syntax_node *node)
 {
 	struct expr *value = check_value(k, node->b), *place, *fitted;
 
@@ -372,7 +373,7 @@ static void make_atomic(struct checker *k, struct expr *assign, char operator, s
 							 expr_number(k, 0), amount);
 }
 
-struct expr *check_assignment(struct checker *k, const struct node *node)
+struct expr *check_assignment(struct checker *k, const struct syntax_node *node)
 {
 	struct expr *amount, *place, *old, *value, *assign;
 	char operator[3] = { 0 };

@@ -19,7 +19,7 @@ struct body {
 	bool began_epoch; /* on every path to here, and has updated no aggregation since */
 };
 
-struct value describe_value(const struct type *type, uint32_t offset, uint32_t size)
+struct value_layout describe_value(const struct type *type, uint32_t offset, uint32_t size)
 {
 	static const enum value_kind kinds[] = {
 		[TYPE_ARRAY] = VALUE_BYTES,   [TYPE_STRUCT] = VALUE_BYTES,
@@ -28,7 +28,7 @@ struct value describe_value(const struct type *type, uint32_t offset, uint32_t s
 		[TYPE_MODULE] = VALUE_MODULE,
 	};
 
-	return (struct value){
+	return (struct value_layout){
 		.kind = type_is_scalar(type) ? VALUE_INTEGER : kinds[type->kind],
 		.offset = offset,
 		.size = type->kind == TYPE_STRING ? whole_words(size) : size,
@@ -46,8 +46,8 @@ static bool is_deferred(const struct expr *expr)
 }
 
 /* Describes a value of a record. @field is what it would be if it were not deferred. */
-static struct value describe_recorded(struct generator *g, const struct expr *expr,
-				      struct value field)
+static struct value_layout describe_recorded(struct generator *g, const struct expr *expr,
+					     struct value_layout field)
 {
 	if (!is_deferred(expr))
 		return field;
@@ -79,7 +79,7 @@ static void satisfy(struct body *body, struct condition *condition, bool is_cond
 	emit_move(body->g, condition->word, slot_number(body->g, 1));
 }
 
-static struct value record_value(struct body *body, struct expr *expr, bool is_conditional)
+static struct value_layout record_value(struct body *body, struct expr *expr, bool is_conditional)
 {
 	struct generator *g = body->g;
 	uint32_t size = is_deferred(expr) ? 0 : expr_size(expr);
@@ -100,7 +100,7 @@ static void generate_action(struct body *body, const struct step *step, bool is_
 	slot_t one = slot_number(g, 1), word;
 
 	action.value_count = step->value_count;
-	action.values = NEW(g->c->lasting, struct value, step->value_count);
+	action.values = NEW(g->c->lasting, struct value_layout, step->value_count);
 	for (uint32_t i = 0; i < step->value_count; i++)
 		action.values[i] = record_value(body, step->values[i], is_conditional);
 	if (action.kind == ACTION_EXIT)
@@ -136,13 +136,13 @@ static void defer_update(struct body *body, const struct step *step, slot_t key,
 
 	action->kind = ACTION_AGGREGATE;
 	action->value_count = step->value_count;
-	action->values = NEW(g->c->lasting, struct value, step->value_count);
+	action->values = NEW(g->c->lasting, struct value_layout, step->value_count);
 	action->aggregation_count = 1;
 	action->aggregations = NEW(g->c->lasting, const struct aggregation *, 1);
 	action->aggregations[0] = aggregation;
 	for (uint32_t i = 0; i < step->value_count; i++) {
-		struct value field = describe_value(step->values[i]->type,
-						    layout.size - 8 * (step->value_count - i), 8);
+		struct value_layout field = describe_value(
+			step->values[i]->type, layout.size - 8 * (step->value_count - i), 8);
 
 		if (i < aggregation->key_count) {
 			field = aggregation->keys[i];

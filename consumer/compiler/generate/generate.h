@@ -83,7 +83,7 @@ slot_t generate_assignment(struct generator *g, struct expr *expr, bool wants_re
 void generate_clause(struct generator *g, const struct checked_clause *checked,
 		     struct clause *clause);
 /* A value of @type that takes @size bytes at @offset. */
-struct value describe_value(const struct type *type, uint32_t offset, uint32_t size);
+struct value_layout describe_value(const struct type *type, uint32_t offset, uint32_t size);
 
 static inline bool type_is_word(const struct type *type)
 {

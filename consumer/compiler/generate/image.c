@@ -126,7 +126,7 @@ static void lay_out_keys(struct generator *g, const struct tally *tally)
 	uint32_t offset = 0;
 
 	aggregation->key_count = tally->keys.count;
-	aggregation->keys = NEW(g->c->lasting, struct value, tally->keys.count);
+	aggregation->keys = NEW(g->c->lasting, struct value_layout, tally->keys.count);
 	for (uint32_t i = 0; i < tally->keys.count; i++) {
 		aggregation->keys[i] =
 			describe_value(tally->keys.types[i], offset, tally->keys.sizes[i]);

@@ -2,7 +2,7 @@
 /* Instructions that read and write places: variables, memory, and parts of either. */
 #include "consumer/compiler/generate/generate.h"
 
-struct place {
+struct value_place {
 	enum {
 		IN_FRAME,
 		IN_VARIABLE,
@@ -62,9 +62,9 @@ static slot_t generate_key(struct generator *g, const struct expr *expr)
 	return key;
 }
 
-static struct place locate(struct generator *g, struct expr *expr)
+static struct value_place locate(struct generator *g, struct expr *expr)
 {
-	struct place place = { .kind = IN_FRAME, .extent = expr->type->size };
+	struct value_place place = { .kind = IN_FRAME, .extent = expr->type->size };
 
 	switch (expr->kind) {
 	case EXPR_VARIABLE:
@@ -74,9 +74,9 @@ static struct place locate(struct generator *g, struct expr *expr)
 						      generate_key(g, expr);
 		return place;
 	case EXPR_MEMORY:
-		return (struct place){ .kind = IN_MEMORY,
-				       .base = generate_value(g, expr->in[0], NO_SLOT),
-				       .offset = expr->value };
+		return (struct value_place){ .kind = IN_MEMORY,
+					     .base = generate_value(g, expr->in[0], NO_SLOT),
+					     .offset = expr->value };
 	case EXPR_PART:
 		place = locate(g, expr->in[0]);
 		place.offset += expr->value;
@@ -89,8 +89,8 @@ static struct place locate(struct generator *g, struct expr *expr)
 }
 
 /* Copies between the place and @bytes in the frame. */
-static void transfer(struct generator *g, const struct place *place, slot_t bytes, uint32_t size,
-		     bool writes)
+static void transfer(struct generator *g, const struct value_place *place, slot_t bytes,
+		     uint32_t size, bool writes)
 {
 	uint32_t skew = place->kind == IN_FRAME ? place->base % 8 : 0;
 	struct fbt_variable in_frame = { FBT_STORAGE_FRAME, place->base - skew, 0,
@@ -119,7 +119,8 @@ static void transfer(struct generator *g, const struct place *place, slot_t byte
 }
 
 /* A whole variable that is a word. */
-static void transfer_word(struct generator *g, const struct place *place, slot_t word, bool writes)
+static void transfer_word(struct generator *g, const struct value_place *place, slot_t word,
+			  bool writes)
 {
 	struct variable *variable = place->variable;
 
@@ -140,8 +141,8 @@ static uint32_t bytes_spanned(const struct expr *expr)
 	return expr->bit_width ? (expr->bit_offset + expr->bit_width + 7U) / 8 : expr->type->size;
 }
 
-static slot_t load_word(struct generator *g, const struct place *place, const struct expr *expr,
-			slot_t word)
+static slot_t load_word(struct generator *g, const struct value_place *place,
+			const struct expr *expr, slot_t word)
 {
 	bool is_signed = expr->bit_width ? expr->is_signed_field : expr->type->is_signed;
 	uint32_t width = expr->bit_width ?: expr->type->size * 8;
@@ -162,7 +163,7 @@ static slot_t load_word(struct generator *g, const struct place *place, const st
 
 slot_t generate_load(struct generator *g, struct expr *expr, slot_t into)
 {
-	struct place place = locate(g, expr);
+	struct value_place place = locate(g, expr);
 	const struct type *type = expr->type;
 	slot_t result;
 
@@ -181,7 +182,7 @@ slot_t generate_load(struct generator *g, struct expr *expr, slot_t into)
 }
 
 /* Returns the value that the field then has. */
-static slot_t store_bit_field(struct generator *g, const struct place *place,
+static slot_t store_bit_field(struct generator *g, const struct value_place *place,
 			      const struct expr *expr, slot_t value)
 {
 	uint64_t mask = UINT64_MAX >> (64 - expr->bit_width) << expr->bit_offset;
@@ -197,7 +198,7 @@ static slot_t store_bit_field(struct generator *g, const struct place *place,
 }
 
 /* Returns where the stored value can be read. */
-static slot_t store(struct generator *g, const struct place *place, const struct expr *expr,
+static slot_t store(struct generator *g, const struct value_place *place, const struct expr *expr,
 		    slot_t value)
 {
 	const struct type *type = expr->type;
@@ -221,7 +222,8 @@ static slot_t store(struct generator *g, const struct place *place, const struct
 }
 
 /* Leaves the old value in @old. */
-static void increase(struct generator *g, const struct place *place, slot_t amount, slot_t old)
+static void increase(struct generator *g, const struct value_place *place, slot_t amount,
+		     slot_t old)
 {
 	struct variable *variable = place->variable;
 
@@ -237,7 +239,7 @@ slot_t generate_assignment(struct generator *g, struct expr *expr, bool wants_re
 {
 	struct expr *target = expr->in[0], *old = expr->in[2];
 	slot_t value = old ? NO_SLOT : generate_value(g, expr->in[1], NO_SLOT);
-	struct place place = locate(g, target);
+	struct value_place place = locate(g, target);
 
 	if (!old)
 		return store(g, &place, target, value);

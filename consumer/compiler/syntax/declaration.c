@@ -2,8 +2,6 @@
 /* Declarators, and the declarations that stand between clauses. */
 #include "consumer/compiler/syntax/parser.h"
 
-#include "consumer/compiler/check/check.h"
-
 #include <string.h>
 
 static const char *const class_words[] = {
@@ -16,10 +14,10 @@ static const char *const class_words[] = {
 /* After a bracket: whether a tuple of types follows, not a dimension. */
 static bool at_key_types(struct parser *p)
 {
-	const struct token *token = parser_peek(p);
+	const struct syntax_token *token = parser_peek(p);
 
 	return at_known_type(p) || (token->kind == TOKEN_NAME && !is_keyword(token->text) &&
-				    !scope_knows(p->c, token->text) &&
+				    !p->c->declarations->knows(p->c, token->text) &&
 				    kernel_type_named(p->c, NULL, token->text, NULL));
 }
 
@@ -39,7 +37,7 @@ static void parse_key_types(struct parser *p, struct declarator *declared)
 		if (key.type->kind == TYPE_VOID)
 			compiler_fail(p->c, &key.position, "D_DECL_PROTO_TYPE",
 				      "a key cannot be void");
-		check_object_type(p->c, &key.position, key.type);
+		p->c->declarations->accept_object_type(p->c, &key.position, key.type);
 		declared->key_types[declared->key_count] = key.type;
 		declared->key_names[declared->key_count++] = key.name;
 	} while (parser_accept(p, ","));
@@ -73,13 +71,14 @@ static const struct type *parse_dimension(struct parser *p, const struct type *t
 	if (at_known_type(p))
 		compiler_fail(c, &at, "D_DECL_DYNOBJ",
 			      "cannot declare an array of associative arrays");
-	if (!check_constant(c, parse_conditional(p), &count) || count <= 0)
+	if (!c->declarations->evaluate(c, parse_conditional(p), &count) || count <= 0)
 		compiler_fail(
 			c, &at, "D_DECL_ARRSUB",
 			"positive integral constant expression or tuple signature expected as array declaration subscript");
 	parser_expect(p, "]");
 	type = parse_suffixes(p, type);
-	if (check_object_type(c, &at, type) && count > MAX_TYPE_SIZE / MAX(type->size, 1))
+	if (c->declarations->accept_object_type(c, &at, type) &&
+	    count > MAX_TYPE_SIZE / MAX(type->size, 1))
 		compiler_fail(c, &at, "D_DECL_ARRBIG", "array dimension too big");
 	c->types->string_is_laid_out |= type->kind == TYPE_STRING;
 	return c->failed ? c->types->int_type : type_array(c, type, count);
@@ -157,7 +156,7 @@ struct declarator parse_declarator(struct parser *p, const struct type *base)
 	return declared;
 }
 
-const struct type *parse_type_name(struct parser *p, struct node *node)
+const struct type *parse_type_name(struct parser *p, struct syntax_node *node)
 {
 	struct declarator declared = parse_declarator(p, parse_specifiers_of(p, node));
 
@@ -202,7 +201,7 @@ bool at_declaration(struct parser *p)
 static void parse_inline(struct parser *p)
 {
 	struct declarator declared = parse_declarator(p, parse_specifiers(p));
-	struct node *value;
+	struct syntax_node *value;
 
 	if (!declared.name)
 		parser_syntax_error(p, "a name");
@@ -210,7 +209,7 @@ static void parse_inline(struct parser *p)
 	value = parse_assignment(p);
 	parser_expect(p, ";");
 	if (!p->c->failed)
-		scope_declare_inline(p->c, &declared, value);
+		p->c->declarations->declare_inline(p->c, &declared, value);
 }
 
 static enum declared_class parse_class(struct parser *p)
@@ -276,7 +275,7 @@ void parse_declaration(struct parser *p)
 				p->c, &parser_peek(p)->position, "D_SYNTAX",
 				"syntax error near \"=\": a declaration cannot give a value; assign it in BEGIN");
 		if (!p->c->failed)
-			scope_declare(p->c, class, &declared);
+			p->c->declarations->declare(p->c, class, &declared);
 	} while (parser_accept(p, ","));
 	parser_expect(p, ";");
 }

@@ -2,8 +2,6 @@
 /* The grammar of expressions. */
 #include "consumer/compiler/syntax/parser.h"
 
-#include "consumer/compiler/check/scope.h"
-
 #include <string.h>
 
 /* From the loosest to the tightest. */
@@ -17,7 +15,7 @@ static const char *const assignments[] = { "=",	 "+=", "-=", "*=",  "/=",  "%=",
 					   "&=", "|=", "^=", "<<=", ">>=", NULL };
 static const char *const prefixes[] = { "+", "-", "*", "&", "++", "--", "!", "~", NULL };
 
-static struct node *parse_unary(struct parser *p);
+static struct syntax_node *parse_unary(struct parser *p);
 
 static bool is_one_of(struct parser *p, const char *const *operators)
 {
@@ -26,10 +24,10 @@ static bool is_one_of(struct parser *p, const char *const *operators)
 }
 
 /* Takes the next token as a node. */
-static struct node *take_node(struct parser *p, enum node_kind kind)
+static struct syntax_node *take_node(struct parser *p, enum node_kind kind)
 {
-	struct token token = parser_advance(p);
-	struct node *node = node_new(p, kind, &token.position);
+	struct syntax_token token = parser_advance(p);
+	struct syntax_node *node = node_new(p, kind, &token.position);
 
 	node->text = token.text;
 	node->module = token.module;
@@ -38,22 +36,22 @@ static struct node *take_node(struct parser *p, enum node_kind kind)
 	return node;
 }
 
-static struct node *placeholder(struct parser *p)
+static struct syntax_node *placeholder(struct parser *p)
 {
 	return node_new(p, NODE_INTEGER, &parser_peek(p)->position);
 }
 
-static void note_assigned(struct parser *p, const struct node *target)
+static void note_assigned(struct parser *p, const struct syntax_node *target)
 {
 	if (target->kind == NODE_INDEX)
 		target = target->a;
 	if (target->kind == NODE_NAME)
-		g_hash_table_add(p->c->scope->assigned, (char *)target->text);
+		p->c->declarations->note_assigned(p->c, target->text);
 }
 
-static struct node *parse_list(struct parser *p, const char *close)
+static struct syntax_node *parse_list(struct parser *p, const char *close)
 {
-	struct node *first = NULL, **link = &first;
+	struct syntax_node *first = NULL, **link = &first;
 
 	if (parser_accept(p, close))
 		return NULL;
@@ -65,9 +63,9 @@ static struct node *parse_list(struct parser *p, const char *close)
 	return first;
 }
 
-static struct node *parse_string(struct parser *p)
+static struct syntax_node *parse_string(struct parser *p)
 {
-	struct node *node = take_node(p, NODE_STRING);
+	struct syntax_node *node = take_node(p, NODE_STRING);
 	GString *text = g_string_new(node->text);
 
 	while (parser_peek(p)->kind == TOKEN_STRING)
@@ -84,9 +82,9 @@ static const char *expect_member(struct parser *p)
 	return parser_advance(p).text;
 }
 
-static struct node *parse_offsetof(struct parser *p)
+static struct syntax_node *parse_offsetof(struct parser *p)
 {
-	struct node *node = take_node(p, NODE_OFFSETOF);
+	struct syntax_node *node = take_node(p, NODE_OFFSETOF);
 
 	parser_expect(p, "(");
 	node->type = parse_type_name(p, node);
@@ -96,9 +94,9 @@ static struct node *parse_offsetof(struct parser *p)
 	return node;
 }
 
-static struct node *parse_named(struct parser *p)
+static struct syntax_node *parse_named(struct parser *p)
 {
-	struct node *node;
+	struct syntax_node *node;
 
 	if (parser_is_next(p, "self") || parser_is_next(p, "this")) {
 		node = take_node(p, parser_is_next(p, "self") ? NODE_SELF : NODE_THIS);
@@ -115,16 +113,16 @@ static struct node *parse_named(struct parser *p)
 		parser_syntax_error(p, NULL);
 	node = take_node(p, NODE_NAME);
 	if (!parser_accept(p, "(")) {
-		g_hash_table_add(p->c->scope->mentioned, (char *)node->text);
+		p->c->declarations->note_mentioned(p->c, node->text);
 		return node;
 	}
 	node->kind = NODE_CALL;
 	return node_join(p, node, parse_list(p, ")"), NULL, NULL);
 }
 
-static struct node *parse_primary(struct parser *p)
+static struct syntax_node *parse_primary(struct parser *p)
 {
-	struct node *node;
+	struct syntax_node *node;
 
 	switch (parser_peek(p)->kind) {
 	case TOKEN_INTEGER:
@@ -148,12 +146,12 @@ static struct node *parse_primary(struct parser *p)
 	}
 }
 
-static struct node *parse_postfix(struct parser *p)
+static struct syntax_node *parse_postfix(struct parser *p)
 {
-	struct node *operand = parse_primary(p);
+	struct syntax_node *operand = parse_primary(p);
 
 	for (;;) {
-		struct node *node, *list = NULL;
+		struct syntax_node *node, *list = NULL;
 
 		if (parser_is_next(p, "[")) {
 			node = take_node(p, NODE_INDEX);
@@ -178,9 +176,9 @@ static struct node *parse_postfix(struct parser *p)
 	}
 }
 
-static bool is_kernel_typedef(struct parser *p, const struct token *name)
+static bool is_kernel_typedef(struct parser *p, const struct syntax_token *name)
 {
-	if (name->kind == TOKEN_NAME && scope_knows(p->c, name->text))
+	if (name->kind == TOKEN_NAME && p->c->declarations->knows(p->c, name->text))
 		return false;
 	return kernel_type_named(p->c, name->module, name->text, NULL);
 }
@@ -192,7 +190,7 @@ static bool is_kernel_typedef(struct parser *p, const struct token *name)
 static bool at_parenthesized_type(struct parser *p, bool in_sizeof)
 {
 	struct parser ahead = *p;
-	struct token name;
+	struct syntax_token name;
 
 	if (!parser_accept(&ahead, "("))
 		return false;
@@ -215,9 +213,9 @@ static bool at_parenthesized_type(struct parser *p, bool in_sizeof)
 	return parser_peek(&ahead)->kind != TOKEN_END;
 }
 
-static struct node *parse_prefixed(struct parser *p)
+static struct syntax_node *parse_prefixed(struct parser *p)
 {
-	struct node *node;
+	struct syntax_node *node;
 
 	if (parser_is_next(p, "sizeof")) {
 		node = take_node(p, NODE_SIZEOF);
@@ -242,9 +240,9 @@ static struct node *parse_prefixed(struct parser *p)
 	return node;
 }
 
-static struct node *parse_unary(struct parser *p)
+static struct syntax_node *parse_unary(struct parser *p)
 {
-	struct node *node;
+	struct syntax_node *node;
 
 	if (!parser_enter(p))
 		return placeholder(p);
@@ -273,12 +271,12 @@ static int next_level(struct parser *p)
 	return -1;
 }
 
-static struct node *parse_binary(struct parser *p, int loosest)
+static struct syntax_node *parse_binary(struct parser *p, int loosest)
 {
-	struct node *left = parse_unary(p);
+	struct syntax_node *left = parse_unary(p);
 
 	for (int level = next_level(p); level >= loosest; level = next_level(p)) {
-		struct node *node = take_node(p, NODE_BINARY);
+		struct syntax_node *node = take_node(p, NODE_BINARY);
 
 		left = node_join(p, node, left, parse_binary(p, level + 1), NULL);
 	}
@@ -286,12 +284,12 @@ static struct node *parse_binary(struct parser *p, int loosest)
 }
 
 /* A chain of ?: is how D spells a table, so it counts as a chain, not as nesting. */
-struct node *parse_conditional(struct parser *p)
+struct syntax_node *parse_conditional(struct parser *p)
 {
-	struct node *last = parse_binary(p, 0), *open = NULL;
+	struct syntax_node *last = parse_binary(p, 0), *open = NULL;
 
 	while (parser_is_next(p, "?") && parser_enter(p)) {
-		struct node *node = take_node(p, NODE_CONDITIONAL);
+		struct syntax_node *node = take_node(p, NODE_CONDITIONAL);
 
 		node->a = last;
 		node->b = parse_expression(p);
@@ -302,7 +300,7 @@ struct node *parse_conditional(struct parser *p)
 		last = parse_binary(p, 0);
 	}
 	while (open) {
-		struct node *outer = open->c;
+		struct syntax_node *outer = open->c;
 
 		last = node_join(p, open, open->a, open->b, last);
 		open = outer;
@@ -310,9 +308,9 @@ struct node *parse_conditional(struct parser *p)
 	return last;
 }
 
-struct node *parse_assignment(struct parser *p)
+struct syntax_node *parse_assignment(struct parser *p)
 {
-	struct node *left = parse_conditional(p), *node;
+	struct syntax_node *left = parse_conditional(p), *node;
 
 	if (!is_one_of(p, assignments) || !parser_enter(p))
 		return left;
@@ -323,12 +321,12 @@ struct node *parse_assignment(struct parser *p)
 	return node;
 }
 
-struct node *parse_expression(struct parser *p)
+struct syntax_node *parse_expression(struct parser *p)
 {
-	struct node *left = parse_assignment(p);
+	struct syntax_node *left = parse_assignment(p);
 
 	while (parser_is_next(p, ",")) {
-		struct node *node = take_node(p, NODE_BINARY);
+		struct syntax_node *node = take_node(p, NODE_BINARY);
 
 		left = node_join(p, node, left, parse_assignment(p), NULL);
 	}

@@ -91,7 +91,7 @@ static const char *take_name(struct lexer *lexer)
 	return compiler_adopt(lexer->c->passing, g_strndup(start, end - start));
 }
 
-static void lex_name(struct lexer *lexer, struct token *token)
+static void lex_name(struct lexer *lexer, struct syntax_token *token)
 {
 	token->kind = TOKEN_NAME;
 	token->text = take_name(lexer);
@@ -133,7 +133,7 @@ static void refuse_character(struct lexer *lexer)
 		compiler_fail(lexer->c, at, "D_SYNTAX", "syntax error near \"%c\"", *at->at);
 }
 
-static void lex_operator(struct lexer *lexer, struct token *token)
+static void lex_operator(struct lexer *lexer, struct syntax_token *token)
 {
 	const char *at = lexer->position.at;
 
@@ -148,7 +148,7 @@ static void lex_operator(struct lexer *lexer, struct token *token)
 	refuse_character(lexer);
 }
 
-static void lex_plain(struct lexer *lexer, struct token *token)
+static void lex_plain(struct lexer *lexer, struct syntax_token *token)
 {
 	const char *at = lexer->position.at;
 
@@ -168,7 +168,7 @@ static void lex_plain(struct lexer *lexer, struct token *token)
 }
 
 /* A macro stands for one token. Its errors are shown at the macro. */
-static void lex_expansion(struct lexer *lexer, struct token *token)
+static void lex_expansion(struct lexer *lexer, struct syntax_token *token)
 {
 	struct compiler *c = lexer->c;
 	struct lexer inner = *lexer;
@@ -200,9 +200,9 @@ static void lex_expansion(struct lexer *lexer, struct token *token)
 	}
 }
 
-struct token lexer_next(struct lexer *lexer)
+struct syntax_token lexer_next(struct lexer *lexer)
 {
-	struct token token = { .kind = TOKEN_END, .text = "" };
+	struct syntax_token token = { .kind = TOKEN_END, .text = "" };
 
 	lexer_skip(lexer);
 	token.position = lexer->position;
@@ -211,7 +211,9 @@ struct token lexer_next(struct lexer *lexer)
 	else if (!lexer->c->failed)
 		lex_plain(lexer, &token);
 	if (lexer->c->failed)
-		return (struct token){ .kind = TOKEN_END, .position = token.position, .text = "" };
+		return (struct syntax_token){ .kind = TOKEN_END,
+					      .position = token.position,
+					      .text = "" };
 	return token;
 }
 

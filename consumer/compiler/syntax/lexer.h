@@ -17,7 +17,7 @@ enum token_kind {
 	TOKEN_OPERATOR, /* all punctuation */
 };
 
-struct token {
+struct syntax_token {
 	enum token_kind kind;
 	struct position position;
 	const char *text;
@@ -36,14 +36,14 @@ struct lexer {
 
 /* Moves past blanks, comments and directives. */
 void lexer_skip(struct lexer *lexer);
-struct token lexer_next(struct lexer *lexer);
+struct syntax_token lexer_next(struct lexer *lexer);
 /* The probe description that comes next, with its macros expanded; "" if none does. */
 const char *lexer_description(struct lexer *lexer);
 
 /* literal.c. Each moves the lexer past the token. */
 
-void lex_number(struct lexer *lexer, struct token *token);
-void lex_quoted(struct lexer *lexer, struct token *token);
+void lex_number(struct lexer *lexer, struct syntax_token *token);
+void lex_quoted(struct lexer *lexer, struct syntax_token *token);
 
 /* directive.c */
 

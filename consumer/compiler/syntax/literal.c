@@ -32,7 +32,7 @@ static const char *skip_suffix(const char *at, bool *is_unsigned, unsigned int *
 	return at;
 }
 
-void lex_number(struct lexer *lexer, struct token *token)
+void lex_number(struct lexer *lexer, struct syntax_token *token)
 {
 	const char *start = lexer->position.at, *at = start, *end = start, *digits;
 	unsigned int base = *at == '0' ? 8 : 10, longs;
@@ -87,7 +87,7 @@ static const char *lex_escape(const char *at, GString *text)
 	return at;
 }
 
-static void make_character(struct lexer *lexer, struct token *token, const GString *text)
+static void make_character(struct lexer *lexer, struct syntax_token *token, const GString *text)
 {
 	if (!text->len)
 		compiler_fail(lexer->c, &token->position, "D_CHR_NULL", "empty character constant");
@@ -104,7 +104,7 @@ static void make_character(struct lexer *lexer, struct token *token, const GStri
 	token->type = text->len > 4 ? lexer->c->types->long_type : lexer->c->types->int_type;
 }
 
-static void refuse_unterminated(struct lexer *lexer, const struct token *token, char quote,
+static void refuse_unterminated(struct lexer *lexer, const struct syntax_token *token, char quote,
 				const char *text)
 {
 	bool typographic = strstr(text, quote == '"' ? "\u201d" : "\u2019");
@@ -115,7 +115,7 @@ static void refuse_unterminated(struct lexer *lexer, const struct token *token, 
 		      typographic ? "; a typographic quote cannot close it" : "");
 }
 
-void lex_quoted(struct lexer *lexer, struct token *token)
+void lex_quoted(struct lexer *lexer, struct syntax_token *token)
 {
 	g_autoptr(GString) text = g_string_new(NULL);
 	const char *at = lexer->position.at;

@@ -18,7 +18,7 @@ bool is_keyword(const char *name)
 	return g_strv_contains(keywords, name);
 }
 
-const struct token *parser_peek(struct parser *p)
+const struct syntax_token *parser_peek(struct parser *p)
 {
 	if (!p->has_token || p->c->failed) {
 		p->after = p->lexer;
@@ -30,7 +30,7 @@ const struct token *parser_peek(struct parser *p)
 	return &p->token;
 }
 
-struct token parser_advance(struct parser *p)
+struct syntax_token parser_advance(struct parser *p)
 {
 	parser_peek(p);
 	p->lexer = p->after;
@@ -40,7 +40,7 @@ struct token parser_advance(struct parser *p)
 
 bool parser_is_next(struct parser *p, const char *text)
 {
-	const struct token *token = parser_peek(p);
+	const struct syntax_token *token = parser_peek(p);
 
 	return (token->kind == TOKEN_OPERATOR || token->kind == TOKEN_NAME) &&
 	       !strcmp(token->text, text);
@@ -56,7 +56,7 @@ bool parser_accept(struct parser *p, const char *text)
 
 void parser_syntax_error(struct parser *p, const char *wanted)
 {
-	const struct token *token = parser_peek(p);
+	const struct syntax_token *token = parser_peek(p);
 	const char *joint = wanted ? ": expected " : "";
 
 	/* The end is shown after the last token, not on an empty line below it. */
@@ -102,9 +102,9 @@ void parser_leave(struct parser *p)
 	p->nesting--;
 }
 
-struct node *node_new(struct parser *p, enum node_kind kind, const struct position *at)
+struct syntax_node *node_new(struct parser *p, enum node_kind kind, const struct position *at)
 {
-	struct node *node = NEW(p->c->passing, struct node, 1);
+	struct syntax_node *node = NEW(p->c->passing, struct syntax_node, 1);
 
 	if (++p->c->nodes > MAX_TREE_NODES)
 		compiler_fail(p->c, at, "D_LIMIT", "the script has more than %u terms",
@@ -116,13 +116,13 @@ struct node *node_new(struct parser *p, enum node_kind kind, const struct positi
 	return node;
 }
 
-struct node *node_join(struct parser *p, struct node *node, struct node *a, struct node *b,
-		       struct node *c)
+struct syntax_node *node_join(struct parser *p, struct syntax_node *node, struct syntax_node *a,
+			      struct syntax_node *b, struct syntax_node *c)
 {
-	struct node *lists[] = { node->a = a, node->b = b, node->c = c };
+	struct syntax_node *lists[] = { node->a = a, node->b = b, node->c = c };
 
 	for (size_t i = 0; i < G_N_ELEMENTS(lists); i++) {
-		for (const struct node *child = lists[i]; child; child = child->next)
+		for (const struct syntax_node *child = lists[i]; child; child = child->next)
 			node->depth = MAX(node->depth, child->depth + 1);
 	}
 	if (node->depth > MAX_TREE_DEPTH)
@@ -131,12 +131,12 @@ struct node *node_join(struct parser *p, struct node *node, struct node *a, stru
 	return node;
 }
 
-static struct node *parse_statement(struct parser *p);
+static struct syntax_node *parse_statement(struct parser *p);
 
 /* From after the opening brace. */
-static struct node *parse_block(struct parser *p)
+static struct syntax_node *parse_block(struct parser *p)
 {
-	struct node *first = NULL, **link = &first;
+	struct syntax_node *first = NULL, **link = &first;
 
 	while (!parser_accept(p, "}")) {
 		if (parser_peek(p)->kind == TOKEN_END) {
@@ -149,10 +149,10 @@ static struct node *parse_block(struct parser *p)
 	return first;
 }
 
-static struct node *parse_if(struct parser *p)
+static struct syntax_node *parse_if(struct parser *p)
 {
-	struct token keyword = parser_advance(p);
-	struct node *condition, *then;
+	struct syntax_token keyword = parser_advance(p);
+	struct syntax_node *condition, *then;
 
 	parser_expect(p, "(");
 	condition = parse_expression(p);
@@ -181,9 +181,9 @@ static void refuse_foreign_statement(struct parser *p)
 }
 
 /* A list, which may be empty. */
-static struct node *parse_statement(struct parser *p)
+static struct syntax_node *parse_statement(struct parser *p)
 {
-	struct node *statement = NULL;
+	struct syntax_node *statement = NULL;
 
 	if (!parser_enter(p))
 		return NULL;
@@ -257,7 +257,7 @@ static char next_byte(struct parser *p)
 
 void parse_source(struct compiler *c, size_t index, GPtrArray *clauses)
 {
-	const struct source *source = &c->request->sources[index];
+	const struct script_source *source = &c->request->sources[index];
 	struct position start = { .source = index, .file = source->name };
 	size_t before = clauses->len;
 	struct parser p;
@@ -288,7 +288,8 @@ void parse_source(struct compiler *c, size_t index, GPtrArray *clauses)
 		compiler_fail(c, &start, "D_EMPTY", "empty D program translation unit");
 }
 
-struct node *parse_expression_text(struct compiler *c, const char *text, const struct position *at)
+struct syntax_node *parse_expression_text(struct compiler *c, const char *text,
+					  const struct position *at)
 {
 	struct parser p = parser_at(c, at, text);
 

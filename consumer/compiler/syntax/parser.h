@@ -1,6 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* What the parts of the parser share. It descends recursively, and reads a token only when asked.
- */
+/* What the parts of the parser share. It descends recursively, and reads tokens on demand. */
 #ifndef CONSUMER_COMPILER_SYNTAX_PARSER_H
 #define CONSUMER_COMPILER_SYNTAX_PARSER_H
 
@@ -12,7 +11,7 @@ struct parser {
 	struct compiler *c;
 	struct lexer lexer; /* before the next token, since a probe description may come instead */
 	struct lexer after; /* past it, if has_token */
-	struct token token;
+	struct syntax_token token;
 	bool has_token;
 	bool has_declarations;
 	unsigned int nesting;
@@ -21,8 +20,8 @@ struct parser {
 
 /* parser.c */
 
-const struct token *parser_peek(struct parser *p);
-struct token parser_advance(struct parser *p);
+const struct syntax_token *parser_peek(struct parser *p);
+struct syntax_token parser_advance(struct parser *p);
 /* Whether the next token is that operator or keyword. */
 bool parser_is_next(struct parser *p, const char *text);
 bool parser_accept(struct parser *p, const char *text);
@@ -34,30 +33,29 @@ void parser_syntax_error(struct parser *p, const char *wanted);
 /* False, with an error, if that is too deep. Else the caller must parser_leave(). */
 bool parser_enter(struct parser *p);
 void parser_leave(struct parser *p);
-struct node *node_new(struct parser *p, enum node_kind kind, const struct position *at);
+struct syntax_node *node_new(struct parser *p, enum node_kind kind, const struct position *at);
 /* Sets the children. Returns @node. */
-struct node *node_join(struct parser *p, struct node *node, struct node *a, struct node *b,
-		       struct node *c);
+struct syntax_node *node_join(struct parser *p, struct syntax_node *node, struct syntax_node *a,
+			      struct syntax_node *b, struct syntax_node *c);
 
 /* expression.c */
 
-struct node *parse_expression(struct parser *p);
-struct node *parse_assignment(struct parser *p);
-struct node *parse_conditional(struct parser *p);
+struct syntax_node *parse_expression(struct parser *p);
+struct syntax_node *parse_assignment(struct parser *p);
+struct syntax_node *parse_conditional(struct parser *p);
 
 /* specifier.c */
 
-/* Whether the next token begins a type without a doubt: a keyword, or a type that is not the
- * kernel's. */
+/* Whether the next token surely begins a type: a keyword, or a type that is not the kernel's. */
 bool at_known_type(struct parser *p);
 const struct type *parse_specifiers(struct parser *p);
 /* For the type of @node, which may be NULL. Sets its @kernel_name if the type has one. */
-const struct type *parse_specifiers_of(struct parser *p, struct node *node);
+const struct type *parse_specifiers_of(struct parser *p, struct syntax_node *node);
 
 /* declaration.c */
 
 struct declarator parse_declarator(struct parser *p, const struct type *base);
-const struct type *parse_type_name(struct parser *p, struct node *node);
+const struct type *parse_type_name(struct parser *p, struct syntax_node *node);
 bool at_declaration(struct parser *p);
 void parse_declaration(struct parser *p);
 

@@ -2,8 +2,6 @@
 /* Type specifiers: C's keywords, names of types, and definitions of structs, unions and enums. */
 #include "consumer/compiler/syntax/parser.h"
 
-#include "consumer/compiler/check/check.h"
-
 #include <bpf/btf.h>
 #include <string.h>
 
@@ -15,11 +13,11 @@ static const char *const tags[] = { "struct", "union", "enum", NULL };
 
 struct specifiers {
 	const struct type *base;
-	struct node *node; /* the expression that the type is for, or NULL */
+	struct syntax_node *node; /* the expression that the type is for, or NULL */
 	unsigned int signs, unsigneds, shorts, longs;
 };
 
-struct layout {
+struct member_layout {
 	struct type *type;
 	GArray *members;
 	uint64_t bits; /* where the next member of a struct may start */
@@ -52,7 +50,7 @@ static uint32_t alignment(const struct type *type)
 }
 
 /* By the rules of the x86-64 ABI. @width is -1 unless the member is a bit-field. */
-static void place_member(struct layout *layout, const struct declarator *declared, int width)
+static void place_member(struct member_layout *layout, const struct declarator *declared, int width)
 {
 	struct member member = { declared->name ?: "", declared->type, 0, MAX(width, 0) };
 	uint64_t unit = alignment(member.type) * 8ULL;
@@ -74,10 +72,11 @@ static void place_member(struct layout *layout, const struct declarator *declare
 
 static int parse_bit_width(struct parser *p, const struct declarator *declared)
 {
-	struct node *node = parse_conditional(p);
+	struct syntax_node *node = parse_conditional(p);
 	int64_t width = 1;
 
-	if (!check_constant(p->c, node, &width) || width < 0 || (!width && declared->name))
+	if (!p->c->declarations->evaluate(p->c, node, &width) || width < 0 ||
+	    (!width && declared->name))
 		compiler_fail(p->c, &node->position, "D_DECL_BFCONST",
 			      "positive integral constant expression expected as bit-field size");
 	else if (!type_is_integer(declared->type))
@@ -89,7 +88,8 @@ static int parse_bit_width(struct parser *p, const struct declarator *declared)
 	return p->c->failed ? -1 : width;
 }
 
-static void check_limits(struct compiler *c, const struct position *at, const struct layout *layout)
+static void check_limits(struct compiler *c, const struct position *at,
+			 const struct member_layout *layout)
 {
 	if (layout->most_bits / 8 > MAX_TYPE_SIZE)
 		compiler_fail(c, at, "D_LIMIT", "a type may take at most %u bytes", MAX_TYPE_SIZE);
@@ -101,7 +101,7 @@ static void check_limits(struct compiler *c, const struct position *at, const st
 			      MAX_NESTING);
 }
 
-static void parse_member(struct parser *p, struct layout *layout, const struct type *base)
+static void parse_member(struct parser *p, struct member_layout *layout, const struct type *base)
 {
 	struct declarator declared = parse_declarator(p, base);
 	int width = parser_accept(p, ":") ? parse_bit_width(p, &declared) : -1;
@@ -120,7 +120,7 @@ static void parse_member(struct parser *p, struct layout *layout, const struct t
 			compiler_fail(c, at, "D_DECL_IDRED", "member redeclared: %s",
 				      declared.name);
 	}
-	if (!check_object_type(c, at, declared.type))
+	if (!c->declarations->accept_object_type(c, at, declared.type))
 		return;
 	c->types->string_is_laid_out |= declared.type->kind == TYPE_STRING;
 	if (declared.name)
@@ -131,7 +131,8 @@ static void parse_member(struct parser *p, struct layout *layout, const struct t
 
 static void parse_members(struct parser *p, struct type *type, const struct position *at)
 {
-	struct layout layout = { type, g_array_new(FALSE, FALSE, sizeof(struct member)), 0, 0 };
+	struct member_layout layout = { type, g_array_new(FALSE, FALSE, sizeof(struct member)), 0,
+					0 };
 
 	do {
 		const struct type *base = parse_specifiers(p);
@@ -163,7 +164,7 @@ static const struct type *parse_enumerators(struct parser *p, const char *name)
 		next.name = compiler_adopt(p->c->lasting, g_strdup(parser_expect_name(p)));
 		next.value++;
 		if (parser_accept(p, "=") &&
-		    !check_constant(p->c, parse_conditional(p), &next.value))
+		    !p->c->declarations->evaluate(p->c, parse_conditional(p), &next.value))
 			compiler_fail(
 				p->c, &at, "D_DECL_ENCONST",
 				"enumerator '%s' must be assigned to an integral constant expression",
@@ -172,7 +173,7 @@ static const struct type *parse_enumerators(struct parser *p, const char *name)
 			compiler_fail(p->c, &at, "D_DECL_ENOFLOW",
 				      "enumerator '%s' value is outside the range of an int",
 				      next.name);
-		scope_declare_enumerator(p->c, &at, next.name, next.value);
+		p->c->declarations->declare_enumerator(p->c, &at, next.name, next.value);
 		g_array_append_val(list, next);
 	} while (parser_accept(p, ","));
 	parser_expect(p, "}");
@@ -183,7 +184,7 @@ static const struct type *parse_enumerators(struct parser *p, const char *name)
 }
 
 /* Leaves it to the checker to settle the name, if it is in an expression of the script's. */
-static const struct type *assume_kernel_type(struct parser *p, struct node *node,
+static const struct type *assume_kernel_type(struct parser *p, struct syntax_node *node,
 					     const struct position *at, struct kernel_name named)
 {
 	if (!node || p->fixed) {
@@ -195,8 +196,8 @@ static const struct type *assume_kernel_type(struct parser *p, struct node *node
 	return named.assumed;
 }
 
-static const struct type *kernel_type_or_fail(struct parser *p, struct node *node,
-					      const struct token *token, const char *name)
+static const struct type *kernel_type_or_fail(struct parser *p, struct syntax_node *node,
+					      const struct syntax_token *token, const char *name)
 {
 	struct kernel_name named = { .name = name };
 	struct near_name near = { .wanted = name };
@@ -210,11 +211,11 @@ static const struct type *kernel_type_or_fail(struct parser *p, struct node *nod
 	return p->c->types->int_type;
 }
 
-static const struct type *parse_tagged(struct parser *p, struct node *node)
+static const struct type *parse_tagged(struct parser *p, struct syntax_node *node)
 {
 	const char *keyword = parser_advance(p).text;
 	enum type_kind kind = *keyword == 's' ? TYPE_STRUCT : TYPE_UNION;
-	struct token tag = { .position = parser_peek(p)->position };
+	struct syntax_token tag = { .position = parser_peek(p)->position };
 	g_autofree char *name = NULL;
 	const struct type *type;
 
@@ -289,7 +290,7 @@ static const struct type *apply_modifiers(struct compiler *c, const struct posit
 static bool parse_specifier(struct parser *p, struct specifiers *s)
 {
 	bool has_any = s->base || s->signs || s->unsigneds || s->shorts || s->longs;
-	struct token token = *parser_peek(p);
+	struct syntax_token token = *parser_peek(p);
 	const struct type *type;
 
 	if (is_word_of(p, qualifiers) || is_word_of(p, modifiers)) {
@@ -321,7 +322,7 @@ const struct type *parse_specifiers(struct parser *p)
 	return parse_specifiers_of(p, NULL);
 }
 
-const struct type *parse_specifiers_of(struct parser *p, struct node *node)
+const struct type *parse_specifiers_of(struct parser *p, struct syntax_node *node)
 {
 	struct position at = parser_peek(p)->position;
 	struct specifiers specifiers = { .node = node };

@@ -29,7 +29,7 @@ enum node_kind {
 
 struct kernel_name;
 
-struct node {
+struct syntax_node {
 	enum node_kind kind;
 	uint32_t depth;
 	struct position position;
@@ -38,8 +38,8 @@ struct node {
 	uint64_t value;
 	const struct type *type;
 	const struct kernel_name *kernel_name; /* that @type is built on, or NULL */
-	struct node *a, *b, *c;
-	struct node *next; /* in a list */
+	struct syntax_node *a, *b, *c;
+	struct syntax_node *next; /* in a list */
 };
 
 enum declared_class {
@@ -70,17 +70,41 @@ struct description {
 
 struct clause_syntax {
 	struct description *descriptions;
-	struct node *predicate; /* or NULL */
-	struct node *statements;
+	struct syntax_node *predicate; /* or NULL */
+	struct syntax_node *statements;
 };
 
-/* Appends the source's clauses to @clauses. */
+/*
+ * What the parser asks of the checker. As in C, a declaration changes how the text after it parses,
+ * so it takes effect at once. Errors go to compiler_fail().
+ */
+struct declaration_ops {
+	/* Whether @name is something other than a type. */
+	bool (*knows)(struct compiler *c, const char *name);
+	/* @name has stood in an expression, or been assigned to. The string is not copied. */
+	void (*note_mentioned)(struct compiler *c, const char *name);
+	void (*note_assigned)(struct compiler *c, const char *name);
+	/* False if @node is not an integer constant. */
+	bool (*evaluate)(struct compiler *c, const struct syntax_node *node, int64_t *value);
+	/* Refuses a type of which there can be no variable, member or element. */
+	bool (*accept_object_type)(struct compiler *c, const struct position *at,
+				   const struct type *type);
+	void (*declare)(struct compiler *c, enum declared_class class,
+			const struct declarator *declared);
+	void (*declare_inline)(struct compiler *c, const struct declarator *declared,
+			       const struct syntax_node *value);
+	void (*declare_enumerator)(struct compiler *c, const struct position *at, const char *name,
+				   int64_t value);
+};
+
+/* Appends the source's clauses to @clauses. All syntax lasts until the compilation ends. */
 void parse_source(struct compiler *c, size_t source, GPtrArray *clauses);
 /* For the compiler's own pieces of D. Everything in them is placed at @at. */
-struct node *parse_expression_text(struct compiler *c, const char *text, const struct position *at);
+struct syntax_node *parse_expression_text(struct compiler *c, const char *text,
+					  const struct position *at);
 const struct type *parse_type_text(struct compiler *c, const char *text, const struct position *at);
 
-static inline uint32_t node_count(const struct node *list)
+static inline uint32_t node_count(const struct syntax_node *list)
 {
 	uint32_t count = 0;
 

@@ -12,9 +12,9 @@
 #define MAX_CHAIN 32 /* of pointers, arrays, qualifiers and typedefs */
 
 /* A search through the types that each module adds. */
-struct search {
+struct type_search {
 	struct compiler *c;
-	bool (*matches)(struct search *search, const struct btf_type *type);
+	bool (*matches)(struct type_search *search, const struct btf_type *type);
 	const char *name;
 	unsigned int kind; /* 0 for an enumerator */
 	/* What was found */
@@ -176,7 +176,7 @@ static struct fbu_image *image_of(const struct compiler *c)
 	return catalog_image(c->request->catalog);
 }
 
-static bool search_module(struct search *search, const char *module)
+static bool search_module(struct type_search *search, const char *module)
 {
 	const struct btf *base;
 
@@ -194,14 +194,14 @@ static bool search_module(struct search *search, const char *module)
 	return false;
 }
 
-static int64_t found_value(const struct search *search)
+static int64_t found_value(const struct type_search *search)
 {
 	const struct btf_type *type = btf__type_by_id(search->btf, search->id);
 
 	return kernel_enumerator_at(search->btf, type, search->index).value;
 }
 
-static bool findings_agree(const struct search *a, const struct search *b)
+static bool findings_agree(const struct type_search *a, const struct type_search *b)
 {
 	return a->kind ? kernel_types_alike(a->btf, a->id, b->btf, b->id) :
 			 found_value(a) == found_value(b);
@@ -212,7 +212,7 @@ static bool findings_agree(const struct search *a, const struct search *b)
  */
 static bool visit_module(void *arg, const char *module)
 {
-	struct search *search = arg, other = *search;
+	struct type_search *search = arg, other = *search;
 
 	if (!search->id)
 		return !search_module(search, module) || btf__base_btf(search->btf);
@@ -221,7 +221,7 @@ static bool visit_module(void *arg, const char *module)
 	return !search->rival;
 }
 
-static bool search_types(struct search *search, const char *module)
+static bool search_types(struct type_search *search, const char *module)
 {
 	if (!image_of(search->c))
 		return false;
@@ -232,16 +232,16 @@ static bool search_types(struct search *search, const char *module)
 	return search->id;
 }
 
-static bool has_name(struct search *search, const struct btf_type *type)
+static bool has_name(struct type_search *search, const struct btf_type *type)
 {
 	unsigned int kind = btf_is_enum64(type) ? BTF_KIND_ENUM : btf_kind(type);
 
 	return kind == search->kind && !strcmp(name_at(search->btf, type->name_off), search->name);
 }
 
-static struct search search_for_type(struct compiler *c, const char *name)
+static struct type_search search_for_type(struct compiler *c, const char *name)
 {
-	struct search search = {
+	struct type_search search = {
 		.c = c, .matches = has_name, .name = name, .kind = BTF_KIND_TYPEDEF
 	};
 
@@ -257,7 +257,7 @@ static struct search search_for_type(struct compiler *c, const char *name)
 const struct type *kernel_type_named(struct compiler *c, const char *module, const char *name,
 				     struct rivals *rivals)
 {
-	struct search search = search_for_type(c, name);
+	struct type_search search = search_for_type(c, name);
 
 	/* A module shares most of its types with vmlinux. */
 	if (!search_types(&search, module) && !(module && search_types(&search, "vmlinux")))
@@ -269,7 +269,7 @@ const struct type *kernel_type_named(struct compiler *c, const char *module, con
 
 const struct type *kernel_own_type(struct compiler *c, const char *module, const char *name)
 {
-	struct search search = search_for_type(c, name);
+	struct type_search search = search_for_type(c, name);
 
 	return module && search_types(&search, module) ? kernel_type(c, search.btf, search.id) :
 							 NULL;
@@ -337,7 +337,7 @@ bool kernel_complete(struct compiler *c, struct type *type)
 	return true;
 }
 
-static bool has_enumerator(struct search *search, const struct btf_type *type)
+static bool has_enumerator(struct type_search *search, const struct btf_type *type)
 {
 	if (!btf_is_any_enum(type))
 		return false;
@@ -352,7 +352,7 @@ static bool has_enumerator(struct search *search, const struct btf_type *type)
 const struct type *kernel_enumerator(struct compiler *c, const char *probed, const char *name,
 				     int64_t *value)
 {
-	struct search search = { .c = c, .matches = has_enumerator, .name = name };
+	struct type_search search = { .c = c, .matches = has_enumerator, .name = name };
 	const struct type *type;
 
 	if (!(probed && search_types(&search, probed)) && !search_types(&search, NULL))
@@ -364,8 +364,7 @@ const struct type *kernel_enumerator(struct compiler *c, const char *probed, con
 			      name, search.module, search.rival);
 	type = kernel_type(c, search.btf, search.id);
 	*value = type->enumerators[search.index].value;
-	/* Before Linux 6.0 BTF did not say which enums are signed, and later tools may not either.
-	 */
+	/* BTF marks signed enums only from Linux 6.0 on, and only with newer tools. */
 	if (type->size == 4 && *value == (int32_t)*value)
 		return c->types->int_type;
 	return type->size < 4 ? c->types->int_type : type;
@@ -374,14 +373,16 @@ const struct type *kernel_enumerator(struct compiler *c, const char *probed, con
 const struct type *kernel_variable(struct compiler *c, const char *module, const char *name,
 				   bool *per_cpu)
 {
-	struct search search = { .c = c, .matches = has_name, .name = name, .kind = BTF_KIND_VAR };
+	struct type_search search = {
+		.c = c, .matches = has_name, .name = name, .kind = BTF_KIND_VAR
+	};
 	const struct btf_type *section;
 	uint32_t variable;
 
 	if (!search_types(&search, module))
 		return NULL;
 	variable = search.id;
-	search = (struct search){
+	search = (struct type_search){
 		.c = c, .matches = has_name, .name = ".data..percpu", .kind = BTF_KIND_DATASEC
 	};
 	*per_cpu = false;

@@ -145,7 +145,7 @@ static void print_typed(GString *out, const struct type *type, const uint8_t *by
 		g_string_append_c(out, '?');
 }
 
-void program_print(const struct value *value, const void *data, GString *out)
+void program_print(const struct value_layout *value, const void *data, GString *out)
 {
 	const uint8_t *bytes = (const uint8_t *)data + value->offset;
 

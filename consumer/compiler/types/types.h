@@ -139,8 +139,7 @@ static inline bool type_is_text(const struct type *type)
 	       ((type->kind == TYPE_POINTER || type->kind == TYPE_ARRAY) && type->target->is_char);
 }
 
-/* An array of bytes, such as a hardware address, may hold NULs; only one of chars is taken for
- * text. */
+/* Only an array of chars is text. One of bytes, such as a hardware address, may hold NULs. */
 static inline bool type_is_char_array(const struct type *type)
 {
 	return type->kind == TYPE_ARRAY && !g_strcmp0(type->target->name, "char");

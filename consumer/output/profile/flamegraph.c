@@ -36,19 +36,19 @@ struct box {
 	unsigned __int128 value;
 };
 
-struct graph {
+struct flame_graph {
 	GArray *boxes; /* each before its children; the first is the root */
 	guint depth;
 	uint64_t negative; /* paths that cannot be drawn */
 };
 
-static struct box *box_at(const struct graph *graph, guint index)
+static struct box *box_at(const struct flame_graph *graph, guint index)
 {
 	return &g_array_index(graph->boxes, struct box, index);
 }
 
 /* The paths are sorted, so a path shares boxes only with the one before it. */
-static void lay_out(struct graph *graph, const GArray *paths)
+static void lay_out(struct flame_graph *graph, const GArray *paths)
 {
 	g_autoptr(GArray) open = g_array_new(FALSE, FALSE, sizeof(guint));
 
@@ -126,7 +126,7 @@ static const char *without_module(const char *name)
 	return length && name[length] == '`' ? name + length + 1 : name;
 }
 
-static void write_box(FILE *file, const struct graph *graph, const struct box *box)
+static void write_box(FILE *file, const struct flame_graph *graph, const struct box *box)
 {
 	double total = (double)box_at(graph, 0)->value, share = (double)box->value / total;
 	double pixels = share * (WIDTH - 2 * MARGIN);
@@ -151,7 +151,7 @@ static void write_box(FILE *file, const struct graph *graph, const struct box *b
 	fputs("</text></svg>\n", file);
 }
 
-static void write_origin(struct samples *samples, const struct graph *graph,
+static void write_origin(struct samples *samples, const struct flame_graph *graph,
 			 const struct output_summary *summary)
 {
 	g_autoptr(GString) text = g_string_new(NULL);
@@ -172,7 +172,7 @@ static void write_origin(struct samples *samples, const struct graph *graph,
 	fputs("</text>\n", samples->file);
 }
 
-static void write_graph(struct samples *samples, const struct graph *graph,
+static void write_graph(struct samples *samples, const struct flame_graph *graph,
 			const struct output_summary *summary)
 {
 	guint height = HEADER + (graph->depth + 1) * ROW + FOOTER;
@@ -215,7 +215,7 @@ static int flamegraph_finish(struct output *output, const struct output_summary 
 	struct samples *samples = (struct samples *)output;
 	g_autoptr(GArray) paths = samples_paths(samples);
 	g_autoptr(GArray) boxes = g_array_new(FALSE, FALSE, sizeof(struct box));
-	struct graph graph = { .boxes = boxes };
+	struct flame_graph graph = { .boxes = boxes };
 
 	lay_out(&graph, paths);
 	write_graph(samples, &graph, summary);

@@ -13,23 +13,23 @@
 #define GZIP_MEMORY_LEVEL 8
 
 /* Messages of one kind, each made once. An entry's id is its place in the list, from 1. */
-struct table {
+struct pprof_table {
 	GPtrArray *list;
 	GHashTable *ids;
 };
 
-struct builder {
+struct pprof_builder {
 	struct samples *samples;
 	GPtrArray *blocks; /* all that the messages point to */
 	GPtrArray *types;
 	GPtrArray *rows;
-	struct table strings;
-	struct table mappings;
-	struct table functions;
-	struct table locations;
+	struct pprof_table strings;
+	struct pprof_table mappings;
+	struct pprof_table functions;
+	struct pprof_table locations;
 };
 
-static void *allocate(struct builder *builder, size_t count, size_t size)
+static void *allocate(struct pprof_builder *builder, size_t count, size_t size)
 {
 	void *block = g_malloc0_n(count, size);
 
@@ -37,19 +37,19 @@ static void *allocate(struct builder *builder, size_t count, size_t size)
 	return block;
 }
 
-static uint64_t table_find(const struct table *table, const void *key)
+static uint64_t table_find(const struct pprof_table *table, const void *key)
 {
 	return GPOINTER_TO_SIZE(g_hash_table_lookup(table->ids, key));
 }
 
-static uint64_t table_add(struct table *table, const void *key, const void *message)
+static uint64_t table_add(struct pprof_table *table, const void *key, const void *message)
 {
 	g_ptr_array_add(table->list, (gpointer)message);
 	g_hash_table_insert(table->ids, (gpointer)key, GSIZE_TO_POINTER(table->list->len));
 	return table->list->len;
 }
 
-static int64_t string_index(struct builder *builder, const char *text)
+static int64_t string_index(struct pprof_builder *builder, const char *text)
 {
 	const char *interned = samples_intern(builder->samples, text);
 	uint64_t id = table_find(&builder->strings, interned);
@@ -58,7 +58,7 @@ static int64_t string_index(struct builder *builder, const char *text)
 }
 
 /* One for each module, just wide enough for its frames. */
-static uint64_t mapping_id(struct builder *builder, const struct sample_frame *frame)
+static uint64_t mapping_id(struct pprof_builder *builder, const struct sample_frame *frame)
 {
 	const char *file = samples_intern(builder->samples, frame->module ? frame->module : "");
 	uint64_t id = table_find(&builder->mappings, file);
@@ -77,7 +77,7 @@ static uint64_t mapping_id(struct builder *builder, const struct sample_frame *f
 	return id;
 }
 
-static uint64_t function_id(struct builder *builder, const struct sample_frame *frame)
+static uint64_t function_id(struct pprof_builder *builder, const struct sample_frame *frame)
 {
 	g_autofree char *name = g_strconcat(frame->function, frame->args, NULL);
 	g_autofree char *whole = g_strconcat(name, "`", frame->module, NULL);
@@ -97,7 +97,7 @@ static uint64_t function_id(struct builder *builder, const struct sample_frame *
 	return function->id;
 }
 
-static uint64_t location_id(struct builder *builder, const struct sample_frame *frame)
+static uint64_t location_id(struct pprof_builder *builder, const struct sample_frame *frame)
 {
 	uint64_t id = table_find(&builder->locations, frame);
 	Pprof__Location *location;
@@ -116,7 +116,7 @@ static uint64_t location_id(struct builder *builder, const struct sample_frame *
 	return location->id;
 }
 
-static void add_label(struct builder *builder, Pprof__Sample *row, const char *key,
+static void add_label(struct pprof_builder *builder, Pprof__Sample *row, const char *key,
 		      const char *text)
 {
 	Pprof__Label *label = allocate(builder, 1, sizeof(*label));
@@ -127,7 +127,8 @@ static void add_label(struct builder *builder, Pprof__Sample *row, const char *k
 	row->labels[row->n_labels++] = label;
 }
 
-static void add_labels(struct builder *builder, Pprof__Sample *row, const struct sample *sample)
+static void add_labels(struct pprof_builder *builder, Pprof__Sample *row,
+		       const struct sample *sample)
 {
 	row->labels = allocate(builder, sample->labels->len + 2, sizeof(gpointer));
 	if (sample->source) {
@@ -143,7 +144,7 @@ static void add_labels(struct builder *builder, Pprof__Sample *row, const struct
 	}
 }
 
-static void add_named_location(struct builder *builder, Pprof__Sample *row, const char *name)
+static void add_named_location(struct pprof_builder *builder, Pprof__Sample *row, const char *name)
 {
 	struct sample_frame *frame = allocate(builder, 1, sizeof(*frame));
 
@@ -151,8 +152,8 @@ static void add_named_location(struct builder *builder, Pprof__Sample *row, cons
 	row->location_ids[row->n_location_ids++] = location_id(builder, frame);
 }
 
-static void add_locations(struct builder *builder, Pprof__Sample *row, const struct series *series,
-			  const struct sample *sample)
+static void add_locations(struct pprof_builder *builder, Pprof__Sample *row,
+			  const struct series *series, const struct sample *sample)
 {
 	row->location_ids =
 		allocate(builder, sample->frames->len + sample->labels->len + 1, sizeof(uint64_t));
@@ -168,7 +169,7 @@ static void add_locations(struct builder *builder, Pprof__Sample *row, const str
 		add_named_location(builder, row, series->name);
 }
 
-static void add_type(struct builder *builder, const char *name)
+static void add_type(struct pprof_builder *builder, const char *name)
 {
 	Pprof__ValueType *type = allocate(builder, 1, sizeof(*type));
 
@@ -178,7 +179,7 @@ static void add_type(struct builder *builder, const char *name)
 	g_ptr_array_add(builder->types, type);
 }
 
-static void add_series(struct builder *builder, guint index)
+static void add_series(struct pprof_builder *builder, guint index)
 {
 	const struct series *series = builder->samples->series->pdata[index];
 
@@ -226,7 +227,7 @@ static int write_gzip(FILE *file, guint8 *data, size_t size, struct fbu_error *e
 #define SET_LIST(message, field, array) \
 	((message).n_##field = (array)->len, (message).field = (void *)(array)->pdata)
 
-static int write_profile(struct builder *builder, const struct output_summary *summary,
+static int write_profile(struct pprof_builder *builder, const struct output_summary *summary,
 			 struct fbu_error *err)
 {
 	g_autofree char *lost = g_strdup_printf("%" PRIu64 " dropped", builder->samples->lost);
@@ -260,13 +261,14 @@ static int pprof_finish(struct output *output, const struct output_summary *summ
 	g_autoptr(GPtrArray) blocks = g_ptr_array_new_with_free_func(g_free);
 	g_autoptr(GPtrArray) types = g_ptr_array_new();
 	g_autoptr(GPtrArray) rows = g_ptr_array_new();
-	struct builder builder = { .samples = (struct samples *)output, blocks, types, rows };
-	struct table *tables[] = { &builder.strings, &builder.mappings, &builder.functions,
-				   &builder.locations };
+	struct pprof_builder builder = { .samples = (struct samples *)output, blocks, types, rows };
+	struct pprof_table *tables[] = { &builder.strings, &builder.mappings, &builder.functions,
+					 &builder.locations };
 	int ret;
 
 	for (size_t i = 0; i < G_N_ELEMENTS(tables); i++)
-		*tables[i] = (struct table){ g_ptr_array_new(), g_hash_table_new(NULL, NULL) };
+		*tables[i] =
+			(struct pprof_table){ g_ptr_array_new(), g_hash_table_new(NULL, NULL) };
 	string_index(&builder, ""); /* the format reserves index 0 for it */
 	for (guint i = 0; i < builder.samples->series->len; i++)
 		add_series(&builder, i);

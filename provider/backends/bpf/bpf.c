@@ -42,6 +42,7 @@ static void bpf_close(struct backend *backend)
 	sites_free(bpf->sites);
 	catalog_free(backend->catalog);
 	fbu_image_close(backend->image);
+	g_free(backend->host);
 	modules_close(bpf->modules);
 	programs_unload(&bpf->programs);
 	rings_close(bpf->rings);
@@ -60,8 +61,8 @@ static int bpf_open(const struct backend_config *config, struct backend **backen
 	if (result)
 		return result;
 	bpf = g_new0(struct bpf, 1);
-	bpf->backend =
-		(struct backend){ &bpf_backend, image, catalog_new(image), .captures = true };
+	bpf->backend = (struct backend){ &bpf_backend, image, catalog_new(image),
+					 host_new_local(image), .captures = true };
 	bpf->config = config;
 	bpf->modules = modules;
 	catalog_set_vetter(bpf->backend.catalog, sites_vet, image);
@@ -265,7 +266,7 @@ static int deliver(struct bpf *bpf, const struct backend_sink *sink)
 	for (;;) {
 		uint64_t change = modules_next_change(bpf->modules);
 		int result =
-			rings_deliver(bpf->rings, MIN(change, horizon), sink, bpf->backend.image);
+			rings_deliver(bpf->rings, MIN(change, horizon), sink, bpf->backend.host);
 
 		if (result || change > horizon)
 			return result;

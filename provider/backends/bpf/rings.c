@@ -25,7 +25,7 @@ struct mapped_ring {
 struct bpf_delivery {
 	struct rings *rings;
 	const struct backend_sink *sink;
-	struct fbu_image *image;
+	const struct host *host;
 };
 
 /* The first CPU cannot go offline, and has no such file. */
@@ -210,17 +210,17 @@ static int ring_deliver(void *arg, uint32_t cpu, const struct fbt_record *record
 {
 	const struct bpf_delivery *delivery = arg;
 	uint64_t *tail = delivery->rings->rings[cpu].tail;
-	int result = delivery->sink->record(delivery->sink->arg, record, delivery->image);
+	int result = delivery->sink->record(delivery->sink->arg, record, delivery->host);
 
 	__atomic_store_n(tail, *tail + BPF_RINGBUF_HDR_SZ + record->size, __ATOMIC_RELEASE);
 	return result;
 }
 
 int rings_deliver(struct rings *rings, uint64_t horizon, const struct backend_sink *sink,
-		  struct fbu_image *image)
+		  const struct host *host)
 {
 	static const struct merge_ops ops = { ring_peek, ring_deliver };
 
-	return merge_rings(&ops, &(struct bpf_delivery){ rings, sink, image }, rings->cpu_count,
+	return merge_rings(&ops, &(struct bpf_delivery){ rings, sink, host }, rings->cpu_count,
 			   horizon);
 }

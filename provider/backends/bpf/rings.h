@@ -34,6 +34,6 @@ void rings_settle(const struct rings *rings, const struct cpu_status *statuses);
 uint64_t rings_horizon(const struct rings *rings, const struct cpu_status *statuses);
 /* Delivers the records up to @horizon in order. It may not be later than rings_horizon(). */
 int rings_deliver(struct rings *rings, uint64_t horizon, const struct backend_sink *sink,
-		  struct fbu_image *image);
+		  const struct host *host);
 
 #endif

@@ -39,6 +39,7 @@ static void module_close(struct backend *backend)
 	follower_free(module->follower);
 	catalog_free(backend->catalog);
 	fbu_image_close(backend->image);
+	g_free(backend->host);
 	if (module->fd >= 0)
 		close(module->fd);
 	g_hash_table_unref(module->learned);
@@ -54,6 +55,7 @@ static int open_image(struct module_backend *module, struct fbu_error *err)
 
 	if (ret)
 		return ret;
+	module->base.host = host_new_local(module->base.image);
 	module->base.catalog = catalog_new(module->base.image);
 	module->follower = follower_new(module->base.image, true);
 	catalog_set_vetter(module->base.catalog, module_vet, module);

@@ -131,7 +131,7 @@ static int ring_deliver(void *arg, uint32_t cpu, const struct fbt_record *record
 	struct ring_reader *ring = &module->rings[cpu];
 	int ret = delivery->sink->record(delivery->sink->arg,
 					 ring_expand(ring, record, delivery->buffer),
-					 module->base.image);
+					 module->base.host);
 
 	ring_consume(ring, record, module->config.ring_size);
 	if (++module->delivered % 256 == 0)

@@ -17,7 +17,7 @@
 #define MAX_TICKS_A_POLL 1000
 #define MAX_ANCESTORS 1024
 
-struct timer {
+struct tick_timer {
 	uint32_t probe;
 	uint64_t period;
 	uint64_t due;
@@ -73,7 +73,8 @@ static int fire(struct none *none, uint32_t probe, const struct backend_sink *si
 	record_add_part(none->record, FBT_PART_CONTEXT, 0, &context, sizeof(context));
 	record_add_part(none->record, FBT_PART_ANCESTORS, 0, none->ancestors->data,
 			none->ancestors->len * sizeof(uint32_t));
-	return sink->record(sink->arg, (const struct fbt_record *)none->record->data, NULL);
+	return sink->record(sink->arg, (const struct fbt_record *)none->record->data,
+			    none->backend.host);
 }
 
 /* The values on the line of a process's status that starts with @key; none if it is not there. */
@@ -128,8 +129,9 @@ static int none_open(const struct backend_config *config G_GNUC_UNUSED, struct b
 
 	none->backend = (struct backend){ .ops = &none_backend,
 					  .catalog = catalog_new(NULL),
+					  .host = host_new_local(NULL),
 					  .captures = true };
-	none->timers = g_array_new(false, false, sizeof(struct timer));
+	none->timers = g_array_new(false, false, sizeof(struct tick_timer));
 	none->record = g_byte_array_new();
 	none->ancestors = g_array_new(false, false, sizeof(uint32_t));
 	list_ancestors(none->ancestors);
@@ -155,7 +157,8 @@ static int none_enable(struct backend *backend, const struct backend_enabling *e
 
 		if (probe_attach(probe) != PROBE_AT_TICK || !g_hash_table_add(seen, (void *)probe))
 			continue;
-		g_array_append_val(none->timers, ((struct timer){ probe->id, probe->value, 0 }));
+		g_array_append_val(none->timers,
+				   ((struct tick_timer){ probe->id, probe->value, 0 }));
 	}
 	return 0;
 }
@@ -173,19 +176,19 @@ static int begin(struct none *none, const struct backend_sink *sink)
 
 	none->begin_pending = false;
 	for (guint i = 0; i < none->timers->len; i++) {
-		struct timer *timer = &g_array_index(none->timers, struct timer, i);
+		struct tick_timer *timer = &g_array_index(none->timers, struct tick_timer, i);
 
 		timer->due = now + timer->period;
 	}
 	return ret;
 }
 
-static struct timer *next_timer(struct none *none)
+static struct tick_timer *next_timer(struct none *none)
 {
-	struct timer *next = NULL;
+	struct tick_timer *next = NULL;
 
 	for (guint i = 0; i < none->timers->len; i++) {
-		struct timer *timer = &g_array_index(none->timers, struct timer, i);
+		struct tick_timer *timer = &g_array_index(none->timers, struct tick_timer, i);
 
 		if (!next || timer->due < next->due)
 			next = timer;
@@ -198,7 +201,7 @@ static int none_poll(struct backend *backend, int timeout_ms, const struct backe
 {
 	struct none *none = (struct none *)backend;
 	uint64_t wake = clock_ns(CLOCK_MONOTONIC) + timeout_ms * 1000000ULL, now;
-	struct timer *timer = next_timer(none);
+	struct tick_timer *timer = next_timer(none);
 	int ret = 0;
 
 	if (none->begin_pending)
@@ -246,6 +249,7 @@ static void none_close(struct backend *backend)
 	if (!none)
 		return;
 	catalog_free(backend->catalog);
+	g_free(backend->host);
 	g_array_unref(none->timers);
 	g_byte_array_unref(none->record);
 	g_array_unref(none->ancestors);
@@ -254,6 +258,7 @@ static void none_close(struct backend *backend)
 
 const struct backend_ops none_backend = {
 	.name = "none",
+	.standalone = true,
 	.open = none_open,
 	.load = none_load,
 	.enable = none_enable,

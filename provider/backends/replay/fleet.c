@@ -164,8 +164,31 @@ static void align_clocks(struct fleet *fleet)
 	}
 }
 
+static struct host *host_with_kernel(struct fleet_member *member, struct fbu_image *kernel)
+{
+	struct host *host;
+
+	for (GSList *link = member->hosts; link; link = link->next) {
+		host = link->data;
+		if (host->kernel == kernel)
+			return host;
+	}
+	host = g_new(struct host, 1);
+	*host = (struct host){ source_info(&member->source, "host", "unknown"),
+			       source_info(&member->source, "kernel", "unknown"), kernel };
+	member->hosts = g_slist_prepend(member->hosts, host);
+	return host;
+}
+
+struct host *fleet_host(struct fleet_member *member)
+{
+	return host_with_kernel(member, source_image(&member->source));
+}
+
 int fleet_open(struct fleet *fleet, char *const *files, struct fbu_error *err)
 {
+	struct fleet_member *home;
+
 	if (!files || !*files)
 		return fbu_fail(err, -EINVAL, "no recording to replay; name one with --replay");
 	fleet->members = g_new0(struct fleet_member, g_strv_length((char **)files));
@@ -185,13 +208,11 @@ int fleet_open(struct fleet *fleet, char *const *files, struct fbu_error *err)
 		member->head = source_next(&member->source, NULL);
 		if (!fleet->reference && member->source.image)
 			fleet->reference = member;
-		/* Whoever takes the firings tells the hosts apart by their images. */
-		if (!member->source.image && (fleet->count > 1 || files[1]))
-			fbu_image_open_saved(&member->source.image, NULL);
 	}
 	align_clocks(fleet);
-	fleet->catalog =
-		catalog_new_restored(fleet->reference ? fleet->reference->source.image : NULL);
+	home = fleet->reference ?: fleet->members;
+	fleet->home = host_with_kernel(home, home->source.image);
+	fleet->catalog = catalog_new_restored(fleet->home->kernel);
 	for (size_t i = 0; i < fleet->count; i++)
 		settle(fleet, &fleet->members[i]);
 	start_tournament(fleet);
@@ -203,6 +224,7 @@ void fleet_close(struct fleet *fleet)
 	catalog_free(fleet->catalog);
 	for (size_t i = 0; i < fleet->count; i++) {
 		source_close(&fleet->members[i].source);
+		g_slist_free_full(fleet->members[i].hosts, g_free);
 		g_array_unref(fleet->members[i].ids);
 		g_hash_table_unref(fleet->members[i].namesakes);
 	}

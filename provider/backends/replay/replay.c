@@ -5,8 +5,8 @@
  */
 #include "provider/backends/replay/replay.h"
 
-#include "provider/recording/record.h"
 #include "provider/backends/replay/fleet.h"
+#include "provider/recording/record.h"
 
 #include <errno.h>
 #include <string.h>
@@ -25,7 +25,7 @@ struct tick {
 	uint64_t due;
 };
 
-struct replay {
+struct replay_state {
 	struct backend backend;
 	struct fleet fleet;
 	GByteArray *uses; /* an enum use for each probe id */
@@ -34,12 +34,12 @@ struct replay {
 	uint32_t recorded; /* and those up to this were in the files at the start */
 	bool begun;
 	bool finished;
-	uint64_t now;
-	GByteArray *made_up;
+	uint64_t now; /* the latest time that the replay has reached, on the fleet's clock */
+	GByteArray *made_up; /* the record of a firing that no file holds */
 	GArray *drops;
 };
 
-static uint32_t last_probe(const struct replay *replay, uint32_t from)
+static uint32_t last_probe(const struct replay_state *replay, uint32_t from)
 {
 	while (catalog_probe(replay->fleet.catalog, from + 1))
 		from++;
@@ -48,7 +48,7 @@ static uint32_t last_probe(const struct replay *replay, uint32_t from)
 
 static void replay_close(struct backend *backend)
 {
-	struct replay *replay = (struct replay *)backend;
+	struct replay_state *replay = (struct replay_state *)backend;
 
 	if (!replay)
 		return;
@@ -63,7 +63,8 @@ static void replay_close(struct backend *backend)
 static int replay_open(const struct backend_config *config, struct backend **backend,
 		       struct fbu_error *err)
 {
-	struct replay *replay = g_new0(struct replay, 1);
+	struct replay_state *replay = g_new0(struct replay_state, 1);
+	const struct fleet_member *first;
 	int ret;
 
 	replay->uses = g_byte_array_new();
@@ -76,8 +77,15 @@ static int replay_open(const struct backend_config *config, struct backend **bac
 		return ret;
 	}
 	replay->recorded = last_probe(replay, 0);
-	replay->backend = (struct backend){ &replay_backend, catalog_image(replay->fleet.catalog),
-					    replay->fleet.catalog, .captures = true };
+	first = fleet_first(&replay->fleet);
+	replay->now = first ? first->head->timestamp : replay->fleet.start;
+	replay->backend = (struct backend){
+		.ops = &replay_backend,
+		.image = catalog_image(replay->fleet.catalog),
+		.catalog = replay->fleet.catalog,
+		.host = replay->fleet.home,
+		.captures = true,
+	};
 	*backend = &replay->backend;
 	return 0;
 }
@@ -95,7 +103,8 @@ static bool reads_kernel_memory(const struct fbt_image *image)
 	return false;
 }
 
-static bool same_info(const struct source *a, const struct source *b, const char *key)
+static bool same_info(const struct recording_source *a, const struct recording_source *b,
+		      const char *key)
 {
 	return !strcmp(source_info(a, key, ""), source_info(b, key, ""));
 }
@@ -104,12 +113,13 @@ static bool same_info(const struct source *a, const struct source *b, const char
 static int replay_load(struct backend *backend, const void *image, size_t size G_GNUC_UNUSED,
 		       struct fbu_error *err)
 {
-	const struct fleet *fleet = &((struct replay *)backend)->fleet;
+	const struct fleet *fleet = &((struct replay_state *)backend)->fleet;
 
 	if (!fleet->reference || !reads_kernel_memory(image))
 		return 0;
 	for (size_t i = 0; i < fleet->count; i++) {
-		const struct source *a = &fleet->reference->source, *b = &fleet->members[i].source;
+		const struct recording_source *a = &fleet->reference->source,
+					      *b = &fleet->members[i].source;
 
 		if (!same_info(a, b, "kernel") || !same_info(a, b, "build_id"))
 			return fbu_fail(err, -EINVAL,
@@ -121,7 +131,7 @@ static int replay_load(struct backend *backend, const void *image, size_t size G
 }
 
 /* The period of a tick probe whose firings are to be made up, else 0. */
-static uint64_t made_up_period(const struct replay *replay, const struct probe *probe)
+static uint64_t made_up_period(const struct replay_state *replay, const struct probe *probe)
 {
 	if (probe_attach(probe) != PROBE_AT_TICK ||
 	    (replay->fleet.count == 1 && probe->id <= replay->recorded))
@@ -133,7 +143,7 @@ static int replay_enable(struct backend *backend, const struct backend_enabling 
 			 size_t count, const struct backend_sink *sink G_GNUC_UNUSED,
 			 struct fbu_error *err G_GNUC_UNUSED)
 {
-	struct replay *replay = (struct replay *)backend;
+	struct replay_state *replay = (struct replay_state *)backend;
 
 	for (size_t i = 0; i < count; i++) {
 		const struct probe *probe = enablings[i].probe;
@@ -152,27 +162,23 @@ static int replay_enable(struct backend *backend, const struct backend_enabling 
 
 static int replay_start(struct backend *backend, struct fbu_error *err G_GNUC_UNUSED)
 {
-	struct replay *replay = (struct replay *)backend;
-	const struct fleet_member *first = fleet_first(&replay->fleet);
+	struct replay_state *replay = (struct replay_state *)backend;
 
-	replay->now = first ? first->head->timestamp : replay->fleet.start;
 	replay->announced = last_probe(replay, 0);
-	for (size_t i = 0; i < replay->ticks->len; i++)
-		g_array_index(replay->ticks, struct tick, i).due += replay->now;
 	return 0;
 }
 
-void replay_flush_notices(struct backend *backend, const struct backend_sink *sink)
+static void replay_flush_notices(struct backend *backend, const struct backend_sink *sink)
 {
 	char *message;
 
-	while ((message = g_queue_pop_head(&((struct replay *)backend)->fleet.notices))) {
+	while ((message = g_queue_pop_head(&((struct replay_state *)backend)->fleet.notices))) {
 		sink->notice(sink->arg, message);
 		g_free(message);
 	}
 }
 
-static int make_up(struct replay *replay, uint32_t probe, const struct backend_sink *sink)
+static int make_up(struct replay_state *replay, uint32_t probe, const struct backend_sink *sink)
 {
 	const struct fbt_record header = { .type = FBT_RECORD_FIRING,
 					   .timestamp = replay->now,
@@ -185,18 +191,18 @@ static int make_up(struct replay *replay, uint32_t probe, const struct backend_s
 	context.vars[FBT_VAR_THREAD_KEY] = UINT64_MAX;
 	record_begin(replay->made_up, &header);
 	record_add_part(replay->made_up, FBT_PART_CONTEXT, 0, &context, sizeof(context));
-	return sink->record(sink->arg, (const void *)replay->made_up->data, replay->backend.image);
+	return sink->record(sink->arg, (const void *)replay->made_up->data, replay->backend.host);
 }
 
-static int deliver(struct replay *replay, struct fleet_member *member,
+static int deliver(struct replay_state *replay, struct fleet_member *member,
 		   const struct backend_sink *sink)
 {
 	replay->now = MAX(replay->now, member->head->timestamp);
-	return sink->record(sink->arg, member->head, source_image(&member->source));
+	return sink->record(sink->arg, member->head, fleet_host(member));
 }
 
 /* Probes that appear in mid-recording are those of a module that was loaded then. */
-static int announce_modules(struct replay *replay, const struct backend_sink *sink)
+static int announce_modules(struct replay_state *replay, const struct backend_sink *sink)
 {
 	uint32_t first = replay->announced + 1, last = last_probe(replay, replay->announced);
 	const char *previous = "";
@@ -213,7 +219,7 @@ static int announce_modules(struct replay *replay, const struct backend_sink *si
 	return ret;
 }
 
-static int begin(struct replay *replay, const struct backend_sink *sink)
+static int begin(struct replay_state *replay, const struct backend_sink *sink)
 {
 	struct fleet_member *first = fleet_first(&replay->fleet);
 
@@ -223,7 +229,7 @@ static int begin(struct replay *replay, const struct backend_sink *sink)
 	return make_up(replay, FBT_PROBE_BEGIN, sink);
 }
 
-static struct tick *due_tick(const struct replay *replay, uint64_t time)
+static struct tick *due_tick(const struct replay_state *replay, uint64_t time)
 {
 	struct tick *first = NULL;
 
@@ -247,12 +253,12 @@ static bool is_last_end(const struct fleet *fleet, const struct fleet_member *me
 	return true;
 }
 
-static bool is_wanted(const struct replay *replay, uint32_t probe)
+static bool is_wanted(const struct replay_state *replay, uint32_t probe)
 {
 	return probe < replay->uses->len && replay->uses->data[probe] == WANTED;
 }
 
-static int step(struct replay *replay, const struct backend_sink *sink)
+static int step(struct replay_state *replay, const struct backend_sink *sink)
 {
 	struct fleet_member *member = fleet_first(&replay->fleet);
 	struct tick *tick = member ? due_tick(replay, member->head->timestamp) : NULL;
@@ -280,7 +286,7 @@ static int step(struct replay *replay, const struct backend_sink *sink)
 static int replay_poll(struct backend *backend, int timeout_ms G_GNUC_UNUSED,
 		       const struct backend_sink *sink, struct fbu_error *err G_GNUC_UNUSED)
 {
-	struct replay *replay = (struct replay *)backend;
+	struct replay_state *replay = (struct replay_state *)backend;
 	int ret = 0;
 
 	/* BEGIN comes alone, since it may exit. */
@@ -296,7 +302,7 @@ static int replay_poll(struct backend *backend, int timeout_ms G_GNUC_UNUSED,
 static int replay_stop(struct backend *backend, const struct backend_sink *sink,
 		       struct fbu_error *err G_GNUC_UNUSED)
 {
-	struct replay *replay = (struct replay *)backend;
+	struct replay_state *replay = (struct replay_state *)backend;
 	int ret = replay->begun ? 0 : begin(replay, sink);
 	struct fleet_member *member;
 
@@ -335,7 +341,7 @@ static void add_drops(GArray *sums, const struct fleet_member *member)
 static int replay_status(struct backend *backend, struct backend_status *status,
 			 struct fbu_error *err G_GNUC_UNUSED)
 {
-	struct replay *replay = (struct replay *)backend;
+	struct replay_state *replay = (struct replay_state *)backend;
 
 	*status = (struct backend_status){ .finished = replay->finished };
 	g_array_set_size(replay->drops, 0);
@@ -351,45 +357,24 @@ static int replay_status(struct backend *backend, struct backend_status *status,
 	return 0;
 }
 
-const struct backend_ops replay_backend = {
-	.name = "replay",
-	.open = replay_open,
-	.load = replay_load,
-	.enable = replay_enable,
-	.start = replay_start,
-	.poll = replay_poll,
-	.stop = replay_stop,
-	.status = replay_status,
-	.close = replay_close,
-};
-
-void replay_identify(const struct backend *backend, const struct fbu_image *image,
-		     const char **host, const char **kernel)
+static uint64_t replay_now(const struct backend *backend)
 {
-	const struct fleet *fleet = &((const struct replay *)backend)->fleet;
-	const struct source *source = &fleet->members[0].source;
-
-	for (size_t i = fleet->count; i--;) {
-		const struct source *other = &fleet->members[i].source;
-
-		if (other->image == image || (image && other->blank == image))
-			source = other;
-	}
-	*host = source_info(source, "host", "unknown");
-	*kernel = source_info(source, "kernel", "unknown");
+	return ((const struct replay_state *)backend)->now;
 }
 
-uint64_t replay_start_time(const struct backend *backend)
+/* When the earliest recording began. */
+static uint64_t replay_start_date(const struct backend *backend)
 {
-	const struct fleet *fleet = &((const struct replay *)backend)->fleet;
+	const struct fleet *fleet = &((const struct replay_state *)backend)->fleet;
 
 	return fleet->start + fleet->wall_offset;
 }
 
-int replay_macro(const struct backend *backend, const char *name, int64_t *value,
-		 struct fbu_error *err)
+/* The value that it had live, if all the recordings agree on it. */
+static int replay_macro(const struct backend *backend, const char *name, int64_t *value,
+			struct fbu_error *err)
 {
-	const struct fleet *fleet = &((const struct replay *)backend)->fleet;
+	const struct fleet *fleet = &((const struct replay_state *)backend)->fleet;
 	g_autofree char *key = g_strconcat("$", name, NULL);
 
 	for (size_t i = 1; i < fleet->count; i++) {
@@ -406,9 +391,10 @@ int replay_macro(const struct backend *backend, const char *name, int64_t *value
 	return 0;
 }
 
-void replay_progress(const struct backend *backend, uint64_t *done, uint64_t *total)
+/* The size of a pipe is not known. */
+static void replay_progress(const struct backend *backend, uint64_t *done, uint64_t *total)
 {
-	const struct fleet *fleet = &((const struct replay *)backend)->fleet;
+	const struct fleet *fleet = &((const struct replay_state *)backend)->fleet;
 	bool sizes_known = true;
 
 	*done = *total = 0;
@@ -422,3 +408,23 @@ void replay_progress(const struct backend *backend, uint64_t *done, uint64_t *to
 	if (!sizes_known)
 		*total = 0;
 }
+
+static const struct backend_clock replay_clock = { replay_now, replay_start_date };
+
+const struct backend_ops replay_backend = {
+	.name = "replay",
+	.standalone = true,
+	.on_demand = true,
+	.clock = &replay_clock,
+	.open = replay_open,
+	.load = replay_load,
+	.enable = replay_enable,
+	.start = replay_start,
+	.poll = replay_poll,
+	.stop = replay_stop,
+	.status = replay_status,
+	.flush_notices = replay_flush_notices,
+	.macro = replay_macro,
+	.progress = replay_progress,
+	.close = replay_close,
+};

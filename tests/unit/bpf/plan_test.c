@@ -103,7 +103,7 @@ static void subject_open(struct subject *subject, const char *text)
 {
 	g_autoptr(GArray) clauses = g_array_new(false, false, sizeof(uint32_t));
 	g_autoptr(GArray) none = g_array_new(false, false, sizeof(uint32_t));
-	const struct source source = { "test", text, strlen(text), SOURCE_NAME };
+	const struct script_source source = { "test", text, strlen(text), SOURCE_NAME };
 	const struct compile_request request = { .sources = &source,
 						 .source_count = 1,
 						 .catalog = catalog_new(NULL),

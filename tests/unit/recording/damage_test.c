@@ -38,7 +38,7 @@ static void make_sample(struct sample *sample, int unload)
 	g_autofree char *folder = g_dir_make_tmp(NULL, NULL);
 	g_autofree char *path = g_build_filename(folder, "sample", NULL);
 	g_autoptr(GByteArray) record = g_byte_array_new();
-	struct writer *writer;
+	struct recording_writer *writer;
 
 	assert_int_equal(writer_open(path, &writer, NULL), 0);
 	assert_int_equal(writer_commit(writer, NULL), 0);
@@ -72,7 +72,7 @@ static struct outcome read_bytes(const void *bytes, size_t size)
 	struct outcome outcome = { 0 };
 	GQueue notices = G_QUEUE_INIT;
 	struct reader_entry entry;
-	struct reader *reader;
+	struct recording_reader *reader;
 	struct fbu_error err;
 
 	assert_int_equal(write(fd, bytes, size), size);

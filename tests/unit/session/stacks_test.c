@@ -34,14 +34,16 @@ static void only_a_stack_that_the_backend_takes_is_numbered(void **state G_GNUC_
 	struct stacks *stacks = stacks_new(&(struct stacks_config){ 0 });
 	struct pupil pupil = { .backend.ops = &ops };
 	GQueue notices = G_QUEUE_INIT;
-	struct source source = { 0 };
+	struct recording_source source = { 0 };
+	struct host host = { 0 };
 
 	assert_int_equal(source_open(&source, "tests/recordings/format-1.fbt", &notices, NULL), 0);
 	while (!pupil.offers) {
 		const struct fbt_record *record = source_next(&source, NULL);
 
 		assert_non_null(record);
-		stacks_select(stacks, record, source.image);
+		host.kernel = source.image;
+		stacks_select(stacks, record, &host);
 		if (stacks_current(stacks, 0)->count)
 			stacks_teach(stacks, &pupil.backend);
 	}

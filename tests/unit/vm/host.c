@@ -14,10 +14,10 @@ static void *block_new(size_t size)
 	return memset(block, 0, size);
 }
 
-struct host *host_new(const void *image, size_t size, size_t dynvar_size,
-		      struct vm_verdict *verdict)
+struct test_host *host_new(const void *image, size_t size, size_t dynvar_size,
+			   struct vm_verdict *verdict)
 {
-	struct host *host = g_new0(struct host, 1);
+	struct test_host *host = g_new0(struct test_host, 1);
 	size_t needed;
 
 	host->image = memcpy(block_new(size), image, size);
@@ -36,7 +36,7 @@ struct host *host_new(const void *image, size_t size, size_t dynvar_size,
 	return host;
 }
 
-void host_free(struct host *host)
+void host_free(struct test_host *host)
 {
 	free(host->image);
 	free(host->vm);
@@ -44,7 +44,7 @@ void host_free(struct host *host)
 	g_free(host);
 }
 
-struct vm_env *host_cpu_new(struct host *host, size_t table_size)
+struct vm_env *host_cpu_new(struct test_host *host, size_t table_size)
 {
 	struct vm_env *env = g_new0(struct vm_env, 1);
 
@@ -63,7 +63,7 @@ void host_cpu_free(struct vm_env *env)
 	g_free(env);
 }
 
-bool host_fire(const struct host *host, struct vm_env *env)
+bool host_fire(const struct test_host *host, struct vm_env *env)
 {
 	return vm_fire(env->cpu, &host->probe, env);
 }
@@ -87,7 +87,7 @@ struct program *host_compile(struct catalog *catalog, const char *text, size_t s
 	static const char *const macro_args[] = { "script", "1", "two" };
 	struct compile_options options = { .argref = true };
 	struct compile_request request = {
-		.sources = &(struct source){ "script", text, size, SOURCE_NAME },
+		.sources = &(struct script_source){ "script", text, size, SOURCE_NAME },
 		.source_count = 1,
 		.macro_args = macro_args,
 		.macro_arg_count = G_N_ELEMENTS(macro_args),
@@ -164,7 +164,7 @@ static void check_values(const struct action *action, const void *data, uint32_t
 
 	g_assert(action->guard + 8 <= size && action->epoch + 8 <= size);
 	for (uint32_t i = 0; i < action->value_count; i++) {
-		const struct value *value = &action->values[i];
+		const struct value_layout *value = &action->values[i];
 
 		g_assert(value->offset % 8 == 0 && value->offset + value->size <= size);
 		if (value->kind == VALUE_STRING && !action->guard)

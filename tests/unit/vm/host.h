@@ -29,7 +29,7 @@ struct vm_env {
 	const struct program *program; /* if set, each record must have one of its layouts */
 };
 
-struct host {
+struct test_host {
 	void *image;
 	struct vm *vm;
 	struct fbt_enabling *enablings;
@@ -37,12 +37,12 @@ struct host {
 };
 
 /* Copies the image. NULL, with a verdict, if the machine refuses it. */
-struct host *host_new(const void *image, size_t size, size_t dynvar_size,
-		      struct vm_verdict *verdict);
-void host_free(struct host *host);
-struct vm_env *host_cpu_new(struct host *host, size_t table_size);
+struct test_host *host_new(const void *image, size_t size, size_t dynvar_size,
+			   struct vm_verdict *verdict);
+void host_free(struct test_host *host);
+struct vm_env *host_cpu_new(struct test_host *host, size_t table_size);
 void host_cpu_free(struct vm_env *env);
-bool host_fire(const struct host *host, struct vm_env *env);
+bool host_fire(const struct test_host *host, struct vm_env *env);
 /* With the macro arguments 1 and "two", and no options but a pragma's strsize. */
 struct program *host_compile(struct catalog *catalog, const char *text, size_t size,
 			     struct compile_error *error);

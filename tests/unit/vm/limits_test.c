@@ -45,7 +45,8 @@ static void expect_outcome(const GString *script, bool is_allowed)
 	if (is_allowed ? !program : program || strcmp(error.tag, "D_LIMIT") != 0)
 		fail_msg("%.60s: %s", script->str, program ? "allowed" : error.message);
 	if (program) {
-		struct host *host = host_new(program->image, program->image_size, 256, &verdict);
+		struct test_host *host =
+			host_new(program->image, program->image_size, 256, &verdict);
 		struct vm_env *env = host_cpu_new(host, 1024);
 
 		host_fire(host, env);

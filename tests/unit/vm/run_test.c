@@ -19,7 +19,7 @@
 struct run {
 	struct catalog *catalog;
 	struct program *program;
-	struct host *host;
+	struct test_host *host;
 	struct vm_env *env;
 };
 

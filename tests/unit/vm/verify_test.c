@@ -63,7 +63,7 @@ static const struct image valid = {
 static const char *verdict_on(const void *image, size_t size)
 {
 	struct vm_verdict verdict;
-	struct host *host = host_new(image, size, 1024, &verdict);
+	struct test_host *host = host_new(image, size, 1024, &verdict);
 	struct vm_env *env;
 
 	if (!host)

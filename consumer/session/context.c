@@ -1,0 +1,55 @@
+// SPDX-License-Identifier: GPL-2.0
+/* What the parts of a session share: memory, notices, and a survey of the program's needs. */
+#include "consumer/session/context.h"
+
+#define VM_ALIGNMENT 64
+
+void *context_vm_memory(size_t size, void **block)
+{
+	*block = g_malloc0(size + VM_ALIGNMENT);
+	return (char *)*block + -(uintptr_t)*block % VM_ALIGNMENT;
+}
+
+void context_notice(const struct session_context *context, const char *format, ...)
+{
+	g_autofree char *message = NULL;
+	va_list args;
+
+	va_start(args, format);
+	message = g_strdup_vprintf(format, args);
+	va_end(args);
+	context->notice(context->arg, message);
+}
+
+static void survey_layout(const struct record_layout *layout, struct program_needs *needs)
+{
+	needs->args |= layout->needs_arguments;
+	for (uint32_t i = 0; i < layout->action_count; i++) {
+		const struct action *action = &layout->actions[i];
+
+		needs->values = MAX(needs->values, action->value_count);
+		for (uint32_t j = 0; j < action->value_count; j++)
+			needs->stacks |= action->values[j].kind == VALUE_STACK;
+	}
+}
+
+static void survey_keys(const struct aggregation *aggregation, struct program_needs *needs)
+{
+	needs->keys = MAX(needs->keys, aggregation->key_count);
+	for (uint32_t i = 0; i < aggregation->key_count; i++)
+		needs->named_keys |= aggregation->keys[i].kind == VALUE_SYMBOL ||
+				     aggregation->keys[i].kind == VALUE_MODULE;
+}
+
+struct program_needs context_survey(const struct program *program)
+{
+	struct program_needs needs = { 0 };
+
+	for (uint32_t i = 0; i < program->aggregation_count; i++)
+		survey_keys(program->aggregations[i], &needs);
+	for (uint32_t i = 0; i < program->clause_count; i++) {
+		for (uint32_t j = 0; j < program->clauses[i].layout_count; j++)
+			survey_layout(&program->clauses[i].layouts[j], &needs);
+	}
+	return needs;
+}

@@ -1,0 +1,142 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Finding the stack of a walk by its trace, and describing its frames if the trace is new. */
+#include "consumer/stacks/traces.h"
+
+#include <string.h>
+
+#define TRACE_MAX_WORDS (3 + FBU_MAX_FRAMES * (2 + FBU_MAX_ARGS))
+
+/* Its words are the unwinder, its generation, why the walk stopped, and then the frames. */
+struct trace {
+	guint hash;
+	uint32_t count;
+	struct interned_stack *stack;
+	uint64_t words[];
+};
+
+/* The part of a walk that a stack shows. */
+struct shown_frames {
+	const struct host_unwinder *unwinder; /* NULL if there are no frames */
+	const struct fbu_frame *frames;
+	uint32_t count;
+	const char *stopped;
+};
+
+static guint trace_hash(gconstpointer key)
+{
+	return ((const struct trace *)key)->hash;
+}
+
+static gboolean trace_equal(gconstpointer left, gconstpointer right)
+{
+	const struct trace *a = left, *b = right;
+
+	return a->count == b->count && !memcmp(a->words, b->words, a->count * sizeof(*a->words));
+}
+
+static size_t trace_size(const struct trace *trace)
+{
+	return sizeof(*trace) + trace->count * sizeof(*trace->words);
+}
+
+void traces_init(struct traces *traces, struct interner *interner, bool show_args)
+{
+	*traces = (struct traces){
+		.interner = interner,
+		.show_args = show_args,
+		.known = g_hash_table_new_full(trace_hash, trace_equal, g_free, NULL),
+		.wanted = g_malloc(sizeof(struct trace) + TRACE_MAX_WORDS * sizeof(uint64_t)),
+	};
+}
+
+void traces_release(struct traces *traces)
+{
+	g_hash_table_unref(traces->known);
+	g_free(traces->wanted);
+}
+
+/* A trace from before its kernel's code changed can never be found again, so it goes too. */
+static gboolean sweep_trace(gpointer key, gpointer value G_GNUC_UNUSED, gpointer arg)
+{
+	const struct trace *trace = key;
+	const struct host_unwinder *unwinder = GSIZE_TO_POINTER(trace->words[0]);
+	struct traces *traces = arg;
+
+	if (trace->stack->claim.pins && unwinder && unwinder->generation == trace->words[1])
+		return false;
+	traces->size -= trace_size(trace);
+	return true;
+}
+
+void traces_sweep(struct traces *traces)
+{
+	g_hash_table_foreach_remove(traces->known, sweep_trace, traces);
+}
+
+static inline uint64_t *trace_add(uint64_t *word, uint64_t *hash, uint64_t value)
+{
+	*hash = (*hash ^ value) * 0x9e3779b97f4a7c15;
+	*word = value;
+	return word + 1;
+}
+
+static void build_trace(struct traces *traces, const struct shown_frames *shown)
+{
+	uint64_t *word = traces->wanted->words, hash = 0;
+	uint32_t count = shown->count;
+	bool show_args = traces->show_args;
+
+	word = trace_add(word, &hash, (uintptr_t)shown->unwinder);
+	word = trace_add(word, &hash, count ? shown->unwinder->generation : 0);
+	word = trace_add(word, &hash, (uintptr_t)shown->stopped);
+	for (const struct fbu_frame *frame = shown->frames; count--; frame++) {
+		uint64_t shape = (uint64_t)frame->exact << 32;
+
+		word = trace_add(word, &hash, frame->pc);
+		for (uint32_t i = show_args ? frame->arg_count : 0; i--;) {
+			if (frame->args[i].known) {
+				word = trace_add(word, &hash, frame->args[i].value);
+				shape |= 1U << i;
+			}
+		}
+		*word++ = shape;
+	}
+	traces->wanted->count = word - traces->wanted->words;
+	traces->wanted->hash = hash >> 32;
+}
+
+static struct interned_stack *describe(struct traces *traces, const struct shown_frames *shown)
+{
+	struct interned_stack *stack = interned_stack_new(shown->count, shown->stopped);
+
+	for (uint32_t i = 0; i < shown->count; i++)
+		frames_describe(shown->unwinder->frames, &shown->frames[i], traces->show_args,
+				&stack->frames[i]);
+	return interner_add_stack(traces->interner, stack);
+}
+
+struct interned_stack *traces_find(struct traces *traces, const struct record_walk *walk,
+				   uint32_t limit)
+{
+	struct shown_frames shown = { .count = walk->stack.count - walk->skipped,
+				      .stopped = walk->stack.stopped };
+	struct trace *trace;
+
+	if (shown.count) {
+		shown.unwinder = walk->unwinder;
+		shown.frames = walk->stack.frames + walk->skipped;
+	}
+	if (limit && shown.count >= limit) {
+		shown.count = limit;
+		shown.stopped = NULL;
+	}
+	build_trace(traces, &shown);
+	trace = g_hash_table_lookup(traces->known, traces->wanted);
+	if (!trace) {
+		trace = g_memdup2(traces->wanted, trace_size(traces->wanted));
+		traces->size += trace_size(trace);
+		trace->stack = describe(traces, &shown);
+		g_hash_table_add(traces->known, trace);
+	}
+	return trace->stack;
+}
