@@ -92,7 +92,7 @@ static void find_clocks(const struct session *session, struct session_cpu *state
 	state->task_clock = task_clock;
 }
 
-/* Want of memory never keeps a CPU from starting: its firings are then counted as missed. */
+/* Lets the CPU start even if there is no memory for it; its firings are then counted as missed. */
 static int prepare_cpu(unsigned int cpu, struct hlist_node *node)
 {
 	struct session *session = hlist_entry(node, struct session, hotplug);
@@ -172,7 +172,7 @@ struct session_cpu *buffers_of(struct session *session, unsigned long cpu)
 	return smp_load_acquire(&state->vm) ? state : NULL;
 }
 
-/* A state of this range is run for a CPU, by another, before it executes anything. */
+/* CPUHP_BP_PREPARE_DYN callbacks run on another CPU, before the new one executes anything. */
 int buffers_init(void)
 {
 	int ret = cpuhp_setup_state_multi(CPUHP_BP_PREPARE_DYN, "fbtrace/buffers:prepare",

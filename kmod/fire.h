@@ -9,12 +9,12 @@
 
 struct probe;
 
+/* The caller owns it and all that it points to, which need last only for probe_fire(). */
 struct firing {
 	enum fbt_origin origin;
 	/* NULL if there is no kernel stack to show. fire_capture_regs() makes a callback's. */
 	const struct pt_regs *regs;
-	/* arg0 onwards; the rest are 0. If NULL, they are the arguments of the function at @regs.
-	 */
+	/* arg0 onwards; the rest are 0. If NULL, the arguments of the function at @regs. */
 	const u64 *args;
 	u32 arg_count;
 	u32 unavailable; /* a bit for each argument that cannot be had */

@@ -281,7 +281,7 @@ long ioctl_dispatch(struct session *session, unsigned int command, unsigned long
 	if (handler->locked)
 		mutex_unlock(&control_lock);
 	watchdog_feed(session);
-	/* Some failures have something to say too. */
+	/* Results are copied out after a failure too, since some of them say what was wrong. */
 	if (_IOC_DIR(command) & _IOC_READ)
 		return user_put(user, &arg, min_t(size_t, _IOC_SIZE(command), sizeof(arg))) ?: ret;
 	return ret;

@@ -5,6 +5,7 @@
 
 #include "kmod/session.h"
 
+/* Process context. Takes control_lock as each command needs it. */
 long ioctl_dispatch(struct session *session, unsigned int command, unsigned long arg);
 
 #endif

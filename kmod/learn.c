@@ -43,7 +43,7 @@ int learn_stack(struct session *session, const struct fbt_learn *learn,
 	for (size_t i = 0; i < learn->steps.count; i++) {
 		if (!step_is_valid(&steps[i]))
 			return -EINVAL;
-		/* Nobody tells us when generated code goes away. */
+		/* Generated code is not learned, since nothing reports when it is freed. */
 		if (!region_at(steps[i].pc))
 			return -ENXIO;
 	}

@@ -5,9 +5,10 @@
 
 #include "kmod/session.h"
 
+/* Adds a stack, and keeps no pointer to @steps. They are untrusted, and checked here. */
 int learn_stack(struct session *session, const struct fbt_learn *learn,
 		const struct fbt_step *steps);
-/* Code is going away, and other code may take its addresses. */
+/* Forgets every stack. Called when code goes away, since other code may take its addresses. */
 void learn_forget(struct session *session);
 
 #endif

@@ -11,7 +11,7 @@ void modules_exit(void);
 /* Under control_lock. */
 
 int modules_queue_present(struct session *session);
-/* The first unacknowledged event, or NULL. */
+/* The first unacknowledged event, or NULL. Good until it is acknowledged or discarded. */
 const struct fbt_module_event *modules_peek(struct session *session);
 /* What @cpu aggregated before the first event, or up to now if there is none. As cut_table(). */
 struct cut *modules_next_cut(struct session *session, unsigned int cpu);

@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* One CPU's ring of records. It has one writer at a time: the firing on that CPU. */
+/*
+ * One CPU's ring of records. It has one writer at a time: the firing on that CPU. All but
+ * ring_init() may be called in any context.
+ */
 #ifndef KMOD_RING_H
 #define KMOD_RING_H
 
@@ -16,6 +19,7 @@ struct ring {
 	u32 size;
 };
 
+/* May sleep. The caller frees @ring->shared with vfree(). */
 static inline bool ring_init(struct ring *ring, size_t size)
 {
 	ring->shared = vmalloc_user(PAGE_SIZE + size);
@@ -24,7 +28,7 @@ static inline bool ring_init(struct ring *ring, size_t size)
 	return ring->shared;
 }
 
-/* May be any number at all, if user space has spoilt the tail. */
+/* The bytes not yet read. May be any number at all, if user space has spoilt the tail. */
 static inline u64 ring_used(const struct ring *ring)
 {
 	/* Pairs with the consumer's release of the tail, after it has read the records. */

@@ -15,6 +15,7 @@
 extern struct mutex control_lock;
 extern struct list_head sessions;
 
+/* Owned by its session, and freed with it. */
 struct probe {
 	struct session *session;
 	struct vm_probe vm;
@@ -97,7 +98,9 @@ struct session {
 
 #define SESSION_EXITED (1LL << 32)
 
+/* NULL if there is no memory. The device's file owns the session. */
 struct session *session_new(void);
+/* Stops it and frees all that it holds. May sleep; takes control_lock. */
 void session_free(struct session *session);
 
 /* Under control_lock. This takes over @image, whether or not it succeeds. */
@@ -106,7 +109,10 @@ int session_go(struct session *session);
 /* Takes every probe out. */
 void session_stop(struct session *session);
 int session_end(struct session *session);
-/* Gives the CPU, which must have buffers, an empty table, and returns the one that it had. */
+/*
+ * Gives the CPU, which must have buffers, its spare table, and returns the one that it had. That
+ * stays the session's: the caller must empty it before the next swap.
+ */
 struct vm_table *session_swap_table(struct session *session, unsigned int cpu);
 
 /* Returns when the firings under way have ended, on a CPU that is dying too. May sleep. */

@@ -9,7 +9,7 @@ void watchdog_prepare(struct session *session);
 void watchdog_start(struct session *session);
 /* Not under control_lock. */
 void watchdog_finish(struct session *session);
-/* The consumer is alive. */
+/* Records that the consumer has just shown itself alive. Needs no lock. */
 void watchdog_feed(struct session *session);
 /* How many firings of a program of that size may pass between calls of watchdog_check(). */
 int watchdog_interval(size_t program_size);

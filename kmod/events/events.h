@@ -13,6 +13,7 @@ struct module;
 /* One session's attachments. */
 struct events;
 
+/* NULL if there is no memory. Free it with events_free(). */
 struct events *events_new(void);
 /* @event is untrusted, but its name is terminated. @probe outlives @events. */
 int events_attach(struct events *events, struct probe *probe, const struct fbt_event *event);

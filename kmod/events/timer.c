@@ -116,7 +116,10 @@ void timers_start(struct events *events)
 	struct probe_timer *timer;
 	ktime_t now;
 
-	/* Ticks share a CPU and a beginning, so they fire in the order that their periods imply. */
+	/*
+	 * Ticks share one CPU and one start time, so they fire in the order that their periods
+	 * imply.
+	 */
 	preempt_disable();
 	now = ktime_get();
 	list_for_each_entry(timer, &events->timers, in_session) {

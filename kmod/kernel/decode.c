@@ -234,8 +234,7 @@ static enum decode_op classify_two_byte(const struct parse *p, struct decoded *i
 		return DECODE_JCC;
 	case 0x1f:
 		return DECODE_NOP;
-	case 0x01: /* xgetbv, rdpkru, wrpkru, rdtscp, clac and stac; the rest change the CPU's state
-		    */
+	case 0x01: /* all but xgetbv, rdpkru, wrpkru, rdtscp, clac and stac change CPU state */
 		if (!p->repeats && (p->modrm == 0xd0 || p->modrm == 0xee || p->modrm == 0xef ||
 				    p->modrm == 0xf9 || p->modrm == 0xca || p->modrm == 0xcb))
 			return DECODE_PLAIN;

@@ -8,7 +8,9 @@
 
 struct kernel_symbols kernel_symbols __ro_after_init;
 
-/* Registering resolves the name whether or not it succeeds, and a disabled kprobe writes nothing.
+/*
+ * Looks each name up by registering a kprobe on it. That resolves the name whether or not it
+ * succeeds, and a disabled kprobe changes no text.
  */
 int symbols_find(const char *const *names, unsigned long *addrs, size_t count)
 {
@@ -37,7 +39,7 @@ int symbols_find(const char *const *names, unsigned long *addrs, size_t count)
 	return ret;
 }
 
-/* The text is "name+0xoffset/0xsize [module]", or a bare address. */
+/* Parses what sprint_symbol() gives: "name+0xoffset/0xsize [module]", or a bare address. */
 bool symbol_at(unsigned long addr, struct symbol *symbol)
 {
 	char *plus, *end;

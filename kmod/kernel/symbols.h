@@ -17,7 +17,10 @@ struct symbol {
 	char name[KSYM_SYMBOL_LEN];
 };
 
-/* The unexported data that the module needs. An optional one may be 0. */
+/*
+ * The unexported data that the module needs, set once by symbols_init() and then readable in any
+ * context. An optional one may be 0.
+ */
 struct kernel_symbols {
 	struct fbt_range text, jump_table, ex_table, bug_table, static_calls, orc_ip, orc;
 	struct mutex *text_mutex, *kprobe_mutex;
@@ -30,9 +33,12 @@ struct kernel_symbols {
 extern struct kernel_symbols kernel_symbols;
 
 int symbols_init(void);
-/* Sets each address, to 0 where the kernel has no such symbol. */
+/*
+ * Sets each address, to 0 where the kernel has no such symbol. May sleep; not under patch_lock().
+ * Fails only for want of memory.
+ */
 int symbols_find(const char *const *names, unsigned long *addrs, size_t count);
-/* The symbol that holds @addr. */
+/* Fills in the symbol that holds @addr. Its size runs to the next symbol. False if none does. */
 bool symbol_at(unsigned long addr, struct symbol *symbol);
 /* Whether it names the padding before a function. */
 bool symbol_is_padding(const struct symbol *symbol);

@@ -76,7 +76,7 @@ static void site_unpublish(struct site *site)
 	site_count--;
 }
 
-/* The sites have no hooks, and no CPU can newly come to them. */
+/* Frees a pending list of sites, which must have no hooks and no int3 left in the text. */
 static void sites_free(struct site *sites)
 {
 	struct site *site;
@@ -246,7 +246,9 @@ static void plant(struct batch *batch)
 	patch_sync();
 }
 
-/* A tail call may wait only for a function whose every exit is already watched, hence two rounds.
+/*
+ * Links the hooks in two rounds, SITE_FOLLOWED last: a tail call may wait for a function only once
+ * every exit of that function is watched.
  */
 static void link_hooks(struct batch *batch, const struct arm_request *request)
 {
@@ -397,7 +399,7 @@ void arm_refuse_all(bool refuse)
 	refusing = refuse;
 }
 
-/* Ahead of other notifiers, whose functions may have our int3s in them. */
+/* It runs before other die notifiers, since their functions may have our int3s in them. */
 static struct notifier_block die_notifier = { .notifier_call = trap_on_int3, .priority = INT_MAX };
 
 int arm_init(void)

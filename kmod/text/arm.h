@@ -16,6 +16,11 @@ struct arm_request {
 int arm_init(void);
 void arm_exit(void);
 
+/*
+ * Arms each group that it can, and sets the refusal of the others. The hooks are the session's
+ * until arm_remove_session(), and the request's probes must last as long; the rest of it is not
+ * kept.
+ */
 int arm_groups(struct session *session, const struct arm_request *request);
 /* These return when nothing can reach the hooks any more. */
 void arm_remove_session(struct session *session);

@@ -5,8 +5,10 @@
 
 #include <fbtrace_abi.h>
 
+/* Fails, with a line in the log, if the result might be incomplete. Takes patch_lock(). */
 int forbidden_init(void);
 void forbidden_exit(void);
+/* Why @addr must not be probed, or FBT_ACCEPTED. Needs no lock. */
 enum fbt_refusal forbidden_at(unsigned long addr);
 
 #endif

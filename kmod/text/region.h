@@ -1,6 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The text of the kernel and of each module, with the tables that point into it. Under
- * control_lock. */
+/*
+ * The text of the kernel and of each module, with the tables that point into it. Context: under
+ * control_lock. A region is freed when its module goes, so a pointer to one is good only while that
+ * lock is held.
+ */
 #ifndef KMOD_TEXT_REGION_H
 #define KMOD_TEXT_REGION_H
 
@@ -21,6 +24,7 @@ extern struct list_head regions;
 int regions_init(void);
 void regions_exit(void);
 
+/* These return NULL if there is none. */
 struct region *region_at(unsigned long addr);
 struct region *region_of_module(const struct module *module);
 /* A region for a module that is loading or loaded, not yet in the list. */

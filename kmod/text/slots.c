@@ -70,7 +70,9 @@ void slots_reclaim(size_t count)
 	if (SLOT_COUNT - bitmap_weight(taken, SLOT_COUNT) >= count ||
 	    bitmap_empty(freed, SLOT_COUNT))
 		return;
-	/* An NMI just after the sti ends its shadow, and the task can then be preempted at the jmp.
+	/*
+	 * Waits for tasks that were preempted in a slot. That can happen at its jmp, if an NMI
+	 * comes just after the sti and so ends the delay before interrupts are taken.
 	 */
 	synchronize_rcu_tasks();
 	bitmap_andnot(taken, taken, freed, SLOT_COUNT);

@@ -38,8 +38,7 @@ static DEFINE_XARRAY(verdicts);
 
 static struct symbol symbol, part;
 
-/* With IBT, the kernel turns the endbr64 of a function that is never called indirectly into this.
- */
+/* With IBT, this replaces the endbr64 of a function that is never called indirectly. */
 static const u8 sealed_endbr[] = { 0x66, 0x0f, 0x1f, 0x00 };
 static const u8 endbr[] = { 0xf3, 0x0f, 0x1e, 0xfa };
 static const u8 nop5[] = { 0x0f, 0x1f, 0x44, 0x00, 0x00 };
@@ -179,7 +178,10 @@ static bool find_cold_part(const struct vetted *function, unsigned long addr)
 	return str_has_prefix(part.name + strlen(symbol.name), ".cold");
 }
 
-/* Decodes from @start up to @addr, or from the last site checked if that is on the way. */
+/*
+ * Whether an instruction starts at @addr. Decodes from @start, or from the last site checked if
+ * that is on the way.
+ */
 static bool is_boundary(struct vetted *function, unsigned long start, unsigned long addr)
 {
 	u8 bytes[DECODE_MAX_LENGTH];
@@ -196,7 +198,8 @@ static bool is_boundary(struct vetted *function, unsigned long start, unsigned l
 }
 
 /*
- * With one CPU the kernel turns lock prefixes into this one, and back when a second comes online.
+ * Whether the instruction may have a disabled lock prefix. With one CPU the kernel rewrites those
+ * as DS prefixes, and restores them when a second comes online.
  */
 static bool is_spared_lock(const u8 *bytes, const struct decoded *insn)
 {

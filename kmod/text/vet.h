@@ -18,6 +18,7 @@ struct vetted {
 	unsigned long swept_from, swept_to; /* how far its instructions have been counted off */
 };
 
+/* Fills in @function for vet_site(), which is good until control_lock is dropped. */
 enum fbt_refusal vet_function(unsigned long addr, struct vetted *function);
 /* Decodes the site into @insn. */
 enum fbt_refusal vet_site(struct vetted *function, const struct fbt_site *site,

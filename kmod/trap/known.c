@@ -51,7 +51,7 @@ static __always_inline u32 follow(const struct known_stacks *known, const struct
 		window.room = task.end - 7 - sp;
 	if (smp_load_acquire(&frame->pc) != pc || frame->parent != KNOWN_ROOT(firing->origin))
 		return 0;
-	/* A frame's parent is older than it is, so this ends. */
+	/* This ends, since a frame is always added after its parent. */
 	for (;;) {
 		u32 parent = index;
 		long bp_offset = frame->bp_offset;

@@ -26,7 +26,10 @@ struct known_frame {
 	u32 pad;
 };
 
-/* An open-addressed table, never more than half full. Frames are only ever added. */
+/*
+ * An open-addressed table, never more than half full. The session owns it. Frames are only ever
+ * added, under control_lock, while firings read it with no lock.
+ */
 struct known_stacks {
 	struct known_frame frames[KNOWN_SIZE];
 	size_t count;

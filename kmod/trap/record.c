@@ -153,7 +153,7 @@ void vm_env_error(struct vm_env *env, u32 epid, const struct fbt_error *error)
 	record_close(env, total);
 }
 
-/* What does not fit is left out, and reading it back is a reported error. */
+/* Memory that does not fit in the capture is left out; reading it on replay is a reported error. */
 void record_memory(struct vm_env *env, enum fbt_part_type type, u64 addr, const void *bytes,
 		   u32 size)
 {
@@ -176,8 +176,7 @@ static void *put_context(void *to, struct vm_env *env)
 
 	*part = (struct fbt_part){ FBT_PART_CONTEXT, sizeof(*context), 0 };
 	for (unsigned int var = 0; var < FBT_VAR_SLOTS; var++) {
-		/* The consumer has an unwinder, so this costly one is kept only if the program read
-		 * it. */
+		/* The depth is costly, and the consumer can work it out: keep it only if read. */
 		bool wanted = var != FBT_VAR_STACKDEPTH || env->known & BIT(var);
 		u64 value;
 		bool ok = wanted && !vm_env_var(env, var, &value);

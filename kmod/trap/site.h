@@ -15,8 +15,7 @@
 enum site_type {
 	SITE_INT3,
 	SITE_FTRACE,
-	SITE_FOLLOWED, /* a function's address; its hooks name the sessions that see all its exits
-			*/
+	SITE_FOLLOWED, /* no code: marks a function whose exits its hooks' sessions all watch */
 };
 
 /* In the order in which they run. */
@@ -27,6 +26,7 @@ enum hook_kind {
 	HOOK_FOLLOW, /* an exit with no probe of its own */
 };
 
+/* One session's use of a site. The session owns it, in a block that lasts until it stops. */
 struct site_hook {
 	struct site_hook *next;
 	struct session *session;
@@ -42,6 +42,7 @@ struct site_hook {
 	struct site *site;
 };
 
+/* One address, shared by all sessions. text/arm.c frees it when its last hook is unlinked. */
 struct site {
 	struct site *next;
 	unsigned long addr;
@@ -64,6 +65,7 @@ static __always_inline struct site **site_bucket(unsigned long addr)
 	return &site_table[hash_32(addr, SITE_HASH_BITS)];
 }
 
+/* NULL if there is none. The site stays valid while interrupts are off or control_lock is held. */
 static __always_inline struct site *site_find(unsigned long addr, enum site_type type)
 {
 	struct site *site = READ_ONCE(*site_bucket(addr));

@@ -144,7 +144,7 @@ bool stack_is_hijacked(void)
 
 unsigned long stack_true_return(unsigned long slot, unsigned long value)
 {
-	/* Each may have hidden the other's trampoline. */
+	/* A kretprobe and the graph tracer can each have replaced the other's trampoline. */
 	for (int i = 0; i < 2 && value; i++) {
 		if (value == kernel_symbols.rethook_trampoline)
 			value = from_rethook(slot) ?: value;

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The kernel's stacks, as a firing finds them. */
+/* The kernel's stacks, as a firing finds them. Context: a firing, with interrupts off. */
 #ifndef KMOD_TRAP_STACK_H
 #define KMOD_TRAP_STACK_H
 

@@ -37,8 +37,7 @@ static void find_waiting(const struct site_hook *hook, unsigned long sp, struct 
 
 		if (READ_ONCE(call->sp) != sp)
 			continue;
-		/* Left by a thread that ended inside the callee, on a stack that has been reused.
-		 */
+		/* Its thread ended inside the callee, and the stack has been reused. */
 		if (call->thread != env_thread_key())
 			release(waiting, way);
 		else if (call->callee == hook->function)

@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The two ways in from a probed function. */
+/*
+ * The two ways in from a probed function: the die notifier for int3, and the ftrace callback.
+ * Context: that of the probed code, NMI included.
+ */
 #ifndef KMOD_TRAP_TRAP_H
 #define KMOD_TRAP_TRAP_H
 

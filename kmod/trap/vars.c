@@ -13,7 +13,10 @@
 #define MAX_ANCESTORS 1024
 #define MAX_RECORDED_ANCESTORS 48
 
-/* The next page may be the guard above the stack, and a fault there would run the kernel's code. */
+/*
+ * Reads a word of the stack. One in the next page is looked up first: that page may be the guard
+ * above the stack, and a fault there would run kernel code that may be probed.
+ */
 static bool read_above_sp(unsigned long sp, unsigned int offset, u64 *value)
 {
 	if (offset_in_page(sp) + offset + sizeof(*value) > PAGE_SIZE)
@@ -176,7 +179,7 @@ static void record_ancestors(struct vm_env *env)
 
 	while (task->pid) {
 		task = parent_of(task);
-		/* Half a list would make a true answer false. */
+		/* All or none: on a part of the list, progenyof() could be wrongly false. */
 		if (!task || count == ARRAY_SIZE(pids))
 			return;
 		pids[count++] = id_of(env, task, false);

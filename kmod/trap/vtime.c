@@ -37,7 +37,10 @@ static u64 uncounted_time(const struct session_cpu *cpu)
 	return max_t(s64, local_clock() - lag - start, 0);
 }
 
-/* An interrupt's time is taken off only at the scheduler's next count, which can be a step back. */
+/*
+ * Keeps a thread's vtimestamp from going backwards. It could, because the scheduler subtracts an
+ * interrupt's time only at its next update.
+ */
 static u64 at_least_last(struct vtime_floors *floors, u64 value)
 {
 	u64 thread = env_thread_key();

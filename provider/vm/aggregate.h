@@ -5,8 +5,10 @@
 
 #include "vm.h"
 
-/* The words that a value needs, or 0 if the parameters are not valid. Ignores @layout->words
- * except for lquantize(), whose number of steps it gives. */
+/*
+ * The words that a value needs, or 0 if the parameters are not valid. Ignores @layout->words except
+ * for lquantize(), whose number of steps it gives.
+ */
 __u32 vm_aggregate_words(const struct fbt_aggregation *layout);
 /*
  * @weight counts only in a histogram. sum() ignores @is_unsigned, so that adding the negation of an

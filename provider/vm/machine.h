@@ -67,8 +67,7 @@ struct vm_cpu {
 	__u32 scratch_used;
 	char *scratch;
 	__u64 error_args[VM_ERROR_ARGS];
-	/* A freed chunk of each class stays with its CPU, which spares most uses of the free lists.
-	 */
+	/* One freed chunk of each class stays with its CPU, to spare the shared free lists. */
 	__u32 spare[VM_SIZE_CLASSES];
 	char frame[] __attribute__((__aligned__(64)));
 };
@@ -78,7 +77,10 @@ static VM_INLINE __u64 *vm_word(struct vm_cpu *cpu, __u32 offset)
 	return (__u64 *)(cpu->frame + offset);
 }
 
-/* Only a product's high bytes depend on all of a word, so they are moved to where a mask looks. */
+/*
+ * Adds a word to a hash. Only a product's high bytes depend on all of the word, so the bytes are
+ * reversed to put those where a bucket mask takes them.
+ */
 static VM_INLINE __u64 vm_mix(__u64 hash, __u64 word)
 {
 	return __builtin_bswap64((hash ^ word) * 0x9e3779b97f4a7c15ULL);
@@ -144,7 +146,7 @@ static inline enum fbt_fault vm_fault(struct vm_cpu *cpu, enum fbt_fault fault, 
 	return fault;
 }
 
-/* Whether the firing may do that much more work. */
+/* Takes @work from the firing's budget. False if that is used up. */
 static VM_INLINE bool vm_spend(struct vm_cpu *cpu, __s64 work)
 {
 	cpu->budget -= work;

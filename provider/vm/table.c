@@ -81,7 +81,7 @@ const void *vm_table_entries(const struct vm_table *table, size_t *size)
 	return (const char *)table + table->start;
 }
 
-/* Through the entries, so that emptying a large table with little in it is cheap. */
+/* Clears only the buckets that entries are in, so that a large table with few of them is cheap. */
 void vm_table_reset(struct vm_table *table)
 {
 	for (__u32 at = table->start; at < table->end; at += entry_at(table, at)->size)

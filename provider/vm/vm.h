@@ -35,16 +35,20 @@ struct vm_verdict {
 
 /* The memory that vm_load() needs, or 0 with a verdict if the image's header is bad. */
 size_t vm_size(const void *image, size_t size, size_t dynvar_size, struct vm_verdict *verdict);
-/* Verifies @image, which is untrusted and must outlive the machine unchanged. NULL if refused. */
+/*
+ * Verifies @image, which is untrusted and must outlive the machine unchanged. NULL if refused. The
+ * machine lives in @memory and has no destructor: the host frees that after the last firing.
+ */
 struct vm *vm_load(void *memory, const void *image, size_t size, size_t dynvar_size,
 		   struct vm_verdict *verdict);
 __u32 vm_clause_count(const struct vm *vm);
 /* A bit for each enum fbt_var that the program reads. */
 __u64 vm_vars_used(const struct vm *vm);
-/* The probe that fires after a fault; set before the first firing. */
+/* The probe that fires after a fault. Set before the first firing; it must outlast the last. */
 void vm_set_error_probe(struct vm *vm, const struct vm_probe *probe);
 
 size_t vm_cpu_size(const struct vm *vm);
+/* It lives in @memory, of vm_cpu_size() bytes, and must not outlive @vm. It has no table yet. */
 struct vm_cpu *vm_cpu_init(void *memory, struct vm *vm);
 
 /* Aggregation tables */
@@ -56,7 +60,10 @@ size_t vm_table_size(const struct vm *vm, size_t limit);
 struct vm_table *vm_table_init(void *memory, size_t size);
 /* Where @cpu aggregates from now on; with NULL, updates are discarded. Not during its firing. */
 void vm_cpu_set_table(struct vm_cpu *cpu, struct vm_table *table);
-/* The entries, packed, as the specification lays them out. */
+/*
+ * The entries, packed, as struct fbt_entry lays them out. They lie in the table, so read them only
+ * while no CPU has it, and before it is reset.
+ */
 const void *vm_table_entries(const struct vm_table *table, size_t *size);
 void vm_table_reset(struct vm_table *table);
 
