@@ -154,6 +154,53 @@ test_returns_by_static_calls() {
 	expect_output $'2000\n3002\n4004\n0\nfixture`run_hooks 4'
 }
 
+# Nothing but the ftrace site and jump labels comes before these static calls.
+test_returns_by_static_calls_at_the_entry() {
+	trace_bpf 'fx patched 2; fx hooks 4' -n '
+		fx_static_call:entry, fx_static_if:entry { printf("%d: ", arg0); }
+		fx_static_call:return, fx_static_if:return { printf("%s %d %d\n", probefunc, arg1, arg2); }
+		fx_leaf:return, fx_other_leaf:return { }'
+	expect_output '0: fx_static_call 1000 0
+		1: fx_static_call 2001 0
+		0: fx_static_if 0 0
+		1: fx_static_if 1001 0
+		2: fx_static_if 2002 0
+		3: fx_static_if 0 0'
+}
+
+test_each_way_to_a_static_call() {
+	local by_module script='fx_static_odd:return, fx_static_either:return, fx_static_after:return
+		{ printf("%s %d %d\n", probefunc, arg1, arg0); @[func(caller)] = count(); }
+		fx_leaf:return, fx_other_leaf:return, fx_forty:return { }'
+	trace 'fx ways 3' -n "$script"
+	by_module=$out
+	trace_bpf 'fx ways 3' -n "$script"
+	expect_equal "$err" ''
+	expect_equal "$(awk 'NF { print $1, $2 }' <<<"$out")" "$(
+		printf 'fx_static_odd %d\nfx_static_either %d\nfx_static_after 40\n' 7 1000 2001 1001 7 2002
+		echo 'fixture`run_ways 9'
+	)"
+	expect_equal "$out" "$by_module"
+}
+
+# In the fourth round no function follows the call, so there is no later place to fire at.
+test_a_call_before_an_empty_static_call_gives_an_early_return() {
+	trace_bpf 'fx ways 4' -n 'fx_static_after:return { printf("%d\n", arg1); } fx_forty:return { }'
+	expect_equal "$(squeeze <<<"$out")" $'40\n40\n40'
+	expect_equal "$(reported 'early return')" 1
+}
+
+test_who_denied_this() {
+	: >"$tmp/secret"
+	chmod 755 "$tmp" && chmod 600 "$tmp/secret"
+	trace_bpf "setpriv --reuid 65534 cat $tmp/secret 2>/dev/null || true" -n '
+		inode_permission:return /execname == "cat" && (int)arg1 == -EACCES/ { denied = 1; }
+		security_inode_permission:entry, security_inode_getattr:entry /execname == "cat"/ { calls++; }
+		security_inode_permission:return, security_inode_getattr:return /execname == "cat"/ { returns++; }
+		END { printf("%d %d\n", denied, calls && calls == returns); }'
+	expect_output '1 1'
+}
+
 # The kernel would read past the end of the module while preparing that kprobe.
 test_exits_in_a_modules_last_symbol_are_declined() {
 	[ "$(grep -i ' t .*\[fixture\]' /proc/kallsyms | sort | awk 'END { print $3 }')" = fx_last.cold ] ||

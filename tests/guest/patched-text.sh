@@ -24,6 +24,11 @@ test_stacks_and_returns() {
 	expect_output $'1111\n13 2'
 }
 
+test_returns_with_bpf() {
+	NO_FIXTURE=1 tests/guest/bpf.sh returns_have_their_exit_and_true_value returns_by_static_calls \
+		returns_by_static_calls_at_the_entry each_way_to_a_static_call who_denied_this
+}
+
 # In hexadecimal: the prefix that the atomic instruction of fx_op_locked() has now.
 lock_prefix_of_fixture() {
 	local start

@@ -260,6 +260,11 @@ int programs_watch(struct programs *programs, uint64_t function)
 				   &(uint8_t){ 1 }, 0);
 }
 
+int programs_note_patched(struct programs *programs, uint64_t addr, struct patched_insn insn)
+{
+	return bpf_map_update_elem(bpf_map__fd(programs->skeleton->maps.patched), &addr, &insn, 0);
+}
+
 int programs_fire(struct programs *programs, uint32_t site)
 {
 	return run(programs->skeleton->progs.on_request, site);

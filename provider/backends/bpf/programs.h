@@ -7,6 +7,9 @@
 
 #include <fbunwind.h>
 
+/* Ends the message for whatever only the module can do. */
+#define NEEDS_MODULE "; that needs the fbtrace module (-x backend=module)"
+
 /* The skeleton owns the descriptors. They and the mappings last until programs_unload(). */
 struct programs {
 	struct capture *skeleton;
@@ -44,6 +47,8 @@ void programs_set_clock(struct programs *programs);
 bool programs_lost_modules(const struct programs *programs);
 /* Tells the programs that every exit of @function is a site. */
 int programs_watch(struct programs *programs, uint64_t function);
+/* Lets the programs read on through the instruction at @addr. Fails if there is no more room. */
+int programs_note_patched(struct programs *programs, uint64_t addr, struct patched_insn insn);
 /* Fires the probes of a SITE_REQUEST, in this thread. */
 int programs_fire(struct programs *programs, uint32_t site);
 /* Reads the kernel's counts for the kprobe that @audit's fd and site name, into the rest of it. */

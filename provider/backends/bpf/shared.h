@@ -40,6 +40,7 @@ struct plan {
 };
 
 #define MAX_SITES 8192
+#define MAX_PATCHED 16384
 #define SITE_MAX_PROBES 4
 #define SITE_ALWAYS 16
 
@@ -48,7 +49,7 @@ enum site_kind {
 	SITE_RETURN,
 	SITE_TAIL_CALL,
 	SITE_TAIL_REGISTER,
-	SITE_TAIL_STATIC, /* the kprobe is on the instruction just before a static call */
+	SITE_AHEAD, /* on the way to exits that are static calls */
 	SITE_TIMER,
 	SITE_REQUEST, /* BEGIN and END */
 };
@@ -65,17 +66,27 @@ struct capture_site {
 	__u32 kind;
 	__u32 probe_count; /* 0 at the exits of a function that is only the target of tail calls */
 	struct site_probe probes[SITE_MAX_PROBES]; /* several where a function has aliases */
-	__u64 addr; /* of the entry or the exit */
+	__u64 addr; /* of the kprobe */
 	__u64 function;
 	__u64 target; /* of a direct tail call; else 0 */
 	__u32 target_word; /* for SITE_TAIL_REGISTER, the word of struct fbt_regs that holds it */
-	__u32 condition; /* of a tail call: the low four bits of a jcc's opcode, or SITE_ALWAYS */
-	/* For SITE_TAIL_STATIC: what the kprobe's instruction does, as in struct fbt_site. */
-	__u32 length, popped; /* @target_word is the register that it pops, or SITE_NO_WORD */
-	__u64 return_thunk, return_zero; /* where the call goes if it has no callee; or 0 */
+	__u32 condition; /* the low four bits of a jcc's opcode, or SITE_ALWAYS */
+	__u32 then; /* for SITE_ENTRY: a SITE_AHEAD to run next, or 0 */
+	/* For SITE_AHEAD: what its instruction does, as in struct fbt_site. */
+	__u8 length, popped; /* @target_word is the register that it pops, or SITE_NO_WORD */
+	__u8 is_call;
+	__u8 at_entry; /* it is the ftrace site, and shares the kprobe of the SITE_ENTRY */
+	__u64 jump; /* where it goes if @condition holds; 0 if it is no jump */
+	__u64 return_thunk, return_zero; /* where a static call with no callee goes; or 0 */
 	__u64 period; /* of a timer */
 	__u64 began; /* a time no earlier than the timer's start */
 	__u64 runs; /* of the program; for a timer, with those that were counted as missed */
+};
+
+/* A jump label or a static call, in a function that has a SITE_AHEAD. */
+struct patched_insn {
+	__u8 length;
+	__u8 is_exit;
 };
 
 /* Each CPU's, in memory that the backend maps. */

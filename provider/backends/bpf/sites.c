@@ -6,15 +6,13 @@
  */
 #include "provider/backends/bpf/sites.h"
 
+#include "provider/backends/bpf/exits.h"
 #include "provider/backends/follow.h"
-#include "provider/probes/fbt/ahead.h"
 #include "provider/probes/fbt/sites.h"
 
 #include <bpf/bpf.h>
 #include <errno.h>
 #include <linux/perf_event.h>
-#include <stddef.h>
-#include <string.h>
 #include <sys/ioctl.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
@@ -26,10 +24,11 @@
 /* The most that a kprobe overwrites, from a function's start or from an exit. */
 #define PATCH_SIZE 9
 
-/* The site of the same index has the rest. */
+/* The kernel's side of the struct capture_site that has the same index. */
 struct attachment {
 	int event_fd;
 	int link_fd;
+	uint32_t carrier; /* the site whose event runs this one: itself, or its function's entry */
 	struct audit at_start;
 };
 
@@ -117,7 +116,7 @@ static int attach(struct sites *sites, const struct capture_site *site,
 	struct programs *programs = sites->programs;
 	uint32_t index = sites->attachments->len;
 	LIBBPF_OPTS(bpf_link_create_opts, options, .perf_event.bpf_cookie = index);
-	struct attachment attachment = { 0 };
+	struct attachment attachment = { .carrier = index };
 
 	if (index == MAX_SITES)
 		return -E2BIG;
@@ -158,8 +157,7 @@ static int explain(int code, const char *what, struct fbu_error *err)
 static int attach_kprobe(struct sites *sites, const struct capture_site *site,
 			 struct fbu_error *err)
 {
-	struct perf_event_attr attr = { .type = sites->kprobe_type,
-					.kprobe_addr = site->addr - site->length };
+	struct perf_event_attr attr = { .type = sites->kprobe_type, .kprobe_addr = site->addr };
 	char bytes[PATCH_SIZE];
 	int result;
 
@@ -197,8 +195,8 @@ static int group_add_probe(struct sites *sites, const struct site_group *group,
 	return 0;
 }
 
-int sites_add_entry(struct sites *sites, uint64_t function, struct site_probe probe,
-		    struct fbu_error *err)
+static const struct site_group *watch_entry(struct sites *sites, uint64_t function, int *result,
+					    struct fbu_error *err)
 {
 	const struct site_group *group =
 		g_hash_table_lookup(sites->entries, GSIZE_TO_POINTER(function));
@@ -206,141 +204,76 @@ int sites_add_entry(struct sites *sites, uint64_t function, struct site_probe pr
 					   .addr = function,
 					   .function = function };
 	uint32_t first = sites->attachments->len;
-	int result = group ? 0 : attach_kprobe(sites, &site, err);
 
-	if (result)
-		return result;
-	group = group ?: group_add(sites, sites->entries, function, first);
-	return group_add_probe(sites, group, probe, err);
+	*result = group ? 0 : attach_kprobe(sites, &site, err);
+	if (*result)
+		return NULL;
+	return group ?: group_add(sites, sites->entries, function, first);
 }
 
-static uint32_t jump_condition(const struct fbt_site *exit)
+int sites_add_entry(struct sites *sites, uint64_t function, struct site_probe probe,
+		    struct fbu_error *err)
 {
-	const uint8_t *opcode = exit->bytes;
+	int result;
+	const struct site_group *group = watch_entry(sites, function, &result, err);
 
-	/* Branch hints, and the padding before a jump to a thunk. */
-	while (*opcode == 0x2e || *opcode == 0x3e)
-		opcode++;
-	if ((opcode[0] & 0xf0) == 0x70)
-		return opcode[0] & 0xf;
-	return opcode[0] == 0x0f && (opcode[1] & 0xf0) == 0x80 ? opcode[1] & 0xf : SITE_ALWAYS;
+	return group ? group_add_probe(sites, group, probe, err) : result;
 }
 
-static uint64_t address_of(struct fbu_image *image, const char *name)
+/* The kernel runs two kprobes at one address in no stated order, and the entry must fire first. */
+static int attach_after_entry(struct sites *sites, const struct capture_site *site, uint32_t entry,
+			      struct fbu_error *err)
 {
-	struct fbu_symbol symbol;
+	const struct attachment attachment = { .event_fd = -1, .link_fd = -1, .carrier = entry };
+	uint32_t index = sites->attachments->len;
 
-	return fbu_image_symbol_named(image, "vmlinux", name, &symbol) ? symbol.addr : 0;
+	if (index == MAX_SITES)
+		return explain(-E2BIG, NULL, err);
+	sites->programs->sites[index] = *site;
+	sites->programs->sites[entry].then = index;
+	g_array_append_val(sites->attachments, attachment);
+	return 0;
 }
 
-static void describe_static_call(struct fbu_image *image, const struct fbt_site *exit,
-				 struct capture_site *site)
+/* Attaches all of @exits, which are struct capture_site, or none. */
+static const struct site_group *attach_exits(struct sites *sites, uint64_t function,
+					     const GArray *exits, int *result,
+					     struct fbu_error *err)
 {
-	site->kind = SITE_TAIL_STATIC;
-	site->addr += exit->length;
-	site->length = exit->length;
-	site->popped = exit->popped;
-	site->target = exit->target;
-	site->return_zero = address_of(image, "__static_call_return0");
-	if (fbu_image_read(image, address_of(image, "x86_return_thunk"), &site->return_thunk,
-			   sizeof(site->return_thunk)))
-		site->return_thunk = address_of(image, "__x86_return_thunk");
-}
+	const struct capture_site *all = (const struct capture_site *)exits->data;
+	const struct site_group *entry = NULL;
+	uint32_t first;
 
-static struct capture_site exit_site(struct fbu_image *image, uint64_t function,
-				     const struct fbt_site *exit)
-{
-#define WORD(name) (offsetof(struct fbt_regs, name) / sizeof(uint64_t))
-	static const uint8_t words[FBU_REG_COUNT] = {
-		WORD(ax),  WORD(cx),  WORD(dx),	 WORD(bx),  WORD(sp),  WORD(bp),
-		WORD(si),  WORD(di),  WORD(r8),	 WORD(r9),  WORD(r10), WORD(r11),
-		WORD(r12), WORD(r13), WORD(r14), WORD(r15),
-	};
-#undef WORD
-	struct capture_site site = { .kind = SITE_TAIL_CALL,
-				     .addr = exit->addr,
-				     .function = function };
-
-	site.condition = jump_condition(exit);
-	if (exit->exit == FBT_EXIT_AHEAD) {
-		describe_static_call(image, exit, &site);
-		site.target_word =
-			exit->target_reg < FBU_REG_COUNT ? words[exit->target_reg] : SITE_NO_WORD;
-	} else if (exit->exit == FBT_EXIT_DIRECT) {
-		site.target = exit->target;
-	} else if (exit->exit == FBT_EXIT_RETURN) {
-		site.kind = SITE_RETURN;
-	} else if (exit->target_reg < FBU_REG_COUNT && exit->exit == FBT_EXIT_REGISTER) {
-		site.kind = SITE_TAIL_REGISTER;
-		site.target_word = words[exit->target_reg];
+	for (guint i = 0; i < exits->len && !*result; i++) {
+		if (all[i].at_entry)
+			entry = watch_entry(sites, function, result, err);
 	}
-	return site;
-}
-
-static bool note_highest(void *highest, const struct fbu_symbol *symbol)
-{
-	*(uint64_t *)highest = MAX(*(uint64_t *)highest, symbol->addr);
-	return true;
-}
-
-/*
- * To see whether a kprobe can become a jump, the kernel decodes up to the next symbol. After a
- * module's last one it decodes the padding, and can run into the unmapped page beyond: an oops.
- */
-static bool is_in_last_symbol(struct fbu_image *image, uint64_t addr)
-{
-	struct fbu_symbol symbol;
-	uint64_t highest = 0;
-
-	if (!fbu_image_symbol_at(image, addr, &symbol))
-		return true;
-	if (!strcmp(symbol.module, "vmlinux"))
-		return false;
-	fbu_image_each_text_symbol(image, symbol.module, "", note_highest, &highest);
-	return highest <= addr;
-}
-
-static const char *exits_refusal(struct fbu_image *image, const GArray *exits)
-{
-	for (guint i = 0; i < exits->len; i++) {
-		const struct fbt_site *exit = &g_array_index(exits, struct fbt_site, i);
-
-		if (exit->exit == FBT_EXIT_AHEAD && !fbt_site_runs_into_exit(exit))
-			return "it leaves by a static call that no plain instruction leads to" NEEDS_MODULE;
-		if (is_in_last_symbol(image, exit->addr))
-			return "it has an exit at the end of its module, where a kprobe can crash the "
-			       "kernel" NEEDS_MODULE;
-	}
+	first = sites->attachments->len;
+	for (guint i = 0; i < exits->len && !*result; i++)
+		*result = entry && all[i].at_entry ?
+				  attach_after_entry(sites, &all[i], entry->first, err) :
+				  attach_kprobe(sites, &all[i], err);
+	if (!*result && programs_watch(sites->programs, function))
+		*result = explain(-E2BIG, NULL, err);
+	if (!*result)
+		return group_add(sites, sites->exits, function, first);
+	if (entry)
+		sites->programs->sites[entry->first].then = 0;
+	g_array_set_size(sites->attachments, first);
 	return NULL;
 }
 
-/* Puts a site on every exit of the function, or on none. */
 static const struct site_group *watch_exits(struct sites *sites, uint64_t function,
 					    const GArray *exits, int *result, struct fbu_error *err)
 {
 	const struct site_group *group =
 		g_hash_table_lookup(sites->exits, GSIZE_TO_POINTER(function));
-	uint32_t first = sites->attachments->len;
-	const char *refusal;
+	g_autoptr(GArray) described = g_array_new(false, false, sizeof(struct capture_site));
 
-	*result = 0;
-	if (group)
-		return group;
-	refusal = exits_refusal(sites->image, exits);
-	if (refusal)
-		*result = fbu_fail(err, -EINVAL, "%s", refusal);
-	for (guint i = 0; i < exits->len && !*result; i++) {
-		struct capture_site site = exit_site(sites->image, function,
-						     &g_array_index(exits, struct fbt_site, i));
-
-		*result = attach_kprobe(sites, &site, err);
-	}
-	if (!*result && programs_watch(sites->programs, function))
-		*result = explain(-E2BIG, NULL, err);
-	if (!*result)
-		return group_add(sites, sites->exits, function, first);
-	g_array_set_size(sites->attachments, first);
-	return NULL;
+	*result = group ? 0 :
+			  exits_describe(sites->programs, sites->image, function, exits, described,
+					 err);
+	return group || *result ? group : attach_exits(sites, function, described, result, err);
 }
 
 int sites_add_return(struct sites *sites, uint64_t function, const GArray *exits,
@@ -410,10 +343,12 @@ static bool is_probed_kprobe(const struct capture_site *site)
 /* A hit on its way to the program looks withheld, so the least of several answers is the truth. */
 static struct audit audit_site(struct sites *sites, uint32_t index, int64_t least)
 {
+	uint32_t carrier = attachment_at(sites, index)->carrier;
 	struct audit best = { 0 };
 
 	for (int try = 0; try < AUDIT_TRIES && !(best.steady && best.withheld <= least); try++) {
-		struct audit audit = { .fd = attachment_at(sites, index)->event_fd, .site = index };
+		struct audit audit = { .fd = attachment_at(sites, carrier)->event_fd,
+				       .site = carrier };
 
 		if (programs_audit(sites->programs, &audit))
 			break;

@@ -6,9 +6,6 @@
 #include "provider/backends/bpf/programs.h"
 #include "provider/probes/catalog.h"
 
-/* Ends the message for whatever only the module can do. */
-#define NEEDS_MODULE "; that needs the fbtrace module (-x backend=module)"
-
 struct sites;
 
 /* @programs and @image must outlive it. */

@@ -143,13 +143,3 @@ const char *fbt_sites_ahead(struct fbu_image *image, const struct fbu_code *code
 	fbu_graph_clear(&search.graph);
 	return found ? NULL : UNWATCHABLE;
 }
-
-bool fbt_site_runs_into_exit(const struct fbt_site *site)
-{
-	struct x86_op op;
-
-	if (!site->length || site->ahead != site->length)
-		return false;
-	x86_decode(x86_decoder_get(FBU_ARCH_X86_64), site->bytes, site->length, site->addr, &op);
-	return op.type != X86_CALL && op.type != X86_JMP && op.type != X86_JCC;
-}

@@ -16,7 +16,5 @@
  */
 const char *fbt_sites_ahead(struct fbu_image *image, const struct fbu_code *code,
 			    const struct fbu_insn *exit, GArray *sites);
-/* Whether such a site is no branch or call, and has its exit directly after it. */
-bool fbt_site_runs_into_exit(const struct fbt_site *site);
 
 #endif

@@ -3,6 +3,7 @@
  * The BPF programs. They run no script: each firing becomes a FIRING record in its CPU's ring.
  * Functions are global where that lets the verifier check them once, not once for each caller.
  */
+#include "provider/backends/bpf/kernel/ahead.h"
 #include "provider/backends/bpf/kernel/context.h"
 #include "provider/backends/bpf/kernel/modules.h"
 #include "provider/backends/bpf/kernel/snapshot.h"
@@ -87,15 +88,15 @@ static __always_inline void fire_entry(struct work *work, const struct capture_s
 	site_fire(site);
 }
 
-/* The return of the function that left by site @index. It is early if the value is not known. */
-__noinline int fire_return(__u32 index, bool early)
+/* Fires the probes of site @index for the exit at @offset. @early: the value is not known yet. */
+__noinline int fire_return(__u32 index, __s32 offset, bool early)
 {
 	const struct capture_site *site = bpf_map_lookup_elem(&sites, &index);
 	struct work *work = this_cpu(&works);
 
 	if (!site || !work || !site->probe_count)
 		return 0;
-	set_var(work, FBT_VAR_ARG0, site->addr - site->function);
+	set_var(work, FBT_VAR_ARG0, offset);
 	set_var(work, FBT_VAR_ARG0 + 1, early ? 0 : work->regs.ax);
 	if (early) {
 		work->head.context.known &= ~VAR_BIT(FBT_VAR_ARG0 + 1);
@@ -118,9 +119,6 @@ static __always_inline bool jump_is_taken(__u64 condition, __u64 flags)
 }
 
 #define PENDING_WAYS 8
-#define JMP_OPCODE 0xe9
-#define JMP_SIZE 5
-#define RET_OPCODE 0xc3
 
 /* The entry that @sp has, or with @claim a free one. Only the thread on that stack uses it. */
 static __noinline struct pending_chain *pending_find(__u64 sp, bool claim)
@@ -166,36 +164,6 @@ static __always_inline __u64 tail_target(const struct work *work, const struct c
 	return site->kind == SITE_TAIL_REGISTER ? ((const __u64 *)&work->regs)[word] : site->target;
 }
 
-/* Runs the instruction before a static call on the copy of the registers. */
-static __always_inline void advance_to_exit(struct work *work, const struct capture_site *site)
-{
-	__u64 *regs = (__u64 *)&work->regs, word = site->target_word, popped = site->popped, value;
-
-	if (popped == FBT_POPPED_FRAME) {
-		work->regs.sp = work->regs.bp;
-		popped = 1;
-	}
-	if (word != SITE_NO_WORD && peek(&value, work->regs.sp))
-		regs[AT_MOST(word, sizeof(work->regs) / sizeof(*regs) - 1)] = value;
-	work->regs.sp += popped * sizeof(value);
-}
-
-/* Whether the static call is now a jump to a function, which is then *@target; or 0 if unknown. */
-static __always_inline bool static_call_jumps(struct work *work, const struct capture_site *site,
-					      __u64 *target)
-{
-	__u64 code;
-
-	*target = 0;
-	peek(&code, site->addr);
-	if ((code & 0xff) != JMP_OPCODE)
-		return (code & 0xff) != RET_OPCODE;
-	*target = site->addr + JMP_SIZE + (__s32)(code >> 8);
-	if (*target == site->return_zero)
-		work->regs.ax = 0;
-	return *target != site->return_thunk && *target != site->return_zero;
-}
-
 /* Puts the returns off until @target leaves, if its exits are sites. */
 static __always_inline bool chain_extend(struct work *work, const struct capture_site *site,
 					 __u32 index, __u64 target)
@@ -208,6 +176,7 @@ static __always_inline bool chain_extend(struct work *work, const struct capture
 		return false;
 	if (site->probe_count) {
 		chain->sites[AT_MOST(count, MAX_CHAIN - 1)] = index;
+		chain->offsets[AT_MOST(count, MAX_CHAIN - 1)] = work->regs.ip - site->function;
 		chain->count++;
 	}
 	chain->target = target;
@@ -221,28 +190,72 @@ static __always_inline bool chain_extend(struct work *work, const struct capture
 	return entry;
 }
 
+/* It is not known whether the function is about to leave, so its return may never be seen. */
+static __always_inline void give_up_returns(struct work *work, const struct capture_site *site)
+{
+	chain_take(work, site);
+	count_drops(FBT_DROP_MISSED_RETURN, site->probe_count + work->chain.count);
+}
+
+/* The function leaves at work->regs.ip. If @unfinished, it goes on in @target, or 0 if unknown. */
+__noinline int leave(__u32 index, bool unfinished, __u64 target)
+{
+	const struct capture_site *site = bpf_map_lookup_elem(&sites, &index);
+	struct work *work = this_cpu(&works);
+
+	if (!site || !work)
+		return 0;
+	work->origin = FBT_ORIGIN_EXIT;
+	chain_take(work, site);
+	if (unfinished && chain_extend(work, site, index, target))
+		return 0;
+	fire_return(index, work->regs.ip - site->function, unfinished);
+	for (int i = MAX_CHAIN - 1; i >= 0; i--) {
+		if (i < work->chain.count)
+			fire_return(work->chain.sites[i], work->chain.offsets[i], unfinished);
+	}
+	return 0;
+}
+
 static __always_inline void fire_exit(struct work *work, const struct capture_site *site,
 				      __u32 index)
 {
-	bool is_tail = site->kind != SITE_RETURN;
-	__u64 target = tail_target(work, site);
+	bool taken = jump_is_taken(site->condition, work->regs.flags), jumps;
+	enum way_step end;
+	__u64 target;
 
-	if (site->kind == SITE_TAIL_STATIC) {
-		advance_to_exit(work, site);
-		is_tail = static_call_jumps(work, site, &target);
-	} else if (is_tail && !jump_is_taken(site->condition, work->regs.flags)) {
+	if (site->kind != SITE_AHEAD) {
+		work->regs.ip = site->addr;
+		if (taken)
+			leave(index, site->kind != SITE_RETURN, tail_target(work, site));
 		return;
 	}
-	work->origin = FBT_ORIGIN_EXIT;
-	work->regs.ip = site->addr;
-	chain_take(work, site);
-	if (is_tail && chain_extend(work, site, index, target))
+	end = way_follow(work, site, taken);
+	if (end == WAY_ELSEWHERE)
 		return;
-	fire_return(index, is_tail);
-	for (int i = MAX_CHAIN - 1; i >= 0; i--) {
-		if (i < work->chain.count)
-			fire_return(work->chain.sites[i], is_tail);
+	advance_to_exit(work, site);
+	if (end == WAY_UNSURE) {
+		give_up_returns(work, site);
+		return;
 	}
+	work->regs.ip = work->way.at;
+	jumps = static_call_jumps(work, site, &target);
+	leave(index, jumps || work->way.after_call, target);
+}
+
+static __always_inline void fire_kprobe(struct work *work, const struct capture_site *site,
+					__u32 index)
+{
+	if (site->kind == SITE_ENTRY) {
+		fire_entry(work, site);
+		index = site->then;
+		site = index ? bpf_map_lookup_elem(&sites, &index) : NULL;
+		if (!site)
+			return;
+		/* The entry's arguments are not the return's. */
+		context_begin(work, work->head.record.timestamp);
+	}
+	fire_exit(work, site, index);
 }
 
 static __always_inline void fire_timer(struct work *work, struct capture_site *site)
@@ -302,10 +315,8 @@ static __always_inline int site_hit(__u32 index, const volatile __u64 *regs, enu
 			fire_request(work, site);
 		else if (source == FROM_TIMER)
 			fire_timer(work, site);
-		else if (site->kind == SITE_ENTRY)
-			fire_entry(work, site);
 		else
-			fire_exit(work, site, index);
+			fire_kprobe(work, site, index);
 	}
 	__sync_fetch_and_add(&status->busy, -1);
 	return 0;

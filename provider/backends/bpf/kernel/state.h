@@ -45,6 +45,13 @@ struct chain {
 	__u64 thread;
 	__u32 count;
 	__u32 sites[MAX_CHAIN];
+	__s32 offsets[MAX_CHAIN]; /* of each exit in its function */
+};
+
+/* How far the code after a SITE_AHEAD has been read. */
+struct way {
+	__u64 at;
+	__u64 after_call; /* a call comes first, so the function has not done its work yet */
 };
 
 struct record_head {
@@ -59,6 +66,7 @@ struct work {
 	__u64 has_regs;
 	__u64 interrupt_stack_top; /* the last that was found */
 	struct chain chain;
+	struct way way;
 	__u64 values[PLAN_MAX_STEPS];
 	__u8 failed[PLAN_MAX_STEPS];
 	union {
@@ -94,6 +102,14 @@ struct {
 	__uint(key_size, sizeof(__u64));
 	__uint(value_size, sizeof(__u8));
 } watched SEC(".maps");
+
+/* By address. */
+struct {
+	__uint(type, BPF_MAP_TYPE_HASH);
+	__uint(max_entries, MAX_PATCHED);
+	__uint(key_size, sizeof(__u64));
+	__uint(value_size, sizeof(struct patched_insn));
+} patched SEC(".maps");
 
 struct pending_chain {
 	__u64 sp; /* the address of the return address; 0 if the entry is free */
