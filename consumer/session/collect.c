@@ -8,6 +8,7 @@
 #include "unwind/image/tables.h"
 
 #include <errno.h>
+#include <sys/mman.h>
 
 /* While a backlog of actions is worked off, the tables are still read this often, or they fill. */
 #define MAX_SKIPPED_DRAINS 256
@@ -17,7 +18,6 @@ struct host_tables {
 	struct collector *collector;
 	const struct session_host *host;
 	struct vm_table *table; /* the soft engine's, once it has run there */
-	void *table_memory;
 	struct held *held; /* entries of epochs that the records have not reached */
 };
 
@@ -221,13 +221,28 @@ void collector_add_host(struct collector *collector, const struct session_host *
 	g_ptr_array_add(collector->hosts, tables);
 }
 
+/*
+ * Mapped, so that only the pages in use take memory: calloc() may clear a recycled block
+ * throughout, and a replay can have hundreds of tables. Like g_malloc(), it aborts if there is no
+ * memory.
+ */
+static struct vm_table *map_table(size_t size)
+{
+	void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+	if (memory == MAP_FAILED)
+		g_error("failed to allocate %zu bytes for an aggregation table", size);
+	madvise(memory, size, MADV_NOHUGEPAGE);
+	return vm_table_init(memory, size);
+}
+
 struct vm_table *collector_table(struct collector *collector, const struct session_host *host)
 {
 	struct host_tables *tables = collector->hosts->pdata[host->index];
 	size_t size = collector->table_size;
 
 	if (!tables->table && collector->context->program->aggregation_count)
-		tables->table = vm_table_init(context_vm_memory(size, &tables->table_memory), size);
+		tables->table = map_table(size);
 	return tables->table;
 }
 
@@ -237,7 +252,8 @@ static void host_tables_free(gpointer data)
 
 	if (tables->host->host->kernel)
 		fbu_image_watch_modules(tables->host->host->kernel, NULL, NULL);
-	g_free(tables->table_memory);
+	if (tables->table)
+		munmap(tables->table, tables->collector->table_size);
 	held_free(tables->held);
 	g_free(tables);
 }

@@ -1,14 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
-/* What the parts of a session share: memory, notices, and a survey of the program's needs. */
+/* What the parts of a session share: notices, and a survey of the program's needs. */
 #include "consumer/session/context.h"
-
-#define VM_ALIGNMENT 64
-
-void *context_vm_memory(size_t size, void **block)
-{
-	*block = g_malloc0(size + VM_ALIGNMENT);
-	return (char *)*block + -(uintptr_t)*block % VM_ALIGNMENT;
-}
 
 void context_notice(const struct session_context *context, const char *format, ...)
 {

@@ -42,12 +42,6 @@ struct program_needs context_survey(const struct program *program);
 void context_notice(const struct session_context *context, const char *format, ...)
 	G_GNUC_PRINTF(2, 3);
 
-/*
- * Zeroed memory, aligned as the machine needs it; pages that it never uses are never touched. The
- * caller frees *@block.
- */
-void *context_vm_memory(size_t size, void **block);
-
 /* What keeps @host's rows of an aggregation apart from others'; NULL if the format merges them. */
 static inline const struct output_source *context_row_source(const struct session_context *context,
 							     const struct session_host *host)

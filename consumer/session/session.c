@@ -123,6 +123,11 @@ static int module_loaded(void *arg, const char *name)
 	return 0;
 }
 
+static void host_ended(void *arg, const struct host *host)
+{
+	stacks_release_host(((struct trace_session *)arg)->context.stacks, host);
+}
+
 static void backend_notice(void *arg, const char *message)
 {
 	context_notice(&((struct trace_session *)arg)->context, "%s", message);
@@ -153,8 +158,8 @@ static struct trace_session *session_new(const struct session_config *config)
 	struct backend *backend = config->backend;
 
 	context_init(context, config);
-	session->sink =
-		(struct backend_sink){ session, take_record, module_loaded, backend_notice };
+	session->sink = (struct backend_sink){ session, take_record, module_loaded, backend_notice,
+					       host_ended };
 	session->collector = collector_new(context);
 	session->runner = clause_runner_new(context, session->collector);
 	session->losses = losses_new(context);

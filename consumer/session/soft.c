@@ -8,6 +8,8 @@
 #include <errno.h>
 #include <string.h>
 
+#define VM_ALIGNMENT 64
+
 struct vm_env {
 	struct soft *soft;
 	const struct fbt_record *record;
@@ -31,6 +33,13 @@ struct soft_probe {
 	struct fbt_enabling enablings[];
 };
 
+/* Zeroed, and aligned as the machine needs. The caller frees *@block. */
+static void *allocate(size_t size, void **block)
+{
+	*block = g_malloc0(size + VM_ALIGNMENT);
+	return (char *)*block + -(uintptr_t)*block % VM_ALIGNMENT;
+}
+
 int soft_open(const struct soft_config *config, struct soft **out, struct fbu_error *err)
 {
 	size_t dynvar_size = config->context->options->backend.dynvar_size;
@@ -43,14 +52,13 @@ int soft_open(const struct soft_config *config, struct soft **out, struct fbu_er
 	soft->parts = *config;
 	soft->probes = g_ptr_array_new_with_free_func(g_free);
 	if (size)
-		soft->vm = vm_load(context_vm_memory(size, &soft->vm_memory), program->image,
+		soft->vm = vm_load(allocate(size, &soft->vm_memory), program->image,
 				   program->image_size, dynvar_size, &verdict);
 	if (!soft->vm)
 		return fbu_fail(err, -EINVAL,
 				"the verifier refused the program at instruction %u: %s",
 				verdict.insn, verdict.rule);
-	soft->cpu =
-		vm_cpu_init(context_vm_memory(vm_cpu_size(soft->vm), &soft->cpu_memory), soft->vm);
+	soft->cpu = vm_cpu_init(allocate(vm_cpu_size(soft->vm), &soft->cpu_memory), soft->vm);
 	return 0;
 }
 

@@ -57,6 +57,12 @@ void stacks_prepare(struct stacks *stacks, const struct host *host)
 	walks_prepare(stacks->walks, host);
 }
 
+void stacks_release_host(struct stacks *stacks, const struct host *host)
+{
+	stacks_select(stacks, NULL, NULL);
+	walks_release_host(stacks->walks, host);
+}
+
 size_t stacks_pin(const struct datum *datum)
 {
 	struct claim *claim = interned_claim(datum);

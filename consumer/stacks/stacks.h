@@ -35,6 +35,8 @@ struct stacks *stacks_new(const struct stacks_config *config);
 void stacks_free(struct stacks *stacks);
 /* Does the slow part of the first walk now, since the rings would fill while it ran later. */
 void stacks_prepare(struct stacks *stacks, const struct host *host);
+/* Frees the caches of @host's walks, and selects no record. A later walk makes them again. */
+void stacks_release_host(struct stacks *stacks, const struct host *host);
 
 /* May free the stacks and symbols that nobody has pinned. */
 void stacks_tidy(struct stacks *stacks);

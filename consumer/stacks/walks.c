@@ -19,13 +19,15 @@ struct walks {
 	struct record_walk walk;
 };
 
-static void unwinder_free(gpointer data)
+static void unwinder_release(struct host_unwinder *unwinder)
 {
-	struct host_unwinder *unwinder = data;
+	g_clear_pointer(&unwinder->walker, fbu_walker_close);
+	g_clear_pointer(&unwinder->frames, frames_free);
+}
 
-	if (unwinder->walker)
-		fbu_walker_close(unwinder->walker);
-	frames_free(unwinder->frames);
+static void unwinder_free(gpointer unwinder)
+{
+	unwinder_release(unwinder);
 	g_free(unwinder);
 }
 
@@ -48,9 +50,20 @@ void walks_free(struct walks *walks)
 	g_free(walks);
 }
 
+void walks_release_host(struct walks *walks, const struct host *host)
+{
+	struct host_unwinder *unwinder = g_hash_table_lookup(walks->unwinders, host);
+
+	if (unwinder)
+		unwinder_release(unwinder);
+}
+
 static void forget_args(gpointer key G_GNUC_UNUSED, gpointer value, gpointer arg G_GNUC_UNUSED)
 {
-	frames_forget_args(((struct host_unwinder *)value)->frames);
+	const struct host_unwinder *unwinder = value;
+
+	if (unwinder->frames)
+		frames_forget_args(unwinder->frames);
 }
 
 void walks_forget_args(struct walks *walks)
@@ -68,10 +81,11 @@ static struct host_unwinder *find_unwinder(struct walks *walks, const struct hos
 	if (!unwinder) {
 		unwinder = g_new0(struct host_unwinder, 1);
 		unwinder->host = host;
-		if (fbu_walker_open(host->kernel, walks->method, &unwinder->walker, NULL))
-			unwinder->walker = NULL;
 		g_hash_table_insert(walks->unwinders, (gpointer)host, unwinder);
 	}
+	if (!unwinder->frames &&
+	    fbu_walker_open(host->kernel, walks->method, &unwinder->walker, NULL))
+		unwinder->walker = NULL;
 	if (!unwinder->frames || unwinder->generation != generation) {
 		unwinder->generation = generation;
 		frames_free(unwinder->frames);

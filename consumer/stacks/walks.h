@@ -16,7 +16,7 @@ struct host_unwinder {
 	const struct host *host;
 	struct fbu_walker *walker; /* NULL if it could not be opened */
 	uint64_t generation; /* the image's, when @frames was made */
-	struct frames *frames;
+	struct frames *frames; /* NULL while it is released, when there is no walker either */
 };
 
 struct record_walk {
@@ -32,6 +32,8 @@ struct walks *walks_new(enum fbu_method method, bool with_args, GStringChunk *na
 void walks_free(struct walks *walks);
 /* Loads the tables that the first walk of @host's kernel would. */
 void walks_prepare(struct walks *walks, const struct host *host);
+/* Frees the walker and the frames of @host, which must not be selected. */
+void walks_release_host(struct walks *walks, const struct host *host);
 /* Does frames_forget_args() for every host. */
 void walks_forget_args(struct walks *walks);
 

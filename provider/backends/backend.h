@@ -44,6 +44,8 @@ struct backend_sink {
 	int (*module_loaded)(void *arg, const char *name);
 	/* A line for standard error. */
 	void (*notice)(void *arg, const char *message);
+	/* Optional. No more stacks will come from @host, so what unwinds them may be freed. */
+	void (*host_ended)(void *arg, const struct host *host);
 };
 
 struct backend_status {

@@ -2,6 +2,7 @@
 /* Reading the entries of a recording, and finding the way back to them after damage. */
 #include "provider/recording/reader.h"
 
+#include "provider/recording/inflater.h"
 #include "provider/recording/record.h"
 
 #include <zlib.h>
@@ -13,7 +14,10 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#define READ_SIZE (64U << 10)
+#define LEAST_READ (4U << 10)
+#define MOST_READ (64U << 10)
+/* An inflater takes about as much as a chunk of this size. */
+#define LEAST_INFLATED (48U << 10)
 #define KEPT_SIZE (256U << 10)
 #define MAX_NOTICES 10
 #define DEFLATE_MAX_RATIO 1032
@@ -29,8 +33,12 @@ struct recording_reader {
 	size_t input_start;
 	int read_error;
 
-	GByteArray *entries; /* of the chunk at @place.chunk */
+	/* The chunk at @place.chunk has @chunk_size bytes of entries, in one of the next two. */
+	uint32_t chunk_size;
+	GByteArray *entries;
+	struct inflater *inflater; /* or NULL */
 	struct reader_place place;
+	bool saves_memory;
 
 	bool has_file_id;
 	uint32_t file_id;
@@ -73,13 +81,13 @@ static const guint8 *peek(struct recording_reader *reader, size_t size)
 	GByteArray *input = reader->input;
 
 	while (available(reader) < size && !reader->read_error) {
-		size_t have = available(reader);
+		size_t have = available(reader), wanted = CLAMP(size - have, LEAST_READ, MOST_READ);
 		ssize_t got;
 
 		g_byte_array_remove_range(input, 0, reader->input_start);
 		reader->input_start = 0;
-		g_byte_array_set_size(input, have + READ_SIZE);
-		got = read(reader->fd, input->data + have, READ_SIZE);
+		g_byte_array_set_size(input, have + wanted);
+		got = read(reader->fd, input->data + have, wanted);
 		if (got < 0 && errno != EINTR)
 			reader->read_error = errno;
 		g_byte_array_set_size(input, have + MAX(got, 0));
@@ -178,10 +186,16 @@ void reader_close(struct recording_reader *reader)
 	if (!reader)
 		return;
 	close(reader->fd);
+	g_clear_pointer(&reader->inflater, inflater_free);
 	g_byte_array_unref(reader->input);
 	g_byte_array_unref(reader->entries);
 	g_free(reader->path);
 	g_free(reader);
+}
+
+void reader_save_memory(struct recording_reader *reader)
+{
+	reader->saves_memory = true;
 }
 
 static bool entries_are_valid(const guint8 *entries, size_t size)
@@ -203,23 +217,47 @@ static bool entries_are_valid(const guint8 *entries, size_t size)
 	return true;
 }
 
-/* Lets go of the room that a chunk of symbols or types took, since many files may be open. */
-static void shrink_buffers(struct recording_reader *reader)
+static void shrink_entries(struct recording_reader *reader)
+{
+	g_byte_array_unref(reader->entries);
+	reader->entries = g_byte_array_new();
+}
+
+static void shrink_input(struct recording_reader *reader)
 {
 	GByteArray *input = reader->input;
 
-	if (reader->entries->len <= KEPT_SIZE)
-		return;
-	g_byte_array_unref(reader->entries);
-	reader->entries = g_byte_array_new();
-	reader->place.offset = 0;
 	reader->input = g_byte_array_append(g_byte_array_new(), input->data + reader->input_start,
 					    input->len - reader->input_start);
 	reader->input_start = 0;
 	g_byte_array_unref(input);
 }
 
-/* Consumes the chunk, all of which has been peeked at, and unpacks it if it is intact. */
+/* Keeps the room of an ordinary chunk for the next, but not that of one of symbols or types. */
+static void drop_chunk(struct recording_reader *reader)
+{
+	g_clear_pointer(&reader->inflater, inflater_free);
+	if (reader->saves_memory || reader->chunk_size > KEPT_SIZE) {
+		shrink_entries(reader);
+		shrink_input(reader);
+	}
+	reader->chunk_size = reader->place.offset = 0;
+}
+
+/* Not if it is small, hardly packed, or just one entry, which would have to be held whole. */
+static bool is_better_inflated(const struct recording_reader *reader,
+			       const struct recording_chunk *chunk)
+{
+	const struct recording_entry *first = (const void *)reader->entries->data;
+
+	return reader->saves_memory && chunk->size > LEAST_INFLATED + chunk->stored_size &&
+	       recording_entry_span(first->size) < chunk->size;
+}
+
+/*
+ * Consumes the chunk, all of which has been peeked at, and unpacks it if it is intact. It is
+ * checked whole even if an inflater is to give its entries, so that damage loses the same firings.
+ */
 static bool unpack(struct recording_reader *reader, const struct recording_chunk *chunk)
 {
 	const guint8 *stream = reader->input->data + reader->input_start + sizeof(*chunk);
@@ -231,9 +269,14 @@ static bool unpack(struct recording_reader *reader, const struct recording_chunk
 	intact = chunk->stored_crc == crc32(0, stream, chunk->stored_size) &&
 		 uncompress(reader->entries->data, &size, stream, chunk->stored_size) == Z_OK &&
 		 size == chunk->size && entries_are_valid(reader->entries->data, size);
-	if (!intact)
-		g_byte_array_set_size(reader->entries, 0);
+	reader->chunk_size = intact ? chunk->size : 0;
+	if (intact && is_better_inflated(reader, chunk)) {
+		reader->inflater = inflater_new(stream, chunk->stored_size);
+		shrink_entries(reader);
+	}
 	consume(reader, sizeof(*chunk) + chunk->stored_size);
+	if (reader->saves_memory)
+		shrink_input(reader);
 	return intact;
 }
 
@@ -292,7 +335,7 @@ static bool next_chunk(struct recording_reader *reader)
 	struct recording_chunk chunk;
 	const guint8 *bytes;
 
-	shrink_buffers(reader);
+	drop_chunk(reader);
 	if (reader->ended) {
 		if (peek(reader, 1))
 			reader_notice(reader,
@@ -321,15 +364,19 @@ static bool next_chunk(struct recording_reader *reader)
 
 static void take_entry(struct recording_reader *reader, struct reader_entry *out)
 {
-	struct recording_entry *entry = (void *)(reader->entries->data + reader->place.offset);
+	struct recording_entry *entry;
 
+	if (reader->inflater)
+		entry = inflater_next(reader->inflater);
+	else
+		entry = (void *)(reader->entries->data + reader->place.offset);
 	*out = (struct reader_entry){ entry->type, entry->size, entry + 1, reader->place };
 	reader->place.offset += recording_entry_span(entry->size);
 }
 
 bool reader_next(struct recording_reader *reader, struct reader_entry *entry)
 {
-	if (!reader->finished && reader->place.offset == reader->entries->len)
+	if (!reader->finished && reader->place.offset == reader->chunk_size)
 		reader->finished = !next_chunk(reader);
 	if (reader->finished)
 		return false;
@@ -358,10 +405,10 @@ static bool reload_chunk(struct recording_reader *reader, uint64_t offset)
 bool reader_revisit(struct recording_reader *reader, struct reader_place place,
 		    struct reader_entry *entry)
 {
-	if ((place.chunk != reader->place.chunk || !reader->entries->len) &&
+	if ((place.chunk != reader->place.chunk || !reader->chunk_size) &&
 	    !reload_chunk(reader, place.chunk))
 		return false;
-	if (place.offset >= reader->entries->len)
+	if (place.offset >= reader->chunk_size)
 		return false;
 	reader->place = place;
 	take_entry(reader, entry);

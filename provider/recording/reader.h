@@ -44,6 +44,12 @@ int reader_open(const char *path, GQueue *notices, struct recording_reader **rea
 /* Accepts NULL. */
 void reader_close(struct recording_reader *reader);
 
+/*
+ * For when many files are open at once: from now on, keeps about 50 KB between reads instead of a
+ * whole chunk, at the cost of unpacking each chunk twice. reader_revisit() may not follow.
+ */
+void reader_save_memory(struct recording_reader *reader);
+
 /* False at the end. A firing is well formed, and has a CPU below RECORDING_MAX_CPUS. */
 bool reader_next(struct recording_reader *reader, struct reader_entry *entry);
 /* Reads an entry once more. Only for a file, and after reader_next() has reached its end. */

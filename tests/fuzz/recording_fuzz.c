@@ -40,7 +40,7 @@ static void take_notice(void *arg G_GNUC_UNUSED, const char *message)
 
 static void replay(struct backend *backend)
 {
-	const struct backend_sink sink = { backend, take_record, NULL, take_notice };
+	const struct backend_sink sink = { backend, take_record, NULL, take_notice, NULL };
 	struct backend_status status = { 0 };
 	const struct probe *probe;
 	struct probe_args args;

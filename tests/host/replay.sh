@@ -221,6 +221,19 @@ test_a_profile_sums_its_intervals_as_it_goes() {
 	expect_equal "$out$err" $'0 500\n1 500\n2 1000'
 }
 
+# So many files are unpacked an entry at a time, and these end at two different times.
+test_many_files_count_the_stacks_that_one_does() {
+	local script='fbt::vfs_write:entry { @[stack()] = count(); }' files=() one
+	make-recording "$tmp/short" --repeat 50 "$kept"
+	make-recording "$tmp/long" --repeat 150 "$kept"
+	while [ ${#files[@]} -lt 20 ]; do files+=("$tmp/short" "$tmp/long"); done
+	run fbtrace -q --replay "$kept" -x oformat=folded -n "$script"
+	expect_match "$out" 'ksys_write 3$'
+	one=$out
+	run fbtrace -q --replay "${files[@]}" -x oformat=folded -n "$script"
+	expect_equal "$out$err" "${one% 3} $((10 * (50 + 150) * 3))"
+}
+
 test_other_kernels_memory_is_not_guessed_at() {
 	make-recording "$tmp/other" kernel=9.9 --repeat 1 "$kept"
 	run fbtrace -q --replay "$kept" "$tmp/other" -n 'fbt::vfs_write:entry { trace(args[0]->f_mode); }'

@@ -187,14 +187,15 @@ struct host *fleet_host(struct fleet_member *member)
 
 int fleet_open(struct fleet *fleet, char *const *files, struct fbu_error *err)
 {
+	size_t count = files ? g_strv_length((char **)files) : 0;
 	struct fleet_member *home;
 
-	if (!files || !*files)
+	if (!count)
 		return fbu_fail(err, -EINVAL, "no recording to replay; name one with --replay");
-	fleet->members = g_new0(struct fleet_member, g_strv_length((char **)files));
+	fleet->members = g_new0(struct fleet_member, count);
 	fleet->by_name = g_hash_table_new_full(g_str_hash, g_str_equal, g_free,
 					       (GDestroyNotify)g_ptr_array_unref);
-	fleet->pool = files[1] ? image_pool_new() : NULL;
+	fleet->pool = count > 1 ? image_pool_new() : NULL;
 	for (; *files; files++) {
 		struct fleet_member *member = &fleet->members[fleet->count++];
 		int ret = source_open(&member->source, *files, &fleet->notices, err);
@@ -204,6 +205,8 @@ int fleet_open(struct fleet *fleet, char *const *files, struct fbu_error *err)
 		member->namesakes = g_hash_table_new(NULL, NULL);
 		if (ret)
 			return ret;
+		if (count > FLEET_MOST_UNPACKED)
+			reader_save_memory(member->source.reader);
 		member->source.pool = fleet->pool;
 		member->head = source_next(&member->source, NULL);
 		if (!fleet->reference && member->source.image)

@@ -7,6 +7,9 @@
 #include "provider/probes/catalog.h"
 #include "provider/recording/source.h"
 
+/* With more files than this, their readers trade time for memory. */
+#define FLEET_MOST_UNPACKED 16
+
 struct fleet_member {
 	struct recording_source source;
 	const char *path;

@@ -280,6 +280,8 @@ static int step(struct replay_state *replay, const struct backend_sink *sink)
 	if (ret < 0)
 		return ret;
 	fleet_advance(&replay->fleet, member);
+	if (!member->head && sink->host_ended)
+		sink->host_ended(sink->arg, fleet_host(member));
 	return announce_modules(replay, sink) ?: ret;
 }
 

@@ -55,6 +55,33 @@ static void only_a_stack_that_the_backend_takes_is_numbered(void **state G_GNUC_
 	source_close(&source);
 }
 
+static void a_released_host_gives_up_its_walker_and_can_walk_again(void **state G_GNUC_UNUSED)
+{
+	struct stacks *stacks = stacks_new(&(struct stacks_config){ 0 });
+	struct recording_source source = { 0 };
+	GQueue notices = G_QUEUE_INIT;
+	const struct fbt_record *record;
+	const struct stack *stack;
+	struct host host = { 0 };
+	size_t before;
+
+	assert_int_equal(source_open(&source, "tests/recordings/format-1.fbt", &notices, NULL), 0);
+	do {
+		record = source_next(&source, NULL);
+		assert_non_null(record);
+		host.kernel = source.image;
+		stacks_select(stacks, record, &host);
+		stack = stacks_current(stacks, 0);
+	} while (!stack->count);
+	before = __sanitizer_get_current_allocated_bytes();
+	stacks_release_host(stacks, &host);
+	assert_true(__sanitizer_get_current_allocated_bytes() + (32 << 10) < before);
+	stacks_select(stacks, record, &host);
+	assert_ptr_equal(stacks_current(stacks, 0), stack);
+	stacks_free(stacks);
+	source_close(&source);
+}
+
 /* Kept, these addresses would take over 30 MB. */
 static void only_pinned_symbols_are_kept(void **state G_GNUC_UNUSED)
 {
@@ -77,6 +104,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(only_a_stack_that_the_backend_takes_is_numbered),
+		cmocka_unit_test(a_released_host_gives_up_its_walker_and_can_walk_again),
 		cmocka_unit_test(only_pinned_symbols_are_kept),
 	};
 
