@@ -20,9 +20,8 @@
 #define FBT_PROCESS "psinfo_t *"
 
 /*
- * on-cpu is not at sched_switch, which fires in the outgoing thread, but at the incoming one's
- * first function. wakeup is at sched_waking, which unlike sched_wakeup always fires in the waking
- * thread.
+ * on-cpu is at the incoming thread's first function, since sched_switch fires in the outgoing one.
+ * wakeup is at sched_waking, which unlike sched_wakeup always fires in the thread that wakes.
  */
 /* clang-format off */
 #define FBT_NAMED_PROBES(TRACEPOINT, ENTRY)                                                     \

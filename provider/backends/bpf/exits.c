@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Describes each kind of exit to the BPF programs, and declines those that a kprobe cannot serve.
- */
+/* Describes each kind of exit to the BPF programs, and declines those that no kprobe can serve. */
 #include "provider/backends/bpf/exits.h"
 
 #include <errno.h>

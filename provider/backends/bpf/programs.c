@@ -75,8 +75,7 @@ static uint64_t variable_or(struct fbu_image *image, const char *name, size_t si
 
 /*
  * Work spaces are large and cannot be added later, and a machine may allow for far more CPUs than
- * it has. So there is one for each CPU up to the last that is present, and a few for hot-added
- * ones.
+ * it has. So there is one for each CPU up to the last that is present, and a few to spare.
  */
 static uint32_t count_work_spaces(uint32_t cpu_count)
 {
