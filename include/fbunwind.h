@@ -11,6 +11,9 @@
 #include <fbunwind/code.h>
 #include <fbunwind/walk.h>
 #include <fbunwind/dump.h>
+#include <fbunwind/kernel.h>
+#include <fbunwind/pool.h>
+#include <fbunwind/report.h>
 #include <fbunwind/names.h>
 
 #endif

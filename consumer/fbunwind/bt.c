@@ -2,16 +2,19 @@
 /* fbunwind bt: the stack in a text dump, or those of the running kernel's sleeping tasks. */
 #include "consumer/fbunwind/commands.h"
 #include "consumer/fbunwind/frames.h"
-#include "unwind/image/live/tasks.h"
-#include "unwind/image/tables.h"
+
+#include <fbunwind.h>
 
 #include <errno.h>
-#include <fbunwind/dump.h>
 #include <getopt.h>
+#include <glib.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
 
+#define FIRST_PID_NAMESPACE 0xeffffffcU
 #define UNSET (-1)
 
 static const char *const arch_names[] = { "x86_64", "i386", "arm", NULL };
@@ -130,6 +133,13 @@ static void print_task(void *arg, const struct fbu_task *task)
 	print_frames(bt->image, task->snapshot, &stack);
 }
 
+static bool in_first_pid_namespace(void)
+{
+	struct stat status;
+
+	return stat("/proc/self/ns/pid", &status) || status.st_ino == FIRST_PID_NAMESPACE;
+}
+
 static int show_tasks(struct bt *bt)
 {
 	struct fbu_error err;
@@ -139,6 +149,9 @@ static int show_tasks(struct bt *bt)
 	fbu_image_set_warner(bt->image, command_warn, NULL);
 	if (open_walker(bt))
 		return EXIT_FAILURE;
+	if (bt->pid != FBU_ALL_TASKS && !in_first_pid_namespace())
+		return command_fail(
+			"process ids in this container are not the kernel's; run it on the host");
 	if (fbu_image_each_task(bt->image, bt->pid, print_task, bt, &err))
 		return command_fail("%s", err.message);
 	return EXIT_SUCCESS;

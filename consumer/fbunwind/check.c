@@ -3,7 +3,8 @@
 #include "consumer/fbunwind/commands.h"
 
 #include "consumer/fbunwind/image_choice.h"
-#include "unwind/report/check.h"
+
+#include <fbunwind.h>
 
 #include <getopt.h>
 #include <glib.h>
@@ -20,8 +21,8 @@ struct cause {
 struct report {
 	bool json;
 	bool verbose;
-	struct check_options options;
-	struct check_totals totals;
+	struct fbu_check_options options;
+	struct fbu_check_totals totals;
 	GArray *causes; /* of the undecided sites */
 	json_object *sites; /* the disagreements, and with @verbose the undecided ones */
 };
@@ -39,7 +40,7 @@ static void count_cause(GArray *causes, const char *phrase)
 	g_array_append_val(causes, fresh);
 }
 
-static void note_finding(void *arg, const struct check_finding *finding)
+static void note_finding(void *arg, const struct fbu_check_finding *finding)
 {
 	const char *verdict = finding->disagrees ? "disagree" : "undecided";
 	struct report *report = arg;
@@ -80,7 +81,7 @@ static void add_number(json_object *object, const char *key, uint64_t number)
 static void print_json(const struct report *report)
 {
 	json_object *top = json_object_new_object(), *causes = json_object_new_object();
-	const struct check_totals *totals = &report->totals;
+	const struct fbu_check_totals *totals = &report->totals;
 
 	add_number(top, "functions", totals->functions);
 	add_number(top, report->options.every_instruction ? "instructions" : "call_sites",
@@ -117,7 +118,7 @@ static void print_count(const char *label, uint64_t count)
 
 static void print_text(const struct report *report)
 {
-	const struct check_totals *totals = &report->totals;
+	const struct fbu_check_totals *totals = &report->totals;
 
 	print_count("functions", totals->functions);
 	print_count(report->options.every_instruction ? "instructions" : "call sites",
@@ -166,7 +167,12 @@ int command_check(int argc, char **argv)
 		{ "every-instruction", no_argument, NULL, 'e' },
 		{ 0 },
 	};
-	struct report report = { .options = { .found = note_finding, .arg = &report } };
+	struct report report = {
+		.options = { .size = sizeof(report.options),
+			     .found = note_finding,
+			     .arg = &report },
+		.totals = { .size = sizeof(report.totals) },
+	};
 	struct image_choice choice = { 0 };
 	struct fbu_image *image;
 	int option, status;

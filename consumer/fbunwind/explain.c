@@ -3,12 +3,12 @@
 #include "consumer/fbunwind/commands.h"
 
 #include "consumer/fbunwind/image_choice.h"
-#include "unwind/report/explain.h"
 
-#include <fbunwind/names.h>
+#include <fbunwind.h>
 
 #include <errno.h>
 #include <getopt.h>
+#include <glib.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -77,20 +77,21 @@ static bool match_module(void *arg, const char *module)
 }
 
 /* Names come from a file that anyone may have made. */
-static void print_safely(const GString *text)
+static void print_safely(const char *text)
 {
-	for (size_t i = 0; i < text->len; i++)
-		putchar(text->str[i] == '\n' || g_ascii_isprint(text->str[i]) ? text->str[i] : '?');
+	for (; *text; text++)
+		putchar(*text == '\n' || g_ascii_isprint(*text) ? *text : '?');
 }
 
 static int explain_address(struct fbu_image *image, uint64_t addr, bool only_there)
 {
-	g_autoptr(GString) text = g_string_new(NULL);
 	struct fbu_error err;
+	char *text;
 
-	if (fbu_explain(image, addr, only_there, text, &err))
+	if (fbu_explain(image, addr, only_there, &text, &err))
 		return command_fail("%s", err.message);
 	print_safely(text);
+	free(text);
 	return EXIT_SUCCESS;
 }
 

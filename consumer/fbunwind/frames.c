@@ -2,8 +2,6 @@
 /* Printing frames with their symbols, arguments, source lines and, on ARM, saved registers. */
 #include "consumer/fbunwind/frames.h"
 
-#include "unwind/method/method.h"
-
 #include <glib.h>
 #include <inttypes.h>
 #include <stdio.h>
@@ -55,35 +53,12 @@ static void print_function(struct fbu_image *image, const struct fbu_frame *fram
 	}
 }
 
-/* Moves @cursor on from the frame, and prints what its prologue saved. */
-static void print_apcs(struct fbu_image *image, const struct fbu_snapshot *snapshot,
-		       struct fbu_cursor *cursor)
-{
-	uint64_t fp = cursor->regs[FBU_ARM_FP];
-	struct fbu_apcs_frame frame;
-	struct fbu_move move;
-
-	/* Where fp stays, the function has no frame of its own at this instruction. */
-	if (fbu_apcs_step(image, snapshot, cursor, &move) != FBU_TO_CALLER ||
-	    cursor->regs[FBU_ARM_FP] == fp || !fbu_apcs_frame(image, snapshot, fp, &frame))
-		return;
-	printf(" [entry=0x%08" PRIx64, frame.entry);
-	for (unsigned int reg = 0; reg < FBU_ARM_FP; reg++)
-		if (frame.saved >> reg & 1)
-			printf(" r%u=0x%08" PRIx32, reg, frame.regs[reg]);
-	printf(" fp=0x%08" PRIx32 " sp=0x%08" PRIx32 " lr=0x%08" PRIx32 "]", frame.regs[FBU_ARM_FP],
-	       frame.regs[FBU_ARM_IP], frame.regs[FBU_ARM_LR]);
-}
-
 void print_frames(struct fbu_image *image, const struct fbu_snapshot *snapshot,
 		  const struct fbu_stack *stack)
 {
-	struct fbu_cursor cursor = { .pc = snapshot->pc,
-				     .known = snapshot->regs_known,
-				     .exact = true };
 	int digits = fbu_image_arch(image) == FBU_ARCH_X86_64 ? 16 : 8;
+	char saved[256];
 
-	memcpy(cursor.regs, snapshot->regs, sizeof(cursor.regs));
 	for (size_t i = 0; i < stack->count; i++) {
 		const struct fbu_frame *frame = &stack->frames[i];
 		struct fbu_line lines[MAX_INLINED];
@@ -98,8 +73,8 @@ void print_frames(struct fbu_image *image, const struct fbu_snapshot *snapshot,
 		}
 		printf("#%-3zu 0x%0*" PRIx64, i, digits, frame->pc);
 		print_function(image, frame);
-		if (fbu_image_arch(image) == FBU_ARCH_ARM)
-			print_apcs(image, snapshot, &cursor);
+		if (fbu_frame_format_saved(image, snapshot, i, saved, sizeof(saved)))
+			printf(" %s", saved);
 		if (count)
 			print_place(&lines[count - 1]);
 		putchar('\n');

@@ -10,8 +10,6 @@
  */
 #include "consumer/gdb/motion.h"
 
-#include "unwind/graph/opening.h"
-
 #include <string.h>
 
 #define KEY(address) GSIZE_TO_POINTER(address)
@@ -55,9 +53,8 @@ static struct breakpoint *breakpoint_new(struct motion *motion, uint64_t addr)
 	breakpoint->addr = addr;
 	breakpoint->same = (struct fbu_range){ addr, 1 };
 	if (image && fbu_image_symbol_at(image, addr, &symbol)) {
-		struct fbu_range opening = {
-			symbol.addr, opening_size(fbu_opening_read(image, symbol.addr)) + 1
-		};
+		struct fbu_range opening = { symbol.addr,
+					     fbu_function_opening(image, symbol.addr, NULL) + 1 };
 
 		breakpoint->function = (struct fbu_range){ symbol.addr, symbol.size };
 		if (within(opening, addr))

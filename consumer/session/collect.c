@@ -5,7 +5,6 @@
 #include "consumer/session/held.h"
 #include "consumer/session/values.h"
 #include "provider/vm/vm.h"
-#include "unwind/image/tables.h"
 
 #include <errno.h>
 #include <sys/mman.h>

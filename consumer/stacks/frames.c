@@ -2,9 +2,6 @@
 /* Describing frames, with a cache of places and one of the calls seen at them. */
 #include "consumer/stacks/frames.h"
 
-#include "unwind/walk/function.h"
-#include "unwind/walk/types.h"
-
 #include <string.h>
 
 /* What is the same for every frame at one address. */
@@ -132,7 +129,7 @@ static void find_params(struct frames *frames, struct frame_place *place)
 		if (param->name && *param->name)
 			place->params[i].name =
 				g_string_chunk_insert_const(frames->names, param->name);
-		place->params[i].is_signed = type_is_signed(plain_type(prototype.btf, param->type));
+		place->params[i].is_signed = fbu_param_is_signed(&prototype, i);
 	}
 }
 

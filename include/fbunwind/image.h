@@ -151,6 +151,8 @@ struct fbu_prototype {
 /* False without BTF, for a clone whose signature may have changed, and where BTF is ambiguous. */
 bool fbu_image_prototype(struct fbu_image *image, uint64_t function,
 			 struct fbu_prototype *prototype);
+/* Whether the parameter at @index, which is below the count, is a signed integer or enum. */
+bool fbu_param_is_signed(const struct fbu_prototype *prototype, uint32_t index);
 
 /* Saving */
 

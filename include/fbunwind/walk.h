@@ -53,8 +53,7 @@ struct fbu_snapshot {
 };
 
 enum fbu_method {
-	FBU_METHOD_BB, /* block analysis, then ORC or frame pointers for a frame that it cannot
-			  decide */
+	FBU_METHOD_BB, /* block analysis; where that cannot decide, ORC or frame pointers */
 	FBU_METHOD_ORC,
 	FBU_METHOD_FP,
 };
@@ -67,8 +66,7 @@ enum fbu_step_kind {
 	FBU_STEP_NONE, /* this step has no such form */
 	FBU_STEP_END, /* the bottom of the stack */
 	FBU_STEP_CALL, /* the caller's sp is the address; its pc is the word below that */
-	FBU_STEP_REGS, /* a pt_regs at the address gives pc, sp and bp, or ends the stack in user
-			  mode */
+	FBU_STEP_REGS, /* a pt_regs there gives pc, sp and bp; user mode ends the stack */
 };
 
 struct fbu_step {
@@ -88,7 +86,7 @@ struct fbu_arg {
 };
 
 struct fbu_frame {
-	uint64_t pc;
+	uint64_t pc; /* call depth tracking's instruction before a function counts as its entry */
 	uint64_t sp;
 	bool exact; /* pc is the instruction that was about to run, not a return address */
 	struct fbu_step step;
@@ -127,5 +125,11 @@ bool fbu_frame_symbol(struct fbu_image *image, const struct fbu_frame *frame,
  */
 int fbu_frame_format_args(struct fbu_image *image, const struct fbu_frame *frame, char *buf,
 			  size_t size);
+/*
+ * Writes "[entry=0x8120 r4=0x1 ...]", like snprintf(): what the prologue of the frame at @index in
+ * @snapshot's stack has saved. The string is empty unless it is an APCS frame on ARM.
+ */
+int fbu_frame_format_saved(struct fbu_image *image, const struct fbu_snapshot *snapshot,
+			   size_t index, char *buf, size_t size);
 
 #endif

@@ -3,7 +3,6 @@
 #include "provider/backends/follow.h"
 
 #include "provider/probes/fbt/sites.h"
-#include "unwind/image/tables.h"
 
 #include <string.h>
 

@@ -89,7 +89,7 @@ static void take_item(struct recording_source *source, const struct reader_entry
 	if (source->blank)
 		return;
 	if (!source->image)
-		source->image = image_pool_open(source->pool);
+		source->image = fbu_pool_open_image(source->pool);
 	if (fbu_image_apply(source->image, entry->data, entry->size, &err))
 		reader_notice(source->reader, "%s", err.message);
 	else if (source->item_applied)
@@ -107,7 +107,7 @@ static void check_image(struct recording_source *source)
 					      "lost, so stacks may end early or lack names");
 	source->told_of_items = true;
 	if (!source->image)
-		source->image = image_pool_open(source->pool);
+		source->image = fbu_pool_open_image(source->pool);
 	if (state->image_is_stale && !source->blank && !fbu_image_open_saved(&source->blank, NULL))
 		reader_notice(source->reader, "a module was unloaded after the damage began, so "
 					      "later stacks cannot be unwound with certainty");

@@ -4,7 +4,7 @@
 #define PROVIDER_RECORDING_SOURCE_H
 
 #include "provider/recording/reader.h"
-#include "unwind/image/saved/pool.h"
+#include <fbunwind/pool.h>
 
 struct source_probe {
 	uint32_t id;
@@ -24,7 +24,7 @@ struct recording_source {
 	struct fbu_image *image; /* NULL if the recording has no kernel */
 	struct fbu_image *blank; /* takes the image's place once damage has made that doubtful */
 	bool told_of_items; /* the notice that items are lost has been given */
-	struct image_pool *pool; /* optional: where the image shares with other files' */
+	struct fbu_pool *pool; /* optional: where the image shares with other files' */
 	/* Optional: called after each item has been applied. */
 	void (*item_applied)(void *arg, const struct reader_entry *entry);
 	void *arg;

@@ -4,7 +4,8 @@
  * the code of a few symbols; read again two bytes at a time, it is a stack full of plausible words.
  */
 #include "unwind/image/internal.h"
-#include "unwind/report/explain.h"
+
+#include <fbunwind.h>
 
 #include <fbunwind.h>
 
@@ -52,16 +53,17 @@ static int read_text(struct fbu_image *image, uint64_t addr, void *buf, size_t s
 {
 	const struct input *input = image->state;
 
-	if (!range_holds(image->extent, addr) || size > image->extent.start + TEXT_SIZE - addr)
+	if (!range_holds(image_first_object(image)->extent, addr) ||
+	    size > image_first_object(image)->extent.start + TEXT_SIZE - addr)
 		return -EFAULT;
-	memcpy(buf, input->text + (addr - image->extent.start), size);
+	memcpy(buf, input->text + (addr - image_first_object(image)->extent.start), size);
 	return 0;
 }
 
-static struct symtab *load_symbols(struct fbu_image *image, struct unit *unit)
+static struct symtab *load_symbols(struct fbu_image *image, struct object *object)
 {
 	const struct input *input = image->state;
-	uint64_t addr = unit->layout.text.start;
+	uint64_t addr = object->layout.text.start;
 	struct symtab_builder builder;
 
 	symtab_builder_init(&builder);
@@ -81,33 +83,34 @@ static struct fbu_image *make_image(struct input *input)
 	const struct header *header = &input->header;
 	bool narrow = header->flags & 1;
 	struct fbu_image *image =
-		image_new(&source, input, narrow ? FBU_ARCH_I386 : FBU_ARCH_X86_64, "vmlinux");
+		image_new(&source, input, narrow ? FBU_ARCH_I386 : FBU_ARCH_X86_64);
+	struct object *object = header->flags & 2 ? image_map(image, object_new("program")) :
+						    image_map_kernel(image);
 	struct fbu_site site = { .addr = narrow ? 0xc1000000 : 0xffffffff81000000 };
 
-	image->flags = header->flags & 2 ? 0 : IMAGE_KERNEL;
-	image->extent = image->main->layout.text = (struct fbu_range){ site.addr, TEXT_SIZE };
-	image->main->sites = g_array_new(FALSE, FALSE, sizeof(site));
+	object->extent = object->layout.text = (struct fbu_range){ site.addr, TEXT_SIZE };
+	object->sites = g_array_new(FALSE, FALSE, sizeof(site));
 	for (size_t i = 0; i < G_N_ELEMENTS(header->sites) && header->sites[i].step; i++) {
 		site.addr += header->sites[i].step - 1;
 		site.kind = header->sites[i].kind % FBU_SITE_KIND_COUNT;
 		site.length = header->sites[i].kind / FBU_SITE_KIND_COUNT;
 		site.data = header->sites[i].data;
-		site.target = image->extent.start + header->sites[i].target;
-		g_array_append_val(image->main->sites, site);
+		site.target = image_first_object(image)->extent.start + header->sites[i].target;
+		g_array_append_val(object->sites, site);
 	}
 	return image;
 }
 
 static bool examine(void *arg, const struct fbu_symbol *symbol)
 {
-	g_autoptr(GString) text = g_string_new(NULL);
+	g_autofree char *text = NULL;
 	struct fbu_code *code;
 
 	if (fbu_code_open(arg, symbol->addr, &code, NULL))
 		return true;
 	g_assert(code->count && code->insns[0].addr == symbol->addr);
 	fbu_code_close(code);
-	fbu_explain(arg, symbol->addr, strcmp(symbol->name, "first") != 0, text, NULL);
+	fbu_explain(arg, symbol->addr, strcmp(symbol->name, "first") != 0, &text, NULL);
 	return true;
 }
 
@@ -120,7 +123,7 @@ static void fill_stack(const struct fbu_image *image, const uint8_t *text, uint8
 		if (text[2 * i + 1] >> 6 == 3)
 			value = STACK + value % STACK_WORDS * word;
 		else if (text[2 * i + 1] >> 6 != 2)
-			value += image->extent.start;
+			value += image_first_object(image)->extent.start;
 		memcpy(stack + i * word, &value, word);
 	}
 }
@@ -131,7 +134,7 @@ static void walk(struct fbu_image *image, const struct input *input, enum fbu_me
 	g_autofree uint8_t *bytes = g_malloc(STACK_WORDS * word);
 	struct fbu_segment segment = { STACK, STACK_WORDS * word, bytes };
 	struct fbu_snapshot snapshot = {
-		.pc = image->extent.start + input->header.pc % TEXT_SIZE,
+		.pc = image_first_object(image)->extent.start + input->header.pc % TEXT_SIZE,
 		.regs = { [FBU_SP] = STACK, [FBU_BP] = STACK + input->header.bp },
 		.regs_known = (uint16_t)~input->header.regs_known,
 		.origin = input->header.origin % 3,

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Any bytes as the file of an image, and as the read-only data that kallsyms is sought in. */
 #include "tests/fuzz/questions.h"
-#include "unwind/image/kallsyms.h"
+#include "unwind/object/kallsyms.h"
 
 #include <stdlib.h>
 #include <sys/mman.h>

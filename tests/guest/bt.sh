@@ -152,6 +152,15 @@ test_symbols_of_modules_equal_kallsyms() {
 	expect_equal "$(image_query --live modules | sed 1d | sort)" "$(cut -d' ' -f1 /proc/modules | sort)"
 }
 
+test_a_kernel_is_read_from_its_memory_alone() {
+	local query
+	for query in 'symbols fixture' 'modules' 'named vfs_read' 'prototypes vmlinux vfs_read'; do
+		# shellcheck disable=SC2086 # several words
+		expect_equal "$(cd "$tmp" && image_query --memory $query)" "$(image_query --live $query)"
+	done
+	expect_match "$(cd "$tmp" && image_query --memory named vfs_read)" "^$(address_of vfs_read) "
+}
+
 test_hidden_addresses_and_a_bad_cache() {
 	local expected before
 	expected=$(image_query --live named vfs_read)

@@ -32,7 +32,7 @@ test_a_build_with_the_newest_headers_reads_old_btf() {
 	mkdir "$tmp/linux"
 	cp "$newest"/root/usr/src/*-common/include/uapi/linux/btf.h "$tmp/linux/"
 	mapfile -t flags < <(make -s print-flags)
-	gcc -I"$tmp" "${flags[@]}" -w -c unwind/image/btf_check.c -o "$tmp/btf_check.o"
+	gcc -I"$tmp" "${flags[@]}" -w -c unwind/object/btf_check.c -o "$tmp/btf_check.o"
 	# shellcheck disable=SC2046 # several words
 	gcc build/obj/tests/programs/image_query.o "$tmp/btf_check.o" build/all.a \
 		$(pkg-config --libs glib-2.0 libbpf libelf libdw zlib) -lZydis -o "$tmp/image_query"

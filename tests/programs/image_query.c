@@ -2,18 +2,19 @@
 /*
  * Prints what an image knows, for tests to compare with other sources.
  *
- *   image_query [--saved] (--live | ELF) QUERY [ARGUMENT...]
+ *   image_query [--saved] (--live | --memory | ELF) QUERY [ARGUMENT...]
  *
  * With --saved the query runs twice, and the answer printed is that of an image made from the
- * first one's journal.
+ * first one's journal. With --memory it is that of the running kernel's memory alone: the program
+ * shuts itself in the current folder first, where there is no /proc, /sys or /run.
  */
-#include "unwind/image/live/tasks.h"
 #include "unwind/image/tables.h"
 
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 struct query {
 	struct fbu_image *image;
@@ -208,14 +209,23 @@ int main(int argc, char **argv)
 {
 	bool save = argc > 1 && !strcmp(argv[1], "--saved");
 	struct fbu_image *image, *saved = NULL;
+	struct fbu_kcore *kcore = NULL;
 	struct fbu_error err;
 
 	argv += save;
 	if (argc - save < 3)
 		return 2;
-	check(strcmp(argv[1], "--live") ? fbu_image_open_elf(argv[1], 0, &image, &err) :
-					  fbu_image_open_live(NULL, NULL, &image, &err),
-	      &err);
+	if (!strcmp(argv[1], "--memory")) {
+		check(fbu_kcore_open(&kcore, &err), &err);
+		check(chroot(".") ? fbu_fail(&err, -1, "chroot: %m") : 0, &err);
+		check(fbu_image_open_kernel(fbu_kcore_read, kcore, fbu_kcore_vmcoreinfo(kcore),
+					    &image, &err),
+		      &err);
+	} else {
+		check(strcmp(argv[1], "--live") ? fbu_image_open_elf(argv[1], 0, &image, &err) :
+						  fbu_image_open_live(NULL, NULL, &image, &err),
+		      &err);
+	}
 	if (save) {
 		FILE *nowhere = fopen("/dev/null", "we");
 
@@ -227,5 +237,6 @@ int main(int argc, char **argv)
 	answer(saved ?: image, argv + 2, stdout);
 	fbu_image_close(saved);
 	fbu_image_close(image);
+	fbu_kcore_close(kcore);
 	return 0;
 }

@@ -9,7 +9,7 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-static inline void kcore_read(void *buf, size_t size, uint64_t offset)
+static inline void fbu_kcore_read(void *buf, size_t size, uint64_t offset)
 {
 	static int fd = -1;
 
@@ -25,13 +25,14 @@ static inline void kernel_read(void *buf, uint64_t addr, size_t size)
 	static Elf64_Ehdr header;
 
 	if (!header.e_phnum) {
-		kcore_read(&header, sizeof(header), 0);
-		kcore_read(segments, sizeof(segments), header.e_phoff);
+		fbu_kcore_read(&header, sizeof(header), 0);
+		fbu_kcore_read(segments, sizeof(segments), header.e_phoff);
 	}
 	for (size_t i = 0; i < header.e_phnum && i < sizeof(segments) / sizeof(*segments); i++) {
 		if (segments[i].p_type == PT_LOAD &&
 		    addr - segments[i].p_vaddr < segments[i].p_filesz) {
-			kcore_read(buf, size, segments[i].p_offset + (addr - segments[i].p_vaddr));
+			fbu_kcore_read(buf, size,
+				       segments[i].p_offset + (addr - segments[i].p_vaddr));
 			return;
 		}
 	}

@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The block analysis of one function: its abstract state at each instruction. It never reads ORC.
+/*
+ * The block analysis of one function: its abstract state at each instruction. It never reads ORC.
  */
 #ifndef UNWIND_ANALYSIS_ANALYSIS_H
 #define UNWIND_ANALYSIS_ANALYSIS_H
@@ -19,7 +20,8 @@ struct analysis {
 	enum entrance entrance;
 	const char *distrust; /* why the states say nothing about the caller, or NULL */
 	bool partial; /* paths are missing: the frame is known, but no other value */
-	/* Its argument is the pt_regs of a system call whose own arguments stay as they are there.
+	/*
+	 * Its argument is the pt_regs of a system call whose own arguments stay as they are there.
 	 */
 	bool wraps_syscall;
 	bool adopted; /* fbu_analysis_adopt_dead_code() has run */
@@ -29,7 +31,8 @@ struct analysis {
 	size_t chunk_left;
 };
 
-/* Where the kernel's entry code lies. Zero it, and pass the same one for each function of an image.
+/*
+ * Where the kernel's entry code lies. Zero it, and pass the same one for each function of an image.
  */
 struct landmarks {
 	bool found;

@@ -34,7 +34,8 @@ struct frame_rule {
 	const char *why; /* it is undecided */
 };
 
-/* With @in_call, while the call at the replay's node is running; else just before that node runs.
+/*
+ * With @in_call, while the call at the replay's node is running; else just before that node runs.
  */
 void fbu_frame_rule(const struct replay *replay, bool in_call, struct frame_rule *rule);
 

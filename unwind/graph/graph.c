@@ -19,7 +19,7 @@
 #define IRET_OPCODE 0xcf
 #define IRET_FRAME_SIZE 40
 
-/* An address in the kernel is negative, and far from 0. */
+/* Adds a kernel file's slide to the constants that may be addresses: the large negative ones. */
 static void relocate(const struct fbu_image *image, struct x86_op *op)
 {
 	if (op->imm < -(int64_t)GRAPH_MAX_PART_SIZE && op->size == sizeof(uint64_t) &&
@@ -127,7 +127,7 @@ const uint8_t *fbu_graph_bytes(const struct graph *graph, uint32_t node)
 	return part->bytes + (graph->nodes[node].addr - part->symbol.addr);
 }
 
-void fbu_graph_add_edge(struct graph *graph, uint32_t from, uint32_t to, enum edge_kind kind,
+void fbu_graph_add_edge(struct graph *graph, uint32_t from, uint32_t to, enum fbu_edge kind,
 			uint16_t clobbers)
 {
 	struct edge edge = { from, to, clobbers, kind };
@@ -238,7 +238,8 @@ static void resolve_jump(struct graph *graph, struct node *node)
 	bool conditional = node->kind == FBU_INSN_JCC;
 	struct target target;
 
-	/* A loop stays clear of the ftrace site; a jump back to it is the function calling itself.
+	/*
+	 * No loop includes the ftrace site, so a jump back to it is a tail call of this function.
 	 */
 	if (within != NO_NODE && (within != 0 || !fbu_graph_has_ftrace_site(graph))) {
 		link_within(graph, node, within);
@@ -263,9 +264,6 @@ static void resolve_jump(struct graph *graph, struct node *node)
 		break;
 	case TARGET_NAMELESS:
 	case TARGET_INSIDE:
-		/* A program's PLT has no symbols. */
-		if (target.kind == TARGET_NAMELESS && !fbu_image_is_kernel(graph->image))
-			break;
 		node->flags &= ~FBU_INSN_EXIT;
 		/* The test of a CPU feature, which gives way to one of its alternatives at boot. */
 		if (!(node->flags & NODE_ALTERNATIVE))

@@ -18,9 +18,7 @@
 #define NODE_FALLS (1U << 8) /* the next node may run after it */
 #define NODE_REACHED (1U << 9)
 #define NODE_EDGES (1U << 10) /* it has entries in the graph's @edges */
-#define NODE_STATIC_CALL                                                        \
-	(1U << 11) /* the kernel chooses the callee, whatever the bytes are now \
-		    */
+#define NODE_STATIC_CALL (1U << 11) /* the kernel chooses the callee, whatever the bytes say */
 #define NODE_LOCAL_CALL (1U << 12) /* a call within the function: a push and a jump */
 #define NODE_GET_PC (1U << 13) /* sets @target_reg to its own return address */
 #define NODE_SAVE_REGS (1U << 14) /* calls a TARGET_SAVE_REGS */
@@ -39,13 +37,6 @@ struct node {
 	uint16_t popped; /* by the callee of a call, beyond the return address */
 	uint8_t kind; /* enum fbu_insn_kind */
 	int8_t target_reg;
-};
-
-enum edge_kind {
-	EDGE_JUMP_LABEL,
-	EDGE_EXCEPTION,
-	EDGE_ALTERNATIVE,
-	EDGE_SWITCH,
 };
 
 /* Taken instead of running the node @from; the registers in @clobbers are lost on the way. */
@@ -136,7 +127,7 @@ static inline bool node_is_padding(const struct node *node)
 }
 
 /* For the files that build a graph. */
-void fbu_graph_add_edge(struct graph *graph, uint32_t from, uint32_t to, enum edge_kind kind,
+void fbu_graph_add_edge(struct graph *graph, uint32_t from, uint32_t to, enum fbu_edge kind,
 			uint16_t clobbers);
 void fbu_graph_apply_sites(struct graph *graph, const struct part *part);
 /* If the indirect jump at @node is a switch, gives it its edges or marks it lost. */

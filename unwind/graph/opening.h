@@ -19,8 +19,6 @@ struct opening {
 /* From the first @size bytes of the function at @addr. */
 struct opening fbu_opening_parse(struct fbu_image *image, uint64_t addr, const uint8_t *bytes,
 				 size_t size);
-/* Reads the bytes itself. A function that cannot be read has an empty opening. */
-struct opening fbu_opening_read(struct fbu_image *image, uint64_t addr);
 
 /* The offset of the function's body. */
 static inline size_t opening_size(struct opening opening)

@@ -22,7 +22,7 @@ static void apply_jump_label(struct graph *graph, uint32_t index, const struct f
 	if (to == NO_NODE)
 		node->flags |= NODE_LOST;
 	else
-		fbu_graph_add_edge(graph, index, to, EDGE_JUMP_LABEL, 0);
+		fbu_graph_add_edge(graph, index, to, FBU_EDGE_JUMP_LABEL, 0);
 }
 
 static void apply_exception(struct graph *graph, uint32_t index, const struct fbu_site *site)
@@ -36,7 +36,8 @@ static void apply_exception(struct graph *graph, uint32_t index, const struct fb
 		clobbers |= X86_BIT(EX_REG(site->data));
 	/* A fixup in another symbol is hand-written code that does not come back. */
 	if (to != NO_NODE)
-		fbu_graph_add_edge(graph, index, to, EDGE_EXCEPTION, clobbers & ~X86_BIT(FBU_SP));
+		fbu_graph_add_edge(graph, index, to, FBU_EDGE_EXCEPTION,
+				   clobbers & ~X86_BIT(FBU_SP));
 }
 
 static void apply_static_call(struct node *node, const struct fbu_site *site)
@@ -84,13 +85,13 @@ static void apply_alternative(struct graph *graph, uint32_t index, const struct 
 		if ((op.type == X86_JMP || op.type == X86_JCC) && op.src == X86_IMM)
 			jump = fbu_graph_at(graph, op.imm);
 		if (jump != NO_NODE)
-			fbu_graph_add_edge(graph, index, jump, EDGE_ALTERNATIVE, clobbers);
+			fbu_graph_add_edge(graph, index, jump, FBU_EDGE_ALTERNATIVE, clobbers);
 		if (op.type == X86_RET ||
 		    (op.type == X86_JMP && (uint64_t)op.imm - site->target > site->data))
 			return;
 	}
 	if (to != NO_NODE && to != index)
-		fbu_graph_add_edge(graph, index, to, EDGE_ALTERNATIVE, clobbers);
+		fbu_graph_add_edge(graph, index, to, FBU_EDGE_ALTERNATIVE, clobbers);
 }
 
 static void apply_site(struct graph *graph, const struct fbu_site *site)

@@ -79,7 +79,7 @@ static bool read_table(struct graph *graph, uint32_t from, const struct table *t
 		if (to == NO_NODE || to == 0)
 			break;
 		if (to != previous)
-			fbu_graph_add_edge(graph, from, to, EDGE_SWITCH, 0);
+			fbu_graph_add_edge(graph, from, to, FBU_EDGE_SWITCH, 0);
 		previous = to;
 	}
 	return previous != NO_NODE;

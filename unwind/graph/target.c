@@ -2,81 +2,25 @@
 /* Tells thunks, trampolines and the few routines with conventions of their own from functions. */
 #include "unwind/graph/target.h"
 
-#include "unwind/image/tables.h"
-#include "unwind/x86/op.h"
+#include "unwind/platform.h"
 
+#include <glib.h>
 #include <string.h>
 
 #define ENDBR_SIZE 4
-#define STARTUP_PREFIX "__pi_"
-#define FUNCTION_ALIGNMENT 16
-
-/* A mark that may share its address with the first retpoline, and lend that its name. */
-#define TARGET_SECTION_END (TARGET_NAMELESS + 1)
-
-struct special {
-	const char *name;
-	uint8_t length; /* with the terminator, unless @name is a prefix */
-	uint8_t kind;
-	uint16_t clobbers;
-};
-
-#define NAMED(name, kind)                   \
-	{                                   \
-		name, sizeof(name), kind, 0 \
-	}
-#define PREFIXED(name, kind, clobbers)                 \
-	{                                              \
-		name, sizeof(name) - 1, kind, clobbers \
-	}
 
 /*
- * The functions that never return are here only because they are common: knowing them keeps false
+ * The functions that never return are listed only because they are common: knowing them keeps false
  * edges from blurring the states after them. The analysis finds the others by their stack depth.
  */
-static const struct special specials[] = {
+static const struct special_target compilers_own[] = {
 	NAMED("__x86_return_thunk", TARGET_RETURN),
 	NAMED("__fentry__", TARGET_FTRACE),
 	PREFIXED("__x86_indirect_", TARGET_INDIRECT, 0),
-	NAMED("__indirect_thunk_start", TARGET_INDIRECT),
-	NAMED("__softirqentry_text_end", TARGET_SECTION_END),
 	PREFIXED("__stack_chk_fail", TARGET_NO_RETURN, 0),
-	PREFIXED("__SCT__", TARGET_STATIC_CALL, 0),
-	NAMED("__static_call_text_start", TARGET_STATIC_CALL),
-	PREFIXED("__put_user_", TARGET_FUNCTION, X86_BIT(FBU_BX)),
 	PREFIXED("__x86.get_pc_thunk.", TARGET_GET_PC, 0),
-	NAMED("_einittext", TARGET_INSIDE), /* the tests of CPU features start there */
-	NAMED("__fortify_panic", TARGET_NO_RETURN),
-	NAMED("fortify_panic", TARGET_NO_RETURN),
-	NAMED("panic", TARGET_NO_RETURN),
-	NAMED("do_exit", TARGET_NO_RETURN),
-	NAMED("srso_return_thunk", TARGET_RETURN),
-	NAMED("srso_alias_return_thunk", TARGET_RETURN),
-	NAMED("retbleed_return_thunk", TARGET_RETURN),
-	NAMED("its_return_thunk", TARGET_RETURN),
-	NAMED("call_depth_return_thunk", TARGET_RETURN),
-	NAMED("__x86_return_skl", TARGET_RETURN),
-	NAMED("ftrace_caller", TARGET_FTRACE),
-	NAMED("ftrace_regs_caller", TARGET_FTRACE),
-	NAMED("error_entry", TARGET_SAVE_REGS),
-	NAMED("xen_error_entry", TARGET_SAVE_REGS),
-	NAMED("paranoid_entry", TARGET_SAVE_REGS),
+	{ NULL },
 };
-
-static const struct special *find_special(const char *name)
-{
-	/* What the kernel's start-up code calls has a second name, which sorts first. */
-	if (g_str_has_prefix(name, STARTUP_PREFIX))
-		name += strlen(STARTUP_PREFIX);
-	for (size_t i = 0; i < G_N_ELEMENTS(specials); i++) {
-		const struct special *special = &specials[i];
-
-		if (special->name[0] == name[0] && name[0] && special->name[1] == name[1] &&
-		    !strncmp(special->name, name, special->length))
-			return special;
-	}
-	return NULL;
-}
 
 /* The register that a thunk's name ends with. An array of thunks begins with that of ax. */
 static int thunk_register(const char *name)
@@ -95,30 +39,33 @@ static int thunk_register(const char *name)
 	return X86_NONE;
 }
 
-static struct target classify_symbol(struct fbu_image *image, const struct fbu_symbol *symbol)
+void fbu_target_match(const struct special_target *specials, const char *name,
+		      struct target *target)
+{
+	const struct special_target *special = specials;
+
+	while (special->name && (special->name[0] != name[0] || special->name[1] != name[1] ||
+				 strncmp(special->name, name, special->length) != 0))
+		special++;
+	if (!special->name)
+		return;
+	target->kind = special->kind;
+	target->clobbers = special->clobbers;
+	if (target->kind == TARGET_INDIRECT || target->kind == TARGET_GET_PC) {
+		target->reg = thunk_register(name);
+		if (target->reg < 0)
+			target->kind = TARGET_FUNCTION;
+	}
+}
+
+struct target fbu_target_of_symbol(struct fbu_image *image, const struct fbu_symbol *symbol)
 {
 	struct target target = { symbol->addr, 0, TARGET_FUNCTION, X86_NONE };
-	const struct special *special = find_special(symbol->name);
-	struct fbu_symbol thunk;
+	const struct platform *platform = platform_of(image);
 
-	if (!special)
-		return target;
-	if (special->kind == TARGET_SECTION_END) {
-		if (fbu_image_symbol_named(image, "vmlinux", "__x86_indirect_thunk_rax", &thunk) &&
-		    thunk.addr == symbol->addr)
-			return (struct target){ symbol->addr, 0, TARGET_INDIRECT, FBU_AX };
-		return target;
-	}
-	/* A program is free to use the kernel's plainer names for something else. */
-	if (symbol->name[0] != '_' && !fbu_image_is_kernel(image))
-		return target;
-	target.kind = special->kind;
-	target.clobbers = special->clobbers;
-	if (target.kind == TARGET_INDIRECT || target.kind == TARGET_GET_PC) {
-		target.reg = thunk_register(symbol->name);
-		if (target.reg < 0)
-			target.kind = TARGET_FUNCTION;
-	}
+	fbu_target_match(compilers_own, symbol->name, &target);
+	if (platform->classify_named)
+		platform->classify_named(image, symbol, &target);
 	return target;
 }
 
@@ -127,10 +74,10 @@ bool fbu_target_in_thunk(struct fbu_image *image, uint64_t addr)
 	struct fbu_symbol symbol;
 
 	return fbu_image_symbol_at(image, addr, &symbol) &&
-	       classify_symbol(image, &symbol).kind == TARGET_INDIRECT;
+	       fbu_target_of_symbol(image, &symbol).kind == TARGET_INDIRECT;
 }
 
-static bool decode_at(struct fbu_image *image, uint64_t addr, size_t size, struct x86_op *op)
+bool fbu_decode_at(struct fbu_image *image, uint64_t addr, size_t size, struct x86_op *op)
 {
 	uint8_t bytes[X86_MAX_LENGTH];
 
@@ -138,18 +85,6 @@ static bool decode_at(struct fbu_image *image, uint64_t addr, size_t size, struc
 		return false;
 	x86_decode(x86_decoder_get(fbu_image_arch(image)), bytes, size, addr, op);
 	return true;
-}
-
-/* Call depth tracking sends calls to a per-CPU shift in the padding before the function. */
-static bool is_padded_entry(struct fbu_image *image, uint64_t addr, struct fbu_symbol *function)
-{
-	uint64_t entry = (addr | (FUNCTION_ALIGNMENT - 1)) + 1;
-	struct x86_op op;
-
-	return entry - addr <= X86_MAX_LENGTH && decode_at(image, addr, entry - addr, &op) &&
-	       (op.access & X86_SEGMENTED) && (op.access & X86_WRITES_MEM) &&
-	       op.length == entry - addr && fbu_image_symbol_at(image, entry, function) &&
-	       function->addr == entry;
 }
 
 struct target fbu_target_classify(struct fbu_image *image, uint64_t addr)
@@ -160,22 +95,13 @@ struct target fbu_target_classify(struct fbu_image *image, uint64_t addr)
 
 	if (fbu_image_symbol_at(image, addr, &symbol) && symbol.is_text) {
 		if (symbol.addr == addr && !g_str_has_prefix(symbol.name, "__pfx_"))
-			return classify_symbol(image, &symbol);
+			return fbu_target_of_symbol(image, &symbol);
 		if (symbol.addr + ENDBR_SIZE == addr &&
-		    decode_at(image, symbol.addr, ENDBR_SIZE, &op) && op.length == ENDBR_SIZE &&
+		    fbu_decode_at(image, symbol.addr, ENDBR_SIZE, &op) && op.length == ENDBR_SIZE &&
 		    (op.type == X86_ENDBR || op.type == X86_NOP))
-			return classify_symbol(image, &symbol);
+			return fbu_target_of_symbol(image, &symbol);
 		target.kind = TARGET_INSIDE;
 	}
-	if (!fbu_image_is_kernel(image))
-		return target;
-	if (is_padded_entry(image, addr, &symbol))
-		return classify_symbol(image, &symbol);
-
-	/* The ITS mitigation makes nameless thunks at run time. */
-	if (decode_at(image, addr, 3, &op) && op.type == X86_JMP && op.src >= 0) {
-		target.kind = TARGET_INDIRECT;
-		target.reg = op.src;
-	}
+	platform_of(image)->classify_unnamed(image, addr, &target);
 	return target;
 }

@@ -102,13 +102,14 @@ static const struct symtab_entry *find_parent(struct fbu_image *image, const str
 bool fbu_image_cold_parent(struct fbu_image *image, const struct fbu_symbol *part,
 			   struct fbu_symbol *parent)
 {
-	struct unit *unit = fbu_symbol_is_cold(part) ? image_unit_at(image, part->addr) : NULL;
+	struct object *object =
+		fbu_symbol_is_cold(part) ? image_object_at(image, part->addr) : NULL;
 	const struct symtab_entry *entry;
 	const struct symtab *table;
 
-	if (!unit)
+	if (!object)
 		return false;
-	table = unit_symtab(image, unit);
+	table = object_symtab(image, object);
 	entry = symtab_at(table, part->addr);
 	while (entry && strcmp(symtab_name(table, entry), part->name) != 0)
 		entry = symtab_next_alias(table, entry);
@@ -126,13 +127,13 @@ static void insert_by_address(struct fbu_symbol *parts, size_t count, struct fbu
 size_t fbu_image_cold_parts(struct fbu_image *image, const struct fbu_symbol *function,
 			    struct fbu_symbol *parts, size_t max)
 {
-	struct unit *unit = image_unit_at(image, function->addr);
+	struct object *object = image_object_at(image, function->addr);
 	const struct symtab *table;
 	size_t count = 0;
 
-	if (!unit)
+	if (!object)
 		return 0;
-	table = unit_symtab(image, unit);
+	table = object_symtab(image, object);
 	/* The part is named after the function's name in the source, which may be any alias. */
 	for (const struct symtab_entry *alias = symtab_at(table, function->addr); alias;
 	     alias = symtab_next_alias(table, alias)) {
@@ -144,9 +145,18 @@ size_t fbu_image_cold_parts(struct fbu_image *image, const struct fbu_symbol *fu
 			if (!is_named_after(symtab_name(table, kin), name) ||
 			    find_parent(image, table, kin) != alias)
 				continue;
-			unit_describe(image, unit, kin, &part);
+			object_describe(image, object, kin, &part);
 			insert_by_address(parts, count++, part);
 		}
 	}
 	return count;
+}
+
+bool fbu_function_symbol(struct fbu_image *image, const struct fbu_symbol *symbol,
+			 struct fbu_symbol *function)
+{
+	if (fbu_symbol_is_cold(symbol))
+		return fbu_image_cold_parent(image, symbol, function);
+	*function = *symbol;
+	return true;
 }

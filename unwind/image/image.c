@@ -1,53 +1,21 @@
 // SPDX-License-Identifier: GPL-2.0
-/* An image's life, and the modules that come and go in it. */
+/* An image's life, and the objects that come and go in it. */
 #include "unwind/image/internal.h"
 
-#include <bpf/btf.h>
 #include <errno.h>
 #include <string.h>
 
 #define MAX_MODULES 8192
 
-static struct unit *unit_new(const char *name)
-{
-	struct unit *unit = g_new0(struct unit, 1);
-
-	g_strlcpy(unit->layout.name, name, sizeof(unit->layout.name));
-	return unit;
-}
-
-/* Frees what no caller can hold a pointer into. */
-static void unit_shed(struct unit *unit)
-{
-	g_clear_pointer(&unit->function_ranks, g_hash_table_unref);
-	g_clear_pointer(&unit->function_ids, g_array_unref);
-	g_clear_pointer(&unit->sites, g_array_unref);
-	g_clear_pointer(&unit->packed_symbols, g_bytes_unref);
-	g_clear_pointer(&unit->packed_btf, g_bytes_unref);
-}
-
-static void unit_free(void *data)
-{
-	struct unit *unit = data;
-
-	unit_shed(unit);
-	symtab_free(unit->symtab);
-	if (!unit->shared)
-		btf__free(unit->btf);
-	g_free(unit);
-}
-
-struct fbu_image *image_new(const struct image_source *source, void *state, enum fbu_arch arch,
-			    const char *name)
+struct fbu_image *image_new(const struct image_source *source, void *state, enum fbu_arch arch)
 {
 	struct fbu_image *image = g_new0(struct fbu_image, 1);
 
 	image->source = source;
 	image->state = state;
 	image->arch = arch;
-	image->main = unit_new(name);
-	image->modules = g_ptr_array_new_with_free_func(unit_free);
-	image->retired = g_ptr_array_new_with_free_func(unit_free);
+	image->objects = g_ptr_array_new_with_free_func(object_free);
+	image->retired = g_ptr_array_new_with_free_func(object_free);
 	image->generated = g_array_new(false, false, sizeof(struct generated));
 	image->strings = g_string_chunk_new(1024);
 	image->pages = g_hash_table_new_full(g_direct_hash, NULL, NULL, page_free);
@@ -56,13 +24,29 @@ struct fbu_image *image_new(const struct image_source *source, void *state, enum
 	return image;
 }
 
+struct object *image_map(struct fbu_image *image, struct object *object)
+{
+	g_ptr_array_add(image->objects, object);
+	return object;
+}
+
+struct object *image_map_kernel(struct fbu_image *image)
+{
+	return image->kernel = image_map(image, object_new(IMAGE_KERNEL_NAME));
+}
+
+struct object *image_first_object(const struct fbu_image *image)
+{
+	return image->objects->len ? image->objects->pdata[0] : NULL;
+}
+
 static const struct image_source no_source;
 
 int fbu_image_open_empty(enum fbu_arch arch, struct fbu_image **image, struct fbu_error *err)
 {
 	if (arch > FBU_ARCH_ARM)
 		return fbu_fail(err, -EINVAL, "there is no architecture %u", arch);
-	*image = image_new(&no_source, NULL, arch, "");
+	*image = image_new(&no_source, NULL, arch);
 	return 0;
 }
 
@@ -70,9 +54,8 @@ void fbu_image_close(struct fbu_image *image)
 {
 	if (!image)
 		return;
-	g_ptr_array_unref(image->modules);
+	g_ptr_array_unref(image->objects);
 	g_ptr_array_unref(image->retired);
-	unit_free(image->main);
 	g_array_unref(image->generated);
 	g_clear_pointer(&image->warnings, g_ptr_array_unref);
 	g_string_chunk_free(image->strings);
@@ -91,7 +74,7 @@ enum fbu_arch fbu_image_arch(const struct fbu_image *image)
 
 bool fbu_image_is_kernel(const struct fbu_image *image)
 {
-	return image->flags & IMAGE_KERNEL;
+	return image->kernel;
 }
 
 bool fbu_image_is_empty(const struct fbu_image *image)
@@ -101,8 +84,10 @@ bool fbu_image_is_empty(const struct fbu_image *image)
 
 uint64_t fbu_image_relocate(const struct fbu_image *image, uint64_t value)
 {
-	if (fbu_image_is_kernel(image) && range_holds(image->extent, value + image->slide))
-		return value + image->slide;
+	const struct object *kernel = image->kernel;
+
+	if (kernel && range_holds(kernel->extent, value + kernel->slide))
+		return value + kernel->slide;
 	return value;
 }
 
@@ -111,7 +96,7 @@ uint64_t fbu_image_generation(const struct fbu_image *image)
 	/* Callers that cache ask nothing else, so this is where a change must be noticed. */
 	struct fbu_image *changing = (struct fbu_image *)image;
 
-	if (image->source->find_modules && image->modules->len)
+	if (image->source->find_modules && image->objects->len > 1)
 		image->source->find_modules(changing, false);
 	if (image->source->find_generated && image->generated->len)
 		image->source->find_generated(changing, false);
@@ -129,14 +114,19 @@ GHashTable *fbu_image_memo(struct fbu_image *image, enum fbu_memo memo)
 
 static void retire_module(struct fbu_image *image, unsigned int index)
 {
-	struct unit *unit = g_ptr_array_steal_index(image->modules, index);
+	struct object *object = g_ptr_array_steal_index(image->objects, index);
 
-	journal_module_gone(image, unit);
-	image_drop_pages(image, unit->layout.text);
-	image_drop_pages(image, unit->layout.init_text);
-	unit_shed(unit);
-	g_ptr_array_add(image->retired, unit);
+	journal_module_gone(image, object);
+	image_drop_pages(image, object->layout.text);
+	image_drop_pages(image, object->layout.init_text);
+	object_shed(object);
+	g_ptr_array_add(image->retired, object);
 	image->generation++;
+}
+
+static bool is_module(const struct object *object)
+{
+	return !object->extent.size;
 }
 
 static bool layouts_clash(const struct fbu_module *a, const struct fbu_module *b)
@@ -159,29 +149,28 @@ void fbu_image_watch_modules(struct fbu_image *image, fbu_module_watcher *watche
 
 int fbu_image_add_module(struct fbu_image *image, const struct fbu_module *module)
 {
-	struct unit *unit;
+	struct object *object;
 
 	if (image->watcher)
 		image->watcher(image->watcher_arg);
 	if (!module->name[0] || !memchr(module->name, 0, sizeof(module->name)) ||
 	    !range_is_sane(module->text) || !range_is_sane(module->init_text) ||
-	    !strcmp(module->name, image->main->layout.name))
+	    ((object = image_known_object(image, module->name)) && !is_module(object)))
 		return -EINVAL;
-	if (image->modules->len >= MAX_MODULES)
+	if (image->objects->len > MAX_MODULES)
 		return -E2BIG;
-	for (unsigned int i = image->modules->len; i-- > 0;) {
-		unit = image->modules->pdata[i];
-		if (layouts_clash(&unit->layout, module))
+	for (unsigned int i = image->objects->len; i-- > 0;) {
+		object = image->objects->pdata[i];
+		if (is_module(object) && layouts_clash(&object->layout, module))
 			retire_module(image, i);
 	}
 	image_drop_generated(image, module->text);
 	image_drop_generated(image, module->init_text);
 	image_drop_pages(image, module->text);
 	image_drop_pages(image, module->init_text);
-	unit = unit_new(module->name);
-	unit->layout = *module;
-	g_ptr_array_add(image->modules, unit);
-	journal_module(image, unit);
+	object = image_map(image, object_new(module->name));
+	object->layout = *module;
+	journal_module(image, object);
 	return 0;
 }
 
@@ -191,7 +180,8 @@ void fbu_image_remove_module(struct fbu_image *image, const char *name)
 
 	if (image->watcher)
 		image->watcher(image->watcher_arg);
-	if (g_ptr_array_find(image->modules, image_known_module(image, name), &index))
+	if (g_ptr_array_find(image->objects, image_known_object(image, name), &index) &&
+	    is_module(image->objects->pdata[index]))
 		retire_module(image, index);
 }
 
@@ -205,59 +195,56 @@ void fbu_image_each_module(struct fbu_image *image, fbu_module_visitor *visit, v
 {
 	g_autoptr(GPtrArray) names = g_ptr_array_new();
 
-	if (fbu_image_is_empty(image) || !visit(arg, image->main->layout.name))
+	if (!image->objects->len || !visit(arg, image_first_object(image)->layout.name))
 		return;
 	image_find_modules(image);
 	/* A visitor's questions may change the list. */
-	for (unsigned int i = 0; i < image->modules->len; i++)
-		g_ptr_array_add(names, ((struct unit *)image->modules->pdata[i])->layout.name);
+	for (unsigned int i = 1; i < image->objects->len; i++)
+		g_ptr_array_add(names, ((struct object *)image->objects->pdata[i])->layout.name);
 	for (unsigned int i = 0; i < names->len && visit(arg, names->pdata[i]); i++)
 		continue;
 }
 
 bool image_in_module_area(const struct fbu_image *image, uint64_t addr)
 {
-	return fbu_image_is_kernel(image) && addr >= image->extent.start + image->extent.size &&
+	const struct object *kernel = image->kernel;
+
+	return kernel && addr >= kernel->extent.start + kernel->extent.size &&
 	       addr < IMAGE_MODULES_END;
 }
 
-static struct unit *known_module_at(const struct fbu_image *image, uint64_t addr)
+static struct object *known_object_at(const struct fbu_image *image, uint64_t addr)
 {
-	for (unsigned int i = 0; i < image->modules->len; i++)
-		if (unit_holds_code(image->modules->pdata[i], addr))
-			return image->modules->pdata[i];
+	for (unsigned int i = 0; i < image->objects->len; i++)
+		if (object_holds(image->objects->pdata[i], addr))
+			return image->objects->pdata[i];
 	return NULL;
 }
 
-struct unit *image_unit_at(struct fbu_image *image, uint64_t addr)
+struct object *image_object_at(struct fbu_image *image, uint64_t addr)
 {
-	struct unit *unit;
+	struct object *object = known_object_at(image, addr);
 
-	if (range_holds(image->extent, addr))
-		return image->main;
-	unit = known_module_at(image, addr);
-	if (unit || !image->source->find_modules || !image_in_module_area(image, addr))
-		return unit;
+	if (object || !image->source->find_modules || !image_in_module_area(image, addr))
+		return object;
 	image->source->find_modules(image, true);
-	return known_module_at(image, addr);
+	return known_object_at(image, addr);
 }
 
-struct unit *image_known_module(const struct fbu_image *image, const char *name)
+struct object *image_known_object(const struct fbu_image *image, const char *name)
 {
-	for (unsigned int i = 0; i < image->modules->len; i++) {
-		struct unit *unit = image->modules->pdata[i];
+	for (unsigned int i = 0; i < image->objects->len; i++) {
+		struct object *object = image->objects->pdata[i];
 
-		if (!strcmp(unit->layout.name, name))
-			return unit;
+		if (!strcmp(object->layout.name, name))
+			return object;
 	}
 	return NULL;
 }
 
-struct unit *image_unit_named(struct fbu_image *image, const char *name)
+struct object *image_object_named(struct fbu_image *image, const char *name)
 {
-	if (!strcmp(name, image->main->layout.name))
-		return image->main;
-	if (!image_known_module(image, name) && image->source->find_modules)
+	if (!image_known_object(image, name) && image->source->find_modules)
 		image->source->find_modules(image, true);
-	return image_known_module(image, name);
+	return image_known_object(image, name);
 }

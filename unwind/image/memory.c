@@ -71,7 +71,7 @@ void image_drop_pages(struct fbu_image *image, struct fbu_range range)
 
 static bool is_freed(const struct fbu_image *image, uint64_t addr)
 {
-	return image->running && range_holds(image->main->layout.init_text, addr);
+	return image->running && range_holds(image->kernel->layout.init_text, addr);
 }
 
 void page_load_bytes(struct fbu_image *image, struct page *page)
@@ -128,12 +128,12 @@ static int read_changing(struct fbu_image *image, uint64_t addr, void *buf, size
 
 static bool is_steady(struct fbu_image *image, uint64_t addr)
 {
-	const struct unit *unit;
+	const struct object *object;
 
-	if (!image->running || range_holds(image->constants, addr))
+	if (!image->running || range_holds(image->kernel->constants, addr))
 		return true;
-	unit = image_unit_at(image, addr);
-	return unit && unit_holds_code(unit, addr);
+	object = image_object_at(image, addr);
+	return object && object_holds_code(object, addr);
 }
 
 static int read_in_page(struct fbu_image *image, uint64_t addr, void *buf, size_t size, bool keep)
@@ -147,7 +147,7 @@ static int read_in_page(struct fbu_image *image, uint64_t addr, void *buf, size_
 			return keep || image_in_module_area(image, addr) ?
 				       read_changing(image, addr, buf, size) :
 				       image_fetch(image, addr, buf, size);
-		if (!image->running && !range_holds(image->extent, addr))
+		if (!image->running && !image_object_at(image, addr))
 			return -EFAULT;
 		page = image_page(image, addr);
 		page_load_bytes(image, page);

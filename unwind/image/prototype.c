@@ -137,7 +137,7 @@ static bool name_is_trusted(const struct fbu_image *image, const struct symtab *
 	if (name[fbu_name_stem(name)])
 		return false;
 	/* Clang drops the unused parameters of a static function and keeps its name. */
-	if ((image->flags & IMAGE_BY_CLANG) && (entry->flags & SYMTAB_LOCAL))
+	if (image->kernel && image->kernel->by_clang && (entry->flags & SYMTAB_LOCAL))
 		return false;
 	while ((kin = symtab_next_kin(table, name, kin)))
 		if (kin != entry && (kin->flags & SYMTAB_TEXT) &&
@@ -149,13 +149,13 @@ static bool name_is_trusted(const struct fbu_image *image, const struct symtab *
 bool fbu_image_prototype(struct fbu_image *image, uint64_t function,
 			 struct fbu_prototype *prototype)
 {
-	struct unit *unit = image_unit_at(image, function);
+	struct object *object = image_object_at(image, function);
 	const struct symtab_entry *entry;
 	const struct symtab *table;
 
-	if (!unit || image->arch != FBU_ARCH_X86_64)
+	if (!object || image->arch != FBU_ARCH_X86_64)
 		return false;
-	table = unit_symtab(image, unit);
+	table = object_symtab(image, object);
 	entry = symtab_at(table, function);
 	for (; entry && symtab_addr(table, entry) == function;
 	     entry = symtab_next_alias(table, entry)) {
@@ -163,12 +163,12 @@ bool fbu_image_prototype(struct fbu_image *image, uint64_t function,
 
 		if (!name_is_trusted(image, table, entry))
 			continue;
-		id = unit_btf_function(image, unit, entry);
+		id = object_btf_function(image, object, entry);
 		if (!id)
 			continue;
-		if (!unit->symtab_used)
-			journal_symbols(image, unit);
-		return read_prototype(unit->btf, id, prototype);
+		if (!object->symtab_used)
+			journal_symbols(image, object);
+		return read_prototype(object->btf, id, prototype);
 	}
 	return false;
 }

@@ -4,24 +4,24 @@
 
 void page_load_tables(struct fbu_image *image, struct page *page)
 {
-	struct unit *unit;
+	struct object *object;
 
 	if (page->tables_tried || !image->source->read || !fbu_image_is_kernel(image))
 		return;
 	page->tables_tried = true;
-	unit = image_unit_at(image, page->addr);
-	if (!unit || !unit_holds_code(unit, page->addr))
+	object = image_object_at(image, page->addr);
+	if (!object || !object_holds_code(object, page->addr))
 		return;
-	page_load_sites(image, unit, page);
-	page_load_orc(image, unit, page);
+	page_load_sites(image, object, page);
+	page_load_orc(image, object, page);
 }
 
 static const struct page *code_page(struct fbu_image *image, uint64_t addr)
 {
-	const struct unit *unit = image_unit_at(image, addr);
+	const struct object *object = image_object_at(image, addr);
 	struct page *page;
 
-	if (!unit || !unit_holds_code(unit, addr))
+	if (!object || !object_holds_code(object, addr))
 		return NULL;
 	page = image_page(image, addr);
 	page_load_tables(image, page);
@@ -45,7 +45,7 @@ void fbu_image_sites(struct fbu_image *image, uint64_t start, uint64_t end, GArr
 
 bool fbu_image_has_orc(struct fbu_image *image)
 {
-	return image->flags & IMAGE_HAS_ORC;
+	return image->kernel && image->kernel->has_orc;
 }
 
 static bool find_row(const struct page *page, unsigned int offset, struct fbu_orc *orc)
@@ -81,4 +81,19 @@ bool fbu_image_orc(struct fbu_image *image, uint64_t addr, struct fbu_orc *orc)
 		page = code_page(image, addr);
 	}
 	return page && find_row(page, addr % IMAGE_PAGE_SIZE, orc);
+}
+
+bool fbu_function_tables_name(struct fbu_image *image, const struct fbu_symbol *function,
+			      uint64_t addr)
+{
+	g_autoptr(GArray) sites = g_array_new(false, false, sizeof(struct fbu_site));
+
+	fbu_image_sites(image, function->addr, function->addr + function->size, sites);
+	for (size_t i = 0; i < sites->len; i++) {
+		const struct fbu_site *site = &g_array_index(sites, struct fbu_site, i);
+
+		if (site->addr == addr || site->target == addr)
+			return true;
+	}
+	return false;
 }

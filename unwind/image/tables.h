@@ -6,12 +6,11 @@
 #ifndef UNWIND_IMAGE_TABLES_H
 #define UNWIND_IMAGE_TABLES_H
 
-#include <fbunwind/image.h>
+#include <fbunwind/code.h>
+#include <fbunwind/kernel.h>
 
 #include <glib.h>
 
-/* False for a user program, and for an image with nothing in it. */
-bool fbu_image_is_kernel(const struct fbu_image *image);
 /* True of what fbu_image_open_empty() gives: no address can be checked against it. */
 bool fbu_image_is_empty(const struct fbu_image *image);
 /*
@@ -26,8 +25,7 @@ enum fbu_site_kind {
 	FBU_SITE_EXCEPTION, /* a fault resumes at @target; @data is the kernel's type word */
 	FBU_SITE_BUG, /* a ud2; with FBU_BUG_WARNING in @data, the next instruction runs after it */
 	FBU_SITE_STATIC_CALL, /* a call or what stands in for one; a jump with FBU_STATIC_TAIL */
-	/* Files only: @length bytes may give way to the @data bytes at @target, padded with nops.
-	 */
+	/* Files only: @length bytes may give way to the @data bytes at @target, and nops. */
 	FBU_SITE_ALTERNATIVE,
 	FBU_SITE_KIND_COUNT,
 };
@@ -80,25 +78,8 @@ struct fbu_orc {
 	bool signal; /* the next frame's pc was interrupted, and is no return address */
 };
 
-bool fbu_image_has_orc(struct fbu_image *image);
 /* The entry in force before the instruction at @addr. False where no table covers it. */
 bool fbu_image_orc(struct fbu_image *image, uint64_t addr, struct fbu_orc *orc);
-
-/* Code that the running kernel made. Its symbols are in the modules "bpf" and "ftrace". */
-enum fbu_generated {
-	FBU_GENERATED_NO,
-	FBU_GENERATED_BPF, /* a program, trampoline or dispatcher */
-	FBU_GENERATED_FTRACE, /* a copy of ftrace_caller or ftrace_regs_caller; has their ORC */
-};
-
-enum fbu_generated fbu_symbol_generated(const struct fbu_symbol *symbol);
-
-/*
- * Has @watcher called before each module is added or removed, while the image still answers as it
- * did. An image has one watcher, or with NULL none. Not for an image that finds its own modules.
- */
-typedef void fbu_module_watcher(void *arg);
-void fbu_image_watch_modules(struct fbu_image *image, fbu_module_watcher *watcher, void *arg);
 
 /* Tables by address, for what a method has worked out. They are emptied when code goes away. */
 enum fbu_memo {
@@ -113,11 +94,6 @@ GHashTable *fbu_image_memo(struct fbu_image *image, enum fbu_memo memo);
 size_t fbu_image_namesakes(struct fbu_image *image, const char *name, struct fbu_symbol *symbols,
 			   size_t max);
 
-/* Parts of functions. Where static functions share a name, their jumps tell which is whose. */
-bool fbu_symbol_is_cold(const struct fbu_symbol *symbol);
-/* Stores up to @max of @function's .cold parts, by address, and returns how many it stored. */
-size_t fbu_image_cold_parts(struct fbu_image *image, const struct fbu_symbol *function,
-			    struct fbu_symbol *parts, size_t max);
 /* False if @part is not a .cold part, or if its function cannot be told. */
 bool fbu_image_cold_parent(struct fbu_image *image, const struct fbu_symbol *part,
 			   struct fbu_symbol *parent);

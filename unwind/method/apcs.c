@@ -13,11 +13,21 @@
 #include "unwind/image/tables.h"
 #include "unwind/method/shared.h"
 
+#include <inttypes.h>
+#include <string.h>
+
 #define WORD 4
 #define MOV_IP_SP 0xe1a0c00dU
 #define PUSH 0xe92d0000U
 #define FRAME_REGISTERS 0xd800U /* fp, ip, lr, pc */
 #define MAX_SEARCHED 4096
+
+/* What a function's prologue stored. */
+struct apcs_frame {
+	uint64_t entry; /* 0 if it is not known */
+	uint32_t saved; /* a bit for each register */
+	uint32_t regs[FBU_REG_COUNT];
+};
 
 static bool read_insn(struct fbu_image *image, uint64_t addr, uint32_t *insn)
 {
@@ -69,13 +79,14 @@ static uint64_t find_entry(struct fbu_image *image, uint64_t push)
 	return 0;
 }
 
-bool fbu_apcs_frame(struct fbu_image *image, const struct fbu_snapshot *snapshot, uint64_t fp,
-		    struct fbu_apcs_frame *frame)
+/* False if the image does not have the code that made the frame at @fp. */
+static bool read_frame(struct fbu_image *image, const struct fbu_snapshot *snapshot, uint64_t fp,
+		       struct apcs_frame *frame)
 {
 	uint64_t saved_pc, push, slot = fp, value;
 	uint32_t insn;
 
-	*frame = (struct fbu_apcs_frame){ 0 };
+	*frame = (struct apcs_frame){ 0 };
 	if (!fbu_snapshot_word(snapshot, fp, WORD, &saved_pc))
 		return false;
 	push = find_push(image, saved_pc, &insn);
@@ -190,4 +201,41 @@ enum fbu_outcome fbu_apcs_step(struct fbu_image *image, const struct fbu_snapsho
 	    saved_pc - function.addr >= function.size + 3 * WORD)
 		return method_stop(move, "fp does not point at this function's frame");
 	return by_frame(snapshot, cursor, move);
+}
+
+static bool find_frame(struct fbu_image *image, const struct fbu_snapshot *snapshot, size_t index,
+		       struct apcs_frame *frame)
+{
+	struct fbu_cursor cursor = { .pc = snapshot->pc,
+				     .known = snapshot->regs_known,
+				     .exact = true };
+	struct fbu_move move;
+	uint64_t fp = 0;
+
+	memcpy(cursor.regs, snapshot->regs, sizeof(cursor.regs));
+	for (size_t i = 0; i <= index; i++) {
+		fp = cursor.regs[FBU_ARM_FP];
+		if (fbu_apcs_step(image, snapshot, &cursor, &move) != FBU_TO_CALLER)
+			return false;
+	}
+	/* Where fp stays, the function has no frame of its own at this instruction. */
+	return cursor.regs[FBU_ARM_FP] != fp && read_frame(image, snapshot, fp, frame);
+}
+
+int fbu_frame_format_saved(struct fbu_image *image, const struct fbu_snapshot *snapshot,
+			   size_t index, char *buf, size_t size)
+{
+	g_autoptr(GString) text = g_string_new(NULL);
+	struct apcs_frame frame;
+
+	if (fbu_image_arch(image) == FBU_ARCH_ARM && find_frame(image, snapshot, index, &frame)) {
+		g_string_printf(text, "[entry=0x%08" PRIx64, frame.entry);
+		for (unsigned int reg = 0; reg < FBU_ARM_FP; reg++)
+			if (frame.saved >> reg & 1)
+				g_string_append_printf(text, " r%u=0x%08x", reg, frame.regs[reg]);
+		g_string_append_printf(text, " fp=0x%08x sp=0x%08x lr=0x%08x]",
+				       frame.regs[FBU_ARM_FP], frame.regs[FBU_ARM_IP],
+				       frame.regs[FBU_ARM_LR]);
+	}
+	return (int)g_strlcpy(buf, text->str, size);
 }

@@ -35,34 +35,23 @@ bool fbu_orc_find(struct fbu_image *image, uint64_t addr, struct fbu_orc *orc);
  * Each moves @cursor to the next frame, or leaves it alone if there is none. The walker bounds the
  * walk, and decides whether the new pc is believable.
  */
-enum fbu_outcome fbu_orc_step(struct fbu_image *image, const struct fbu_snapshot *snapshot,
-			      struct fbu_cursor *cursor, struct fbu_move *move);
+typedef enum fbu_outcome fbu_stepper(struct fbu_image *image, const struct fbu_snapshot *snapshot,
+				     struct fbu_cursor *cursor, struct fbu_move *move);
+
+fbu_stepper fbu_orc_step;
 /*
  * x86-64 and i386. Where the image has the code, this follows prologues and epilogues, and refuses
  * a function that keeps no frame pointer; where it has none, it trusts bp.
  */
-enum fbu_outcome fbu_fp_step(struct fbu_image *image, const struct fbu_snapshot *snapshot,
-			     struct fbu_cursor *cursor, struct fbu_move *move);
+fbu_stepper fbu_fp_step;
 /* ARM, where regs[] is r0 to r15. */
-enum fbu_outcome fbu_apcs_step(struct fbu_image *image, const struct fbu_snapshot *snapshot,
-			       struct fbu_cursor *cursor, struct fbu_move *move);
+fbu_stepper fbu_apcs_step;
 
 #define FBU_ARM_FP 11
 #define FBU_ARM_IP 12
 #define FBU_ARM_SP 13
 #define FBU_ARM_LR 14
 #define FBU_ARM_PC 15
-
-/* What a function's prologue stored. */
-struct fbu_apcs_frame {
-	uint64_t entry; /* 0 if it is not known */
-	uint32_t saved; /* a bit for each register */
-	uint32_t regs[FBU_REG_COUNT];
-};
-
-/* False if the image does not have the code that made the frame at @fp. */
-bool fbu_apcs_frame(struct fbu_image *image, const struct fbu_snapshot *snapshot, uint64_t fp,
-		    struct fbu_apcs_frame *frame);
 
 /* Reads a little-endian word of @size bytes, 4 or 8, if one segment holds all of it. */
 bool fbu_snapshot_word(const struct fbu_snapshot *snapshot, uint64_t addr, size_t size,

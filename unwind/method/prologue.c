@@ -1,41 +1,21 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Following every path through a function to see where it sets up and takes down its frame pointer.
- * This needs far less than block analysis does, and so serves for generated code too.
+ * Following every path through a function's graph to see where it sets up and takes down its frame
+ * pointer. This asks far less of the code than block analysis does, and so serves where that has
+ * given up, and for generated code.
  */
 #include "unwind/method/prologue.h"
 
-#include "unwind/graph/opening.h"
-#include "unwind/image/tables.h"
+#include "unwind/graph/graph.h"
 
-#include <Zydis/Zydis.h>
-
-#define MAX_FUNCTION (1U << 20)
-#define MAX_PARTS 4
-
-struct part {
-	struct fbu_symbol symbol;
-	uint8_t *code;
-	uint8_t *framings; /* before the instruction at each byte; 0 where none was reached */
-};
+#define PUSHF_OPCODE 0x9c
 
 struct flow {
-	struct fbu_image *image;
-	ZydisDecoder decoder;
-	ZydisRegister sp, bp;
-	struct part parts[MAX_PARTS];
-	size_t part_count;
-	GArray *pending; /* of addresses */
-	GArray *sites;
-	uint64_t return_address;
-	enum framing during_call; /* that returns there */
+	struct graph graph;
+	uint8_t *framings; /* before each node; 0 where none was reached */
+	GArray *pending; /* of nodes */
 	enum framing at_indirect_jump;
 	bool sets_frame;
-};
-
-struct decoded {
-	ZydisDecodedInstruction insn;
-	ZydisDecodedOperand operands[ZYDIS_MAX_OPERAND_COUNT];
 };
 
 static enum framing merge(enum framing old, enum framing new)
@@ -43,175 +23,77 @@ static enum framing merge(enum framing old, enum framing new)
 	return !old || old == new ? new : FRAMING_UNSURE;
 }
 
-static struct part *part_at(struct flow *flow, uint64_t addr)
+static void reach(struct flow *flow, uint32_t node, enum framing framing)
 {
-	for (size_t i = 0; i < flow->part_count; i++)
-		if (addr - flow->parts[i].symbol.addr < flow->parts[i].symbol.size)
-			return &flow->parts[i];
-	return NULL;
+	if (flow->framings[node] == merge(flow->framings[node], framing))
+		return;
+	flow->framings[node] = merge(flow->framings[node], framing);
+	g_array_append_val(flow->pending, node);
 }
 
-static void reach(struct flow *flow, uint64_t addr, enum framing framing)
+static enum framing after(const struct graph *graph, uint32_t index, enum framing before)
 {
-	struct part *part = part_at(flow, addr);
-	uint8_t *known = part ? &part->framings[addr - part->symbol.addr] : NULL;
+	const struct x86_op *op = &graph->nodes[index].op;
+	bool whole = op->size == graph->abi->word;
+	bool pops = op->type == X86_POP && whole;
 
-	if (known && *known != merge(*known, framing)) {
-		*known = merge(*known, framing);
-		g_array_append_val(flow->pending, addr);
-	}
-}
-
-static bool is_register(const ZydisDecodedOperand *operand, ZydisRegister reg)
-{
-	return operand->type == ZYDIS_OPERAND_TYPE_REGISTER && operand->reg.value == reg;
-}
-
-static bool writes(const struct decoded *at, ZydisRegister reg)
-{
-	for (size_t i = 0; i < at->insn.operand_count; i++) {
-		const ZydisDecodedOperand *operand = &at->operands[i];
-
-		if (operand->type == ZYDIS_OPERAND_TYPE_REGISTER &&
-		    (operand->actions & ZYDIS_OPERAND_ACTION_MASK_WRITE) &&
-		    ZydisRegisterGetLargestEnclosing(at->insn.machine_mode, operand->reg.value) ==
-			    reg)
-			return true;
-	}
-	return false;
-}
-
-/* Whether it pops a whole word, into anything but sp or bp. */
-static bool pops_word(const struct flow *flow, const struct decoded *at)
-{
-	return at->insn.mnemonic == ZYDIS_MNEMONIC_POP &&
-	       at->insn.operand_width == at->insn.stack_width &&
-	       !is_register(&at->operands[0], flow->sp) && !writes(at, flow->bp);
-}
-
-static enum framing after(const struct flow *flow, const struct decoded *at, enum framing before)
-{
-	ZydisMnemonic mnemonic = at->insn.mnemonic;
-	bool on_bp = at->insn.operand_count && is_register(&at->operands[0], flow->bp);
-
-	if (mnemonic == ZYDIS_MNEMONIC_CALL)
+	if (op->type == X86_CALL)
 		return before;
-	if (before == FRAMING_BARE && mnemonic == ZYDIS_MNEMONIC_PUSH && on_bp)
+	if (before == FRAMING_BARE && op->type == X86_PUSH && op->src == FBU_BP && whole)
 		return FRAMING_PUSHED;
-	if (before == FRAMING_PUSHED && mnemonic == ZYDIS_MNEMONIC_MOV && on_bp &&
-	    is_register(&at->operands[1], flow->sp))
+	if (before == FRAMING_PUSHED && op->type == X86_MOVE && op->dst == FBU_BP &&
+	    op->src == FBU_SP && whole)
 		return FRAMING_SET;
-	if (before == FRAMING_SET &&
-	    (mnemonic == ZYDIS_MNEMONIC_LEAVE || (mnemonic == ZYDIS_MNEMONIC_POP && on_bp)))
+	if (before == FRAMING_SET && (op->type == X86_LEAVE || (pops && op->dst == FBU_BP)))
 		return FRAMING_BARE;
 	/* The flags are read by way of the stack, sometimes before the prologue. */
-	if (before == FRAMING_BARE &&
-	    (mnemonic == ZYDIS_MNEMONIC_PUSHFQ || mnemonic == ZYDIS_MNEMONIC_PUSHFD))
+	if (before == FRAMING_BARE && *fbu_graph_bytes(graph, index) == PUSHF_OPCODE)
 		return FRAMING_FLAGS;
-	if (before == FRAMING_FLAGS && pops_word(flow, at))
+	if (before == FRAMING_FLAGS && pops && op->dst != FBU_SP && op->dst != FBU_BP)
 		return FRAMING_BARE;
-	if (writes(at, flow->bp) || (before != FRAMING_SET && writes(at, flow->sp)))
+	if ((op->writes & X86_BIT(FBU_BP)) ||
+	    (before != FRAMING_SET &&
+	     (op->type == X86_PUSH || op->type == X86_POP || (op->writes & X86_BIT(FBU_SP)))))
 		return FRAMING_UNSURE;
 	return before;
 }
 
-static bool ends_path(const ZydisDecodedInstruction *insn)
+static void visit(struct flow *flow, uint32_t index)
 {
-	return insn->meta.category == ZYDIS_CATEGORY_RET || insn->mnemonic == ZYDIS_MNEMONIC_JMP ||
-	       insn->mnemonic == ZYDIS_MNEMONIC_INT3;
-}
+	const struct graph *graph = &flow->graph;
+	const struct node *node = &graph->nodes[index];
+	enum framing framing = flow->framings[index];
 
-static void reach_by_tables(struct flow *flow, uint64_t addr, uint64_t next, enum framing framing)
-{
-	for (unsigned int i = 0; i < flow->sites->len; i++) {
-		const struct fbu_site *site = &g_array_index(flow->sites, struct fbu_site, i);
-
-		if (site->addr != addr)
-			continue;
-		if (site->kind == FBU_SITE_JUMP_LABEL || site->kind == FBU_SITE_EXCEPTION)
-			reach(flow, site->target, framing);
-		if (site->kind == FBU_SITE_JUMP_LABEL ||
-		    (site->kind == FBU_SITE_BUG && (site->data & FBU_BUG_WARNING)))
-			reach(flow, next, framing);
-	}
-}
-
-static void visit(struct flow *flow, uint64_t addr)
-{
-	const struct part *part = part_at(flow, addr);
-	size_t offset = addr - part->symbol.addr;
-	enum framing framing = part->framings[offset];
-	struct decoded at;
-	ZyanU64 target;
-	uint64_t next;
-
-	if (!ZYAN_SUCCESS(ZydisDecoderDecodeFull(&flow->decoder, part->code + offset,
-						 part->symbol.size - offset, &at.insn,
-						 at.operands)))
-		return;
-	next = addr + at.insn.length;
-	if (next == flow->return_address)
-		flow->during_call = merge(flow->during_call, framing);
-	reach_by_tables(flow, addr, next, framing);
-	framing = after(flow, &at, framing);
+	graph_for_each_edge(edge, graph, index)
+		reach(flow, edge->to, framing);
+	framing = after(graph, index, framing);
 	flow->sets_frame |= framing == FRAMING_SET;
-	if (at.insn.meta.category == ZYDIS_CATEGORY_COND_BR ||
-	    at.insn.mnemonic == ZYDIS_MNEMONIC_JMP) {
-		if (at.operands[0].type == ZYDIS_OPERAND_TYPE_IMMEDIATE &&
-		    ZYAN_SUCCESS(ZydisCalcAbsoluteAddress(&at.insn, at.operands, addr, &target)))
-			reach(flow, target, framing);
-		else if (framing != FRAMING_BARE)
-			flow->at_indirect_jump = merge(flow->at_indirect_jump, framing);
-	}
-	if (!ends_path(&at.insn) && at.insn.mnemonic != ZYDIS_MNEMONIC_UD2)
-		reach(flow, next, framing);
-}
-
-static bool load_parts(struct flow *flow, uint64_t addr)
-{
-	struct fbu_symbol symbols[MAX_PARTS], found;
-	size_t count;
-
-	if (!fbu_image_symbol_at(flow->image, addr, &found) || !found.is_text)
-		return false;
-	symbols[0] = found;
-	if (fbu_symbol_is_cold(&found) && !fbu_image_cold_parent(flow->image, &found, symbols))
-		return false;
-	count = 1 + fbu_image_cold_parts(flow->image, symbols, symbols + 1, MAX_PARTS - 1);
-	for (size_t i = 0; i < count; i++) {
-		const struct fbu_symbol *symbol = &symbols[i];
-		struct part *part = &flow->parts[i];
-
-		if (!symbol->size || symbol->size > MAX_FUNCTION)
-			return false;
-		*part = (struct part){ *symbol, g_malloc(symbol->size), g_malloc0(symbol->size) };
-		flow->part_count++;
-		if (fbu_image_read(flow->image, symbol->addr, part->code, symbol->size))
-			return false;
-		fbu_image_sites(flow->image, symbol->addr, symbol->addr + symbol->size,
-				flow->sites);
-	}
-	return part_at(flow, addr);
+	if (node->kind == FBU_INSN_JMP_INDIRECT && framing != FRAMING_BARE)
+		flow->at_indirect_jump = merge(flow->at_indirect_jump, framing);
+	/* A call within the function pushes a word, which only a frame pointer can ignore. */
+	if (node->jump != NO_NODE)
+		reach(flow, node->jump,
+		      (node->flags & NODE_LOCAL_CALL) && framing != FRAMING_SET ? FRAMING_UNSURE :
+										  framing);
+	if (node->flags & NODE_FALLS)
+		reach(flow, index + 1, framing);
 }
 
 static enum framing solve(struct flow *flow, uint64_t pc, bool exact)
 {
-	const struct part *part = part_at(flow, pc - !exact);
-	const struct fbu_symbol *function = &flow->parts[0].symbol;
-	struct opening opening =
-		fbu_opening_parse(flow->image, function->addr, flow->parts[0].code, function->size);
-	enum framing framing;
+	uint32_t index = fbu_graph_holding(&flow->graph, pc - !exact);
+	const struct node *node = index == NO_NODE ? NULL : &flow->graph.nodes[index];
+	enum framing framing = 0;
 
-	reach(flow, function->addr, FRAMING_BARE);
-	/* Where ftrace's site is a jump, nothing else leads to the body. */
-	reach(flow, function->addr + opening_size(opening), FRAMING_BARE);
+	reach(flow, 0, FRAMING_BARE);
 	while (flow->pending->len) {
-		uint64_t addr = g_array_index(flow->pending, uint64_t, flow->pending->len - 1);
+		uint32_t next = g_array_index(flow->pending, uint32_t, flow->pending->len - 1);
 
 		g_array_set_size(flow->pending, flow->pending->len - 1);
-		visit(flow, addr);
+		visit(flow, next);
 	}
-	framing = exact ? part->framings[pc - part->symbol.addr] : flow->during_call;
+	if (node && pc == (exact ? node->addr : node_end(node)))
+		framing = flow->framings[index];
 	/* A call that only a jump table leads to is made with the frame as the jump had it. */
 	if (!framing && !exact && flow->at_indirect_jump == FRAMING_SET)
 		return FRAMING_SET;
@@ -222,27 +104,18 @@ static enum framing solve(struct flow *flow, uint64_t pc, bool exact)
 
 enum framing prologue_framing(struct fbu_image *image, uint64_t pc, bool exact)
 {
-	bool wide = fbu_image_arch(image) == FBU_ARCH_X86_64;
-	g_autoptr(GArray) pending = g_array_new(false, false, sizeof(uint64_t));
-	g_autoptr(GArray) sites = g_array_new(false, false, sizeof(struct fbu_site));
-	enum framing framing = FRAMING_NO_CODE;
-	struct flow flow = {
-		.image = image,
-		.sp = wide ? ZYDIS_REGISTER_RSP : ZYDIS_REGISTER_ESP,
-		.bp = wide ? ZYDIS_REGISTER_RBP : ZYDIS_REGISTER_EBP,
-		.pending = pending,
-		.sites = sites,
-		.return_address = exact ? 0 : pc,
-	};
+	g_autoptr(GArray) pending = g_array_new(false, false, sizeof(uint32_t));
+	struct flow flow = { .pending = pending };
+	struct fbu_symbol part, function;
+	enum framing framing;
 
-	ZydisDecoderInit(&flow.decoder,
-			 wide ? ZYDIS_MACHINE_MODE_LONG_64 : ZYDIS_MACHINE_MODE_LEGACY_32,
-			 wide ? ZYDIS_STACK_WIDTH_64 : ZYDIS_STACK_WIDTH_32);
-	if (load_parts(&flow, pc - !exact))
-		framing = solve(&flow, pc, exact);
-	for (size_t i = 0; i < flow.part_count; i++) {
-		g_free(flow.parts[i].code);
-		g_free(flow.parts[i].framings);
-	}
+	if (!fbu_image_symbol_at(image, pc - !exact, &part) || !part.is_text ||
+	    !fbu_function_symbol(image, &part, &function) ||
+	    fbu_graph_build(image, &function, &flow.graph, NULL))
+		return FRAMING_NO_CODE;
+	flow.framings = g_malloc0(flow.graph.count);
+	framing = solve(&flow, pc, exact);
+	g_free(flow.framings);
+	fbu_graph_clear(&flow.graph);
 	return framing;
 }

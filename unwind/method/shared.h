@@ -27,7 +27,8 @@ static inline void method_set(struct fbu_cursor *cursor, unsigned int reg, uint6
 	cursor->known |= 1U << reg;
 }
 
-/* Across the five words at @addr that an x86-64 interrupt pushed; other registers stay as they are.
+/*
+ * Across the five words at @addr that an x86-64 interrupt pushed; other registers stay as they are.
  */
 enum fbu_outcome method_cross_iret(const struct fbu_snapshot *snapshot, uint64_t addr,
 				   struct fbu_cursor *cursor, struct fbu_move *move);

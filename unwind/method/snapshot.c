@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
-/* What the methods share: reading a snapshot, and crossing the registers that an interrupt saved.
+/*
+ * What the methods share: reading a snapshot, and crossing the registers that an interrupt saved.
  */
 #include "unwind/method/shared.h"
 

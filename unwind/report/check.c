@@ -4,11 +4,12 @@
  * Sites come from decoding each symbol from end to end, so code that the analysis misses counts
  * against it.
  */
-#include "unwind/report/check.h"
-
 #include "unwind/image/tables.h"
 #include "unwind/method/method.h"
+#include "unwind/sized.h"
 #include "unwind/walk/function.h"
+
+#include <fbunwind/report.h>
 
 #include <errno.h>
 
@@ -16,8 +17,8 @@
 
 struct check {
 	struct functions functions;
-	const struct check_options *options;
-	struct check_totals *totals;
+	const struct fbu_check_options *options;
+	struct fbu_check_totals *totals;
 	GArray *addresses;
 };
 
@@ -130,9 +131,9 @@ static bool find_orc(struct check *check, const struct node *node, struct fbu_or
 static void record(struct check *check, const struct graph *graph, uint32_t node,
 		   struct verdict verdict)
 {
-	struct check_finding finding = { NULL, graph->nodes[node].addr, verdict.disagrees,
-					 verdict.cause };
-	struct check_totals *totals = check->totals;
+	struct fbu_check_finding finding = { NULL, graph->nodes[node].addr, verdict.disagrees,
+					     verdict.cause };
+	struct fbu_check_totals *totals = check->totals;
 
 	totals->sites++;
 	if (!verdict.cause) {
@@ -144,7 +145,8 @@ static void record(struct check *check, const struct graph *graph, uint32_t node
 	else
 		totals->undecided++;
 	finding.symbol = &fbu_graph_part(graph, node)->symbol;
-	check->options->found(check->options->arg, &finding);
+	if (check->options->found)
+		check->options->found(check->options->arg, &finding);
 }
 
 static void check_site(struct check *check, const struct replay *replay,
@@ -254,17 +256,19 @@ static int compare_addresses(const void *left, const void *right)
 	return (a > b) - (a < b);
 }
 
-int fbu_check(struct fbu_image *image, const struct check_options *options,
-	      struct check_totals *totals, struct fbu_error *err)
+int fbu_check(struct fbu_image *image, const struct fbu_check_options *options,
+	      struct fbu_check_totals *totals, struct fbu_error *err)
 {
 	g_autoptr(GArray) addresses = g_array_new(FALSE, FALSE, sizeof(uint64_t));
-	struct check check = { .options = options, .totals = totals, .addresses = addresses };
+	struct fbu_check_totals sums = { .size = totals->size };
+	struct fbu_check_options asked;
+	struct check check = { .options = &asked, .totals = &sums, .addresses = addresses };
 
 	if (fbu_image_arch(image) != FBU_ARCH_X86_64 || !fbu_image_has_orc(image))
 		return fbu_fail(
 			err, -ENOENT,
 			"there are no ORC tables to compare with; only an x86-64 kernel built with CONFIG_UNWINDER_ORC has them");
-	*totals = (struct check_totals){ 0 };
+	copy_sized(&asked, sizeof(asked), options, options->size);
 	fbu_functions_init(&check.functions, image);
 	fbu_image_each_module(image, collect_module, &check);
 	g_array_sort(addresses, compare_addresses);
@@ -275,5 +279,6 @@ int fbu_check(struct fbu_image *image, const struct check_options *options,
 			check_symbol(&check, addr);
 	}
 	fbu_functions_clear(&check.functions);
+	copy_sized(totals, totals->size, &sums, sizeof(sums));
 	return 0;
 }

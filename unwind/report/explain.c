@@ -1,11 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Shows the analysis's work: blocks, edges, and the abstract state before each instruction. */
-#include "unwind/report/explain.h"
-
 #include "unwind/walk/function.h"
+
+#include <fbunwind/report.h>
 
 #include <errno.h>
 #include <inttypes.h>
+#include <string.h>
 
 #define INDENT "            "
 
@@ -202,10 +203,10 @@ static void say_notes(struct explainer *explainer, const struct node *node)
 static void say_edges(struct explainer *explainer, uint32_t index)
 {
 	static const char *const kinds[] = {
-		[EDGE_JUMP_LABEL] = "jump label",
-		[EDGE_EXCEPTION] = "exception",
-		[EDGE_ALTERNATIVE] = "alternative",
-		[EDGE_SWITCH] = "jump table",
+		[FBU_EDGE_JUMP_LABEL] = "jump label",
+		[FBU_EDGE_EXCEPTION] = "exception",
+		[FBU_EDGE_ALTERNATIVE] = "alternative",
+		[FBU_EDGE_SWITCH] = "jump table",
 	};
 	const struct graph *graph = &explainer->analysis->graph;
 	const struct node *node = &graph->nodes[index];
@@ -336,13 +337,13 @@ static int explain(struct explainer *explainer, uint64_t addr, bool only_there,
 	return 0;
 }
 
-int fbu_explain(struct fbu_image *image, uint64_t addr, bool only_there, GString *text,
+int fbu_explain(struct fbu_image *image, uint64_t addr, bool only_there, char **text,
 		struct fbu_error *err)
 {
 	g_autoptr(GHashTable) locals = g_hash_table_new(NULL, NULL);
 	struct explainer explainer = { .arch = fbu_image_arch(image),
 				       .locals = locals,
-				       .text = text };
+				       .text = g_string_new(NULL) };
 	int ret;
 
 	fbu_functions_init(&explainer.functions, image);
@@ -350,5 +351,7 @@ int fbu_explain(struct fbu_image *image, uint64_t addr, bool only_there, GString
 	fbu_analysis_close(explainer.analysis);
 	g_free(explainer.blocks);
 	fbu_functions_clear(&explainer.functions);
+	*text = ret ? NULL : strdup(explainer.text->str);
+	g_string_free(explainer.text, true);
 	return ret;
 }

@@ -6,7 +6,9 @@
 
 static struct facts *make_facts(const struct holding *holdings, unsigned int count)
 {
-	struct facts *facts = g_malloc0(sizeof(*facts) + count * sizeof(*holdings));
+	/* With room for what the platform may add. */
+	struct facts *facts =
+		g_malloc0(sizeof(*facts) + (count + SYSCALL_ARGS) * sizeof(*holdings));
 
 	facts->count = count;
 	memcpy(facts->holdings, holdings, count * sizeof(*holdings));
@@ -72,19 +74,12 @@ static struct facts *facts_of_analysis(struct fbu_walker *walker, const struct r
 		return NULL;
 	count = fbu_frame_holdings(&replay, in_call, holdings);
 	count = drop_foreign_words(walker->abi, signature, holdings, count);
-	if (!in_call)
-		return make_facts(holdings, count);
-	if (fbu_syscall_dispatches(&replay)) {
-		fbu_syscall_holdings(&holdings[count]);
-		facts = make_facts(holdings, count + SYSCALL_ARGS);
-		facts->dispatches = true;
-		fbu_syscall_outgoing(&facts->outgoing);
-		return facts;
-	}
 	facts = make_facts(holdings, count);
+	if (!in_call)
+		return facts;
 	note_call(&replay, facts);
-	if (fbu_syscall_is_switch(rule->function))
-		fbu_syscall_switch_outgoing(&facts->outgoing);
+	if (walker->platform->describe_call)
+		walker->platform->describe_call(&replay, facts);
 	return facts;
 }
 

@@ -29,15 +29,6 @@ void fbu_functions_clear(struct functions *functions)
 	g_clear_pointer(&functions->by_address, g_hash_table_unref);
 }
 
-bool fbu_function_symbol(struct fbu_image *image, const struct fbu_symbol *symbol,
-			 struct fbu_symbol *function)
-{
-	if (fbu_symbol_is_cold(symbol))
-		return fbu_image_cold_parent(image, symbol, function);
-	*function = *symbol;
-	return true;
-}
-
 struct function *fbu_function_of(struct functions *functions, const struct fbu_symbol *symbol)
 {
 	struct function *function;

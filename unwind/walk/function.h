@@ -50,9 +50,6 @@ struct functions {
 void fbu_functions_init(struct functions *functions, struct fbu_image *image);
 void fbu_functions_clear(struct functions *functions);
 
-/* The function that @symbol is, or is a .cold part of. False if that cannot be told. */
-bool fbu_function_symbol(struct fbu_image *image, const struct fbu_symbol *symbol,
-			 struct fbu_symbol *function);
 struct function *fbu_function_of(struct functions *functions, const struct fbu_symbol *symbol);
 /* NULL unless a function starts at @addr. */
 struct function *fbu_function_at(struct functions *functions, uint64_t addr);

@@ -169,7 +169,7 @@ static bool observe(struct resolver *resolver, struct value value, unsigned int 
 static struct function *find_called(struct resolver *resolver, size_t index)
 {
 	struct functions *functions = &resolver->walker->functions;
-	struct place number = { ANCHOR_CFA, true, SYSCALL_NUMBER_OFFSET };
+	const struct platform *platform = resolver->walker->platform;
 	struct scope *scope = &resolver->scopes[index];
 	struct function *running = scope[-1].rule->function;
 	uint64_t value;
@@ -181,11 +181,12 @@ static struct function *find_called(struct resolver *resolver, size_t index)
 			       NULL;
 	if (index + 1 == resolver->count || scope[1].rule->analysed.kind != FRAME_REGS)
 		return NULL;
-	if (running && fbu_syscall_is_switch(running))
+	if (running && platform->is_dispatcher(running))
 		return running;
-	if (!observe(resolver, contents_of(resolver, index, number), sizeof(uint32_t), &value))
+	if (!observe(resolver, contents_of(resolver, index, scope->facts->number), sizeof(uint32_t),
+		     &value))
 		return NULL;
-	return fbu_syscall_wrapper(functions, value);
+	return platform->dispatched_to(functions, value);
 }
 
 static void link_to_callee(struct resolver *resolver, size_t index)

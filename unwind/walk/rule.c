@@ -4,13 +4,10 @@
 
 #include "unwind/image/tables.h"
 
-#include <string.h>
-
 #define NOT_CODE "a return address is not in any known code"
 #define NOT_AFTER_CALL "a return address does not follow a call"
-#define LONGEST_CALL 7
 
-static void set_route(const struct fbu_walker *walker, struct rule *rule)
+void fbu_rule_set_route(const struct fbu_walker *walker, struct rule *rule)
 {
 	const struct frame_rule *frame = &rule->frame;
 	struct fbu_step step = { .base = frame->base.anchor, .offset = frame->offset };
@@ -65,7 +62,7 @@ void fbu_rule_learn(struct fbu_walker *walker, struct rule *rule, const struct f
 	};
 	if (step->realigned)
 		rule->frame.bp = (struct place){ step->base, true, step->bp_offset };
-	set_route(walker, rule);
+	fbu_rule_set_route(walker, rule);
 }
 
 /* A file's code may have a nop, or a longer call, where the running kernel has a call. */
@@ -117,79 +114,17 @@ static void analyse(struct fbu_walker *walker, struct rule *rule)
 		fbu_frame_rule(&replay, rule->stance == STANCE_RETURN, &rule->analysed);
 }
 
-/* The kernel puts the addresses of a few symbols on stacks, where no call has been made. */
-static bool make_planted(struct fbu_walker *walker, struct rule *rule)
+/* The rule is not kept, since the code may get a symbol later. */
+static struct rule *make_nameless(struct fbu_walker *walker, const struct rule *draft)
 {
-	static const struct {
-		const char *name;
-		const char *refusal;
-	} planted[] = {
-		{ "ret_from_fork", NULL },
-		{ "ret_from_fork_asm", NULL },
-		{ "arch_rethook_trampoline", "a kretprobe has replaced a return address" },
-		{ "__kretprobe_trampoline", "a kretprobe has replaced a return address" },
-		{ "return_to_handler", "the function_graph tracer has replaced a return address" },
-	};
-	struct fbu_symbol symbol;
+	bool allowed =
+		fbu_image_is_empty(walker->image) ||
+		(walker->arch->allows_nameless && walker->arch->allows_nameless(walker, draft));
+	struct rule *rule = allowed ? &walker->nameless[draft->exact] : &walker->refused;
 
-	if (!fbu_image_is_kernel(walker->image) ||
-	    !fbu_image_symbol_at(walker->image, rule->pc, &symbol) || symbol.addr != rule->pc)
-		return false;
-	for (size_t i = 0; i < G_N_ELEMENTS(planted); i++) {
-		if (strcmp(symbol.name, planted[i].name) != 0 ||
-		    (!planted[i].refusal && rule->stance != STANCE_RETURN))
-			continue;
-		rule->refusal = planted[i].refusal;
-		rule->exact = true;
-		rule->analysed.kind = rule->refusal ? FRAME_UNDECIDED : FRAME_BOTTOM;
-		rule->frame = rule->analysed;
-		if (!rule->refusal)
-			set_route(walker, rule);
-		return true;
-	}
-	return false;
-}
-
-static bool follows_call(struct fbu_walker *walker, uint64_t pc)
-{
-	struct x86_decoder *decoder = x86_decoder_get(fbu_image_arch(walker->image));
-	uint8_t bytes[LONGEST_CALL];
-	struct x86_op op;
-
-	if (fbu_image_read(walker->image, pc - sizeof(bytes), bytes, sizeof(bytes)))
-		return false;
-	for (size_t length = 2; length <= sizeof(bytes); length++) {
-		x86_decode(decoder, bytes + sizeof(bytes) - length, length, pc - length, &op);
-		if (op.type == X86_CALL && op.length == length)
-			return true;
-	}
-	return false;
-}
-
-/* The kernel need not give generated code a symbol, and an interrupt's pc needs no other proof. */
-static struct rule *make_nameless(struct fbu_walker *walker, uint64_t pc, enum stance stance)
-{
-	struct rule *rule = &walker->nameless[stance == STANCE_EXACT];
-	struct fbu_orc orc;
-	uint8_t byte;
-
-	*rule = (struct rule){
-		.stance = stance,
-		.route = ROUTE_METHOD,
-		.exact = stance == STANCE_EXACT,
-	};
-	if (fbu_image_is_empty(walker->image))
-		return rule;
-	if (walker->abi && fbu_image_is_kernel(walker->image)) {
-		if (stance == STANCE_RETURN ? follows_call(walker, pc) :
-					      !pc || !fbu_image_read(walker->image, pc, &byte, 1))
-			return rule;
-		if (fbu_image_orc(walker->image, pc - 1, &orc) && orc.type != FBU_ORC_UNDEFINED)
-			return rule;
-	}
-	walker->refused = *rule;
-	walker->refused.refusal = NOT_CODE;
-	return &walker->refused;
+	*rule = *draft;
+	rule->refusal = allowed ? NULL : NOT_CODE;
+	return rule;
 }
 
 static uint64_t hash_of_rule(const void *rule)
@@ -208,29 +143,54 @@ static void make_exit(struct fbu_walker *walker, struct rule *rule)
 	};
 }
 
+static bool find_symbol(struct fbu_walker *walker, const struct rule *rule,
+			struct fbu_symbol *symbol)
+{
+	return fbu_image_symbol_at(walker->image, address_within(rule), symbol) && symbol->is_text;
+}
+
+bool fbu_rule_by_analysis(struct fbu_walker *walker, struct rule *rule)
+{
+	const struct platform *platform = walker->platform;
+	bool at_exit = rule->stance == STANCE_EXIT;
+	struct fbu_symbol symbol;
+	bool named = find_symbol(walker, rule, &symbol);
+
+	if (!at_exit && platform->make_special_rule && platform->make_special_rule(walker, rule))
+		return true;
+	if (!named && !at_exit)
+		return false;
+	rule->function = named ? fbu_function_of(&walker->functions, &symbol) : NULL;
+	rule->lasting = named && fbu_symbol_generated(&symbol) == FBU_GENERATED_NO;
+	if (at_exit)
+		make_exit(walker, rule);
+	else if (rule->function)
+		analyse(walker, rule);
+	if (rule->analysed.kind && (walker->method == FBU_METHOD_BB || at_exit)) {
+		rule->frame = rule->analysed;
+		fbu_rule_set_route(walker, rule);
+	}
+	return true;
+}
+
+bool fbu_rule_by_symbol(struct fbu_walker *walker, struct rule *rule)
+{
+	struct fbu_symbol symbol;
+
+	return rule->lasting = find_symbol(walker, rule, &symbol);
+}
+
 struct rule *fbu_rule_make(struct fbu_walker *walker, uint64_t pc, enum stance stance)
 {
-	struct rule draft = { .pc = pc, .stance = stance, .route = ROUTE_METHOD }, *rule;
-	struct fbu_symbol symbol;
-	bool named = fbu_image_symbol_at(walker->image, address_within(&draft), &symbol) &&
-		     symbol.is_text;
+	struct rule *rule, draft = {
+		.pc = pc,
+		.stance = stance,
+		.route = ROUTE_METHOD,
+		.exact = stance == STANCE_EXACT || stance == STANCE_EXIT,
+	};
 
-	draft.exact = stance == STANCE_EXACT || stance == STANCE_EXIT;
-	if (stance == STANCE_EXIT || !walker->abi || !make_planted(walker, &draft)) {
-		if (!named && stance != STANCE_EXIT)
-			return make_nameless(walker, pc, stance);
-		draft.function = named ? fbu_function_of(&walker->functions, &symbol) : NULL;
-		draft.lasting = named && fbu_symbol_generated(&symbol) == FBU_GENERATED_NO;
-		if (stance == STANCE_EXIT)
-			make_exit(walker, &draft);
-		else if (draft.function)
-			analyse(walker, &draft);
-		if (draft.analysed.kind &&
-		    (walker->method == FBU_METHOD_BB || stance == STANCE_EXIT)) {
-			draft.frame = draft.analysed;
-			set_route(walker, &draft);
-		}
-	}
+	if (!walker->arch->make_rule(walker, &draft))
+		return make_nameless(walker, &draft);
 	rule = g_memdup2(&draft, sizeof(draft));
 	fbu_table_add(&walker->rules, rule, hash_of_rule);
 	return rule;

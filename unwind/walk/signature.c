@@ -5,7 +5,7 @@
  */
 #include "unwind/walk/function.h"
 
-#include "unwind/image/tables.h"
+#include "unwind/platform.h"
 #include "unwind/walk/types.h"
 
 #define MAX_INFERENCE_DEPTH 3
@@ -17,6 +17,11 @@ struct handing {
 	uint8_t ours;
 	uint8_t theirs;
 };
+
+bool fbu_param_is_signed(const struct fbu_prototype *prototype, uint32_t index)
+{
+	return type_is_signed(plain_type(prototype->btf, prototype->params[index].type));
+}
 
 static bool take_prototype(struct functions *functions, struct function *function)
 {
@@ -35,7 +40,7 @@ static bool take_prototype(struct functions *functions, struct function *functio
 			.arg_word =
 				param->size && arg_word < PASSED_WORDS ? arg_word : MAX_ARG_WORDS,
 			.size = CLAMP(param->size, 1, word),
-			.is_signed = type_is_signed(plain_type(prototype.btf, param->type)),
+			.is_signed = fbu_param_is_signed(&prototype, i),
 		};
 	}
 	return true;
@@ -82,7 +87,7 @@ static void make_signature(const struct functions *functions, uint32_t words,
 
 	/* An i386 program passes everything on the stack, unless the function shows otherwise. */
 	if (abi->word == sizeof(uint32_t) && !(words & ((1U << MAX_ARG_REGS) - 1)) &&
-	    !fbu_image_is_kernel(functions->image))
+	    !platform_of(functions->image)->i386_uses_registers)
 		first = MAX_ARG_REGS;
 	signature->count = 0;
 	for (unsigned int i = first; i < end && signature->count < FBU_MAX_ARGS; i++)

@@ -3,7 +3,6 @@
 #include "unwind/walk/walker.h"
 
 #include "unwind/image/tables.h"
-#include "unwind/method/method.h"
 
 #include <errno.h>
 #include <string.h>
@@ -39,6 +38,7 @@ struct walk {
 static void open_caches(struct fbu_walker *walker)
 {
 	walker->generation = fbu_image_generation(walker->image);
+	walker->platform = platform_of(walker->image);
 	walker->recipe_bytes = 0;
 	fbu_functions_init(&walker->functions, walker->image);
 	fbu_table_init(&walker->rules);
@@ -55,14 +55,15 @@ static void close_caches(struct fbu_walker *walker)
 int fbu_walker_open(struct fbu_image *image, enum fbu_method method, struct fbu_walker **result,
 		    struct fbu_error *err)
 {
-	const struct x86_abi *abi = x86_abi(fbu_image_arch(image));
+	const struct walk_arch *arch = fbu_walk_arch(fbu_image_arch(image));
 	struct fbu_walker *walker;
 
-	if (abi && method == FBU_METHOD_ORC && !fbu_image_has_orc(image))
+	if (arch->step_by_table && method == FBU_METHOD_ORC && !fbu_image_has_orc(image))
 		return fbu_fail(err, -ENOENT, "this image has no ORC tables; use the method bb");
 	walker = g_new0(struct fbu_walker, 1);
 	walker->image = image;
-	walker->abi = abi;
+	walker->arch = arch;
+	walker->abi = x86_abi(fbu_image_arch(image));
 	walker->method = method;
 	open_caches(walker);
 	*result = walker;
@@ -93,7 +94,7 @@ static inline struct rule *find_rule(struct fbu_walker *walker, uint64_t pc, enu
 
 static int sp_register(const struct walk *walk)
 {
-	return walk->walker->abi ? FBU_SP : FBU_ARM_SP;
+	return walk->walker->arch->sp;
 }
 
 static void find_segment(struct walk *walk)
@@ -212,19 +213,18 @@ static bool step_by_rule(struct walk *walk, const struct frame_rule *rule)
 
 static bool uses_orc(const struct fbu_walker *walker)
 {
-	return walker->method != FBU_METHOD_FP && fbu_image_has_orc(walker->image);
+	return walker->arch->step_by_table && walker->method != FBU_METHOD_FP &&
+	       fbu_image_has_orc(walker->image);
 }
 
 static enum fbu_outcome run_method(struct walk *walk, struct fbu_move *move)
 {
-	struct fbu_image *image = walk->walker->image;
+	const struct fbu_walker *walker = walk->walker;
+	fbu_stepper *step =
+		uses_orc(walker) ? walker->arch->step_by_table : walker->arch->step_by_chain;
 
 	walk->cursor.exact = walk->stance == STANCE_EXACT;
-	if (!walk->walker->abi)
-		return fbu_apcs_step(image, walk->snapshot, &walk->cursor, move);
-	if (uses_orc(walk->walker))
-		return fbu_orc_step(image, walk->snapshot, &walk->cursor, move);
-	return fbu_fp_step(image, walk->snapshot, &walk->cursor, move);
+	return step(walker->image, walk->snapshot, &walk->cursor, move);
 }
 
 /* Where the step that was just made found a pt_regs, if it says. */
@@ -265,7 +265,7 @@ static bool step_by_method(struct walk *walk, struct rule *rule)
 
 	if (rule->lasting && !rule->analysed.after_trap)
 		walker->frames[walk->index].step = move.step;
-	if (rule->lasting && move.step.kind && walker->abi && uses_orc(walker) &&
+	if (rule->lasting && move.step.kind && uses_orc(walker) &&
 	    (outcome != FBU_TO_CALLER || !walk->cursor.exact))
 		fbu_rule_learn(walker, rule, &move.step);
 	if (outcome == FBU_TO_BOTTOM)
@@ -295,8 +295,7 @@ static bool check_progress(struct walk *walk)
 		find_segment(walk);
 	if (sp > frames[walk->index].sp)
 		return true;
-	/* An ARM leaf leaves sp alone. */
-	if (!walk->walker->abi && sp == frames[walk->index].sp && !walk->index)
+	if (walk->walker->arch->leaf_keeps_sp && sp == frames[walk->index].sp && !walk->index)
 		return true;
 	if (same_segment && (walk->walker->trail[walk->index] & TRAIL_CFA_KNOWN) &&
 	    !frames[walk->index].step.indirect)
@@ -370,11 +369,15 @@ static inline struct rule *walk_quickly(struct walk *walk, struct rule *rule, si
 
 static size_t walk_frames(struct walk *walk, size_t limit)
 {
-	const struct fbu_cursor *cursor = &walk->cursor;
+	struct fbu_cursor *cursor = &walk->cursor;
 
 	for (walk->index = 0; walk->index < limit; walk->index++) {
 		struct rule *rule = find_rule(walk->walker, cursor->pc, walk->stance);
 
+		if (G_UNLIKELY(rule->skipped)) {
+			cursor->pc += rule->skipped;
+			rule = find_rule(walk->walker, cursor->pc, walk->stance);
+		}
 		if (G_LIKELY((cursor->known & SP_AND_BP) == SP_AND_BP && walk->segment.size))
 			rule = walk_quickly(walk, rule, limit);
 		if (!rule)
@@ -397,13 +400,13 @@ static enum stance first_stance(const struct fbu_walker *walker, enum fbu_origin
 {
 	if (origin == FBU_AT_RETURN)
 		return STANCE_RETURN;
-	return origin == FBU_AT_EXIT && walker->abi ? STANCE_EXIT : STANCE_EXACT;
+	return origin == FBU_AT_EXIT && walker->arch->has_exits ? STANCE_EXIT : STANCE_EXACT;
 }
 
 void fbu_walk(struct fbu_walker *walker, const struct fbu_snapshot *snapshot, size_t max_frames,
 	      unsigned int flags, struct fbu_stack *stack)
 {
-	bool with_args = (flags & FBU_WALK_ARGS) && walker->abi;
+	bool with_args = (flags & FBU_WALK_ARGS) && walker->arch->recover_args;
 	struct walk walk;
 	size_t count;
 
@@ -424,7 +427,7 @@ void fbu_walk(struct fbu_walker *walker, const struct fbu_snapshot *snapshot, si
 	/* A frame's arguments may be known only to callers that are not asked for. */
 	count = walk_frames(&walk, with_args ? FBU_MAX_FRAMES : MIN(max_frames, FBU_MAX_FRAMES));
 	if (with_args)
-		fbu_recover_args(walker, snapshot, count);
+		walker->arch->recover_args(walker, snapshot, count);
 	stack->frames = walker->frames;
 	stack->count = MIN(count, max_frames);
 	stack->stopped = count >= max_frames ? NULL : walk.stopped;

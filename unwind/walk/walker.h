@@ -1,8 +1,14 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The inside of a walker: a rule for each address that it has met, and a recipe for each stack. */
+/*
+ * The inside of a walker: a rule for each address that it has met, and a recipe for each stack.
+ * docs/unwinding.md defines these words. The walker owns all of it, and starts afresh when code
+ * goes away, so no pointer to a rule, a function or a recipe may be kept from one walk to the next.
+ */
 #ifndef UNWIND_WALK_WALKER_H
 #define UNWIND_WALK_WALKER_H
 
+#include "unwind/method/method.h"
+#include "unwind/platform.h"
 #include "unwind/walk/function.h"
 
 /* How a frame came to stand at its pc. */
@@ -35,7 +41,8 @@ struct link {
 struct facts {
 	struct arg_words outgoing;
 	struct value callee; /* the address that it called */
-	bool dispatches; /* the call is that of a system call's wrapper: see syscall.c */
+	bool dispatches; /* the callee is chosen by the number at @number, as a system call's is */
+	struct place number;
 	struct link *links;
 	unsigned int count;
 	struct holding holdings[];
@@ -47,6 +54,7 @@ struct rule {
 	uint8_t route;
 	bool exact; /* for the frame */
 	bool lasting; /* what another method does here may be kept */
+	uint8_t skipped; /* if not 0, the frame counts as standing this many bytes further on */
 	struct fbu_step step;
 	uint32_t reach; /* of ROUTE_QUICK: how many bytes below the CFA the step reads */
 	const char *refusal; /* why no frame but the first can stand here, or NULL */
@@ -66,8 +74,7 @@ struct table {
 
 #define HASH_FACTOR 0x9e3779b97f4a7c15ULL
 
-/* A frame's entry in the trail is its rule's address and these. A recipe depends on nothing else.
- */
+/* A frame's entry in the trail is its rule's address and these. The trail picks the recipe. */
 #define TRAIL_BP_KNOWN 1U
 #define TRAIL_CFA_KNOWN 2U
 #define TRAIL_PT_REGS 4U /* the "CFA" is the address of the next frame's pt_regs */
@@ -84,9 +91,29 @@ enum frame_anchor {
 #define ANCHOR_INDEX_ZERO FBU_REG_COUNT
 #define ANCHOR_INDEX(frame, anchor) (FBU_REG_COUNT + 1 + (frame)*FRAME_ANCHOR_COUNT + (anchor))
 
+/* What differs between architectures. */
+struct walk_arch {
+	uint8_t sp; /* its number among the registers */
+	bool leaf_keeps_sp; /* a call pushes nothing */
+	bool has_exits; /* FBU_AT_EXIT says where the return address is */
+	/* Fills in a rule that has only its pc and stance. False for a pc that no symbol holds. */
+	bool (*make_rule)(struct fbu_walker *walker, struct rule *rule);
+	/* Whether a frame may stand at such a pc all the same. NULL if none may. */
+	bool (*allows_nameless)(struct fbu_walker *walker, const struct rule *rule);
+	/* The steps by tables, or NULL, and by the chain of frame pointers. */
+	fbu_stepper *step_by_table, *step_by_chain;
+	/* As fbu_recover_args(), or NULL. */
+	void (*recover_args)(struct fbu_walker *walker, const struct fbu_snapshot *snapshot,
+			     size_t count);
+};
+
+const struct walk_arch *fbu_walk_arch(enum fbu_arch id);
+
 struct fbu_walker {
 	struct fbu_image *image;
-	const struct x86_abi *abi; /* NULL on ARM */
+	const struct platform *platform;
+	const struct walk_arch *arch;
+	const struct x86_abi *abi; /* for the rules and recipes of the block analysis */
 	enum fbu_method method;
 	uint64_t generation;
 	struct functions functions;
@@ -110,6 +137,11 @@ static inline uint64_t rule_hash(uint64_t pc)
 }
 
 struct rule *fbu_rule_make(struct fbu_walker *walker, uint64_t pc, enum stance stance);
+/* The two forms of make_rule(): with the block analysis, and leaving every step to a method. */
+bool fbu_rule_by_analysis(struct fbu_walker *walker, struct rule *rule);
+bool fbu_rule_by_symbol(struct fbu_walker *walker, struct rule *rule);
+/* Chooses the fastest route that @rule->frame allows, and gives the step if it has that form. */
+void fbu_rule_set_route(const struct fbu_walker *walker, struct rule *rule);
 void fbu_rule_free(void *rule);
 /* Replays the function's analysis up to the rule's instruction, if it has one. */
 bool fbu_rule_replay(struct fbu_walker *walker, const struct rule *rule, struct replay *replay);
@@ -120,19 +152,6 @@ struct facts *fbu_rule_facts(struct fbu_walker *walker, struct rule *rule);
 const struct link *fbu_facts_link(struct fbu_walker *walker, struct facts *facts,
 				  struct function *called, struct function *running);
 void fbu_facts_free(struct facts *facts);
-
-/* Whether the call at the replay's node is where the kernel runs a 64-bit system call. */
-bool fbu_syscall_dispatches(const struct replay *replay);
-/* Where such a frame has what the wrapper is given, and what that is. */
-void fbu_syscall_holdings(struct holding holdings[SYSCALL_ARGS]);
-void fbu_syscall_outgoing(struct arg_words *outgoing);
-/* Whether it is the function that chooses the wrapper. */
-bool fbu_syscall_is_switch(const struct function *function);
-/* Adds the saved registers to what a call from that function hands over, if it passes them on. */
-void fbu_syscall_switch_outgoing(struct arg_words *outgoing);
-/* Where the call's number is, from the CFA. */
-#define SYSCALL_NUMBER_OFFSET 120
-struct function *fbu_syscall_wrapper(struct functions *functions, uint64_t number);
 
 /* Gives the first @count frames of the walk that has just been made their arguments. */
 void fbu_recover_args(struct fbu_walker *walker, const struct fbu_snapshot *snapshot, size_t count);

@@ -2,11 +2,10 @@
 /* Queues what the programs report of modules, and reads the kernel as it was before that. */
 #include "provider/backends/bpf/modules.h"
 
-#include "unwind/image/live/live.h"
-
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
 #include <errno.h>
+#include <glib.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -18,7 +17,7 @@ struct queued_change {
 
 struct modules {
 	struct fbu_image *image;
-	struct kcore *kcore;
+	struct fbu_kcore *kcore;
 	struct ring_buffer *ring;
 	int links[2];
 	GQueue changes;
@@ -101,7 +100,7 @@ static int read_copy(const struct queued_change *queued, uint64_t addr, char *bu
 static int read_kernel(void *arg, uint64_t addr, void *buf, size_t size)
 {
 	struct modules *modules = arg;
-	int result = kcore_read(modules->kcore, addr, buf, size);
+	int result = fbu_kcore_read(modules->kcore, addr, buf, size);
 
 	hear_changes(modules);
 	for (const GList *link = modules->changes.head; link; link = link->next) {
@@ -119,13 +118,13 @@ int modules_open(struct modules **out, struct fbu_image **image, struct fbu_erro
 	int result;
 
 	*modules = (struct modules){ .links = { -1, -1 }, .loose_pages = pages_new() };
-	result = kcore_open(&modules->kcore, err);
+	result = fbu_kcore_open(&modules->kcore, err);
 	result = result ?: fbu_image_open_live(read_kernel, modules, &modules->image, err);
 	if (result) {
 		modules_close(modules);
 		return result;
 	}
-	live_list_modules(modules->image);
+	fbu_image_list_modules(modules->image);
 	*image = modules->image;
 	*out = modules;
 	return 0;
@@ -140,7 +139,7 @@ void modules_close(struct modules *modules)
 			close(modules->links[i]);
 	}
 	ring_buffer__free(modules->ring);
-	kcore_close(modules->kcore);
+	fbu_kcore_close(modules->kcore);
 	g_queue_clear_full(&modules->changes, queued_change_free);
 	g_hash_table_unref(modules->loose_pages);
 	g_free(modules);
@@ -149,17 +148,18 @@ void modules_close(struct modules *modules)
 /* Since 6.4 a module has an array of areas; before, all that lasts was in one. */
 struct module_layout modules_layout(struct fbu_image *image)
 {
-	uint32_t type = struct_named(image, "module");
-	uint32_t stride = struct_size(image, struct_named(image, "module_memory"));
+	uint32_t type = fbu_struct_named(image, "module");
+	uint32_t stride = fbu_struct_size(image, fbu_struct_named(image, "module_memory"));
 
 	return (struct module_layout){
-		.name = struct_field(image, type, "name").offset,
+		.name = fbu_struct_field(image, type, "name").offset,
 		.area_start =
-			struct_field(image, type, stride ? "mem.base" : "core_layout.base").offset,
-		.area_size =
-			struct_field(image, type, stride ? "mem.size" : "core_layout.size").offset,
+			fbu_struct_field(image, type, stride ? "mem.base" : "core_layout.base")
+				.offset,
+		.area_size = fbu_struct_field(image, type, stride ? "mem.size" : "core_layout.size")
+				     .offset,
 		.area_stride = stride,
-		.area_count = stride ? struct_field(image, type, "mem").size / stride : 1,
+		.area_count = stride ? fbu_struct_field(image, type, "mem").size / stride : 1,
 	};
 }
 
@@ -180,7 +180,7 @@ int modules_follow(struct modules *modules, struct programs *programs, struct fb
 			return fbu_fail(err, link, "cannot attach to the tracepoint %s: %s",
 					tracepoints[i], g_strerror(-link));
 	}
-	live_list_modules(modules->image);
+	fbu_image_list_modules(modules->image);
 	return 0;
 }
 
@@ -201,6 +201,6 @@ void modules_apply_change(struct modules *modules)
 	if (first->change.gone)
 		fbu_image_remove_module(modules->image, first->change.name);
 	else
-		live_add_module(modules->image, first->change.module);
+		fbu_image_add_module_at(modules->image, first->change.module);
 	queued_change_free(g_queue_pop_head(&modules->changes));
 }

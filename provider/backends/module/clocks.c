@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Finds the scheduler's clocks, which vtimestamp needs and no header of the kernel's describes. */
 #include "provider/backends/module/module.h"
-#include "unwind/image/live/structs.h"
 
 static bool reads_vtimestamp(const struct fbt_image *image)
 {
@@ -18,7 +17,7 @@ static bool reads_vtimestamp(const struct fbt_image *image)
 void module_find_clocks(struct module_backend *module, const void *program, struct fbt_load *load)
 {
 	struct fbu_image *image = module->base.image;
-	struct field clock, task_clock;
+	struct fbu_field clock, task_clock;
 	struct fbu_symbol queues;
 	uint32_t type;
 
@@ -26,9 +25,9 @@ void module_find_clocks(struct module_backend *module, const void *program, stru
 	if ((!module->base.captures && !reads_vtimestamp(program)) ||
 	    !fbu_image_symbol_named(image, "vmlinux", "runqueues", &queues))
 		return;
-	type = struct_named(image, "rq");
-	clock = struct_field(image, type, "clock");
-	task_clock = struct_field(image, type, "clock_task");
+	type = fbu_struct_named(image, "rq");
+	clock = fbu_struct_field(image, type, "clock");
+	task_clock = fbu_struct_field(image, type, "clock_task");
 	if (clock.size != sizeof(uint64_t) || task_clock.size != sizeof(uint64_t))
 		return;
 	load->queue_clock = queues.addr + clock.offset;

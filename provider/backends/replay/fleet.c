@@ -195,7 +195,7 @@ int fleet_open(struct fleet *fleet, char *const *files, struct fbu_error *err)
 	fleet->members = g_new0(struct fleet_member, count);
 	fleet->by_name = g_hash_table_new_full(g_str_hash, g_str_equal, g_free,
 					       (GDestroyNotify)g_ptr_array_unref);
-	fleet->pool = count > 1 ? image_pool_new() : NULL;
+	fleet->pool = count > 1 ? fbu_pool_new() : NULL;
 	for (; *files; files++) {
 		struct fleet_member *member = &fleet->members[fleet->count++];
 		int ret = source_open(&member->source, *files, &fleet->notices, err);
@@ -231,7 +231,7 @@ void fleet_close(struct fleet *fleet)
 		g_array_unref(fleet->members[i].ids);
 		g_hash_table_unref(fleet->members[i].namesakes);
 	}
-	image_pool_free(fleet->pool);
+	fbu_pool_free(fleet->pool);
 	g_free(fleet->winners);
 	g_free(fleet->members);
 	g_clear_pointer(&fleet->by_name, g_hash_table_unref);

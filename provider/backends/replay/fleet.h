@@ -31,7 +31,7 @@ struct fleet {
 	 * of those at twice its index and the next.
 	 */
 	struct fleet_member **winners;
-	struct image_pool *pool; /* NULL for a single file */
+	struct fbu_pool *pool; /* NULL for a single file */
 	struct fleet_member *reference; /* whose image scripts are compiled against, or NULL */
 	struct host *home; /* the reference's host, or else the first member's */
 	struct catalog *catalog;

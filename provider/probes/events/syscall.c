@@ -6,8 +6,6 @@
  */
 #include "provider/probes/providers.h"
 
-#include "unwind/image/live/structs.h"
-
 #include <errno.h>
 #include <string.h>
 
@@ -26,7 +24,7 @@ struct metadata {
 };
 
 struct metadata_layout {
-	struct field name, number, arg_count, types, arg_names;
+	struct fbu_field name, number, arg_count, types, arg_names;
 };
 
 /*
@@ -94,19 +92,20 @@ static int read_table(struct fbu_image *image, struct call_table *table, struct 
 
 static void take_layout_from_btf(struct fbu_image *image, struct call_table *table)
 {
-	uint32_t type = fbu_image_btf(image, NULL) ? struct_named(image, "syscall_metadata") : 0;
+	uint32_t type =
+		fbu_image_btf(image, NULL) ? fbu_struct_named(image, "syscall_metadata") : 0;
 
 	if (type)
 		table->layout = (struct metadata_layout){
-			.name = struct_field(image, type, "name"),
-			.number = struct_field(image, type, "syscall_nr"),
-			.arg_count = struct_field(image, type, "nb_args"),
-			.types = struct_field(image, type, "types"),
-			.arg_names = struct_field(image, type, "args"),
+			.name = fbu_struct_field(image, type, "name"),
+			.number = fbu_struct_field(image, type, "syscall_nr"),
+			.arg_count = fbu_struct_field(image, type, "nb_args"),
+			.types = fbu_struct_field(image, type, "types"),
+			.arg_names = fbu_struct_field(image, type, "args"),
 		};
 }
 
-static size_t end_of(struct field field)
+static size_t end_of(struct fbu_field field)
 {
 	return (size_t)field.offset + field.size;
 }
@@ -116,8 +115,8 @@ static bool read_metadata(struct fbu_image *image, const struct call_table *tabl
 			  struct metadata *metadata)
 {
 	const struct metadata_layout *layout = &table->layout;
-	const struct field fields[] = { layout->name, layout->number, layout->arg_count,
-					layout->types, layout->arg_names };
+	const struct fbu_field fields[] = { layout->name, layout->number, layout->arg_count,
+					    layout->types, layout->arg_names };
 	uint8_t copy[MAX_METADATA];
 	size_t size = 0;
 
@@ -127,12 +126,13 @@ static bool read_metadata(struct fbu_image *image, const struct call_table *tabl
 	    fbu_image_read_kept(image, table->metadata[number], copy, size))
 		return false;
 	*metadata = (struct metadata){
-		.name = field_get(copy, layout->name),
-		.arg_count = field_get(copy, layout->arg_count),
-		.types = field_get(copy, layout->types),
-		.arg_names = field_get(copy, layout->arg_names),
+		.name = fbu_field_get(copy, layout->name),
+		.arg_count = fbu_field_get(copy, layout->arg_count),
+		.types = fbu_field_get(copy, layout->types),
+		.arg_names = fbu_field_get(copy, layout->arg_names),
 	};
-	return field_get(copy, layout->number) == number && metadata->arg_count <= MAX_CALL_ARGS;
+	return fbu_field_get(copy, layout->number) == number &&
+	       metadata->arg_count <= MAX_CALL_ARGS;
 }
 
 /* Each description holds its call's number, so a wrong layout shows. */

@@ -6,70 +6,68 @@
 #include "provider/probes/fbt/ahead.h"
 
 #include "provider/probes/fbt/sites.h"
-#include "unwind/graph/graph.h"
 
 #define WORD 8
 #define MAX_PASSED 32
 #define UNWATCHABLE "one of its exits is a static call, and the way there cannot be watched"
 
 struct search {
-	struct graph graph;
+	struct fbu_image *image;
 	const struct fbu_code *code;
-	const struct node *exit;
 	GArray *sites;
 	/* The exit, and the patched instructions that lead to it. Each is searched from in turn. */
-	uint32_t passed[MAX_PASSED];
+	const struct fbu_insn *passed[MAX_PASSED];
 	bool before_label[MAX_PASSED]; /* a jump label lies between it and the exit, or it is one */
 	uint32_t count;
+	uint32_t place; /* of the one being searched from */
 };
 
-static const struct fbu_insn *insn_of(const struct search *search, const struct node *node)
+static struct fbu_insn_detail detail_of(const struct search *search, const struct fbu_insn *insn)
 {
-	const struct fbu_insn *insn = search->code->insns;
+	struct fbu_insn_detail detail;
 
-	while (insn->addr != node->addr)
-		insn++;
-	return insn;
+	fbu_code_detail(search->code, insn, &detail, sizeof(detail));
+	return detail;
 }
 
-/* Says what @op does to the stack. False if it does anything else that a caller could notice. */
-static bool describe_effect(const struct search *search, const struct x86_op *op,
-			    struct fbt_site *site)
+/* Says what it does to the stack. False if it does anything else that a caller could notice. */
+static bool describe_effect(struct fbu_insn_detail detail, struct fbt_site *site)
 {
-	const struct x86_abi *abi = search->graph.abi;
-
 	site->target_reg = FBT_NO_REG;
-	if (op->type == X86_LEAVE) {
+	switch (detail.effect) {
+	case FBU_EFFECT_LEAVES:
 		site->popped = FBT_POPPED_FRAME;
 		site->target_reg = FBU_BP;
-	} else if (op->type == X86_POP && op->size == WORD && op->dst >= 0 && op->dst != FBU_SP) {
+		return true;
+	case FBU_EFFECT_POPS:
 		site->popped = 1;
-		site->target_reg = op->dst;
-	} else if (op->type == X86_ADD && op->dst == FBU_SP && op->src == X86_IMM) {
-		site->popped = op->imm / WORD;
-		return op->imm > 0 && op->imm % WORD == 0 && op->imm / WORD < FBT_POPPED_FRAME;
-	} else if (op->type != X86_CALL) {
-		return !(op->writes & (abi->preserved | X86_BIT(FBU_SP)));
+		site->target_reg = detail.reg;
+		return true;
+	case FBU_EFFECT_FREES:
+		site->popped = detail.freed / WORD;
+		return detail.freed > 0 && detail.freed % WORD == 0 &&
+		       detail.freed / WORD < FBT_POPPED_FRAME;
+	default:
+		return detail.effect == FBU_EFFECT_NONE;
 	}
-	return true;
 }
 
-static bool add_site(struct search *search, const struct node *node)
+static bool add_site(struct search *search, const struct fbu_insn *insn)
 {
-	struct fbt_site site = { .addr = node->addr,
+	struct fbt_site site = { .addr = insn->addr,
 				 .symbol = search->code->entry,
 				 .target_reg = FBT_NO_REG };
 
-	if (!(node->flags & FBU_INSN_FTRACE)) {
-		if (site_refusal(insn_of(search, node)))
+	if (!(insn->flags & FBU_INSN_FTRACE)) {
+		if (site_refusal(insn))
 			return false;
-		site_describe(search->graph.image, insn_of(search, node), &site);
-		if (!describe_effect(search, &node->op, &site))
+		site_describe(search->image, insn, &site);
+		if (!describe_effect(detail_of(search, insn), &site))
 			return false;
 	}
 	site.exit = FBT_EXIT_AHEAD;
-	site.ahead = (int32_t)(search->exit->addr - node->addr);
-	site.target = search->exit->target;
+	site.ahead = (int32_t)(search->passed[0]->addr - insn->addr);
+	site.target = detail_of(search, search->passed[0]).callee;
 	for (guint i = 0; i < search->sites->len; i++) {
 		const struct fbt_site *known = &g_array_index(search->sites, struct fbt_site, i);
 
@@ -80,66 +78,43 @@ static bool add_site(struct search *search, const struct node *node)
 	return true;
 }
 
-/* Takes in @from, which leads to the instruction @passed[@to]. */
-static bool arrive_from(struct search *search, uint32_t from, uint32_t to)
+/* Takes in @from, which leads to the instruction being searched from. */
+static bool arrive_from(void *arg, const struct fbu_insn *from, enum fbu_edge edge)
 {
-	const struct node *node = &search->graph.nodes[from];
-	bool before_label = search->before_label[to];
+	struct search *search = arg;
+	struct fbu_insn_detail detail = detail_of(search, from);
+	bool before_label = search->before_label[search->place];
 
-	if (!(node->flags & NODE_REACHED))
-		return true;
-	/* The label is read before the call is made, and the call could change it. */
-	if (node_is_call(node) && before_label)
+	if (edge != FBU_EDGE_NEXT && edge != FBU_EDGE_BRANCH && edge != FBU_EDGE_JUMP_LABEL)
 		return false;
-	if (!(node->flags & FBU_INSN_PATCHED))
-		return add_site(search, node);
-	if (node->flags & FBU_INSN_LOOKED_UP)
+	/* The label is read before the call is made, and the call could change it. */
+	if (detail.calls && before_label)
+		return false;
+	if (!(from->flags & FBU_INSN_PATCHED))
+		return add_site(search, from);
+	if (from->flags & FBU_INSN_LOOKED_UP)
 		return false;
 	for (uint32_t i = 0; i < search->count; i++)
 		if (search->passed[i] == from)
 			return true;
 	if (search->count == MAX_PASSED)
 		return false;
-	search->before_label[search->count] = before_label || !(node->flags & NODE_STATIC_CALL);
+	search->before_label[search->count] = before_label || !detail.is_static_call;
 	search->passed[search->count++] = from;
 	return true;
-}
-
-static bool search_from(struct search *search, uint32_t place)
-{
-	const struct graph *graph = &search->graph;
-	uint32_t to = search->passed[place];
-	bool found = to != 0;
-
-	if (found && (graph->nodes[to - 1].flags & NODE_FALLS))
-		found = arrive_from(search, to - 1, place);
-	for (uint32_t from = 0; found && from < graph->count; from++)
-		if (graph->nodes[from].jump == to)
-			found = arrive_from(search, from, place);
-	for (guint i = 0; found && graph->edges && i < graph->edges->len; i++) {
-		const struct edge *edge = &g_array_index(graph->edges, struct edge, i);
-
-		if (edge->to == to)
-			found = edge->kind == EDGE_JUMP_LABEL &&
-				arrive_from(search, edge->from, place);
-	}
-	return found;
 }
 
 const char *fbt_sites_ahead(struct fbu_image *image, const struct fbu_code *code,
 			    const struct fbu_insn *exit, GArray *sites)
 {
-	struct search search = { .code = code, .sites = sites, .count = 1 };
-	struct fbu_symbol function;
+	struct search search = {
+		.image = image, .code = code, .sites = sites, .passed = { exit }, .count = 1
+	};
 	bool found = exit->kind != FBU_INSN_JCC;
 
-	if (!fbu_image_symbol_at(image, code->entry, &function) ||
-	    fbu_graph_build(image, &function, &search.graph, NULL))
-		return "its code cannot be read";
-	search.passed[0] = fbu_graph_at(&search.graph, exit->addr);
-	search.exit = &search.graph.nodes[search.passed[0]];
-	for (uint32_t i = 0; found && i < search.count; i++)
-		found = search_from(&search, i);
-	fbu_graph_clear(&search.graph);
+	for (; found && search.place < search.count; search.place++)
+		found = search.passed[search.place] != code->insns &&
+			fbu_code_each_arrival(code, search.passed[search.place], arrive_from,
+					      &search);
 	return found ? NULL : UNWATCHABLE;
 }

@@ -2,8 +2,6 @@
 /* From a description's module and function to the functions that may be probed. */
 #include "provider/probes/fbt/functions.h"
 
-#include "unwind/image/tables.h"
-
 #include <fbunwind/names.h>
 
 #include <errno.h>

@@ -3,8 +3,6 @@
 #include "provider/probes/fbt/sites.h"
 
 #include "provider/probes/fbt/ahead.h"
-#include "unwind/graph/opening.h"
-#include "unwind/image/tables.h"
 
 #include <Zydis/Zydis.h>
 #include <string.h>
@@ -15,7 +13,10 @@
 
 bool fbt_has_ftrace_site(struct fbu_image *image, uint64_t function)
 {
-	return fbu_opening_read(image, function).ftrace;
+	unsigned int parts;
+
+	fbu_function_opening(image, function, &parts);
+	return parts & FBU_OPENING_FTRACE;
 }
 
 static bool decode(const uint8_t *bytes, size_t size, ZydisDecodedInstruction *decoded)
@@ -132,20 +133,6 @@ static bool may_jump_to(const uint8_t *bytes, size_t size, size_t site)
 	return false;
 }
 
-static bool tables_name(struct fbu_image *image, const struct fbu_symbol *function, uint64_t addr)
-{
-	g_autoptr(GArray) sites = g_array_new(false, false, sizeof(struct fbu_site));
-
-	fbu_image_sites(image, function->addr, function->addr + function->size, sites);
-	for (size_t i = 0; i < sites->len; i++) {
-		const struct fbu_site *site = &g_array_index(sites, struct fbu_site, i);
-
-		if (site->addr == addr || site->target == addr)
-			return true;
-	}
-	return false;
-}
-
 /* Scanning a small function's bytes costs a fraction of its graph, and mostly rules a loop out. */
 static bool place_by_scan(struct fbu_image *image, uint64_t function, size_t body,
 			  struct fbt_site *site)
@@ -158,7 +145,7 @@ static bool place_by_scan(struct fbu_image *image, uint64_t function, size_t bod
 	    symbol.size <= body || fbu_image_read(image, function, bytes, symbol.size) ||
 	    may_jump_to(bytes, symbol.size, body) ||
 	    fbu_image_cold_parts(image, &symbol, &cold, 1) ||
-	    tables_name(image, &symbol, function + body) ||
+	    fbu_function_tables_name(image, &symbol, function + body) ||
 	    !decode(bytes + body, symbol.size - body, &first) || runs_only_in_place(&first) ||
 	    first.mnemonic == ZYDIS_MNEMONIC_UD2)
 		return false;
@@ -186,13 +173,13 @@ static const char *place_entry(struct fbu_image *image, const struct fbu_code *c
 
 const char *fbt_entry_site(struct fbu_image *image, uint64_t function, struct fbt_site *site)
 {
-	struct opening opening = fbu_opening_read(image, function);
-	size_t body = opening_size(opening);
+	unsigned int parts;
+	size_t body = fbu_function_opening(image, function, &parts);
 	struct fbu_code *code;
 	const char *refusal;
 
-	if (opening.ftrace && (place_on_push(image, function, body, site) ||
-			       place_by_scan(image, function, body, site)))
+	if ((parts & FBU_OPENING_FTRACE) && (place_on_push(image, function, body, site) ||
+					     place_by_scan(image, function, body, site)))
 		return NULL;
 	if (fbu_code_open(image, function, &code, NULL))
 		return "its code cannot be read";
@@ -201,23 +188,11 @@ const char *fbt_entry_site(struct fbu_image *image, uint64_t function, struct fb
 	return refusal;
 }
 
-/* A direct jump may skip the endbr64, or go by the padding before the function. */
-static uint64_t function_entered_at(struct fbu_image *image, uint64_t target)
+static void describe_exit(struct fbu_image *image, const struct fbu_code *code,
+			  const struct fbu_insn *insn, struct fbt_site *site)
 {
-	struct fbu_symbol symbol;
+	struct fbu_insn_detail detail;
 
-	if (!fbu_image_symbol_at(image, target, &symbol) || symbol.addr == target)
-		return target;
-	if (g_str_has_prefix(symbol.name, "__pfx_"))
-		return symbol.addr + symbol.size;
-	if (target == symbol.addr + OPENING_ENDBR_SIZE && fbt_has_ftrace_site(image, symbol.addr))
-		return symbol.addr;
-	return target;
-}
-
-static void describe_exit(struct fbu_image *image, const struct fbu_insn *insn,
-			  struct fbt_site *site)
-{
 	site_describe(image, insn, site);
 	if (insn->target_reg >= 0) {
 		site->exit = FBT_EXIT_REGISTER;
@@ -226,7 +201,8 @@ static void describe_exit(struct fbu_image *image, const struct fbu_insn *insn,
 		site->exit = FBT_EXIT_JUMP;
 	} else if (insn->target) {
 		site->exit = FBT_EXIT_DIRECT;
-		site->target = function_entered_at(image, insn->target);
+		fbu_code_detail(code, insn, &detail, sizeof(detail));
+		site->target = detail.callee;
 	}
 }
 
@@ -249,7 +225,7 @@ const char *fbt_exit_sites(struct fbu_image *image, uint64_t function, GArray *s
 			continue;
 		}
 		refusal = site_refusal(&code->insns[i]);
-		describe_exit(image, &code->insns[i], &site);
+		describe_exit(image, code, &code->insns[i], &site);
 		g_array_append_val(sites, site);
 	}
 	if (refusal)

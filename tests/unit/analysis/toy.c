@@ -44,26 +44,28 @@ __attribute__((weak)) struct btf *toy_btf(void)
 
 static int read_text(struct fbu_image *image, uint64_t addr, void *buf, size_t size)
 {
-	if (!range_holds(image->extent, addr) || !range_holds(image->extent, addr + size - 1))
+	if (!range_holds(image->kernel->extent, addr) ||
+	    !range_holds(image->kernel->extent, addr + size - 1))
 		return -EFAULT;
-	memcpy(buf, image_text + (addr - image->extent.start), size);
+	memcpy(buf, image_text + (addr - image->kernel->extent.start), size);
 	return 0;
 }
 
-static struct symtab *load_symbols(struct fbu_image *image, struct unit *unit)
+static struct symtab *load_symbols(struct fbu_image *image, struct object *object)
 {
 	struct symtab_builder builder;
 
-	(void)unit;
+	(void)object;
 	symtab_builder_init(&builder);
 	for (const struct toy_symbol *symbol = __start_toy_symbols; symbol < __stop_toy_symbols;
 	     symbol++)
 		symtab_add(&builder, symbol->name, strlen(symbol->name), symbol->addr,
-			   image->extent.start + image->extent.size - symbol->addr, SYMTAB_TEXT);
+			   image->kernel->extent.start + image->kernel->extent.size - symbol->addr,
+			   SYMTAB_TEXT);
 	return symtab_build(&builder, true);
 }
 
-static GBytes *load_types(struct fbu_image *image, struct unit *unit)
+static GBytes *load_types(struct fbu_image *image, struct object *object)
 {
 	struct btf *btf = toy_btf();
 	const void *raw;
@@ -71,7 +73,7 @@ static GBytes *load_types(struct fbu_image *image, struct unit *unit)
 	uint32_t size;
 
 	(void)image;
-	(void)unit;
+	(void)object;
 	if (!btf)
 		return NULL;
 	raw = btf__raw_data(btf, &size);
@@ -87,17 +89,17 @@ int toy_open(void **state)
 		.load_symtab = load_symbols,
 		.load_btf = load_types,
 	};
-	struct fbu_image *image = image_new(&source, NULL, FBU_ARCH_X86_64, IMAGE_KERNEL_NAME);
+	struct fbu_image *image = image_new(&source, NULL, FBU_ARCH_X86_64);
+	struct object *kernel = image_map_kernel(image);
 	struct toy *toy = g_new0(struct toy, 1);
 
-	image->flags = IMAGE_KERNEL;
-	image->extent.start = (uintptr_t)__start_toy_text;
-	image->extent.size = (uintptr_t)__stop_toy_text - image->extent.start;
-	image_text = g_memdup2(__start_toy_text, image->extent.size);
-	image->main->layout.text = image->extent;
-	image->main->sites = g_array_new(FALSE, FALSE, sizeof(struct fbu_site));
+	kernel->extent.start = (uintptr_t)__start_toy_text;
+	kernel->extent.size = (uintptr_t)__stop_toy_text - kernel->extent.start;
+	image_text = g_memdup2(__start_toy_text, kernel->extent.size);
+	kernel->layout.text = kernel->extent;
+	kernel->sites = g_array_new(FALSE, FALSE, sizeof(struct fbu_site));
 	for (const struct fbu_site *site = __start_toy_sites; site < __stop_toy_sites; site++)
-		g_array_append_vals(image->main->sites, site, 1);
+		g_array_append_vals(image->kernel->sites, site, 1);
 	toy->image = image;
 	*state = toy;
 	return fbu_walker_open(image, FBU_METHOD_BB, &toy->walker, NULL);

@@ -2,6 +2,7 @@
 /* What the files of one replay share, and that each still answers for its own boot. */
 #include "provider/backends/replay/fleet.h"
 #include "unwind/image/saved/items.h"
+#include "unwind/image/saved/pool.h"
 
 #include <setjmp.h>
 #include <stdarg.h>
@@ -37,7 +38,7 @@ static void files_of_one_kernel_share_symbols_and_types(void **state G_GNUC_UNUS
 	fleet_close(&fleet);
 }
 
-static struct symtab *table_of(struct image_pool *pool, const struct boot *boot)
+static struct symtab *table_of(struct fbu_pool *pool, const struct boot *boot)
 {
 	g_autoptr(GBytes) contents = NULL, item = NULL;
 	struct symtab_builder builder;
@@ -78,7 +79,7 @@ static void each_boot_keeps_its_addresses(void **state G_GNUC_UNUSED)
 		{ { 0x600000, 64, "last" }, true },  { { 0x200000, 64, "last" }, true },
 		{ { 0x600000, 96, "last" }, false }, { { 0x600000, 64, "lost" }, false },
 	};
-	struct image_pool *pool = image_pool_new();
+	struct fbu_pool *pool = fbu_pool_new();
 	struct symtab *first = table_of(pool, &cases[0].boot);
 
 	for (size_t i = 0; i < G_N_ELEMENTS(cases); i++) {
@@ -93,7 +94,7 @@ static void each_boot_keeps_its_addresses(void **state G_GNUC_UNUSED)
 		symtab_free(table);
 	}
 	symtab_free(first);
-	image_pool_free(pool);
+	fbu_pool_free(pool);
 }
 
 int main(void)

@@ -3,7 +3,7 @@
  * Files under /run that save parsing the kernel's tables again. They hold kernel addresses and are
  * believed, so the folder must be root's alone. Each is stamped with the boot and the build.
  */
-#include "unwind/image/live/live.h"
+#include "unwind/image/live/cache.h"
 
 #include <fcntl.h>
 #include <stdio.h>

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Reading /proc/kcore, an ELF core file whose size is that of the address space. */
-#include "unwind/image/live/kcore.h"
+#include <fbunwind/kernel.h>
 
 #include <elf.h>
 #include <errno.h>
@@ -14,10 +14,11 @@
 #define MAX_NOTES (1U << 20)
 #define ALIGN4(value) (((size_t)(value) + 3) & ~(size_t)3)
 
-struct kcore {
+struct fbu_kcore {
 	int fd;
 	Elf64_Phdr *segments;
 	size_t count;
+	char *vmcoreinfo; /* once it has been asked for */
 };
 
 static bool read_at(int fd, uint64_t offset, void *buf, size_t size)
@@ -49,7 +50,7 @@ static int explain_failure(int code, struct fbu_error *err)
 	return fbu_fail(err, -code, "cannot read the kernel's memory from " KCORE ": %s", cause);
 }
 
-static int read_segments(struct kcore *kcore, struct fbu_error *err)
+static int read_segments(struct fbu_kcore *kcore, struct fbu_error *err)
 {
 	Elf64_Ehdr header;
 
@@ -67,29 +68,32 @@ static int read_segments(struct kcore *kcore, struct fbu_error *err)
 			KCORE " does not hold an x86-64 kernel's memory; a container may hide it");
 }
 
-int kcore_open(struct kcore **kcore, struct fbu_error *err)
+int fbu_kcore_open(struct fbu_kcore **kcore, struct fbu_error *err)
 {
 	int error;
 
-	*kcore = g_new0(struct kcore, 1);
+	*kcore = g_new0(struct fbu_kcore, 1);
 	error = read_segments(*kcore, err);
 	if (error)
-		g_clear_pointer(kcore, kcore_close);
+		g_clear_pointer(kcore, fbu_kcore_close);
 	return error;
 }
 
-void kcore_close(struct kcore *kcore)
+void fbu_kcore_close(struct fbu_kcore *kcore)
 {
 	if (!kcore)
 		return;
 	if (kcore->fd >= 0)
 		close(kcore->fd);
 	g_free(kcore->segments);
+	g_free(kcore->vmcoreinfo);
 	g_free(kcore);
 }
 
-int kcore_read(const struct kcore *kcore, uint64_t addr, void *buf, size_t size)
+int fbu_kcore_read(void *arg, uint64_t addr, void *buf, size_t size)
 {
+	const struct fbu_kcore *kcore = arg;
+
 	for (size_t i = 0; i < kcore->count; i++) {
 		const Elf64_Phdr *segment = &kcore->segments[i];
 		uint64_t offset = addr - segment->p_vaddr;
@@ -119,7 +123,7 @@ static char *find_crash_note(const char *notes, size_t size)
 	return NULL;
 }
 
-static char *read_crash_note(const struct kcore *kcore)
+static char *read_crash_note(const struct fbu_kcore *kcore)
 {
 	for (size_t i = 0; i < kcore->count; i++) {
 		const Elf64_Phdr *segment = &kcore->segments[i];
@@ -134,11 +138,9 @@ static char *read_crash_note(const struct kcore *kcore)
 	return NULL;
 }
 
-uint64_t kcore_symbol(const struct kcore *kcore, const char *name)
+const char *fbu_kcore_vmcoreinfo(struct fbu_kcore *kcore)
 {
-	g_autofree char *note = read_crash_note(kcore);
-	g_autofree char *key = g_strdup_printf("SYMBOL(%s)=", name);
-	const char *line = note ? strstr(note, key) : NULL;
-
-	return line ? g_ascii_strtoull(line + strlen(key), NULL, 16) : 0;
+	if (!kcore->vmcoreinfo)
+		kcore->vmcoreinfo = read_crash_note(kcore);
+	return kcore->vmcoreinfo ?: "";
 }

@@ -1,26 +1,20 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Opening the running kernel, and deciding when to look again at what changes in it. */
-#include "unwind/image/live/live.h"
+/* The running kernel: its memory, and what this machine offers to find its tables faster. */
+#include "unwind/image/kernel/kernel.h"
+#include "unwind/image/live/cache.h"
+#include "unwind/object/kallsyms.h"
 
-/* In microseconds: how old a look may be while nothing is missing from it. */
-#define FRESH_FOR 250000
-/* After a miss, looks may take one part in this many of the time. */
-#define MISS_DUTY 8
+#include <errno.h>
+#include <stdio.h>
+#include <string.h>
 
-static int live_read(struct fbu_image *image, uint64_t addr, void *buf, size_t size)
-{
-	const struct live *live = image->state;
-
-	if (live->reader)
-		return live->reader(live->reader_arg, addr, buf, size);
-	return kcore_read(live->kcore, addr, buf, size);
-}
+#define MAX_LINE 640
 
 /* A module's copy in memory is gone once it has loaded, and sysfs serves a page at a time. */
-static GBytes *live_load_btf(struct fbu_image *image, struct unit *unit)
+static GBytes *live_load_btf(struct fbu_image *image, struct object *object)
 {
-	GBytes *bytes = unit == image->main ? image_fetch_range(image, unit->layout.btf) : NULL;
-	g_autofree char *path = g_build_filename("/sys/kernel/btf", unit->layout.name, NULL);
+	GBytes *bytes = object == image->kernel ? kernel_load_btf(image, object) : NULL;
+	g_autofree char *path = g_build_filename("/sys/kernel/btf", object->layout.name, NULL);
 	char *contents;
 	size_t size;
 
@@ -28,75 +22,101 @@ static GBytes *live_load_btf(struct fbu_image *image, struct unit *unit)
 		return bytes;
 	if (g_file_get_contents(path, &contents, &size, NULL))
 		return g_bytes_new_take(contents, size);
-	return image_fetch_range(image, unit->layout.btf);
-}
-
-static void look(struct fbu_image *image, struct pacer *pacer, bool missed,
-		 void (*list)(struct fbu_image *image))
-{
-	int64_t now = g_get_monotonic_time();
-	int64_t wait = missed ? MIN(pacer->cost * MISS_DUTY, FRESH_FOR) : FRESH_FOR;
-	bool first = !pacer->last;
-
-	if (pacer->busy || (!first && now - pacer->last < wait))
-		return;
-	pacer->busy = true;
-	list(image);
-	pacer->busy = false;
-	pacer->last = g_get_monotonic_time();
-	/* The first look also loads BTF, which says nothing of the next. */
-	pacer->cost = first ? 0 : pacer->last - now;
-}
-
-static void live_find_modules(struct fbu_image *image, bool missed)
-{
-	struct live *live = image->state;
-
-	if (!live->reader)
-		look(image, &live->modules_pacer, missed, live_list_modules);
-}
-
-static void live_find_generated(struct fbu_image *image, bool missed)
-{
-	struct live *live = image->state;
-
-	look(image, &live->generated_pacer, missed, live_list_generated);
-}
-
-static void live_close(struct fbu_image *image)
-{
-	struct live *live = image->state;
-
-	kcore_close(live->kcore);
-	g_free(live->module_fields);
-	g_free(live->generated_fields);
-	g_free(live);
+	return kernel_load_btf(image, object);
 }
 
 static const struct image_source live_source = {
-	.read = live_read,
-	.load_symtab = live_module_symbols,
+	.read = kernel_read,
+	.load_symtab = kernel_module_symbols,
 	.load_btf = live_load_btf,
-	.find_modules = live_find_modules,
-	.find_generated = live_find_generated,
+	.find_modules = kernel_find_modules,
+	.find_generated = kernel_find_generated,
 	.recall = cache_recall,
 	.remember = cache_remember,
-	.close = live_close,
+	.close = kernel_close,
 };
+
+/* Many times faster than having the kernel print its symbols, and kptr_restrict hides none. */
+static struct symtab *read_from_kcore(void)
+{
+	struct fbu_kcore *kcore;
+	struct symtab *table;
+
+	if (fbu_kcore_open(&kcore, NULL))
+		return NULL;
+	table = kernel_symbols(fbu_kcore_read, kcore, fbu_kcore_vmcoreinfo(kcore));
+	fbu_kcore_close(kcore);
+	return table;
+}
+
+static int read_from_proc(struct symtab **table, struct fbu_error *err)
+{
+	FILE *file = fopen("/proc/kallsyms", "re");
+	const struct symtab_entry *start;
+	struct symtab_builder builder;
+	char line[MAX_LINE];
+
+	if (!file)
+		return fbu_fail(err, -errno,
+				"cannot read the kernel's symbols from /proc/kallsyms: %s",
+				strerror(errno));
+	symtab_builder_init(&builder);
+	/* The symbols of modules come last, each with a tab before the module's name. */
+	while (fgets(line, sizeof(line), file) && !strchr(line, '\t')) {
+		char *rest;
+		uint64_t addr = g_ascii_strtoull(line, &rest, 16);
+
+		if (strlen(rest) > 3)
+			symtab_add(&builder, rest + 3, strcspn(rest + 3, "\n"), addr, 0,
+				   kallsyms_flags(rest[1]));
+	}
+	fclose(file);
+	*table = symtab_build(&builder, true);
+	start = symtab_named(*table, "_stext");
+	if (start && start->addr)
+		return 0;
+	return fbu_fail(
+		err, -EPERM,
+		"the kernel hides its addresses in /proc/kallsyms and /proc/kcore; run as root, with the sysctl kernel.kptr_restrict at 0 or 1");
+}
+
+static int find_symbols(struct fbu_image *image, struct fbu_error *err)
+{
+	GBytes *block = cache_recall(image, "symbols");
+	struct symtab **table = &image->kernel->symtab;
+	int error;
+
+	if (block && (*table = symtab_open(block)))
+		return 0;
+	*table = read_from_kcore();
+	error = *table ? 0 : read_from_proc(table, err);
+	if (!error)
+		cache_remember(image, "symbols", (*table)->block);
+	return error;
+}
+
+static void close_kcore(void *kcore)
+{
+	fbu_kcore_close(kcore);
+}
 
 int fbu_image_open_live(fbu_reader *reader, void *arg, struct fbu_image **image,
 			struct fbu_error *err)
 {
-	struct live *live = g_new0(struct live, 1);
-	int error;
+	struct kernel_memory memory = { .reader = reader, .reader_arg = arg };
+	struct fbu_kcore *kcore = NULL;
+	int error = reader ? 0 : fbu_kcore_open(&kcore, err);
 
-	live->reader = reader;
-	live->reader_arg = arg;
-	*image = image_new(&live_source, live, FBU_ARCH_X86_64, IMAGE_KERNEL_NAME);
-	(*image)->running = true;
-	error = reader ? 0 : kcore_open(&live->kcore, err);
-	if (!error)
-		error = live_kernel_symbols(*image, err);
+	*image = NULL;
+	if (error)
+		return error;
+	if (kcore)
+		memory = (struct kernel_memory){ .reader = fbu_kcore_read,
+						 .reader_arg = kcore,
+						 .close_reader = close_kcore,
+						 .finds_modules = true };
+	*image = kernel_image_new(&live_source, &memory);
+	error = find_symbols(*image, err);
 	if (error)
 		g_clear_pointer(image, fbu_image_close);
 	else

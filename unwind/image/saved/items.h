@@ -33,6 +33,10 @@ struct item_unit {
 };
 ITEM_SIZE(item_unit, 96);
 
+#define IMAGE_KERNEL 1U
+#define IMAGE_HAS_ORC 2U
+#define IMAGE_BY_CLANG 4U
+
 struct item_image {
 	struct item_unit unit;
 	struct fbu_range extent;

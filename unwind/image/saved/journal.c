@@ -9,53 +9,53 @@ static void emit(struct fbu_image *image, const void *item, size_t size)
 	image->journal(image->journal_arg, item, size);
 }
 
-static struct item_unit describe_unit(enum item_type type, const struct unit *unit)
+static struct item_unit describe_unit(enum item_type type, const struct object *object)
 {
 	struct item_unit item = {
 		.type = type,
-		.text = unit->layout.text,
-		.init_text = unit->layout.init_text,
+		.text = object->layout.text,
+		.init_text = object->layout.init_text,
 	};
 
-	g_strlcpy(item.name, unit->layout.name, sizeof(item.name));
+	g_strlcpy(item.name, object->layout.name, sizeof(item.name));
 	return item;
 }
 
-void journal_module(struct fbu_image *image, const struct unit *unit)
+void journal_module(struct fbu_image *image, const struct object *object)
 {
-	struct item_unit item = describe_unit(ITEM_MODULE, unit);
+	struct item_unit item = describe_unit(ITEM_MODULE, object);
 
 	if (image->journal)
 		emit(image, &item, sizeof(item));
 }
 
-void journal_module_gone(struct fbu_image *image, const struct unit *unit)
+void journal_module_gone(struct fbu_image *image, const struct object *object)
 {
-	struct item_unit item = describe_unit(ITEM_MODULE_GONE, unit);
+	struct item_unit item = describe_unit(ITEM_MODULE_GONE, object);
 
 	if (image->journal)
 		emit(image, &item, sizeof(item));
 }
 
-static GBytes *make_packed(struct fbu_image *image, struct unit *unit, enum item_type type)
+static GBytes *make_packed(struct fbu_image *image, struct object *object, enum item_type type)
 {
 	g_autoptr(GBytes) contents = NULL;
 
 	if (type == ITEM_SYMBOLS)
-		contents = item_encode_symbols(unit_symtab(image, unit));
+		contents = item_encode_symbols(object_symtab(image, object));
 	else if (image->source->load_btf)
-		contents = image->source->load_btf(image, unit);
-	return contents ? item_pack(type, unit->layout.name, contents) : NULL;
+		contents = image->source->load_btf(image, object);
+	return contents ? item_pack(type, object->layout.name, contents) : NULL;
 }
 
-static void emit_packed(struct fbu_image *image, struct unit *unit, enum item_type type)
+static void emit_packed(struct fbu_image *image, struct object *object, enum item_type type)
 {
 	const char *name = type == ITEM_SYMBOLS ? "symbols.item" : "btf.item";
-	bool cacheable = unit == image->main && image->source->recall;
+	bool cacheable = object == image->kernel && image->source->recall;
 	g_autoptr(GBytes) item = cacheable ? image->source->recall(image, name) : NULL;
 
 	if (!item) {
-		item = make_packed(image, unit, type);
+		item = make_packed(image, object, type);
 		if (item && cacheable)
 			image->source->remember(image, name, item);
 	}
@@ -63,18 +63,18 @@ static void emit_packed(struct fbu_image *image, struct unit *unit, enum item_ty
 		emit(image, g_bytes_get_data(item, NULL), g_bytes_get_size(item));
 }
 
-void journal_symbols(struct fbu_image *image, struct unit *unit)
+void journal_symbols(struct fbu_image *image, struct object *object)
 {
-	unit->symtab_used = true;
+	object->symtab_used = true;
 	if (image->journal)
-		emit_packed(image, unit, ITEM_SYMBOLS);
+		emit_packed(image, object, ITEM_SYMBOLS);
 }
 
-void journal_btf(struct fbu_image *image, struct unit *unit)
+void journal_btf(struct fbu_image *image, struct object *object)
 {
-	unit->btf_used = true;
+	object->btf_used = true;
 	if (image->journal)
-		emit_packed(image, unit, ITEM_BTF);
+		emit_packed(image, object, ITEM_BTF);
 }
 
 static void append_tables(GByteArray *item, const struct page *page, const struct item_page *header)
@@ -103,16 +103,16 @@ static void append_tables(GByteArray *item, const struct page *page, const struc
 /* Whatever was asked of a page of code, a replay may ask the rest. */
 static void complete_page(struct fbu_image *image, struct page *page)
 {
-	struct unit *unit = image_unit_at(image, page->addr);
+	struct object *object = image_object_at(image, page->addr);
 
-	if (!unit || !unit_holds_code(unit, page->addr))
+	if (!object || !object_holds_code(object, page->addr))
 		return;
 	page_load_bytes(image, page);
 	page_load_tables(image, page);
-	if (!unit->symtab_used)
-		journal_symbols(image, unit);
-	if (!unit->btf_used)
-		journal_btf(image, unit);
+	if (!object->symtab_used)
+		journal_symbols(image, object);
+	if (!object->btf_used)
+		journal_btf(image, object);
 }
 
 void journal_page(struct fbu_image *image, struct page *page, uint64_t blocks)
@@ -151,14 +151,14 @@ void journal_generated(struct fbu_image *image, const struct generated *code)
 
 static void catch_up_modules(struct fbu_image *image)
 {
-	for (unsigned int i = 0; i < image->modules->len; i++) {
-		struct unit *unit = image->modules->pdata[i];
+	for (unsigned int i = 1; i < image->objects->len; i++) {
+		struct object *object = image->objects->pdata[i];
 
-		journal_module(image, unit);
-		if (unit->symtab_used)
-			journal_symbols(image, unit);
-		if (unit->btf_used)
-			journal_btf(image, unit);
+		journal_module(image, object);
+		if (object->symtab_used)
+			journal_symbols(image, object);
+		if (object->btf_used)
+			journal_btf(image, object);
 	}
 }
 
@@ -177,24 +177,31 @@ static void catch_up_code(struct fbu_image *image)
 			journal_page(image, value, ~0ULL);
 }
 
-void fbu_image_set_journal(struct fbu_image *image, fbu_journal *journal, void *arg)
+static void journal_first(struct fbu_image *image, struct object *object)
 {
 	struct item_image header = {
-		.unit = describe_unit(ITEM_IMAGE, image->main),
-		.extent = image->extent,
-		.slide = image->slide,
+		.unit = describe_unit(ITEM_IMAGE, object),
+		.extent = object->extent,
+		.slide = object->slide,
 		.arch = image->arch,
-		.flags = image->flags,
+		.flags = (image->kernel ? IMAGE_KERNEL : 0) |
+			 (object->has_orc ? IMAGE_HAS_ORC : 0) |
+			 (object->by_clang ? IMAGE_BY_CLANG : 0),
 	};
 
-	image->journal = journal;
-	image->journal_arg = arg;
-	if (!journal)
-		return;
 	emit(image, &header, sizeof(header));
 	/* Whole, used or not: a later script may name any symbol or type. */
-	journal_symbols(image, image->main);
-	journal_btf(image, image->main);
+	journal_symbols(image, object);
+	journal_btf(image, object);
+}
+
+void fbu_image_set_journal(struct fbu_image *image, fbu_journal *journal, void *arg)
+{
+	image->journal = journal;
+	image->journal_arg = arg;
+	if (!journal || !image->objects->len)
+		return;
+	journal_first(image, image_first_object(image));
 	catch_up_modules(image);
 	catch_up_code(image);
 }

@@ -9,7 +9,7 @@
 /* Each new table is compared with those of its size, so their number is kept small. */
 #define MAX_TABLES_OF_A_SIZE 8
 
-struct image_pool {
+struct fbu_pool {
 	GHashTable *tables; /* by the size of the unpacked item: a GPtrArray of symbol tables */
 	GHashTable *btfs; /* by the packed item */
 };
@@ -25,16 +25,16 @@ static void shared_btf_free(gpointer data)
 	g_free(shared);
 }
 
-struct image_pool *image_pool_new(void)
+struct fbu_pool *fbu_pool_new(void)
 {
-	struct image_pool *pool = g_new(struct image_pool, 1);
+	struct fbu_pool *pool = g_new(struct fbu_pool, 1);
 
 	pool->tables = g_hash_table_new_full(NULL, NULL, NULL, (GDestroyNotify)g_ptr_array_unref);
 	pool->btfs = g_hash_table_new_full(g_bytes_hash, g_bytes_equal, NULL, shared_btf_free);
 	return pool;
 }
 
-void image_pool_free(struct image_pool *pool)
+void fbu_pool_free(struct fbu_pool *pool)
 {
 	if (!pool)
 		return;
@@ -43,7 +43,7 @@ void image_pool_free(struct image_pool *pool)
 	g_free(pool);
 }
 
-static GPtrArray *tables_of_size(struct image_pool *pool, size_t size)
+static GPtrArray *tables_of_size(struct fbu_pool *pool, size_t size)
 {
 	GPtrArray *tables = g_hash_table_lookup(pool->tables, GSIZE_TO_POINTER(size));
 
@@ -54,7 +54,7 @@ static GPtrArray *tables_of_size(struct image_pool *pool, size_t size)
 	return tables;
 }
 
-struct symtab *image_pool_symbols(struct image_pool *pool, GBytes *item)
+struct symtab *image_pool_symbols(struct fbu_pool *pool, GBytes *item)
 {
 	g_autoptr(GBytes) contents = item_unpack(item);
 	struct symtab *table;
@@ -74,7 +74,7 @@ struct symtab *image_pool_symbols(struct image_pool *pool, GBytes *item)
 	return table;
 }
 
-struct shared_btf *image_pool_btf(struct image_pool *pool, GBytes *item)
+struct shared_btf *image_pool_btf(struct fbu_pool *pool, GBytes *item)
 {
 	struct shared_btf *shared = g_hash_table_lookup(pool->btfs, item);
 

@@ -24,18 +24,19 @@ static bool take(struct item *item, void *to, size_t size)
 	return true;
 }
 
-static struct symtab *saved_load_symtab(struct fbu_image *image G_GNUC_UNUSED, struct unit *unit)
+static struct symtab *saved_load_symtab(struct fbu_image *image G_GNUC_UNUSED,
+					struct object *object)
 {
 	g_autoptr(GBytes) contents =
-		unit->packed_symbols ? item_unpack(unit->packed_symbols) : NULL;
+		object->packed_symbols ? item_unpack(object->packed_symbols) : NULL;
 
-	g_clear_pointer(&unit->packed_symbols, g_bytes_unref);
+	g_clear_pointer(&object->packed_symbols, g_bytes_unref);
 	return contents ? item_decode_symbols(contents) : NULL;
 }
 
-static GBytes *saved_load_btf(struct fbu_image *image G_GNUC_UNUSED, struct unit *unit)
+static GBytes *saved_load_btf(struct fbu_image *image G_GNUC_UNUSED, struct object *object)
 {
-	return unit->packed_btf ? item_unpack(unit->packed_btf) : NULL;
+	return object->packed_btf ? item_unpack(object->packed_btf) : NULL;
 }
 
 static const struct image_source saved_source = {
@@ -43,14 +44,14 @@ static const struct image_source saved_source = {
 	.load_btf = saved_load_btf,
 };
 
-struct fbu_image *image_pool_open(struct image_pool *pool)
+struct fbu_image *fbu_pool_open_image(struct fbu_pool *pool)
 {
-	return image_new(&saved_source, pool, FBU_ARCH_X86_64, IMAGE_KERNEL_NAME);
+	return image_new(&saved_source, pool, FBU_ARCH_X86_64);
 }
 
 int fbu_image_open_saved(struct fbu_image **image, struct fbu_error *err G_GNUC_UNUSED)
 {
-	*image = image_pool_open(NULL);
+	*image = fbu_pool_open_image(NULL);
 	return 0;
 }
 
@@ -59,26 +60,30 @@ static bool is_name(const char name[ITEM_NAME_SIZE])
 	return name[0] && memchr(name, 0, ITEM_NAME_SIZE);
 }
 
-static struct fbu_module layout_of(const struct item_unit *unit)
+static struct fbu_module layout_of(const struct item_unit *object)
 {
-	struct fbu_module layout = { .text = unit->text, .init_text = unit->init_text };
+	struct fbu_module layout = { .text = object->text, .init_text = object->init_text };
 
-	g_strlcpy(layout.name, unit->name, sizeof(layout.name));
+	g_strlcpy(layout.name, object->name, sizeof(layout.name));
 	return layout;
 }
 
 static bool apply_image(struct fbu_image *image, struct item item)
 {
 	struct item_image header;
+	struct object *object;
 
 	if (!take(&item, &header, sizeof(header)) || !is_name(header.unit.name) ||
-	    header.arch > FBU_ARCH_ARM || !header.extent.size || image->extent.size)
+	    header.arch > FBU_ARCH_ARM || !header.extent.size || image->objects->len)
 		return false;
-	image->main->layout = layout_of(&header.unit);
-	image->extent = header.extent;
-	image->slide = header.slide;
+	object = header.flags & IMAGE_KERNEL ? image_map_kernel(image) :
+					       image_map(image, object_new(""));
+	object->layout = layout_of(&header.unit);
+	object->extent = header.extent;
+	object->slide = header.slide;
+	object->has_orc = header.flags & IMAGE_HAS_ORC;
+	object->by_clang = header.flags & IMAGE_BY_CLANG;
 	image->arch = header.arch;
-	image->flags = header.flags;
 	return true;
 }
 
@@ -101,48 +106,48 @@ static bool apply_module(struct fbu_image *image, struct item item)
  * Symbols differ from boot to boot until they are unpacked, so those cannot wait until they are
  * needed. A module's parts each move by themselves, so its symbols are left alone.
  */
-static void share_symbols(struct fbu_image *image, struct unit *unit)
+static void share_symbols(struct fbu_image *image, struct object *object)
 {
-	if (unit != image->main || unit->symtab)
+	if (object != image->kernel || object->symtab)
 		return;
-	unit->symtab = image_pool_symbols(image->state, unit->packed_symbols);
-	g_clear_pointer(&unit->packed_symbols, g_bytes_unref);
+	object->symtab = image_pool_symbols(image->state, object->packed_symbols);
+	g_clear_pointer(&object->packed_symbols, g_bytes_unref);
 }
 
 /* A module's BTF is parsed against its own image's kernel, so only its bytes are shared. */
-static void share_btf(struct fbu_image *image, struct unit *unit)
+static void share_btf(struct fbu_image *image, struct object *object)
 {
-	struct shared_btf *shared = image_pool_btf(image->state, unit->packed_btf);
+	struct shared_btf *shared = image_pool_btf(image->state, object->packed_btf);
 
-	g_bytes_unref(unit->packed_btf);
-	unit->packed_btf = g_bytes_ref(shared->packed);
-	if (unit == image->main && !unit->btf)
-		unit->shared = shared;
+	g_bytes_unref(object->packed_btf);
+	object->packed_btf = g_bytes_ref(shared->packed);
+	if (object == image->kernel && !object->btf)
+		object->shared = shared;
 }
 
 static bool apply_packed(struct fbu_image *image, struct item item)
 {
 	struct item whole = item;
 	struct item_packed header;
-	struct unit *unit;
+	struct object *object;
 	GBytes **packed;
 
 	if (!take(&item, &header, sizeof(header)) || !is_name(header.name) ||
-	    header.size > ITEM_MAX_UNPACKED || !(unit = image_unit_named(image, header.name)))
+	    header.size > ITEM_MAX_UNPACKED || !(object = image_object_named(image, header.name)))
 		return false;
 	if (header.type == ITEM_SYMBOLS) {
-		packed = &unit->packed_symbols;
-		unit->symtab_tried = false;
+		packed = &object->packed_symbols;
+		object->symtab_tried = false;
 	} else {
-		packed = &unit->packed_btf;
-		unit->btf_tried = false;
+		packed = &object->packed_btf;
+		object->btf_tried = false;
 	}
 	g_clear_pointer(packed, g_bytes_unref);
 	*packed = g_bytes_new(whole.bytes, whole.size);
 	if (image->state && header.type == ITEM_SYMBOLS)
-		share_symbols(image, unit);
+		share_symbols(image, object);
 	else if (image->state)
-		share_btf(image, unit);
+		share_btf(image, object);
 	return true;
 }
 

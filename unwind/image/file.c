@@ -1,0 +1,57 @@
+// SPDX-License-Identifier: GPL-2.0
+/* ELF files as the source of an image. Each object reads its own. */
+#include "unwind/image/internal.h"
+#include "unwind/object/elf/file.h"
+
+#include <errno.h>
+
+static int read_files(struct fbu_image *image, uint64_t addr, void *buf, size_t size)
+{
+	for (unsigned int i = 0; i < image->objects->len; i++) {
+		const struct object *object = image->objects->pdata[i];
+
+		if (object->file &&
+		    ranges_overlap(object->extent, (struct fbu_range){ addr, size }))
+			return file_read(object->file, addr, buf, size);
+	}
+	return -EFAULT;
+}
+
+static GBytes *load_btf(struct fbu_image *image G_GNUC_UNUSED, struct object *object)
+{
+	const struct elf_file *file = object->file;
+	GElf_Shdr header;
+
+	if (!file || !file_section(file, ".BTF", &header) || !file_section_bytes(file, &header))
+		return NULL;
+	return g_bytes_new_static(file_section_bytes(file, &header), header.sh_size);
+}
+
+static const struct image_source file_source = { .read = read_files, .load_btf = load_btf };
+
+int fbu_image_open_elf(const char *path, uint64_t slide, struct fbu_image **image,
+		       struct fbu_error *err)
+{
+	struct object *object;
+	int error = object_open_elf(path, slide, &object, err);
+
+	*image = NULL;
+	if (error)
+		return error;
+	*image = image_new(&file_source, NULL, object->file->arch);
+	image_map(*image, object);
+	if (object->file->is_kernel) {
+		g_strlcpy(object->layout.name, IMAGE_KERNEL_NAME, sizeof(object->layout.name));
+		(*image)->kernel = object;
+		image_survey_kernel(*image);
+	}
+	return 0;
+}
+
+size_t fbu_image_lines(struct fbu_image *image, uint64_t addr, struct fbu_line *lines, size_t max)
+{
+	const struct object *object =
+		image->source == &file_source ? image_object_at(image, addr) : NULL;
+
+	return object && object->file ? file_lines(object, addr, lines, max) : 0;
+}

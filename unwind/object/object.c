@@ -1,0 +1,36 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Making and freeing objects. */
+#include "unwind/object/elf/file.h"
+
+#include <bpf/btf.h>
+
+struct object *object_new(const char *name)
+{
+	struct object *object = g_new0(struct object, 1);
+
+	g_strlcpy(object->layout.name, name, sizeof(object->layout.name));
+	return object;
+}
+
+void object_shed(struct object *object)
+{
+	g_clear_pointer(&object->function_ranks, g_hash_table_unref);
+	g_clear_pointer(&object->function_ids, g_array_unref);
+	g_clear_pointer(&object->sites, g_array_unref);
+	g_clear_pointer(&object->packed_symbols, g_bytes_unref);
+	g_clear_pointer(&object->packed_btf, g_bytes_unref);
+}
+
+void object_free(void *data)
+{
+	struct object *object = data;
+
+	if (!object)
+		return;
+	object_shed(object);
+	symtab_free(object->symtab);
+	if (!object->shared)
+		btf__free(object->btf);
+	elf_file_close(object->file);
+	g_free(object);
+}
