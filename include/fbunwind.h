@@ -13,6 +13,7 @@
 #include <fbunwind/dump.h>
 #include <fbunwind/kernel.h>
 #include <fbunwind/pool.h>
+#include <fbunwind/process.h>
 #include <fbunwind/report.h>
 #include <fbunwind/names.h>
 

@@ -104,7 +104,28 @@ enum fbt_part_type {
 	 * of one: the frames are those of the slot's. Only in a ring, never in a recording.
 	 */
 	FBT_PART_REPEAT,
+	/*
+	 * The thread's struct fbt_regs in user mode; addr is an enum fbt_user_end, and the flags
+	 * below. A thread that never runs in user mode has no such part.
+	 */
+	FBT_PART_USER_REGS,
+	FBT_PART_USER_STACK, /* after USER_REGS: the used part of one user stack, from addr */
 };
+
+/* Why the copy of a user stack ends where it does, or why there is none. */
+enum fbt_user_end {
+	FBT_USER_WHOLE, /* at the top of the stack */
+	FBT_USER_LIMIT, /* at the program's user_stack_size */
+	FBT_USER_NOT_RESIDENT, /* at a page that is not in memory */
+	FBT_USER_NOT_COPIED, /* only the registers were asked for */
+	FBT_USER_32_BIT, /* none: the thread runs 32-bit code */
+	FBT_USER_NO_MEMORY, /* none: the thread is exiting, or between two programs in execve() */
+	FBT_USER_UNREACHABLE, /* none: user memory cannot be read in this context */
+};
+
+#define FBT_USER_END_MASK 0xffU
+#define FBT_USER_IN_SYSCALL (1U << 8) /* ax, cx and r11 are not the program's own */
+#define FBT_USER_MAX_STACKS 2 /* an alternate signal stack, then the thread's own */
 
 #define FBT_REPEAT_SLOTS 64
 
