@@ -12,6 +12,13 @@ struct host *host_new_local(struct fbu_image *kernel)
 
 	uname(&names);
 	*host = (struct host){ g_intern_string(names.nodename), g_intern_string(names.release),
-			       kernel };
+			       kernel, processes_unknown() };
 	return host;
+}
+
+void host_free_local(struct host *host)
+{
+	if (host)
+		processes_free(host->processes);
+	g_free(host);
 }

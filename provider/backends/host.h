@@ -3,6 +3,8 @@
 #ifndef PROVIDER_BACKENDS_HOST_H
 #define PROVIDER_BACKENDS_HOST_H
 
+#include "provider/backends/processes/processes.h"
+
 #include <fbunwind/image.h>
 
 /*
@@ -13,9 +15,12 @@ struct host {
 	const char *name;
 	const char *release; /* of its kernel, as uname(2) gives it */
 	struct fbu_image *kernel; /* NULL if firings come with no kernel */
+	struct processes *processes; /* never NULL */
 };
 
-/* The machine that this process runs on. Borrows @kernel. Free the result with g_free(). */
+/* The machine that this process runs on. Borrows @kernel. */
 struct host *host_new_local(struct fbu_image *kernel);
+/* Frees what host_new_local() gave. Accepts NULL. */
+void host_free_local(struct host *host);
 
 #endif

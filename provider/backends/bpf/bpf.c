@@ -42,7 +42,7 @@ static void bpf_close(struct backend *backend)
 	sites_free(bpf->sites);
 	catalog_free(backend->catalog);
 	fbu_image_close(backend->image);
-	g_free(backend->host);
+	host_free_local(backend->host);
 	modules_close(bpf->modules);
 	programs_unload(&bpf->programs);
 	rings_close(bpf->rings);

@@ -39,7 +39,7 @@ static void module_close(struct backend *backend)
 	follower_free(module->follower);
 	catalog_free(backend->catalog);
 	fbu_image_close(backend->image);
-	g_free(backend->host);
+	host_free_local(backend->host);
 	if (module->fd >= 0)
 		close(module->fd);
 	g_hash_table_unref(module->learned);

@@ -249,7 +249,7 @@ static void none_close(struct backend *backend)
 	if (!none)
 		return;
 	catalog_free(backend->catalog);
-	g_free(backend->host);
+	host_free_local(backend->host);
 	g_array_unref(none->timers);
 	g_byte_array_unref(none->record);
 	g_array_unref(none->ancestors);

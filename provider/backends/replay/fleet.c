@@ -175,7 +175,8 @@ static struct host *host_with_kernel(struct fleet_member *member, struct fbu_ima
 	}
 	host = g_new(struct host, 1);
 	*host = (struct host){ source_info(&member->source, "host", "unknown"),
-			       source_info(&member->source, "kernel", "unknown"), kernel };
+			       source_info(&member->source, "kernel", "unknown"), kernel,
+			       processes_unknown() };
 	member->hosts = g_slist_prepend(member->hosts, host);
 	return host;
 }
