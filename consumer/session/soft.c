@@ -253,8 +253,18 @@ enum fbt_fault vm_env_framearg(struct vm_env *env, const char *function, __u32 n
 	return FBT_FAULT_NONE;
 }
 
+enum fbt_fault vm_env_user_reg(struct vm_env *env, __u32 word, __u64 *value)
+{
+	const struct fbt_part *part = record_find_part(env->record, FBT_PART_USER_REGS);
+
+	if (!part)
+		return FBT_FAULT_UNAVAILABLE;
+	*value = ((const __u64 *)record_part_data(part))[word];
+	return FBT_FAULT_NONE;
+}
+
 void vm_env_emit(struct vm_env *env, __u32 epid, const void *data, __u32 size,
-		 bool snapshot G_GNUC_UNUSED)
+		 __u32 snapshots G_GNUC_UNUSED)
 {
 	if (!env->failure)
 		env->failure = clause_run(env->soft->parts.runner, env->soft->host, env->record,

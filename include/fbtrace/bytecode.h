@@ -13,7 +13,7 @@
 #include <fbtrace/records.h>
 
 /* Of this file and ioctls.h together. Raise it with any change, so that a mismatch is refused. */
-#define FBT_ABI_VERSION 3
+#define FBT_ABI_VERSION 4
 
 #define FBT_IMAGE_MAGIC 0x44544246U /* "FBTD" */
 
@@ -29,6 +29,8 @@
 #define FBT_MAX_KEY_SIZE (1U << 16)
 #define FBT_MAX_VALUE_SIZE (1U << 16) /* of one thread-local variable or associative element */
 #define FBT_MAX_DATA_SIZE (1U << 18) /* of a record's DATA part */
+#define FBT_DEFAULT_USER_STACK_SIZE (256U << 10)
+#define FBT_MAX_USER_STACK_SIZE (16U << 20)
 #define FBT_MAX_BUCKETS (65535U + 2)
 /* Of each ring, each aggregation table and the variable space. */
 #define FBT_MAX_BUFFER_SIZE (1U << 30)
@@ -148,7 +150,8 @@ enum fbt_op {
 	FBT_OP_PROGENYOF, /* [a] = progenyof([b]) */
 	FBT_OP_STACK_ID, /* [a] = the stack's number, or 0 */
 	FBT_OP_FRAMEARG, /* [a] = framearg("b", c) */
-	FBT_OP_EMIT, /* a CLAUSE record of {a}, e bytes, with a snapshot if [b] */
+	FBT_OP_USER_REG, /* [a] = word b of the thread's struct fbt_regs in user mode */
+	FBT_OP_EMIT, /* a CLAUSE record of {a}, e bytes, with the snapshots in the mask [b] */
 	FBT_OP_EXIT, /* exit([a]) */
 
 	FBT_OP_STR_PAD = FBT_CLASS_STRING, /* {a} = "b", cut or filled with NULs to e bytes */
@@ -172,6 +175,10 @@ enum fbt_op {
 	FBT_OP_INET_NTOA, /* "a" = the IPv4 address in the first four bytes of [b] */
 	FBT_OP_INET_NTOA6, /* "a" = the IPv6 address {b} */
 };
+
+/* The snapshots of FBT_OP_EMIT. Other bits are ignored. */
+#define FBT_EMIT_KERNEL (1U << 0) /* REGS and STACKs */
+#define FBT_EMIT_USER (1U << 1) /* USER_REGS and USER_STACKs */
 
 struct fbt_insn {
 	__u16 op;
@@ -258,8 +265,20 @@ struct fbt_image {
 	__u32 globals_size;
 	__u32 scratch_size;
 	__u32 string_size;
+	/* The most that a record holds of a thread's user stacks; 0 for the default. */
+	__u32 user_stack_size;
+	__u32 flags;
 };
-FBT_SIZE(fbt_image, 48);
+FBT_SIZE(fbt_image, 56);
+
+/* What FIRING records carry, if the program's firings are captured. */
+#define FBT_IMAGE_USER_REGS (1U << 0)
+#define FBT_IMAGE_USER_STACKS (1U << 1) /* and the registers */
+
+static inline __u32 fbt_user_stack_size(const struct fbt_image *image)
+{
+	return image->user_stack_size ?: FBT_DEFAULT_USER_STACK_SIZE;
+}
 
 /* The probes of the dtrace provider. */
 #define FBT_PROBE_BEGIN 1

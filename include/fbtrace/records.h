@@ -144,6 +144,8 @@ struct fbt_regs {
 };
 FBT_SIZE(fbt_regs, 168);
 
+#define FBT_REGS_WORDS (sizeof(struct fbt_regs) / sizeof(__u64))
+
 /* Where the registers were taken, which says what stack() starts with. */
 enum fbt_origin {
 	/* Every register, before the instruction at ip runs. The stack starts at the caller. */

@@ -111,8 +111,9 @@ static bool may_repeat(const struct vm_env *env)
 	       used > ring->size / 16 && used < ring->size - ring->size / 256;
 }
 
-void vm_env_emit(struct vm_env *env, u32 epid, const void *data, u32 size, bool with_snapshot)
+void vm_env_emit(struct vm_env *env, u32 epid, const void *data, u32 size, u32 snapshots)
 {
+	bool with_snapshot = snapshots & FBT_EMIT_KERNEL;
 	struct snapshot snapshot __uninitialized;
 	bool sent = false;
 	int slot = -1;

@@ -10,6 +10,7 @@
 	 1U << FBU_R14 | 1U << FBU_R15)
 #define ARG_REGS \
 	(1U << FBU_DI | 1U << FBU_SI | 1U << FBU_DX | 1U << FBU_CX | 1U << FBU_R8 | 1U << FBU_R9)
+#define SYSCALL_CLOBBERED_REGS (1U << FBU_AX | 1U << FBU_CX | 1U << FBU_R11)
 
 static const struct {
 	enum fbu_origin origin;
@@ -20,6 +21,16 @@ static const struct {
 	[FBT_ORIGIN_EXIT] = { FBU_AT_EXIT, PRESERVED_REGS | 1U << FBU_AX },
 	[FBT_ORIGIN_INTERRUPT] = { FBU_AT_INSN, ALL_REGS },
 	[FBT_ORIGIN_CALLBACK] = { FBU_AT_INSN, PRESERVED_REGS },
+};
+
+static const char *const user_ends[] = {
+	[FBT_USER_WHOLE] = NULL,
+	[FBT_USER_LIMIT] = "the stack is deeper than ustacksize",
+	[FBT_USER_NOT_RESIDENT] = "the stack is not in memory",
+	[FBT_USER_NOT_COPIED] = "the stack was not copied",
+	[FBT_USER_32_BIT] = "the thread runs 32-bit code",
+	[FBT_USER_NO_MEMORY] = "the thread is exiting or starting a new program",
+	[FBT_USER_UNREACHABLE] = "user memory cannot be read here",
 };
 
 static size_t part_span(const struct fbt_part *part)
@@ -36,6 +47,9 @@ static bool part_is_valid(const struct fbt_part *part)
 		return part->size == sizeof(struct fbt_context);
 	case FBT_PART_REGS:
 		return part->size == sizeof(struct fbt_regs) && part->addr < G_N_ELEMENTS(origins);
+	case FBT_PART_USER_REGS:
+		return part->size == sizeof(struct fbt_regs) &&
+		       (part->addr & ~(uint64_t)FBT_USER_IN_SYSCALL) < G_N_ELEMENTS(user_ends);
 	default:
 		return part->addr + part->size >= part->addr;
 	}
@@ -79,28 +93,64 @@ const struct fbt_part *record_find_part(const struct fbt_record *record, enum fb
 	return part;
 }
 
-bool record_get_snapshot(const struct fbt_record *record, struct record_snapshot *out)
+static struct fbu_snapshot snapshot_of(const struct fbt_regs *r, const struct fbu_segment *segments)
 {
-	const struct fbt_part *part = record_find_part(record, FBT_PART_REGS);
-	const struct fbt_regs *r = part ? record_part_data(part) : NULL;
-	struct fbu_snapshot *snapshot = &out->snapshot;
-
-	if (!r || (r->cs & 3))
-		return false;
-	out->origin = (enum fbt_origin)part->addr;
-	*snapshot = (struct fbu_snapshot){
+	return (struct fbu_snapshot){
 		.pc = r->ip,
 		.regs = { r->ax, r->cx, r->dx, r->bx, r->sp, r->bp, r->si, r->di, r->r8, r->r9,
 			  r->r10, r->r11, r->r12, r->r13, r->r14, r->r15 },
-		.regs_known = origins[out->origin].regs_known,
-		.origin = origins[out->origin].origin,
-		.segments = out->segments,
+		.segments = segments,
 	};
-	while ((part = record_next_part(record, part))) {
-		if (part->type == FBT_PART_STACK && snapshot->segment_count < RECORD_MAX_STACKS)
-			out->segments[snapshot->segment_count++] =
+}
+
+/* Fills @segments from at most @limit parts of @type that come after @part. Returns how many. */
+static size_t get_segments(const struct fbt_record *record, const struct fbt_part *part,
+			   enum fbt_part_type type, struct fbu_segment *segments, size_t limit)
+{
+	size_t count = 0;
+
+	while (count < limit && (part = record_next_part(record, part))) {
+		if (part->type == type)
+			segments[count++] =
 				(struct fbu_segment){ part->addr, part->size, part + 1 };
 	}
+	return count;
+}
+
+bool record_get_snapshot(const struct fbt_record *record, struct record_snapshot *out)
+{
+	const struct fbt_part *part = record_find_part(record, FBT_PART_REGS);
+	const struct fbt_regs *regs = part ? record_part_data(part) : NULL;
+	struct fbu_snapshot *snapshot = &out->snapshot;
+
+	if (!regs || (regs->cs & 3))
+		return false;
+	out->origin = (enum fbt_origin)part->addr;
+	*snapshot = snapshot_of(regs, out->segments);
+	snapshot->regs_known = origins[out->origin].regs_known;
+	snapshot->origin = origins[out->origin].origin;
+	snapshot->segment_count =
+		get_segments(record, part, FBT_PART_STACK, out->segments, RECORD_MAX_STACKS);
+	return true;
+}
+
+bool record_get_user_snapshot(const struct fbt_record *record, struct record_user_snapshot *out)
+{
+	const struct fbt_part *part = record_find_part(record, FBT_PART_USER_REGS);
+	struct fbu_snapshot *snapshot = &out->snapshot;
+
+	if (!part)
+		return false;
+	out->end = (enum fbt_user_end)(part->addr & FBT_USER_END_MASK);
+	out->cut = user_ends[out->end];
+	*snapshot = snapshot_of(record_part_data(part), out->segments);
+	snapshot->origin = FBU_AT_INSN;
+	snapshot->regs_known = ALL_REGS;
+	if (part->addr & FBT_USER_IN_SYSCALL)
+		snapshot->regs_known &= ~SYSCALL_CLOBBERED_REGS;
+	if (out->end <= FBT_USER_NOT_RESIDENT)
+		snapshot->segment_count = get_segments(record, part, FBT_PART_USER_STACK,
+						       out->segments, FBT_USER_MAX_STACKS);
 	return true;
 }
 

@@ -32,6 +32,21 @@ struct record_snapshot {
 /* False if the record has no kernel stack. The result points into @record. */
 bool record_get_snapshot(const struct fbt_record *record, struct record_snapshot *out);
 
+struct record_user_snapshot {
+	struct fbu_snapshot snapshot;
+	struct fbu_segment segments[FBT_USER_MAX_STACKS];
+	enum fbt_user_end end;
+	/* A static phrase that says why the copy is short or absent; NULL if it is whole. */
+	const char *cut;
+};
+
+/*
+ * False if the record has no user registers: none were asked for, or the thread never runs in user
+ * mode. The result points into @record and into itself. Unless @out->end is FBT_USER_WHOLE,
+ * FBT_USER_LIMIT or FBT_USER_NOT_RESIDENT it has no segments, and is not to be walked.
+ */
+bool record_get_user_snapshot(const struct fbt_record *record, struct record_user_snapshot *out);
+
 /* How many frames at the start of its walk are artificial, and not part of stack(). */
 size_t record_artificial_frames(const struct record_snapshot *snapshot, struct fbu_image *image,
 				const struct fbu_stack *stack);

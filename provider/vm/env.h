@@ -31,8 +31,14 @@ __u32 vm_env_stack_id(struct vm_env *env);
  */
 enum fbt_fault vm_env_framearg(struct vm_env *env, const char *function, __u32 n, __u64 *value);
 
-/* Emits a CLAUSE record, or counts its loss. @size is a multiple of 8. */
-void vm_env_emit(struct vm_env *env, __u32 epid, const void *data, __u32 size, bool snapshot);
+/*
+ * A word, below FBT_REGS_WORDS, of the thread's struct fbt_regs in user mode. FBT_FAULT_UNAVAILABLE
+ * if the thread has none.
+ */
+enum fbt_fault vm_env_user_reg(struct vm_env *env, __u32 word, __u64 *value);
+
+/* Emits a CLAUSE record, or counts its loss. @size is a multiple of 8; @snapshots, FBT_EMIT_*. */
+void vm_env_emit(struct vm_env *env, __u32 epid, const void *data, __u32 size, __u32 snapshots);
 void vm_env_error(struct vm_env *env, __u32 epid, const struct fbt_error *error);
 void vm_env_drop(struct vm_env *env, enum fbt_drop cause);
 /* After this firing no probe but END fires. The first status stands. */

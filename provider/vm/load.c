@@ -41,6 +41,10 @@ static const char *check_header(const struct fbt_image *header, size_t size, siz
 		return "the constants and locals do not fit the frame";
 	if (!header->string_size || header->string_size > FBT_MAX_STRING_SIZE)
 		return "the string size is out of range";
+	if (header->user_stack_size % 8 || header->user_stack_size > FBT_MAX_USER_STACK_SIZE)
+		return "the size of user stacks is out of range";
+	if (header->flags & ~(FBT_IMAGE_USER_REGS | FBT_IMAGE_USER_STACKS))
+		return "the image has an unknown flag";
 	return NULL;
 }
 

@@ -61,6 +61,7 @@ const struct vm_opcode vm_opcodes[FBT_OP_LIMIT] = {
 	[FBT_OP_PROGENYOF] = { "progenyof", { VM_WORD, VM_WORD } },
 	[FBT_OP_STACK_ID] = { "stack_id", { VM_WORD } },
 	[FBT_OP_FRAMEARG] = { "framearg", { VM_WORD, VM_STRING, VM_NUMBER } },
+	[FBT_OP_USER_REG] = { "user_reg", { VM_WORD, VM_REGISTER } },
 	[FBT_OP_EMIT] = { "emit", { VM_BYTES, VM_WORD, VM_UNUSED, VM_UNUSED, VM_SIZE } },
 	[FBT_OP_EXIT] = { "exit", { VM_WORD } },
 	[FBT_OP_STR_PAD] = { "str_pad", { VM_BYTES, VM_STRING, VM_UNUSED, VM_UNUSED, VM_SIZE } },

@@ -115,6 +115,28 @@ static enum fbt_fault run_framearg(struct vm_cpu *cpu, const struct fbt_insn *in
 	return vm_env_framearg(cpu->env, function, insn->c, vm_word(cpu, insn->a));
 }
 
+/*
+ * A user stack is charged by its limit and not its depth, so that every host charges the same. A
+ * firing may copy twice the largest limit.
+ */
+static __s64 user_stack_cost(const struct vm *vm)
+{
+	return VM_STACK_COST +
+	       fbt_user_stack_size(&vm->header) / (2 * FBT_MAX_USER_STACK_SIZE / FBT_FIRING_BUDGET);
+}
+
+static enum fbt_fault run_emit(struct vm_cpu *cpu, const struct fbt_insn *insn, __u32 epid)
+{
+	__u32 snapshots = *vm_word(cpu, insn->b) & (FBT_EMIT_KERNEL | FBT_EMIT_USER);
+
+	if (snapshots & FBT_EMIT_KERNEL && !vm_spend(cpu, VM_STACK_COST))
+		return FBT_FAULT_BUDGET;
+	if (snapshots & FBT_EMIT_USER && !vm_spend(cpu, user_stack_cost(cpu->vm)))
+		return FBT_FAULT_BUDGET;
+	vm_env_emit(cpu->env, epid, cpu->frame + insn->a, insn->e, snapshots);
+	return FBT_FAULT_NONE;
+}
+
 /* Runs an instruction of FBT_CLASS_SERVICE. */
 static VM_OUTLINE enum fbt_fault run_service(struct vm_cpu *cpu, const struct fbt_insn *insn,
 					     __u32 epid)
@@ -141,11 +163,11 @@ static VM_OUTLINE enum fbt_fault run_service(struct vm_cpu *cpu, const struct fb
 		break;
 	case FBT_OP_FRAMEARG:
 		return run_framearg(cpu, insn);
+	case FBT_OP_USER_REG:
+		cpu->fault_value = FBT_VAR_COUNT;
+		return vm_env_user_reg(cpu->env, insn->b, vm_word(cpu, insn->a));
 	case FBT_OP_EMIT:
-		if (*vm_word(cpu, insn->b) && !vm_spend(cpu, VM_STACK_COST))
-			return FBT_FAULT_BUDGET;
-		vm_env_emit(cpu->env, epid, cpu->frame + insn->a, insn->e, *vm_word(cpu, insn->b));
-		break;
+		return run_emit(cpu, insn, epid);
 	default:
 		vm_env_exit(cpu->env, *vm_word(cpu, insn->a));
 	}

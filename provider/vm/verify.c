@@ -104,6 +104,8 @@ static const char *check_number(const struct vm *vm, enum vm_operand kind, __u32
 		return value >= FBT_VAR_COUNT ? "there is no such built-in variable" : NULL;
 	case VM_FIELD:
 		return value > 3 ? "a probe's name has no such field" : NULL;
+	case VM_REGISTER:
+		return value >= FBT_REGS_WORDS ? "there is no such register" : NULL;
 	case VM_GLOBAL:
 		return value % 8 || !fits(value, 8, vm->header.globals_size) ?
 			       "there is no such global" :

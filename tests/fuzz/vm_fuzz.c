@@ -94,6 +94,7 @@ static uint32_t take_operand(struct recipe *recipe, enum vm_operand kind)
 		return 8 * take(recipe, 34);
 	case VM_FLAG:
 	case VM_FIELD:
+	case VM_REGISTER:
 	case VM_VARIABLE:
 	case VM_AGGREGATION:
 	case VM_SKIP:

@@ -158,6 +158,13 @@ enum fbt_fault vm_env_framearg(struct vm_env *env G_GNUC_UNUSED, const char *fun
 	return FBT_FAULT_NONE;
 }
 
+enum fbt_fault vm_env_user_reg(struct vm_env *env G_GNUC_UNUSED, __u32 word, __u64 *value)
+{
+	g_assert(word < FBT_REGS_WORDS);
+	*value = HOST_USER_REGS + word;
+	return FBT_FAULT_NONE;
+}
+
 static void check_values(const struct action *action, const void *data, uint32_t size)
 {
 	g_autoptr(GString) text = g_string_new(NULL);
@@ -174,7 +181,7 @@ static void check_values(const struct action *action, const void *data, uint32_t
 		program_print(action->values, data, text);
 }
 
-void vm_env_emit(struct vm_env *env, __u32 epid, const void *data, __u32 size, bool snapshot)
+void vm_env_emit(struct vm_env *env, __u32 epid, const void *data, __u32 size, __u32 snapshots)
 {
 	const struct record_layout *layout;
 
@@ -183,7 +190,8 @@ void vm_env_emit(struct vm_env *env, __u32 epid, const void *data, __u32 size, b
 	g_byte_array_append(env->data, data, size);
 	env->epid = epid;
 	env->record_count++;
-	env->snapshot_count += snapshot;
+	env->snapshot_count += !!(snapshots & FBT_EMIT_KERNEL);
+	env->user_snapshot_count += !!(snapshots & FBT_EMIT_USER);
 	if (!env->program)
 		return;
 	layout = program_layout(env->program, epid, env->data->data, size);

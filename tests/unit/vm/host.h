@@ -13,6 +13,7 @@
  */
 #define HOST_MEMORY 0x1000
 #define HOST_MEMORY_SIZE 0x1000
+#define HOST_USER_REGS 0x7000 /* each user register holds this plus the number of its word */
 
 /* One CPU, and what its firings have done. */
 struct vm_env {
@@ -22,7 +23,7 @@ struct vm_env {
 	uint32_t unavailable; /* a bit for each enum fbt_var */
 	uint32_t stack_id;
 	uint64_t drops[FBT_DROP_COUNT];
-	uint32_t error_count, record_count, snapshot_count;
+	uint32_t error_count, record_count, snapshot_count, user_snapshot_count;
 	struct fbt_error error; /* the last */
 	GByteArray *data; /* of the last record */
 	uint32_t epid;
