@@ -41,7 +41,7 @@ int fbu_image_open_elf(const char *path, uint64_t slide, struct fbu_image **imag
 	*image = image_new(&file_source, NULL, object->file->arch);
 	image_map(*image, object);
 	if (object->file->is_kernel) {
-		g_strlcpy(object->layout.name, IMAGE_KERNEL_NAME, sizeof(object->layout.name));
+		object_rename(object, IMAGE_KERNEL_NAME);
 		(*image)->kernel = object;
 		image_survey_kernel(*image);
 	}

@@ -39,7 +39,7 @@ void object_describe(struct fbu_image *image, struct object *object,
 		journal_symbols(image, object);
 	*symbol = (struct fbu_symbol){
 		.name = symtab_name(object->symtab, entry),
-		.module = object->layout.name,
+		.module = object->name,
 		.addr = symtab_addr(object->symtab, entry),
 		.size = entry->size,
 		.is_text = is_text(image, object, entry),

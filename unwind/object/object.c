@@ -8,8 +8,15 @@ struct object *object_new(const char *name)
 {
 	struct object *object = g_new0(struct object, 1);
 
-	g_strlcpy(object->layout.name, name, sizeof(object->layout.name));
+	object_rename(object, name);
 	return object;
+}
+
+void object_rename(struct object *object, const char *name)
+{
+	g_free(object->name);
+	object->name = g_strdup(name);
+	g_strlcpy(object->layout.name, object->name, sizeof(object->layout.name));
 }
 
 void object_shed(struct object *object)
@@ -32,5 +39,6 @@ void object_free(void *data)
 	if (!object->shared)
 		btf__free(object->btf);
 	elf_file_close(object->file);
+	g_free(object->name);
 	g_free(object);
 }

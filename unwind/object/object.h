@@ -30,6 +30,7 @@ struct shared_btf {
 
 /* Its addresses are those at which it is mapped. Each table is loaded when it is first needed. */
 struct object {
+	char *name; /* whole, where that of @layout may be cut */
 	struct fbu_module layout;
 	struct fbu_range extent; /* all of its memory; empty for a module, whose parts lie apart */
 	struct elf_file *file; /* its own; NULL if the image's source supplies its contents */
@@ -56,8 +57,10 @@ struct object {
 	bool by_clang;
 };
 
-/* An object with nothing but a name, which is cut to fit. */
+/* An object with nothing but a name. */
 struct object *object_new(const char *name);
+/* Only before any caller has been given the old name. */
+void object_rename(struct object *object, const char *name);
 /* Frees the tables that no caller can hold a pointer into. Names and types stay. */
 void object_shed(struct object *object);
 /* Accepts NULL. */

@@ -79,6 +79,7 @@ static bool apply_image(struct fbu_image *image, struct item item)
 	object = header.flags & IMAGE_KERNEL ? image_map_kernel(image) :
 					       image_map(image, object_new(""));
 	object->layout = layout_of(&header.unit);
+	object_rename(object, object->layout.name);
 	object->extent = header.extent;
 	object->slide = header.slide;
 	object->has_orc = header.flags & IMAGE_HAS_ORC;

@@ -3,40 +3,74 @@
 #ifndef UNWIND_OBJECT_ELF_FILE_H
 #define UNWIND_OBJECT_ELF_FILE_H
 
+#include "unwind/object/elf/contents.h"
 #include "unwind/object/object.h"
+
+#include <fbunwind/process.h>
 
 #include <elfutils/libdw.h>
 #include <gelf.h>
 
+#define FILE_MAX_TABLE (128U << 20) /* of a section that is read whole */
+
 struct file_segment {
 	struct fbu_range range; /* where it is mapped */
-	const uint8_t *bytes;
+	uint64_t offset; /* in the file */
+	bool executable;
 };
 
 struct elf_file {
-	int fd;
-	Elf *elf;
-	const uint8_t *bytes;
-	size_t size;
+	struct file_contents *contents;
+	Elf *elf; /* sees the headers, and the bytes that functions here have returned */
+	char *path;
+	char *build_id; /* in hexadecimal; empty if it has none */
+	uint64_t entry; /* where it is mapped, or 0 */
 	enum fbu_arch arch;
 	bool is_kernel;
+	bool is_go;
 	GArray *segments;
+	struct elf_file *debug; /* its separate debug file, or NULL */
 	Dwarf *dwarf;
 	bool dwarf_tried;
 	GStringChunk *paths; /* of source files */
 };
 
+/* open.c */
 /* The file at @path, with its symbols, for mapping @slide above its own addresses. */
 int object_open_elf(const char *path, uint64_t slide, struct object **object,
 		    struct fbu_error *err);
+/* An x86-64 program or library that may change under us. Reads only its headers: no symbols. */
+int object_open_program(const struct fbu_file *file, uint64_t slide, struct object **object,
+			struct fbu_error *err);
+/* Opens the files that hold the object's debug information. Call it before reading symbols. */
+void object_find_related(struct object *object, const struct fbu_file *file);
+
+/* file.c */
+/* Takes @contents, from g_malloc(), and reads the headers. NULL, with @err set, if it cannot. */
+struct elf_file *elf_file_open(struct file_contents *contents, const char *path,
+			       struct fbu_error *err);
 /* Accepts NULL. */
 void elf_file_close(struct elf_file *file);
+/* In hexadecimal; the caller frees it. */
+char *build_id_format(const uint8_t *bytes, size_t size);
 
-/* Reads as a loader would map it: the rest of a page that a segment touches is zeros. */
+/*
+ * Reads as a loader would map it: the rest of a page that a segment touches is zeros. -ESTALE if
+ * the file has changed.
+ */
 int file_read(const struct elf_file *file, uint64_t addr, void *buf, size_t size);
 Elf_Scn *file_section(const struct elf_file *file, const char *name, GElf_Shdr *header);
-/* NULL if the section has no bytes in the file. They last as long as the file. */
+/* The first program header of that type. */
+bool file_program_header(const struct elf_file *file, uint32_t type, GElf_Phdr *header);
+/*
+ * Bytes that last as long as the file. NULL if the file has none for the section, or too many, or
+ * has changed.
+ */
 const uint8_t *file_section_bytes(const struct elf_file *file, const GElf_Shdr *header);
+/* The same for those mapped at @addr. It cuts *@size to what is left of their segment. */
+const uint8_t *file_mapped_bytes(const struct elf_file *file, uint64_t addr, uint64_t *size);
+/* Use this for dwarf_getcfi_elf(), which would see no bytes. Free with dwarf_cfi_end(). Or NULL. */
+Dwarf_CFI *file_open_cfi(const struct object *object);
 
 /* From the symbol table, or a stripped kernel's kallsyms. NULL if there is neither. */
 struct symtab *file_read_symbols(const struct object *object);

@@ -103,9 +103,14 @@ static struct symtab *read_table(const struct object *object, const char *name)
 	g_autoptr(GArray) candidates = g_array_new(false, false, sizeof(struct candidate));
 	GElf_Shdr header;
 	Elf_Scn *section = file_section(file, name, &header);
-	Elf_Data *data = section ? elf_getdata(section, NULL) : NULL;
+	Elf_Data *data = NULL;
+	GElf_Shdr strings;
 	GElf_Sym symbol;
 
+	if (section && file_section_bytes(file, &header) &&
+	    gelf_getshdr(elf_getscn(file->elf, header.sh_link), &strings) &&
+	    file_section_bytes(file, &strings))
+		data = elf_getdata(section, NULL);
 	for (int i = 0; data && data->d_buf && gelf_getsym(data, i, &symbol); i++) {
 		struct candidate candidate = {
 			.name = elf_strptr(file->elf, header.sh_link, symbol.st_name),
