@@ -118,7 +118,7 @@ static bool sources_are_valid(const struct enable_copy *request)
 
 		if (site->exit >= FBT_EXIT_COUNT ||
 		    site->target_reg > (site->exit == FBT_EXIT_AHEAD ? FBT_NO_REG : 15) ||
-		    memchr_inv(site->pad, 0, sizeof(site->pad)))
+		    site->committed > (site->exit == FBT_EXIT_AHEAD))
 			return false;
 	}
 	for (size_t i = 0; i < sizes->events.count; i++) {

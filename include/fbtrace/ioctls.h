@@ -107,7 +107,7 @@ struct fbt_site {
 	__u8 length;
 	__u8 popped; /* for FBT_EXIT_AHEAD: words that the instruction takes off the stack */
 	__s32 ahead; /* for FBT_EXIT_AHEAD: how far from @addr the static call is */
-	__u8 pad[1];
+	__u8 committed; /* for FBT_EXIT_AHEAD: 1 if every path from here leaves by that call */
 	__u8 bytes[15];
 };
 FBT_SIZE(fbt_site, 48);
@@ -124,7 +124,8 @@ enum fbt_exit {
 	 * The exit is a static call, which the kernel rewrites, so the site is the last instruction
 	 * on the way there that can take an int3; with no @length, it is the function's ftrace
 	 * site. @target_reg is the register that it pops, or FBT_NO_REG, and @target is the static
-	 * call's present callee.
+	 * call's present callee. Any code may lie between a @committed site and its exit, and the
+	 * module does not read it.
 	 */
 	FBT_EXIT_AHEAD,
 	FBT_EXIT_COUNT,

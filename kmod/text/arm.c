@@ -138,12 +138,19 @@ static struct site_hook with_exit(struct site_hook hook, const struct fbt_site *
 	hook.target = site->exit == FBT_EXIT_AHEAD ? site->addr + site->ahead : site->target;
 	hook.target_reg = site->target_reg;
 	hook.popped = site->popped;
+	hook.committed = site->committed;
 	return hook;
 }
 
 static bool is_exit_by_ftrace(const struct fbt_site *site)
 {
 	return site->exit == FBT_EXIT_AHEAD && !site->length;
+}
+
+/* A firing reads a committed site's exit directly, so that must lie in the function. */
+static bool commits_to_elsewhere(const struct fbt_site *site, const struct vetted *function)
+{
+	return site->committed && site->addr + site->ahead - function->start >= function->size;
 }
 
 static enum fbt_refusal add_ftrace_hook(struct batch *batch, struct site_hook hook,
@@ -201,7 +208,9 @@ static enum fbt_refusal prepare_group(struct batch *batch, const struct fbt_grou
 		return add_entry(batch, hook, &function, group, sites);
 	hook.kind = group->kind == FBT_GROUP_INSN ? HOOK_INSN : probe ? HOOK_RETURN : HOOK_FOLLOW;
 	for (u32 i = 0; !refusal && i < group->site_count; i++) {
-		if (group->kind == FBT_GROUP_EXITS && is_exit_by_ftrace(&sites[i]))
+		if (commits_to_elsewhere(&sites[i], &function))
+			refusal = FBT_REFUSED_BYTES;
+		else if (group->kind == FBT_GROUP_EXITS && is_exit_by_ftrace(&sites[i]))
 			refusal = add_ftrace_hook(batch, with_exit(hook, &sites[i]), &function);
 		else
 			refusal = add_int3_hook(batch, hook, &function, &sites[i]);

@@ -2,6 +2,7 @@
 /*
  * Reads the way from a site to a static call. Only instructions that the kernel patches lie between
  * them: jump labels, and static calls that are no exits. None of those moves the stack pointer.
+ * From a committed site the way does not matter, and only the static call is read.
  */
 #include "kmod/trap/ahead.h"
 
@@ -72,6 +73,8 @@ struct ahead ahead_look(const struct site_hook *hook, const struct pt_regs *regs
 	unsigned long next =
 		site->addr + (site->type == SITE_FTRACE ? CALL_INSN_SIZE : insn->length);
 
+	if (hook->committed)
+		return read_on((struct ahead){ .after_call = true }, hook->target, hook->target);
 	if ((insn->op == DECODE_JMP || insn->op == DECODE_JCC) && emulate_is_taken(insn, regs))
 		next += insn->distance;
 	return read_on(ahead, next, hook->target);

@@ -35,6 +35,7 @@ struct site_hook {
 	u8 exit; /* enum fbt_exit */
 	u8 target_reg;
 	u8 popped;
+	bool committed;
 	bool linked;
 	u32 group; /* in its request */
 	unsigned long function;

@@ -168,6 +168,11 @@ test_returns_by_static_calls_at_the_entry() {
 		3: fx_static_if 0 0'
 }
 
+test_returns_past_a_call_and_a_jump_label() {
+	trace_bpf 'fx rejoin 5' -n 'fx_static_rejoin:return { printf("%d\n", arg1); }'
+	expect_output "$(printf '%d\n' 0 101 2 303 4)"
+}
+
 test_each_way_to_a_static_call() {
 	local by_module script='fx_static_odd:return, fx_static_either:return, fx_static_after:return
 		{ printf("%s %d %d\n", probefunc, arg1, arg0); @[func(caller)] = count(); }

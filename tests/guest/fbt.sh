@@ -100,12 +100,22 @@ test_returns_by_static_calls() {
 	done
 }
 
+# A filter on a list of probes: the functions that have only an entry.
+without_return_probe() {
+	awk '$5 == "entry" { left[$4]; count++ } $5 == "return" { done[$4] }
+		END { for (name in left) if (!(name in done)) print name; if (!count) print "no probes" }'
+}
+
+# Odd rounds take the label's detour, and the label changes after the site has been passed.
+test_returns_past_a_call_and_a_jump_label() {
+	trace 'fx rejoin 5' -n 'fx_static_rejoin:return { printf("%d\n", arg1); }'
+	expect_output "$(printf '%d\n' 0 101 2 303 4)"
+	# The handler of the reboot interrupt stops its CPU.
+	expect_equal "$(fbtrace -ln 'fbt:vmlinux:__sysvec_*:' | grep -v _reboot | without_return_probe)" ''
+}
+
 test_who_denied_this() {
-	local lacking
-	lacking=$(fbtrace -ln 'fbt:vmlinux:security_*:' |
-		awk '$5 == "entry" { left[$4] } $5 == "return" { done[$4] }
-			END { for (name in left) if (!(name in done)) print name }')
-	expect_equal "$lacking" ''
+	expect_equal "$(fbtrace -ln 'fbt:vmlinux:security_*:' | without_return_probe)" ''
 	: >"$tmp/secret"
 	chmod 755 "$tmp" && chmod 600 "$tmp/secret"
 	trace "setpriv --reuid 65534 cat $tmp/secret 2>/dev/null || true" -n '

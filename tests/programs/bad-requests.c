@@ -341,7 +341,9 @@ static void test_sites(void)
 	BAD_REQUEST(r.site.bytes[2] ^= 1);
 	BAD_REQUEST(r.site.length = 0);
 	BAD_REQUEST(r.site.length = 255);
-	BAD_REQUEST(r.site.pad[0] = 1);
+	BAD_REQUEST(r.site.committed = 1);
+	BAD_REQUEST((r.group.kind = FBT_GROUP_EXITS, r.site.exit = FBT_EXIT_AHEAD,
+		     r.site.committed = 1, r.site.ahead = INT32_MAX));
 	BAD_REQUEST(r.site.addr = 0);
 	BAD_REQUEST(r.site.symbol = forbidden_function);
 	BAD_REQUEST(r.group.function = r.site.symbol = r.site.addr = (uintptr_t)aim);

@@ -56,6 +56,11 @@ static void describe_ahead(struct fbu_image *image, const struct fbu_code *code,
 		site->jump = insn->target;
 	else
 		site->is_call = insn->kind == FBU_INSN_CALL || insn->kind == FBU_INSN_CALL_INDIRECT;
+	/* The way from a committed site is not read. It counts as a call, then the exit. */
+	if (exit->committed) {
+		site->jump = exit->addr + exit->ahead;
+		site->is_call = true;
+	}
 	site->return_zero = address_of(image, "__static_call_return0");
 	if (fbu_image_read(image, address_of(image, "x86_return_thunk"), &site->return_thunk,
 			   sizeof(site->return_thunk)))
