@@ -142,7 +142,7 @@ static void check_table(const struct vm_table *table)
 static void try_image(const void *image, size_t size)
 {
 	struct vm_verdict verdict;
-	struct host *host = host_new(image, size, 256, &verdict);
+	struct test_host *host = host_new(image, size, 256, &verdict);
 	struct vm_env *env;
 
 	if (!host) {
