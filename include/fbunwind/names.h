@@ -1,9 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * The suffixes that compilers add to the names of the functions that they copy or split, as in
- * "vfs_statx.isra.0.cold". Each suffix begins with a dot, and a name may have several.
+ * "vfs_statx.isra.0.cold". Each suffix begins with a dot, and a name may have several. Also the
+ * mangled names of C++ and Rust.
  *
- * These functions read only their arguments and allocate nothing, so any thread may call them.
+ * These functions keep no state and return no allocation, so any thread may call them.
  */
 #ifndef FBUNWIND_NAMES_H
 #define FBUNWIND_NAMES_H
@@ -33,5 +34,14 @@ enum fbu_suffix fbu_name_first_suffix(const char *name);
 
 /* Where in @name the first suffix of that kind begins, or NULL if it has none. */
 const char *fbu_name_find_suffix(const char *name, enum fbu_suffix kind);
+
+#define FBU_DEMANGLED_SIZE 1024 /* holds all but a few names */
+
+/*
+ * A C++ or Rust symbol's name as its source spells it, without parameters or hashes, and with its
+ * suffixes and any "@plt". Returns @buf, where a name that does not fit ends in "...". Returns
+ * @name itself if it is not mangled, or is damaged or too intricate. @name is untrusted.
+ */
+const char *fbu_name_demangle(const char *name, char *buf, size_t size);
 
 #endif
