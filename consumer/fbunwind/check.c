@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
-/* fbunwind check: the block analysis of a whole kernel against its ORC tables. */
+/* fbunwind check: the block analysis of a kernel against its ORC, or of a program against its
+ * .eh_frame. */
 #include "consumer/fbunwind/commands.h"
 
 #include "consumer/fbunwind/image_choice.h"
@@ -19,6 +20,7 @@ struct cause {
 };
 
 struct report {
+	const char *table; /* what the analysis is compared with */
 	bool json;
 	bool verbose;
 	struct fbu_check_options options;
@@ -119,11 +121,12 @@ static void print_count(const char *label, uint64_t count)
 static void print_text(const struct report *report)
 {
 	const struct fbu_check_totals *totals = &report->totals;
+	g_autofree char *agreeing = g_strconcat("  agree with ", report->table, NULL);
 
 	print_count("functions", totals->functions);
 	print_count(report->options.every_instruction ? "instructions" : "call sites",
 		    totals->sites);
-	print_share("  agree with ORC", totals->agree, totals->sites);
+	print_share(agreeing, totals->agree, totals->sites);
 	print_share("  disagree", totals->disagree, totals->sites);
 	print_share("  undecided", totals->undecided, totals->sites);
 	for (guint i = 0; i < report->causes->len; i++) {
@@ -133,9 +136,9 @@ static void print_text(const struct report *report)
 	}
 	print_count("arguments", totals->args_total);
 	print_share("  held by the frame", totals->args_recovered, totals->args_total);
-	printf("Left out: %" PRIu64 " sites that ORC does not describe, %" PRIu64
+	printf("Left out: %" PRIu64 " sites that %s does not describe, %" PRIu64
 	       " functions whose code cannot be read.\n",
-	       totals->without_orc, totals->unreadable);
+	       totals->without_orc, report->table, totals->unreadable);
 }
 
 static int run_check(struct fbu_image *image, struct report *report)
@@ -144,6 +147,7 @@ static int run_check(struct fbu_image *image, struct report *report)
 	struct fbu_error err;
 	int status;
 
+	report->table = fbu_image_is_kernel(image) ? "ORC" : ".eh_frame";
 	report->causes = causes;
 	report->sites = json_object_new_array();
 	if (fbu_check(image, &report->options, &report->totals, &err)) {

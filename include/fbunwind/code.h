@@ -59,6 +59,7 @@ enum fbu_edge {
 	FBU_EDGE_EXCEPTION,
 	FBU_EDGE_ALTERNATIVE,
 	FBU_EDGE_SWITCH,
+	FBU_EDGE_LANDING, /* from a call, by a C++ exception or a Rust panic */
 };
 
 /* Returns false to stop. */

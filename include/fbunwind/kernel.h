@@ -53,6 +53,7 @@ enum fbu_generated {
 	FBU_GENERATED_NO,
 	FBU_GENERATED_BPF, /* a program, trampoline or dispatcher */
 	FBU_GENERATED_FTRACE, /* a copy of ftrace_caller or ftrace_regs_caller; has their ORC */
+	FBU_GENERATED_JIT, /* by a process: see fbu_image_add_jit() */
 };
 
 enum fbu_generated fbu_symbol_generated(const struct fbu_symbol *symbol);

@@ -12,7 +12,9 @@
 int fbu_explain(struct fbu_image *image, uint64_t addr, bool only_there, char **text,
 		struct fbu_error *err);
 
-/* A site where the analysis and ORC do not simply agree. It lasts until the callback returns. */
+/*
+ * A site where the analysis and the table do not simply agree. It lasts until the callback returns.
+ */
 struct fbu_check_finding {
 	const struct fbu_symbol *symbol;
 	uint64_t addr;
@@ -43,7 +45,7 @@ struct fbu_check_totals {
 	uint64_t args_recovered; /* those that its own frame holds there */
 };
 
-/* Compares the analysis of every function with the kernel's ORC tables. */
+/* Compares the analysis of every function with a kernel's ORC or a program's .eh_frame. */
 int fbu_check(struct fbu_image *image, const struct fbu_check_options *options,
 	      struct fbu_check_totals *totals, struct fbu_error *err);
 

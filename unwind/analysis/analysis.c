@@ -7,6 +7,7 @@
 #include "unwind/analysis/analysis.h"
 
 #include "unwind/graph/target.h"
+#include "unwind/image/tables.h"
 #include "unwind/platform.h"
 
 #include <string.h>
@@ -71,7 +72,7 @@ static uint16_t bytes_popped(struct fbu_image *image, uint64_t function)
 	uint16_t popped = 0;
 	struct graph graph;
 
-	if (!fbu_image_symbol_at(image, function, &symbol) || symbol.addr != function ||
+	if (!fbu_image_function_at(image, function, &symbol) || symbol.addr != function ||
 	    fbu_graph_build(image, &symbol, &graph, NULL))
 		return 0;
 	for (uint32_t i = 0; i < graph.count; i++)

@@ -20,10 +20,13 @@ struct analysis {
 	enum entrance entrance;
 	const char *distrust; /* why the states say nothing about the caller, or NULL */
 	bool partial; /* paths are missing: the frame is known, but no other value */
+	bool strays; /* code that no known edge reaches may run, with the same result */
 	/*
 	 * Its argument is the pt_regs of a system call whose own arguments stay as they are there.
 	 */
 	bool wraps_syscall;
+	bool may_start_thread; /* it is a program's, where clone() returns into code of any function
+				*/
 	bool adopted; /* fbu_analysis_adopt_dead_code() has run */
 	struct state **states; /* by node: before it, where a block starts */
 	uint8_t *marks; /* by node, for the solver */

@@ -126,6 +126,21 @@ static void find_entry_rule(const struct replay *replay, bool in_call, struct fr
 	}
 }
 
+/*
+ * The ABI has the code that starts a thread clear bp. That code has saved no bp, and has made no
+ * frame, as any function does that calls another.
+ */
+static bool starts_thread(const struct replay *replay)
+{
+	const struct state *state = &replay->machine.state;
+	struct value sp = state->regs[FBU_SP];
+
+	return replay->analysis->may_start_thread && replay->known &&
+	       value_is(state->regs[FBU_BP], SYMBOL_ZERO, 0, replay->machine.word) &&
+	       !fbu_slot_saving(state, SYMBOL_REG(FBU_BP)) &&
+	       (sp.symbol != SYMBOL_ENTRY_SP || sp.offset >= 0);
+}
+
 void fbu_frame_rule(const struct replay *replay, bool in_call, struct frame_rule *rule)
 {
 	const struct analysis *analysis = replay->analysis;
@@ -135,6 +150,8 @@ void fbu_frame_rule(const struct replay *replay, bool in_call, struct frame_rule
 		rule->kind =
 			node_of(replay)->flags & FBU_INSN_EXIT ? FRAME_UNDECIDED : FRAME_BOTTOM;
 		rule->why = "it is the kernel's entry code";
+	} else if (starts_thread(replay)) {
+		rule->kind = FRAME_BOTTOM;
 	} else if (analysis->distrust) {
 		return;
 	} else if (!replay->known) {
@@ -182,7 +199,8 @@ static struct holding *add_slots(const struct replay *replay, bool saves, struct
 /* False where some path that the analysis has not seen may have changed anything but the frame. */
 static bool values_hold(const struct replay *replay)
 {
-	return !replay->analysis->partial && (node_of(replay)->flags & NODE_REACHED);
+	return !replay->analysis->partial && !replay->analysis->strays &&
+	       (node_of(replay)->flags & NODE_REACHED);
 }
 
 unsigned int fbu_frame_holdings(const struct replay *replay, bool in_call, struct holding *holdings)
@@ -269,7 +287,7 @@ void fbu_args_compose(const struct x86_abi *abi, const struct arg_words *incomin
 
 		if (from >= 0)
 			value = value_substitute(value, incoming->values[from], abi->word);
-		else if (value.symbol != SYMBOL_ZERO)
+		else if (value.symbol != SYMBOL_ZERO && value.symbol != SYMBOL_BIAS)
 			value = VALUE_UNKNOWN;
 		result->values[i] = value;
 	}

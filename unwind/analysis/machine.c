@@ -16,6 +16,13 @@ static uint32_t local_symbol(uint32_t node, unsigned int which)
 	return SYMBOL_LOCAL + 2 * node + which;
 }
 
+/* The value of an address in the function's own object. */
+static struct value own_address(const struct machine *machine, uint64_t addr)
+{
+	return value_of(machine->graph->is_movable ? SYMBOL_BIAS : SYMBOL_ZERO, (int64_t)addr,
+			machine->word);
+}
+
 static bool holds_stack_address(const struct machine *machine, struct value value)
 {
 	return value.symbol && state_on_stack(&machine->state, value.symbol);
@@ -306,7 +313,9 @@ static void run_lea(struct machine *machine, uint32_t index, const struct x86_op
 	struct value value = VALUE_UNKNOWN;
 
 	stack_operand(machine, op);
-	if (op->index == X86_NONE && op->base == X86_NONE)
+	if (op->access & X86_PC_RELATIVE)
+		value = own_address(machine, op->disp);
+	else if (op->index == X86_NONE && op->base == X86_NONE)
 		value = value_of(SYMBOL_ZERO, op->disp, machine->word);
 	else if (op->index == X86_NONE)
 		value = value_add(named(machine, op->base, local_symbol(index, 1)), op->disp);
@@ -367,7 +376,7 @@ static void run_other(struct machine *machine, uint32_t index, const struct x86_
 
 static void run_call(struct machine *machine, uint32_t index, const struct node *node)
 {
-	struct value next = value_of(SYMBOL_ZERO, (int64_t)node_end(node), machine->word);
+	struct value next = own_address(machine, node_end(node));
 
 	if (node->flags & NODE_LOCAL_CALL) {
 		push(machine, machine->word, next);
@@ -382,6 +391,8 @@ static void run_call(struct machine *machine, uint32_t index, const struct node 
 		stack_operand(machine, &node->op);
 	fbu_machine_clobber(machine, machine->graph->abi->scratch | node->clobbers);
 	fbu_stack_release(&machine->state, SLOT_PUSHED | SLOT_EXPOSED);
+	if (node->flags & NODE_RETURNS_TWICE)
+		fbu_stack_keep_saves(&machine->state);
 	if (node->flags & NODE_SAVE_REGS)
 		set_sp(machine, index, VALUE_UNKNOWN);
 	else if (node->popped)

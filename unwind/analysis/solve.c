@@ -88,6 +88,18 @@ static void flow(struct solver *solver, uint32_t to, const struct state *state)
 	solver->rewind |= to <= solver->running;
 }
 
+/* The callee has run, at least in part, and the runtime has taken its arguments off the stack. */
+static void land(struct solver *solver, const struct edge *edge)
+{
+	struct machine machine = solver->machine;
+	struct value *sp = &machine.state.regs[FBU_SP];
+
+	fbu_machine_clobber(&machine, edge->clobbers);
+	*sp = value_add(*sp, (int64_t)edge->freed * machine.word);
+	fbu_stack_release(&machine.state, SLOT_PUSHED | SLOT_EXPOSED);
+	flow(solver, edge->to, &machine.state);
+}
+
 static void follow_edges(struct solver *solver, uint32_t index)
 {
 	struct machine *machine = &solver->machine;
@@ -95,6 +107,10 @@ static void follow_edges(struct solver *solver, uint32_t index)
 
 	memcpy(regs, machine->state.regs, sizeof(regs));
 	graph_for_each_edge(edge, machine->graph, index) {
+		if (edge->kind == FBU_EDGE_LANDING) {
+			land(solver, edge);
+			continue;
+		}
 		fbu_machine_clobber(machine, edge->clobbers);
 		flow(solver, edge->to, &machine->state);
 		memcpy(machine->state.regs, regs, sizeof(regs));

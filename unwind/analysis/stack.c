@@ -165,3 +165,11 @@ void fbu_stack_release(struct state *state, unsigned int flags)
 	}
 	state->slot_count = count;
 }
+
+void fbu_stack_keep_saves(struct state *state)
+{
+	state->intact = 0;
+	for (uint32_t i = state->slot_count; i--;)
+		if (!(state->slots[i].flags & SLOT_SAVE))
+			remove_slot(state, i);
+}

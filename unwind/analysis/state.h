@@ -101,6 +101,8 @@ void fbu_stack_store(struct state *state, struct value address, unsigned int siz
 void fbu_stack_escape(struct state *state, struct value address, unsigned int word);
 /* Drops the slots that have any of @flags, and those that sp has left behind. */
 void fbu_stack_release(struct state *state, unsigned int flags);
+/* Forgets all that the stack holds but the saved registers. */
+void fbu_stack_keep_saves(struct state *state);
 
 /* Whether the prologue takes the frame's address for KASAN, and goes straight on to the canary. */
 bool fbu_canary_follows_redzones(const struct graph *graph);

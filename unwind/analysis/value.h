@@ -16,6 +16,7 @@
  */
 #define SYMBOL_UNKNOWN 0U
 #define SYMBOL_ZERO 1U
+#define SYMBOL_BIAS 2U /* what a process adds to the addresses that movable code has here */
 #define SYMBOL_REG(reg) (16U + (reg)) /* as the function was entered */
 #define SYMBOL_ENTRY_SP SYMBOL_REG(FBU_SP) /* the address of the return address */
 #define SYMBOL_STACK_ARG(word) (32U + (word))

@@ -50,7 +50,7 @@ int fbu_code_open(struct fbu_image *image, uint64_t function, struct fbu_code **
 	struct graph graph;
 	int ret;
 
-	if (!fbu_image_symbol_at(image, function, &symbol) || symbol.addr != function ||
+	if (!fbu_image_function_at(image, function, &symbol) || symbol.addr != function ||
 	    !symbol.is_text)
 		return fbu_fail(err, -ENOENT, "no function starts at 0x%" PRIx64, function);
 	if (fbu_symbol_is_cold(&symbol))

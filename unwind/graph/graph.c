@@ -127,16 +127,17 @@ const uint8_t *fbu_graph_bytes(const struct graph *graph, uint32_t node)
 	return part->bytes + (graph->nodes[node].addr - part->symbol.addr);
 }
 
-void fbu_graph_add_edge(struct graph *graph, uint32_t from, uint32_t to, enum fbu_edge kind,
-			uint16_t clobbers)
+struct edge *fbu_graph_add_edge(struct graph *graph, uint32_t from, uint32_t to, enum fbu_edge kind,
+				uint16_t clobbers)
 {
-	struct edge edge = { from, to, clobbers, kind };
+	struct edge edge = { from, to, clobbers, kind, 0 };
 
 	if (!graph->edges)
 		graph->edges = g_array_new(FALSE, FALSE, sizeof(edge));
 	g_array_append_val(graph->edges, edge);
 	graph->nodes[from].flags |= NODE_EDGES;
 	graph->nodes[to].flags |= NODE_JOIN;
+	return &g_array_index(graph->edges, struct edge, graph->edges->len - 1);
 }
 
 static int compare_edges(const void *left, const void *right)
@@ -475,7 +476,9 @@ int fbu_graph_build(struct fbu_image *image, const struct fbu_symbol *function, 
 {
 	int ret;
 
-	*graph = (struct graph){ .image = image, .abi = x86_abi(fbu_image_arch(image)) };
+	*graph = (struct graph){ .image = image,
+				 .abi = x86_abi(fbu_image_arch(image)),
+				 .is_movable = fbu_image_holds_programs(image) };
 	if (!graph->abi)
 		return fbu_fail(err, -EOPNOTSUPP, "block analysis is for x86-64 and i386 only");
 	ret = decode_parts(graph, function, err);

@@ -26,6 +26,7 @@
 #define NODE_RUNS_OFF (1U << 16) /* into the next symbol */
 #define NODE_ALTERNATIVE (1U << 17) /* other code may take its place at boot */
 #define NODE_JOIN (1U << 18) /* as FBU_INSN_TARGET, counting edges from dead code too */
+#define NODE_RETURNS_TWICE (1U << 19) /* a call of what may be setjmp() */
 
 struct node {
 	struct x86_op op;
@@ -45,6 +46,7 @@ struct edge {
 	uint32_t to;
 	uint16_t clobbers;
 	uint8_t kind;
+	uint8_t freed; /* words of pushed arguments that a landing discards */
 };
 
 struct part {
@@ -63,6 +65,8 @@ struct graph {
 	uint32_t count;
 	GArray *edges; /* by @from; NULL if there are none */
 	const char *incomplete; /* why some paths may be missing */
+	bool is_movable; /* it runs at other addresses than it has here */
+	bool is_shared; /* other code jumps into its middle */
 };
 
 int fbu_graph_build(struct fbu_image *image, const struct fbu_symbol *function, struct graph *graph,
@@ -127,8 +131,8 @@ static inline bool node_is_padding(const struct node *node)
 }
 
 /* For the files that build a graph. */
-void fbu_graph_add_edge(struct graph *graph, uint32_t from, uint32_t to, enum fbu_edge kind,
-			uint16_t clobbers);
+struct edge *fbu_graph_add_edge(struct graph *graph, uint32_t from, uint32_t to, enum fbu_edge kind,
+				uint16_t clobbers);
 void fbu_graph_apply_sites(struct graph *graph, const struct part *part);
 /* If the indirect jump at @node is a switch, gives it its edges or marks it lost. */
 bool fbu_graph_resolve_switch(struct graph *graph, uint32_t node);

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Adds to a graph what the kernel's tables say: every state that patching can give the code. */
+/*
+ * Adds to a graph what its sites say: exceptions, and every state that patching can give the code.
+ */
 #include "unwind/graph/graph.h"
 
 #include "unwind/image/tables.h"
@@ -94,6 +96,18 @@ static void apply_alternative(struct graph *graph, uint32_t index, const struct 
 		fbu_graph_add_edge(graph, index, to, FBU_EDGE_ALTERNATIVE, clobbers);
 }
 
+static void apply_landing(struct graph *graph, uint32_t index, const struct fbu_site *site)
+{
+	uint32_t to = fbu_graph_at(graph, site->target);
+
+	for (; index < graph->count && graph->nodes[index].addr < site->addr + site->data &&
+	       node_end(&graph->nodes[index]) > site->addr;
+	     index++)
+		if (to != NO_NODE && graph->nodes[index].op.type == X86_CALL)
+			fbu_graph_add_edge(graph, index, to, FBU_EDGE_LANDING, graph->abi->scratch)
+				->freed = site->length;
+}
+
 static void apply_site(struct graph *graph, const struct fbu_site *site)
 {
 	uint32_t index = fbu_graph_holding(graph, site->addr);
@@ -119,6 +133,15 @@ static void apply_site(struct graph *graph, const struct fbu_site *site)
 		break;
 	case FBU_SITE_ALTERNATIVE:
 		apply_alternative(graph, index, site);
+		break;
+	case FBU_SITE_LANDING:
+		apply_landing(graph, index, site);
+		break;
+	case FBU_SITE_SHARED:
+		graph->is_shared = true;
+		break;
+	case FBU_SITE_RETURNS_TWICE:
+		node->flags |= NODE_RETURNS_TWICE;
 		break;
 	default:
 		break;

@@ -38,9 +38,15 @@ static const struct node *write_before(const struct graph *graph, const struct n
 
 static bool is_referenced(const struct graph *graph, uint64_t addr)
 {
-	for (uint32_t i = 0; i < graph->count; i++)
-		if (((uint64_t)graph->nodes[i].op.disp & graph->abi->mask) == addr)
+	uint64_t linked =
+		addr - (graph->is_movable ? fbu_image_relocate_in(graph->image, addr, 0) : 0);
+
+	for (uint32_t i = 0; i < graph->count; i++) {
+		uint64_t disp = (uint64_t)graph->nodes[i].op.disp & graph->abi->mask;
+
+		if (disp == addr || disp == linked)
 			return true;
+	}
 	return false;
 }
 
@@ -71,7 +77,7 @@ static bool read_table(struct graph *graph, uint32_t from, const struct table *t
 		if (table->entry_size == sizeof(int32_t))
 			entry = (int32_t)entry;
 		entry = table->origin ? entry + table->origin :
-					fbu_image_relocate(graph->image, entry);
+					fbu_image_relocate_in(graph->image, addr, entry);
 		entry &= mask;
 		to = fbu_graph_at(graph, entry);
 		if (to == NO_NODE && previous != NO_NODE && is_part_end(graph, entry))
@@ -113,6 +119,8 @@ static bool absolute_table(const struct graph *graph, const struct node *load, s
 	if (op->base >= 0 && !constant_in(graph, load, op->base, &base))
 		return false;
 	*table = (struct table){ base + op->disp, 0, graph->abi->word };
+	if (graph->is_movable)
+		table->addr = fbu_image_relocate_in(graph->image, load->addr, table->addr);
 	return true;
 }
 

@@ -2,6 +2,7 @@
 /* Tells thunks, trampolines and the few routines with conventions of their own from functions. */
 #include "unwind/graph/target.h"
 
+#include "unwind/image/tables.h"
 #include "unwind/platform.h"
 
 #include <glib.h>
@@ -73,7 +74,7 @@ bool fbu_target_in_thunk(struct fbu_image *image, uint64_t addr)
 {
 	struct fbu_symbol symbol;
 
-	return fbu_image_symbol_at(image, addr, &symbol) &&
+	return fbu_image_function_at(image, addr, &symbol) &&
 	       fbu_target_of_symbol(image, &symbol).kind == TARGET_INDIRECT;
 }
 
@@ -93,7 +94,7 @@ struct target fbu_target_classify(struct fbu_image *image, uint64_t addr)
 	struct fbu_symbol symbol;
 	struct x86_op op;
 
-	if (fbu_image_symbol_at(image, addr, &symbol) && symbol.is_text) {
+	if (fbu_image_function_at(image, addr, &symbol) && symbol.is_text) {
 		if (symbol.addr == addr && !g_str_has_prefix(symbol.name, "__pfx_"))
 			return fbu_target_of_symbol(image, &symbol);
 		if (symbol.addr + ENDBR_SIZE == addr &&

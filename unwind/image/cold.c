@@ -106,9 +106,13 @@ bool fbu_image_cold_parent(struct fbu_image *image, const struct fbu_symbol *par
 		fbu_symbol_is_cold(part) ? image_object_at(image, part->addr) : NULL;
 	const struct symtab_entry *entry;
 	const struct symtab *table;
+	struct fbu_site site;
 
 	if (!object)
 		return false;
+	if (!image->kernel && fbu_image_site_at(image, part->addr, FBU_SITE_PART_OF, &site))
+		return fbu_image_function_at(image, site.target, parent) &&
+		       parent->addr == site.target && !fbu_symbol_is_cold(parent);
 	table = object_symtab(image, object);
 	entry = symtab_at(table, part->addr);
 	while (entry && strcmp(symtab_name(table, entry), part->name) != 0)
@@ -124,6 +128,24 @@ static void insert_by_address(struct fbu_symbol *parts, size_t count, struct fbu
 	parts[count] = part;
 }
 
+static size_t find_nameless_parts(struct fbu_image *image, uint64_t function,
+				  struct fbu_symbol *parts, size_t max)
+{
+	g_autoptr(GArray) sites = g_array_new(false, false, sizeof(struct fbu_site));
+	struct fbu_symbol part;
+	size_t count = 0;
+
+	fbu_image_sites(image, function, function + 1, sites);
+	for (unsigned int i = 0; i < sites->len && count < max; i++) {
+		const struct fbu_site *site = &g_array_index(sites, struct fbu_site, i);
+
+		if (site->kind == FBU_SITE_PART &&
+		    fbu_image_function_at(image, site->target, &part))
+			insert_by_address(parts, count++, part);
+	}
+	return count;
+}
+
 size_t fbu_image_cold_parts(struct fbu_image *image, const struct fbu_symbol *function,
 			    struct fbu_symbol *parts, size_t max)
 {
@@ -133,6 +155,8 @@ size_t fbu_image_cold_parts(struct fbu_image *image, const struct fbu_symbol *fu
 
 	if (!object)
 		return 0;
+	if (!image->kernel)
+		count = find_nameless_parts(image, function->addr, parts, max);
 	table = object_symtab(image, object);
 	/* The part is named after the function's name in the source, which may be any alias. */
 	for (const struct symtab_entry *alias = symtab_at(table, function->addr); alias;

@@ -5,16 +5,15 @@
 
 #include <errno.h>
 
-static int read_files(struct fbu_image *image, uint64_t addr, void *buf, size_t size)
+int image_read_files(struct fbu_image *image, uint64_t addr, void *buf, size_t size)
 {
-	for (unsigned int i = 0; i < image->objects->len; i++) {
-		const struct object *object = image->objects->pdata[i];
+	/* A page may begin before an object does. */
+	const struct object *object =
+		image_object_at(image, addr) ?: image_object_at(image, addr + size - 1);
 
-		if (object->file &&
-		    ranges_overlap(object->extent, (struct fbu_range){ addr, size }))
-			return file_read(object->file, addr, buf, size);
-	}
-	return -EFAULT;
+	if (!object && !image->slots)
+		object = image_first_object(image);
+	return object && object->file ? file_read(object->file, addr, buf, size) : -EFAULT;
 }
 
 static GBytes *load_btf(struct fbu_image *image G_GNUC_UNUSED, struct object *object)
@@ -27,7 +26,7 @@ static GBytes *load_btf(struct fbu_image *image G_GNUC_UNUSED, struct object *ob
 	return g_bytes_new_static(file_section_bytes(file, &header), header.sh_size);
 }
 
-static const struct image_source file_source = { .read = read_files, .load_btf = load_btf };
+static const struct image_source file_source = { .read = image_read_files, .load_btf = load_btf };
 
 int fbu_image_open_elf(const char *path, uint64_t slide, struct fbu_image **image,
 		       struct fbu_error *err)
@@ -40,6 +39,8 @@ int fbu_image_open_elf(const char *path, uint64_t slide, struct fbu_image **imag
 		return error;
 	*image = image_new(&file_source, NULL, object->file->arch);
 	image_map(*image, object);
+	object->entry = object->file->entry;
+	object->is_opaque = object->file->is_go;
 	if (object->file->is_kernel) {
 		object_rename(object, IMAGE_KERNEL_NAME);
 		(*image)->kernel = object;
@@ -51,7 +52,7 @@ int fbu_image_open_elf(const char *path, uint64_t slide, struct fbu_image **imag
 size_t fbu_image_lines(struct fbu_image *image, uint64_t addr, struct fbu_line *lines, size_t max)
 {
 	const struct object *object =
-		image->source == &file_source ? image_object_at(image, addr) : NULL;
+		image->source->read == image_read_files ? image_object_at(image, addr) : NULL;
 
 	return object && object->file ? file_lines(object, addr, lines, max) : 0;
 }

@@ -1,15 +1,18 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The symbols of code that the kernel generates. One stays until something else takes its place,
- * since a snapshot may be older than the program's end.
+ * The symbols of code that a kernel or a process generates. One stays until something else takes
+ * its place, since a snapshot may be older than the program's end.
  */
 #include "unwind/image/internal.h"
 
 #include <string.h>
 
 /* Symbols are told by these pointers, so that a real module may have either name. */
-static const char bpf_module[] = "bpf";
-static const char ftrace_module[] = "ftrace";
+static const char modules[][8] = {
+	[FBU_GENERATED_BPF] = "bpf",
+	[FBU_GENERATED_FTRACE] = "ftrace",
+	[FBU_GENERATED_JIT] = "[jit]",
+};
 
 static struct generated *generated_index(const struct fbu_image *image, size_t index)
 {
@@ -74,7 +77,7 @@ const struct generated *image_generated_at(struct fbu_image *image, uint64_t add
 {
 	struct generated *code;
 
-	if (!image_in_module_area(image, addr))
+	if (!image->slots && !image_in_module_area(image, addr))
 		return NULL;
 	if (image->source->find_generated)
 		image->source->find_generated(image, !known_at(image, addr));
@@ -90,7 +93,7 @@ void generated_describe(const struct generated *code, struct fbu_symbol *symbol)
 {
 	*symbol = (struct fbu_symbol){
 		.name = code->name,
-		.module = code->kind == FBU_GENERATED_BPF ? bpf_module : ftrace_module,
+		.module = modules[code->kind],
 		.addr = code->range.start,
 		.size = code->range.size,
 		.is_text = true,
@@ -99,7 +102,8 @@ void generated_describe(const struct generated *code, struct fbu_symbol *symbol)
 
 enum fbu_generated fbu_symbol_generated(const struct fbu_symbol *symbol)
 {
-	if (symbol->module == bpf_module)
-		return FBU_GENERATED_BPF;
-	return symbol->module == ftrace_module ? FBU_GENERATED_FTRACE : FBU_GENERATED_NO;
+	for (size_t kind = FBU_GENERATED_BPF; kind < G_N_ELEMENTS(modules); kind++)
+		if (symbol->module == modules[kind])
+			return kind;
+	return FBU_GENERATED_NO;
 }

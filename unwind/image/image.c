@@ -56,6 +56,8 @@ void fbu_image_close(struct fbu_image *image)
 		return;
 	g_ptr_array_unref(image->objects);
 	g_ptr_array_unref(image->retired);
+	g_clear_pointer(&image->slots, g_hash_table_unref);
+	g_clear_pointer(&image->jitted, g_hash_table_unref);
 	g_array_unref(image->generated);
 	g_clear_pointer(&image->warnings, g_ptr_array_unref);
 	g_string_chunk_free(image->strings);
@@ -89,6 +91,15 @@ uint64_t fbu_image_relocate(const struct fbu_image *image, uint64_t value)
 	if (kernel && range_holds(kernel->extent, value + kernel->slide))
 		return value + kernel->slide;
 	return value;
+}
+
+uint64_t fbu_image_relocate_in(struct fbu_image *image, uint64_t within, uint64_t value)
+{
+	const struct object *object = image->slots ? image_object_at(image, within) : NULL;
+
+	if (object && value < IMAGE_SLOT_SIZE)
+		return value + object->slide;
+	return fbu_image_relocate(image, value);
 }
 
 uint64_t fbu_image_generation(const struct fbu_image *image)
@@ -153,7 +164,7 @@ int fbu_image_add_module(struct fbu_image *image, const struct fbu_module *modul
 
 	if (image->watcher)
 		image->watcher(image->watcher_arg);
-	if (!module->name[0] || !memchr(module->name, 0, sizeof(module->name)) ||
+	if (image->slots || !module->name[0] || !memchr(module->name, 0, sizeof(module->name)) ||
 	    !range_is_sane(module->text) || !range_is_sane(module->init_text) ||
 	    ((object = image_known_object(image, module->name)) && !is_module(object)))
 		return -EINVAL;
@@ -195,12 +206,12 @@ void fbu_image_each_module(struct fbu_image *image, fbu_module_visitor *visit, v
 {
 	g_autoptr(GPtrArray) names = g_ptr_array_new();
 
-	if (!image->objects->len || !visit(arg, image_first_object(image)->layout.name))
+	if (!image->objects->len || !visit(arg, image_first_object(image)->name))
 		return;
 	image_find_modules(image);
 	/* A visitor's questions may change the list. */
 	for (unsigned int i = 1; i < image->objects->len; i++)
-		g_ptr_array_add(names, ((struct object *)image->objects->pdata[i])->layout.name);
+		g_ptr_array_add(names, ((struct object *)image->objects->pdata[i])->name);
 	for (unsigned int i = 0; i < names->len && visit(arg, names->pdata[i]); i++)
 		continue;
 }
@@ -215,6 +226,12 @@ bool image_in_module_area(const struct fbu_image *image, uint64_t addr)
 
 static struct object *known_object_at(const struct fbu_image *image, uint64_t addr)
 {
+	if (image->slots) {
+		struct object *object =
+			g_hash_table_lookup(image->slots, GSIZE_TO_POINTER(addr / IMAGE_SLOT_SIZE));
+
+		return object && object_holds(object, addr) ? object : NULL;
+	}
 	for (unsigned int i = 0; i < image->objects->len; i++)
 		if (object_holds(image->objects->pdata[i], addr))
 			return image->objects->pdata[i];
@@ -236,7 +253,7 @@ struct object *image_known_object(const struct fbu_image *image, const char *nam
 	for (unsigned int i = 0; i < image->objects->len; i++) {
 		struct object *object = image->objects->pdata[i];
 
-		if (!strcmp(object->layout.name, name))
+		if (!strcmp(object->name, name))
 			return object;
 	}
 	return NULL;

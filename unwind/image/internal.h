@@ -16,6 +16,16 @@
 /* x86-64 puts modules and generated code between the kernel and this address. */
 #define IMAGE_MODULES_END 0xffffffffff000000ULL
 
+/* In an image of programs, each object has this much room. Generated code has the first. */
+#define IMAGE_SLOT_SIZE (1ULL << 38)
+#define IMAGE_MAX_SLOTS (1U << 24)
+#define IMAGE_MAX_GENERATED (1U << 18)
+
+struct bounded_function {
+	struct fbu_range range;
+	char name[32]; /* empty until it is needed */
+};
+
 struct orc_row {
 	uint16_t offset; /* in its page */
 	struct fbu_orc orc;
@@ -63,6 +73,11 @@ struct fbu_image {
 
 	GPtrArray *objects; /* first the one that the image was opened with */
 	struct object *kernel; /* that one, if it is a kernel; else NULL */
+	/* Of an image of programs alone, and else NULL. */
+	GHashTable *slots; /* its objects, by address over IMAGE_SLOT_SIZE */
+	GHashTable *jitted; /* the address of each generated function, by its size and name */
+	uint64_t slots_used, jit_used;
+
 	GPtrArray *retired; /* objects that have gone, whose strings callers may still hold */
 	GArray *generated; /* by address */
 	GStringChunk *strings;
@@ -97,6 +112,24 @@ struct object *image_object_named(struct fbu_image *image, const char *name);
 /* Only among the objects known now. */
 struct object *image_known_object(const struct fbu_image *image, const char *name);
 void image_find_modules(struct fbu_image *image);
+
+/* programs.c */
+/* Makes an image with nothing in it one of programs. */
+void image_hold_programs(struct fbu_image *image);
+/* Takes @object, whose slide is the start of a free slot, and copies the strings. */
+void image_map_program(struct fbu_image *image, struct object *object, const char *path,
+		       const char *build_id);
+void image_unmap_program(struct fbu_image *image, struct object *object);
+
+/* functions.c. Each keeps a copy with @object, unless that has one already, and returns it. */
+struct bounded_function *object_keep_function(struct object *object, struct fbu_range range);
+const struct cfi_row *object_keep_row(struct object *object, uint64_t addr,
+				      const struct cfi_row *row);
+/* Whether it is an x86-64 program or library that is read from its file. */
+bool object_is_program_file(const struct object *object);
+
+/* file.c: the read() of an image whose objects have files. */
+int image_read_files(struct fbu_image *image, uint64_t addr, void *buf, size_t size);
 
 /* warnings.c: says that a facility is lost, and why, unless that has been said. */
 void image_warn(struct fbu_image *image, const char *format, ...) G_GNUC_PRINTF(2, 3);
@@ -148,6 +181,10 @@ void journal_btf(struct fbu_image *image, struct object *object);
 void journal_page(struct fbu_image *image, struct page *page, uint64_t blocks);
 void journal_module(struct fbu_image *image, const struct object *object);
 void journal_module_gone(struct fbu_image *image, const struct object *object);
+void journal_program(struct fbu_image *image, const struct object *object);
+void journal_program_gone(struct fbu_image *image, const struct object *object);
+void journal_function(struct fbu_image *image, struct fbu_range range);
+void journal_row(struct fbu_image *image, uint64_t addr, const struct cfi_row *row);
 void journal_generated(struct fbu_image *image, const struct generated *code);
 
 #endif

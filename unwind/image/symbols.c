@@ -71,7 +71,7 @@ bool fbu_image_symbol_at(struct fbu_image *image, uint64_t addr, struct fbu_symb
 
 	if (object)
 		return find_at(image, object, addr, symbol);
-	if (!image_in_module_area(image, addr))
+	if (!image->slots && !image_in_module_area(image, addr))
 		return false;
 	code = image_generated_at(image, addr);
 	if (code) {
@@ -79,7 +79,7 @@ bool fbu_image_symbol_at(struct fbu_image *image, uint64_t addr, struct fbu_symb
 		return true;
 	}
 	/* Only its symbols say where a module's data is. */
-	for (unsigned int i = 1; i < image->objects->len; i++)
+	for (unsigned int i = 1; image->kernel && i < image->objects->len; i++)
 		if (find_at(image, image->objects->pdata[i], addr, symbol))
 			return true;
 	return false;

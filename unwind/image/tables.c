@@ -1,19 +1,24 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Looking up sites and ORC entries, which every kind of image keeps page by page. */
 #include "unwind/image/internal.h"
+#include "unwind/object/elf/code.h"
 
 void page_load_tables(struct fbu_image *image, struct page *page)
 {
 	struct object *object;
 
-	if (page->tables_tried || !image->source->read || !fbu_image_is_kernel(image))
+	if (page->tables_tried || !image->source->read)
 		return;
 	page->tables_tried = true;
 	object = image_object_at(image, page->addr);
 	if (!object || !object_holds_code(object, page->addr))
 		return;
-	page_load_sites(image, object, page);
-	page_load_orc(image, object, page);
+	if (object_is_program_file(object) && !object->sites)
+		object->sites = code_sites(object, object_symtab(image, object));
+	if (image->kernel || object->sites)
+		page_load_sites(image, object, page);
+	if (image->kernel)
+		page_load_orc(image, object, page);
 }
 
 static const struct page *code_page(struct fbu_image *image, uint64_t addr)
@@ -41,6 +46,20 @@ void fbu_image_sites(struct fbu_image *image, uint64_t start, uint64_t end, GArr
 			if (page->sites[i].addr >= start)
 				g_array_append_vals(sites, &page->sites[i], 1);
 	}
+}
+
+bool fbu_image_site_at(struct fbu_image *image, uint64_t addr, enum fbu_site_kind kind,
+		       struct fbu_site *site)
+{
+	const struct page *page = code_page(image, addr);
+
+	for (uint32_t i = 0; page && i < page->site_count; i++) {
+		if (page->sites[i].addr == addr && page->sites[i].kind == kind) {
+			*site = page->sites[i];
+			return true;
+		}
+	}
+	return false;
 }
 
 bool fbu_image_has_orc(struct fbu_image *image)

@@ -6,6 +6,9 @@
 #ifndef UNWIND_IMAGE_TABLES_H
 #define UNWIND_IMAGE_TABLES_H
 
+#include "unwind/object/cfi.h"
+#include "unwind/object/site.h"
+
 #include <fbunwind/code.h>
 #include <fbunwind/kernel.h>
 
@@ -19,27 +22,27 @@ bool fbu_image_is_empty(const struct fbu_image *image);
  */
 uint64_t fbu_image_relocate(const struct fbu_image *image, uint64_t value);
 
-/* Instructions that the kernel patches or looks up. Recordings hold these numbers. */
-enum fbu_site_kind {
-	FBU_SITE_JUMP_LABEL, /* a nop or a jump to @target */
-	FBU_SITE_EXCEPTION, /* a fault resumes at @target; @data is the kernel's type word */
-	FBU_SITE_BUG, /* a ud2; with FBU_BUG_WARNING in @data, the next instruction runs after it */
-	FBU_SITE_STATIC_CALL, /* a call or what stands in for one; a jump with FBU_STATIC_TAIL */
-	/* Files only: @length bytes may give way to the @data bytes at @target, and nops. */
-	FBU_SITE_ALTERNATIVE,
-	FBU_SITE_KIND_COUNT,
-};
+/* True of an image of programs, whose addresses are not those that its code runs at. */
+bool fbu_image_holds_programs(const struct fbu_image *image);
+/* The address that @value, from a table in the file of the code at @within, stands for. */
+uint64_t fbu_image_relocate_in(struct fbu_image *image, uint64_t within, uint64_t value);
+/* Whether a process starts at @addr. */
+bool fbu_image_is_entry(struct fbu_image *image, uint64_t addr);
+/* Whether the code at @addr may have a convention, or paths, that the analysis does not know. */
+bool fbu_image_is_opaque(struct fbu_image *image, uint64_t addr);
 
-#define FBU_BUG_WARNING 1U
-#define FBU_STATIC_TAIL 1U
-
-struct fbu_site {
-	uint64_t addr;
-	uint64_t target;
-	uint32_t data;
-	uint8_t kind;
-	uint8_t length;
-};
+/*
+ * As fbu_image_symbol_at(), and in a program also code that has no symbol. That is named by its
+ * address in the file, as "0x1234" or "0x1234.cold".
+ */
+bool fbu_image_function_at(struct fbu_image *image, uint64_t addr, struct fbu_symbol *symbol);
+/* Appends to @starts, of uint64_t, where each FDE in an image's own program file begins. */
+void fbu_image_fde_starts(struct fbu_image *image, GArray *starts);
+/* The row of .eh_frame at @addr, which lasts as long as its object; or NULL. */
+const struct cfi_row *fbu_image_cfi(struct fbu_image *image, uint64_t addr);
+/* The first site of that kind at @addr. */
+bool fbu_image_site_at(struct fbu_image *image, uint64_t addr, enum fbu_site_kind kind,
+		       struct fbu_site *site);
 
 /* Appends to @sites, an array of struct fbu_site, those in [@start, @end) by address. */
 void fbu_image_sites(struct fbu_image *image, uint64_t start, uint64_t end, GArray *sites);

@@ -7,6 +7,7 @@
 #include "unwind/method/prologue.h"
 
 #include "unwind/graph/graph.h"
+#include "unwind/image/tables.h"
 
 #define PUSHF_OPCODE 0x9c
 
@@ -109,7 +110,7 @@ enum framing prologue_framing(struct fbu_image *image, uint64_t pc, bool exact)
 	struct fbu_symbol part, function;
 	enum framing framing;
 
-	if (!fbu_image_symbol_at(image, pc - !exact, &part) || !part.is_text ||
+	if (!fbu_image_function_at(image, pc - !exact, &part) || !part.is_text ||
 	    !fbu_function_symbol(image, &part, &function) ||
 	    fbu_graph_build(image, &function, &flow.graph, NULL))
 		return FRAMING_NO_CODE;

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Making and freeing objects. */
-#include "unwind/object/elf/file.h"
+#include "unwind/object/elf/code.h"
 
 #include <bpf/btf.h>
 
@@ -38,6 +38,11 @@ void object_free(void *data)
 	symtab_free(object->symtab);
 	if (!object->shared)
 		btf__free(object->btf);
+	g_clear_pointer(&object->bounded, g_tree_unref);
+	g_clear_pointer(&object->rows, g_hash_table_unref);
+	g_free((char *)object->about.path);
+	g_free((char *)object->about.build_id);
+	code_index_free(object->index);
 	elf_file_close(object->file);
 	g_free(object->name);
 	g_free(object);

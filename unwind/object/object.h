@@ -10,6 +10,9 @@
 #include "unwind/object/symtab.h"
 #include "unwind/range.h"
 
+#include <fbunwind/process.h>
+
+struct code_index;
 struct elf_file;
 
 enum orc_format {
@@ -47,6 +50,15 @@ struct object {
 	GBytes *packed_btf;
 	bool symtab_tried, btf_tried;
 	bool symtab_used, btf_used; /* an answer has rested on it, so a journal must hold it */
+
+	/* Of a program or library alone. */
+	struct code_index *index;
+	GTree *bounded; /* of struct bounded_function: those without a symbol that have been used */
+	GHashTable *rows; /* by address: the struct cfi_row of each that has been used */
+	struct fbu_object about; /* in an image of programs; it owns @path and @build_id */
+	uint64_t entry; /* where a process starts to run it, or 0 */
+	unsigned int users;
+	bool is_opaque; /* the analysis cannot vouch for its values: Go, or too much code */
 
 	/* Of a kernel alone. Its modules were built in the same way. */
 	struct fbu_range constants;

@@ -6,8 +6,6 @@
 
 #include <string.h>
 
-#define LONGEST_CALL 7
-
 /* The kernel puts the addresses of a few symbols on stacks, where no call has been made. */
 static bool make_planted(struct fbu_walker *walker, struct rule *rule)
 {
@@ -40,22 +38,6 @@ static bool make_planted(struct fbu_walker *walker, struct rule *rule)
 	return false;
 }
 
-static bool follows_call(struct fbu_image *image, uint64_t pc)
-{
-	struct x86_decoder *decoder = x86_decoder_get(fbu_image_arch(image));
-	uint8_t bytes[LONGEST_CALL];
-	struct x86_op op;
-
-	if (fbu_image_read(image, pc - sizeof(bytes), bytes, sizeof(bytes)))
-		return false;
-	for (size_t length = 2; length <= sizeof(bytes); length++) {
-		x86_decode(decoder, bytes + sizeof(bytes) - length, length, pc - length, &op);
-		if (op.type == X86_CALL && op.length == length)
-			return true;
-	}
-	return false;
-}
-
 bool kernel_make_special_rule(struct fbu_walker *walker, struct rule *rule)
 {
 	struct fbu_symbol function;
@@ -73,7 +55,7 @@ bool kernel_allows_nameless(struct fbu_image *image, const struct rule *rule)
 	struct fbu_orc orc;
 	uint8_t byte;
 
-	if (rule->stance == STANCE_RETURN ? follows_call(image, rule->pc) :
+	if (rule->stance == STANCE_RETURN ? fbu_follows_call(image, rule->pc) :
 					    !rule->pc || !fbu_image_read(image, rule->pc, &byte, 1))
 		return true;
 	return fbu_image_orc(image, rule->pc - 1, &orc) && orc.type != FBU_ORC_UNDEFINED;

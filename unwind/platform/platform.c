@@ -1,29 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The two platforms, and the little that is special to programs. */
+/* The two platforms. */
 #include "unwind/platform/kernel.h"
+#include "unwind/platform/program.h"
 
 #include <fbunwind/kernel.h>
 
-#include <string.h>
-
-/* A PLT has no symbols, and its entries lead to functions. */
-static void program_classify_unnamed(struct fbu_image *image G_GNUC_UNUSED,
-				     uint64_t addr G_GNUC_UNUSED, struct target *target)
-{
-	if (target->kind == TARGET_NAMELESS)
-		target->kind = TARGET_FUNCTION;
-}
-
-static void program_introduce(struct analysis *analysis, struct landmarks *landmarks G_GNUC_UNUSED)
-{
-	bool first = !strcmp(analysis->graph.parts[0].symbol.name, "_start");
-
-	analysis->entrance = first ? ENTERED_FIRST : ENTERED_BY_CALL;
-}
-
 static const struct platform program_platform = {
+	.classify_named = program_classify_named,
 	.classify_unnamed = program_classify_unnamed,
 	.introduce = program_introduce,
+	.doubt = program_doubt,
 };
 
 static const struct platform kernel_platform = {

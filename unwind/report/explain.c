@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Shows the analysis's work: blocks, edges, and the abstract state before each instruction. */
+#include "unwind/image/tables.h"
 #include "unwind/walk/function.h"
 
 #include <fbunwind/report.h>
@@ -35,7 +36,7 @@ static void say_address(struct explainer *explainer, uint64_t addr)
 {
 	struct fbu_symbol symbol;
 
-	if (!fbu_image_symbol_at(explainer->functions.image, addr, &symbol)) {
+	if (!fbu_image_function_at(explainer->functions.image, addr, &symbol)) {
 		say(explainer, "0x%" PRIx64, addr);
 		return;
 	}
@@ -85,7 +86,7 @@ static void say_value(struct explainer *explainer, struct value value)
 		say(explainer, "?");
 		return;
 	}
-	if (value.symbol == SYMBOL_ZERO) {
+	if (value.symbol == SYMBOL_ZERO || value.symbol == SYMBOL_BIAS) {
 		say(explainer, "0x%" PRIx64, value.offset & explainer->functions.abi->mask);
 	} else {
 		say_symbol(explainer, value.symbol);
@@ -203,10 +204,9 @@ static void say_notes(struct explainer *explainer, const struct node *node)
 static void say_edges(struct explainer *explainer, uint32_t index)
 {
 	static const char *const kinds[] = {
-		[FBU_EDGE_JUMP_LABEL] = "jump label",
-		[FBU_EDGE_EXCEPTION] = "exception",
-		[FBU_EDGE_ALTERNATIVE] = "alternative",
-		[FBU_EDGE_SWITCH] = "jump table",
+		[FBU_EDGE_JUMP_LABEL] = "jump label",	[FBU_EDGE_EXCEPTION] = "exception",
+		[FBU_EDGE_ALTERNATIVE] = "alternative", [FBU_EDGE_SWITCH] = "jump table",
+		[FBU_EDGE_LANDING] = "throw",
 	};
 	const struct graph *graph = &explainer->analysis->graph;
 	const struct node *node = &graph->nodes[index];
@@ -318,7 +318,7 @@ static int explain(struct explainer *explainer, uint64_t addr, bool only_there,
 
 	if (!functions->abi)
 		return fbu_fail(err, -EOPNOTSUPP, "block analysis is for x86-64 and i386 only");
-	if (!fbu_image_symbol_at(functions->image, addr, &symbol) || !symbol.is_text)
+	if (!fbu_image_function_at(functions->image, addr, &symbol) || !symbol.is_text)
 		return fbu_fail(err, -ENOENT, "0x%" PRIx64 " is in no function", addr);
 	function = fbu_function_of(functions, &symbol);
 	if (!function)

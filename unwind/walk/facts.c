@@ -29,6 +29,26 @@ static struct facts *facts_at_exit(const struct x86_abi *abi)
 	return make_facts(holdings, count);
 }
 
+/* Where the analysis has no values, the step still says where the caller's registers are. */
+static struct facts *facts_of_step(const struct cfi_step *step)
+{
+	struct holding holdings[FBU_REG_COUNT];
+	unsigned int count = 0;
+
+	for (int reg = 0; reg < FBU_REG_COUNT; reg++) {
+		struct cfi_place from = step->row.regs[reg];
+		struct place place = { from.reg, true, from.offset };
+
+		if (from.kind == CFI_SAME)
+			place = (struct place){ reg, false, 0 };
+		else if (from.kind != CFI_LOAD || (from.reg != CFI_CFA && from.reg != FBU_BP))
+			continue;
+		holdings[count++] =
+			(struct holding){ value_of(SYMBOL_REG(reg), 0, sizeof(uint64_t)), place };
+	}
+	return make_facts(holdings, count);
+}
+
 static void note_call(const struct replay *replay, struct facts *facts)
 {
 	const struct node *node = &replay->analysis->graph.nodes[replay->node];
@@ -88,6 +108,8 @@ struct facts *fbu_rule_facts(struct fbu_walker *walker, struct rule *rule)
 	if (!rule->facts && rule->analysed.kind == FRAME_CALLED)
 		rule->facts = rule->stance == STANCE_EXIT ? facts_at_exit(walker->abi) :
 							    facts_of_analysis(walker, rule);
+	if (!rule->facts && rule->cfi)
+		rule->facts = facts_of_step(rule->cfi);
 	return rule->facts;
 }
 

@@ -54,7 +54,7 @@ struct function *fbu_function_at(struct functions *functions, uint64_t addr)
 
 	if (function)
 		return function;
-	if (!fbu_image_symbol_at(functions->image, addr, &symbol) || symbol.addr != addr ||
+	if (!fbu_image_function_at(functions->image, addr, &symbol) || symbol.addr != addr ||
 	    !symbol.is_text || fbu_symbol_is_cold(&symbol))
 		return NULL;
 	return fbu_function_of(functions, &symbol);

@@ -49,7 +49,7 @@ static void find_tail_calls(struct functions *functions, struct function *functi
 
 	function->tail_calls = g_array_new(FALSE, FALSE, sizeof(struct tail_call));
 	function->leaves_unseen = !analysis || analysis->distrust || analysis->partial ||
-				  analysis->entrance != ENTERED_BY_CALL;
+				  analysis->strays || analysis->entrance != ENTERED_BY_CALL;
 	for (uint32_t i = 0; !function->leaves_unseen && i < analysis->graph.count; i++) {
 		const struct node *node = &analysis->graph.nodes[i];
 		struct tail_call call = { .target = node->target };

@@ -2,6 +2,8 @@
 /* Finds the recipe for a stack, and follows it. */
 #include "unwind/walk/recipe.h"
 
+#include <fbunwind/process.h>
+
 #include <string.h>
 
 #define MAX_RECIPE_BYTES (8U << 20)
@@ -53,10 +55,15 @@ static inline bool run_fetch(const struct fbu_walker *walker, const struct fbu_s
 	return fetch->mask;
 }
 
-bool fbu_fetch(const struct fbu_walker *walker, const struct fbu_snapshot *snapshot,
-	       const struct fetch *fetch, uint64_t *value)
+bool fbu_guard_value(const struct fbu_walker *walker, const struct fbu_snapshot *snapshot,
+		     const struct guard *guard, uint64_t *value)
 {
-	return run_fetch(walker, snapshot, &(struct window){ 0 }, fetch, value);
+	bool known = run_fetch(walker, snapshot, &(struct window){ 0 }, &guard->fetch, value);
+
+	/* A direct call's target is an image address already, and stays as it is. */
+	if (known && walker->process)
+		*value = fbu_process_locate(walker->process, *value, NULL);
+	return known;
 }
 
 static bool fits(const struct fbu_walker *walker, const struct fbu_snapshot *snapshot, size_t count,
@@ -68,7 +75,7 @@ static bool fits(const struct fbu_walker *walker, const struct fbu_snapshot *sna
 	for (uint32_t i = 0; i < recipe->guard_count; i++) {
 		uint64_t value;
 
-		fbu_fetch(walker, snapshot, &recipe->guards[i].fetch, &value);
+		fbu_guard_value(walker, snapshot, &recipe->guards[i], &value);
 		if (value != recipe->guards[i].expected)
 			return false;
 	}

@@ -37,8 +37,8 @@ struct recipe {
 /* For the walker's trail of @count frames. Free it with g_free(). */
 struct recipe *fbu_recipe_compile(struct fbu_walker *walker, const struct fbu_snapshot *snapshot,
 				  size_t count);
-/* False if the snapshot lacks the bytes. */
-bool fbu_fetch(const struct fbu_walker *walker, const struct fbu_snapshot *snapshot,
-	       const struct fetch *fetch, uint64_t *value);
+/* What @guard tests; in a process, as an image address. False if the snapshot lacks the bytes. */
+bool fbu_guard_value(const struct fbu_walker *walker, const struct fbu_snapshot *snapshot,
+		     const struct guard *guard, uint64_t *value);
 
 #endif

@@ -80,7 +80,7 @@ static void bind(struct resolver *resolver, struct scope *scope, struct value va
 	struct value *known = find_meaning(resolver, scope, value.symbol);
 	struct binding binding = { value.symbol, VALUE_UNKNOWN };
 
-	if (value.symbol <= SYMBOL_ZERO || !meaning.symbol)
+	if (value.symbol <= SYMBOL_BIAS || !meaning.symbol)
 		return;
 	binding.meaning = value_solve(value, meaning, resolver->abi->word);
 	if (known) {
@@ -89,6 +89,11 @@ static void bind(struct resolver *resolver, struct scope *scope, struct value va
 		g_array_append_val(resolver->bindings, binding);
 		scope->end_binding = resolver->bindings->len;
 	}
+}
+
+static bool is_signal_frame(const struct rule *rule)
+{
+	return rule->cfi && rule->cfi->row.is_signal && rule->analysed.kind != FRAME_CALLED;
 }
 
 static struct value register_of(struct resolver *resolver, size_t index, int reg)
@@ -106,7 +111,8 @@ static struct value register_of(struct resolver *resolver, size_t index, int reg
 	if (trail[index - 1] & TRAIL_PT_REGS)
 		return make_cell(resolver, ANCHOR_INDEX(index - 1, FRAME_CFA), true,
 				 x86_pt_regs_offsets[reg]);
-	if (!(resolver->abi->preserved & X86_BIT(reg)))
+	if (!(resolver->abi->preserved & X86_BIT(reg)) &&
+	    !is_signal_frame(resolver->scopes[index - 1].rule))
 		return VALUE_UNKNOWN;
 	return resolver->scopes[index - 1].entry[SYMBOL_REG(reg)];
 }
@@ -158,7 +164,7 @@ static bool observe(struct resolver *resolver, struct value value, unsigned int 
 {
 	struct guard guard = { make_fetch(resolver, value, &(struct parameter){ .size = size }),
 			       0 };
-	bool known = fbu_fetch(resolver->walker, resolver->snapshot, &guard.fetch, &guard.expected);
+	bool known = fbu_guard_value(resolver->walker, resolver->snapshot, &guard, &guard.expected);
 
 	if (guard.fetch.anchor != ANCHOR_INDEX_ZERO)
 		g_array_append_val(resolver->guards, guard);
@@ -209,7 +215,8 @@ static bool agrees_with_walk(const struct fbu_walker *walker, size_t index,
 {
 	int anchor = rule->base.anchor == FBU_SP ? FRAME_SP : FRAME_BP;
 
-	if (rule->base.load || (rule->base.anchor != FBU_SP && rule->base.anchor != FBU_BP) ||
+	if (rule->kind == FRAME_UNDECIDED || rule->base.load ||
+	    (rule->base.anchor != FBU_SP && rule->base.anchor != FBU_BP) ||
 	    !(walker->trail[index] & TRAIL_CFA_KNOWN))
 		return true;
 	return ((walker->anchors[ANCHOR_INDEX(index, anchor)] + rule->offset) &
@@ -222,6 +229,9 @@ static void open_scope(struct resolver *resolver, size_t index)
 	struct scope *scope = &resolver->scopes[index];
 
 	scope->entry[SYMBOL_ZERO] = value_of(SYMBOL_ZERO, 0, resolver->abi->word);
+	if (walker->process)
+		scope->entry[SYMBOL_BIAS] =
+			make_cell(resolver, ANCHOR_INDEX(index, FRAME_BIAS), false, 0);
 	scope->first_binding = scope->end_binding = resolver->bindings->len;
 	scope->facts = fbu_rule_facts(walker, scope->rule);
 	if (!scope->facts || !agrees_with_walk(walker, index, &scope->rule->analysed))
@@ -306,7 +316,8 @@ static struct recipe *write_recipe(struct resolver *resolver)
 struct recipe *fbu_recipe_compile(struct fbu_walker *walker, const struct fbu_snapshot *snapshot,
 				  size_t count)
 {
-	g_autofree struct cell *cells = g_new(struct cell, SYMBOL_ZERO + 1 + count * MAX_HOLDINGS);
+	g_autofree struct cell *cells =
+		g_new(struct cell, SYMBOL_ZERO + 1 + count * (MAX_HOLDINGS + 1));
 	g_autoptr(GArray) bindings = g_array_new(FALSE, FALSE, sizeof(struct binding));
 	g_autoptr(GArray) guards = g_array_new(FALSE, FALSE, sizeof(struct guard));
 	g_autofree struct scope *scopes = g_new0(struct scope, count);

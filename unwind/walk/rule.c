@@ -6,6 +6,7 @@
 
 #define NOT_CODE "a return address is not in any known code"
 #define NOT_AFTER_CALL "a return address does not follow a call"
+#define LONGEST_CALL 7
 
 void fbu_rule_set_route(const struct fbu_walker *walker, struct rule *rule)
 {
@@ -114,6 +115,22 @@ static void analyse(struct fbu_walker *walker, struct rule *rule)
 		fbu_frame_rule(&replay, rule->stance == STANCE_RETURN, &rule->analysed);
 }
 
+bool fbu_follows_call(struct fbu_image *image, uint64_t pc)
+{
+	struct x86_decoder *decoder = x86_decoder_get(fbu_image_arch(image));
+	uint8_t bytes[LONGEST_CALL];
+	struct x86_op op;
+
+	if (fbu_image_read(image, pc - sizeof(bytes), bytes, sizeof(bytes)))
+		return false;
+	for (size_t length = 2; length <= sizeof(bytes); length++) {
+		x86_decode(decoder, bytes + sizeof(bytes) - length, length, pc - length, &op);
+		if (op.type == X86_CALL && op.length == length)
+			return true;
+	}
+	return false;
+}
+
 /* The rule is not kept, since the code may get a symbol later. */
 static struct rule *make_nameless(struct fbu_walker *walker, const struct rule *draft)
 {
@@ -146,7 +163,8 @@ static void make_exit(struct fbu_walker *walker, struct rule *rule)
 static bool find_symbol(struct fbu_walker *walker, const struct rule *rule,
 			struct fbu_symbol *symbol)
 {
-	return fbu_image_symbol_at(walker->image, address_within(rule), symbol) && symbol->is_text;
+	return fbu_image_function_at(walker->image, address_within(rule), symbol) &&
+	       symbol->is_text;
 }
 
 bool fbu_rule_by_analysis(struct fbu_walker *walker, struct rule *rule)
@@ -180,9 +198,28 @@ bool fbu_rule_by_symbol(struct fbu_walker *walker, struct rule *rule)
 	return rule->lasting = find_symbol(walker, rule, &symbol);
 }
 
+void fbu_rule_analyse(struct fbu_walker *walker, struct rule *rule)
+{
+	struct fbu_symbol symbol;
+
+	rule->awaits_analysis = false;
+	if (find_symbol(walker, rule, &symbol))
+		rule->function = fbu_function_of(&walker->functions, &symbol);
+	if (rule->function)
+		analyse(walker, rule);
+}
+
+struct rule *fbu_rule_keep(struct fbu_walker *walker, const struct rule *draft)
+{
+	struct rule *rule = g_memdup2(draft, sizeof(*draft));
+
+	fbu_table_add(&walker->rules, rule, hash_of_rule);
+	return rule;
+}
+
 struct rule *fbu_rule_make(struct fbu_walker *walker, uint64_t pc, enum stance stance)
 {
-	struct rule *rule, draft = {
+	struct rule draft = {
 		.pc = pc,
 		.stance = stance,
 		.route = ROUTE_METHOD,
@@ -191,13 +228,12 @@ struct rule *fbu_rule_make(struct fbu_walker *walker, uint64_t pc, enum stance s
 
 	if (!walker->arch->make_rule(walker, &draft))
 		return make_nameless(walker, &draft);
-	rule = g_memdup2(&draft, sizeof(draft));
-	fbu_table_add(&walker->rules, rule, hash_of_rule);
-	return rule;
+	return fbu_rule_keep(walker, &draft);
 }
 
 void fbu_rule_free(void *rule)
 {
 	fbu_facts_free(((struct rule *)rule)->facts);
+	g_free(((struct rule *)rule)->cfi);
 	g_free(rule);
 }

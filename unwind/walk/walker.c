@@ -78,18 +78,18 @@ void fbu_walker_close(struct fbu_walker *walker)
 	g_free(walker);
 }
 
+void fbu_walker_refresh(struct fbu_walker *walker)
+{
+	if (G_UNLIKELY(walker->generation != fbu_image_generation(walker->image) ||
+		       walker->rules.count > MAX_RULES)) {
+		close_caches(walker);
+		open_caches(walker);
+	}
+}
+
 static inline struct rule *find_rule(struct fbu_walker *walker, uint64_t pc, enum stance stance)
 {
-	const struct table *rules = &walker->rules;
-
-	for (size_t i = rule_hash(pc) >> rules->shift;; i = (i + 1) & rules->mask) {
-		struct rule *rule = rules->entries[i];
-
-		if (G_UNLIKELY(!rule))
-			return fbu_rule_make(walker, pc, stance);
-		if (G_LIKELY(rule->pc == pc && rule->stance == stance))
-			return rule;
-	}
+	return rule_lookup(walker, pc, stance) ?: fbu_rule_make(walker, pc, stance);
 }
 
 static int sp_register(const struct walk *walk)
@@ -314,21 +314,6 @@ static __attribute__((noinline)) bool step_slowly(struct walk *walk, struct rule
 	return check_progress(walk);
 }
 
-static inline void add_frame(struct fbu_walker *walker, size_t index, const struct rule *rule,
-			     uint64_t pc, uint64_t sp, uint64_t bp, unsigned int flags)
-{
-	struct fbu_frame *frame = &walker->frames[index];
-
-	frame->pc = pc;
-	frame->sp = sp;
-	frame->exact = rule->exact;
-	frame->step = rule->step;
-	frame->arg_count = 0;
-	walker->anchors[ANCHOR_INDEX(index, FRAME_SP)] = sp;
-	walker->anchors[ANCHOR_INDEX(index, FRAME_BP)] = bp;
-	walker->trail[index] = (uintptr_t)rule | flags;
-}
-
 /*
  * Nearly every step: up the same stack, from one return address to the next. Returns the rule of
  * the first frame that needs more, or NULL at @limit.
@@ -349,7 +334,7 @@ static inline struct rule *walk_quickly(struct walk *walk, struct rule *rule, si
 		if (G_UNLIKELY(cfa <= sp || cfa > end || cfa - sp < rule->reach))
 			break;
 		above = (const uint8_t *)walk->segment.bytes + (cfa - walk->segment.addr);
-		add_frame(walker, index, rule, pc, sp, bp, TRAIL_BP_KNOWN | TRAIL_CFA_KNOWN);
+		walker_add_frame(walker, index, rule, pc, sp, bp, TRAIL_BP_KNOWN | TRAIL_CFA_KNOWN);
 		walker->anchors[ANCHOR_INDEX(index, FRAME_CFA)] = sp = cfa;
 		memcpy(&pc, above - sizeof(pc), sizeof(pc));
 		if (step->bp_offset)
@@ -386,9 +371,9 @@ static size_t walk_frames(struct walk *walk, size_t limit)
 			walk->stopped = rule->refusal;
 			return walk->index;
 		}
-		add_frame(walk->walker, walk->index, rule, cursor->pc,
-			  cursor->regs[sp_register(walk)], cursor->regs[FBU_BP],
-			  cursor->known & X86_BIT(FBU_BP) ? TRAIL_BP_KNOWN : 0);
+		walker_add_frame(walk->walker, walk->index, rule, cursor->pc,
+				 cursor->regs[sp_register(walk)], cursor->regs[FBU_BP],
+				 cursor->known & X86_BIT(FBU_BP) ? TRAIL_BP_KNOWN : 0);
 		if (!step_slowly(walk, rule))
 			return walk->index + 1;
 	}
@@ -410,11 +395,8 @@ void fbu_walk(struct fbu_walker *walker, const struct fbu_snapshot *snapshot, si
 	struct walk walk;
 	size_t count;
 
-	if (G_UNLIKELY(walker->generation != fbu_image_generation(walker->image) ||
-		       walker->rules.count > MAX_RULES)) {
-		close_caches(walker);
-		open_caches(walker);
-	}
+	fbu_walker_refresh(walker);
+	walker->process = NULL;
 	walk.walker = walker;
 	walk.snapshot = snapshot;
 	walk.cursor.pc = snapshot->pc;

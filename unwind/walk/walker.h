@@ -8,6 +8,7 @@
 #define UNWIND_WALK_WALKER_H
 
 #include "unwind/method/method.h"
+#include "unwind/object/cfi.h"
 #include "unwind/platform.h"
 #include "unwind/walk/function.h"
 
@@ -48,11 +49,19 @@ struct facts {
 	struct holding holdings[];
 };
 
+/* A step in a process. Whatever it was worked out from, it has the form of a row of .eh_frame. */
+struct cfi_step {
+	struct cfi_row row;
+	uint16_t kept; /* the registers that the caller still has in place */
+	uint16_t restored; /* those that the row gives in another way, sp apart */
+};
+
 struct rule {
 	uint64_t pc;
 	uint8_t stance;
 	uint8_t route;
 	bool exact; /* for the frame */
+	bool awaits_analysis; /* in a process, where only arguments need it */
 	bool lasting; /* what another method does here may be kept */
 	uint8_t skipped; /* if not 0, the frame counts as standing this many bytes further on */
 	struct fbu_step step;
@@ -61,6 +70,7 @@ struct rule {
 	struct function *function;
 	struct facts *facts; /* NULL until they are needed */
 	struct frame_rule frame;
+	struct cfi_step *cfi; /* in a process; NULL where there is no way on */
 	struct frame_rule analysed; /* the block analysis's own, whatever the method */
 } __attribute__((aligned(8)));
 
@@ -85,6 +95,7 @@ enum frame_anchor {
 	FRAME_SP,
 	FRAME_BP,
 	FRAME_CFA,
+	FRAME_BIAS, /* in a process: the value of SYMBOL_BIAS */
 	FRAME_ANCHOR_COUNT,
 };
 
@@ -115,6 +126,7 @@ struct fbu_walker {
 	const struct walk_arch *arch;
 	const struct x86_abi *abi; /* for the rules and recipes of the block analysis */
 	enum fbu_method method;
+	struct fbu_process *process; /* that of the present walk, or NULL */
 	uint64_t generation;
 	struct functions functions;
 	struct table rules;
@@ -136,6 +148,47 @@ static inline uint64_t rule_hash(uint64_t pc)
 	return pc * HASH_FACTOR;
 }
 
+/* Empties the caches if code has gone, or if they are full. Each walk starts with it. */
+void fbu_walker_refresh(struct fbu_walker *walker);
+
+/* NULL if there is none yet. */
+static inline struct rule *rule_lookup(const struct fbu_walker *walker, uint64_t pc,
+				       enum stance stance)
+{
+	const struct table *rules = &walker->rules;
+
+	for (size_t i = rule_hash(pc) >> rules->shift;; i = (i + 1) & rules->mask) {
+		struct rule *rule = rules->entries[i];
+
+		if (G_UNLIKELY(!rule) || G_LIKELY(rule->pc == pc && rule->stance == stance))
+			return rule;
+	}
+}
+
+static inline void walker_add_frame(struct fbu_walker *walker, size_t index,
+				    const struct rule *rule, uint64_t pc, uint64_t sp, uint64_t bp,
+				    unsigned int flags)
+{
+	struct fbu_frame *frame = &walker->frames[index];
+
+	frame->pc = pc;
+	frame->sp = sp;
+	frame->exact = rule->exact;
+	frame->step = rule->step;
+	frame->arg_count = 0;
+	walker->anchors[ANCHOR_INDEX(index, FRAME_SP)] = sp;
+	walker->anchors[ANCHOR_INDEX(index, FRAME_BP)] = bp;
+	walker->trail[index] = (uintptr_t)rule | flags;
+}
+
+/* Adds a copy of @draft to the walker's rules, and returns it. */
+struct rule *fbu_rule_keep(struct fbu_walker *walker, const struct rule *draft);
+/* Gives a rule its function, and what the block analysis makes of its frame. */
+void fbu_rule_analyse(struct fbu_walker *walker, struct rule *rule);
+/* Whether some call instruction ends at @pc, judged by the bytes before it alone. */
+bool fbu_follows_call(struct fbu_image *image, uint64_t pc);
+/* For a frame of a process, at an image address. */
+struct rule *fbu_process_rule_make(struct fbu_walker *walker, uint64_t pc, enum stance stance);
 struct rule *fbu_rule_make(struct fbu_walker *walker, uint64_t pc, enum stance stance);
 /* The two forms of make_rule(): with the block analysis, and leaving every step to a method. */
 bool fbu_rule_by_analysis(struct fbu_walker *walker, struct rule *rule);

@@ -51,3 +51,14 @@ const char *x86_reg_name(enum fbu_arch arch, int reg)
 
 	return arch == FBU_ARCH_I386 && reg < FBU_R8 ? narrow[reg] : wide[reg];
 }
+
+bool x86_is_plt_entry(const uint8_t bytes[X86_PLT_ENTRY_SIZE])
+{
+	struct x86_decoder *decoder = x86_decoder_get(FBU_ARCH_X86_64);
+	struct x86_op op;
+
+	x86_decode(decoder, bytes, X86_PLT_ENTRY_SIZE, 0, &op);
+	if (op.type == X86_ENDBR)
+		x86_decode(decoder, bytes + op.length, X86_PLT_ENTRY_SIZE - op.length, 0, &op);
+	return op.type == X86_JMP && (op.access & X86_PC_RELATIVE);
+}

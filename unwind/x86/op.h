@@ -84,6 +84,11 @@ struct x86_decoder *x86_decoder_get(enum fbu_arch arch);
 void x86_decode(struct x86_decoder *decoder, const uint8_t *bytes, size_t size, uint64_t addr,
 		struct x86_op *op);
 
+#define X86_PLT_ENTRY_SIZE 12
+
+/* Whether x86-64 code is a PLT's entry, in any of its forms: it only jumps through the GOT. */
+bool x86_is_plt_entry(const uint8_t bytes[X86_PLT_ENTRY_SIZE]);
+
 /* In AT&T syntax. */
 void x86_format(enum fbu_arch arch, const uint8_t *bytes, size_t size, uint64_t addr, char *text,
 		size_t text_size);

@@ -116,13 +116,6 @@ static void read_table(struct fbu_image *image, struct object *object, struct fb
 	}
 }
 
-static int compare_sites(const void *left, const void *right)
-{
-	const struct fbu_site *a = left, *b = right;
-
-	return (a->addr > b->addr) - (a->addr < b->addr);
-}
-
 static void read_tables(struct fbu_image *image, struct object *object)
 {
 	read_table(image, object, object->layout.jump_table, FBU_SITE_JUMP_LABEL);

@@ -21,6 +21,11 @@ enum item_type {
 	ITEM_BTF,
 	ITEM_PAGE,
 	ITEM_GENERATED,
+	ITEM_PROGRAMS, /* in place of ITEM_IMAGE, with nothing but its type */
+	ITEM_OBJECT,
+	ITEM_OBJECT_GONE,
+	ITEM_FUNCTION,
+	ITEM_CFI,
 };
 
 /* ITEM_MODULE and ITEM_MODULE_GONE. */
@@ -100,6 +105,49 @@ struct item_generated {
 	uint64_t original;
 };
 ITEM_SIZE(item_generated, 32);
+
+/* ITEM_OBJECT and ITEM_OBJECT_GONE. The name, path and build ID follow, each with its NUL. */
+struct item_object {
+	uint32_t type;
+	uint32_t flags;
+	uint64_t base;
+	struct fbu_range extent;
+	uint64_t entry;
+};
+ITEM_SIZE(item_object, 40);
+
+#define ITEM_OBJECT_OPAQUE 1U
+
+struct item_function {
+	uint32_t type;
+	uint32_t pad;
+	struct fbu_range range;
+};
+ITEM_SIZE(item_function, 24);
+
+struct item_cfi {
+	uint32_t type;
+	uint32_t pad;
+	uint64_t addr;
+	struct cfi_row row;
+};
+ITEM_SIZE(item_cfi, 168);
+
+/* The part of an item that is still to be read. */
+struct item {
+	const uint8_t *bytes;
+	size_t size;
+};
+
+bool item_take(struct item *item, void *to, size_t size);
+
+/* programs.c: the items of an image of programs. Each returns false for one that is damaged. */
+bool item_apply_programs(struct fbu_image *image, struct item item);
+bool item_apply_object(struct fbu_image *image, struct item item);
+bool item_apply_function(struct fbu_image *image, struct item item);
+bool item_apply_cfi(struct fbu_image *image, struct item item);
+/* Journals what @object has used so far of its functions and rows. */
+void journal_program_code(struct fbu_image *image, const struct object *object);
 
 /* pack.c. Each returns NULL for what is too large or damaged. */
 GBytes *item_pack(enum item_type type, const char *name, GBytes *contents);

@@ -40,12 +40,14 @@ void journal_module_gone(struct fbu_image *image, const struct object *object)
 static GBytes *make_packed(struct fbu_image *image, struct object *object, enum item_type type)
 {
 	g_autoptr(GBytes) contents = NULL;
+	char address[ITEM_NAME_SIZE];
 
 	if (type == ITEM_SYMBOLS)
 		contents = item_encode_symbols(object_symtab(image, object));
 	else if (image->source->load_btf)
 		contents = image->source->load_btf(image, object);
-	return contents ? item_pack(type, object->layout.name, contents) : NULL;
+	g_snprintf(address, sizeof(address), "%" G_GINT64_MODIFIER "x", object->extent.start);
+	return contents ? item_pack(type, image->slots ? address : object->name, contents) : NULL;
 }
 
 static void emit_packed(struct fbu_image *image, struct object *object, enum item_type type)
@@ -149,12 +151,13 @@ void journal_generated(struct fbu_image *image, const struct generated *code)
 	emit(image, item->data, item->len);
 }
 
-static void catch_up_modules(struct fbu_image *image)
+static void catch_up_objects(struct fbu_image *image)
 {
-	for (unsigned int i = 1; i < image->objects->len; i++) {
+	for (unsigned int i = image->slots ? 0 : 1; i < image->objects->len; i++) {
 		struct object *object = image->objects->pdata[i];
 
-		journal_module(image, object);
+		(image->slots ? journal_program : journal_module)(image, object);
+		journal_program_code(image, object);
 		if (object->symtab_used)
 			journal_symbols(image, object);
 		if (object->btf_used)
@@ -193,15 +196,19 @@ static void journal_first(struct fbu_image *image, struct object *object)
 	/* Whole, used or not: a later script may name any symbol or type. */
 	journal_symbols(image, object);
 	journal_btf(image, object);
+	journal_program_code(image, object);
 }
 
 void fbu_image_set_journal(struct fbu_image *image, fbu_journal *journal, void *arg)
 {
 	image->journal = journal;
 	image->journal_arg = arg;
-	if (!journal || !image->objects->len)
+	if (!journal || (!image->objects->len && !image->slots))
 		return;
-	journal_first(image, image_first_object(image));
-	catch_up_modules(image);
+	if (image->slots)
+		emit(image, &(uint64_t){ ITEM_PROGRAMS }, sizeof(uint64_t));
+	else
+		journal_first(image, image_first_object(image));
+	catch_up_objects(image);
 	catch_up_code(image);
 }

@@ -6,15 +6,9 @@
 #include <errno.h>
 #include <string.h>
 
-#define MAX_GENERATED (1U << 18)
 #define MAX_PAGES (1U << 18)
 
-struct item {
-	const uint8_t *bytes;
-	size_t size;
-};
-
-static bool take(struct item *item, void *to, size_t size)
+bool item_take(struct item *item, void *to, size_t size)
 {
 	if (size > item->size)
 		return false;
@@ -73,8 +67,9 @@ static bool apply_image(struct fbu_image *image, struct item item)
 	struct item_image header;
 	struct object *object;
 
-	if (!take(&item, &header, sizeof(header)) || !is_name(header.unit.name) ||
-	    header.arch > FBU_ARCH_ARM || !header.extent.size || image->objects->len)
+	if (!item_take(&item, &header, sizeof(header)) || !is_name(header.unit.name) ||
+	    header.arch > FBU_ARCH_ARM || !header.extent.size || image->objects->len ||
+	    image->slots)
 		return false;
 	object = header.flags & IMAGE_KERNEL ? image_map_kernel(image) :
 					       image_map(image, object_new(""));
@@ -93,7 +88,7 @@ static bool apply_module(struct fbu_image *image, struct item item)
 	struct fbu_module layout;
 	struct item_unit header;
 
-	if (!take(&item, &header, sizeof(header)) || !is_name(header.name))
+	if (!item_take(&item, &header, sizeof(header)) || !is_name(header.name))
 		return false;
 	if (header.type == ITEM_MODULE_GONE) {
 		fbu_image_remove_module(image, header.name);
@@ -126,6 +121,14 @@ static void share_btf(struct fbu_image *image, struct object *object)
 		object->shared = shared;
 }
 
+/* The names of programs are not unique, so their items give an address in place of one. */
+static struct object *object_of_item(struct fbu_image *image, const char *name)
+{
+	if (image->slots)
+		return image_object_at(image, g_ascii_strtoull(name, NULL, 16));
+	return image_object_named(image, name);
+}
+
 static bool apply_packed(struct fbu_image *image, struct item item)
 {
 	struct item whole = item;
@@ -133,8 +136,8 @@ static bool apply_packed(struct fbu_image *image, struct item item)
 	struct object *object;
 	GBytes **packed;
 
-	if (!take(&item, &header, sizeof(header)) || !is_name(header.name) ||
-	    header.size > ITEM_MAX_UNPACKED || !(object = image_object_named(image, header.name)))
+	if (!item_take(&item, &header, sizeof(header)) || !is_name(header.name) ||
+	    header.size > ITEM_MAX_UNPACKED || !(object = object_of_item(image, header.name)))
 		return false;
 	if (header.type == ITEM_SYMBOLS) {
 		packed = &object->packed_symbols;
@@ -160,7 +163,7 @@ static struct orc_row *take_rows(struct item *item, size_t count)
 		struct fbu_orc *orc = &rows[i].orc;
 		struct item_row row;
 
-		if (!take(item, &row, sizeof(row)))
+		if (!item_take(item, &row, sizeof(row)))
 			return NULL;
 		rows[i].offset = row.offset;
 		*orc = (struct fbu_orc){
@@ -186,7 +189,7 @@ static struct fbu_site *take_sites(struct item *item, size_t count, uint64_t pag
 	for (size_t i = 0; i < count; i++) {
 		struct item_site site;
 
-		if (!take(item, &site, sizeof(site)) || site.kind >= FBU_SITE_KIND_COUNT ||
+		if (!item_take(item, &site, sizeof(site)) || site.kind >= FBU_SITE_KIND_COUNT ||
 		    site.offset >= IMAGE_PAGE_SIZE ||
 		    (i && page + site.offset < sites[i - 1].addr) ||
 		    (site.kind == FBU_SITE_ALTERNATIVE && site.data > UINT8_MAX))
@@ -203,7 +206,7 @@ static void store_blocks(struct page *page, uint64_t blocks, struct item bytes)
 		page->bytes = g_malloc0(IMAGE_PAGE_SIZE);
 	for (size_t i = 0; i < IMAGE_PAGE_SIZE / IMAGE_BLOCK_SIZE; i++)
 		if (blocks >> i & 1)
-			take(&bytes, page->bytes + i * IMAGE_BLOCK_SIZE, IMAGE_BLOCK_SIZE);
+			item_take(&bytes, page->bytes + i * IMAGE_BLOCK_SIZE, IMAGE_BLOCK_SIZE);
 	page->present |= blocks;
 }
 
@@ -216,7 +219,7 @@ static bool apply_page(struct fbu_image *image, struct item item)
 	struct page *page;
 	size_t length;
 
-	if (!take(&item, &header, sizeof(header)) || header.addr % IMAGE_PAGE_SIZE ||
+	if (!item_take(&item, &header, sizeof(header)) || header.addr % IMAGE_PAGE_SIZE ||
 	    g_hash_table_size(image->pages) >= MAX_PAGES)
 		return false;
 	length = (size_t)__builtin_popcountll(header.blocks) * IMAGE_BLOCK_SIZE;
@@ -242,9 +245,9 @@ static bool apply_generated(struct fbu_image *image, struct item item)
 {
 	struct item_generated header;
 
-	if (!take(&item, &header, sizeof(header)) || !memchr(item.bytes, 0, item.size) ||
-	    (header.kind != FBU_GENERATED_BPF && header.kind != FBU_GENERATED_FTRACE) ||
-	    header.range.size > INT32_MAX || image->generated->len >= MAX_GENERATED)
+	if (!item_take(&item, &header, sizeof(header)) || !memchr(item.bytes, 0, item.size) ||
+	    header.kind < FBU_GENERATED_BPF || header.kind > FBU_GENERATED_JIT ||
+	    header.range.size > INT32_MAX || image->generated->len >= IMAGE_MAX_GENERATED)
 		return false;
 	image_add_generated(image, &(struct generated){ .range = header.range,
 							.original = header.original,
@@ -264,6 +267,11 @@ static const struct item_kind {
 	[ITEM_BTF] = { "BTF", apply_packed },
 	[ITEM_PAGE] = { "page of code", apply_page },
 	[ITEM_GENERATED] = { "description of generated code", apply_generated },
+	[ITEM_PROGRAMS] = { "start of the programs", item_apply_programs },
+	[ITEM_OBJECT] = { "description of a program", item_apply_object },
+	[ITEM_OBJECT_GONE] = { "end of a program", item_apply_object },
+	[ITEM_FUNCTION] = { "extent of a function", item_apply_function },
+	[ITEM_CFI] = { "row of .eh_frame", item_apply_cfi },
 };
 
 int fbu_image_apply(struct fbu_image *image, const void *item, size_t size, struct fbu_error *err)

@@ -83,7 +83,8 @@ const uint8_t *file_mapped_bytes(const struct elf_file *file, uint64_t addr, uin
 	return NULL;
 }
 
-/* Without sections, only the search table says where .eh_frame starts, and nothing where it ends.
+/*
+ * Without sections, only the search table says where .eh_frame starts, and nothing where it ends.
  */
 static bool copy_cfi_by_segment(const struct object *object)
 {

@@ -1,0 +1,203 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The rule for a frame of a process. Its step comes from .eh_frame where that has the address, and
+ * else from the block analysis or the function's prologue.
+ */
+#include "unwind/walk/walker.h"
+
+#include "unwind/image/tables.h"
+#include "unwind/method/prologue.h"
+
+#include <fbunwind/process.h>
+
+#include <string.h>
+
+#define WORD 8
+#define NOT_AFTER_CALL "a return address does not follow a call"
+/* In the frame that the kernel builds for a signal's handler, from where it returns. */
+#define SAVED_REGISTERS 40
+#define SAVED_PC (SAVED_REGISTERS + 16 * WORD)
+
+static struct cfi_place cfi_place(enum cfi_kind kind, uint8_t reg, int32_t offset)
+{
+	return (struct cfi_place){ .offset = offset, .kind = kind, .reg = reg };
+}
+
+/* That of a call whose CFA is given, in which no other register is known to survive. */
+static struct cfi_row row_of_call(struct cfi_place cfa)
+{
+	return (struct cfi_row){
+		.cfa = cfa,
+		.pc = cfi_place(CFI_LOAD, CFI_CFA, -WORD),
+		.regs[FBU_SP] = cfi_place(CFI_VALUE, CFI_CFA, 0),
+	};
+}
+
+static struct cfi_row row_of_frame_pointer(void)
+{
+	struct cfi_row row = row_of_call(cfi_place(CFI_VALUE, FBU_BP, 2 * WORD));
+
+	row.regs[FBU_BP] = cfi_place(CFI_LOAD, CFI_CFA, -2 * WORD);
+	return row;
+}
+
+static bool set_step(struct rule *rule, struct cfi_row row)
+{
+	rule->cfi = g_new0(struct cfi_step, 1);
+	rule->cfi->row = row;
+	for (int reg = 0; reg < FBU_REG_COUNT; reg++) {
+		uint8_t kind = row.regs[reg].kind;
+
+		if (kind == CFI_SAME)
+			rule->cfi->kept |= X86_BIT(reg);
+		else if (reg != FBU_SP && (kind == CFI_VALUE || kind == CFI_LOAD))
+			rule->cfi->restored |= X86_BIT(reg);
+	}
+	return true;
+}
+
+static bool set_bottom(struct rule *rule)
+{
+	return set_step(rule, (struct cfi_row){ .pc.kind = CFI_UNDEFINED });
+}
+
+/* Not every C library describes its call of rt_sigreturn(), so it is known by its bytes. */
+static bool make_signal_return(struct fbu_walker *walker, struct rule *rule)
+{
+	static const uint8_t code[] = { 0x48, 0xc7, 0xc0, 0x0f, 0, 0, 0, 0x0f, 0x05 };
+	static const uint8_t order[FBU_REG_COUNT] = {
+		FBU_R8, FBU_R9, FBU_R10, FBU_R11, FBU_R12, FBU_R13, FBU_R14, FBU_R15,
+		FBU_DI, FBU_SI, FBU_BP,	 FBU_BX,  FBU_DX,  FBU_AX,  FBU_CX,  FBU_SP,
+	};
+	/* Before either of its two instructions, or in the system call. */
+	static const uint8_t places[] = { 0, sizeof(code) - 2, sizeof(code) };
+	struct cfi_row row = { .cfa = cfi_place(CFI_VALUE, FBU_SP, 0),
+			       .pc = cfi_place(CFI_LOAD, CFI_CFA, SAVED_PC),
+			       .is_signal = true };
+	uint8_t bytes[sizeof(code)];
+
+	for (int i = 0; i < FBU_REG_COUNT; i++)
+		row.regs[order[i]] = cfi_place(CFI_LOAD, CFI_CFA, SAVED_REGISTERS + i * WORD);
+	for (size_t i = 0; i < (rule->exact ? sizeof(places) : 1); i++) {
+		if (!fbu_image_read(walker->image, rule->pc - places[i], bytes, sizeof(bytes)) &&
+		    !memcmp(bytes, code, sizeof(code))) {
+			rule->exact = true;
+			return set_step(rule, row);
+		}
+	}
+	return false;
+}
+
+/* Go starts each goroutine as if runtime.goexit had called it, and each thread in one of these. */
+static bool starts_go_stack(const char *name)
+{
+	static const char *const names[] = { "runtime.goexit", "runtime.mstart", "runtime.rt0_go" };
+
+	for (size_t i = 0; i < G_N_ELEMENTS(names); i++)
+		if (g_str_has_prefix(name, names[i]) &&
+		    (!name[strlen(names[i])] || !strcmp(name + strlen(names[i]), ".abi0")))
+			return true;
+	return false;
+}
+
+/* False unless the pc is in generated code, or in a function that a runtime starts stacks with. */
+static bool make_by_symbol(struct fbu_walker *walker, struct rule *rule, uint64_t within)
+{
+	struct fbu_symbol symbol;
+
+	if (fbu_image_object_at(walker->image, within))
+		return fbu_image_is_opaque(walker->image, within) &&
+		       fbu_image_symbol_at(walker->image, within, &symbol) &&
+		       starts_go_stack(symbol.name) && set_bottom(rule);
+	if (!fbu_image_symbol_at(walker->image, within, &symbol))
+		rule->refusal = "a return address is not in any known code";
+	else if (walker->method == FBU_METHOD_FP)
+		set_step(rule, row_of_frame_pointer());
+	rule->analysed.why = "the code was generated at run time";
+	return true;
+}
+
+static struct cfi_place from_analysis(struct place place)
+{
+	return cfi_place(place.load ? CFI_LOAD : CFI_VALUE, place.anchor, place.offset);
+}
+
+static void add_saved_registers(const struct replay *replay, bool in_call, struct cfi_row *row)
+{
+	const struct x86_abi *abi = replay->analysis->graph.abi;
+	struct holding holdings[MAX_HOLDINGS];
+
+	/* Backwards, so that the most dependable come last. */
+	for (unsigned int i = fbu_frame_holdings(replay, in_call, holdings); i--;) {
+		uint32_t reg = holdings[i].value.symbol - SYMBOL_REG(0);
+
+		if (reg < FBU_REG_COUNT && (abi->preserved & X86_BIT(reg)) &&
+		    value_is(holdings[i].value, SYMBOL_REG(reg), 0, WORD) &&
+		    holdings[i].place.anchor <= ANCHOR_CFA)
+			row->regs[reg] = from_analysis(holdings[i].place);
+	}
+}
+
+static bool make_by_analysis(struct fbu_walker *walker, struct rule *rule)
+{
+	const struct frame_rule *frame = &rule->analysed;
+	struct replay replay;
+	struct cfi_row row;
+
+	fbu_rule_analyse(walker, rule);
+	if (frame->kind == FRAME_BOTTOM)
+		return set_bottom(rule);
+	if (rule->refusal || !rule->function || !fbu_rule_replay(walker, rule, &replay) ||
+	    !replay.known)
+		return rule->refusal;
+	if (frame->kind != FRAME_CALLED)
+		return false;
+	/*
+	 * A row has no form for a load and then a sum, but a realigned frame saves the CFA itself.
+	 */
+	row = row_of_call(from_analysis(frame->base));
+	if (frame->base.load && frame->offset)
+		return false;
+	row.cfa.offset += frame->offset;
+	if (!fbu_image_is_opaque(walker->image, rule->pc))
+		add_saved_registers(&replay, !rule->exact, &row);
+	if (frame->bp_known)
+		row.regs[FBU_BP] = from_analysis(frame->bp);
+	return set_step(rule, row);
+}
+
+static void make_rule(struct fbu_walker *walker, struct rule *rule)
+{
+	uint64_t within = rule->pc - !rule->exact;
+	const struct cfi_row *row;
+
+	if (make_by_symbol(walker, rule, within) || make_signal_return(walker, rule))
+		return;
+	if (!rule->exact && !fbu_follows_call(walker->image, rule->pc)) {
+		rule->refusal = NOT_AFTER_CALL;
+		return;
+	}
+	row = fbu_image_cfi(walker->image, within);
+	if (row && (row->pc.kind == CFI_UNDEFINED || (row->cfa.kind && row->pc.kind))) {
+		rule->awaits_analysis = set_step(rule, *row);
+		return;
+	}
+	if (!make_by_analysis(walker, rule) &&
+	    prologue_framing(walker->image, rule->pc, rule->exact) == FRAMING_SET)
+		set_step(rule, row_of_frame_pointer());
+	rule->analysed.why = "the frame cannot be worked out from its code";
+}
+
+struct rule *fbu_process_rule_make(struct fbu_walker *walker, uint64_t pc, enum stance stance)
+{
+	struct rule draft = { .pc = pc, .stance = stance, .exact = stance == STANCE_EXACT };
+
+	make_rule(walker, &draft);
+	/* Go passes arguments in other registers, and preserves none. */
+	if (fbu_image_is_opaque(walker->image, pc)) {
+		draft.awaits_analysis = false;
+		draft.function = NULL;
+		draft.analysed.kind = FRAME_UNDECIDED;
+	}
+	return fbu_rule_keep(walker, &draft);
+}
