@@ -257,7 +257,7 @@ enum fbt_fault vm_env_user_reg(struct vm_env *env, __u32 word, __u64 *value)
 {
 	const struct fbt_part *part = record_find_part(env->record, FBT_PART_USER_REGS);
 
-	if (!part)
+	if (!part || !((const struct fbt_regs *)record_part_data(part))->cs)
 		return FBT_FAULT_UNAVAILABLE;
 	*value = ((const __u64 *)record_part_data(part))[word];
 	return FBT_FAULT_NONE;

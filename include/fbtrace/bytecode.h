@@ -280,6 +280,16 @@ static inline __u32 fbt_user_stack_size(const struct fbt_image *image)
 	return image->user_stack_size ?: FBT_DEFAULT_USER_STACK_SIZE;
 }
 
+/* A record is never split, so its user stacks take at most this share of a ring. */
+#define FBT_USER_STACKS_IN_RING 4
+
+static inline __u32 fbt_user_stack_limit(const struct fbt_image *image, __u64 ring_size)
+{
+	__u64 share = ring_size / FBT_USER_STACKS_IN_RING;
+
+	return share < fbt_user_stack_size(image) ? share : fbt_user_stack_size(image);
+}
+
 /* The probes of the dtrace provider. */
 #define FBT_PROBE_BEGIN 1
 #define FBT_PROBE_END 2

@@ -106,17 +106,23 @@ enum fbt_part_type {
 	FBT_PART_REPEAT,
 	/*
 	 * The thread's struct fbt_regs in user mode; addr is an enum fbt_user_end, and the flags
-	 * below. A thread that never runs in user mode has no such part.
+	 * below. A thread that never runs in user mode has no such part. The registers are all
+	 * zero, with FBT_USER_UNREACHABLE, if the kernel was in the midst of saving or setting
+	 * them.
 	 */
 	FBT_PART_USER_REGS,
-	FBT_PART_USER_STACK, /* after USER_REGS: the used part of one user stack, from addr */
+	/*
+	 * After USER_REGS: a piece of the used part of a user stack, from addr. Pages that are not
+	 * in memory leave gaps between pieces. Those of an alternate signal stack come first.
+	 */
+	FBT_PART_USER_STACK,
 };
 
 /* Why the copy of a user stack ends where it does, or why there is none. */
 enum fbt_user_end {
 	FBT_USER_WHOLE, /* at the top of the stack */
-	FBT_USER_LIMIT, /* at the program's user_stack_size */
-	FBT_USER_NOT_RESIDENT, /* at a page that is not in memory */
+	FBT_USER_LIMIT, /* at fbt_user_stack_limit() */
+	FBT_USER_NOT_RESIDENT, /* at, or with a gap for, a page that is not in memory */
 	FBT_USER_NOT_COPIED, /* only the registers were asked for */
 	FBT_USER_32_BIT, /* none: the thread runs 32-bit code */
 	FBT_USER_NO_MEMORY, /* none: the thread is exiting, or between two programs in execve() */
@@ -125,7 +131,7 @@ enum fbt_user_end {
 
 #define FBT_USER_END_MASK 0xffU
 #define FBT_USER_IN_SYSCALL (1U << 8) /* ax, cx and r11 are not the program's own */
-#define FBT_USER_MAX_STACKS 2 /* an alternate signal stack, then the thread's own */
+#define FBT_USER_MAX_PIECES 16 /* USER_STACK parts in a record */
 
 #define FBT_REPEAT_SLOTS 64
 

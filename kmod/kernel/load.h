@@ -28,6 +28,16 @@ static __always_inline bool load_byte(u8 *value, u64 addr)
 	return LOAD("movb (%2), %1", *value, addr);
 }
 
+/* False after a fault, with @to partly written. */
+static __always_inline bool load_words(void *to, u64 addr, u64 count)
+{
+	asm volatile("1: rep movsq\n2:\n" _ASM_EXTABLE(1b, 2b)
+		     : "+D"(to), "+S"(addr), "+c"(count)
+		     :
+		     : "memory");
+	return !count;
+}
+
 /* False after a fault, with @buf partly written. Only for text and stacks, never a device. */
 static inline bool memory_load(void *buf, u64 addr, u32 size)
 {

@@ -58,6 +58,28 @@ static __always_inline void fire_guard_leave(void)
 	raw_cpu_write(fire_in_progress, false);
 }
 
+/* Whether the CPU is using the page tables of the current thread's own process. */
+bool memory_user_is_mapped(void);
+/* Where the kernel's direct map has the byte at @addr in those tables; 0 unless it is in RAM. */
+u64 memory_user_alias(u64 addr);
+
+/* Inline, so that KASAN's checks of the stack's red zones stay out of it. */
+static __always_inline void *record_copy_words(void *to, const void *from, size_t size)
+{
+	size_t words = size / 8;
+
+	asm volatile("rep movsq" : "+D"(to), "+S"(from), "+c"(words) : : "memory");
+	return to;
+}
+
+/* @size is a multiple of 8. Returns where the part ends. */
+static __always_inline void *record_put_part(void *to, enum fbt_part_type type, u64 addr,
+					     const void *bytes, u32 size)
+{
+	*(struct fbt_part *)to = (struct fbt_part){ type, size, addr };
+	return record_copy_words(to + sizeof(struct fbt_part), bytes, size);
+}
+
 /* Emits the FIRING record of a session that captures. */
 void record_firing(struct vm_env *env, u32 probe);
 /* Keeps what the program read, for that record. */

@@ -72,11 +72,6 @@ void vm_env_drop(struct vm_env *env, enum fbt_drop cause)
 		session_drop(env->session, cause);
 }
 
-enum fbt_fault vm_env_user_reg(struct vm_env *env, u32 word, u64 *value)
-{
-	return FBT_FAULT_UNAVAILABLE;
-}
-
 enum fbt_fault vm_env_framearg(struct vm_env *env, const char *function, u32 n, u64 *value)
 {
 	return FBT_FAULT_ILLOP;

@@ -36,17 +36,26 @@ static u64 physical_address(u64 addr, bool user)
 	return pfn_valid(PHYS_PFN(physical)) ? physical : 0;
 }
 
+/* A kernel thread borrows someone's page tables, and text_poke() switches to its own. */
+bool memory_user_is_mapped(void)
+{
+	return current->mm && !(current->flags & PF_KTHREAD) &&
+	       __va(__native_read_cr3() & CR3_ADDR_MASK) == current->mm->pgd;
+}
+
+u64 memory_user_alias(u64 addr)
+{
+	u64 physical = physical_address(addr, true);
+
+	return physical ? (u64)__va(physical) : 0;
+}
+
 /* Where the kernel can load @addr from, or 0. */
 static u64 readable_address(u64 addr, bool user)
 {
-	u64 physical;
-
-	/* A kernel thread borrows someone's page tables, and text_poke() switches to its own. */
-	if (user && (!current->mm || current->flags & PF_KTHREAD ||
-		     __va(__native_read_cr3() & CR3_ADDR_MASK) != current->mm->pgd))
-		return 0;
-	physical = physical_address(addr, user);
-	return !physical ? 0 : user ? (u64)__va(physical) : addr;
+	if (user)
+		return memory_user_is_mapped() ? memory_user_alias(addr) : 0;
+	return physical_address(addr, false) ? addr : 0;
 }
 
 static u32 rest_of_page(u64 addr, u32 size)

@@ -3,28 +3,13 @@
 #include "kmod/trap/env.h"
 #include "kmod/trap/repeat.h"
 #include "kmod/trap/stack.h"
+#include "kmod/trap/user_snapshot.h"
 
 struct snapshot {
 	unsigned int count;
 	u32 size; /* of its parts */
 	struct stack_span stacks[STACK_MAX_IN_PLAY];
 };
-
-/* Inline, so that KASAN's checks of the stack's red zones stay out of it. */
-static __always_inline void *copy_words(void *to, const void *from, size_t size)
-{
-	size_t words = size / 8;
-
-	asm volatile("rep movsq" : "+D"(to), "+S"(from), "+c"(words) : : "memory");
-	return to;
-}
-
-static __always_inline void *put_part(void *to, enum fbt_part_type type, u64 addr,
-				      const void *bytes, u32 size)
-{
-	*(struct fbt_part *)to = (struct fbt_part){ type, size, addr };
-	return copy_words(to + sizeof(struct fbt_part), bytes, size);
-}
 
 static void snapshot_measure(const struct firing *firing, struct snapshot *snapshot)
 {
@@ -51,12 +36,13 @@ static void *snapshot_write(void *to, const struct firing *firing, const struct 
 {
 	if (!snapshot->size)
 		return to;
-	to = put_part(to, FBT_PART_REGS, firing->origin, firing->regs, sizeof(struct fbt_regs));
+	to = record_put_part(to, FBT_PART_REGS, firing->origin, firing->regs,
+			     sizeof(struct fbt_regs));
 	for (unsigned int i = 0; i < snapshot->count; i++) {
 		const struct stack_span *stack = &snapshot->stacks[i];
 		u32 size = stack->end - stack->start;
 
-		to = put_part(to, FBT_PART_STACK, stack->start, (void *)stack->start, size);
+		to = record_put_part(to, FBT_PART_STACK, stack->start, (void *)stack->start, size);
 		if (unlikely(stack_is_hijacked()))
 			mend_returns(to - size, stack);
 	}
@@ -71,7 +57,7 @@ static u64 variable(struct vm_env *env, enum fbt_var var)
 	return value;
 }
 
-/* Where the record's @size bytes of parts go, or NULL if it is lost. */
+/* Where the record's parts go, which take at most @size bytes; or NULL if it is lost. */
 static void *record_open(struct vm_env *env, enum fbt_record_type type, u32 id, u32 size)
 {
 	struct fbt_record *record = ring_reserve(&env->cpu->ring, sizeof(*record) + size);
@@ -82,7 +68,6 @@ static void *record_open(struct vm_env *env, enum fbt_record_type type, u32 id, 
 		return NULL;
 	}
 	*record = (struct fbt_record){
-		.size = sizeof(*record) + size,
 		.type = type,
 		.timestamp = variable(env, FBT_VAR_TIMESTAMP),
 		.id = id,
@@ -93,11 +78,15 @@ static void *record_open(struct vm_env *env, enum fbt_record_type type, u32 id, 
 	return record + 1;
 }
 
-static void record_close(struct vm_env *env, u32 size)
+/* Publishes the open record, whose parts finish at @end. */
+static void record_close(struct vm_env *env, const void *end)
 {
 	struct ring *ring = &env->cpu->ring;
+	struct fbt_record *record = (void *)(ring->data + ring->offset);
+	u32 size = end - (void *)record;
 
-	ring_advance(ring, sizeof(struct fbt_record) + size);
+	record->size = size;
+	ring_advance(ring, size);
 	if (ring_used(ring) > ring->size / 16)
 		session_wake(env->session);
 }
@@ -117,7 +106,7 @@ void vm_env_emit(struct vm_env *env, u32 epid, const void *data, u32 size, u32 s
 	struct snapshot snapshot __uninitialized;
 	bool sent = false;
 	int slot = -1;
-	u32 total;
+	u32 total, user_size;
 	void *to;
 
 	if (env->session->captures)
@@ -129,17 +118,21 @@ void vm_env_emit(struct vm_env *env, u32 epid, const void *data, u32 size, u32 s
 	snapshot.size = 0;
 	if (with_snapshot && !sent)
 		snapshot_measure(env->firing, &snapshot);
-	total = (slot < 0 ? 1 : 2) * sizeof(struct fbt_part) + size + snapshot.size;
+	user_size = snapshots & FBT_EMIT_USER ? user_snapshot_measure(env, true) : 0;
+	total = (slot < 0 ? 1 : 2) * sizeof(struct fbt_part) + size + user_size + snapshot.size;
 	to = record_open(env, FBT_RECORD_CLAUSE, epid, total);
 	if (!to)
 		return;
-	to = snapshot_write(put_part(to, FBT_PART_DATA, 0, data, size), env->firing, &snapshot);
+	to = record_put_part(to, FBT_PART_DATA, 0, data, size);
+	if (user_size)
+		to = user_snapshot_write(to);
+	to = snapshot_write(to, env->firing, &snapshot);
 	if (slot >= 0) {
-		put_part(to, FBT_PART_REPEAT, slot, NULL, 0);
+		to = record_put_part(to, FBT_PART_REPEAT, slot, NULL, 0);
 		if (!sent)
 			repeat_mark_sent(env->cpu->repeats, slot);
 	}
-	record_close(env, total);
+	record_close(env, to);
 }
 
 void vm_env_error(struct vm_env *env, u32 epid, const struct fbt_error *error)
@@ -148,10 +141,8 @@ void vm_env_error(struct vm_env *env, u32 epid, const struct fbt_error *error)
 	void *to = env->session->captures ? NULL : record_open(env, FBT_RECORD_ERROR, epid, total);
 
 	env->frames_suffice = false;
-	if (!to)
-		return;
-	put_part(to, FBT_PART_ERROR, 0, error, sizeof(*error));
-	record_close(env, total);
+	if (to)
+		record_close(env, record_put_part(to, FBT_PART_ERROR, 0, error, sizeof(*error)));
 }
 
 /* Memory that does not fit in the capture is left out; reading it on replay is a reported error. */
@@ -192,17 +183,20 @@ static void *put_context(void *to, struct vm_env *env)
 
 void record_firing(struct vm_env *env, u32 probe)
 {
+	u32 flags = ((const struct fbt_image *)env->session->image)->flags;
+	u32 total,
+		user_size = flags ? user_snapshot_measure(env, flags & FBT_IMAGE_USER_STACKS) : 0;
 	struct snapshot snapshot;
-	u32 total;
 	void *to;
 
 	snapshot_measure(env->firing, &snapshot);
-	total = sizeof(struct fbt_part) + sizeof(struct fbt_context) + snapshot.size +
+	total = sizeof(struct fbt_part) + sizeof(struct fbt_context) + snapshot.size + user_size +
 		env->captured;
 	to = record_open(env, FBT_RECORD_FIRING, probe, total);
 	if (!to)
 		return;
 	to = snapshot_write(put_context(to, env), env->firing, &snapshot);
-	copy_words(to, env->cpu->capture, env->captured);
-	record_close(env, total);
+	if (user_size)
+		to = user_snapshot_write(to);
+	record_close(env, record_copy_words(to, env->cpu->capture, env->captured));
 }

@@ -13,6 +13,13 @@ static const struct backend_ops *const backends[] = {
 	&module_backend_ops, &bpf_backend, &none_backend, &replay_backend, NULL,
 };
 
+size_t backend_ring_size(const struct backend_config *config, const struct fbt_image *image)
+{
+	if (config->ring_size_fixed || !(image->flags & FBT_IMAGE_USER_STACKS))
+		return config->ring_size;
+	return MAX(config->ring_size, (size_t)fbt_user_stack_size(image) * FBT_USER_STACKS_IN_RING);
+}
+
 void backend_report_lowered(const struct backend_sink *sink, const char *what, size_t size)
 {
 	bool megabytes = size % (1 << 20) == 0;

@@ -145,6 +145,9 @@ struct backend_ops {
 	void (*close)(struct backend *backend);
 };
 
+/* The size of ring to ask for. A default grows to hold @image's deepest user stacks. */
+size_t backend_ring_size(const struct backend_config *config, const struct fbt_image *image);
+
 /* Tells the user that the size of @what, a default, has been lowered to @size. */
 void backend_report_lowered(const struct backend_sink *sink, const char *what, size_t size);
 

@@ -26,11 +26,11 @@ static const struct {
 static const char *const user_ends[] = {
 	[FBT_USER_WHOLE] = NULL,
 	[FBT_USER_LIMIT] = "the stack is deeper than ustacksize",
-	[FBT_USER_NOT_RESIDENT] = "the stack is not in memory",
+	[FBT_USER_NOT_RESIDENT] = "part of the stack is not in memory",
 	[FBT_USER_NOT_COPIED] = "the stack was not copied",
 	[FBT_USER_32_BIT] = "the thread runs 32-bit code",
 	[FBT_USER_NO_MEMORY] = "the thread is exiting or starting a new program",
-	[FBT_USER_UNREACHABLE] = "user memory cannot be read here",
+	[FBT_USER_UNREACHABLE] = "the thread's stack cannot be read at this point",
 };
 
 static size_t part_span(const struct fbt_part *part)
@@ -150,7 +150,7 @@ bool record_get_user_snapshot(const struct fbt_record *record, struct record_use
 		snapshot->regs_known &= ~SYSCALL_CLOBBERED_REGS;
 	if (out->end <= FBT_USER_NOT_RESIDENT)
 		snapshot->segment_count = get_segments(record, part, FBT_PART_USER_STACK,
-						       out->segments, FBT_USER_MAX_STACKS);
+						       out->segments, FBT_USER_MAX_PIECES);
 	return true;
 }
 

@@ -34,7 +34,7 @@ bool record_get_snapshot(const struct fbt_record *record, struct record_snapshot
 
 struct record_user_snapshot {
 	struct fbu_snapshot snapshot;
-	struct fbu_segment segments[FBT_USER_MAX_STACKS];
+	struct fbu_segment segments[FBT_USER_MAX_PIECES];
 	enum fbt_user_end end;
 	/* A static phrase that says why the copy is short or absent; NULL if it is whole. */
 	const char *cut;

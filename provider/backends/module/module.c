@@ -68,12 +68,10 @@ static int module_open(const struct backend_config *config, struct backend **bac
 		       struct fbu_error *err)
 {
 	struct module_backend *module = g_new0(struct module_backend, 1);
-	size_t page = sysconf(_SC_PAGESIZE);
 	int ret;
 
 	module->base = (struct backend){ .ops = &module_backend_ops, .captures = config->capture };
 	module->config = *config;
-	module->config.ring_size = (MAX(config->ring_size, 1) + page - 1) / page * page;
 	module->config.table_size = MAX(config->table_size, MIN_TABLE_SIZE);
 	module->learned = g_hash_table_new(NULL, NULL);
 	ret = module_open_device(module, err);
@@ -91,9 +89,12 @@ static int module_load(struct backend *backend, const void *image, size_t size,
 		       struct fbu_error *err)
 {
 	struct module_backend *module = module_of(backend);
+	size_t page = sysconf(_SC_PAGESIZE);
+	size_t ring_size =
+		(MAX(backend_ring_size(&module->config, image), 1) + page - 1) / page * page;
 	struct fbt_load load = {
 		.image = module_array(image, size),
-		.ring_size = module->config.ring_size,
+		.ring_size = ring_size,
 		.table_size = module->config.table_size,
 		.dynvar_size = module->config.dynvar_size,
 		.flags = (backend->captures ? FBT_LOAD_CAPTURE : 0) |
@@ -116,7 +117,7 @@ static int module_load(struct backend *backend, const void *image, size_t size,
 			sysconf(_SC_NPROCESSORS_ONLN));
 	if (ret)
 		return ret;
-	module->ring_lowered = load.ring_size < module->config.ring_size;
+	module->ring_lowered = load.ring_size < ring_size;
 	module->table_lowered = load.table_size < module->config.table_size;
 	module->config.ring_size = load.ring_size;
 	module->config.table_size = load.table_size;
