@@ -129,6 +129,8 @@ static int plan_probe(struct bpf *bpf, const struct probe *probe, GArray *own, G
 				cause.message);
 	/* A recording keeps every stack, for the scripts that will be run over it. */
 	plan->snapshot |= bpf->config->capture;
+	if (bpf->config->capture)
+		plan->user |= bpf->code.header->flags;
 	return 0;
 }
 
@@ -227,22 +229,21 @@ static int bpf_enable(struct backend *backend, const struct backend_enabling *en
 	g_autoptr(GArray) probes = g_array_new(false, false, sizeof(struct planned));
 	g_autoptr(GArray) plans = g_array_new(false, false, sizeof(struct plan));
 	struct bpf *bpf = (struct bpf *)backend;
+	size_t ring_size = backend_ring_size(bpf->config, bpf->code.header);
 	int result;
 
 	if (bpf->rings)
 		return fbu_fail(err, -EOPNOTSUPP, "the BPF backend cannot add probes" NEEDS_MODULE);
 	result = plan_probes(bpf, enablings, count, probes, plans, err);
-	result = result ?:
-			  rings_open(bpf->config->ring_size, bpf->config->ring_size_fixed,
-				     &bpf->rings, err);
+	result = result ?: rings_open(ring_size, bpf->config->ring_size_fixed, &bpf->rings, err);
 	if (result)
 		return result;
-	if (sink && bpf->rings->size < bpf->config->ring_size)
+	if (sink && bpf->rings->size < ring_size)
 		backend_report_lowered(sink, "buffer", bpf->rings->size);
 	bpf->drops = g_malloc0_n(bpf->rings->cpu_count, sizeof(*bpf->drops));
-	result = programs_load(&bpf->programs, backend->image, (const struct plan *)plans->data,
-			       plans->len, bpf->rings->fds, bpf->rings->cpu_count, bpf->rings->size,
-			       err);
+	result = programs_load(&bpf->programs, backend->image, bpf->code.header,
+			       (const struct plan *)plans->data, plans->len, bpf->rings->fds,
+			       bpf->rings->cpu_count, bpf->rings->size, err);
 	result = result ?: modules_follow(bpf->modules, &bpf->programs, err);
 	if (result)
 		return result;

@@ -19,6 +19,7 @@ struct planner {
 	GArray *needed; /* terms to work out even if nothing uses their values */
 	bool snapshot;
 	bool ancestors;
+	uint32_t user; /* FBT_IMAGE_USER_* */
 	struct fbu_error *err;
 };
 
@@ -33,17 +34,37 @@ static int check_supported(struct planner *planner, const struct fbt_insn *insn)
 	return name ? fbu_fail(planner->err, -EOPNOTSUPP, "does not have %s", name) : 0;
 }
 
-static bool needs_snapshot(struct planner *planner, GHashTable *frame, const struct fbt_insn *insn)
+/* The snapshots that @insn may need, as FBT_EMIT_* bits. */
+static uint64_t snapshots_needed(struct planner *planner, GHashTable *frame,
+				 const struct fbt_insn *insn)
 {
-	uint64_t wanted;
+	uint64_t mask = FBT_EMIT_KERNEL | FBT_EMIT_USER;
 
-	if (insn->op == FBT_OP_EMIT)
-		return !terms_is_constant(&planner->terms,
-					  frame_get(&planner->terms, frame, insn->b), &wanted) ||
-		       wanted;
-	return insn->op == FBT_OP_COUNT_STACK || insn->op == FBT_OP_STACK_ID ||
-	       insn->op == FBT_OP_FRAMEARG ||
-	       (insn->op == FBT_OP_VAR && insn->b == FBT_VAR_STACKDEPTH);
+	switch (insn->op) {
+	case FBT_OP_EMIT:
+		terms_is_constant(&planner->terms, frame_get(&planner->terms, frame, insn->b),
+				  &mask);
+		return mask;
+	case FBT_OP_FRAMEARG:
+		return mask;
+	case FBT_OP_COUNT_STACK:
+	case FBT_OP_STACK_ID:
+		return FBT_EMIT_KERNEL;
+	default:
+		return insn->op == FBT_OP_VAR && insn->b == FBT_VAR_STACKDEPTH ? FBT_EMIT_KERNEL :
+										 0;
+	}
+}
+
+static void note_snapshots(struct planner *planner, GHashTable *frame, const struct fbt_insn *insn)
+{
+	uint64_t needed = snapshots_needed(planner, frame, insn);
+
+	planner->snapshot |= needed & FBT_EMIT_KERNEL;
+	if (needed & FBT_EMIT_USER)
+		planner->user |= planner->terms.code->header->flags & FBT_IMAGE_USER_STACKS;
+	if (insn->op == FBT_OP_USER_REG)
+		planner->user |= FBT_IMAGE_USER_REGS;
 }
 
 static int note_insn(struct planner *planner, GHashTable *frame, const struct fbt_insn *insn,
@@ -52,7 +73,7 @@ static int note_insn(struct planner *planner, GHashTable *frame, const struct fb
 	struct fbt_insn opaque = { .op = FBT_OP_PROBE_ID, .a = insn->a };
 	struct effect effect;
 
-	planner->snapshot |= needs_snapshot(planner, frame, insn);
+	note_snapshots(planner, frame, insn);
 	planner->ancestors |= insn->op == FBT_OP_PROGENYOF;
 	/* The ERROR probe's arguments are not those of the firing. */
 	if (on_error && insn->op == FBT_OP_VAR && insn->b < FBT_ARG_COUNT)
@@ -166,7 +187,7 @@ static int guard_from(struct planner *planner, const struct fbt_insn *insn, GHas
 			if (!frame_run(terms, frame, insn).exact)
 				break;
 			value = frame_get(terms, frame, insn->a);
-			if (insn->op == FBT_OP_VAR)
+			if (insn->op == FBT_OP_VAR || insn->op == FBT_OP_USER_REG)
 				g_array_append_val(planner->needed, value);
 			continue;
 		}
@@ -220,7 +241,9 @@ static bool emit_steps(struct planner *planner, int guard, struct plan *plan)
 		if (used[i])
 			used[step->left] = used[step->right] = true;
 	}
-	*plan = (struct plan){ .snapshot = planner->snapshot, .ancestors = planner->ancestors };
+	*plan = (struct plan){ .snapshot = planner->snapshot,
+			       .ancestors = planner->ancestors,
+			       .user = planner->user };
 	for (uint32_t i = 0; i < count; i++) {
 		struct plan_step step = *terms_step(&planner->terms, i);
 

@@ -111,6 +111,17 @@ static void configure(struct capture *skeleton, struct fbu_image *image, uint32_
 	bpf_map__set_max_entries(skeleton->maps.rings, cpu_count);
 }
 
+static void configure_user_stacks(struct capture *skeleton, const struct fbt_image *code,
+				  size_t ring_size)
+{
+	struct bpf_map *works = skeleton->maps.works;
+	uint32_t limit =
+		code->flags & FBT_IMAGE_USER_STACKS ? fbt_user_stack_limit(code, ring_size) : 0;
+
+	skeleton->rodata->settings.user_stack_limit = limit;
+	bpf_map__set_value_size(works, bpf_map__value_size(works) + USER_ROOM(limit));
+}
+
 /* The verifier's objection is the last line before its statistics. */
 static int explain_refusal(int code, char *log, struct fbu_error *err)
 {
@@ -182,9 +193,9 @@ static int run(const struct bpf_program *program, uint64_t arg)
 	return bpf_prog_test_run_opts(bpf_program__fd(program), &options);
 }
 
-int programs_load(struct programs *programs, struct fbu_image *image, const struct plan *plans,
-		  uint32_t plan_count, const int *ring_fds, uint32_t cpu_count, size_t ring_size,
-		  struct fbu_error *err)
+int programs_load(struct programs *programs, struct fbu_image *image, const struct fbt_image *code,
+		  const struct plan *plans, uint32_t plan_count, const int *ring_fds,
+		  uint32_t cpu_count, size_t ring_size, struct fbu_error *err)
 {
 	g_autofree char *log = g_malloc0(LOG_SIZE);
 	LIBBPF_OPTS(bpf_object_open_opts, options, .kernel_log_buf = log,
@@ -198,6 +209,7 @@ int programs_load(struct programs *programs, struct fbu_image *image, const stru
 	programs->skeleton = skeleton;
 	programs->cpu_count = cpu_count;
 	configure(skeleton, image, plan_count, cpu_count, ring_size);
+	configure_user_stacks(skeleton, code, ring_size);
 	while (*any_ring < 0)
 		any_ring++;
 	bpf_map__set_inner_map_fd(skeleton->maps.rings, *any_ring);

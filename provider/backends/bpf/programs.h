@@ -30,10 +30,11 @@ int programs_check(struct fbu_error *err);
 /*
  * @programs must be zeroed. @ring_fds has a ring of @ring_size, or -1, for each of @cpu_count CPUs,
  * and at least one ring. The kernel copies @plans, and takes its own references to the rings.
+ * @code is the header of the bytecode that the plans were made from.
  */
-int programs_load(struct programs *programs, struct fbu_image *image, const struct plan *plans,
-		  uint32_t plan_count, const int *ring_fds, uint32_t cpu_count, size_t ring_size,
-		  struct fbu_error *err);
+int programs_load(struct programs *programs, struct fbu_image *image, const struct fbt_image *code,
+		  const struct plan *plans, uint32_t plan_count, const int *ring_fds,
+		  uint32_t cpu_count, size_t ring_size, struct fbu_error *err);
 /* Accepts zeros, and what a failed load left. */
 void programs_unload(struct programs *programs);
 

@@ -11,6 +11,7 @@
 enum plan_op {
 	PLAN_CONSTANT, /* words[0] */
 	PLAN_VAR, /* the enum fbt_var in words[0] */
+	PLAN_USER_REG, /* the word of the user's struct fbt_regs in words[0] */
 	PLAN_COMPUTE, /* the enum fbt_op in words[0], on the values of steps left and right */
 	PLAN_COMPARE_NAME, /* -1, 0 or 1 for execname and the NUL-padded text in words */
 	/*
@@ -32,10 +33,11 @@ struct plan_step {
 
 /* What to capture at a probe, so that the consumer can run its clauses later. */
 struct plan {
-	__u32 step_count;
+	__u16 step_count;
 	__u16 guard; /* a step: if it gives 0 and none failed, no clause would do anything */
 	__u8 snapshot;
 	__u8 ancestors;
+	__u16 user; /* FBT_IMAGE_USER_* */
 	struct plan_step steps[PLAN_MAX_STEPS];
 };
 
@@ -99,6 +101,13 @@ struct cpu_status {
 
 #define WAKEUP_SIZE(ring_size) ((ring_size) / 8)
 
+/*
+ * What a work space needs for user registers and stacks, beyond the rest of a record. One page is
+ * for the registers and the parts' headers, and one for the verifier, which allows for a whole page
+ * at the furthest offset.
+ */
+#define USER_ROOM(stack_limit) ((stack_limit) + 2 * 4096ULL)
+
 #define MODULE_RING_SIZE (4U << 20)
 #define MODULE_PAGE_SIZE 4096
 #define MODULE_MAX_AREAS 8
@@ -127,6 +136,7 @@ struct module_layout {
 /* Fixed when the programs are loaded. */
 struct capture_settings {
 	__u64 wakeup_size; /* a ring this full wakes the backend */
+	__u64 user_stack_limit; /* 0 if the script has no use for user stacks */
 	__u64 cpu_count;
 	__u64 per_cpu_offsets; /* the kernel's array; 0 if it is not known */
 	__u64 active_cpus; /* the kernel's mask; likewise */

@@ -256,6 +256,9 @@ static int result_of(struct terms *terms, GHashTable *frame, const struct fbt_in
 			return terms_constant(terms, 0);
 		return terms_intern(terms,
 				    &(struct plan_step){ .op = PLAN_VAR, .words = { insn->b } });
+	case FBT_OP_USER_REG:
+		return terms_intern(
+			terms, &(struct plan_step){ .op = PLAN_USER_REG, .words = { insn->b } });
 	case FBT_OP_MOVE:
 		return frame_get(terms, frame, insn->b);
 	case FBT_OP_SIGN_EXTEND:

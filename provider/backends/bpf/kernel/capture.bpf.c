@@ -8,6 +8,7 @@
 #include "provider/backends/bpf/kernel/modules.h"
 #include "provider/backends/bpf/kernel/snapshot.h"
 #include "provider/backends/bpf/kernel/steps.h"
+#include "provider/backends/bpf/kernel/user_snapshot.h"
 
 char licence[] SEC("license") = "GPL";
 
@@ -29,7 +30,8 @@ static __always_inline void record_send(struct work *work, void *ring)
 	__u64 to_mark = settings.wakeup_size - bpf_ringbuf_query(ring, BPF_RB_AVAIL_DATA);
 	bool wake = to_mark - 1 < work->head.record.size + BPF_RINGBUF_HDR_SZ && cpu_can_wake();
 	/* Loaded anew: 6.12's verifier loses the bounds of a register that went into that test. */
-	__u64 size = AT_MOST(*(volatile __u32 *)&work->head.record.size, sizeof(work->bytes));
+	__u64 size = AT_MOST(*(volatile __u32 *)&work->head.record.size,
+			     sizeof(work->bytes) + USER_ROOM(settings.user_stack_limit));
 
 	if (bpf_ringbuf_output(ring, work->bytes, size,
 			       wake ? BPF_RB_FORCE_WAKEUP : BPF_RB_NO_WAKEUP))
@@ -57,6 +59,8 @@ __noinline int probe_fire(__u32 id, __u32 plan_index)
 		ancestors_add();
 	if (plan->snapshot && work->has_regs)
 		snapshot_add(work);
+	if (plan->user)
+		user_snapshot_add(work, plan->user & FBT_IMAGE_USER_STACKS);
 	record_send(work, ring);
 	return 0;
 }

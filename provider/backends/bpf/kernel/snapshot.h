@@ -43,19 +43,31 @@ static __always_inline __u64 stack_previous_sp(struct work *work, __u64 top)
 	return sp;
 }
 
+static __always_inline __u64 task_stack_bottom(void)
+{
+	struct task_struct *task = (void *)bpf_get_current_task();
+
+	return (__u64)BPF_CORE_READ(task, stack);
+}
+
+/* Where the user's registers are kept, at the top of the task's stack. */
+static __always_inline __u64 task_regs_address(struct work *work)
+{
+	/* The verifier allows no arithmetic on the pointer itself. */
+	work->task_regs = bpf_task_pt_regs(bpf_get_current_task_btf());
+	return *(volatile __u64 *)&work->task_regs;
+}
+
 /* Adds the stack that @sp is in. Leaves the sp of the one before it, or 0, in @sp. */
 __noinline int stack_add(__u64 *sp)
 {
-	struct task_struct *task = bpf_get_current_task_btf();
-	__u64 bottom = (__u64)BPF_CORE_READ(task, stack), start, top, size;
+	__u64 bottom = task_stack_bottom(), start, top, size;
 	struct work *work = this_cpu(&works);
 	bool in_task;
 
 	if (!work || !sp)
 		return 0;
-	/* The verifier allows no arithmetic on the pointer itself. */
-	work->values[0] = bpf_task_pt_regs(task);
-	top = *(volatile __u64 *)&work->values[0] + sizeof(struct fbt_regs);
+	top = task_regs_address(work) + sizeof(struct fbt_regs);
 	start = *sp;
 	in_task = start >= bottom && start < top;
 	if (!in_task)

@@ -8,6 +8,7 @@
 
 #include "provider/backends/bpf/kernel/types.h"
 #include "provider/backends/bpf/shared.h"
+#include "provider/vm/user_stack.h"
 
 #include <linux/bpf.h>
 
@@ -60,11 +61,22 @@ struct record_head {
 	struct fbt_context context;
 };
 
+struct user_work {
+	struct fbt_regs regs;
+	struct user_span spans[USER_MAX_SPANS];
+	__u32 span_count;
+	__u32 piece_count;
+	__u64 last_piece; /* its offset in the record */
+};
+
+/* The backend makes each longer by USER_ROOM(), so a record may go on past @bytes. */
 struct work {
 	struct fbt_regs regs;
 	__u64 origin;
 	__u64 has_regs;
 	__u64 interrupt_stack_top; /* the last that was found */
+	__u64 task_regs;
+	struct user_work user;
 	struct chain chain;
 	struct way way;
 	__u64 values[PLAN_MAX_STEPS];

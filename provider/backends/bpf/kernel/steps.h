@@ -3,41 +3,16 @@
 #ifndef PROVIDER_BACKENDS_BPF_KERNEL_STEPS_H
 #define PROVIDER_BACKENDS_BPF_KERNEL_STEPS_H
 
-#include "provider/backends/bpf/kernel/state.h"
+#include "provider/backends/bpf/kernel/pages.h"
+#include "provider/backends/bpf/kernel/user_snapshot.h"
 #include "provider/vm/arithmetic.h"
-
-#define PTE_PRESENT 0x01
-#define PTE_CACHE_MODE 0x18
-#define PTE_HUGE 0x80
-#define PAGE_SHIFT 12
-#define LEVEL_BITS 9
-#define MAX_LEVELS 5
-
-/* Reading a device's registers can change it, and the kernel's helpers do not look. */
-__noinline int page_is_device(__u64 addr)
-{
-	struct task_struct *task = (void *)bpf_get_current_task();
-	__u64 table = (__u64)BPF_CORE_READ(task, active_mm, pgd);
-	__u64 shift = settings.pgdir_shift, entry;
-
-	for (int level = 0; level < MAX_LEVELS; level++, shift -= LEVEL_BITS) {
-		if (!peek(&entry, table + (addr >> shift) % (1 << LEVEL_BITS) * sizeof(entry)))
-			break;
-		if (!(entry & PTE_PRESENT))
-			return false;
-		if (shift == PAGE_SHIFT || (entry & PTE_HUGE))
-			return !!(entry & PTE_CACHE_MODE);
-		table = settings.page_offset + (entry & settings.physical_mask & -PAGE_SIZE);
-	}
-	return true;
-}
 
 static __always_inline bool range_has_device(__u64 addr, __u64 size)
 {
 	__u64 span = addr % PAGE_SIZE + size;
 
 	for (__u64 at = 0; at <= PLAN_MAX_READ_SIZE && at < span; at += PAGE_SIZE) {
-		if (page_is_device(addr + at))
+		if (page_look_up(addr + at) == PAGE_DEVICE)
 			return true;
 	}
 	return false;
@@ -115,6 +90,11 @@ static __always_inline bool step_value(struct work *work, const struct plan_step
 	case PLAN_VAR:
 		*value = work->head.context.vars[word % FBT_VAR_SLOTS];
 		return work->head.context.known >> word % FBT_VAR_SLOTS & 1;
+	case PLAN_USER_REG:
+		if (user_regs_load() != USER_REGS_KNOWN)
+			return false;
+		*value = ((const __u64 *)&work->user.regs)[AT_MOST(word, FBT_REGS_WORDS - 1)];
+		return true;
 	case PLAN_COMPUTE:
 		/* BPF has no signed division. */
 		if (!vm_is_binary(word) || vm_divides(word))

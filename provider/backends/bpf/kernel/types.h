@@ -9,6 +9,11 @@
 
 struct mm_struct {
 	void *pgd;
+	unsigned long start_stack;
+};
+
+struct thread_struct {
+	unsigned long fsbase;
 };
 
 struct file {
@@ -48,6 +53,8 @@ struct pid {
 
 struct task_struct {
 	void *stack;
+	unsigned int flags;
+	unsigned int in_execve : 1;
 	int pid;
 	int tgid;
 	__u64 start_time;
@@ -56,8 +63,12 @@ struct task_struct {
 	struct task_struct *group_leader;
 	struct pid *thread_pid;
 	const struct cred *real_cred;
+	struct mm_struct *mm;
 	struct mm_struct *active_mm;
 	struct files_struct *files;
+	unsigned long sas_ss_sp;
+	unsigned long sas_ss_size;
+	struct thread_struct thread;
 };
 
 struct list_head {
