@@ -30,6 +30,17 @@ void backend_report_lowered(const struct backend_sink *sink, const char *what, s
 	sink->notice(sink->arg, message);
 }
 
+void backend_pass_time(struct backend *backend, uint64_t time, const struct backend_sink *sink)
+{
+	char *message;
+
+	processes_advance(backend->host->processes, time);
+	while ((message = processes_take_notice(backend->host->processes))) {
+		sink->notice(sink->arg, message);
+		g_free(message);
+	}
+}
+
 const struct backend_ops *backend_named(const char *name)
 {
 	for (const struct backend_ops *const *ops = backends; *ops; ops++) {

@@ -151,6 +151,12 @@ size_t backend_ring_size(const struct backend_config *config, const struct fbt_i
 /* Tells the user that the size of @what, a default, has been lowered to @size. */
 void backend_report_lowered(const struct backend_sink *sink, const char *what, size_t size);
 
+/*
+ * For a live backend that has delivered every record from before @time: lets its host's processes
+ * catch up, and passes their notices on.
+ */
+void backend_pass_time(struct backend *backend, uint64_t time, const struct backend_sink *sink);
+
 /* "module", "bpf", "none" or "replay"; NULL if there is no such backend. */
 const struct backend_ops *backend_named(const char *name);
 

@@ -2,6 +2,8 @@
 /* Describes the machine that this process runs on. */
 #include "provider/backends/host.h"
 
+#include "provider/backends/processes/live.h"
+
 #include <glib.h>
 #include <sys/utsname.h>
 
@@ -12,7 +14,7 @@ struct host *host_new_local(struct fbu_image *kernel)
 
 	uname(&names);
 	*host = (struct host){ g_intern_string(names.nodename), g_intern_string(names.release),
-			       kernel, processes_unknown() };
+			       kernel, processes_new_live(kernel != NULL) };
 	return host;
 }
 

@@ -269,10 +269,14 @@ static int deliver(struct bpf *bpf, const struct backend_sink *sink)
 		int result =
 			rings_deliver(bpf->rings, MIN(change, horizon), sink, bpf->backend.host);
 
-		if (result || change > horizon)
+		if (result)
 			return result;
+		if (change > horizon)
+			break;
 		modules_apply_change(bpf->modules);
 	}
+	backend_pass_time(&bpf->backend, horizon, sink);
+	return 0;
 }
 
 static int bpf_start(struct backend *backend, struct fbu_error *err)

@@ -8,6 +8,8 @@
 
 #define MIN_TABLE_SIZE 256
 #define CONSUMER_NICE (-15)
+/* Without a sync, a firing that is under way has a timestamp from a moment ago. */
+#define UNSYNCED_LAG_NS 1000000000ULL
 
 static const char *const abort_reasons[] = {
 	[FBT_ABORT_DEADMAN] = "the consumer stopped responding",
@@ -153,8 +155,8 @@ static int update_status(struct module_backend *module, struct fbu_error *err)
 }
 
 /* Delivers what has happened so far: records, with the modules' changes in their places. */
-static int catch_up(struct module_backend *module, const struct backend_sink *sink,
-		    struct fbu_error *err)
+static int deliver_all(struct module_backend *module, const struct backend_sink *sink,
+		       struct fbu_error *err)
 {
 	struct fbt_status *status = &module->status;
 	struct fbt_module_event event;
@@ -177,6 +179,19 @@ static int catch_up(struct module_backend *module, const struct backend_sink *si
 		ret = ret ? ret : module_apply_change(module, &event, sink, err);
 	}
 	return ret ? ret : module_deliver(module, status->now, sink);
+}
+
+static int catch_up(struct module_backend *module, const struct backend_sink *sink,
+		    struct fbu_error *err)
+{
+	const struct fbt_status *status = &module->status;
+	int ret = deliver_all(module, sink, err);
+
+	if (!ret)
+		backend_pass_time(
+			&module->base,
+			status->now - (status->sync ? 0 : MIN(status->now, UNSYNCED_LAG_NS)), sink);
+	return ret;
 }
 
 static int module_poll(struct backend *backend, int timeout_ms, const struct backend_sink *sink,

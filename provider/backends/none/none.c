@@ -67,14 +67,17 @@ static int fire(struct none *none, uint32_t probe, const struct backend_sink *si
 			[FBT_VAR_RANDOM] = (uint64_t)g_random_int() << 32 | g_random_int(),
 		},
 	};
+	int ret;
 
 	prctl(PR_GET_NAME, context.execname);
 	record_begin(none->record, &header);
 	record_add_part(none->record, FBT_PART_CONTEXT, 0, &context, sizeof(context));
 	record_add_part(none->record, FBT_PART_ANCESTORS, 0, none->ancestors->data,
 			none->ancestors->len * sizeof(uint32_t));
-	return sink->record(sink->arg, (const struct fbt_record *)none->record->data,
-			    none->backend.host);
+	ret = sink->record(sink->arg, (const struct fbt_record *)none->record->data,
+			   none->backend.host);
+	backend_pass_time(&none->backend, header.timestamp, sink);
+	return ret;
 }
 
 /* The values on the line of a process's status that starts with @key; none if it is not there. */

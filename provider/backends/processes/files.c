@@ -209,7 +209,8 @@ static char *inode_key(const struct mapped_inode *inode, const char *path)
 			       inode->number, inode->generation, path);
 }
 
-/* Written since it was mapped. A date in the future is another machine's clock, and says nothing. */
+/* Written since it was mapped. A date in the future is another machine's clock, and says nothing.
+ */
 static bool is_newer_than(const struct statx *status, int64_t date)
 {
 	int64_t written = untrusted_date(status->stx_mtime);
@@ -264,8 +265,8 @@ static int open_mapped(struct file_table *files, const struct file_search *searc
 		int root = i < MAX_LINEAGE ? roots[i] : files->own_root;
 
 		if (root >= 0)
-			fd = better_result(fd,
-					   open_verified(search, untrusted_find(root, path), false));
+			fd = better_result(
+				fd, open_verified(search, untrusted_find(root, path), false));
 	}
 	return fd;
 }
@@ -390,7 +391,8 @@ struct mapped_file *files_get(struct file_table *files, const struct file_search
 		return file_hold(get_vdso(files, search->mapping));
 	if (!names_a_file(name))
 		return NULL;
-	path = g_strndup(name, strlen(name) - (g_str_has_suffix(name, DELETED) ? strlen(DELETED) : 0));
+	path = g_strndup(name,
+			 strlen(name) - (g_str_has_suffix(name, DELETED) ? strlen(DELETED) : 0));
 	file = search->date ? get_reported(files, search, path) : get_scanned(files, search, path);
 	file->held_at = g_get_monotonic_time();
 	return file_hold(file);
@@ -480,7 +482,8 @@ static int check_unread(const struct mapped_file *file)
 
 static void add_to_image(struct mapped_file *file, struct fbu_image *image, char **notice)
 {
-	const struct fbu_file request = { sizeof(request), file->fd, file->path, open_related, file };
+	const struct fbu_file request = { sizeof(request), file->fd, file->path, open_related,
+					  file };
 	struct fbu_error err = { "" };
 	int ret = check_unread(file);
 

@@ -129,7 +129,7 @@ static struct process_space *space_of(const struct history *history, uint32_t pi
 	return g_hash_table_lookup(history->spaces, GUINT_TO_POINTER(pid));
 }
 
-static struct process_space *space_at(const struct history *history, uint32_t pid, uint64_t time)
+struct process_space *history_find(const struct history *history, uint32_t pid, uint64_t time)
 {
 	struct process_space *space = space_of(history, pid);
 
@@ -162,6 +162,8 @@ static struct process_space *start_process(struct history *history,
 {
 	struct process_space *space = space_new(change->pid);
 
+	space->valid_from = change->time;
+	space->awaits_program = change->kind == CHANGE_EXEC;
 	g_hash_table_add(space->threads, GUINT_TO_POINTER(change->pid));
 	install(history, space, change->time);
 	return space;
@@ -169,7 +171,7 @@ static struct process_space *start_process(struct history *history,
 
 static void apply_fork(struct history *history, const struct space_change *change)
 {
-	struct process_space *parent = space_at(history, change->parent, change->time), *space;
+	struct process_space *parent = history_find(history, change->parent, change->time), *space;
 
 	if (change->tid != change->pid) {
 		space = space_of(history, change->pid);
@@ -184,14 +186,14 @@ static void apply_fork(struct history *history, const struct space_change *chang
 	}
 }
 
-/* The first file that a process maps after its exec is its program. */
 static void apply_map(struct history *history, struct space_change *change)
 {
 	struct process_space *space = space_of(history, change->pid);
 
 	if (!space)
 		return;
-	space_map(space, &change->region, !space->valid_from);
+	space_map(space, &change->region, space->awaits_program);
+	space->valid_from = MAX(space->valid_from, change->time);
 	if (!space->perf_map)
 		space->perf_map = g_steal_pointer(&change->perf_map);
 	if (ranges_count(&space->regions) > MAX_REGIONS)
@@ -209,7 +211,7 @@ static void apply_exit(struct history *history, const struct space_change *chang
 /* A space that is known already is better than a scan, which has a time when it is not valid. */
 static void apply_scan(struct history *history, struct space_change *change, uint64_t valid_from)
 {
-	const struct process_space *known = space_at(history, change->pid, change->time);
+	const struct process_space *known = history_find(history, change->pid, change->time);
 
 	if (known && g_hash_table_size(known->threads))
 		return;
@@ -270,11 +272,6 @@ void history_advance(struct history *history, uint64_t time)
 		change_clear(change);
 	}
 	forget_ended(history);
-}
-
-struct process_space *history_find(const struct history *history, uint32_t pid)
-{
-	return space_at(history, pid, history->now);
 }
 
 bool history_in_gap(const struct history *history)

@@ -20,10 +20,12 @@ struct process_space {
 	struct valued_range program; /* a region of the main program; holds its file */
 	GHashTable *threads; /* the ids of those that have not exited */
 	struct perf_map *perf_map; /* or NULL */
+	bool awaits_program; /* the first file that it maps after an exec is that */
 	uint64_t valid_from; /* before this time, the regions may show the future */
 	uint64_t ended_at;
 
-	/* For the history's user. What changes is unmapped from @process, which is freed with it. */
+	/* For the history's user. What changes is unmapped from @process, which is freed with it.
+	 */
 	struct fbu_process *process;
 	void *owner;
 	uint64_t perf_map_read_at;
@@ -66,8 +68,11 @@ void history_free(struct history *history);
 void history_add(struct history *history, GArray *changes);
 /* Applies the changes up to @time, all of which must have been added. */
 void history_advance(struct history *history, uint64_t time);
-/* As of the time reached; NULL if it is not known. Valid until the next advance or backdating. */
-struct process_space *history_find(const struct history *history, uint32_t pid);
+/*
+ * As of @time, which the history must have reached. NULL if it is not known, or has changed since.
+ * Valid until the next advance or backdating.
+ */
+struct process_space *history_find(const struct history *history, uint32_t pid, uint64_t time);
 /* Whether the time reached is within a gap, where no process is known. */
 bool history_in_gap(const struct history *history);
 /*

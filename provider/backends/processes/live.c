@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Keeps the history of this machine's processes up with the records, and maps their code on demand. */
+/* Keeps the history of this machine's processes up with the records, and maps their code on demand.
+ */
 #include "provider/backends/processes/live.h"
 
 #include "provider/backends/processes/scan.h"
@@ -44,10 +45,11 @@ static void tell_once(struct live_processes *live, char *message)
 	if (count > MAX_NOTICES)
 		g_free(message);
 	else if (g_hash_table_add(live->told, message))
-		g_queue_push_tail(&live->notices,
-				  g_strdup(count < MAX_NOTICES ?
-						   message :
-						   "more files give no frames, and are not listed"));
+		g_queue_push_tail(
+			&live->notices,
+			g_strdup(count < MAX_NOTICES ?
+					 message :
+					 "more files give no frames, and are not listed"));
 }
 
 /* Where a region's file is: in the image, and how far the process's addresses are from those. */
@@ -212,10 +214,10 @@ static struct process_space *find_watched(struct live_processes *live,
 		*why = "changes to the mappings of processes were missed";
 		return NULL;
 	}
-	if (!history_find(live->history, record->pid))
+	if (!history_find(live->history, record->pid, record->timestamp))
 		scan_now(live, record);
 	*why = "the process's mappings changed before they could be read";
-	return history_find(live->history, record->pid);
+	return history_find(live->history, record->pid, record->timestamp);
 }
 
 static struct process_space *find_current(struct live_processes *live,
@@ -279,12 +281,14 @@ static char *live_take_notice(struct processes *processes)
 
 	live->told_losses.records = live->losses.records;
 	if (lost)
-		return g_strdup_printf("%" PRIu64 " %s of processes' mappings lost; user stacks from "
+		return g_strdup_printf("%" PRIu64
+				       " %s of processes' mappings lost; user stacks from "
 				       "that time are not unwound",
 				       lost, lost == 1 ? "record" : "records");
 	live->told_losses.new_cpus = live->losses.new_cpus;
 	if (new_cpu)
-		return g_strdup("a CPU has come online; user stacks from that moment are not unwound");
+		return g_strdup(
+			"a CPU has come online; user stacks from that moment are not unwound");
 	return g_queue_pop_head(&live->notices);
 }
 

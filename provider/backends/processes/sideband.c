@@ -131,7 +131,8 @@ static uint64_t last_time_with_room(const guint8 *bytes, size_t size, uint64_t s
 {
 	struct sideband_record record;
 
-	for (size_t at = 0; sideband_next(bytes, MIN(size, RING_SIZE - ROOM_FOR_ANY), &at, &record);)
+	for (size_t at = 0;
+	     sideband_next(bytes, MIN(size, RING_SIZE - ROOM_FOR_ANY), &at, &record);)
 		since = record.time;
 	return since;
 }

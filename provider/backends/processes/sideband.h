@@ -10,7 +10,12 @@
 
 #include <fbunwind/error.h>
 
-enum sideband_kind { SIDEBAND_MAP, SIDEBAND_EXEC, SIDEBAND_FORK, SIDEBAND_EXIT };
+enum sideband_kind {
+	SIDEBAND_MAP,
+	SIDEBAND_EXEC,
+	SIDEBAND_FORK,
+	SIDEBAND_EXIT
+};
 
 struct sideband_record {
 	enum sideband_kind kind;

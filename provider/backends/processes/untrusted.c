@@ -53,8 +53,8 @@ static bool is_mounted_as_other_than_fuse(const struct statx *status)
 }
 
 /*
- * statfs(2) would ask the server, and a mount can be hidden. But each FUSE file system has a backing
- * device that is named for it, as otherwise only NFS and virtiofs have.
+ * statfs(2) would ask the server, and a mount can be hidden. But each FUSE file system has a
+ * backing device that is named for it, as otherwise only NFS and virtiofs have.
  */
 static bool is_on_fuse(const struct statx *status)
 {

@@ -154,7 +154,8 @@ static uint64_t drain(struct watcher *watcher, bool check_cpus)
 
 	if (gap.since != UINT64_MAX)
 		add_gap(watcher, &gap);
-	for (size_t at = 0; sideband_next(watcher->bytes->data, watcher->bytes->len, &at, &record);) {
+	for (size_t at = 0;
+	     sideband_next(watcher->bytes->data, watcher->bytes->len, &at, &record);) {
 		if (record.pid)
 			g_array_append_val(watcher->records, record);
 	}
@@ -192,8 +193,8 @@ static uint32_t scan_above(struct watcher *watcher, uint32_t first)
 }
 
 /*
- * The second pass is for children of processes that the first had not reached yet. Any that is still
- * missed gets a scan of its own when a record needs it.
+ * The second pass is for children of processes that the first had not reached yet. Any that is
+ * still missed gets a scan of its own when a record needs it.
  */
 static void scan_all(struct watcher *watcher)
 {
