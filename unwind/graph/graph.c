@@ -16,6 +16,7 @@
 #define KEPT_FILLER 64
 #define INT3_OPCODE 0xcc
 #define NOP_OPCODE 0x90
+#define LOCK_PREFIX 0xf0
 #define IRET_OPCODE 0xcf
 #define IRET_FRAME_SIZE 40
 
@@ -177,7 +178,10 @@ const struct edge *fbu_graph_next_edge(const struct graph *graph, const struct e
 
 static void link_within(struct graph *graph, struct node *node, uint32_t to)
 {
-	if (graph->nodes[to].addr != node->target) {
+	uint64_t skipped = node->target - graph->nodes[to].addr;
+
+	/* glibc jumps past a lock prefix while a process has one thread. */
+	if (skipped && (skipped != 1 || *fbu_graph_bytes(graph, to) != LOCK_PREFIX)) {
 		node->flags |= NODE_LOST;
 		return;
 	}

@@ -51,11 +51,17 @@ void program_classify_unnamed(struct fbu_image *image, uint64_t addr, struct tar
 		target->kind = TARGET_FUNCTION;
 }
 
-static bool returns(const struct graph *graph)
+/* A process starts with its arguments on the stack, and no return address above them. */
+static bool takes_stack_at_once(const struct graph *graph)
 {
-	for (uint32_t i = 0; i < graph->count; i++)
-		if (graph->nodes[i].kind == FBU_INSN_RET && (graph->nodes[i].flags & NODE_REACHED))
+	for (uint32_t i = 0; i < graph->count && graph->nodes[i].op.type != X86_CALL; i++) {
+		const struct x86_op *op = &graph->nodes[i].op;
+
+		if (op->type == X86_PUSH || op->type == X86_RET)
+			return false;
+		if (op->type == X86_MOVE && op->src == FBU_SP)
 			return true;
+	}
 	return false;
 }
 
@@ -63,9 +69,9 @@ static bool starts_stack(const struct graph *graph)
 {
 	const struct fbu_symbol *function = &graph->parts[0].symbol;
 
-	/* Old linkers give a library the start of its code for an entry point. */
+	/* A library's entry point may be an ordinary function. */
 	return !strcmp(function->name, "_start") || !strcmp(function->name, "_dl_start_user") ||
-	       (fbu_image_is_entry(graph->image, function->addr) && !returns(graph));
+	       (fbu_image_is_entry(graph->image, function->addr) && takes_stack_at_once(graph));
 }
 
 /*
