@@ -27,6 +27,7 @@ struct analysis {
 	bool wraps_syscall;
 	bool may_start_thread; /* it is a program's, where clone() returns into code of any function
 				*/
+	uint8_t named_args; /* of a function that is seen to be variadic; else 0 */
 	bool adopted; /* fbu_analysis_adopt_dead_code() has run */
 	struct state **states; /* by node: before it, where a block starts */
 	uint8_t *marks; /* by node, for the solver */

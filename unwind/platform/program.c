@@ -98,12 +98,59 @@ static bool has_stray_code(const struct graph *graph)
 	return false;
 }
 
+/* The first instruction that stores @reg in the frame, before any call; or NULL. */
+static const struct x86_op *first_store(const struct graph *graph, int reg)
+{
+	for (uint32_t i = 0; i < graph->parts[0].end; i++) {
+		const struct x86_op *op = &graph->nodes[i].op;
+
+		if (op->type == X86_CALL || (op->writes & X86_BIT(reg)))
+			break;
+		if (op->type == X86_MOVE && op->dst == X86_MEM && op->src == reg &&
+		    op->size == sizeof(uint64_t) && (op->base == FBU_SP || op->base == FBU_BP))
+			return op;
+	}
+	return NULL;
+}
+
+static bool takes_address(const struct graph *graph, int base, int64_t disp)
+{
+	for (uint32_t i = 0; i < graph->count; i++) {
+		const struct x86_op *op = &graph->nodes[i].op;
+
+		if (op->type == X86_LEA && op->base == base && op->disp == disp)
+			return true;
+	}
+	return false;
+}
+
+/*
+ * A variadic function stores the registers after its named ones at the end of an array of six, and
+ * gives va_start() the array's address. Returns how many are named, or 0 for any other function.
+ */
+static unsigned int count_named_args(const struct graph *graph)
+{
+	const struct x86_abi *abi = graph->abi;
+	unsigned int named = abi->arg_reg_count - 1;
+	const struct x86_op *last = first_store(graph, abi->arg_regs[named]), *store;
+	int64_t array;
+
+	if (!last)
+		return 0;
+	array = last->disp - (int64_t)named * abi->word;
+	while (named && (store = first_store(graph, abi->arg_regs[named - 1])) &&
+	       store->base == last->base && store->disp == array + (int64_t)(named - 1) * abi->word)
+		named--;
+	return takes_address(graph, last->base, array) ? named : 0;
+}
+
 void program_introduce(struct analysis *analysis, struct landmarks *landmarks G_GNUC_UNUSED)
 {
 	const struct graph *graph = &analysis->graph;
 
 	analysis->entrance = starts_stack(graph) ? ENTERED_FIRST : ENTERED_BY_CALL;
 	analysis->may_start_thread = !fbu_image_is_opaque(graph->image, graph->nodes[0].addr);
+	analysis->named_args = graph->is_movable ? count_named_args(graph) : 0;
 	analysis->strays = has_stray_code(graph);
 }
 

@@ -110,7 +110,9 @@ static void infer(struct functions *functions, struct function *function, unsign
 	if (!analysis || analysis->distrust || analysis->entrance != ENTERED_BY_CALL)
 		return;
 	words = words_read(functions->abi, &analysis->usage);
-	if (depth < MAX_INFERENCE_DEPTH)
+	if (analysis->named_args)
+		words = (1U << analysis->named_args) - 1;
+	else if (depth < MAX_INFERENCE_DEPTH)
 		find_handings(analysis, words, handings);
 
 	for (guint i = 0; i < handings->len && functions->inference_budget; i++) {
