@@ -67,7 +67,8 @@ static bool cxx_is_tame(const char *name)
 {
 	unsigned int references = 0;
 
-	if (!strstr(name, "Dp") && !strstr(name, "sp") && !strstr(name, "sZ") && !strstr(name, "sP"))
+	if (!strstr(name, "Dp") && !strstr(name, "sp") && !strstr(name, "sZ") &&
+	    !strstr(name, "sP"))
 		return true;
 	for (const char *at = name; (at = strchr(at, 'S')); at++)
 		references += at[1 + strspn(at + 1, "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ")] == '_';

@@ -223,6 +223,11 @@ static void advise(const struct bt *bt, const struct fbu_snapshot *snapshot)
 	else if (bt->image_path && !bt->has_slide && fbu_image_is_kernel(bt->image))
 		command_fail("%s has no 'Kernel Offset:' line; if KASLR was on, give --kaslr",
 			     dump_name(bt));
+	else if (bt->image_path && !fbu_image_symbol_at(bt->image, snapshot->pc, &symbol) &&
+		 !fbu_image_read(bt->image, snapshot->pc, &(char){ 0 }, 1))
+		command_fail("%s has no symbols for the code at %#" PRIx64
+			     "; give a copy that is not stripped",
+			     bt->image_path, snapshot->pc);
 	else if (bt->image_path && !fbu_image_symbol_at(bt->image, snapshot->pc, &symbol))
 		command_fail("%#" PRIx64
 			     " is not in %s; --kaslr gives the offset that it was loaded at",

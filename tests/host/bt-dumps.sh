@@ -235,7 +235,7 @@ test_bad_files() {
 	echo 'RIP: 0010:no_such_function+0x5/0x10' >"$tmp/symbol"
 	echo 'pc : ffff800010001234 lr : ffff800010005678' >"$tmp/arm64"
 	head -c 5000 $program/chain >"$tmp/short"
-	strip -o "$tmp/stripped" $program/chain
+	llvm-strip -o "$tmp/stripped" $arm/chain
 	refuses 1 'cannot read .*No such file' bt "$tmp/none"
 	refuses 1 'cannot read .*Is a directory' bt "$tmp"
 	refuses 1 'is empty' bt "$tmp/empty"
@@ -247,7 +247,7 @@ test_bad_files() {
 	refuses 1 'not supported' bt "$tmp/arm64"
 	refuses 1 'not an ELF file' bt $dump --image $dump
 	refuses 1 'cut short' bt $dump --image "$tmp/short"
-	refuses 1 'no symbols' bt $dump --image "$tmp/stripped"
+	refuses 1 'no symbols' bt $arm/leaf.dump --image "$tmp/stripped"
 	refuses 1 'is for arm, but the dump is of x86_64' bt $dump --image $arm/chain
 	refuses 1 'no ORC tables' bt $dump --image $program/chain --method orc
 }

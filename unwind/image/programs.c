@@ -13,9 +13,21 @@
 #define KEPT_RETIRED 16
 #define MAX_JIT_SIZE (1U << 28)
 
-static struct symtab *load_symbols(struct fbu_image *image G_GNUC_UNUSED, struct object *object)
+static void pass_on_complaint(struct fbu_image *image, struct object *object, const char *lost)
 {
-	return file_read_symbols(object);
+	g_autofree char *complaint = file_take_complaint(object->file);
+
+	if (complaint)
+		image_warn(image, "%s in %s may be unknown: %s", lost, object->file->path,
+			   complaint);
+}
+
+static struct symtab *load_symbols(struct fbu_image *image, struct object *object)
+{
+	struct symtab *table = file_read_symbols(object);
+
+	pass_on_complaint(image, object, "names");
+	return table;
 }
 
 static const struct image_source programs_source = {

@@ -66,26 +66,46 @@ const uint8_t *file_section_bytes(const struct elf_file *file, const GElf_Shdr *
 	return contents_get(file->contents, header->sh_offset, header->sh_size);
 }
 
-const uint8_t *file_mapped_bytes(const struct elf_file *file, uint64_t addr, uint64_t *size)
+void *file_copy(const struct elf_file *file, uint64_t offset, uint64_t size)
+{
+	char *bytes;
+
+	if (size > FILE_MAX_TABLE || !contents_hold(file->contents, offset, size))
+		return NULL;
+	bytes = g_malloc(size + 1);
+	bytes[size] = '\0';
+	if (!contents_read(file->contents, offset, bytes, size))
+		g_clear_pointer(&bytes, g_free);
+	return bytes;
+}
+
+const struct file_segment *file_segment_at(const struct elf_file *file, uint64_t addr)
 {
 	for (unsigned int i = 0; i < file->segments->len; i++) {
 		const struct file_segment *segment =
 			&g_array_index(file->segments, struct file_segment, i);
-		uint64_t skip = addr - segment->range.start;
 
-		if (!range_holds(segment->range, addr))
-			continue;
-		*size = MIN(*size, segment->range.size - skip);
-		if (*size > FILE_MAX_TABLE)
-			return NULL;
-		return contents_get(file->contents, segment->offset + skip, *size);
+		if (range_holds(segment->range, addr))
+			return segment;
 	}
 	return NULL;
 }
 
-/*
- * Without sections, only the search table says where .eh_frame starts, and nothing where it ends.
- */
+const uint8_t *file_mapped_bytes(const struct elf_file *file, uint64_t addr, uint64_t *size)
+{
+	const struct file_segment *segment = file_segment_at(file, addr);
+	uint64_t skip;
+
+	if (!segment)
+		return NULL;
+	skip = addr - segment->range.start;
+	*size = MIN(*size, segment->range.size - skip);
+	if (*size > FILE_MAX_TABLE)
+		return NULL;
+	return contents_get(file->contents, segment->offset + skip, *size);
+}
+
+/* Without sections, only the search table says where .eh_frame starts. Nothing gives its end. */
 static bool copy_cfi_by_segment(const struct object *object)
 {
 	uint64_t table, size, rest = FILE_MAX_TABLE;
@@ -200,8 +220,9 @@ static bool copy_section_headers(struct file_contents *contents, const Elf64_Ehd
  * Copies the headers and bounds them before libelf, which allocates by their counts, sees them.
  * Returns what is wrong, or NULL. A program runs without its sections, so bad ones are only hidden.
  */
-static const char *admit_headers(struct file_contents *contents)
+static const char *admit_headers(struct elf_file *file)
 {
+	struct file_contents *contents = file->contents;
 	Elf64_Ehdr *header = (void *)contents->bytes;
 
 	if (!contents_get(contents, 0, sizeof(*header)))
@@ -216,6 +237,9 @@ static const char *admit_headers(struct file_contents *contents)
 	if (!contents_get(contents, header->e_phoff, header->e_phnum * sizeof(Elf64_Phdr)))
 		return "is cut short";
 	if (!copy_section_headers(contents, header)) {
+		if (header->e_shoff)
+			file_complain(file, "its section headers are damaged, or more than %u",
+				      MAX_SECTIONS);
 		header->e_shoff = 0;
 		header->e_shnum = 0;
 		header->e_shstrndx = 0;
@@ -239,7 +263,7 @@ static const char *begin(struct elf_file *file, bool trusted)
 		return has_magic(contents, BZIMAGE_MAGIC_OFFSET, "HdrS") ?
 			       "is a compressed kernel; give the vmlinux inside it, which Linux's scripts/extract-vmlinux writes out" :
 			       "is not an ELF file";
-	fault = trusted ? NULL : admit_headers(contents);
+	fault = trusted ? NULL : admit_headers(file);
 	if (fault)
 		return fault;
 	elf_version(EV_CURRENT);
@@ -268,12 +292,34 @@ struct elf_file *elf_file_open(struct file_contents *contents, const char *path,
 	return file;
 }
 
+void file_complain(struct elf_file *file, const char *format, ...)
+{
+	va_list args;
+
+	if (file->complaint)
+		return;
+	if (file->contents->changed || (file->debug && file->debug->contents->changed)) {
+		file->complaint = g_strdup("it has been rewritten since it was opened");
+		return;
+	}
+	va_start(args, format);
+	file->complaint = g_strdup_vprintf(format, args);
+	va_end(args);
+}
+
+char *file_take_complaint(struct elf_file *file)
+{
+	return g_steal_pointer(&file->complaint);
+}
+
 void elf_file_close(struct elf_file *file)
 {
 	if (!file)
 		return;
 	dwarf_end(file->dwarf);
 	elf_file_close(file->debug);
+	elf_file_close(file->common);
+	g_free(file->complaint);
 	elf_end(file->elf);
 	contents_close(file->contents);
 	g_free(file->contents);

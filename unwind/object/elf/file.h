@@ -30,6 +30,8 @@ struct elf_file {
 	bool is_go;
 	GArray *segments;
 	struct elf_file *debug; /* its separate debug file, or NULL */
+	struct elf_file *common; /* what dwz has moved out of its DWARF, or NULL */
+	char *complaint; /* see file_complain() */
 	Dwarf *dwarf;
 	bool dwarf_tried;
 	GStringChunk *paths; /* of source files */
@@ -42,8 +44,14 @@ int object_open_elf(const char *path, uint64_t slide, struct object **object,
 /* An x86-64 program or library that may change under us. Reads only its headers: no symbols. */
 int object_open_program(const struct fbu_file *file, uint64_t slide, struct object **object,
 			struct fbu_error *err);
+
+/* related.c */
 /* Opens the files that hold the object's debug information. Call it before reading symbols. */
 void object_find_related(struct object *object, const struct fbu_file *file);
+/* Its debug file if that has DWARF, else itself. */
+struct elf_file *file_with_dwarf(struct elf_file *file);
+/* The file in .gnu_debugdata (MiniDebugInfo), which the caller closes; or NULL. */
+struct elf_file *file_open_minidebug(struct elf_file *file);
 
 /* file.c */
 /* Takes @contents, from g_malloc(), and reads the headers. NULL, with @err set, if it cannot. */
@@ -51,6 +59,10 @@ struct elf_file *elf_file_open(struct file_contents *contents, const char *path,
 			       struct fbu_error *err);
 /* Accepts NULL. */
 void elf_file_close(struct elf_file *file);
+/* Notes why part of the file cannot be used, as a clause such as "its .symtab is damaged". */
+void file_complain(struct elf_file *file, const char *format, ...) G_GNUC_PRINTF(2, 3);
+/* The first such clause since the last call, which the caller frees; or NULL. */
+char *file_take_complaint(struct elf_file *file);
 /* In hexadecimal; the caller frees it. */
 char *build_id_format(const uint8_t *bytes, size_t size);
 
@@ -60,6 +72,9 @@ char *build_id_format(const uint8_t *bytes, size_t size);
  */
 int file_read(const struct elf_file *file, uint64_t addr, void *buf, size_t size);
 Elf_Scn *file_section(const struct elf_file *file, const char *name, GElf_Shdr *header);
+const struct file_segment *file_segment_at(const struct elf_file *file, uint64_t addr);
+/* Bytes of the file and a NUL, which the caller frees. NULL as for file_section_bytes(). */
+void *file_copy(const struct elf_file *file, uint64_t offset, uint64_t size);
 /* The first program header of that type. */
 bool file_program_header(const struct elf_file *file, uint32_t type, GElf_Phdr *header);
 /*
@@ -72,7 +87,7 @@ const uint8_t *file_mapped_bytes(const struct elf_file *file, uint64_t addr, uin
 /* Use this for dwarf_getcfi_elf(), which would see no bytes. Free with dwarf_cfi_end(). Or NULL. */
 Dwarf_CFI *file_open_cfi(const struct object *object);
 
-/* From the symbol table, or a stripped kernel's kallsyms. NULL if there is neither. */
+/* From every source that the file has; for a stripped kernel, its kallsyms. NULL if none. */
 struct symtab *file_read_symbols(const struct object *object);
 /* As fbu_image_lines(). */
 size_t file_lines(const struct object *object, uint64_t addr, struct fbu_line *lines, size_t max);

@@ -85,7 +85,8 @@ size_t file_lines(const struct object *object, uint64_t addr, struct fbu_line *l
 	Dwarf_Line *row;
 	int line = 0;
 
-	if (!max)
+	/* Nothing bounds what a table of lines unpacks to, so the user must have named the file. */
+	if (!max || file->contents->copied)
 		return 0;
 	if (!file->dwarf_tried)
 		file->dwarf = dwarf_begin_elf(file->elf, DWARF_C_READ, NULL);

@@ -115,6 +115,13 @@ static struct object *new_object(const char *path, uint64_t slide)
 	return object;
 }
 
+static int open_path(void *arg G_GNUC_UNUSED, const char *path)
+{
+	int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY);
+
+	return fd < 0 ? -errno : fd;
+}
+
 static int load(struct object *object, struct fbu_error *err)
 {
 	struct elf_file *file = object->file;
@@ -126,8 +133,10 @@ static int load(struct object *object, struct fbu_error *err)
 	error = read_segments(object, err);
 	if (error)
 		return error;
+	if (!file->is_kernel)
+		object_find_related(object, &(struct fbu_file){ .open_related = open_path });
 	object->symtab = file_read_symbols(object);
-	if (!object->symtab)
+	if (!object->symtab && (file->is_kernel || file->arch != FBU_ARCH_X86_64))
 		return fbu_fail(err, -ENOENT, "%s has no symbols; give a copy that is not stripped",
 				file->path);
 	if (!file->is_kernel)
@@ -143,7 +152,7 @@ int object_open_elf(const char *path, uint64_t slide, struct object **object, st
 	int error;
 
 	*object = new_object(path, slide);
-	error = open_file(*object, open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK), path, contents_map, err) ?:
+	error = open_file(*object, open_path(NULL, path), path, contents_map, err) ?:
 			load(*object, err);
 	if (error)
 		g_clear_pointer(object, object_free);

@@ -1,125 +1,129 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The symbols of an ELF file, named and sized for a kernel as the kernel itself would. */
-#include "unwind/object/elf/file.h"
+/* Gathering the symbols of an ELF file from every source that it has. */
+#include "unwind/object/elf/candidates.h"
 #include "unwind/object/kallsyms.h"
 
 #include <string.h>
 
-struct candidate {
-	const char *name;
-	uint64_t addr;
-	uint64_t size;
-	unsigned int flags;
-	unsigned int rank; /* among aliases, the lowest is preferred */
-	bool sized; /* by the file, not by the end of its section */
-	bool label; /* has neither a type nor a size */
-};
+#define VERSION_HIDDEN 0x8000
 
-static bool is_section_bound(const char *name)
+static bool names_a_place(const GElf_Sym *symbol, const char *name)
 {
-	return g_str_has_prefix(name, "__") &&
-	       (g_str_has_prefix(name, "__start_") || g_str_has_prefix(name, "__stop_") ||
-		g_str_has_prefix(name, "__end_") || g_str_has_suffix(name, "_start") ||
-		g_str_has_suffix(name, "_end"));
-}
-
-/* The kernel's preferences: strong, then not a bound, then the fewest leading underscores. */
-static unsigned int rank_of(const GElf_Sym *symbol, const char *name, bool kernel)
-{
-	unsigned int rank = MIN(strspn(name, "_"), 15U) | is_section_bound(name) << 4 |
-			    (GELF_ST_BIND(symbol->st_info) == STB_WEAK) << 5;
-
-	return rank | (!kernel && !symbol->st_size) << 6;
-}
-
-static int compare_candidates(const void *left, const void *right)
-{
-	const struct candidate *a = left, *b = right;
-
-	if (a->addr != b->addr)
-		return a->addr < b->addr ? -1 : 1;
-	return a->rank != b->rank ? (int)a->rank - (int)b->rank : strcmp(a->name, b->name);
-}
-
-static bool read_candidate(const struct object *object, const GElf_Sym *symbol,
-			   struct candidate *candidate)
-{
-	const struct elf_file *file = object->file;
 	unsigned int type = GELF_ST_TYPE(symbol->st_info);
-	const char *name = candidate->name;
-	bool kernel = file->is_kernel;
+
+	/* Names that start with a dollar mark ARM code and data. */
+	return name && name[0] != '$' && strncmp(name, ".L", 2) != 0 &&
+	       symbol->st_shndx != SHN_UNDEF && symbol->st_shndx < SHN_LORESERVE &&
+	       (type == STT_FUNC || type == STT_OBJECT || type == STT_NOTYPE ||
+		type == STT_GNU_IFUNC);
+}
+
+static bool place_by_section(const struct object *object, const struct elf_file *file,
+			     const GElf_Sym *symbol, struct candidate *candidate)
+{
 	GElf_Shdr section;
 	uint64_t end;
 
-	/* Names that start with a dollar mark ARM code and data. */
-	if (!name || !name[0] || name[0] == '$' || g_str_has_prefix(name, ".L") ||
-	    (type != STT_FUNC && type != STT_OBJECT && type != STT_NOTYPE &&
-	     type != STT_GNU_IFUNC) ||
-	    symbol->st_shndx >= SHN_LORESERVE ||
-	    !gelf_getshdr(elf_getscn(file->elf, symbol->st_shndx), &section) ||
+	if (!gelf_getshdr(elf_getscn(file->elf, symbol->st_shndx), &section) ||
 	    !(section.sh_flags & SHF_ALLOC))
 		return false;
-	candidate->addr = symbol->st_value;
-	if (file->arch == FBU_ARCH_ARM && type == STT_FUNC)
-		candidate->addr &= ~1ULL;
 	end = section.sh_addr + section.sh_size;
-	candidate->size = kernel ? 0 : symbol->st_size;
-	if (!kernel && !candidate->size && end > candidate->addr)
-		candidate->size = end - candidate->addr;
-	if (!kernel || section.sh_addr)
+	if (candidate->addr >= section.sh_addr && end > candidate->addr)
+		candidate->room = MIN(end - candidate->addr, UINT32_MAX);
+	if (!file->is_kernel || section.sh_addr)
 		candidate->addr += object->slide;
-	candidate->flags = (section.sh_flags & SHF_EXECINSTR ? SYMTAB_TEXT : 0) |
-			   (GELF_ST_BIND(symbol->st_info) == STB_LOCAL ? SYMTAB_LOCAL : 0);
-	candidate->rank = rank_of(symbol, name, kernel);
-	candidate->sized = !kernel && symbol->st_size;
-	candidate->label = type == STT_NOTYPE && !symbol->st_size;
+	if (section.sh_flags & SHF_EXECINSTR)
+		candidate->flags |= SYMTAB_TEXT;
 	return true;
 }
 
-/* In a program, a label inside a function does not end the function. */
-static struct symtab *build(GArray *candidates)
+static void place_by_segment(const struct object *object, const GElf_Sym *symbol,
+			     struct candidate *candidate)
 {
-	struct symtab_builder builder;
-	struct fbu_range sized = { 0 };
+	const struct file_segment *segment;
 
-	g_array_sort(candidates, compare_candidates);
-	symtab_builder_init(&builder);
-	for (unsigned int i = 0; i < candidates->len; i++) {
-		const struct candidate *next = &g_array_index(candidates, struct candidate, i);
-
-		if (next->label && next->addr != sized.start && range_holds(sized, next->addr))
-			continue;
-		if (next->sized)
-			sized = (struct fbu_range){ next->addr, next->size };
-		symtab_add(&builder, next->name, strlen(next->name), next->addr, next->size,
-			   next->flags);
-	}
-	return symtab_build(&builder, true);
+	candidate->addr += object->slide;
+	segment = file_segment_at(object->file, candidate->addr);
+	if (segment && segment->executable && GELF_ST_TYPE(symbol->st_info) != STT_OBJECT)
+		candidate->flags |= SYMTAB_TEXT;
 }
 
-static struct symtab *read_table(const struct object *object, const char *name)
+static bool is_local(const struct elf_file *file, const GElf_Sym *symbol)
 {
-	const struct elf_file *file = object->file;
-	g_autoptr(GArray) candidates = g_array_new(false, false, sizeof(struct candidate));
-	GElf_Shdr header;
-	Elf_Scn *section = file_section(file, name, &header);
-	Elf_Data *data = NULL;
-	GElf_Shdr strings;
+	return GELF_ST_BIND(symbol->st_info) == STB_LOCAL ||
+	       (!file->is_kernel && GELF_ST_VISIBILITY(symbol->st_other) == STV_HIDDEN);
+}
+
+static void add_symbol(struct candidates *candidates, const struct elf_symbols *table, size_t index,
+		       bool complete)
+{
+	const struct object *object = candidates->object;
+	struct candidate candidate;
+	size_t length, sections;
 	GElf_Sym symbol;
+	const char *name = elf_symbols_get(table, index, &symbol, &length);
 
-	if (section && file_section_bytes(file, &header) &&
-	    gelf_getshdr(elf_getscn(file->elf, header.sh_link), &strings) &&
-	    file_section_bytes(file, &strings))
-		data = elf_getdata(section, NULL);
-	for (int i = 0; data && data->d_buf && gelf_getsym(data, i, &symbol); i++) {
-		struct candidate candidate = {
-			.name = elf_strptr(file->elf, header.sh_link, symbol.st_name),
-		};
+	if (!names_a_place(&symbol, name))
+		return;
+	candidate = (struct candidate){
+		.name = name,
+		.addr = symbol.st_value,
+		.size = MIN(symbol.st_size, UINT32_MAX),
+		.flags = is_local(object->file, &symbol) ? SYMTAB_LOCAL : 0,
+		.weak = GELF_ST_BIND(symbol.st_info) == STB_WEAK,
+		.superseded = table->versions ? table->versions[index] & VERSION_HIDDEN :
+						name[length] == '@' && name[length + 1] != '@',
+		.label = GELF_ST_TYPE(symbol.st_info) == STT_NOTYPE && !symbol.st_size,
+	};
+	if (object->file->arch == FBU_ARCH_ARM && GELF_ST_TYPE(symbol.st_info) == STT_FUNC)
+		candidate.addr &= ~1ULL;
+	if (elf_getshdrnum(table->file->elf, &sections) || !sections)
+		place_by_segment(object, &symbol, &candidate);
+	else if (!place_by_section(object, table->file, &symbol, &candidate))
+		return;
+	if (!complete)
+		candidate.room = 0;
+	candidates_add(candidates, candidate, length, "");
+}
 
-		if (read_candidate(object, &symbol, &candidate))
-			g_array_append_val(candidates, candidate);
+/* A table is @complete if it has every function, so that none can lie between two of its own. */
+static void add_table(struct candidates *candidates, const struct elf_symbols *table, bool complete)
+{
+	for (size_t i = 0; i < table->count && !candidates->full; i++)
+		add_symbol(candidates, table, i, complete);
+}
+
+/* Returns whether @file, which may be NULL, gave any. */
+static bool add_symtab(struct candidates *candidates, const struct elf_file *file, bool complete)
+{
+	size_t before = candidates->all->len;
+	struct elf_symbols table;
+
+	elf_symbols_read(candidates->object, file, ".symtab", &table);
+	add_table(candidates, &table, complete);
+	elf_symbols_clear(&table);
+	return candidates->all->len > before;
+}
+
+/* The debug file's table goes first: the program's own may have been stripped of part of it. */
+static void add_program(struct candidates *candidates)
+{
+	struct elf_file *file = candidates->object->file;
+	struct elf_symbols dynamic;
+
+	if (!add_symtab(candidates, file->debug, true) && !add_symtab(candidates, file, true)) {
+		struct elf_file *embedded = file_open_minidebug(file);
+
+		add_symtab(candidates, embedded, false);
+		elf_file_close(embedded);
+		if (file->is_go)
+			candidates_add_go(candidates);
 	}
-	return candidates->len ? build(candidates) : NULL;
+	elf_symbols_read_dynamic(candidates->object, &dynamic);
+	add_table(candidates, &dynamic, false);
+	if (file->arch == FBU_ARCH_X86_64)
+		candidates_add_plt(candidates, &dynamic);
+	elf_symbols_clear(&dynamic);
 }
 
 static struct symtab *read_kallsyms(const struct object *object)
@@ -142,9 +146,14 @@ static struct symtab *read_kallsyms(const struct object *object)
 
 struct symtab *file_read_symbols(const struct object *object)
 {
-	struct symtab *table = read_table(object, ".symtab");
+	struct candidates candidates;
+	struct symtab *table;
 
-	if (table)
-		return table;
-	return object->file->is_kernel ? read_kallsyms(object) : read_table(object, ".dynsym");
+	candidates_init(&candidates, object);
+	if (object->file->is_kernel)
+		add_symtab(&candidates, object->file, true);
+	else
+		add_program(&candidates);
+	table = candidates_build(&candidates);
+	return !table && object->file->is_kernel ? read_kallsyms(object) : table;
 }
