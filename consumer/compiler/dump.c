@@ -36,6 +36,8 @@ static const char *const var_names[FBT_VAR_COUNT] = {
 	[FBT_VAR_RANDOM] = "rand()",
 	[FBT_VAR_IPL] = "ipl",
 	[FBT_VAR_PID_NAMESPACE] = "the PID namespace",
+	[FBT_VAR_UCALLER] = "ucaller",
+	[FBT_VAR_USTACKDEPTH] = "ustackdepth",
 };
 
 const char *program_var_name(enum fbt_var var)

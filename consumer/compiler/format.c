@@ -76,10 +76,10 @@ static int check_item(const struct format_item *item, uint32_t number, struct fb
 			err, -EINVAL,
 			"format conversion #%u cannot be combined with other format flags: %%%%",
 			number);
-	if (item->conversion == 'A' || item->conversion == 'w')
+	if (item->conversion == 'w')
 		return fbu_fail(err, -EINVAL, "format conversion #%u is not supported: %%%c",
 				number, item->conversion);
-	if (!strchr("diouxXcCpaYTsSkeEfgG", item->conversion))
+	if (!strchr("diouxXcCpaAYTsSkeEfgG", item->conversion))
 		return fbu_fail(err, -EINVAL, "format conversion #%u is undefined: %%%c", number,
 				item->conversion);
 	if (item->width > FORMAT_MAX_WIDTH || item->precision > FORMAT_MAX_WIDTH)

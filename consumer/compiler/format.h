@@ -28,6 +28,7 @@ struct format_item {
 	/*
 	 * Of an integer: d i o u x X c, C (c, with escapes), p, a (symbol), Y and T (time in ns).
 	 * Of a string: s, S (with escapes). Of a stack: k. Of sym(), func() or mod(): a.
+	 * Of usym(), ufunc(), umod() or uaddr(): A.
 	 * With @, also e E f g G. 0 in the last item, which is only text.
 	 */
 	char conversion;

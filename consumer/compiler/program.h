@@ -37,8 +37,10 @@ struct compile_options {
 	bool defaultargs; /* a missing macro argument is 0 or "" */
 	bool argref; /* macro arguments may go unused */
 	bool empty; /* a source may have no clauses */
-	bool stackargs; /* stacks are never aggregated by number */
-	bool replay; /* framearg() may be used in any expression */
+	bool stackargs; /* every stack has its frames' arguments */
+	bool replay; /* framearg(), ucaller and ustackdepth may be used in any expression */
+	bool record; /* the firings are recorded */
+	uint32_t ustacksize; /* the most that is copied of a user stack; 0 for the default */
 };
 
 struct compile_request {
@@ -74,25 +76,37 @@ enum value_kind {
 	VALUE_BYTES, /* @size bytes: a struct, an array, tracemem() */
 	/*
 	 * In a record, no bytes: it is the stack of the record's snapshot, if it has one. In an
-	 * entry's key, a word that vm_env_stack_id() gave. Either way, keep only @frames of it.
+	 * entry's key, and in a record if @has_number and it is not 0, a word that
+	 * vm_env_stack_id() gave. Either way, keep only @frames of it.
 	 */
 	VALUE_STACK,
-	/* Only in a record, and no bytes: framearg(@function, @argument), cut to @width. */
-	VALUE_FRAMEARG,
-	VALUE_SYMBOL, /* a word with an address: sym() and func() */
-	VALUE_MODULE, /* mod() */
+	VALUE_SYMBOL, /* a word with an address: sym(), func(), usym() and ufunc() */
+	VALUE_MODULE, /* mod() and umod() */
+	VALUE_ADDRESS, /* uaddr() */
+};
+
+/* Where a value's word comes from. All but the first are only in records, and take no bytes. */
+enum value_origin {
+	VALUE_STORED,
+	VALUE_FRAMEARG, /* framearg(@function, @argument) */
+	VALUE_UCALLER,
+	VALUE_USTACKDEPTH,
 };
 
 struct type;
 
 struct value_layout {
 	enum value_kind kind;
+	enum value_origin origin;
 	uint32_t offset; /* in the DATA part, or in the key; a multiple of 8 */
 	uint32_t size;
 	uint8_t width; /* sizeof the integer's type: 1, 2, 4 or 8 */
 	bool is_signed;
 	bool is_pointer;
-	uint32_t frames; /* 0 for the stackframes option */
+	bool is_user; /* a stack or symbol of the record's process; never in an entry's key */
+	bool has_number;
+	bool with_args; /* a stack shows its frames' arguments */
+	uint32_t frames; /* 0 for the stackframes or ustackframes option */
 	const char *function;
 	uint32_t argument;
 	const struct type *type;
@@ -140,6 +154,7 @@ struct action {
 	 * updates.
 	 */
 	uint32_t epoch;
+	bool wants_number; /* AGGREGATE: the probe would do better if the stack had a number */
 	uint32_t value_count;
 	struct value_layout *values;
 	const struct format *format;
@@ -154,7 +169,7 @@ struct action {
 struct record_layout {
 	uint32_t size;
 	bool is_update; /* just one ACTION_AGGREGATE, so not a firing to show */
-	bool needs_arguments; /* it has a VALUE_FRAMEARG */
+	bool needs_arguments; /* of kernel frames */
 	uint32_t action_count;
 	struct action *actions;
 };
@@ -171,6 +186,7 @@ struct clause {
 struct program {
 	const void *image;
 	size_t image_size;
+	bool needs_processes; /* for user stacks or user symbols */
 	uint32_t clause_count;
 	struct clause *clauses;
 	uint32_t aggregation_count;

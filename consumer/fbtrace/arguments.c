@@ -317,6 +317,7 @@ int arguments_parse(struct arguments *arguments, int argc, char **argv)
 	take_operands(arguments, argv + optind, argc - optind);
 	arguments->options.backend.capture = arguments->record;
 	arguments->options.backend.files = (char **)arguments->replays->pdata;
+	arguments->options.compile.record = arguments->record;
 	arguments->options.compile.replay = arguments->replays->len;
 	return check_combination(arguments);
 }

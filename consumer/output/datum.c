@@ -45,7 +45,7 @@ void datum_append_frame(GString *out, const struct stack_frame *frame)
 		g_string_append(out, frame->function);
 	}
 	if (frame->offset) {
-		g_string_append_c(out, '+');
+		g_string_append_c(out, frame->function ? '+' : '`');
 		append_hex(out, frame->offset);
 	}
 	if (frame->arg_text) {

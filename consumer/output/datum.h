@@ -12,27 +12,37 @@
 /* Every string here may come from a traced program or a recording: any bytes but NUL. */
 
 struct stack_arg {
-	const char *name; /* NULL without BTF */
+	const char *name; /* NULL without BTF or DWARF */
 	uint64_t value;
 	bool known;
 	bool is_signed;
 };
 
-/* A frame, or the place that sym(), func() or mod() names. */
+/* The program or library that a user frame is in. Both are NULL where there is no such file. */
+struct stack_file {
+	const char *path;
+	const char *build_id; /* in hexadecimal; empty if it has none */
+};
+
+/* A frame, or the place that sym(), usym() or one of their kin names. */
 struct stack_frame {
-	uint64_t pc; /* on the first host that had this frame */
-	const char *module; /* NULL where no symbol holds pc */
-	const char *function; /* NULL likewise, and for mod() */
-	uint64_t offset;
-	/* With -x stackargs, "(fd=3, buf=0x7f21c0a3d000, count=?)"; else NULL, with no args. */
+	/* On the first host that had this frame. In user space, that in its file, if it has one. */
+	uint64_t pc;
+	const char *module; /* NULL where no symbol or file holds pc */
+	const char *function; /* NULL where no symbol holds pc, and for mod() and umod() */
+	uint64_t offset; /* in the function; with none, in the file, or 0 for the whole module */
+	/* With arguments, "(fd=3, buf=0x7f21c0a3d000, count=?)"; else NULL, with no args. */
 	const char *arg_text;
 	uint32_t arg_count;
+	bool is_user;
 	const struct stack_arg *args;
+	const struct stack_file *file; /* may be NULL */
 };
 
 /* Stacks that read the same are one object. */
 struct stack {
 	uint32_t count;
+	bool is_user;
 	const struct stack_frame *frames; /* innermost first */
 	const char *stopped; /* NULL, or why the walk ended early */
 };
@@ -44,7 +54,7 @@ enum datum_kind {
 	DATUM_BYTES,
 	DATUM_STACK,
 	DATUM_SYMBOL,
-	DATUM_UNKNOWN, /* a framearg() that cannot be proven */
+	DATUM_UNKNOWN, /* a framearg(), ucaller or ustackdepth that cannot be proven */
 };
 
 /* It owns nothing: what it points to is valid only during the call that it is passed to. */
@@ -65,7 +75,10 @@ struct datum {
 /* Spells @number at the end of @buffer, and returns where it starts. */
 const char *datum_decimal(__int128 number, char buffer[DATUM_DECIMAL_SIZE]);
 
-/* Appends module`function+0xoffset, or the address, and any arguments. Escapes nothing. */
+/*
+ * Appends module`function+0xoffset, module`0xaddress or the bare address, and any arguments.
+ * Escapes nothing.
+ */
 void datum_append_frame(GString *out, const struct stack_frame *frame);
 
 /*

@@ -99,6 +99,11 @@ static json_object *from_frame(const struct stack_frame *frame)
 	put(object, "module", from_string(frame->module));
 	put(object, "function", from_string(frame->function));
 	put(object, "offset", frame->function ? from_unsigned(frame->offset) : NULL);
+	if (frame->file && frame->file->path) {
+		put(object, "path", from_string(frame->file->path));
+		put(object, "build_id",
+		    *frame->file->build_id ? from_string(frame->file->build_id) : NULL);
+	}
 	if (frame->arg_text) {
 		put(object, "args", args = json_object_new_array());
 		for (uint32_t i = 0; i < frame->arg_count; i++)
@@ -113,6 +118,8 @@ static json_object *from_stack(const struct stack *stack)
 
 	for (uint32_t i = 0; i < stack->count; i++)
 		json_object_array_add(frames, from_frame(&stack->frames[i]));
+	if (stack->is_user)
+		put(object, "user", json_object_new_boolean(true));
 	if (stack->stopped)
 		put(object, "stopped", from_string(stack->stopped));
 	return object;

@@ -48,9 +48,11 @@ void text_append_stack(GString *out, const struct stack *stack, int indent)
 		datum_append_escaped(out, frame->str, frame->len, "");
 		g_string_append_c(out, '\n');
 	}
-	if (stack->stopped)
-		g_string_append_printf(out, "%*s[stack ends early: %s]\n", indent, "",
-				       stack->stopped);
+	if (!stack->stopped)
+		return;
+	g_string_printf(frame, "%*s[stack ends early: %s]", indent, "", stack->stopped);
+	datum_append_escaped(out, frame->str, frame->len, "");
+	g_string_append_c(out, '\n');
 }
 
 static void append_dump(GString *out, const uint8_t *bytes, uint32_t size)

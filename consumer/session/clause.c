@@ -66,12 +66,7 @@ static void aggregate(struct clause_runner *runner, const struct action *action)
 		context_row_source(runner->context, runner->host),
 		data,
 	};
-	bool has_stack = false, has_framearg = false;
 
-	for (uint32_t i = 0; i < action->value_count; i++) {
-		has_stack |= action->values[i].kind == VALUE_STACK;
-		has_framearg |= action->values[i].kind == VALUE_FRAMEARG;
-	}
 	/* Keys must come out as they would from the machine's table, whatever this use's types. */
 	for (uint32_t i = 0; i < aggregation->key_count; i++) {
 		if (data[i].kind == DATUM_UNKNOWN)
@@ -81,7 +76,7 @@ static void aggregate(struct clause_runner *runner, const struct action *action)
 	}
 	store_update(runner->context->store, &key,
 		     value[1].kind == DATUM_UNKNOWN ? &value[1] : value, value[1].integer);
-	if (has_stack && !has_framearg && !runner->context->backend->captures)
+	if (action->wants_number && !runner->context->backend->captures)
 		stacks_teach(runner->context->stacks, runner->context->backend);
 }
 

@@ -21,16 +21,19 @@ static void survey_layout(const struct record_layout *layout, struct program_nee
 
 		needs->values = MAX(needs->values, action->value_count);
 		for (uint32_t j = 0; j < action->value_count; j++)
-			needs->stacks |= action->values[j].kind == VALUE_STACK;
+			needs->stacks |= action->values[j].kind == VALUE_STACK && !action->values[j].is_user;
 	}
 }
 
 static void survey_keys(const struct aggregation *aggregation, struct program_needs *needs)
 {
 	needs->keys = MAX(needs->keys, aggregation->key_count);
-	for (uint32_t i = 0; i < aggregation->key_count; i++)
-		needs->named_keys |= aggregation->keys[i].kind == VALUE_SYMBOL ||
-				     aggregation->keys[i].kind == VALUE_MODULE;
+	for (uint32_t i = 0; i < aggregation->key_count; i++) {
+		const struct value_layout *key = &aggregation->keys[i];
+
+		needs->named_keys |=
+			!key->is_user && (key->kind == VALUE_SYMBOL || key->kind == VALUE_MODULE);
+	}
 }
 
 struct program_needs context_survey(const struct program *program)

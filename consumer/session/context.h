@@ -19,8 +19,8 @@ struct session_host {
 struct program_needs {
 	uint32_t values; /* of one action, at most */
 	uint32_t keys; /* of one aggregation, at most */
-	bool stacks;
-	bool args;
+	bool stacks; /* of the kernel */
+	bool args; /* of the kernel's frames */
 	bool named_keys; /* a key is func(), sym() or mod() of an address */
 };
 

@@ -236,6 +236,10 @@ static const struct option table[] = {
 	OPTION("switchrate", parse_rate, switch_period, .dynamic = true),
 	OPTION("undef", parse_cpp_arg, preprocessor_args, .text = "-U"),
 	OPTION("unwind", parse_unwind, stacks.method, .text = "bb, orc, fp"),
+	OPTION("ustackframes", parse_count, stacks.default_user_frames, .least = 1,
+	       .most = FBU_MAX_FRAMES),
+	OPTION("ustacksize", parse_small_size, compile.ustacksize, .least = 8,
+	       .most = FBT_MAX_USER_STACK_SIZE),
 	OPTION("verbose", parse_switch, disassemble),
 	OPTION("zdefs", parse_switch, compile.zdefs),
 };
@@ -244,7 +248,7 @@ _Static_assert(G_N_ELEMENTS(table) <= 64, "from_command_line has a bit for each 
 /* DTrace has these, for features that are not here. */
 static const char unsupported[] =
 	"agghist, aggpack, aggzoom, amin, cpu, destructive, evaltime, grabanon, jstackframes, "
-	"jstackstrsize, libdir, nolibs, nspec, specsize, temporal, ustackframes";
+	"jstackstrsize, libdir, nolibs, nspec, specsize, temporal";
 
 void options_init(struct options *options)
 {

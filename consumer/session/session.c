@@ -146,7 +146,6 @@ static void context_init(struct session_context *context, const struct session_c
 		.notice = config->notice,
 		.arg = config->arg,
 	};
-	stacks.show_args = config->options->compile.stackargs;
 	stacks.find_args = context->needs.args;
 	context->stacks = stacks_new(&stacks);
 }
@@ -188,6 +187,8 @@ int session_open(const struct session_config *config, struct trace_session **out
 	int ret = backend->captures ? soft_open(&parts, &session->soft, err) : 0;
 
 	ret = ret ?: backend->ops->load(backend, program->image, program->image_size, err);
+	if (!ret && program->needs_processes)
+		ret = processes_follow(backend->host->processes, err);
 	ret = ret ?: enable(session, 0, err);
 	ret = ret ?: options->format->open(&options->output, &session->context.output, err);
 	if (ret)

@@ -131,11 +131,25 @@ bool soft_exited(const struct soft *soft, int *status)
 	return soft->exited;
 }
 
+static bool unwind_var(struct stacks *stacks, enum fbt_var var, uint64_t *value)
+{
+	switch (var) {
+	case FBT_VAR_STACKDEPTH:
+		return stacks_depth(stacks, SPACE_KERNEL, value);
+	case FBT_VAR_USTACKDEPTH:
+		return stacks_depth(stacks, SPACE_USER, value);
+	case FBT_VAR_UCALLER:
+		return stacks_user_caller(stacks, value);
+	default:
+		return false;
+	}
+}
+
 enum fbt_fault vm_env_var(struct vm_env *env, enum fbt_var var, __u64 *value)
 {
-	uint64_t depth;
+	uint64_t unwound;
 
-	if (env->context->known >> var & 1) {
+	if (env->context->known >> var & 1 && var != FBT_VAR_UCALLER && var != FBT_VAR_USTACKDEPTH) {
 		*value = env->context->vars[var];
 		/* Threads of different hosts are different threads. */
 		if (var == FBT_VAR_THREAD_KEY)
@@ -147,9 +161,9 @@ enum fbt_fault vm_env_var(struct vm_env *env, enum fbt_var var, __u64 *value)
 		*value = 0;
 		return FBT_FAULT_NONE;
 	}
-	if (var != FBT_VAR_STACKDEPTH || !stacks_depth(env->soft->parts.context->stacks, &depth))
+	if (!unwind_var(env->soft->parts.context->stacks, var, &unwound))
 		return FBT_FAULT_UNAVAILABLE;
-	*value = depth;
+	*value = unwound;
 	return FBT_FAULT_NONE;
 }
 

@@ -14,16 +14,68 @@ void value_decode_integer(const struct value_layout *value, uint64_t word, struc
 					    word << unused >> unused;
 }
 
+/* False if it cannot be proven. */
+static bool find_word(struct stacks *stacks, const struct value_layout *value, const void *base,
+		      uint64_t *word)
+{
+	switch (value->origin) {
+	case VALUE_FRAMEARG:
+		return stacks_frame_arg(stacks, value->function, value->argument, word);
+	case VALUE_UCALLER:
+		return stacks_user_caller(stacks, word);
+	case VALUE_USTACKDEPTH:
+		return stacks_depth(stacks, SPACE_USER, word);
+	default:
+		*word = value_word(base, value->offset);
+		return true;
+	}
+}
+
+static const struct stack_frame *find_symbol(struct stacks *stacks,
+					     const struct value_layout *value, uint64_t addr)
+{
+	enum symbol_detail detail = value->kind == VALUE_MODULE ? SYMBOL_MODULE :
+				    value->kind == VALUE_SYMBOL ? SYMBOL_FUNCTION :
+								  SYMBOL_OFFSET;
+
+	if (!value->is_user)
+		return stacks_symbol(stacks, addr, detail);
+	if (value->origin == VALUE_UCALLER && addr)
+		return stacks_user_caller_symbol(stacks, detail);
+	return stacks_user_symbol(stacks, addr, detail);
+}
+
+static void decode_word(struct stacks *stacks, const struct value_layout *value, const void *base,
+			struct datum *datum)
+{
+	uint64_t word;
+
+	if (!find_word(stacks, value, base, &word))
+		*datum = (struct datum){ DATUM_UNKNOWN, value->width, .integer = 0 };
+	else if (value->kind == VALUE_INTEGER)
+		value_decode_integer(value, word, datum);
+	else
+		*datum = (struct datum){ DATUM_SYMBOL, .symbol = find_symbol(stacks, value, word) };
+}
+
+static const struct stack *find_stack(struct stacks *stacks, const struct value_layout *value,
+				      const void *base)
+{
+	const struct stack *numbered =
+		value->has_number ?
+			stacks_numbered(stacks, value_word(base, value->offset), value->frames) :
+			NULL;
+
+	return numbered ?: stacks_current(stacks, value->is_user ? SPACE_USER : SPACE_KERNEL,
+					  value->frames, value->with_args);
+}
+
 void value_decode(struct stacks *stacks, const struct value_layout *value, const void *base,
 		  struct datum *datum)
 {
 	const char *bytes = (const char *)base + value->offset;
-	uint64_t word;
 
 	switch (value->kind) {
-	case VALUE_INTEGER:
-		value_decode_integer(value, value_word(base, value->offset), datum);
-		break;
 	case VALUE_STRING:
 		*datum = (struct datum){ DATUM_STRING, strnlen(bytes, value->size),
 					 .string = bytes };
@@ -32,21 +84,9 @@ void value_decode(struct stacks *stacks, const struct value_layout *value, const
 		*datum = (struct datum){ DATUM_BYTES, value->size, .bytes = bytes };
 		break;
 	case VALUE_STACK:
-		*datum = (struct datum){ DATUM_STACK,
-					 .stack = stacks_current(stacks, value->frames) };
+		*datum = (struct datum){ DATUM_STACK, .stack = find_stack(stacks, value, base) };
 		break;
-	case VALUE_FRAMEARG:
-		if (stacks_frame_arg(stacks, value->function, value->argument, &word))
-			value_decode_integer(value, word, datum);
-		else
-			*datum = (struct datum){ DATUM_UNKNOWN, value->width, .integer = 0 };
-		break;
-	case VALUE_SYMBOL:
-	case VALUE_MODULE:
-		*datum = (struct datum){ .kind = DATUM_SYMBOL };
-		datum->symbol = stacks_symbol(stacks, value_word(base, value->offset),
-					      value->kind == VALUE_MODULE ? SYMBOL_MODULE :
-									    SYMBOL_FUNCTION);
-		break;
+	default:
+		decode_word(stacks, value, base, datum);
 	}
 }

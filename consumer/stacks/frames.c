@@ -2,16 +2,23 @@
 /* Describing frames, with a cache of places and one of the calls seen at them. */
 #include "consumer/stacks/frames.h"
 
+#include <fbunwind/process.h>
+
 #include <string.h>
 
-/* What is the same for every frame at one address. */
+/*
+ * What is the same for every frame at one address. It is a GRcBox, which each frame described from
+ * it holds, and its strings are interned GRefStrings. So a name goes with the last stack to show it.
+ */
 struct frame_place {
-	const char *module; /* NULL if no symbol holds it */
-	const char *function;
-	uint64_t start;
+	struct stack_file file; /* first, so that a pointer to it is a pointer to the whole */
+	const char *module; /* NULL if no symbol or file holds it */
+	const char *function; /* NULL if no symbol does */
+	uint64_t start; /* of the function, or else the same as @base */
+	uint64_t base; /* what the image adds to the addresses of the file */
 	bool has_params;
 	uint32_t param_count;
-	struct stack_arg params[FBU_MAX_ARGS];
+	struct stack_arg *params;
 };
 
 /* A place with one set of arguments. All before @text is its key. */
@@ -26,7 +33,7 @@ struct frame_call {
 
 struct frames {
 	struct fbu_image *image;
-	GStringChunk *names;
+	bool is_user;
 	GHashTable *places; /* by an address within the instruction */
 	GHashTable *calls;
 };
@@ -46,10 +53,15 @@ static gboolean call_equal(gconstpointer a, gconstpointer b)
 	return !memcmp(a, b, offsetof(struct frame_call, text));
 }
 
+static void release_name(const char *name)
+{
+	if (name)
+		g_ref_string_release((char *)name);
+}
+
 static void release_args(const char *text, const struct stack_arg *args)
 {
-	if (text)
-		g_ref_string_release((char *)text);
+	release_name(text);
 	if (args)
 		g_rc_box_release((void *)args);
 }
@@ -62,14 +74,32 @@ static void call_free(gpointer data)
 	g_free(call);
 }
 
-struct frames *frames_new(struct fbu_image *image, GStringChunk *names)
+static void place_clear(gpointer data)
+{
+	struct frame_place *place = data;
+
+	release_name(place->file.path);
+	release_name(place->file.build_id);
+	release_name(place->module);
+	release_name(place->function);
+	for (uint32_t i = 0; i < place->param_count; i++)
+		release_name(place->params[i].name);
+	g_free(place->params);
+}
+
+static void place_release(gpointer place)
+{
+	g_rc_box_release_full(place, place_clear);
+}
+
+struct frames *frames_new(struct fbu_image *image, bool is_user)
 {
 	struct frames *frames = g_new(struct frames, 1);
 
 	*frames = (struct frames){
 		.image = image,
-		.names = names,
-		.places = g_hash_table_new_full(NULL, NULL, NULL, g_free),
+		.is_user = is_user,
+		.places = g_hash_table_new_full(NULL, NULL, NULL, place_release),
 		.calls = g_hash_table_new_full(call_hash, call_equal, call_free, NULL),
 	};
 	return frames;
@@ -89,27 +119,42 @@ void frames_forget_args(struct frames *frames)
 	g_hash_table_remove_all(frames->calls);
 }
 
-static struct frame_place *find_place(struct frames *frames, const struct fbu_frame *frame)
+static struct frame_place *place_new(struct frames *frames, const struct fbu_frame *frame)
 {
-	gpointer key = GSIZE_TO_POINTER(frame->pc - !frame->exact);
-	struct frame_place *place = g_hash_table_lookup(frames->places, key);
+	const struct fbu_object *object =
+		frames->is_user ? fbu_image_object_at(frames->image, frame->pc - !frame->exact) :
+				  NULL;
+	struct frame_place *place = g_rc_box_new0(struct frame_place);
 	struct fbu_symbol symbol;
 
-	if (place)
-		return place;
-	place = g_new0(struct frame_place, 1);
-	if (fbu_frame_symbol(frames->image, frame, &symbol)) {
-		place->module = g_string_chunk_insert_const(frames->names, symbol.module);
-		place->function = g_string_chunk_insert_const(frames->names, symbol.name);
-		place->start = symbol.addr;
+	if (object) {
+		place->file.path = g_ref_string_new_intern(object->path);
+		place->file.build_id = g_ref_string_new_intern(object->build_id);
+		place->start = place->base = object->base;
 	}
-	g_hash_table_insert(frames->places, key, place);
+	if (fbu_frame_symbol(frames->image, frame, &symbol)) {
+		place->module = g_ref_string_new_intern(symbol.module);
+		place->function = g_ref_string_new_intern(symbol.name);
+		place->start = symbol.addr;
+	} else if (object) {
+		place->module = g_ref_string_new_intern(object->name);
+	}
 	return place;
 }
 
-const char *frames_function(struct frames *frames, const struct fbu_frame *frame)
+/* NULL if nothing holds the frame's address. */
+static struct frame_place *find_place(struct frames *frames, const struct fbu_frame *frame)
 {
-	return find_place(frames, frame)->function;
+	gpointer key = GSIZE_TO_POINTER(frame->pc - !frame->exact);
+	struct frame_place *place;
+
+	/* An address that a process has not mapped can be anything, so it takes no room here. */
+	if (frames->is_user && frame->pc < FBU_PROGRAMS_START)
+		return NULL;
+	place = g_hash_table_lookup(frames->places, key);
+	if (!place)
+		g_hash_table_insert(frames->places, key, place = place_new(frames, frame));
+	return place->module ? place : NULL;
 }
 
 static void find_params(struct frames *frames, struct frame_place *place)
@@ -118,17 +163,17 @@ static void find_params(struct frames *frames, struct frame_place *place)
 	struct fbu_prototype prototype;
 
 	place->has_params = true;
-	if (!fbu_image_symbol_at(frames->image, place->start, &symbol) ||
+	if (!place->function || !fbu_image_symbol_at(frames->image, place->start, &symbol) ||
 	    !fbu_function_symbol(frames->image, &symbol, &function) ||
 	    !fbu_image_prototype(frames->image, function.addr, &prototype))
 		return;
 	place->param_count = prototype.count;
+	place->params = g_new0(struct stack_arg, prototype.count);
 	for (uint32_t i = 0; i < prototype.count; i++) {
 		const struct fbu_param *param = &prototype.params[i];
 
 		if (param->name && *param->name)
-			place->params[i].name =
-				g_string_chunk_insert_const(frames->names, param->name);
+			place->params[i].name = g_ref_string_new_intern(param->name);
 		place->params[i].is_signed = fbu_param_is_signed(&prototype, i);
 	}
 }
@@ -179,9 +224,11 @@ void frames_describe(struct frames *frames, const struct fbu_frame *from, bool w
 	struct frame_place *place = find_place(frames, from);
 	const struct frame_call *call;
 
-	*to = (struct stack_frame){ .pc = from->pc };
-	if (!place->module)
+	*to = (struct stack_frame){ .pc = from->pc, .is_user = frames->is_user };
+	if (!place)
 		return;
+	to->pc -= place->base;
+	to->file = g_rc_box_acquire(&place->file);
 	to->module = place->module;
 	to->function = place->function;
 	to->offset = from->pc - place->start;
@@ -193,7 +240,19 @@ void frames_describe(struct frames *frames, const struct fbu_frame *from, bool w
 	to->args = call->args ? g_rc_box_acquire(call->args) : NULL;
 }
 
+void frame_acquire(struct stack_frame *frame)
+{
+	if (frame->file)
+		frame->file = g_rc_box_acquire((void *)frame->file);
+	if (frame->arg_text)
+		frame->arg_text = g_ref_string_acquire((char *)frame->arg_text);
+	if (frame->args)
+		frame->args = g_rc_box_acquire((void *)frame->args);
+}
+
 void frame_release(struct stack_frame *frame)
 {
+	if (frame->file)
+		place_release((void *)frame->file);
 	release_args(frame->arg_text, frame->args);
 }

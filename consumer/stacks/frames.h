@@ -12,17 +12,17 @@
 
 struct frames;
 
-/* Valid until the image's generation changes. Borrows @image, and keeps names in @names. */
-struct frames *frames_new(struct fbu_image *image, GStringChunk *names);
+/* Valid until the image's generation changes. Borrows @image, which is of programs if @is_user. */
+struct frames *frames_new(struct fbu_image *image, bool is_user);
 void frames_free(struct frames *frames);
 /* Empties the cache of formatted arguments, which would otherwise grow without bound. */
 void frames_forget_args(struct frames *frames);
 
-/* NULL if no symbol holds the frame. */
-const char *frames_function(struct frames *frames, const struct fbu_frame *frame);
-/* @to needs frame_release(). It may outlive @frames, but not the names. */
+/* @to needs frame_release(). It may outlive @frames and the image. */
 void frames_describe(struct frames *frames, const struct fbu_frame *from, bool with_args,
 		     struct stack_frame *to);
+/* Makes a copy of a described frame need a frame_release() of its own. */
+void frame_acquire(struct stack_frame *frame);
 void frame_release(struct stack_frame *frame);
 
 #endif

@@ -41,7 +41,7 @@ static gboolean stack_equal(gconstpointer left, gconstpointer right)
 {
 	const struct stack *a = left, *b = right;
 
-	if (a->count != b->count || g_strcmp0(a->stopped, b->stopped))
+	if (a->count != b->count || a->is_user != b->is_user || g_strcmp0(a->stopped, b->stopped))
 		return false;
 	for (const struct stack_frame *x = a->frames, *y = b->frames; x < a->frames + a->count;
 	     x++, y++) {
@@ -61,11 +61,17 @@ static void interned_free(gpointer data)
 	g_free(interned);
 }
 
+static void symbol_free(gpointer symbol)
+{
+	frame_release(symbol);
+	g_free(symbol);
+}
+
 void interner_init(struct interner *interner)
 {
 	*interner = (struct interner){
 		.stacks = g_hash_table_new_full(stack_hash, stack_equal, interned_free, NULL),
-		.symbols = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, g_free),
+		.symbols = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, symbol_free),
 		.text = g_string_new(NULL),
 	};
 }
@@ -108,16 +114,19 @@ void interner_sweep(struct interner *interner)
 	g_hash_table_foreach_remove(interner->symbols, sweep_symbol, interner);
 }
 
-struct interned_stack *interned_stack_new(uint32_t count, const char *stopped)
+struct interned_stack *interned_stack_new(uint32_t count, bool is_user, const char *stopped)
 {
 	struct interned_stack *interned =
 		g_malloc(sizeof(*interned) + count * sizeof(*interned->frames));
 
-	*interned = (struct interned_stack){ .stack = { count, interned->frames, stopped } };
+	*interned = (struct interned_stack){ .stack = { count, is_user, interned->frames, stopped } };
 	return interned;
 }
 
-/* Estimates a stack's bytes, with one trace, and as if no other stack shared its arguments. */
+/*
+ * Estimates a stack's bytes, with one trace, and as if no other stack shared its arguments, or
+ * the names of its user frames.
+ */
 static size_t stack_size(const struct stack *stack)
 {
 	size_t size = sizeof(struct interned_stack) + TRACE_SIZE + 2 * OVERHEAD;
@@ -125,6 +134,8 @@ static size_t stack_size(const struct stack *stack)
 	for (const struct stack_frame *frame = stack->frames; frame < stack->frames + stack->count;
 	     frame++) {
 		size += sizeof(*frame) + (2 + frame->arg_count) * sizeof(uint64_t);
+		if (frame->is_user && frame->function)
+			size += strlen(frame->function) + OVERHEAD;
 		if (frame->arg_text)
 			size += strlen(frame->arg_text) + OVERHEAD;
 		if (frame->args)
@@ -154,6 +165,7 @@ const struct stack_frame *interner_add_symbol(struct interner *interner,
 	struct interned_symbol *known;
 
 	g_string_truncate(interner->text, 0);
+	g_string_append_c(interner->text, frame->is_user ? 'u' : 'k');
 	datum_append_frame(interner->text, frame);
 	known = g_hash_table_lookup(interner->symbols, interner->text->str);
 	if (!known) {
@@ -161,6 +173,7 @@ const struct stack_frame *interner_add_symbol(struct interner *interner,
 		*known = (struct interned_symbol){
 			*frame, { .size = sizeof(*known) + interner->text->len + 2 * OVERHEAD }
 		};
+		frame_acquire(&known->frame);
 		interner->size += known->claim.size;
 		g_hash_table_insert(interner->symbols, g_strdup(interner->text->str), known);
 	}

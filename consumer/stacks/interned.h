@@ -23,7 +23,7 @@ struct interned_stack {
 
 struct interner {
 	GHashTable *stacks;
-	GHashTable *symbols; /* by text */
+	GHashTable *symbols; /* by a letter for the space, and the text */
 	GString *text;
 	size_t size; /* about how many bytes both take */
 };
@@ -33,11 +33,11 @@ void interner_release(struct interner *interner);
 void interner_sweep(struct interner *interner);
 
 /* The caller fills in the frames, and gives the result to interner_add_stack(). */
-struct interned_stack *interned_stack_new(uint32_t count, const char *stopped);
+struct interned_stack *interned_stack_new(uint32_t count, bool is_user, const char *stopped);
 /* Takes @interned, and returns it or the stack that already reads the same. */
 struct interned_stack *interner_add_stack(struct interner *interner,
 					  struct interned_stack *interned);
-/* Copies @frame, but not its names, which must outlive the interner. */
+/* Copies @frame. Unless frames_describe() gave them, its names must outlive the interner. */
 const struct stack_frame *interner_add_symbol(struct interner *interner,
 					      const struct stack_frame *frame);
 /* That of an interned stack or symbol; NULL for other data. */

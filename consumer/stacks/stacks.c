@@ -5,16 +5,15 @@
  */
 #include "consumer/stacks/stacks.h"
 
+#include "consumer/stacks/frame_args.h"
 #include "consumer/stacks/traces.h"
-
-#include <string.h>
 
 /* A sweep is due when what the last one left has grown by a quarter, plus this many bytes. */
 #define SWEEP_SLACK (4U << 20)
 
 struct stacks {
 	struct stacks_config config;
-	GStringChunk *names; /* of modules, functions and parameters; they outlive the images */
+	GStringChunk *names; /* of the kernel's symbols; they outlive the images */
 	struct walks *walks;
 	struct traces traces;
 	struct interner interner;
@@ -31,10 +30,9 @@ struct stacks *stacks_new(const struct stacks_config *config)
 
 	stacks->config = *config;
 	stacks->names = g_string_chunk_new(4096);
-	stacks->walks =
-		walks_new(config->method, config->show_args || config->find_args, stacks->names);
+	stacks->walks = walks_new(config->method, config->find_args);
 	interner_init(&stacks->interner);
-	traces_init(&stacks->traces, &stacks->interner, config->show_args);
+	traces_init(&stacks->traces, &stacks->interner);
 	stacks->sweep_at = SWEEP_SLACK;
 	stacks->numbered = g_ptr_array_new();
 	return stacks;
@@ -101,24 +99,37 @@ void stacks_select(struct stacks *stacks, const struct fbt_record *record, const
 	walks_select(stacks->walks, record, host);
 }
 
-const struct stack *stacks_current(struct stacks *stacks, uint32_t frames)
+const struct stack *stacks_current(struct stacks *stacks, enum stack_space space, uint32_t frames,
+				   bool with_args)
 {
-	const struct record_walk *walk = walks_current(stacks->walks);
+	const struct record_walk *walk;
 
-	return &traces_find(&stacks->traces, walk, frames ?: stacks->config.default_frames)->stack;
+	if (!frames)
+		frames = space == SPACE_USER ? stacks->config.default_user_frames :
+					       stacks->config.default_frames;
+	walk = walks_current(stacks->walks, space, frames, with_args);
+	return &traces_find(&stacks->traces, walk, frames, with_args)->stack;
 }
 
-bool stacks_depth(struct stacks *stacks, uint64_t *depth)
+bool stacks_depth(struct stacks *stacks, enum stack_space space, uint64_t *depth)
 {
-	const struct record_walk *walk = walks_current(stacks->walks);
+	const struct record_walk *walk = walks_current(stacks->walks, space, 0, false);
 
 	*depth = walk->stack.count - walk->skipped;
 	return !walk->stack.stopped;
 }
 
+bool stacks_user_caller(struct stacks *stacks, uint64_t *addr)
+{
+	const struct record_walk *walk = walks_current(stacks->walks, SPACE_USER, 2, false);
+
+	*addr = walk->stack.count > 1 ? fbu_walk_address(walk->unwinder->walker, 1) : 0;
+	return walk->stack.count > 1 || !walk->stack.stopped;
+}
+
 bool stacks_frame_arg(struct stacks *stacks, const char *function, uint32_t n, uint64_t *value)
 {
-	return walks_frame_arg(stacks->walks, function, n, value);
+	return frame_args_find(stacks->walks, function, n, value);
 }
 
 void stacks_teach(struct stacks *stacks, struct backend *backend)
@@ -127,10 +138,12 @@ void stacks_teach(struct stacks *stacks, struct backend *backend)
 	const struct record_walk *walk;
 	uint32_t id;
 
-	if (!backend->ops->learn_stack || stacks->config.show_args)
+	if (!backend->ops->learn_stack)
 		return;
-	walk = walks_current(stacks->walks);
-	whole = traces_find(&stacks->traces, walk, 0);
+	walk = walks_current(stacks->walks, SPACE_KERNEL, 0, false);
+	if (!walk->unwinder)
+		return;
+	whole = traces_find(&stacks->traces, walk, 0, false);
 	if (whole->stack.stopped ||
 	    (!whole->id && stacks->numbered_size + whole->claim.size > STACKS_MAX_NUMBERED))
 		return;
@@ -154,9 +167,11 @@ const struct stack *stacks_numbered(struct stacks *stacks, uint64_t id, uint32_t
 	frames = frames ?: stacks->config.default_frames;
 	if (!frames || frames >= whole->stack.count)
 		return &whole->stack;
-	cut = interned_stack_new(frames, NULL);
-	/* Numbered stacks have no arguments, so their frames hold no references. */
-	memcpy(cut->frames, whole->frames, frames * sizeof(*cut->frames));
+	cut = interned_stack_new(frames, false, NULL);
+	for (uint32_t i = 0; i < frames; i++) {
+		cut->frames[i] = whole->frames[i];
+		frame_acquire(&cut->frames[i]);
+	}
 	return &interner_add_stack(&stacks->interner, cut)->stack;
 }
 
@@ -190,4 +205,40 @@ const struct stack_frame *stacks_symbol(struct stacks *stacks, uint64_t addr,
 			frame.pc = symbol.addr;
 	}
 	return interner_add_symbol(&stacks->interner, &frame);
+}
+
+/* Takes @frame, as frames_describe() gave it. */
+static const struct stack_frame *add_user_symbol(struct stacks *stacks, struct stack_frame *frame,
+						 enum symbol_detail detail)
+{
+	const struct stack_frame *symbol;
+
+	if (detail == SYMBOL_MODULE || (detail == SYMBOL_FUNCTION && frame->function)) {
+		frame->pc -= frame->offset;
+		frame->offset = 0;
+	}
+	if (detail == SYMBOL_MODULE)
+		frame->function = NULL;
+	symbol = interner_add_symbol(&stacks->interner, frame);
+	frame_release(frame);
+	return symbol;
+}
+
+const struct stack_frame *stacks_user_symbol(struct stacks *stacks, uint64_t addr,
+					     enum symbol_detail detail)
+{
+	struct stack_frame frame;
+
+	walks_describe_user(stacks->walks, addr, &frame);
+	return add_user_symbol(stacks, &frame, detail);
+}
+
+const struct stack_frame *stacks_user_caller_symbol(struct stacks *stacks,
+						    enum symbol_detail detail)
+{
+	const struct record_walk *walk = walks_current(stacks->walks, SPACE_USER, 2, false);
+	struct stack_frame frame;
+
+	frames_describe(walk->unwinder->frames, &walk->stack.frames[1], false, &frame);
+	return add_user_symbol(stacks, &frame, detail);
 }

@@ -19,9 +19,15 @@ struct stacks;
 
 struct stacks_config {
 	enum fbu_method method;
-	bool show_args; /* -x stackargs */
-	bool find_args; /* the program uses framearg() */
+	bool find_args; /* the program asks for the arguments of kernel frames */
 	uint32_t default_frames; /* of stack() without a number; 0 for all */
+	uint32_t default_user_frames; /* the same of ustack() */
+};
+
+enum stack_space {
+	SPACE_KERNEL,
+	SPACE_USER,
+	SPACE_COUNT,
 };
 
 enum symbol_detail {
@@ -47,15 +53,21 @@ void stacks_tidy(struct stacks *stacks);
  */
 void stacks_select(struct stacks *stacks, const struct fbt_record *record, const struct host *host);
 
-/* At most @frames frames, or the default if that is 0. Empty if there is no kernel stack. */
-const struct stack *stacks_current(struct stacks *stacks, uint32_t frames);
+/* At most @frames frames, or the default if that is 0. Empty if the thread has no such stack. */
+const struct stack *stacks_current(struct stacks *stacks, enum stack_space space, uint32_t frames,
+				   bool with_args);
 /* False if the walk ended early. */
-bool stacks_depth(struct stacks *stacks, uint64_t *depth);
-/* Entry argument @n of the nearest frame of @function, if it can be proven. */
+bool stacks_depth(struct stacks *stacks, enum stack_space space, uint64_t *depth);
+/* The process's own address in the second user frame; 0 if there is none. False if not known. */
+bool stacks_user_caller(struct stacks *stacks, uint64_t *addr);
+/*
+ * Entry argument @n of the nearest frame of @function, if it can be proven. A function in user
+ * space is named as "file`function".
+ */
 bool stacks_frame_arg(struct stacks *stacks, const char *function, uint32_t n, uint64_t *value);
 
 /*
- * Offers the whole stack to @backend under a number, so that it can count it in place. Stacks that
+ * Offers the kernel stack to @backend under a number, so that it can count it in place. Stacks that
  * it takes are pinned for the session, so offers end once they fill STACKS_MAX_NUMBERED bytes.
  */
 void stacks_teach(struct stacks *stacks, struct backend *backend);
@@ -74,5 +86,14 @@ const struct host *stacks_name_by(struct stacks *stacks, const struct host *host
 /* The symbol at @addr in the selected host's kernel, or else the bare address. */
 const struct stack_frame *stacks_symbol(struct stacks *stacks, uint64_t addr,
 					enum symbol_detail detail);
+/* The same in the selected record's process, as it was then. */
+const struct stack_frame *stacks_user_symbol(struct stacks *stacks, uint64_t addr,
+					     enum symbol_detail detail);
+/*
+ * That of stacks_user_caller(), which must have given an address. A return address can lie past the
+ * end of its function, so the address alone would not do.
+ */
+const struct stack_frame *stacks_user_caller_symbol(struct stacks *stacks,
+						    enum symbol_detail detail);
 
 #endif

@@ -4,9 +4,9 @@
 
 #include <string.h>
 
-#define TRACE_MAX_WORDS (3 + FBU_MAX_FRAMES * (2 + FBU_MAX_ARGS))
+#define TRACE_MAX_WORDS (4 + FBU_MAX_FRAMES * (2 + FBU_MAX_ARGS))
 
-/* Its words are the unwinder, its generation, why the walk stopped, and then the frames. */
+/* Its words are the unwinder, its generation, why the walk stopped, its kind, and the frames. */
 struct trace {
 	guint hash;
 	uint32_t count;
@@ -19,6 +19,7 @@ struct shown_frames {
 	const struct host_unwinder *unwinder; /* NULL if there are no frames */
 	const struct fbu_frame *frames;
 	uint32_t count;
+	bool is_user, show_args;
 	const char *stopped;
 };
 
@@ -39,11 +40,10 @@ static size_t trace_size(const struct trace *trace)
 	return sizeof(*trace) + trace->count * sizeof(*trace->words);
 }
 
-void traces_init(struct traces *traces, struct interner *interner, bool show_args)
+void traces_init(struct traces *traces, struct interner *interner)
 {
 	*traces = (struct traces){
 		.interner = interner,
-		.show_args = show_args,
 		.known = g_hash_table_new_full(trace_hash, trace_equal, g_free, NULL),
 		.wanted = g_malloc(sizeof(struct trace) + TRACE_MAX_WORDS * sizeof(uint64_t)),
 	};
@@ -55,7 +55,7 @@ void traces_release(struct traces *traces)
 	g_free(traces->wanted);
 }
 
-/* A trace from before its kernel's code changed can never be found again, so it goes too. */
+/* A trace from before its image's code changed can never be found again, so it goes too. */
 static gboolean sweep_trace(gpointer key, gpointer value G_GNUC_UNUSED, gpointer arg)
 {
 	const struct trace *trace = key;
@@ -84,11 +84,12 @@ static void build_trace(struct traces *traces, const struct shown_frames *shown)
 {
 	uint64_t *word = traces->wanted->words, hash = 0;
 	uint32_t count = shown->count;
-	bool show_args = traces->show_args;
+	bool show_args = shown->show_args;
 
 	word = trace_add(word, &hash, (uintptr_t)shown->unwinder);
 	word = trace_add(word, &hash, count ? shown->unwinder->generation : 0);
 	word = trace_add(word, &hash, (uintptr_t)shown->stopped);
+	word = trace_add(word, &hash, shown->is_user << 1 | show_args);
 	for (const struct fbu_frame *frame = shown->frames; count--; frame++) {
 		uint64_t shape = (uint64_t)frame->exact << 32;
 
@@ -107,18 +108,20 @@ static void build_trace(struct traces *traces, const struct shown_frames *shown)
 
 static struct interned_stack *describe(struct traces *traces, const struct shown_frames *shown)
 {
-	struct interned_stack *stack = interned_stack_new(shown->count, shown->stopped);
+	struct interned_stack *stack = interned_stack_new(shown->count, shown->is_user, shown->stopped);
 
 	for (uint32_t i = 0; i < shown->count; i++)
-		frames_describe(shown->unwinder->frames, &shown->frames[i], traces->show_args,
+		frames_describe(shown->unwinder->frames, &shown->frames[i], shown->show_args,
 				&stack->frames[i]);
 	return interner_add_stack(traces->interner, stack);
 }
 
 struct interned_stack *traces_find(struct traces *traces, const struct record_walk *walk,
-				   uint32_t limit)
+				   uint32_t limit, bool show_args)
 {
 	struct shown_frames shown = { .count = walk->stack.count - walk->skipped,
+				      .is_user = walk->space == SPACE_USER,
+				      .show_args = show_args,
 				      .stopped = walk->stack.stopped };
 	struct trace *trace;
 

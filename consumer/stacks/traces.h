@@ -12,19 +12,18 @@
 
 struct traces {
 	struct interner *interner;
-	bool show_args;
 	GHashTable *known;
 	struct trace *wanted; /* room for the trace being looked up */
 	size_t size; /* the bytes of those known */
 };
 
 /* @interner must outlive @traces, and so must the unwinder of every walk. */
-void traces_init(struct traces *traces, struct interner *interner, bool show_args);
+void traces_init(struct traces *traces, struct interner *interner);
 void traces_release(struct traces *traces);
 /* Forgets the traces of unpinned stacks. Must precede interner_sweep(), which frees those. */
 void traces_sweep(struct traces *traces);
 /* The stack of the first @limit frames of @walk, or of all if that is 0. */
 struct interned_stack *traces_find(struct traces *traces, const struct record_walk *walk,
-				   uint32_t limit);
+				   uint32_t limit, bool show_args);
 
 #endif

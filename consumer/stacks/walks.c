@@ -1,45 +1,53 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Walking the snapshot of the record in hand, and finding an argument among its frames. */
+/* Walking the kernel's and the user's snapshot of the record in hand. */
 #include "consumer/stacks/walks.h"
 
 #include "provider/recording/record.h"
 
-#include <fbunwind/names.h>
-
-struct walks {
-	enum fbu_method method;
-	bool with_args;
-	GStringChunk *names;
-	GHashTable *unwinders; /* by host */
-	struct host_unwinder *last_used;
-
-	const struct fbt_record *record;
+struct host_unwinders {
 	const struct host *host;
-	bool walked;
+	struct host_unwinder of[SPACE_COUNT];
+};
+
+/* The latest walk in one space. */
+struct space_walk {
+	bool with_args; /* once they have been asked for, every walk finds them */
+	uint32_t limit; /* of the frames that it was to find; 0 if it was of another record */
 	struct record_walk walk;
 };
 
-static void unwinder_release(struct host_unwinder *unwinder)
+struct walks {
+	enum fbu_method method;
+	GHashTable *unwinders; /* by host */
+	struct host_unwinders *last_used;
+
+	const struct fbt_record *record;
+	const struct host *host;
+	struct space_walk spaces[SPACE_COUNT];
+};
+
+static void unwinders_release(struct host_unwinders *unwinders)
 {
-	g_clear_pointer(&unwinder->walker, fbu_walker_close);
-	g_clear_pointer(&unwinder->frames, frames_free);
+	for (enum stack_space space = 0; space < SPACE_COUNT; space++) {
+		g_clear_pointer(&unwinders->of[space].walker, fbu_walker_close);
+		g_clear_pointer(&unwinders->of[space].frames, frames_free);
+	}
 }
 
-static void unwinder_free(gpointer unwinder)
+static void unwinders_free(gpointer unwinders)
 {
-	unwinder_release(unwinder);
-	g_free(unwinder);
+	unwinders_release(unwinders);
+	g_free(unwinders);
 }
 
-struct walks *walks_new(enum fbu_method method, bool with_args, GStringChunk *names)
+struct walks *walks_new(enum fbu_method method, bool with_args)
 {
 	struct walks *walks = g_new(struct walks, 1);
 
 	*walks = (struct walks){
 		.method = method,
-		.with_args = with_args,
-		.names = names,
-		.unwinders = g_hash_table_new_full(NULL, NULL, NULL, unwinder_free),
+		.unwinders = g_hash_table_new_full(NULL, NULL, NULL, unwinders_free),
+		.spaces[SPACE_KERNEL].with_args = with_args,
 	};
 	return walks;
 }
@@ -52,18 +60,20 @@ void walks_free(struct walks *walks)
 
 void walks_release_host(struct walks *walks, const struct host *host)
 {
-	struct host_unwinder *unwinder = g_hash_table_lookup(walks->unwinders, host);
+	struct host_unwinders *unwinders = g_hash_table_lookup(walks->unwinders, host);
 
-	if (unwinder)
-		unwinder_release(unwinder);
+	if (unwinders)
+		unwinders_release(unwinders);
 }
 
 static void forget_args(gpointer key G_GNUC_UNUSED, gpointer value, gpointer arg G_GNUC_UNUSED)
 {
-	const struct host_unwinder *unwinder = value;
+	const struct host_unwinders *unwinders = value;
 
-	if (unwinder->frames)
-		frames_forget_args(unwinder->frames);
+	for (enum stack_space space = 0; space < SPACE_COUNT; space++) {
+		if (unwinders->of[space].frames)
+			frames_forget_args(unwinders->of[space].frames);
+	}
 }
 
 void walks_forget_args(struct walks *walks)
@@ -71,27 +81,39 @@ void walks_forget_args(struct walks *walks)
 	g_hash_table_foreach(walks->unwinders, forget_args, NULL);
 }
 
-static struct host_unwinder *find_unwinder(struct walks *walks, const struct host *host)
+static struct host_unwinders *unwinders_of(struct walks *walks, const struct host *host)
 {
-	struct host_unwinder *unwinder = walks->last_used;
-	uint64_t generation = fbu_image_generation(host->kernel);
+	struct host_unwinders *unwinders = walks->last_used;
 
-	if (!unwinder || unwinder->host != host)
-		unwinder = g_hash_table_lookup(walks->unwinders, host);
-	if (!unwinder) {
-		unwinder = g_new0(struct host_unwinder, 1);
-		unwinder->host = host;
-		g_hash_table_insert(walks->unwinders, (gpointer)host, unwinder);
+	if (unwinders && unwinders->host == host)
+		return unwinders;
+	unwinders = g_hash_table_lookup(walks->unwinders, host);
+	if (!unwinders) {
+		unwinders = g_new0(struct host_unwinders, 1);
+		unwinders->host = host;
+		g_hash_table_insert(walks->unwinders, (gpointer)host, unwinders);
 	}
-	if (!unwinder->frames &&
-	    fbu_walker_open(host->kernel, walks->method, &unwinder->walker, NULL))
+	return walks->last_used = unwinders;
+}
+
+static struct host_unwinder *find_unwinder(struct walks *walks, const struct host *host,
+					   enum stack_space space)
+{
+	struct host_unwinder *unwinder = &unwinders_of(walks, host)->of[space];
+	bool is_user = space == SPACE_USER;
+	struct fbu_image *image = is_user ? processes_image(host->processes) : host->kernel;
+	/* Programs have no ORC. */
+	enum fbu_method method =
+		is_user && walks->method == FBU_METHOD_ORC ? FBU_METHOD_BB : walks->method;
+	uint64_t generation = fbu_image_generation(image);
+
+	if (!unwinder->frames && fbu_walker_open(image, method, &unwinder->walker, NULL))
 		unwinder->walker = NULL;
 	if (!unwinder->frames || unwinder->generation != generation) {
 		unwinder->generation = generation;
 		frames_free(unwinder->frames);
-		unwinder->frames = frames_new(host->kernel, walks->names);
+		unwinder->frames = frames_new(image, is_user);
 	}
-	walks->last_used = unwinder;
 	return unwinder;
 }
 
@@ -106,82 +128,105 @@ void walks_prepare(struct walks *walks, const struct host *host)
 
 	if (!host->kernel || !fbu_image_symbol_named(host->kernel, "vmlinux", "ksys_read", &symbol))
 		return;
-	walker = find_unwinder(walks, host)->walker;
+	walker = find_unwinder(walks, host, SPACE_KERNEL)->walker;
 	snapshot.pc = symbol.addr;
 	if (walker)
 		fbu_walk(walker, &snapshot, FBU_MAX_FRAMES, 0, &stack);
-	if (walks->with_args)
+	if (walks->spaces[SPACE_KERNEL].with_args)
 		fbu_image_prototype(host->kernel, symbol.addr, &prototype);
 }
 
 void walks_select(struct walks *walks, const struct fbt_record *record, const struct host *host)
 {
-	walks->record = record;
+	walks->record = host ? record : NULL;
 	walks->host = host;
-	walks->walked = false;
+	walks->spaces[SPACE_KERNEL].limit = walks->spaces[SPACE_USER].limit = 0;
 }
 
-static void walk_record(struct walks *walks, struct record_walk *walk)
+static void walk_kernel(struct walks *walks, unsigned int flags, struct record_walk *walk)
 {
 	const struct host *host = walks->host;
 	struct record_snapshot snapshot;
 
-	*walk = (struct record_walk){ 0 };
-	if (!host || !host->kernel || !walks->record ||
-	    !record_get_snapshot(walks->record, &snapshot))
+	if (!host->kernel || !record_get_snapshot(walks->record, &snapshot))
 		return;
-	walk->unwinder = find_unwinder(walks, host);
+	walk->unwinder = find_unwinder(walks, host, SPACE_KERNEL);
 	if (!walk->unwinder->walker) {
 		walk->stack.stopped = "this method of unwinding does not work on this kernel";
 		return;
 	}
-	fbu_walk(walk->unwinder->walker, &snapshot.snapshot, FBU_MAX_FRAMES,
-		 walks->with_args ? FBU_WALK_ARGS : 0, &walk->stack);
+	fbu_walk(walk->unwinder->walker, &snapshot.snapshot, FBU_MAX_FRAMES, flags, &walk->stack);
 	walk->skipped = record_artificial_frames(&snapshot, host->kernel, &walk->stack);
+}
+
+static void walk_user(struct walks *walks, uint32_t limit, unsigned int flags,
+		      struct record_walk *walk)
+{
+	struct processes *processes = walks->host->processes;
+	struct record_user_snapshot snapshot;
+	struct fbu_process *process;
+	const char *why = NULL;
+
+	if (!record_get_user_snapshot(walks->record, &snapshot)) {
+		/* Where processes are known, only a thread of the kernel's has no registers. */
+		if (processes == processes_unknown())
+			processes_find(processes, walks->record, &walk->stack.stopped);
+		return;
+	}
+	process = snapshot.end <= FBT_USER_NOT_RESIDENT ?
+			  processes_find(processes, walks->record, &why) :
+			  NULL;
+	if (!process) {
+		walk->stack.stopped = why ?: snapshot.cut;
+		return;
+	}
+	walk->unwinder = find_unwinder(walks, walks->host, SPACE_USER);
+	if (!walk->unwinder->walker) {
+		walk->stack.stopped = "this method of unwinding does not work on programs";
+		return;
+	}
+	fbu_walk_process(walk->unwinder->walker, process, &snapshot.snapshot, limit, flags,
+			 &walk->stack);
+	if (snapshot.cut && !g_strcmp0(walk->stack.stopped, FBU_STACK_ENDS))
+		walk->stack.stopped = snapshot.cut;
+}
+
+const struct record_walk *walks_current(struct walks *walks, enum stack_space space,
+					uint32_t frames, bool with_args)
+{
+	struct space_walk *last = &walks->spaces[space];
+	struct record_walk *walk = &last->walk;
+	unsigned int flags;
+
+	/* A frame's arguments may be found in its callers. */
+	if (!frames || with_args || space == SPACE_KERNEL)
+		frames = FBU_MAX_FRAMES;
+	if (frames <= last->limit && with_args <= last->with_args)
+		return walk;
+	last->limit = frames;
+	last->with_args |= with_args;
+	flags = last->with_args ? FBU_WALK_ARGS : 0;
+	*walk = (struct record_walk){ .space = space };
+	if (walks->record && space == SPACE_USER)
+		walk_user(walks, frames, flags, walk);
+	else if (walks->record)
+		walk_kernel(walks, flags, walk);
 	if (walk->stack.count == FBU_MAX_FRAMES && !walk->stack.stopped)
 		walk->stack.stopped = "the stack is too deep";
+	return walk;
 }
 
-const struct record_walk *walks_current(struct walks *walks)
+void walks_describe_user(struct walks *walks, uint64_t addr, struct stack_frame *to)
 {
-	if (!walks->walked)
-		walk_record(walks, &walks->walk);
-	walks->walked = true;
-	return &walks->walk;
-}
+	struct fbu_frame frame = { .exact = true };
+	struct fbu_process *process = NULL;
+	const char *why;
 
-bool walks_frame_arg(struct walks *walks, const char *function, uint32_t n, uint64_t *value)
-{
-	const struct record_walk *walk;
-	bool in_part = false;
-
-	/* In a replay any expression can ask, so this may be the first sign of the need. */
-	if (!walks->with_args) {
-		walks->with_args = true;
-		walks->walked = false;
-	}
-	walk = walks_current(walks);
-	for (size_t i = 0; *function && i < walk->stack.count; i++) {
-		const struct fbu_frame *frame = &walk->stack.frames[i];
-		const char *name = frames_function(walk->unwinder->frames, frame) ?: "";
-		const char *suffixes = fbu_name_after(name, function);
-
-		if (!suffixes) {
-			/* The function reached its .part by a tail call, and left no frame. */
-			if (in_part)
-				return false;
-			continue;
-		}
-		in_part = fbu_name_first_suffix(suffixes) == FBU_SUFFIX_PART;
-		if (in_part)
-			continue;
-		/* Any other clone may have had its parameters removed or changed. */
-		if (*suffixes && fbu_name_first_suffix(suffixes) != FBU_SUFFIX_COLD)
-			return false;
-		if (n >= frame->arg_count || !frame->args[n].known)
-			return false;
-		*value = frame->args[n].value;
-		return true;
-	}
-	return false;
+	*to = (struct stack_frame){ .pc = addr, .is_user = true };
+	if (walks->record && addr && addr < FBU_PROGRAMS_START)
+		process = processes_find(walks->host->processes, walks->record, &why);
+	if (!process)
+		return;
+	frame.pc = fbu_process_locate(process, addr, NULL);
+	frames_describe(find_unwinder(walks, walks->host, SPACE_USER)->frames, &frame, false, to);
 }

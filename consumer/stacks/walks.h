@@ -1,47 +1,51 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Walking the snapshot of the record in hand, at most once, with a walker for each host. For the
- * files of this folder.
+ * Walking the snapshots of the record in hand, as a rule once each, with a walker for each host's
+ * kernel and one for its programs. For the files of this folder.
  */
 #ifndef CONSUMER_STACKS_WALKS_H
 #define CONSUMER_STACKS_WALKS_H
 
 #include "consumer/stacks/frames.h"
-#include "provider/backends/host.h"
+#include "consumer/stacks/stacks.h"
 
 #include <fbtrace/records.h>
 
-/* What is known of one host's kernel. It stays at its address until walks_free(). */
+/* What is known of one host's kernel or programs. It stays at its address until walks_free(). */
 struct host_unwinder {
-	const struct host *host;
 	struct fbu_walker *walker; /* NULL if it could not be opened */
 	uint64_t generation; /* the image's, when @frames was made */
 	struct frames *frames; /* NULL while it is released, when there is no walker either */
 };
 
 struct record_walk {
-	struct host_unwinder *unwinder; /* NULL if the record has no kernel stack */
+	enum stack_space space;
+	struct host_unwinder *unwinder; /* NULL if there was nothing to walk */
 	struct fbu_stack stack;
 	size_t skipped; /* artificial frames at the start of @stack */
 };
 
 struct walks;
 
-/* Names are kept in @names, which must outlive the result. */
-struct walks *walks_new(enum fbu_method method, bool with_args, GStringChunk *names);
+/* @with_args says that the arguments of kernel frames will be asked for. */
+struct walks *walks_new(enum fbu_method method, bool with_args);
 void walks_free(struct walks *walks);
 /* Loads the tables that the first walk of @host's kernel would. */
 void walks_prepare(struct walks *walks, const struct host *host);
-/* Frees the walker and the frames of @host, which must not be selected. */
+/* Frees the walkers and the frames of @host, which must not be selected. */
 void walks_release_host(struct walks *walks, const struct host *host);
 /* Does frames_forget_args() for every host. */
 void walks_forget_args(struct walks *walks);
 
 /* Either may be NULL. @record must stay valid while it is asked about. */
 void walks_select(struct walks *walks, const struct fbt_record *record, const struct host *host);
-/* The selected record's walk, valid until the next walks_select() or walks_frame_arg(). */
-const struct record_walk *walks_current(struct walks *walks);
-/* As stacks_frame_arg(). */
-bool walks_frame_arg(struct walks *walks, const char *function, uint32_t n, uint64_t *value);
+/*
+ * The selected record's walk, valid until the next call of any function here. It has at least the
+ * first @frames frames, or all if that is 0.
+ */
+const struct record_walk *walks_current(struct walks *walks, enum stack_space space,
+					uint32_t frames, bool with_args);
+/* Describes @addr of the selected record's process, as frames_describe() does. */
+void walks_describe_user(struct walks *walks, uint64_t addr, struct stack_frame *to);
 
 #endif

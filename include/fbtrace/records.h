@@ -36,6 +36,8 @@ enum fbt_var {
 	FBT_VAR_RANDOM, /* seeds rand() for this firing */
 	FBT_VAR_IPL, /* 0 in a task, 1 in a softirq, 2 in an interrupt, 3 in an NMI */
 	FBT_VAR_PID_NAMESPACE, /* the address of the one that numbers pid; 0 for the first */
+	FBT_VAR_UCALLER, /* no probe has this or the next: they take a walk of the user stack */
+	FBT_VAR_USTACKDEPTH,
 	FBT_VAR_COUNT,
 };
 

@@ -102,6 +102,9 @@ struct fbu_stack {
 	const char *stopped;
 };
 
+/* The text of @stopped if the walk needed bytes that the snapshot does not have. */
+#define FBU_STACK_ENDS "the stack bytes end before the stack does"
+
 #define FBU_WALK_ARGS (1U << 0)
 #define FBU_MAX_FRAMES 512
 

@@ -82,7 +82,7 @@ static void check_print(struct checker *k, const struct syntax_node *call, struc
 	struct expr *value = check_recorded(k, call);
 	uint64_t parts = 0;
 
-	if (type_is_opaque(value->type) || value->kind == EXPR_FRAMEARG)
+	if (type_is_opaque(value->type) || value->kind == EXPR_UNWOUND)
 		step->action.kind = ACTION_TRACE;
 	if (!complete_within(k, value->type, 0, 1, &parts))
 		check_fail(k, call->a, "D_LIMIT", "%s has too many parts to print; the limit is %u",

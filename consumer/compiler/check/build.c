@@ -157,7 +157,7 @@ struct expr *expr_retype(struct checker *k, struct expr *expr, const struct type
 
 	if (expr->kind == EXPR_CONSTANT)
 		return expr_constant(k, type, expr->value);
-	if ((expr->kind == EXPR_TEXT || expr->kind == EXPR_STACK || expr->kind == EXPR_FRAMEARG) &&
+	if ((expr->kind == EXPR_TEXT || expr->kind == EXPR_STACK || expr->kind == EXPR_UNWOUND) &&
 	    expr->type == type)
 		return expr;
 	retyped = expr_sequence(k, NULL, expr);
@@ -185,6 +185,21 @@ struct expr *expr_truth(struct checker *k, struct expr *scalar)
 	return expr_arithmetic(k, FBT_OP_NE, type, scalar, expr_number(k, 0));
 }
 
+struct expr *expr_unwound_as(struct checker *k, const struct expr *unwound, const struct type *type)
+{
+	struct expr *copy = expr_new(k, EXPR_UNWOUND, type);
+
+	*copy = *unwound;
+	copy->type = type;
+	return copy;
+}
+
+bool expr_is_whole_unwound(const struct expr *expr)
+{
+	return expr->kind == EXPR_UNWOUND &&
+	       expr->type->size >= (expr->origin == VALUE_USTACKDEPTH ? 4 : 8);
+}
+
 struct expr *expr_convert(struct checker *k, struct expr *scalar, const struct type *type)
 {
 	const struct type *from = scalar->type;
@@ -194,13 +209,9 @@ struct expr *expr_convert(struct checker *k, struct expr *scalar, const struct t
 	if (type->is_bool)
 		return expr_retype(k, expr_truth(k, scalar), type);
 	/* The consumer can cut the value as well as a probe could. */
-	if (scalar->kind == EXPR_FRAMEARG && type->size <= from->size) {
-		struct expr *cut = expr_new(k, EXPR_FRAMEARG, type);
-
-		*cut = *scalar;
-		cut->type = type;
-		return cut;
-	}
+	if (expr_is_whole_unwound(scalar) ||
+	    (scalar->kind == EXPR_UNWOUND && type->size <= from->size))
+		return expr_unwound_as(k, scalar, type);
 	if (scalar->kind == EXPR_CONSTANT || type->size == 8 ||
 	    (from->size == type->size && from->is_signed == type->is_signed) ||
 	    (from->size < type->size && (type->is_signed || !from->is_signed)))

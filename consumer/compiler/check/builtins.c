@@ -48,8 +48,7 @@ static const struct builtin {
 
 /* DTrace has these. A script may take the names for its own variables. */
 static const char *const unsupported[] = {
-	"chip", "curcpu",  "cwd",   "fds",	   "lgrp",     "pset",
-	"root", "ucaller", "uregs", "ustackdepth", "zonename", NULL,
+	"chip", "curcpu", "cwd", "fds", "lgrp", "pset", "root", "zonename", NULL,
 };
 
 /* What other tracers call things. */
@@ -100,6 +99,7 @@ static struct expr *refuse_name(struct checker *k, const struct syntax_node *nod
 	near_name_consider_keys(&near, scope->variables[CLASS_GLOBAL]);
 	near_name_consider_keys(&near, scope->definitions);
 	constant_consider(&near);
+	user_variable_consider(&near);
 	for (size_t i = 0; i < G_N_ELEMENTS(synonyms); i++) {
 		if (!strcmp(node->text, synonyms[i][0]))
 			near.best = synonyms[i][1];
@@ -130,11 +130,13 @@ struct expr *check_unknown_name(struct checker *k, const struct syntax_node *nod
 	if (g_strv_contains(unsupported, name))
 		return check_fail(k, node, "D_UNSUPPORTED", "the variable %s is not supported",
 				  name);
+	if (g_hash_table_contains(k->c->scope->externs, name))
+		return check_symbol(k, node, NULL);
 	if (subroutine_exists(name) || action_exists(name) || aggregating_function_exists(name))
 		return check_fail(k, node, "D_IDENT_BADREF",
 				  "%s is a function, so it must be called: %s( )", name, name);
-	if (g_hash_table_contains(k->c->scope->externs, name))
-		return check_symbol(k, node, NULL);
+	if (user_register_named(name, &value))
+		return expr_constant(k, k->c->types->int_type, value);
 	type = kernel_enumerator(k->c, k->module, name, &value);
 	return type ? expr_constant(k, type, value) : refuse_name(k, node);
 }

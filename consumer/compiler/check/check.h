@@ -69,6 +69,10 @@ struct expr *expr_memory(struct checker *k, const struct type *type, struct expr
 struct expr *expr_builtin(struct checker *k, const struct type *type, enum fbt_var var);
 /* The same bits under another type, and no longer a place. */
 struct expr *expr_retype(struct checker *k, struct expr *expr, const struct type *type);
+/* An EXPR_UNWOUND under another type, which the consumer still works out. */
+struct expr *expr_unwound_as(struct checker *k, const struct expr *unwound, const struct type *type);
+/* Whether it is an EXPR_UNWOUND that no cast has cut short. */
+bool expr_is_whole_unwound(const struct expr *expr);
 /* 0 or 1. */
 struct expr *expr_truth(struct checker *k, struct expr *scalar);
 struct expr *expr_convert(struct checker *k, struct expr *scalar, const struct type *type);
@@ -146,6 +150,17 @@ struct expr *check_symbol(struct checker *k, const struct syntax_node *node,
 struct expr *check_translated(struct checker *k, const struct syntax_node *node,
 			      const struct expr *object);
 struct expr *check_framearg(struct checker *k, const struct syntax_node *node, struct expr **args);
+
+/* user.c */
+
+/* The name is one that user_variable_exists() knows. @node may be a NODE_INDEX. */
+struct expr *check_user_variable(struct checker *k, const struct syntax_node *node);
+bool user_variable_exists(const char *name);
+void user_variable_consider(struct near_name *near);
+/* R_PC and the other indexes of uregs[]. */
+bool user_register_named(const char *name, int64_t *value);
+/* usym() or one of its kin, as @type says. */
+struct expr *expr_user_name(struct checker *k, struct expr *address, const struct type *type);
 
 /* constants.c */
 

@@ -30,8 +30,8 @@ enum expr_kind {
 	 * value is 1.
 	 */
 	EXPR_ASSIGN,
-	EXPR_STACK, /* stack(value) */
-	EXPR_FRAMEARG, /* framearg(text, value) */
+	EXPR_STACK, /* stack(value) or ustack(value), as the type says */
+	EXPR_UNWOUND, /* a word that a walk gives: origin, which may be framearg(text, value) */
 };
 
 struct expr {
@@ -43,10 +43,12 @@ struct expr {
 	struct expr *in[4];
 	struct variable *variable;
 	struct expr **keys;
-	const struct position *position; /* of a framearg() */
+	enum value_origin origin;
+	const struct position *position; /* of an EXPR_UNWOUND */
 	uint32_t longest; /* if not 0, a string is shorter than this */
 	uint8_t bit_offset, bit_width;
 	bool is_signed_field;
+	bool with_args; /* of an EXPR_STACK */
 	bool is_kernel; /* it is, or points to, the kernel's, so it cannot be written */
 	uint32_t slot; /* for the generator: where an EXPR_SHARED is, once it has been reached */
 };

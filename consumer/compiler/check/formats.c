@@ -36,7 +36,9 @@ static const char *conversion_wants(char conversion, const struct type *type)
 	case 'S':
 		return type->kind == TYPE_STRING ? NULL : "char [] or string (or use stringof)";
 	case 'k':
-		return type->kind == TYPE_STACK ? NULL : "stack";
+		return type_is_stack(type) ? NULL : "stack";
+	case 'A':
+		return type_is_user_name(type) ? NULL : "usym( ), ufunc( ), umod( ) or uaddr( )";
 	case 'a':
 		if (type->kind == TYPE_SYMBOL || type->kind == TYPE_MODULE)
 			return NULL;
@@ -85,7 +87,7 @@ static void check_star(struct checker *k, struct format_arguments *arguments, ui
 			k, node, "D_PRINTF_DYN_TYPE",
 			"printf( ) argument #%u is the * of conversion #%u, so it must be an integer, not \"%s\"",
 			arguments->taken, conversion, type_name(k->c, value->type));
-	step_add_value(k, step, expr_retype(k, value, k->c->types->int64));
+	step_add_value(k, step, expr_convert(k, value, k->c->types->int64));
 }
 
 static void check_conversion(struct checker *k, struct format_arguments *arguments,
@@ -108,6 +110,8 @@ static void check_conversion(struct checker *k, struct format_arguments *argumen
 	if (g_ascii_tolower(item->conversion) == 's' && type_is_text(value->type))
 		value = expr_stringof(k, value);
 	value = expr_decay(k, value);
+	if (item->conversion == 'A' && type_is_scalar(value->type))
+		value = expr_user_name(k, value, k->c->types->user_address);
 	wants = conversion_wants(item->conversion, value->type);
 	if (wants)
 		check_fail(

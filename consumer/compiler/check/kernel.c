@@ -330,6 +330,23 @@ static void check_function_exists(struct checker *k, const struct syntax_node *n
 			   near_name_hint(k->c, &search.near));
 }
 
+/* Which files the processes will have is not known, so only the form of the name is checked. */
+static void check_user_function(struct checker *k, const struct syntax_node *node, const char *name)
+{
+	const struct compile_options *options = compiler_options(k->c);
+	const char *function = strchr(name, '`') + 1;
+
+	if (options->zdefs || options->replay)
+		return;
+	if (*name == '`' || !*function)
+		check_fail(k, node, "D_FRAMEARG_FUNC",
+			   "framearg( ): a user function is named with its file, as in \"libc`read\"");
+	else if (g_str_has_prefix(name, "vmlinux`"))
+		check_fail(k, node, "D_FRAMEARG_FUNC",
+			   "framearg( ): a kernel function is named without its module: \"%s\"",
+			   function);
+}
+
 struct expr *check_framearg(struct checker *k, const struct syntax_node *node, struct expr **args)
 {
 	struct expr *expr;
@@ -343,8 +360,12 @@ struct expr *check_framearg(struct checker *k, const struct syntax_node *node, s
 			k, node->a->next, "D_PROTO_ARG",
 			"framearg( ) argument #2 must be an integer constant from 0 to %d",
 			FBU_MAX_ARGS - 1);
-	check_function_exists(k, node->a, args[0]->text);
-	expr = expr_new(k, EXPR_FRAMEARG, k->c->types->int64);
+	if (strchr(args[0]->text, '`'))
+		check_user_function(k, node->a, args[0]->text);
+	else
+		check_function_exists(k, node->a, args[0]->text);
+	expr = expr_new(k, EXPR_UNWOUND, k->c->types->int64);
+	expr->origin = VALUE_FRAMEARG;
 	expr->text = args[0]->text;
 	expr->value = args[1]->value;
 	expr->position = &node->position;

@@ -259,7 +259,7 @@ struct expr *check_conditional(struct checker *k, const struct syntax_node *node
 		check_condition(k, node->a, "D_OP_SCALAR", "operator ?: expression");
 	struct expr *yes = check_value(k, node->b), *no = check_value(k, node->c);
 
-	if (yes->type->kind == TYPE_STACK || no->type->kind == TYPE_STACK)
+	if (type_is_stack(yes->type) || type_is_stack(no->type))
 		return check_fail(k, node, "D_OP_ACT",
 				  "action cannot be used in a conditional context");
 	if (!unify(k, &yes, &no))

@@ -134,15 +134,30 @@ static struct expr *build_strtok(struct checker *k, struct subroutine_call *call
 		       expr_sequence(k, expr_assign(k, rest, call->args[0]), token);
 }
 
+/* The numbers of the subroutines that give stacks. */
+enum {
+	OF_USER = 1 << 0,
+	WITH_ARGS = 1 << 1,
+};
+
 static struct expr *build_stack(struct checker *k, struct subroutine_call *call)
 {
-	struct expr *expr = expr_new(k, EXPR_STACK, k->c->types->stack);
+	bool is_user = call->subroutine->number & OF_USER;
+	struct expr *expr =
+		expr_new(k, EXPR_STACK, is_user ? k->c->types->user_stack : k->c->types->stack);
+	const struct syntax_node *frames = call->node->a, *strsize = frames ? frames->next : NULL;
 
-	if (call->node->a &&
-	    (call->args[0]->kind != EXPR_CONSTANT || (int64_t)call->args[0]->value <= 0))
-		return check_fail(k, call->node->a, "D_STACK_SIZE",
-				  "stack( ) size must be a non-zero positive integer constant");
-	expr->value = MIN(call->args[0]->value, FBU_MAX_FRAMES);
+	/* With a string size, which is not needed here, 0 frames stands for the default. */
+	if (frames &&
+	    (call->args[0]->kind != EXPR_CONSTANT || (int64_t)call->args[0]->value < !strsize))
+		return check_fail(k, frames, is_user ? "D_USTACK_FRAMES" : "D_STACK_SIZE",
+				  "%s( ) size must be a non-zero positive integer constant",
+				  call->node->text);
+	if (strsize && (call->args[1]->kind != EXPR_CONSTANT || (int64_t)call->args[1]->value < 0))
+		return check_fail(k, strsize, "D_USTACK_STRSIZE",
+				  "ustack( ) string size must be a positive integer constant");
+	expr->value = frames ? MIN(call->args[0]->value, FBU_MAX_FRAMES) : 0;
+	expr->with_args = call->subroutine->number & WITH_ARGS;
 	return expr;
 }
 
@@ -150,6 +165,21 @@ static struct expr *build_symbol(struct checker *k, struct subroutine_call *call
 {
 	return expr_retype(k, call->args[0],
 			   call->subroutine->number ? k->c->types->module : k->c->types->symbol);
+}
+
+static struct expr *build_usym(struct checker *k, struct subroutine_call *call)
+{
+	return expr_user_name(k, call->args[0], k->c->types->user_symbol);
+}
+
+static struct expr *build_umod(struct checker *k, struct subroutine_call *call)
+{
+	return expr_user_name(k, call->args[0], k->c->types->user_module);
+}
+
+static struct expr *build_uaddr(struct checker *k, struct subroutine_call *call)
+{
+	return expr_user_name(k, call->args[0], k->c->types->user_address);
 }
 
 static struct expr *build_framearg(struct checker *k, struct subroutine_call *call)
@@ -186,6 +216,7 @@ static const struct subroutine subroutines[] = {
 	{ "rand", "int", "", .build = build_rand },
 	{ "rindex", "int", "ssI", FBT_OP_RINDEX, .number = INT32_MAX },
 	{ "stack", "void", "I", .build = build_stack },
+	{ "stackargs", "void", "I", .number = WITH_ARGS, .build = build_stack },
 	{ "strchr", "string", "si", .op = FBT_OP_STRCHR },
 	{ "strjoin", "string", "ss", .op = FBT_OP_STRJOIN },
 	{ "strlen", "size_t", "s", .op = FBT_OP_STRLEN },
@@ -197,6 +228,12 @@ static const struct subroutine subroutines[] = {
 	{ "sym", "void", "a", .build = build_symbol },
 	{ "tolower", "string", "s", .op = FBT_OP_TOLOWER },
 	{ "toupper", "string", "s", .op = FBT_OP_TOUPPER },
+	{ "uaddr", "void", "a", .build = build_uaddr },
+	{ "ufunc", "void", "a", .build = build_usym },
+	{ "umod", "void", "a", .build = build_umod },
+	{ "ustack", "void", "II", .number = OF_USER, .build = build_stack },
+	{ "ustackargs", "void", "I", .number = OF_USER | WITH_ARGS, .build = build_stack },
+	{ "usym", "void", "a", .build = build_usym },
 };
 
 /* Only for the translation of pr_psargs. */
@@ -207,7 +244,7 @@ static const struct {
 	const char *what;
 	const char *names[12];
 } unsupported[] = {
-	{ "user stacks and symbols are", { "ustack", "jstack", "usym", "ufunc", "umod", "uaddr" } },
+	{ "ustack( ) names the frames that a perf map lists; stack helpers are", { "jstack" } },
 	{ "speculation is", { "speculation", "speculate", "commit", "discard" } },
 	{ "destructive actions are",
 	  { "stop", "raise", "copyout", "copyoutstr", "system", "breakpoint", "panic", "chill",

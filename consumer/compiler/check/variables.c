@@ -90,10 +90,15 @@ static struct expr **check_array_keys(struct checker *k, const struct syntax_nod
 	struct expr **keys = check_keys(k, node, node->b, tuple, is_new, name);
 
 	for (uint32_t i = 0; i < tuple->count && !k->c->failed; i++) {
-		if (tuple->types[i]->kind == TYPE_STACK)
+		if (type_is_stack(tuple->types[i]))
 			check_fail(
 				k, node, "D_KEY_TYPE",
-				"stack( ) is unwound after the firing, so it may index an aggregation but not %s[ ]",
+				"%s( ) is unwound after the firing, so it may index an aggregation but not %s[ ]",
+				tuple->types[i]->name, name);
+		else if (type_is_user_name(tuple->types[i]))
+			check_fail(
+				k, node, "D_KEY_TYPE",
+				"a user symbol is looked up after the firing, so it may index an aggregation but not %s[ ]",
 				name);
 	}
 	return keys;
@@ -228,6 +233,13 @@ static struct expr *refuse_undefined(struct checker *k, const struct syntax_node
 			  full_name(k, name), near_name_hint(k->c, &near));
 }
 
+/* A name that the script assigns anywhere, or declares extern, is its own. */
+static bool is_user_variable(struct checker *k, const char *name)
+{
+	return user_variable_exists(name) && !g_hash_table_contains(k->c->scope->assigned, name) &&
+	       !g_hash_table_contains(k->c->scope->externs, name);
+}
+
 struct expr *check_named(struct checker *k, const struct syntax_node *node)
 {
 	const struct syntax_node *name = name_of(node);
@@ -252,6 +264,8 @@ struct expr *check_named(struct checker *k, const struct syntax_node *node)
 		return refuse_undefined(k, name);
 	} else if (!strcmp(name->text, "args")) {
 		return check_args(k, node);
+	} else if (is_user_variable(k, name->text)) {
+		return check_user_variable(k, node);
 	} else {
 		expr = check_builtin(k, name) ?: check_unknown_name(k, name);
 	}
@@ -331,11 +345,15 @@ static struct expr *check_plain_assignment(struct checker *k, const struct synta
 {
 	struct expr *value = check_value(k, node->b), *place, *fitted;
 
-	if (value->type->kind == TYPE_VOID || value->type->kind == TYPE_STACK)
+	if (value->type->kind == TYPE_VOID || type_is_stack(value->type))
 		return check_fail(k, node,
 				  value->type->kind == TYPE_VOID ? "D_OP_INCOMPAT" : "D_OP_ACT",
 				  "a variable cannot hold a value of type \"%s\"",
 				  type_name(k->c, value->type));
+	if (type_is_user_name(value->type) && node->a->kind != NODE_THIS)
+		return check_fail(
+			k, node, "D_OP_ACT",
+			"a user symbol is looked up in the process that fired, so only a this-> variable can hold it; keep the address instead");
 	if (is_new_variable(k, node->a)) {
 		value = expr_storable(k, value);
 		place = create_variable(k, node->a, value->type);

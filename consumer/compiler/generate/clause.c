@@ -2,9 +2,11 @@
 /* Instructions for a clause's statements, and the layouts of the records that they emit. */
 #include "consumer/compiler/generate/generate.h"
 
-/* Something that the clause may do at its end: always, or if a word of its record has been set. */
+#include <string.h>
+
+/* What the clause may do at its end, as bits: those that always hold, and a word for the others. */
 struct condition {
-	bool always;
+	uint32_t always, sometimes;
 	slot_t word;
 };
 
@@ -26,6 +28,10 @@ struct value_layout describe_value(const struct type *type, uint32_t offset, uin
 		[TYPE_UNION] = VALUE_BYTES,   [TYPE_STRING] = VALUE_STRING,
 		[TYPE_STACK] = VALUE_STACK,   [TYPE_SYMBOL] = VALUE_SYMBOL,
 		[TYPE_MODULE] = VALUE_MODULE,
+		[TYPE_USER_STACK] = VALUE_STACK,
+		[TYPE_USER_SYMBOL] = VALUE_SYMBOL,
+		[TYPE_USER_MODULE] = VALUE_MODULE,
+		[TYPE_USER_ADDRESS] = VALUE_ADDRESS,
 	};
 
 	return (struct value_layout){
@@ -35,6 +41,7 @@ struct value_layout describe_value(const struct type *type, uint32_t offset, uin
 		.width = type_is_word(type) ? type->size : 0,
 		.is_signed = type->is_signed,
 		.is_pointer = type->kind == TYPE_POINTER,
+		.is_user = type->kind >= TYPE_USER_STACK,
 		.type = type,
 	};
 }
@@ -42,20 +49,45 @@ struct value_layout describe_value(const struct type *type, uint32_t offset, uin
 /* The consumer works these out, from the snapshot. */
 static bool is_deferred(const struct expr *expr)
 {
-	return expr->kind == EXPR_STACK || expr->kind == EXPR_FRAMEARG;
+	return expr->kind == EXPR_STACK || expr->kind == EXPR_UNWOUND;
+}
+
+uint32_t require_snapshots(struct generator *g, const struct expr *expr)
+{
+	if (!is_deferred(expr))
+		return 0;
+	if (expr->type->kind == TYPE_STACK ||
+	    (expr->origin == VALUE_FRAMEARG && !strchr(expr->text, '`')))
+		return FBT_EMIT_KERNEL;
+	g->flags |= FBT_IMAGE_USER_STACKS;
+	return FBT_EMIT_USER;
+}
+
+static bool needs_arguments(const struct generator *g, const struct expr *expr)
+{
+	if (expr->kind == EXPR_STACK)
+		return expr->with_args || compiler_options(g->c)->stackargs;
+	return expr->origin == VALUE_FRAMEARG;
+}
+
+static bool needs_kernel_arguments(struct generator *g, const struct expr *expr)
+{
+	return require_snapshots(g, expr) == FBT_EMIT_KERNEL && needs_arguments(g, expr);
 }
 
 /* Describes a value of a record. @field is what it would be if it were not deferred. */
 static struct value_layout describe_recorded(struct generator *g, const struct expr *expr,
 					     struct value_layout field)
 {
+	g->needs_processes |= field.is_user;
 	if (!is_deferred(expr))
 		return field;
-	field = describe_value(expr->type, 0, 0);
+	field = describe_value(expr->type, field.offset, 0);
 	if (expr->kind == EXPR_STACK) {
 		field.frames = expr->value;
+		field.with_args = needs_arguments(g, expr);
 	} else {
-		field.kind = VALUE_FRAMEARG;
+		field.origin = expr->origin;
 		field.function = compiler_adopt(g->c->lasting, g_strdup(expr->text));
 		field.argument = expr->value;
 	}
@@ -70,13 +102,16 @@ static slot_t new_flag(struct body *body)
 	return flag;
 }
 
-static void satisfy(struct body *body, struct condition *condition, bool is_conditional)
+static void satisfy(struct body *body, struct condition *condition, uint32_t bits,
+		    bool is_conditional)
 {
-	condition->always |= !is_conditional;
-	if (condition->always)
+	condition->always |= is_conditional ? 0 : bits;
+	if (!(bits & ~condition->always))
 		return;
 	condition->word = condition->word ?: new_flag(body);
-	emit_move(body->g, condition->word, slot_number(body->g, 1));
+	emit_insn(body->g, FBT_OP_OR, condition->word, condition->word, slot_number(body->g, bits),
+		  0, 0);
+	condition->sometimes |= bits;
 }
 
 static struct value_layout record_value(struct body *body, struct expr *expr, bool is_conditional)
@@ -86,10 +121,10 @@ static struct value_layout record_value(struct body *body, struct expr *expr, bo
 	slot_t field = slot_new(g, REGION_RECORD, size);
 
 	if (is_deferred(expr))
-		satisfy(body, &body->snapshots, is_conditional);
+		satisfy(body, &body->snapshots, require_snapshots(g, expr), is_conditional);
 	else
 		generate_field(g, expr, field, whole_words(size));
-	body->needs_arguments |= expr->kind == EXPR_FRAMEARG;
+	body->needs_arguments |= needs_kernel_arguments(g, expr);
 	return describe_recorded(g, expr, describe_value(expr->type, field - body->record, size));
 }
 
@@ -115,16 +150,17 @@ static void generate_action(struct body *body, const struct step *step, bool is_
 	if (is_conditional)
 		action.guard =
 			emit_insn(g, FBT_OP_MOVE, new_flag(body), one, 0, 0, 0) - body->record;
-	satisfy(body, &body->emits, is_conditional);
+	satisfy(body, &body->emits, 1, is_conditional);
 	g_array_append_val(body->actions, action);
 }
 
 /*
  * Leaves the update to the consumer, in a record of its own: the layout's index, the key that is
- * already at @key, and the value and weight at @operands.
+ * already at @key, and the value and weight at @operands. Returns its action, whose
+ * values are the keys and then those two.
  */
-static void defer_update(struct body *body, const struct step *step, slot_t key,
-			 const slot_t *operands)
+static struct action *defer_update(struct body *body, const struct step *step, slot_t key,
+			 const slot_t *operands, slot_t snapshots)
 {
 	struct generator *g = body->g;
 	const struct aggregation *aggregation = step->tally->aggregation;
@@ -151,11 +187,12 @@ static void defer_update(struct body *body, const struct step *step, slot_t key,
 			emit_move(g, record + field.offset, operands[i - aggregation->key_count]);
 		}
 		action->values[i] = describe_recorded(g, step->values[i], field);
-		layout.needs_arguments |= step->values[i]->kind == EXPR_FRAMEARG;
+		layout.needs_arguments |= needs_kernel_arguments(g, step->values[i]);
 	}
 	emit_move(g, record, slot_number(g, body->layouts->len));
-	emit_insn(g, FBT_OP_EMIT, record, slot_number(g, 1), 0, 0, layout.size);
+	emit_insn(g, FBT_OP_EMIT, record, snapshots, 0, 0, layout.size);
 	g_array_append_val(body->layouts, layout);
+	return action;
 }
 
 static void update_in_place(struct generator *g, const struct step *step, slot_t key,
@@ -174,31 +211,60 @@ static void update_in_place(struct generator *g, const struct step *step, slot_t
 			  is_unsigned);
 }
 
-/* Makes the update if the stack has a number, and then takes the jump in @done. */
-static void update_by_stack_id(struct generator *g, const struct step *step, slot_t key,
-			       const slot_t *operands, jumps_t *done)
+/* Puts the kernel stack's number in each key that is one, or takes the jump in @unknown. */
+static void number_stacks(struct generator *g, const struct aggregation *aggregation, slot_t key,
+			  jumps_t *unknown)
 {
-	const struct aggregation *aggregation = step->tally->aggregation;
-	jumps_t unknown = 0;
+	slot_t first = NO_SLOT;
 
-	if (aggregation->layout.function == FBT_AGG_COUNT && aggregation->layout.key_size == 8) {
-		emit_jump(g, FBT_OP_COUNT_STACK, aggregation->id, done);
-		return;
-	}
-	for (uint32_t i = 0, first = NO_SLOT; i < aggregation->key_count; i++) {
+	for (uint32_t i = 0; i < aggregation->key_count; i++) {
 		slot_t field = key + aggregation->keys[i].offset;
 
-		if (aggregation->keys[i].kind != VALUE_STACK)
+		if (aggregation->keys[i].type->kind != TYPE_STACK)
 			continue;
-		if (!first) {
-			first = emit_insn(g, FBT_OP_STACK_ID, field, 0, 0, 0, 0);
-			emit_jump(g, FBT_OP_JUMP_ZERO, first, &unknown);
-		}
+		first = first ?: emit_insn(g, FBT_OP_STACK_ID, field, 0, 0, 0, 0);
 		emit_move(g, field, first);
 	}
-	update_in_place(g, step, key, operands);
-	emit_jump(g, FBT_OP_JUMP, 0, done);
+	emit_jump(g, FBT_OP_JUMP_ZERO, first, unknown);
+}
+
+/* Makes the update at the probe if the stack has a number, and else leaves it to the consumer. */
+static void update_by_stack_id(struct body *body, const struct step *step, slot_t key,
+			       const slot_t *operands)
+{
+	const struct aggregation *aggregation = step->tally->aggregation;
+	struct generator *g = body->g;
+	jumps_t unknown = 0, done = 0;
+
+	if (aggregation->layout.function == FBT_AGG_COUNT && aggregation->layout.key_size == 8) {
+		emit_jump(g, FBT_OP_COUNT_STACK, aggregation->id, &done);
+	} else {
+		number_stacks(g, aggregation, key, &unknown);
+		update_in_place(g, step, key, operands);
+		emit_jump(g, FBT_OP_JUMP, 0, &done);
+		land_jumps(g, unknown);
+	}
+	defer_update(body, step, key, operands, slot_number(g, FBT_EMIT_KERNEL))->wants_number = true;
+	land_jumps(g, done);
+}
+
+/* Leaves the update to the consumer, but saves the kernel's snapshot if its stack has a number. */
+static void defer_with_stack_id(struct body *body, const struct step *step, slot_t key,
+				const slot_t *operands, uint32_t snapshots)
+{
+	struct generator *g = body->g;
+	slot_t mask = slot_new(g, REGION_TEMPORARY, 8);
+	struct action *action;
+	jumps_t unknown = 0;
+
+	emit_move(g, mask, slot_number(g, snapshots));
+	number_stacks(g, step->tally->aggregation, key, &unknown);
+	emit_move(g, mask, slot_number(g, snapshots & ~FBT_EMIT_KERNEL));
 	land_jumps(g, unknown);
+	action = defer_update(body, step, key, operands, mask);
+	action->wants_number = true;
+	for (uint32_t i = 0; i < action->value_count; i++)
+		action->values[i].has_number = action->values[i].type->kind == TYPE_STACK;
 }
 
 static void generate_update(struct body *body, const struct step *step)
@@ -207,15 +273,16 @@ static void generate_update(struct body *body, const struct step *step)
 	const struct aggregation *aggregation = step->tally->aggregation;
 	slot_t key = slot_new(g, REGION_TEMPORARY, aggregation->layout.key_size + 24) + 8,
 	       operands[2] = { 0 };
-	bool has_stack = false, has_framearg = false;
-	jumps_t done = 0;
+	bool has_user_key = false, has_arguments = false;
+	uint32_t snapshots = 0;
 
 	body->began_epoch = false;
 	for (uint32_t i = 0; i < step->value_count; i++) {
 		struct expr *value = step->values[i];
 
-		has_stack |= value->kind == EXPR_STACK;
-		has_framearg |= value->kind == EXPR_FRAMEARG;
+		snapshots |= require_snapshots(g, value);
+		has_arguments |= needs_kernel_arguments(g, value);
+		has_user_key |= type_is_user_name(value->type);
 		if (is_deferred(value))
 			continue;
 		if (i < aggregation->key_count)
@@ -224,14 +291,14 @@ static void generate_update(struct body *body, const struct step *step)
 		else
 			operands[i - aggregation->key_count] = generate_value(g, value, NO_SLOT);
 	}
-	if (!has_stack && !has_framearg) {
+	if (!snapshots && !has_user_key)
 		update_in_place(g, step, key, operands);
-		return;
-	}
-	if (!has_framearg && !compiler_options(g->c)->stackargs)
-		update_by_stack_id(g, step, key, operands, &done);
-	defer_update(body, step, key, operands);
-	land_jumps(g, done);
+	else if (has_arguments || !(snapshots & FBT_EMIT_KERNEL))
+		defer_update(body, step, key, operands, slot_number(g, snapshots));
+	else if (has_user_key || snapshots & FBT_EMIT_USER)
+		defer_with_stack_id(body, step, key, operands, snapshots);
+	else
+		update_by_stack_id(body, step, key, operands);
 }
 
 static void generate_steps(struct body *body, const struct step *step, bool is_conditional);
@@ -289,6 +356,7 @@ static void emit_record(struct body *body)
 {
 	struct generator *g = body->g;
 	jumps_t nothing = 0;
+	slot_t snapshots;
 
 	if (g->used[REGION_RECORD] > FBT_MAX_DATA_SIZE)
 		compiler_fail(g->c, g->position, "D_LIMIT", "a clause may record at most %u bytes",
@@ -297,9 +365,11 @@ static void emit_record(struct body *body)
 		return;
 	if (!body->emits.always)
 		emit_jump(g, FBT_OP_JUMP_ZERO, body->emits.word, &nothing);
-	if (body->snapshots.always || !body->snapshots.word)
-		body->snapshots.word = slot_number(g, body->snapshots.always);
-	emit_insn(g, FBT_OP_EMIT, body->record, body->snapshots.word, 0, 0, g->used[REGION_RECORD]);
+	snapshots = slot_number(g, body->snapshots.always);
+	if (body->snapshots.sometimes & ~body->snapshots.always)
+		snapshots = emit_insn(g, FBT_OP_OR, body->snapshots.word, body->snapshots.word,
+				      snapshots, 0, 0);
+	emit_insn(g, FBT_OP_EMIT, body->record, snapshots, 0, 0, g->used[REGION_RECORD]);
 	land_jumps(g, nothing);
 }
 

@@ -30,6 +30,8 @@ static slot_t generate_op(struct generator *g, struct expr *expr, slot_t into)
 		else if (expr->in[i])
 			operands[i] = expr->in[i]->value;
 	}
+	if (expr->op == FBT_OP_USER_REG)
+		g->flags |= FBT_IMAGE_USER_REGS;
 	return emit_insn(g, expr->op, operands[0] ?: slot_for(g, expr->type, into), operands[1],
 			 operands[2], operands[3], expr->value);
 }
@@ -61,15 +63,22 @@ static slot_t generate_words(struct generator *g, struct expr *expr)
 	return result;
 }
 
-static slot_t generate_framearg(struct generator *g, const struct expr *expr, slot_t into)
+static slot_t generate_unwound(struct generator *g, const struct expr *expr, slot_t into)
 {
+	enum fbt_var var = expr->origin == VALUE_UCALLER ? FBT_VAR_UCALLER : FBT_VAR_USTACKDEPTH;
+	bool is_framearg = expr->origin == VALUE_FRAMEARG;
 	slot_t result = slot_for(g, expr->type, into);
 
 	if (!compiler_options(g->c)->replay)
 		compiler_fail(
-			g->c, expr->position, "D_FRAMEARG_LIVE",
-			"framearg( ) is computed after the firing, when the stack is unwound, so live it cannot be used in a predicate, an assignment or a calculation; give it, or a cast of it, to printf( ), trace( ) or an aggregation, or use --record and then --replay");
-	emit_insn(g, FBT_OP_FRAMEARG, result, slot_text(g, expr->text), expr->value, 0, 0);
+			g->c, expr->position, is_framearg ? "D_FRAMEARG_LIVE" : "D_USTACK_LIVE",
+			"%s is computed after the firing, when the stack is unwound, so live it cannot be used in a predicate, an assignment or a calculation; give it, or a cast of it, to printf( ), trace( ) or an aggregation, or use --record and then --replay",
+			is_framearg ? "framearg( )" : program_var_name(var));
+	require_snapshots(g, expr);
+	if (is_framearg)
+		emit_insn(g, FBT_OP_FRAMEARG, result, slot_text(g, expr->text), expr->value, 0, 0);
+	else
+		emit_insn(g, FBT_OP_VAR, result, var, 0, 0, 0);
 	return emit_extend(g, result, result, 0, expr->type->size * 8, expr->type->is_signed);
 }
 
@@ -98,10 +107,10 @@ slot_t generate_value(struct generator *g, struct expr *expr, slot_t into)
 	case EXPR_STACK:
 		compiler_fail(
 			g->c, g->position, "D_OP_ACT",
-			"stack( ) may only be a statement, a key of an aggregation, or traced");
+			"%s( ) may only be a statement, a key of an aggregation, or traced", expr->type->name);
 		return slot_number(g, 0);
-	case EXPR_FRAMEARG:
-		return generate_framearg(g, expr, into);
+	case EXPR_UNWOUND:
+		return generate_unwound(g, expr, into);
 	default:
 		return generate_load(g, expr, into);
 	}

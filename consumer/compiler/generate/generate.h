@@ -30,6 +30,8 @@ struct generator {
 	uint32_t used[REGION_LIMIT], most[REGION_LIMIT];
 	uint32_t globals_size;
 	struct variable epoch;
+	uint32_t flags; /* FBT_IMAGE_* */
+	bool needs_processes;
 	/* Of the clause at hand. */
 	const struct position *position;
 	uint16_t action;
@@ -82,6 +84,8 @@ slot_t generate_assignment(struct generator *g, struct expr *expr, bool wants_re
 
 void generate_clause(struct generator *g, const struct checked_clause *checked,
 		     struct clause *clause);
+/* The FBT_EMIT_* that the consumer needs to work @expr out; it notes them in the image too. */
+uint32_t require_snapshots(struct generator *g, const struct expr *expr);
 /* A value of @type that takes @size bytes at @offset. */
 struct value_layout describe_value(const struct type *type, uint32_t offset, uint32_t size);
 

@@ -185,6 +185,21 @@ static void append_array(GByteArray *image, GArray *array)
 			    array->len * g_array_get_element_size(array));
 }
 
+/* Says what a captured firing carries of user space, and whether processes must be followed. */
+static void link_user(struct generator *g, struct fbt_image *header, struct program *program)
+{
+	const struct compile_options *options = compiler_options(g->c);
+
+	header->user_stack_size = whole_words(options->ustacksize);
+	header->flags = g->flags;
+	if (options->record && options->ustacksize)
+		header->flags |= FBT_IMAGE_USER_STACKS;
+	program->needs_processes = g->needs_processes || header->flags & FBT_IMAGE_USER_STACKS;
+	/* Without the registers, a replay would take the thread for one of the kernel's. */
+	if (options->record && program->needs_processes)
+		header->flags |= FBT_IMAGE_USER_REGS;
+}
+
 static void link_image(struct generator *g, struct program *program)
 {
 	GByteArray *image = g_byte_array_new();
@@ -202,6 +217,7 @@ static void link_image(struct generator *g, struct program *program)
 	};
 
 	link_frame(g, &header);
+	link_user(g, &header, program);
 	g_byte_array_append(image, (const uint8_t *)&header, sizeof(header));
 	append_array(image, g->clauses);
 	append_array(image, g->insns);

@@ -112,6 +112,10 @@ void types_init(struct compiler *c)
 	types->stack = type_new(c, TYPE_STACK, "stack", 8);
 	types->symbol = type_new(c, TYPE_SYMBOL, "_symaddr", 8);
 	types->module = type_new(c, TYPE_MODULE, "_modaddr", 8);
+	types->user_stack = type_new(c, TYPE_USER_STACK, "ustack", 8);
+	types->user_symbol = type_new(c, TYPE_USER_SYMBOL, "_usymaddr", 8);
+	types->user_module = type_new(c, TYPE_USER_MODULE, "_umodaddr", 8);
+	types->user_address = type_new(c, TYPE_USER_ADDRESS, "_uaddr", 8);
 	type_define(c, "caddr_t", type_alias(c, type_pointer(c, types->char_type), "caddr_t"));
 	type_define(c, "in6_addr_t", type_tagged(c, TYPE_STRUCT, "in6_addr"));
 }

@@ -24,6 +24,11 @@ enum type_kind {
 	TYPE_STACK,
 	TYPE_SYMBOL,
 	TYPE_MODULE,
+	/* The same of the process that fired, so they mean nothing after the firing. */
+	TYPE_USER_STACK,
+	TYPE_USER_SYMBOL,
+	TYPE_USER_MODULE,
+	TYPE_USER_ADDRESS,
 };
 
 struct member {
@@ -79,6 +84,7 @@ struct btf_type;
 struct types {
 	const struct type *void_type, *char_type, *int_type, *long_type, *ulong_type;
 	const struct type *int64, *uint64, *size, *stack, *symbol, *module;
+	const struct type *user_stack, *user_symbol, *user_module, *user_address;
 	struct type *string;
 	bool string_is_laid_out; /* so strsize can no longer change */
 	GHashTable *names; /* of built-in types and typedefs, and "struct tag" */
@@ -130,6 +136,17 @@ static inline bool type_has_members(const struct type *type)
 static inline bool type_is_opaque(const struct type *type)
 {
 	return type->kind >= TYPE_STACK;
+}
+
+static inline bool type_is_stack(const struct type *type)
+{
+	return type->kind == TYPE_STACK || type->kind == TYPE_USER_STACK;
+}
+
+/* That of usym(), ufunc(), umod() or uaddr(). */
+static inline bool type_is_user_name(const struct type *type)
+{
+	return type->kind > TYPE_USER_STACK;
 }
 
 /* A string, or a pointer to or an array of chars. */

@@ -31,6 +31,7 @@ static const char style[] =
 
 struct box {
 	const char *name;
+	bool is_user;
 	guint depth;
 	unsigned __int128 start;
 	unsigned __int128 value;
@@ -48,7 +49,7 @@ static struct box *box_at(const struct flame_graph *graph, guint index)
 }
 
 /* The paths are sorted, so a path shares boxes only with the one before it. */
-static void lay_out(struct flame_graph *graph, const GArray *paths)
+static void lay_out(struct flame_graph *graph, const GArray *paths, GHashTable *user_names)
 {
 	g_autoptr(GArray) open = g_array_new(FALSE, FALSE, sizeof(guint));
 
@@ -60,11 +61,12 @@ static void lay_out(struct flame_graph *graph, const GArray *paths)
 		if (path->value <= 0)
 			continue;
 		for (guint depth = 0; depth < path->names->len; depth++) {
-			struct box box = { path->names->pdata[depth], depth + 1,
-					   box_at(graph, 0)->value, 0 };
+			struct box box = { .name = path->names->pdata[depth], .depth = depth + 1,
+					   .start = box_at(graph, 0)->value };
 
 			if (depth == open->len ||
 			    box_at(graph, g_array_index(open, guint, depth))->name != box.name) {
+				box.is_user = g_hash_table_contains(user_names, box.name);
 				g_array_set_size(open, depth);
 				g_array_append_val(open, graph->boxes->len);
 				g_array_append_val(graph->boxes, box);
@@ -102,13 +104,15 @@ static void write_number(FILE *file, unsigned __int128 number)
 	fputs(datum_decimal((__int128)number, digits), file);
 }
 
-/* Warm for the kernel, green for modules, blue for keys and grey for remarks. */
+/* Warm for the kernel, green for modules, teal for programs, blue for keys, grey for remarks. */
 static void write_colour(FILE *file, const struct box *box)
 {
 	guint hash = g_str_hash(box->name) * 0x9e3779b1U, shade = hash >> 24,
 	      tint = hash >> 16 & 255;
 
-	if (!box->depth || box->name[0] == '[')
+	if (box->is_user)
+		fprintf(file, "#%02x%02x%02x", 75 + shade / 5, 200 + tint / 10, 195 + tint / 10);
+	else if (!box->depth || box->name[0] == '[')
 		fputs("#d0d7de", file);
 	else if (g_str_has_prefix(box->name, "vmlinux`"))
 		fprintf(file, "#%02x%02x%02x", 245 + tint / 26, 140 + shade / 3, 80 + tint / 6);
@@ -118,12 +122,19 @@ static void write_colour(FILE *file, const struct box *box)
 		fprintf(file, "#%02x%02x%02x", 135 + shade / 7, 185 + shade / 8, 235 + tint / 16);
 }
 
-/* Boxes are short of room, and the tooltip has the whole name. */
-static const char *without_module(const char *name)
+/*
+ * Boxes are short of room, and the tooltip has the whole name. An address says nothing without its
+ * file. flamegraph.js does the same.
+ */
+static const char *without_module(const struct box *box)
 {
-	size_t length = strspn(name, G_CSET_a_2_z G_CSET_A_2_Z G_CSET_DIGITS "_");
+	const char *name = box->name;
+	size_t length = box->is_user ? strcspn(name, "`") :
+				       strspn(name, G_CSET_a_2_z G_CSET_A_2_Z G_CSET_DIGITS "_");
 
-	return length && name[length] == '`' ? name + length + 1 : name;
+	if (!length || name[length] != '`' || (box->is_user && g_str_has_prefix(name + length, "`0x")))
+		return name;
+	return name + length + 1;
 }
 
 static void write_box(FILE *file, const struct flame_graph *graph, const struct box *box)
@@ -132,9 +143,9 @@ static void write_box(FILE *file, const struct flame_graph *graph, const struct 
 	double pixels = share * (WIDTH - 2 * MARGIN);
 	glong room = (glong)((pixels - 6) / CHARACTER);
 
-	fprintf(file, "<svg x=\"%.3f%%\" y=\"%u\" width=\"%.3f%%\" height=\"%d\"%s data-span=\"",
+	fprintf(file, "<svg x=\"%.3f%%\" y=\"%u\" width=\"%.3f%%\" height=\"%d\"%s%s data-span=\"",
 		100 * (double)box->start / total, (graph->depth - box->depth) * ROW, 100 * share,
-		ROW, pixels < NARROWEST ? " class=\"hidden\"" : "");
+		ROW, pixels < NARROWEST ? " class=\"hidden\"" : "", box->is_user ? " data-user=\"\"" : "");
 	write_number(file, box->start);
 	fputc(' ', file);
 	write_number(file, box->value);
@@ -147,7 +158,7 @@ static void write_box(FILE *file, const struct flame_graph *graph, const struct 
 	write_colour(file, box);
 	fputs("\"/><text x=\"3\" y=\"13\">", file);
 	if (room >= 3)
-		write_text(file, without_module(box->name), room);
+		write_text(file, without_module(box), room);
 	fputs("</text></svg>\n", file);
 }
 
@@ -217,7 +228,7 @@ static int flamegraph_finish(struct output *output, const struct output_summary 
 	g_autoptr(GArray) boxes = g_array_new(FALSE, FALSE, sizeof(struct box));
 	struct flame_graph graph = { .boxes = boxes };
 
-	lay_out(&graph, paths);
+	lay_out(&graph, paths, samples->user_names);
 	write_graph(samples, &graph, summary);
 	return 0;
 }

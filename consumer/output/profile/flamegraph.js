@@ -12,7 +12,8 @@ const boxes = Array.from(area.children, element => {
 	const [start, value] = element.dataset.span.split(' ').map(Number);
 	const title = element.firstChild.textContent;
 	const name = title.slice(0, title.lastIndexOf(' ('));
-	const label = Array.from(name.replace(/^\w+`/, ''));
+	const module = 'user' in element.dataset ? /^[^`]+`(?!0x)/ : /^\w+`/;
+	const label = Array.from(name.replace(module, ''));
 	return { element, start, value, title, name, label, y: element.y.baseVal.value };
 });
 const byElement = new Map(boxes.map(box => [box.element, box]));

@@ -57,17 +57,20 @@ static int64_t string_index(struct pprof_builder *builder, const char *text)
 	return (int64_t)(id ? id : table_add(&builder->strings, interned, interned)) - 1;
 }
 
-/* One for each module, just wide enough for its frames. */
+/* One for each module or file, just wide enough for its frames. */
 static uint64_t mapping_id(struct pprof_builder *builder, const struct sample_frame *frame)
 {
-	const char *file = samples_intern(builder->samples, frame->module ? frame->module : "");
-	uint64_t id = table_find(&builder->mappings, file);
+	const char *file = frame->path && *frame->path ? frame->path : frame->module ?: "";
+	g_autofree char *whole = g_strconcat(frame->build_id ?: "-", " ", file, NULL);
+	const char *key = samples_intern(builder->samples, whole);
+	uint64_t id = table_find(&builder->mappings, key);
 	Pprof__Mapping *mapping;
 
 	if (!id) {
 		pprof__mapping__init(mapping = allocate(builder, 1, sizeof(*mapping)));
-		mapping->id = id = table_add(&builder->mappings, file, mapping);
+		mapping->id = id = table_add(&builder->mappings, key, mapping);
 		mapping->file_index = string_index(builder, file);
+		mapping->build_id_index = string_index(builder, frame->build_id ?: "");
 		mapping->has_functions = true;
 		mapping->memory_start = frame->address;
 	}
@@ -79,7 +82,10 @@ static uint64_t mapping_id(struct pprof_builder *builder, const struct sample_fr
 
 static uint64_t function_id(struct pprof_builder *builder, const struct sample_frame *frame)
 {
-	g_autofree char *name = g_strconcat(frame->function, frame->args, NULL);
+	/* An address says nothing without its file. */
+	bool is_bare = frame->path && frame->module && g_str_has_prefix(frame->function, "0x");
+	g_autofree char *name = is_bare ? g_strconcat(frame->module, "`", frame->function, frame->args, NULL) :
+		g_strconcat(frame->function, frame->args, NULL);
 	g_autofree char *whole = g_strconcat(name, "`", frame->module, NULL);
 	const char *key = samples_intern(builder->samples, whole);
 	uint64_t id = table_find(&builder->functions, key);
@@ -91,7 +97,7 @@ static uint64_t function_id(struct pprof_builder *builder, const struct sample_f
 	function->id = table_add(&builder->functions, key, function);
 	function->name_index = string_index(builder, name);
 	/* Where the two are equal, pprof takes the name for C++ and strips what is in brackets. */
-	if (frame->module)
+	if (frame->module && !frame->path)
 		function->system_name_index = string_index(builder, frame->function);
 	function->file_index = string_index(builder, frame->module ? frame->module : "");
 	return function->id;
@@ -184,7 +190,7 @@ static void add_series(struct pprof_builder *builder, guint index)
 	const struct series *series = builder->samples->series->pdata[index];
 
 	if (series->name[0] != '@')
-		add_type(builder, "stacks");
+		add_type(builder, series->name[0] == 'u' ? "user_stacks" : "stacks");
 	else
 		add_type(builder, series->name[1] ? series->name + 1 : "samples");
 	for (guint i = 0; i < series->samples->len; i++) {

@@ -88,7 +88,9 @@ int samples_open(const struct output_ops *ops, const struct output_config *confi
 	samples->text = g_string_chunk_new(1 << 16);
 	samples->strings = g_hash_table_new(g_str_hash, g_str_equal);
 	samples->frames = g_hash_table_new_full(frame_hash, frame_equal, g_free, NULL);
-	samples->traced = g_hash_table_new(sample_hash, sample_equal);
+	for (size_t i = 0; i < G_N_ELEMENTS(samples->traced); i++)
+		samples->traced[i] = g_hash_table_new(sample_hash, sample_equal);
+	samples->user_names = g_hash_table_new(NULL, NULL);
 	if (config->title) {
 		g_autofree char *title = g_strdelimit(g_strdup(config->title), "\n\r\t", ' ');
 
@@ -104,7 +106,9 @@ void samples_close(struct output *output)
 {
 	struct samples *samples = (struct samples *)output;
 
-	g_hash_table_unref(samples->traced);
+	for (size_t i = 0; i < G_N_ELEMENTS(samples->traced); i++)
+		g_hash_table_unref(samples->traced[i]);
+	g_hash_table_unref(samples->user_names);
 	g_hash_table_unref(samples->frames);
 	g_ptr_array_unref(samples->series);
 	g_hash_table_unref(samples->strings);
@@ -178,11 +182,32 @@ static void add_place(struct samples *samples, struct sample *sample,
 		frame.module = sample_text(samples, from->module);
 		frame.function = sample_text(samples, from->function);
 		frame.offset = from->offset;
+	} else if (from->module && !from->offset) {
+		frame.function = sample_text(samples, from->module);
 	} else {
 		g_snprintf(address, sizeof(address), "0x%" PRIx64, from->pc);
-		frame.function = sample_text(samples, from->module ? from->module : address);
+		frame.module = from->module ? sample_text(samples, from->module) : NULL;
+		frame.function = sample_text(samples, address);
+	}
+	if (from->is_user) {
+		bool has_file = from->file && from->file->path;
+
+		frame.path = sample_text(samples, has_file ? from->file->path : "");
+		frame.build_id = sample_text(samples, has_file ? from->file->build_id : "");
 	}
 	add_frame(samples, sample, &frame);
+}
+
+static void add_remark(struct samples *samples, struct sample *sample, const char *remark)
+{
+	add_frame(samples, sample,
+		  &(struct sample_frame){ .function = sample_text(samples, remark),
+					  .args = sample_text(samples, "") });
+}
+
+static bool is_empty(const struct stack *stack)
+{
+	return !stack->count && !stack->stopped;
 }
 
 static void add_stack(struct samples *samples, struct sample *sample, const struct stack *stack)
@@ -191,13 +216,39 @@ static void add_stack(struct samples *samples, struct sample *sample, const stru
 
 	for (uint32_t i = 0; i < stack->count; i++)
 		add_place(samples, sample, &stack->frames[i]);
-	if (stack->count && !stack->stopped)
-		return;
-	remark = stack->stopped ? g_strdup_printf("[incomplete: %s]", stack->stopped) :
-				  g_strdup("[no kernel stack]");
-	add_frame(samples, sample,
-		  &(struct sample_frame){ .function = sample_text(samples, remark),
-					  .args = sample_text(samples, "") });
+	if (stack->stopped)
+		add_remark(samples, sample,
+			   remark = g_strdup_printf("[incomplete: %s]", stack->stopped));
+	else if (!stack->count)
+		add_remark(samples, sample,
+			   stack->is_user ? "[no user stack]" : "[no kernel stack]");
+}
+
+/* Whether a key is a stack of the user's, or else of the kernel's, that has something to show. */
+static bool shows_stack(const struct datum *keys, uint32_t count, bool is_user)
+{
+	for (const struct datum *key = keys; key < keys + count; key++) {
+		if (key->kind == DATUM_STACK && key->stack->is_user == is_user &&
+		    !is_empty(key->stack))
+			return true;
+	}
+	return false;
+}
+
+/*
+ * Adds the stacks of one side, last first, so that the first key's frames are the outermost. An
+ * empty one needs no remark if the other side has something to show.
+ */
+static void add_stacks(struct samples *samples, struct sample *sample, const struct datum *keys,
+		       uint32_t count, bool is_user)
+{
+	bool is_covered = is_user ? sample->frames->len : shows_stack(keys, count, true);
+
+	for (const struct datum *key = keys + count; key-- > keys;) {
+		if (key->kind == DATUM_STACK && key->stack->is_user == is_user &&
+		    !(is_covered && is_empty(key->stack)))
+			add_stack(samples, sample, key->stack);
+	}
 }
 
 static void add_key(struct samples *samples, struct sample *sample, const struct datum *key,
@@ -206,15 +257,29 @@ static void add_key(struct samples *samples, struct sample *sample, const struct
 	g_autoptr(GString) text = g_string_new(NULL);
 	const char *label = NULL;
 
-	if (key->kind == DATUM_STACK) {
-		add_stack(samples, sample, key->stack);
-	} else if (key->kind == DATUM_SYMBOL && !has_stack) {
+	if (key->kind == DATUM_SYMBOL && !has_stack) {
 		add_place(samples, sample, key->symbol);
-	} else {
+	} else if (key->kind != DATUM_STACK) {
 		datum_append(text, key);
 		label = sample_text(samples, text->len ? text->str : "[empty]");
 	}
 	g_ptr_array_insert(sample->labels, 0, (gpointer)label);
+}
+
+/* A program calls the kernel, so its frames are the outer ones whatever the order of the keys. */
+static void add_keys(struct samples *samples, struct sample *sample, const struct datum *keys,
+		     uint32_t count)
+{
+	bool has_stack = false;
+
+	for (uint32_t i = 0; i < count; i++)
+		has_stack |= keys[i].kind == DATUM_STACK;
+	for (uint32_t i = count; i--;)
+		add_key(samples, sample, &keys[i], has_stack);
+	if (!has_stack)
+		return;
+	add_stacks(samples, sample, keys, count, false);
+	add_stacks(samples, sample, keys, count, true);
 }
 
 static struct series *series_named(struct samples *samples, const char *name,
@@ -259,18 +324,22 @@ void samples_datum(struct output *output, const struct datum *datum)
 {
 	struct samples *samples = (struct samples *)output;
 	struct sample *sample, *known;
+	GHashTable *traced;
+	const char *name;
 
 	if (datum->kind != DATUM_STACK)
 		return;
+	traced = samples->traced[datum->stack->is_user];
+	name = datum->stack->is_user ? "ustack()" : "stack()";
 	sample = sample_new(samples->source, 1);
 	samples->refused = false;
 	add_stack(samples, sample, datum->stack);
-	known = samples->refused ? NULL : g_hash_table_lookup(samples->traced, sample);
+	known = samples->refused ? NULL : g_hash_table_lookup(traced, sample);
 	if (known) {
 		known->value++;
 		sample_free(sample);
-	} else if (add_sample(samples, series_named(samples, "stack()", OUTPUT_COUNT), sample)) {
-		g_hash_table_add(samples->traced, sample);
+	} else if (add_sample(samples, series_named(samples, name, OUTPUT_COUNT), sample)) {
+		g_hash_table_add(traced, sample);
 	}
 }
 
@@ -325,18 +394,13 @@ void samples_aggregation(struct output *output, const struct output_aggregation 
 	for (size_t i = 0; i < aggregation->row_count; i++) {
 		const struct output_row *row = &aggregation->rows[i];
 		__int128 value = format_divide(row->value, aggregation->normal);
-		bool has_stack = false;
 		struct sample *sample;
 
 		if (!row->has_value || !value)
 			continue;
 		sample = sample_new(row->source, value);
 		samples->refused = false;
-		for (uint32_t key = 0; key < aggregation->key_count; key++)
-			has_stack |= row->keys[key].kind == DATUM_STACK;
-		/* Last first, so that the first key's frames are the outermost. */
-		for (uint32_t key = aggregation->key_count; key--;)
-			add_key(samples, sample, &row->keys[key], has_stack);
+		add_keys(samples, sample, row->keys, aggregation->key_count);
 		add_sample(samples, series, sample);
 	}
 }
@@ -351,6 +415,7 @@ static const char *frame_name(struct samples *samples, const struct sample_frame
 			      bool with_offset)
 {
 	g_autoptr(GString) name = g_string_new(frame->module);
+	const char *kept;
 
 	if (frame->module)
 		g_string_append_c(name, '`');
@@ -358,7 +423,10 @@ static const char *frame_name(struct samples *samples, const struct sample_frame
 	if (with_offset && frame->offset)
 		g_string_append_printf(name, "+0x%" PRIx64, frame->offset);
 	g_string_append(name, frame->args);
-	return keep_string(samples, name->str);
+	kept = keep_string(samples, name->str);
+	if (frame->path)
+		g_hash_table_add(samples->user_names, (gpointer)kept);
+	return kept;
 }
 
 static GPtrArray *path_names(struct samples *samples, const struct series *series,

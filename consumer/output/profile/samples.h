@@ -17,6 +17,8 @@ struct sample_frame {
 	const char *function; /* or the address, or the remark */
 	const char *args; /* "" or " (fd=3)" */
 	uint64_t offset;
+	/* Of a user frame's file; "" if it has none. NULL for every other frame. */
+	const char *path, *build_id;
 };
 
 struct sample {
@@ -26,9 +28,9 @@ struct sample {
 	__int128 value;
 };
 
-/* One aggregation, or all the stacks that stack() traced. */
+/* One aggregation, or all the stacks that stack() or ustack() traced. */
 struct series {
-	const char *name; /* "@", "@bytes" or "stack()" */
+	const char *name; /* "@", "@bytes", "stack()" or "ustack()" */
 	enum output_function function;
 	GPtrArray *samples;
 	/* How many samples date from before the aggregation was last emptied, and when that was. */
@@ -46,7 +48,8 @@ struct samples {
 	GStringChunk *text;
 	GHashTable *strings; /* those in @text */
 	GHashTable *frames;
-	GHashTable *traced; /* the samples of "stack()" */
+	GHashTable *traced[2]; /* the samples of "stack()", and of "ustack()" */
+	GHashTable *user_names; /* those in the paths that stand for user frames */
 	const struct output_source *source; /* of the clause that is running */
 	uint64_t lost; /* drops of every kind */
 	size_t size, limit; /* about how many bytes it holds, and may hold */

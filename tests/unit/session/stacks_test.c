@@ -44,13 +44,13 @@ static void only_a_stack_that_the_backend_takes_is_numbered(void **state G_GNUC_
 		assert_non_null(record);
 		host.kernel = source.image;
 		stacks_select(stacks, record, &host);
-		if (stacks_current(stacks, 0)->count)
+		if (stacks_current(stacks, SPACE_KERNEL, 0, false)->count)
 			stacks_teach(stacks, &pupil.backend);
 	}
 	assert_null(stacks_numbered(stacks, pupil.last_id, 0));
 	pupil.has_room = true;
 	stacks_teach(stacks, &pupil.backend);
-	assert_ptr_equal(stacks_numbered(stacks, pupil.last_id, 0), stacks_current(stacks, 0));
+	assert_ptr_equal(stacks_numbered(stacks, pupil.last_id, 0), stacks_current(stacks, SPACE_KERNEL, 0, false));
 	stacks_free(stacks);
 	source_close(&source);
 }
@@ -71,13 +71,13 @@ static void a_released_host_gives_up_its_walker_and_can_walk_again(void **state 
 		assert_non_null(record);
 		host.kernel = source.image;
 		stacks_select(stacks, record, &host);
-		stack = stacks_current(stacks, 0);
+		stack = stacks_current(stacks, SPACE_KERNEL, 0, false);
 	} while (!stack->count);
 	before = __sanitizer_get_current_allocated_bytes();
 	stacks_release_host(stacks, &host);
 	assert_true(__sanitizer_get_current_allocated_bytes() + (32 << 10) < before);
 	stacks_select(stacks, record, &host);
-	assert_ptr_equal(stacks_current(stacks, 0), stack);
+	assert_ptr_equal(stacks_current(stacks, SPACE_KERNEL, 0, false), stack);
 	stacks_free(stacks);
 	source_close(&source);
 }
