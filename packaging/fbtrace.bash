@@ -4,7 +4,7 @@
 _fbtrace_options='aggmem= aggrate= aggsize= aggsortkey aggsortkeypos= aggsortpos= aggsortrev argref
 	backend= bufpolicy= bufresize= bufsize= cleanrate= cpp cpppath= defaultargs define= dynvarsize= empty
 	errtags flowindent incdir= oformat= probes= quiet rawbytes scratchsize= stackargs stackframes=
-	stackindent= statusrate= strsize= switchrate= undef= unwind= verbose zdefs'
+	stackindent= statusrate= strsize= switchrate= undef= unwind= ustackframes= ustacksize= verbose zdefs'
 
 # The kernel's symbols. Anyone may read their names.
 _fbtrace_symbols() {

@@ -21,7 +21,8 @@ static void survey_layout(const struct record_layout *layout, struct program_nee
 
 		needs->values = MAX(needs->values, action->value_count);
 		for (uint32_t j = 0; j < action->value_count; j++)
-			needs->stacks |= action->values[j].kind == VALUE_STACK && !action->values[j].is_user;
+			needs->stacks |=
+				action->values[j].kind == VALUE_STACK && !action->values[j].is_user;
 	}
 }
 

@@ -149,7 +149,8 @@ enum fbt_fault vm_env_var(struct vm_env *env, enum fbt_var var, __u64 *value)
 {
 	uint64_t unwound;
 
-	if (env->context->known >> var & 1 && var != FBT_VAR_UCALLER && var != FBT_VAR_USTACKDEPTH) {
+	if (env->context->known >> var & 1 && var != FBT_VAR_UCALLER &&
+	    var != FBT_VAR_USTACKDEPTH) {
 		*value = env->context->vars[var];
 		/* Threads of different hosts are different threads. */
 		if (var == FBT_VAR_THREAD_KEY)

@@ -66,8 +66,9 @@ static const struct stack *find_stack(struct stacks *stacks, const struct value_
 			stacks_numbered(stacks, value_word(base, value->offset), value->frames) :
 			NULL;
 
-	return numbered ?: stacks_current(stacks, value->is_user ? SPACE_USER : SPACE_KERNEL,
-					  value->frames, value->with_args);
+	return numbered ?:
+			  stacks_current(stacks, value->is_user ? SPACE_USER : SPACE_KERNEL,
+					 value->frames, value->with_args);
 }
 
 void value_decode(struct stacks *stacks, const struct value_layout *value, const void *base,

@@ -43,7 +43,8 @@ static const char *suffixes_of(const char *name, const char *function)
 	return *rest ? NULL : rest;
 }
 
-/* The suffixes of the frame's name if it is of @wanted, "function" or "file`function"; else NULL. */
+/* The suffixes of the frame's name if it is of @wanted, "function" or "file`function"; else NULL.
+ */
 static const char *match(const struct record_walk *walk, const struct fbu_frame *frame,
 			 const char *wanted)
 {

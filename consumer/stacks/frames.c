@@ -8,7 +8,8 @@
 
 /*
  * What is the same for every frame at one address. It is a GRcBox, which each frame described from
- * it holds, and its strings are interned GRefStrings. So a name goes with the last stack to show it.
+ * it holds, and its strings are interned GRefStrings. So a name goes with the last stack to show
+ * it.
  */
 struct frame_place {
 	struct stack_file file; /* first, so that a pointer to it is a pointer to the whole */

@@ -119,7 +119,8 @@ struct interned_stack *interned_stack_new(uint32_t count, bool is_user, const ch
 	struct interned_stack *interned =
 		g_malloc(sizeof(*interned) + count * sizeof(*interned->frames));
 
-	*interned = (struct interned_stack){ .stack = { count, is_user, interned->frames, stopped } };
+	*interned =
+		(struct interned_stack){ .stack = { count, is_user, interned->frames, stopped } };
 	return interned;
 }
 

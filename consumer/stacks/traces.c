@@ -108,7 +108,8 @@ static void build_trace(struct traces *traces, const struct shown_frames *shown)
 
 static struct interned_stack *describe(struct traces *traces, const struct shown_frames *shown)
 {
-	struct interned_stack *stack = interned_stack_new(shown->count, shown->is_user, shown->stopped);
+	struct interned_stack *stack =
+		interned_stack_new(shown->count, shown->is_user, shown->stopped);
 
 	for (uint32_t i = 0; i < shown->count; i++)
 		frames_describe(shown->unwinder->frames, &shown->frames[i], shown->show_args,

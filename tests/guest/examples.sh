@@ -8,7 +8,7 @@
 example() {
 	trace "$2" -s "scripts/examples/$1.d" "${@:3}"
 	# A busy host cannot give the emulator 499 timer interrupts a second, and fbtrace says so.
-	[ "$1" != hot-paths ] || excuse_missed_firings
+	[[ $1 != hot-paths && $1 != flame-graph ]] || excuse_missed_firings
 	expect_equal "$err" ''
 	out=$(squeeze <<<"$out" | sed -E '/`/s/\+0x[0-9a-f]+//')
 }
@@ -42,6 +42,18 @@ test_hot_paths() {
 test_callers() {
 	example callers 'fx chain 7' fx_leaf
 	expect_lines $'fixture`fx_inner\nfixture`fx_middle\nfixture`fx_outer\nfixture`fx_chain'
+	expect_equal "$(tail -n 1 <<<"$out")" 7
+}
+
+test_flame_graph() {
+	example flame-graph 'user-calls spin 300'
+	xmllint --noout - <<<"$out"
+	expect_match "$out" '<title>user-calls`spin '
+}
+
+test_syscall_callers() {
+	example syscall-callers 'user-calls chain 7' getsid
+	expect_lines $'user-calls\nuser-calls`leaf\nuser-calls`middle\nuser-calls`outer\nuser-calls`main'
 	expect_equal "$(tail -n 1 <<<"$out")" 7
 }
 

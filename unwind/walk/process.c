@@ -6,7 +6,6 @@
 
 #include <string.h>
 
-#define STACK_ENDS "the stack bytes end before the stack does"
 #define REG_UNKNOWN "a register that locates the frame is not known"
 #define KNOWN_CFA (1U << CFI_CFA)
 
@@ -34,7 +33,7 @@ static inline const char *evaluate(const struct process_walk *walk, struct cfi_p
 		if (G_UNLIKELY(addr - walk->start >= walk->starts))
 			return fbu_snapshot_word(walk->snapshot, addr, sizeof(*value), value) ?
 				       NULL :
-				       STACK_ENDS;
+				       FBU_STACK_ENDS;
 		memcpy(value, walk->bytes + (addr - walk->start), sizeof(*value));
 		return NULL;
 	}

@@ -20,7 +20,6 @@
 #define FRED_EVENT_MASK (0xfULL << 48 | 0xffULL << 32)
 #define FRED_EVENT_INT3 (6ULL << 48 | 3ULL << 32)
 
-#define STACK_ENDS "the stack bytes end before the stack does"
 #define REG_UNKNOWN "a register that locates the frame is not known"
 #define BACKWARDS "the stack goes backwards"
 #define UNDECIDED "the frame cannot be worked out from its code"
@@ -144,7 +143,7 @@ static const char *evaluate(struct walk *walk, struct place place, uint64_t cfa,
 		return REG_UNKNOWN;
 	*value =
 		(place.anchor == ANCHOR_CFA ? cfa : walk->cursor.regs[place.anchor]) + place.offset;
-	return !place.load || read_word(walk, *value, value) ? NULL : STACK_ENDS;
+	return !place.load || read_word(walk, *value, value) ? NULL : FBU_STACK_ENDS;
 }
 
 static bool step_to_caller(struct walk *walk, const struct frame_rule *rule, uint64_t cfa)
@@ -155,7 +154,7 @@ static bool step_to_caller(struct walk *walk, const struct frame_rule *rule, uin
 
 	note_cfa(walk, cfa, TRAIL_CFA_KNOWN);
 	if (!read_word(walk, cfa - walk->walker->abi->word, &cursor->pc))
-		return stop(walk, STACK_ENDS);
+		return stop(walk, FBU_STACK_ENDS);
 	cursor->regs[FBU_SP] = cfa;
 	cursor->regs[FBU_BP] = bp;
 	cursor->known = X86_BIT(FBU_SP) | (bp_known ? X86_BIT(FBU_BP) : 0);
@@ -177,12 +176,12 @@ static bool step_to_interrupted(struct walk *walk, const struct frame_rule *rule
 	struct fbu_cursor *cursor = &walk->cursor;
 
 	if (!read_word(walk, iret + IRET_CS, &cs))
-		return stop(walk, STACK_ENDS);
+		return stop(walk, FBU_STACK_ENDS);
 	if (cs & USER_MODE)
 		return false;
 	if (!read_word(walk, iret, &cursor->pc) ||
 	    !read_word(walk, iret + IRET_SP, &cursor->regs[FBU_SP]))
-		return stop(walk, STACK_ENDS);
+		return stop(walk, FBU_STACK_ENDS);
 	cursor->known = X86_BIT(FBU_SP);
 	walk->stance = rule->after_trap || is_fred_int3(walk, iret) ? STANCE_TRAPPED : STANCE_EXACT;
 	if (rule->kind != FRAME_REGS)

@@ -70,7 +70,8 @@ struct expr *expr_builtin(struct checker *k, const struct type *type, enum fbt_v
 /* The same bits under another type, and no longer a place. */
 struct expr *expr_retype(struct checker *k, struct expr *expr, const struct type *type);
 /* An EXPR_UNWOUND under another type, which the consumer still works out. */
-struct expr *expr_unwound_as(struct checker *k, const struct expr *unwound, const struct type *type);
+struct expr *expr_unwound_as(struct checker *k, const struct expr *unwound,
+			     const struct type *type);
 /* Whether it is an EXPR_UNWOUND that no cast has cut short. */
 bool expr_is_whole_unwound(const struct expr *expr);
 /* 0 or 1. */

@@ -339,8 +339,9 @@ static void check_user_function(struct checker *k, const struct syntax_node *nod
 	if (options->zdefs || options->replay)
 		return;
 	if (*name == '`' || !*function)
-		check_fail(k, node, "D_FRAMEARG_FUNC",
-			   "framearg( ): a user function is named with its file, as in \"libc`read\"");
+		check_fail(
+			k, node, "D_FRAMEARG_FUNC",
+			"framearg( ): a user function is named with its file, as in \"libc`read\"");
 	else if (g_str_has_prefix(name, "vmlinux`"))
 		check_fail(k, node, "D_FRAMEARG_FUNC",
 			   "framearg( ): a kernel function is named without its module: \"%s\"",

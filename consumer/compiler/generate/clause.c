@@ -24,13 +24,11 @@ struct body {
 struct value_layout describe_value(const struct type *type, uint32_t offset, uint32_t size)
 {
 	static const enum value_kind kinds[] = {
-		[TYPE_ARRAY] = VALUE_BYTES,   [TYPE_STRUCT] = VALUE_BYTES,
-		[TYPE_UNION] = VALUE_BYTES,   [TYPE_STRING] = VALUE_STRING,
-		[TYPE_STACK] = VALUE_STACK,   [TYPE_SYMBOL] = VALUE_SYMBOL,
-		[TYPE_MODULE] = VALUE_MODULE,
-		[TYPE_USER_STACK] = VALUE_STACK,
-		[TYPE_USER_SYMBOL] = VALUE_SYMBOL,
-		[TYPE_USER_MODULE] = VALUE_MODULE,
+		[TYPE_ARRAY] = VALUE_BYTES,	     [TYPE_STRUCT] = VALUE_BYTES,
+		[TYPE_UNION] = VALUE_BYTES,	     [TYPE_STRING] = VALUE_STRING,
+		[TYPE_STACK] = VALUE_STACK,	     [TYPE_SYMBOL] = VALUE_SYMBOL,
+		[TYPE_MODULE] = VALUE_MODULE,	     [TYPE_USER_STACK] = VALUE_STACK,
+		[TYPE_USER_SYMBOL] = VALUE_SYMBOL,   [TYPE_USER_MODULE] = VALUE_MODULE,
 		[TYPE_USER_ADDRESS] = VALUE_ADDRESS,
 	};
 
@@ -160,7 +158,7 @@ static void generate_action(struct body *body, const struct step *step, bool is_
  * values are the keys and then those two.
  */
 static struct action *defer_update(struct body *body, const struct step *step, slot_t key,
-			 const slot_t *operands, slot_t snapshots)
+				   const slot_t *operands, slot_t snapshots)
 {
 	struct generator *g = body->g;
 	const struct aggregation *aggregation = step->tally->aggregation;
@@ -244,7 +242,8 @@ static void update_by_stack_id(struct body *body, const struct step *step, slot_
 		emit_jump(g, FBT_OP_JUMP, 0, &done);
 		land_jumps(g, unknown);
 	}
-	defer_update(body, step, key, operands, slot_number(g, FBT_EMIT_KERNEL))->wants_number = true;
+	defer_update(body, step, key, operands, slot_number(g, FBT_EMIT_KERNEL))->wants_number =
+		true;
 	land_jumps(g, done);
 }
 

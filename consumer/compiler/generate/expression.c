@@ -105,9 +105,9 @@ slot_t generate_value(struct generator *g, struct expr *expr, slot_t into)
 	case EXPR_ASSIGN:
 		return generate_assignment(g, expr, true);
 	case EXPR_STACK:
-		compiler_fail(
-			g->c, g->position, "D_OP_ACT",
-			"%s( ) may only be a statement, a key of an aggregation, or traced", expr->type->name);
+		compiler_fail(g->c, g->position, "D_OP_ACT",
+			      "%s( ) may only be a statement, a key of an aggregation, or traced",
+			      expr->type->name);
 		return slot_number(g, 0);
 	case EXPR_UNWOUND:
 		return generate_unwound(g, expr, into);

@@ -61,7 +61,8 @@ static void lay_out(struct flame_graph *graph, const GArray *paths, GHashTable *
 		if (path->value <= 0)
 			continue;
 		for (guint depth = 0; depth < path->names->len; depth++) {
-			struct box box = { .name = path->names->pdata[depth], .depth = depth + 1,
+			struct box box = { .name = path->names->pdata[depth],
+					   .depth = depth + 1,
 					   .start = box_at(graph, 0)->value };
 
 			if (depth == open->len ||
@@ -132,7 +133,8 @@ static const char *without_module(const struct box *box)
 	size_t length = box->is_user ? strcspn(name, "`") :
 				       strspn(name, G_CSET_a_2_z G_CSET_A_2_Z G_CSET_DIGITS "_");
 
-	if (!length || name[length] != '`' || (box->is_user && g_str_has_prefix(name + length, "`0x")))
+	if (!length || name[length] != '`' ||
+	    (box->is_user && g_str_has_prefix(name + length, "`0x")))
 		return name;
 	return name + length + 1;
 }
@@ -145,7 +147,8 @@ static void write_box(FILE *file, const struct flame_graph *graph, const struct 
 
 	fprintf(file, "<svg x=\"%.3f%%\" y=\"%u\" width=\"%.3f%%\" height=\"%d\"%s%s data-span=\"",
 		100 * (double)box->start / total, (graph->depth - box->depth) * ROW, 100 * share,
-		ROW, pixels < NARROWEST ? " class=\"hidden\"" : "", box->is_user ? " data-user=\"\"" : "");
+		ROW, pixels < NARROWEST ? " class=\"hidden\"" : "",
+		box->is_user ? " data-user=\"\"" : "");
 	write_number(file, box->start);
 	fputc(' ', file);
 	write_number(file, box->value);

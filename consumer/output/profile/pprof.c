@@ -84,8 +84,9 @@ static uint64_t function_id(struct pprof_builder *builder, const struct sample_f
 {
 	/* An address says nothing without its file. */
 	bool is_bare = frame->path && frame->module && g_str_has_prefix(frame->function, "0x");
-	g_autofree char *name = is_bare ? g_strconcat(frame->module, "`", frame->function, frame->args, NULL) :
-		g_strconcat(frame->function, frame->args, NULL);
+	g_autofree char *name =
+		is_bare ? g_strconcat(frame->module, "`", frame->function, frame->args, NULL) :
+			  g_strconcat(frame->function, frame->args, NULL);
 	g_autofree char *whole = g_strconcat(name, "`", frame->module, NULL);
 	const char *key = samples_intern(builder->samples, whole);
 	uint64_t id = table_find(&builder->functions, key);

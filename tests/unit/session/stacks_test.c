@@ -50,7 +50,8 @@ static void only_a_stack_that_the_backend_takes_is_numbered(void **state G_GNUC_
 	assert_null(stacks_numbered(stacks, pupil.last_id, 0));
 	pupil.has_room = true;
 	stacks_teach(stacks, &pupil.backend);
-	assert_ptr_equal(stacks_numbered(stacks, pupil.last_id, 0), stacks_current(stacks, SPACE_KERNEL, 0, false));
+	assert_ptr_equal(stacks_numbered(stacks, pupil.last_id, 0),
+			 stacks_current(stacks, SPACE_KERNEL, 0, false));
 	stacks_free(stacks);
 	source_close(&source);
 }
