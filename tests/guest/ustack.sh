@@ -6,7 +6,9 @@
 . tests/lib/tracing.sh
 
 program=$(command -v user-calls)
-marked='syscall::getsid:entry /arg0 == 424242/'
+# BPF has no syscall provider. The function's argument is the registers at the system call.
+getsid=fbt::__x64_sys_getsid:entry
+marked="$getsid /args[0]->di == 424242/"
 backends=(module bpf)
 [ -z "${TEST_HALF-}" ] || backends=("${backends[TEST_HALF]}")
 
@@ -74,10 +76,13 @@ symbols_and_registers() {
 	local called
 	called=user-calls\`middle+$(return_offset middle leaf)
 	watch 'user-calls chain 2; user-calls chain 3' -n "$marked"' {
-		@names[ufunc(ucaller), usym(uregs[R_PC]), umod(arg1), uaddr(arg1), uaddr(ucaller)] = count();
-		@registers[uregs[R_RDI], uregs[R_EDI], uregs[R_RSI] == arg1, uregs[R_PC] == arg2] = count();
-		@plain[usym(arg2)] = count();
-		printf("%d %d %A %A\n", ucaller, arg1, arg1, ucaller);
+		this->from = args[0]->si; this->pc = args[0]->dx;
+		@names[ufunc(ucaller), usym(uregs[R_PC]), umod(this->from), uaddr(this->from),
+		       uaddr(ucaller)] = count();
+		@registers[uregs[R_RDI], uregs[R_EDI], uregs[R_RSI] == this->from,
+			   uregs[R_PC] == this->pc] = count();
+		@plain[usym(this->pc)] = count();
+		printf("%d %d %A %A\n", ucaller, this->from, this->from, ucaller);
 	}
 	END { printa("%A %A %A %A %A %@d\n", @names); }'
 	expect_equal "$(awk '/^[0-9]/ { print $1 == $2, $3, $4 }' <<<"$out" | uniq -c | squeeze)" \
@@ -225,14 +230,14 @@ replays() {
 	watch 'user-calls chain 2; user-calls deep 5' --record "$tmp/calls.fbt" -x ustacksize=64k \
 		-n "$marked { @ = count(); }"
 	run fbtrace -q --replay "$tmp/calls.fbt" -n '
-		syscall::getsid:entry /ucaller == uregs[R_RSI]/ { @[ufunc(ucaller)] = count(); }
-		syscall::getsid:entry { depths[seen++] = ustackdepth; }
-		syscall::getsid:entry /seen < 3/ { total += framearg("user-calls`outer", 0); }
+		'$getsid' /ucaller == uregs[R_RSI]/ { @[ufunc(ucaller)] = count(); }
+		'$getsid' { depths[seen++] = ustackdepth; }
+		'$getsid' /seen < 3/ { total += framearg("user-calls`outer", 0); }
 		END { printf("%d %d\n", depths[2] - depths[0], total); }'
 	expect_output $'3 22\nuser-calls`descend 1\nuser-calls`middle 2'
 
 	watch 'user-calls chain 1' --record "$tmp/plain.fbt" -n "$marked { @ = count(); }"
-	run fbtrace -q --replay "$tmp/plain.fbt" -n 'syscall::getsid:entry { ustack(); trace(ucaller); }'
+	run fbtrace -q --replay "$tmp/plain.fbt" -n "$getsid { ustack(); trace(ucaller); }"
 	expect_match "$(squeeze <<<"$out" | tr '\n' ' ')" '^\[stack ends early: .*\] \? $'
 }
 
