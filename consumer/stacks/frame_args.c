@@ -6,41 +6,10 @@
 
 #include <string.h>
 
-/* How a demangler spells a suffix, up to its dot. */
-#define CLONE " [clone "
-
 /* "libc.so.6" is named by "libc.so.6", "libc.so" and "libc". */
 static bool is_file(const char *module, const char *wanted, size_t length)
 {
 	return !strncmp(module, wanted, length) && (!module[length] || module[length] == '.');
-}
-
-/* What follows the parameter list at the start of @text, or @text if there is none. */
-static const char *skip_parameters(const char *text)
-{
-	for (size_t i = 0, depth = 0; *text == '(' && text[i]; i++) {
-		depth += text[i] == '(';
-		if (text[i] == ')' && !--depth)
-			return text + i + 1;
-	}
-	return text;
-}
-
-/* As fbu_name_after(), but @function may leave out the parameters of a demangled @name. */
-static const char *suffixes_of(const char *name, const char *function)
-{
-	const char *rest = fbu_name_after(name, function);
-
-	if (rest || !g_str_has_prefix(name, function))
-		return rest;
-	rest = skip_parameters(name + strlen(function));
-	if (g_str_has_prefix(rest, " const"))
-		rest += strlen(" const");
-	if (!strcmp(rest, CLONE ".cold]"))
-		return ".cold";
-	if (g_str_has_prefix(rest, CLONE))
-		return rest + strlen(CLONE);
-	return *rest ? NULL : rest;
 }
 
 /* The suffixes of the frame's name if it is of @wanted, "function" or "file`function"; else NULL.
@@ -55,7 +24,7 @@ static const char *match(const struct record_walk *walk, const struct fbu_frame 
 	if (named.function && !quote)
 		suffixes = fbu_name_after(named.function, wanted);
 	else if (named.function && is_file(named.module, wanted, quote - wanted))
-		suffixes = suffixes_of(named.function, quote + 1);
+		suffixes = fbu_name_after(named.function, quote + 1);
 	/* The unwinder's frames still hold the name. */
 	frame_release(&named);
 	return suffixes;

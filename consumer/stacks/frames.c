@@ -2,6 +2,7 @@
 /* Describing frames, with a cache of places and one of the calls seen at them. */
 #include "consumer/stacks/frames.h"
 
+#include <fbunwind/names.h>
 #include <fbunwind/process.h>
 
 #include <string.h>
@@ -126,6 +127,7 @@ static struct frame_place *place_new(struct frames *frames, const struct fbu_fra
 		frames->is_user ? fbu_image_object_at(frames->image, frame->pc - !frame->exact) :
 				  NULL;
 	struct frame_place *place = g_rc_box_new0(struct frame_place);
+	char plain[FBU_DEMANGLED_SIZE];
 	struct fbu_symbol symbol;
 
 	if (object) {
@@ -134,6 +136,8 @@ static struct frame_place *place_new(struct frames *frames, const struct fbu_fra
 		place->start = place->base = object->base;
 	}
 	if (fbu_frame_symbol(frames->image, frame, &symbol)) {
+		if (frames->is_user)
+			symbol.name = fbu_name_demangle(symbol.name, plain, sizeof(plain));
 		place->module = g_ref_string_new_intern(symbol.module);
 		place->function = g_ref_string_new_intern(symbol.name);
 		place->start = symbol.addr;

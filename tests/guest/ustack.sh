@@ -129,7 +129,7 @@ short_stacks() {
 	watch 'user-calls deep 200' -x ustacksize=16k -n "$marked"' {
 		ustack(); printf("%d\n=\n", ustackdepth); ustack(2);
 	}'
-	expect_match "$(outline)" '^leaf descend \[stack ends early: .*limit.*\] \?$'
+	expect_match "$(outline)" '^leaf descend \[stack ends early: .*ustacksize\] \?$'
 	expect_match "$(outline)" '^leaf descend$'
 	expect_true "$(grep -c '`descend+' <<<"$out") >= 15 && $(grep -c '`descend+' <<<"$out") <= 18"
 
@@ -144,16 +144,17 @@ test_a_stack_that_is_short_says_why() {
 	on_each_backend short_stacks
 }
 
+# By the second chain, the module has been told of the kernel's stack.
 one_path() {
 	local user='user-calls`_start;(libc[^;]*;)+user-calls`main'
-	watch 'user-calls chain 3000; user-calls spin 300' -x oformat=folded -n "$marked"' {
+	watch 'user-calls chain 500; user-calls spin 300; user-calls chain 500' -x oformat=folded -n "$marked"' {
 		@a[stack(), execname, ustack()] = count(); @b[ustack(), stack(), execname] = count();
 	}
 	profile-199 /execname == "user-calls"/ { @c[ustack(), stack()] = count(); }
 	profile-199 /execname == "user-calls" && arg1/ { @d[ufunc(arg1)] = count(); }'
 	expect_equal "$(grep -c '^@[ab];' <<<"$out")" 2
 	expect_equal "$(sed -n 's/^@a;//p' <<<"$out")" "$(sed -n 's/^@b;//p' <<<"$out")"
-	expect_match "$out" "^@a;user-calls;$user;[^;]*outer;[^;]*middle;[^;]*leaf;vmlinux\`entry_SYSCALL_64.* 3000\$"
+	expect_match "$out" "^@a;user-calls;$user;[^;]*outer;[^;]*middle;[^;]*leaf;vmlinux\`entry_SYSCALL_64.* 1000\$"
 	expect_match "$out" "^@c;$user;user-calls\`burn;user-calls\`spin [0-9]{2,}\$"
 	expect_match "$out" '^@d;user-calls`spin [0-9]{2,}$'
 	expect_no_match "$out" 'no (kernel|user) stack'
@@ -169,7 +170,8 @@ record_odd_names() {
 	local backend=${backends[0]}
 	objcopy -g --strip-symbol leaf --redefine-sym outer=_ZN2ns5outerIicEEvll \
 		--redefine-sym middle=$'a;b "c" <d>&\e[2J\xff\n 7' "$program" "$tmp/odd; one"
-	watch "'$tmp/odd; one' chain 2" --record "$tmp/odd.fbt" -n "$marked { @[ustack(), stack()] = count(); }"
+	watch "'$tmp/odd; one' chain 2" --record "$tmp/odd.fbt" \
+		-n "$marked { @[ustack(), stack()] = count(); }"
 	live=$out
 	rm "$tmp/odd; one"
 }
@@ -183,7 +185,7 @@ replay_as() {
 }
 
 test_names_stay_text_in_every_format() {
-	local live id leaf outer='void ns::outer<int, char>(long, long)'
+	local live id leaf outer='ns::outer<int, char>'
 	id=$(readelf -n "$program" | sed -n 's/.*Build ID: //p')
 	leaf=0x$(objdump -d --no-show-raw-insn --disassemble=leaf "$program" |
 		awk 'found { sub(/:/, ""); print $1; exit } $2 == "syscall" { found = 1 }')
@@ -194,6 +196,9 @@ test_names_stay_text_in_every_format() {
 	expect_equal "$(without_offsets <"$tmp/text" | squeeze | head -n 3)" "odd; one\`$leaf
 "'odd; one`a;b "c" <d>&\x1b[2J\xff\n 7'"
 odd; one\`$outer"
+
+	run fbtrace -q --replay "$tmp/odd.fbt" -n "$getsid { @ = sum(framearg(\"odd; one\`$outer\", 0)); }"
+	expect_output 22
 
 	replay_as json
 	expect_equal "$(jq -c '.keys | map(.user), (.[0].stack | (.[0] | [.[]]), .[2].function)' "$tmp/json")" \
