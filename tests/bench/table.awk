@@ -80,6 +80,8 @@ function hit_rows(measure, judged) {
 	versus("latency histogram", measure, "latency", "latency", judged ? 1 : "")
 	versus("stack with arguments, against a plain stack", measure, "args", "stack",
 	       judged ? 1 : "")
+	versus("counted user stack, against `dw_ustack`", measure, "ustack", "ustack",
+	       judged ? 0.25 : "")
 	row("everything armed, against fbtrace with one site", measure " fbtrace/all",
 	    measure " fbtrace/count", judged ? 1.2 : "")
 	row("the same, `probes=int3`", measure " fbtrace/all-int3", measure " fbtrace/count-int3",
@@ -119,6 +121,8 @@ END {
 	one_probe_rows("memory", 0.33)
 	section("Flat out on two CPUs, counted / fired", 1, 0)
 	row("counted stack, default buffers", "counted fbtrace/flat", "fired fbtrace/flat", "= 1")
+	row("counted user stack, default buffers", "counted fbtrace/flat-ustack",
+	    "fired fbtrace/flat-ustack", "= 1")
 	section("Replay of counted stacks, native milliseconds", 1e6, 0)
 	row("against decompressing the file", "replay long", "inflate long", 3)
 	row("against a file a tenth as long", "replay long", "replay short", 11)
