@@ -134,7 +134,7 @@ short_stacks() {
 	expect_true "$(grep -c '`descend+' <<<"$out") >= 15 && $(grep -c '`descend+' <<<"$out") <= 18"
 
 	# The flag is PF_KTHREAD.
-	watch 'sleep 0.3' -n 'sched:::on-cpu /curthread->flags & 0x200000/ {
+	watch 'sleep 0.3' -n 'fbt::schedule:entry /curthread->flags & 0x200000/ {
 		@[ustack(), ustackdepth, ucaller] = min(1);
 	}'
 	expect_equal "$(squeeze <<<"$out")" '0 0 1'
@@ -162,6 +162,19 @@ one_path() {
 
 test_a_user_and_a_kernel_stack_make_one_path() {
 	on_each_backend one_path
+}
+
+# Once its ring fills, the module refers to a kernel stack that it has sent. The user's may differ.
+test_a_repeated_kernel_stack_keeps_its_own_user_stack() {
+	start_tracer behind -b 8m -n "$marked"' { @[ufunc(ucaller), ustack(3), stack(1)] = count(); }'
+	freeze_tracer behind
+	user-calls chain 1000
+	user-calls deep 2
+	user-calls chain 500
+	stop_tracer behind
+	expect_equal "$err" ''
+	expect_equal "$(outline | sed -E 's/vmlinux`[a-z0-9_]+/kernel/g')" \
+		'descend leaf descend kernel 1 middle leaf middle outer kernel 1500'
 }
 
 # Records a copy of the program in which outer() has a C++ name, middle() a hostile one, and leaf()
