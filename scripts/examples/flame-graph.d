@@ -10,7 +10,7 @@
 
 /* An odd rate, so that sampling does not fall in step with the kernel's own timers. */
 profile-97
-/curthread->pid != 0/
+/pid != 0/
 {
 	@samples[execname, ustack(), stack()] = count();
 }
