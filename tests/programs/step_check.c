@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * usage: step_check [-v] [-a CALLS] [-n STEPS] [-e EVERY] PROGRAM [ARGUMENT...]
+ * usage: step_check [-v] [-d] [-n STEPS] [-e EVERY] PROGRAM [ARGUMENT...]
  *
  * Runs a program one instruction at a time, and notes the return address and the arguments of each
- * call as it is made. At every EVERYth instruction it unwinds the stack and compares. With -a it
- * lets that many system calls pass first, and can then compare only the frames made since.
+ * call as it is made. At every EVERYth instruction it unwinds the stack and compares. With -d it
+ * starts at the program's first chdir(), and can then compare only the frames made since.
  */
 #include "unwind/image/tables.h"
 
@@ -18,6 +18,7 @@
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/ptrace.h>
+#include <sys/syscall.h>
 #include <sys/user.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -227,15 +228,17 @@ static bool resume(enum __ptrace_request request, int *passed)
 	return true;
 }
 
-static void run(long skipped, long steps, long every)
+static void run(bool at_chdir, long steps, long every)
 {
 	struct user_regs_struct before, regs;
 	int passed = 0;
 
-	for (long i = 0; i < 2 * skipped; i++)
+	ptrace(PTRACE_GETREGS, child, 0, &regs);
+	while (at_chdir && (regs.orig_rax != SYS_chdir || regs.rax)) {
 		if (!resume(PTRACE_SYSCALL, &passed))
 			return;
-	ptrace(PTRACE_GETREGS, child, 0, &regs);
+		ptrace(PTRACE_GETREGS, child, 0, &regs);
+	}
 	for (long i = 0; i < steps; i++) {
 		bool signalled = passed;
 
@@ -252,19 +255,22 @@ static void run(long skipped, long steps, long every)
 
 int main(int argc, char **argv)
 {
-	long skipped = 0, steps = LONG_MAX, every = 1;
+	long steps = LONG_MAX, every = 1;
+	bool at_chdir = false;
 	char path[64];
 	int option;
 
-	while ((option = getopt(argc, argv, "+va:n:e:")) != -1) {
+	while ((option = getopt(argc, argv, "+vdn:e:")) != -1) {
 		if (option == 'v')
 			verbose = true;
-		else if (option == '?')
-			return 2;
+		else if (option == 'd')
+			at_chdir = true;
+		else if (option == 'n')
+			steps = strtol(optarg, NULL, 10);
+		else if (option == 'e')
+			every = strtol(optarg, NULL, 10);
 		else
-			*(option == 'a' ? &skipped :
-			  option == 'n' ? &steps :
-					  &every) = strtol(optarg, NULL, 10);
+			return 2;
 	}
 	child = fork();
 	if (!child) {
@@ -282,7 +288,7 @@ int main(int argc, char **argv)
 	    fbu_walker_open(image, FBU_METHOD_BB, &walker, NULL))
 		g_error("cannot trace %s", argv[optind]);
 	map_code(NULL, process, 0);
-	run(skipped, steps, every);
+	run(at_chdir, steps, every);
 	printf("stacks %lu stopped %lu frames %lu args %lu recovered %lu wrong %lu\n", totals.stacks,
 	       totals.stopped, totals.frames, totals.args, totals.recovered, totals.wrong);
 	return totals.wrong != 0;
