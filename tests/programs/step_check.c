@@ -130,6 +130,9 @@ static void follow_step(const struct user_regs_struct *before, const struct user
 {
 	struct call call = { .sp = regs->rsp };
 
+	/* Go moves between stacks. */
+	if (regs->rsp - before->rsp + MAX_STACK > 2 * MAX_STACK)
+		g_array_set_size(calls, 0);
 	while (innermost() && innermost()->sp < regs->rsp)
 		g_array_set_size(calls, calls->len - 1);
 	if (signalled)
@@ -188,6 +191,14 @@ static void compare(const struct fbu_stack *stack)
 	}
 }
 
+/* longjmp() describes the frame that it is about to jump to as its caller. */
+static bool is_leaving(uint64_t pc)
+{
+	const struct cfi_row *row = fbu_image_cfi(image, fbu_process_locate(process, pc, NULL));
+
+	return row && row->pc.kind == CFI_VALUE;
+}
+
 static void check(const struct user_regs_struct *regs)
 {
 	static char bytes[MAX_STACK];
@@ -213,7 +224,8 @@ static void check(const struct user_regs_struct *regs)
 		printf("stack: %s\n", stack.stopped ?: "whole");
 		print_stack(&stack);
 	}
-	compare(&stack);
+	if (!is_leaving(regs->rip))
+		compare(&stack);
 }
 
 /* False once the child has ended. @passed is the signal to give it, and then the one that it got. */

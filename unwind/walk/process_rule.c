@@ -13,6 +13,7 @@
 #include <string.h>
 
 #define WORD 8
+#define UNDECIDED "the frame cannot be worked out from its code"
 #define NOT_AFTER_CALL "a return address does not follow a call"
 /* In the frame that the kernel builds for a signal's handler, from where it returns. */
 #define SAVED_REGISTERS 40
@@ -166,6 +167,13 @@ static bool make_by_analysis(struct fbu_walker *walker, struct rule *rule)
 	return set_step(rule, row);
 }
 
+/* In a realigned frame's epilogue, GCC's table finds registers by bp after that has been popped. */
+static bool may_be_stale(const struct cfi_row *row)
+{
+	return row->cfa.reg != FBU_BP && row->regs[FBU_BP].kind == CFI_LOAD &&
+	       row->regs[FBU_BP].reg == FBU_BP;
+}
+
 static void make_rule(struct fbu_walker *walker, struct rule *rule)
 {
 	uint64_t within = rule->pc - !rule->exact;
@@ -178,6 +186,12 @@ static void make_rule(struct fbu_walker *walker, struct rule *rule)
 		return;
 	}
 	row = fbu_image_cfi(walker->image, within);
+	if (row && rule->exact && may_be_stale(row)) {
+		make_by_analysis(walker, rule);
+		rule->analysed.why = UNDECIDED;
+		return;
+	}
+	rule->rewrites_saves = row && !row->is_signal && row->regs[FBU_AX].kind == CFI_LOAD;
 	if (row && (row->pc.kind == CFI_UNDEFINED || (row->cfa.kind && row->pc.kind))) {
 		rule->awaits_analysis = set_step(rule, *row);
 		return;
@@ -185,7 +199,7 @@ static void make_rule(struct fbu_walker *walker, struct rule *rule)
 	if (!make_by_analysis(walker, rule) &&
 	    prologue_framing(walker->image, rule->pc, rule->exact) == FRAMING_SET)
 		set_step(rule, row_of_frame_pointer());
-	rule->analysed.why = "the frame cannot be worked out from its code";
+	rule->analysed.why = UNDECIDED;
 }
 
 struct rule *fbu_process_rule_make(struct fbu_walker *walker, uint64_t pc, enum stance stance)
