@@ -14,8 +14,11 @@ func init() {
 }
 
 func main() {
-	text := fmt.Sprint(os.Args, 1.5)
-	if os.Chdir("/") == nil {
-		fmt.Println(text, len(text))
+	// The first round grows the stack and the heap, which the runtime does on another stack.
+	for round := 0; round < 4; round++ {
+		fmt.Println(os.Args, round, 1.5)
+		if round == 0 && os.Chdir("/") != nil {
+			return
+		}
 	}
 }

@@ -1,21 +1,24 @@
 #!/usr/bin/env bash
 # The stacks of processes, against what step_check sees each call to be made with, and .eh_frame.
+# FIGURES names a file for the totals of each run.
 # shellcheck source=tests/lib/harness.sh
 . tests/lib/harness.sh
 
 libraries=/usr/lib/x86_64-linux-gnu
 all_args=0 all_recovered=0
 
-# expect_steps STOPPED-PER-THOUSAND STEP-CHECK-ARGUMENT...: nothing is wrong, and few stacks end early.
+# expect_steps STOPPED-PER-THOUSAND STEP-CHECK-ARGUMENT...: nothing is wrong, and few stacks end early
+# but for the two reasons that are true of the stack itself.
 expect_steps() {
 	local stacks stopped args recovered
 	run step_check -v "${@:2}"
 	read -r _ stacks _ stopped _ _ _ args _ recovered _ < <(tail -n 1 "$tmp/out")
+	stopped=$((stopped - $(grep -cE "^stack: (an exception is reaching|the stack goes on in a goroutine)" "$tmp/out" || :)))
 	[ "$status" = 0 ] || fail "$(grep -m 3 -A 12 '^frame' "$tmp/out")"
 	((stacks > 100 && stopped * 1000 <= stacks * $1)) ||
 		fail "$(tail -n 1 "$tmp/out"; grep '^stack: ' "$tmp/out" | sort | uniq -c)"
 	all_args=$((all_args + args)) all_recovered=$((all_recovered + recovered))
-	echo "${*: -1}: $(tail -n 1 "$tmp/out")" | cut -c 1-200 >>"${FIGURES:-/dev/null}"
+	echo "${FUNCNAME[1]}: $(tail -n 1 "$tmp/out")" >>"${FIGURES:-/dev/null}"
 }
 
 expect_recovered() {
@@ -30,7 +33,7 @@ test_generated_programs_stripped() {
 		$build -w -s -DREGPARM=0 "$tmp/chain.c" tests/chains/main.c -o "$tmp/chain"
 		expect_steps 0 -d "$tmp/chain"
 	done
-	expect_recovered 50
+	expect_recovered 70
 }
 
 test_generated_programs_without_eh_frame() {
@@ -78,10 +81,10 @@ test_go_has_frames_and_no_arguments() {
 	local flags
 	for flags in '' '-s -w'; do
 		GOCACHE=$PWD/build/go-cache go build -ldflags="$flags" -o "$tmp/calls" tests/chains/calls.go
-		GODEBUG=asyncpreemptoff=1 expect_steps 100 -d -n 1500 "$tmp/calls"
+		GODEBUG=asyncpreemptoff=1 expect_steps 20 -d -n 20000 -e 9 "$tmp/calls"
 		expect_match "$out" 'calls`main.main\+'
+		expect_no_match "$out" 'calls`.* \(arg'
 	done
-	expect_equal "$all_args" 0
 }
 
 test_the_dynamic_loader_from_its_first_instruction() {

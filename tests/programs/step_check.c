@@ -137,8 +137,9 @@ static void follow_step(const struct user_regs_struct *before, const struct user
 		g_array_set_size(calls, calls->len - 1);
 	if (signalled)
 		g_array_append_val(calls, ((struct call){ regs->rsp + 16, before->rip, 0, { 0 } }));
-	if (signalled || (regs->rsp == before->rsp - 8 && regs->rip - before->rip > 15 &&
-			  word_at(regs->rsp) - before->rip <= 8) ||
+	if (signalled ||
+	    (regs->rsp == before->rsp - 8 && regs->rip - before->rip > 15 &&
+	     word_at(regs->rsp) - before->rip <= 8) ||
 	    (regs->rsp == before->rsp - 8 && (word_at(before->rip) & 0xff) == 0xe8)) {
 		call.return_address = word_at(regs->rsp);
 		enter(&call, regs);
@@ -205,9 +206,9 @@ static void check(const struct user_regs_struct *regs)
 	struct fbu_segment segment = { regs->rsp - RED_ZONE, 0, bytes };
 	struct fbu_snapshot snapshot = {
 		.pc = regs->rip,
-		.regs = { regs->rax, regs->rcx, regs->rdx, regs->rbx, regs->rsp, regs->rbp, regs->rsi,
-			  regs->rdi, regs->r8, regs->r9, regs->r10, regs->r11, regs->r12, regs->r13,
-			  regs->r14, regs->r15 },
+		.regs = { regs->rax, regs->rcx, regs->rdx, regs->rbx, regs->rsp, regs->rbp,
+			  regs->rsi, regs->rdi, regs->r8, regs->r9, regs->r10, regs->r11, regs->r12,
+			  regs->r13, regs->r14, regs->r15 },
 		.regs_known = (1U << FBU_REG_COUNT) - 1,
 		.segments = &segment,
 		.segment_count = 1,
@@ -228,7 +229,9 @@ static void check(const struct user_regs_struct *regs)
 		compare(&stack);
 }
 
-/* False once the child has ended. @passed is the signal to give it, and then the one that it got. */
+/*
+ * False once the child has ended. @passed is the signal to give it, and then the one that it got.
+ */
 static bool resume(enum __ptrace_request request, int *passed)
 {
 	int status;
@@ -301,7 +304,8 @@ int main(int argc, char **argv)
 		g_error("cannot trace %s", argv[optind]);
 	map_code(NULL, process, 0);
 	run(at_chdir, steps, every);
-	printf("stacks %lu stopped %lu frames %lu args %lu recovered %lu wrong %lu\n", totals.stacks,
-	       totals.stopped, totals.frames, totals.args, totals.recovered, totals.wrong);
+	printf("stacks %lu stopped %lu frames %lu args %lu recovered %lu wrong %lu\n",
+	       totals.stacks, totals.stopped, totals.frames, totals.args, totals.recovered,
+	       totals.wrong);
 	return totals.wrong != 0;
 }

@@ -343,7 +343,11 @@ static void pop(struct machine *machine, uint32_t index, const struct x86_op *op
 {
 	struct value sp = machine->state.regs[FBU_SP];
 	struct value value = fbu_stack_load(&machine->state, sp, size, machine->word, false);
+	const struct slot *slot = fbu_slot_at(&machine->state, sp);
 
+	/* A pop may only be freeing an argument, which its callee has been free to change. */
+	if (slot && (slot->flags & SLOT_BY_SP))
+		value = VALUE_UNKNOWN;
 	set_sp(machine, index, value_add(sp, size));
 	if (dst >= 0)
 		set_reg(machine, index, dst, size, value);

@@ -36,18 +36,21 @@ static const struct node *write_before(const struct graph *graph, const struct n
 	return last_write(graph, node - graph->nodes, reg, UINT32_MAX);
 }
 
-static bool is_referenced(const struct graph *graph, uint64_t addr)
+/* How many entries lie before the next address that the function refers to: another table. */
+static unsigned int count_unshared(const struct graph *graph, const struct table *table)
 {
-	uint64_t linked =
-		addr - (graph->is_movable ? fbu_image_relocate_in(graph->image, addr, 0) : 0);
+	uint64_t base = graph->is_movable ? fbu_image_relocate_in(graph->image, table->addr, 0) : 0;
+	uint64_t mask = graph->abi->mask, size = MAX_ENTRIES * table->entry_size;
 
 	for (uint32_t i = 0; i < graph->count; i++) {
-		uint64_t disp = (uint64_t)graph->nodes[i].op.disp & graph->abi->mask;
+		const struct x86_op *op = &graph->nodes[i].op;
+		uint64_t addr = op->disp + (op->access & X86_PC_RELATIVE ? 0 : base);
+		uint64_t offset = (addr - table->addr) & mask;
 
-		if (disp == addr || disp == linked)
-			return true;
+		if (offset && offset < size && offset % table->entry_size == 0)
+			size = offset;
 	}
-	return false;
+	return size / table->entry_size;
 }
 
 /* Compilers send the cases that cannot happen to the function's end. */
@@ -67,12 +70,11 @@ static bool read_table(struct graph *graph, uint32_t from, const struct table *t
 	uint64_t mask = graph->abi->mask;
 	uint32_t previous = NO_NODE;
 
-	for (unsigned int i = 0; i < MAX_ENTRIES; i++) {
+	for (unsigned int i = 0, count = count_unshared(graph, table); i < count; i++) {
 		uint64_t addr = (table->addr + i * table->entry_size) & mask, entry = 0;
 		uint32_t to;
 
-		if ((i && is_referenced(graph, addr)) ||
-		    fbu_image_read(graph->image, addr, &entry, table->entry_size))
+		if (fbu_image_read(graph->image, addr, &entry, table->entry_size))
 			break;
 		if (table->entry_size == sizeof(int32_t))
 			entry = (int32_t)entry;

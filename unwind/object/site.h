@@ -19,6 +19,7 @@ enum fbu_site_kind {
 	FBU_SITE_PART_OF, /* the nameless part that starts here is of the function at @target */
 	FBU_SITE_SHARED, /* other code jumps into the middle of the function that starts here */
 	FBU_SITE_RETURNS_TWICE, /* a call of what may be setjmp() or vfork() */
+	FBU_SITE_ONLY_CALLED, /* nothing jumps or points to the function that starts here */
 	FBU_SITE_KIND_COUNT,
 };
 

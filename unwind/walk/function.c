@@ -11,6 +11,8 @@ static void free_function(void *data)
 	fbu_analysis_close(function->analysis);
 	if (function->tail_calls)
 		g_array_unref(function->tail_calls);
+	if (function->handings)
+		g_array_unref(function->handings);
 	g_free(function);
 }
 

@@ -32,6 +32,9 @@ struct function {
 	bool unreadable;
 	bool has_signature;
 	struct signature signature;
+	/* For inferring it: the argument words that it reads, and the others that it hands on. */
+	uint32_t words_read;
+	GArray *handings; /* NULL until they are needed */
 	GArray *tail_calls; /* NULL until they are needed */
 	bool leaves_unseen; /* it may tail-call a function that its code does not name */
 	bool unbounded; /* some function in its chains of tail calls does, or they are too many */

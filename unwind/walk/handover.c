@@ -6,6 +6,8 @@
  */
 #include "unwind/walk/function.h"
 
+#include "unwind/image/tables.h"
+
 #define MAX_CHAIN 12
 #define MAX_VISITS 512
 
@@ -14,7 +16,7 @@ struct tail_call {
 	struct arg_words outgoing;
 };
 
-struct search {
+struct chain_search {
 	struct functions *functions;
 	const struct function *running;
 	const struct function *chain[MAX_CHAIN];
@@ -69,7 +71,7 @@ static void find_tail_calls(struct functions *functions, struct function *functi
 	}
 }
 
-static bool visit(struct search *search, struct function *function, unsigned int depth,
+static bool visit(struct chain_search *search, struct function *function, unsigned int depth,
 		  const struct arg_words *incoming)
 {
 	if (!function || depth == MAX_CHAIN || ++search->visits > MAX_VISITS)
@@ -108,12 +110,21 @@ static bool visit(struct search *search, struct function *function, unsigned int
 bool fbu_function_handover(struct functions *functions, struct function *called,
 			   struct function *running, struct arg_words *handover)
 {
-	struct search search = { .functions = functions, .running = running, .agreed = handover };
+	struct chain_search search = { .functions = functions,
+				       .running = running,
+				       .agreed = handover };
 	struct arg_words same;
+	struct fbu_site site;
 
 	for (unsigned int i = 0; i < MAX_ARG_WORDS; i++)
 		same.values[i] =
 			value_of(fbu_arg_symbol(functions->abi, i), 0, functions->abi->word);
+	/* No chain of tail calls, seen or not, can lead to such a function. */
+	if (called == running &&
+	    fbu_image_site_at(functions->image, called->symbol.addr, FBU_SITE_ONLY_CALLED, &site)) {
+		*handover = same;
+		return true;
+	}
 	called->unbounded = called->unbounded || !visit(&search, called, 0, &same);
 	if (called->unbounded || !search.arrivals)
 		return false;

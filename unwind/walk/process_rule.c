@@ -89,19 +89,32 @@ static bool make_signal_return(struct fbu_walker *walker, struct rule *rule)
 	return false;
 }
 
-/* Go starts each goroutine as if runtime.goexit had called it, and each thread in one of these. */
-static bool starts_go_stack(const char *name)
+static bool is_one_of(const char *name, const char *const *names)
 {
-	static const char *const names[] = { "runtime.goexit", "runtime.mstart", "runtime.rt0_go" };
-
-	for (size_t i = 0; i < G_N_ELEMENTS(names); i++)
-		if (g_str_has_prefix(name, names[i]) &&
-		    (!name[strlen(names[i])] || !strcmp(name + strlen(names[i]), ".abi0")))
+	for (; *names; names++)
+		if (g_str_has_prefix(name, *names) &&
+		    (!name[strlen(*names)] || !strcmp(name + strlen(*names), ".abi0")))
 			return true;
 	return false;
 }
 
-/* False unless the pc is in generated code, or in a function that a runtime starts stacks with. */
+/* Go starts each goroutine as if runtime.goexit had called it, and runs its own work elsewhere. */
+static bool make_for_go(struct rule *rule, const char *function)
+{
+	static const char *const bottoms[] = { "runtime.goexit", "runtime.mstart", "runtime.rt0_go",
+					       "runtime.mcall", NULL };
+	static const char *const switches[] = { "runtime.systemstack", "runtime.morestack",
+						"runtime.asmcgocall", NULL };
+
+	if (is_one_of(function, bottoms))
+		return set_bottom(rule);
+	rule->analysed.why = "the stack goes on in a goroutine's";
+	return is_one_of(function, switches);
+}
+
+/*
+ * False unless the pc is in generated code, or in a function that Go's runtime begins a stack with.
+ */
 static bool make_by_symbol(struct fbu_walker *walker, struct rule *rule, uint64_t within)
 {
 	struct fbu_symbol symbol;
@@ -109,7 +122,7 @@ static bool make_by_symbol(struct fbu_walker *walker, struct rule *rule, uint64_
 	if (fbu_image_object_at(walker->image, within))
 		return fbu_image_is_opaque(walker->image, within) &&
 		       fbu_image_symbol_at(walker->image, within, &symbol) &&
-		       starts_go_stack(symbol.name) && set_bottom(rule);
+		       make_for_go(rule, symbol.name);
 	if (!fbu_image_symbol_at(walker->image, within, &symbol))
 		rule->refusal = "a return address is not in any known code";
 	else if (walker->method == FBU_METHOD_FP)
@@ -174,6 +187,41 @@ static bool may_be_stale(const struct cfi_row *row)
 	       row->regs[FBU_BP].reg == FBU_BP;
 }
 
+/* Whether the code from @from on loads sp from a register, having made at most one more call. */
+static bool soon_leaves_stack(const struct graph *graph, uint32_t from)
+{
+	unsigned int calls = 0;
+
+	for (uint32_t i = from; i < graph->count && calls < 2; i++) {
+		const struct node *node = &graph->nodes[i];
+
+		if (node->flags & FBU_INSN_EXIT)
+			return node->kind == FBU_INSN_JMP_INDIRECT;
+		if (node->op.type == X86_MOVE && node->op.dst == FBU_SP && node->op.src != FBU_BP)
+			return true;
+		calls += i != from && node->op.type == X86_CALL;
+		if (!(node->flags & NODE_FALLS) && node->jump != NO_NODE && node->jump > i)
+			i = node->jump - 1;
+	}
+	return false;
+}
+
+/*
+ * Only the exception runtime saves ax. Its last act is to write the handler's registers and address
+ * over those that it has saved, and from then on its frame does not lead to its caller.
+ */
+static bool is_handing_over(struct fbu_walker *walker, struct rule *rule, const struct cfi_row *row)
+{
+	struct replay replay;
+
+	if (row->is_signal || row->regs[FBU_AX].kind != CFI_LOAD)
+		return false;
+	fbu_rule_analyse(walker, rule);
+	rule->refusal = NULL;
+	return !rule->function || !fbu_rule_replay(walker, rule, &replay) ||
+	       soon_leaves_stack(&replay.analysis->graph, replay.node);
+}
+
 static void make_rule(struct fbu_walker *walker, struct rule *rule)
 {
 	uint64_t within = rule->pc - !rule->exact;
@@ -191,7 +239,11 @@ static void make_rule(struct fbu_walker *walker, struct rule *rule)
 		rule->analysed.why = UNDECIDED;
 		return;
 	}
-	rule->rewrites_saves = row && !row->is_signal && row->regs[FBU_AX].kind == CFI_LOAD;
+	if (row && is_handing_over(walker, rule, row)) {
+		rule->analysed =
+			(struct frame_rule){ .why = "an exception is reaching its handler" };
+		return;
+	}
 	if (row && (row->pc.kind == CFI_UNDEFINED || (row->cfa.kind && row->pc.kind))) {
 		rule->awaits_analysis = set_step(rule, *row);
 		return;

@@ -337,7 +337,7 @@ struct recipe *fbu_recipe_compile(struct fbu_walker *walker, const struct fbu_sn
 	make_cell(&resolver, ANCHOR_INDEX_ZERO, false, 0);
 	for (size_t i = 0; i < count; i++)
 		scopes[i].rule = (struct rule *)(walker->trail[i] & ~(uintptr_t)TRAIL_FLAGS);
-	for (size_t i = 0; i < count && !(i && scopes[i - 1].rule->rewrites_saves); i++)
+	for (size_t i = 0; i < count; i++)
 		open_scope(&resolver, i);
 	for (size_t i = count; i--;)
 		take_from_caller(&resolver, &scopes[i]);

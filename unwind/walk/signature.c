@@ -96,26 +96,37 @@ static void make_signature(const struct functions *functions, uint32_t words,
 				(struct parameter){ i, abi->word, false };
 }
 
+/* Kept with the function, since a large one would otherwise be analysed again for each caller. */
+static const GArray *summarise(struct functions *functions, struct function *function)
+{
+	struct analysis *analysis;
+
+	if (function->handings)
+		return function->handings;
+	function->handings = g_array_new(FALSE, FALSE, sizeof(struct handing));
+	analysis = fbu_function_analysis(functions, function);
+	if (!analysis || analysis->distrust || analysis->entrance != ENTERED_BY_CALL)
+		return function->handings;
+	if (analysis->named_args) {
+		function->words_read = (1U << analysis->named_args) - 1;
+	} else {
+		function->words_read = words_read(functions->abi, &analysis->usage);
+		find_handings(analysis, function->words_read, function->handings);
+	}
+	return function->handings;
+}
+
 /* What is found at a depth is not kept, so that no result depends on the order of the questions. */
 static void infer(struct functions *functions, struct function *function, unsigned int depth,
 		  struct signature *signature)
 {
-	g_autoptr(GArray) handings = g_array_new(FALSE, FALSE, sizeof(struct handing));
-	struct analysis *analysis = fbu_function_analysis(functions, function);
+	const GArray *handings = summarise(functions, function);
 	struct function *callee = NULL;
+	uint32_t words = function->words_read;
 	struct signature theirs;
-	uint32_t words;
 
-	signature->count = 0;
-	if (!analysis || analysis->distrust || analysis->entrance != ENTERED_BY_CALL)
-		return;
-	words = words_read(functions->abi, &analysis->usage);
-	if (analysis->named_args)
-		words = (1U << analysis->named_args) - 1;
-	else if (depth < MAX_INFERENCE_DEPTH)
-		find_handings(analysis, words, handings);
-
-	for (guint i = 0; i < handings->len && functions->inference_budget; i++) {
+	for (guint i = 0;
+	     depth < MAX_INFERENCE_DEPTH && i < handings->len && functions->inference_budget; i++) {
 		const struct handing *handing = &g_array_index(handings, struct handing, i);
 
 		if (words >> handing->ours)

@@ -62,11 +62,6 @@ struct rule {
 	uint8_t route;
 	bool exact; /* for the frame */
 	bool awaits_analysis; /* in a process, where only arguments need it */
-	/*
-	 * The frame is the exception runtime's, which alone saves ax. It ends by writing the handler's
-	 * registers over those that it has saved, so these say nothing of the callers' values.
-	 */
-	bool rewrites_saves;
 	bool lasting; /* what another method does here may be kept */
 	uint8_t skipped; /* if not 0, the frame counts as standing this many bytes further on */
 	struct fbu_step step;

@@ -14,6 +14,7 @@
 #define MANY_PARENTS (UINT32_MAX - 1)
 #define MAX_STRINGS (16U << 20)
 #define MAX_TABLE_ENTRIES 4096
+#define SCANNED_WORDS 8192
 #define SETJMP_REACH 24 /* instructions */
 
 /* A jump from one FDE's code to another's. */
@@ -26,12 +27,14 @@ struct crossing {
 struct piece {
 	uint32_t parent;
 	bool is_called;
+	bool is_referred_to; /* otherwise than by a call */
 };
 
 struct survey {
 	struct object *object;
 	const struct symtab *symbols;
 	const struct fde *fdes;
+	struct fbu_range code; /* from the first FDE to the last */
 	struct piece *pieces; /* one for each FDE */
 	GArray *crossings, *sites;
 	GArray *tables; /* struct jump_table: what the code being swept refers to */
@@ -133,6 +136,49 @@ static bool note_jump(struct survey *survey, uint64_t target, bool by_table)
 	return fde;
 }
 
+static void note_reference(struct survey *survey, uint64_t addr)
+{
+	const struct fde *fde =
+		range_holds(survey->code, addr) ? code_fde_at(survey->object, addr) : NULL;
+
+	if (fde && fde->range.start == addr)
+		survey->pieces[fde - survey->fdes].is_referred_to = true;
+}
+
+/* Pointers in data, the addends of relocations and exported symbols are all aligned words. */
+static bool scan_words(struct survey *survey, struct fbu_range range)
+{
+	g_autofree uint64_t *words = g_new(uint64_t, SCANNED_WORDS);
+	uint64_t end = range.start + range.size;
+
+	for (uint64_t at = range.start & -WORD; at + WORD <= end; at += SCANNED_WORDS * WORD) {
+		size_t count = MIN((end - at) / WORD, SCANNED_WORDS);
+
+		if (file_read(survey->object->file, at, words, count * WORD))
+			return false;
+		for (size_t i = 0; i < count; i++)
+			note_reference(survey, words[i] + survey->object->slide);
+	}
+	return true;
+}
+
+static void find_only_called(struct survey *survey, size_t count)
+{
+	const GArray *segments = survey->object->file->segments;
+	uint64_t size = 0;
+
+	for (guint i = 0; i < segments->len; i++) {
+		struct fbu_range range = g_array_index(segments, struct file_segment, i).range;
+
+		size += range.size;
+		if (size > 2ULL * CODE_MAX_SWEPT || !scan_words(survey, range))
+			return;
+	}
+	for (size_t i = 0; i < count; i++)
+		if (survey->pieces[i].is_called && !survey->pieces[i].is_referred_to)
+			add_site(survey, FBU_SITE_ONLY_CALLED, survey->fdes[i].range.start, 0);
+}
+
 static void note_instruction(void *arg, uint64_t addr, const struct x86_op *op)
 {
 	struct survey *survey = arg;
@@ -141,6 +187,12 @@ static void note_instruction(void *arg, uint64_t addr, const struct x86_op *op)
 		note_call(survey, addr, op->imm);
 	else if (op->type == X86_CALL && (op->access & X86_PC_RELATIVE) && survey->imports_setjmp)
 		add_site(survey, FBU_SITE_RETURNS_TWICE, addr, 0);
+	if (op->access & X86_PC_RELATIVE)
+		note_reference(survey, op->disp);
+	if (op->src == X86_IMM && (op->type == X86_JMP || op->type == X86_JCC))
+		note_reference(survey, op->imm);
+	else if (op->imm && op->type != X86_CALL)
+		note_reference(survey, op->imm + survey->object->slide);
 	if (survey->current == NO_PARENT)
 		return;
 	if ((op->type == X86_JMP || op->type == X86_JCC) && op->src == X86_IMM)
@@ -343,11 +395,15 @@ GArray *code_sites(struct object *object, const struct symtab *symbols)
 
 	if (code_size(object) > CODE_MAX_SWEPT)
 		return survey.sites;
-	for (guint i = 0; i < fdes->len; i++)
+	for (guint i = 0; i < fdes->len; i++) {
 		pieces[i] = (struct piece){ .parent = NO_PARENT };
+		survey.code.start = survey.fdes[0].range.start;
+		survey.code.size = survey.fdes[i].range.start + 1 - survey.code.start;
+	}
 	for (guint i = 0; i < text->len; i++)
 		sweep_text(&survey, g_array_index(text, struct fbu_range, i));
 	pair_parts(&survey, fdes->len);
+	find_only_called(&survey, fdes->len);
 	g_array_sort(survey.sites, compare_sites);
 	return survey.sites;
 }
