@@ -25,7 +25,7 @@ static const struct subcommand commands[] = {
 	  "      Show a function's blocks, edges and the abstract state at each instruction.\n" },
 	{ "check", command_check,
 	  "  fbunwind check (--image ELF | --live) [--json] [--verbose] [--every-instruction]\n"
-	  "      Analyse every function of a kernel, and compare the frames with its ORC tables.\n" },
+	  "      Analyse every function of a kernel or program, and compare with ORC or .eh_frame.\n" },
 	{ "gdbserver", command_gdbserver,
 	  "  fbunwind gdbserver RECORDING\n"
 	  "      Serve a recording to gdb: target remote | fbunwind gdbserver RECORDING\n" },

@@ -2,6 +2,8 @@
 /* This machine's clocks, and the offset of this process's time namespace, which /proc gives. */
 #include "provider/backends/clock.h"
 
+#include "provider/backends/backend.h"
+
 #include <errno.h>
 #include <glib.h>
 #include <sys/stat.h>

@@ -3,7 +3,12 @@
 #ifndef PROVIDER_BACKENDS_CLOCK_H
 #define PROVIDER_BACKENDS_CLOCK_H
 
-#include "provider/backends/backend.h"
+#include <fbunwind/error.h>
+
+#include <stdint.h>
+
+struct backend;
+struct backend_clock;
 
 /* The backend's own clock, or else this machine's. Never NULL. */
 const struct backend_clock *clock_of(const struct backend *backend);

@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* What a generated program writes: the address of chain_root(), then a step for each instruction.
+/*
+ * What a generated program writes: the address of chain_root(), then a step for each instruction.
  */
 #ifndef TESTS_CHAINS_TRACE_H
 #define TESTS_CHAINS_TRACE_H

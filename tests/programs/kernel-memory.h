@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The kernel's memory as /proc/kcore shows it, for test programs that must not rely on the product.
+/*
+ * The kernel's memory as /proc/kcore shows it, for test programs that must not rely on the product.
  */
 #ifndef KERNEL_MEMORY_H
 #define KERNEL_MEMORY_H

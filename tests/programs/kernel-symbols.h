@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The functions of a copy of /proc/kallsyms, for test programs that must not rely on the product.
+/*
+ * The functions of a copy of /proc/kallsyms, for test programs that must not rely on the product.
  */
 #ifndef KERNEL_SYMBOLS_H
 #define KERNEL_SYMBOLS_H

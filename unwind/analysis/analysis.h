@@ -25,8 +25,7 @@ struct analysis {
 	 * Its argument is the pt_regs of a system call whose own arguments stay as they are there.
 	 */
 	bool wraps_syscall;
-	bool may_start_thread; /* it is a program's, where clone() returns into code of any function
-				*/
+	bool may_start_thread; /* in a program, clone() may return into any function */
 	uint8_t named_args; /* of a function that is seen to be variadic; else 0 */
 	bool adopted; /* fbu_analysis_adopt_dead_code() has run */
 	struct state **states; /* by node: before it, where a block starts */

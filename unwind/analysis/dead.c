@@ -12,7 +12,7 @@
 #define MAX_CANDIDATES 8
 #define MAX_REGIONS 256
 
-struct candidates {
+struct frame_candidates {
 	unsigned int count;
 	bool complete;
 	struct state states[MAX_CANDIDATES];
@@ -27,7 +27,7 @@ static bool may_have_led_away(const struct analysis *analysis, const struct node
 	return node->kind == FBU_INSN_JMP || node->kind == FBU_INSN_NOP;
 }
 
-static void find_candidates(struct analysis *analysis, struct candidates *candidates)
+static void find_candidates(struct analysis *analysis, struct frame_candidates *candidates)
 {
 	struct replay replay;
 
@@ -53,7 +53,8 @@ static void find_candidates(struct analysis *analysis, struct candidates *candid
 	} while (fbu_replay_next(&replay));
 }
 
-static void adopt(struct analysis *analysis, uint32_t index, const struct candidates *candidates)
+static void adopt(struct analysis *analysis, uint32_t index,
+		  const struct frame_candidates *candidates)
 {
 	bool only_one = candidates->count == 1 && candidates->complete;
 	struct state entry;
@@ -86,7 +87,7 @@ static bool starts_region(const struct analysis *analysis, uint32_t index, bool 
 
 void fbu_analysis_adopt_dead_code(struct analysis *analysis)
 {
-	struct candidates *candidates = NULL;
+	struct frame_candidates *candidates = NULL;
 	unsigned int regions = 0;
 
 	if (analysis->adopted || analysis->distrust || analysis->entrance != ENTERED_BY_CALL)
@@ -99,7 +100,7 @@ void fbu_analysis_adopt_dead_code(struct analysis *analysis)
 			if (!starts_region(analysis, i, joins_too))
 				continue;
 			if (!candidates) {
-				candidates = g_new(struct candidates, 1);
+				candidates = g_new(struct frame_candidates, 1);
 				find_candidates(analysis, candidates);
 			}
 			adopt(analysis, i, candidates);

@@ -11,7 +11,7 @@
 #define MAX_ENTRIES 4096
 #define LOOK_BACK 8
 
-struct table {
+struct switch_table {
 	uint64_t addr;
 	uint64_t origin; /* is added to each entry */
 	unsigned int entry_size;
@@ -37,7 +37,7 @@ static const struct node *write_before(const struct graph *graph, const struct n
 }
 
 /* How many entries lie before the next address that the function refers to: another table. */
-static unsigned int count_unshared(const struct graph *graph, const struct table *table)
+static unsigned int count_unshared(const struct graph *graph, const struct switch_table *table)
 {
 	uint64_t base = graph->is_movable ? fbu_image_relocate_in(graph->image, table->addr, 0) : 0;
 	uint64_t mask = graph->abi->mask, size = MAX_ENTRIES * table->entry_size;
@@ -65,7 +65,7 @@ static bool is_part_end(const struct graph *graph, uint64_t addr)
 	return false;
 }
 
-static bool read_table(struct graph *graph, uint32_t from, const struct table *table)
+static bool read_table(struct graph *graph, uint32_t from, const struct switch_table *table)
 {
 	uint64_t mask = graph->abi->mask;
 	uint32_t previous = NO_NODE;
@@ -111,7 +111,8 @@ static bool constant_in(const struct graph *graph, const struct node *node, int 
 	return true;
 }
 
-static bool absolute_table(const struct graph *graph, const struct node *load, struct table *table)
+static bool absolute_table(const struct graph *graph, const struct node *load,
+			   struct switch_table *table)
 {
 	const struct x86_op *op = &load->op;
 	uint64_t base = 0;
@@ -120,7 +121,7 @@ static bool absolute_table(const struct graph *graph, const struct node *load, s
 		return false;
 	if (op->base >= 0 && !constant_in(graph, load, op->base, &base))
 		return false;
-	*table = (struct table){ base + op->disp, 0, graph->abi->word };
+	*table = (struct switch_table){ base + op->disp, 0, graph->abi->word };
 	if (graph->is_movable)
 		table->addr = fbu_image_relocate_in(graph->image, load->addr, table->addr);
 	return true;
@@ -144,11 +145,12 @@ static bool find_got(const struct graph *graph, uint64_t *got)
 	return false;
 }
 
-static bool relative_table(const struct graph *graph, const struct node *add, struct table *table)
+static bool relative_table(const struct graph *graph, const struct node *add,
+			   struct switch_table *table)
 {
 	const struct node *load = add;
 
-	*table = (struct table){ .entry_size = sizeof(int32_t) };
+	*table = (struct switch_table){ .entry_size = sizeof(int32_t) };
 	if (graph->abi->word == sizeof(uint64_t)) {
 		if (!constant_in(graph, add, add->op.src, &table->addr) &&
 		    !constant_in(graph, add, add->op.dst, &table->addr))
@@ -168,7 +170,7 @@ bool fbu_graph_resolve_switch(struct graph *graph, uint32_t index)
 {
 	struct node *jump = &graph->nodes[index];
 	const struct node *source = jump;
-	struct table table;
+	struct switch_table table;
 
 	if (jump->target_reg >= 0)
 		source = last_write(graph, index, jump->target_reg, LOOK_BACK);

@@ -26,19 +26,19 @@ bool btf_header_is_sound(GBytes *bytes)
 	       (uint64_t)header.hdr_len + header.str_off + header.str_len <= size;
 }
 
-struct check {
+struct btf_checker {
 	const struct btf *btf;
 	uint32_t first; /* those before are the base's, which has been checked */
 	uint32_t count;
 	uint8_t *heights; /* 0 until known */
 };
 
-static bool has_name(const struct check *check, uint32_t offset)
+static bool has_name(const struct btf_checker *check, uint32_t offset)
 {
 	return btf__name_by_offset(check->btf, offset);
 }
 
-static bool members_are_named(const struct check *check, const struct btf_type *type)
+static bool members_are_named(const struct btf_checker *check, const struct btf_type *type)
 {
 	bool named = true;
 
@@ -85,7 +85,7 @@ static bool reference(const struct btf_type *type, unsigned int index, uint32_t 
 }
 
 /* Whether @id is a struct or union, once qualifiers, typedefs and array bounds are gone. */
-static bool names_composite(const struct check *check, uint32_t id)
+static bool names_composite(const struct btf_checker *check, uint32_t id)
 {
 	for (int i = 0; i < MAX_NESTING && id < check->count; i++) {
 		const struct btf_type *type = btf__type_by_id(check->btf, id);
@@ -104,7 +104,7 @@ static bool names_composite(const struct check *check, uint32_t id)
  * How deeply the type nests, or 0 if it is unsound. C allows a loop only through a pointer to a
  * struct or union, so a reference to one is followed only where it is held by value.
  */
-static unsigned int height_of(struct check *check, uint32_t id, unsigned int depth)
+static unsigned int height_of(struct btf_checker *check, uint32_t id, unsigned int depth)
 {
 	const struct btf_type *type;
 	unsigned int height = 1;
@@ -138,7 +138,8 @@ bool btf_is_sound(const struct btf *btf)
 {
 	const struct btf *base = btf__base_btf(btf);
 	g_autofree uint8_t *heights = g_malloc0(btf__type_cnt(btf));
-	struct check check = { btf, base ? btf__type_cnt(base) : 1, btf__type_cnt(btf), heights };
+	struct btf_checker check = { btf, base ? btf__type_cnt(base) : 1, btf__type_cnt(btf),
+				     heights };
 
 	for (uint32_t id = check.first; id < check.count; id++)
 		if (!height_of(&check, id, 0))

@@ -7,7 +7,7 @@
 
 #define WORD 8
 
-struct listing {
+struct start_list {
 	struct fbu_image *image;
 	GArray *starts;
 };
@@ -81,7 +81,7 @@ static struct verdict compare(const struct replay *replay, bool in_call)
 
 static bool collect_symbol(void *arg, const struct fbu_symbol *symbol)
 {
-	struct listing *listing = arg;
+	struct start_list *listing = arg;
 
 	g_array_append_val(listing->starts, symbol->addr);
 	return true;
@@ -89,7 +89,7 @@ static bool collect_symbol(void *arg, const struct fbu_symbol *symbol)
 
 static bool collect_module(void *arg, const char *module)
 {
-	struct listing *listing = arg;
+	struct start_list *listing = arg;
 
 	fbu_image_each_text_symbol(listing->image, module, "", collect_symbol, listing);
 	return true;
@@ -97,7 +97,7 @@ static bool collect_module(void *arg, const char *module)
 
 static void list(struct fbu_image *image, GArray *starts)
 {
-	fbu_image_each_module(image, collect_module, &(struct listing){ image, starts });
+	fbu_image_each_module(image, collect_module, &(struct start_list){ image, starts });
 }
 
 static bool describes(struct fbu_image *image, uint64_t addr)

@@ -3,7 +3,7 @@
 #include "unwind/walk/function.h"
 #include "unwind/walk/types.h"
 
-struct text {
+struct bounded_text {
 	char *buf;
 	size_t size;
 	size_t length; /* that it would have with room enough */
@@ -25,7 +25,7 @@ static const char *enumerator(const struct btf *btf, const struct btf_type *type
 	return NULL;
 }
 
-static void put(struct text *text, const char *string)
+static void put(struct bounded_text *text, const char *string)
 {
 	for (; *string; string++, text->length++)
 		if (text->length + 1 < text->size)
@@ -33,7 +33,7 @@ static void put(struct text *text, const char *string)
 }
 
 /* printf() would cost more than finding the value did. */
-static inline void put_number(struct text *text, uint64_t number, unsigned int base)
+static inline void put_number(struct bounded_text *text, uint64_t number, unsigned int base)
 {
 	char digits[sizeof("18446744073709551615")], *first = digits + sizeof(digits) - 1;
 
@@ -45,8 +45,8 @@ static inline void put_number(struct text *text, uint64_t number, unsigned int b
 	put(text, first);
 }
 
-static void put_typed(struct text *text, const struct btf *btf, const struct fbu_param *param,
-		      uint64_t value)
+static void put_typed(struct bounded_text *text, const struct btf *btf,
+		      const struct fbu_param *param, uint64_t value)
 {
 	const struct btf_type *type = plain_type(btf, param->type);
 	bool is_number = type && (btf_is_int(type) || btf_is_any_enum(type));
@@ -85,7 +85,7 @@ static bool find_prototype(struct fbu_image *image, const struct fbu_frame *fram
 	       prototype->count == frame->arg_count;
 }
 
-static void put_args(struct text *text, const struct fbu_frame *frame,
+static void put_args(struct bounded_text *text, const struct fbu_frame *frame,
 		     const struct fbu_prototype *prototype)
 {
 	put(text, "(");
@@ -113,7 +113,7 @@ static void put_args(struct text *text, const struct fbu_frame *frame,
 int fbu_frame_format_args(struct fbu_image *image, const struct fbu_frame *frame, char *buf,
 			  size_t size)
 {
-	struct text text = { buf, size, 0 };
+	struct bounded_text text = { buf, size, 0 };
 	struct fbu_prototype prototype;
 	bool typed = find_prototype(image, frame, &prototype);
 

@@ -11,7 +11,7 @@
 #define MAX_CHAIN 12
 #define MAX_VISITS 512
 
-struct tail_call {
+struct tail_jump {
 	uint64_t target;
 	struct arg_words outgoing;
 };
@@ -32,10 +32,10 @@ static void keep_common(struct arg_words *words, const struct arg_words *other)
 		words->values[i] = value_common(words->values[i], other->values[i]);
 }
 
-static void add_tail_call(struct function *function, const struct tail_call *call)
+static void add_tail_call(struct function *function, const struct tail_jump *call)
 {
 	for (guint i = 0; i < function->tail_calls->len; i++) {
-		struct tail_call *known = &g_array_index(function->tail_calls, struct tail_call, i);
+		struct tail_jump *known = &g_array_index(function->tail_calls, struct tail_jump, i);
 
 		if (known->target == call->target) {
 			keep_common(&known->outgoing, &call->outgoing);
@@ -49,12 +49,12 @@ static void find_tail_calls(struct functions *functions, struct function *functi
 {
 	struct analysis *analysis = fbu_function_analysis(functions, function);
 
-	function->tail_calls = g_array_new(FALSE, FALSE, sizeof(struct tail_call));
+	function->tail_calls = g_array_new(FALSE, FALSE, sizeof(struct tail_jump));
 	function->leaves_unseen = !analysis || analysis->distrust || analysis->partial ||
 				  analysis->strays || analysis->entrance != ENTERED_BY_CALL;
 	for (uint32_t i = 0; !function->leaves_unseen && i < analysis->graph.count; i++) {
 		const struct node *node = &analysis->graph.nodes[i];
-		struct tail_call call = { .target = node->target };
+		struct tail_jump call = { .target = node->target };
 		struct replay replay;
 
 		if (!(node->flags & NODE_REACHED) || !node_is_tail_call(node))
@@ -95,8 +95,8 @@ static bool visit(struct chain_search *search, struct function *function, unsign
 		return false;
 	search->chain[depth] = function;
 	for (guint i = 0; i < function->tail_calls->len; i++) {
-		const struct tail_call *call =
-			&g_array_index(function->tail_calls, struct tail_call, i);
+		const struct tail_jump *call =
+			&g_array_index(function->tail_calls, struct tail_jump, i);
 		struct arg_words next;
 
 		fbu_args_compose(search->functions->abi, incoming, &call->outgoing, &next);

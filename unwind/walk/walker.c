@@ -59,7 +59,10 @@ int fbu_walker_open(struct fbu_image *image, enum fbu_method method, struct fbu_
 
 	if (arch->step_by_table && method == FBU_METHOD_ORC && !fbu_image_has_orc(image))
 		return fbu_fail(err, -ENOENT, "this image has no ORC tables; use the method bb");
-	walker = g_new0(struct fbu_walker, 1);
+	/* Most of it is room for the deepest stack, which is better left untouched. */
+	walker = g_new(struct fbu_walker, 1);
+	memset(walker, 0, offsetof(struct fbu_walker, trail));
+	walker->anchors[ANCHOR_INDEX_ZERO] = 0;
 	walker->image = image;
 	walker->arch = arch;
 	walker->abi = x86_abi(fbu_image_arch(image));

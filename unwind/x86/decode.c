@@ -13,15 +13,15 @@
 #define MAX_NODES 8192
 #define MAX_FORMS LEAF
 
-struct fbu_field {
+struct operand_field {
 	uint8_t offset;
 	uint8_t size;
 };
 
 struct form {
 	struct x86_op op;
-	struct fbu_field disp;
-	struct fbu_field imm;
+	struct operand_field disp;
+	struct operand_field imm;
 	uint8_t imm_use;
 };
 
@@ -108,8 +108,8 @@ static bool learn_form(struct x86_decoder *decoder, const uint8_t *bytes, size_t
 	if (ZYAN_FAILED(ZydisDecoderDecodeFull(&decoder->zydis, bytes, size, &insn, operands)))
 		return false;
 	form->imm_use = x86_lower(&insn, operands, &form->op);
-	form->disp = (struct fbu_field){ insn.raw.disp.offset, insn.raw.disp.size / 8 };
-	form->imm = (struct fbu_field){ insn.raw.imm[0].offset, insn.raw.imm[0].size / 8 };
+	form->disp = (struct operand_field){ insn.raw.disp.offset, insn.raw.disp.size / 8 };
+	form->imm = (struct operand_field){ insn.raw.imm[0].offset, insn.raw.imm[0].size / 8 };
 
 	/* EVEX scales a one-byte displacement, so the bytes alone do not give the address. */
 	if (insn.encoding == ZYDIS_INSTRUCTION_ENCODING_EVEX && form->disp.size == 1 &&
@@ -121,7 +121,7 @@ static bool learn_form(struct x86_decoder *decoder, const uint8_t *bytes, size_t
 	return true;
 }
 
-static int64_t read_field(const uint8_t *bytes, struct fbu_field field)
+static int64_t read_field(const uint8_t *bytes, struct operand_field field)
 {
 	int16_t half;
 	int32_t word;

@@ -23,6 +23,14 @@ TOY_KERNEL(
 	"	lea 5(%rsi), %r12; mov %rdx, (%rsp); use rcx; wipe; call .Lkeep1\n"
 	"	mov (%rsp), %rax; add $8, %rsp; pop %r12; pop %rbx; ret\n"
 
+	"func scribbles; fentry; movq $7, 8(%rsp); ret\n"
+	"func pops_argument; fentry; push %rax; mov %rdi, (%rsp); call .Lscribbles; pop %rbx\n"
+	"	push %rax; wipe; call .Lsnap; pop %rax; ret\n"
+
+	/* Call depth tracking's instruction, in padding that has no symbol of its own. */
+	"func unpadded; fentry; ret; .balign 16, 0xcc; .fill 6, 1, 0x90; sarq $5, %gs:0x10\n"
+	"func padded; fentry; use rdi; ret\n"
+
 	"func hands_on; fentry; use rsi; mov %rsi, %rdi; call .Lkeep1; ret\n"
 
 	"func call_site; fentry; push %rbx; push %rbp; mov $3, %ebx; imul $7, %rbx, %rbx\n"
@@ -182,6 +190,25 @@ static void an_overwritten_stack_argument_is_lost_to_both_sides(void **state)
 			 ", " ALL_ONES ", ?, " B ") pushes(?, " B ")");
 }
 
+static void a_popped_argument_may_have_been_changed(void **state)
+{
+	expect("pops_argument", "pops_argument(?)");
+}
+
+static void the_padding_before_a_function_is_its_entry(void **state)
+{
+	struct toy *toy = *state;
+
+	toy_run(toy, "holds");
+	toy->snapshot.pc = toy_address(toy, "padded") - 10;
+	toy->snapshot.regs[FBU_SP] += 8;
+	toy->snapshot.regs[FBU_DI] = 0x77;
+	assert_non_null(strstr(toy_walk(toy), "keep1("));
+	assert_null(toy->stack.stopped);
+	assert_int_equal(toy->stack.frames[0].pc, toy_address(toy, "padded"));
+	assert_int_equal(toy->stack.frames[0].args[0].value, 0x77);
+}
+
 static void through_tail_calls_where_all_chains_agree(void **state)
 {
 	expect("via_swaps", "forget3(0x2, 0x1, 0x9) via_swaps()");
@@ -278,6 +305,8 @@ int main(void)
 		cmocka_unit_test(a_slot_that_a_pointer_may_reach_is_distrusted),
 		cmocka_unit_test(kasan_may_take_the_frames_address_before_the_canary),
 		cmocka_unit_test(an_overwritten_stack_argument_is_lost_to_both_sides),
+		cmocka_unit_test(a_popped_argument_may_have_been_changed),
+		cmocka_unit_test(the_padding_before_a_function_is_its_entry),
 		cmocka_unit_test(through_tail_calls_where_all_chains_agree),
 		cmocka_unit_test(not_through_a_tail_call_that_may_go_anywhere),
 		cmocka_unit_test(not_through_a_call_whose_target_is_unknown),

@@ -9,7 +9,8 @@
 #include "consumer/compiler/program.h"
 #include "provider/vm/env.h"
 
-/* Kernel and user memory are both this many bytes from this address, each its address's low byte.
+/*
+ * Kernel and user memory are both this many bytes from this address, each its address's low byte.
  */
 #define HOST_MEMORY 0x1000
 #define HOST_MEMORY_SIZE 0x1000

@@ -8,7 +8,7 @@
 /* In enum module_state: not yet linked, and its tables not yet sorted. */
 #define MODULE_UNFORMED 3
 
-static const struct table {
+static const struct module_table {
 	size_t range; /* in struct fbu_module */
 	const char *start;
 	const char *count;

@@ -12,13 +12,13 @@
 #define STATIC_CALL_ENTRY_SIZE 8
 #define SAMPLED_ENTRIES 64
 
-struct table {
+struct site_table {
 	uint64_t addr;
 	const uint8_t *bytes;
 	size_t size;
 };
 
-static uint64_t relative(const struct table *table, size_t offset)
+static uint64_t relative(const struct site_table *table, size_t offset)
 {
 	int32_t distance;
 
@@ -27,7 +27,7 @@ static uint64_t relative(const struct table *table, size_t offset)
 }
 
 /* The configuration and the release decide these sizes, and only the right one points at code. */
-static size_t detect_entry_size(const struct object *object, const struct table *table,
+static size_t detect_entry_size(const struct object *object, const struct site_table *table,
 				const size_t *sizes)
 {
 	for (; *sizes; sizes++) {
@@ -42,7 +42,7 @@ static size_t detect_entry_size(const struct object *object, const struct table 
 }
 
 static size_t entry_size(struct fbu_image *image, const struct object *object,
-			 const struct table *table, enum fbu_site_kind kind)
+			 const struct site_table *table, enum fbu_site_kind kind)
 {
 	static const size_t bug_sizes[] = { 12, 16, 8, 0 };
 	static const size_t alternative_sizes[] = { 12, 14, 0 };
@@ -63,7 +63,7 @@ static size_t entry_size(struct fbu_image *image, const struct object *object,
 	}
 }
 
-static struct fbu_site decode(const struct table *table, size_t offset, size_t size,
+static struct fbu_site decode(const struct site_table *table, size_t offset, size_t size,
 			      enum fbu_site_kind kind)
 {
 	struct fbu_site site = { .addr = relative(table, offset), .kind = kind };
@@ -97,7 +97,7 @@ static void read_table(struct fbu_image *image, struct object *object, struct fb
 		       enum fbu_site_kind kind)
 {
 	g_autoptr(GBytes) bytes = image_fetch_range(image, range);
-	struct table table = { .addr = range.start };
+	struct site_table table = { .addr = range.start };
 	size_t size;
 
 	if (!bytes)
@@ -132,7 +132,7 @@ static void learn_bug_size(struct fbu_image *image)
 {
 	struct fbu_range range = image->kernel->layout.bug_table;
 	uint8_t sample[SAMPLED_ENTRIES * 16];
-	struct table table = { range.start, sample, range.size };
+	struct site_table table = { range.start, sample, range.size };
 
 	if (!image->kernel->bug_size && range.size &&
 	    !image_fetch(image, range.start, sample, MIN(sizeof(sample), range.size)))

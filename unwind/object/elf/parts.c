@@ -30,7 +30,7 @@ struct piece {
 	bool is_referred_to; /* otherwise than by a call */
 };
 
-struct survey {
+struct code_survey {
 	struct object *object;
 	const struct symtab *symbols;
 	const struct fde *fdes;
@@ -49,14 +49,15 @@ struct jump_table {
 	bool is_relative;
 };
 
-static void add_site(struct survey *survey, enum fbu_site_kind kind, uint64_t addr, uint64_t target)
+static void add_site(struct code_survey *survey, enum fbu_site_kind kind, uint64_t addr,
+		     uint64_t target)
 {
 	struct fbu_site site = { .addr = addr, .target = target, .kind = kind };
 
 	g_array_append_val(survey->sites, site);
 }
 
-static const char *name_at(const struct survey *survey, uint64_t addr)
+static const char *name_at(const struct code_survey *survey, uint64_t addr)
 {
 	const struct symtab_entry *entry = symtab_at(survey->symbols, addr);
 
@@ -93,7 +94,7 @@ static bool has_twice_returning_name(const char *text, size_t size)
 	return false;
 }
 
-static bool may_return_twice(const struct survey *survey, uint64_t callee)
+static bool may_return_twice(const struct code_survey *survey, uint64_t callee)
 {
 	const char *name = name_at(survey, callee);
 
@@ -104,7 +105,7 @@ static bool may_return_twice(const struct survey *survey, uint64_t callee)
 	return takes_return_address(survey->object, callee);
 }
 
-static void note_call(struct survey *survey, uint64_t addr, uint64_t callee)
+static void note_call(struct code_survey *survey, uint64_t addr, uint64_t callee)
 {
 	void *key = GSIZE_TO_POINTER(callee);
 	int known = GPOINTER_TO_INT(g_hash_table_lookup(survey->callees, key));
@@ -122,7 +123,7 @@ static void note_call(struct survey *survey, uint64_t addr, uint64_t callee)
 }
 
 /* False if @target is in no FDE. */
-static bool note_jump(struct survey *survey, uint64_t target, bool by_table)
+static bool note_jump(struct code_survey *survey, uint64_t target, bool by_table)
 {
 	const struct fde *fde;
 
@@ -136,7 +137,7 @@ static bool note_jump(struct survey *survey, uint64_t target, bool by_table)
 	return fde;
 }
 
-static void note_reference(struct survey *survey, uint64_t addr)
+static void note_reference(struct code_survey *survey, uint64_t addr)
 {
 	const struct fde *fde =
 		range_holds(survey->code, addr) ? code_fde_at(survey->object, addr) : NULL;
@@ -146,7 +147,7 @@ static void note_reference(struct survey *survey, uint64_t addr)
 }
 
 /* Pointers in data, the addends of relocations and exported symbols are all aligned words. */
-static bool scan_words(struct survey *survey, struct fbu_range range)
+static bool scan_words(struct code_survey *survey, struct fbu_range range)
 {
 	g_autofree uint64_t *words = g_new(uint64_t, SCANNED_WORDS);
 	uint64_t end = range.start + range.size;
@@ -162,7 +163,7 @@ static bool scan_words(struct survey *survey, struct fbu_range range)
 	return true;
 }
 
-static void find_only_called(struct survey *survey, size_t count)
+static void find_only_called(struct code_survey *survey, size_t count)
 {
 	const GArray *segments = survey->object->file->segments;
 	uint64_t size = 0;
@@ -181,7 +182,7 @@ static void find_only_called(struct survey *survey, size_t count)
 
 static void note_instruction(void *arg, uint64_t addr, const struct x86_op *op)
 {
-	struct survey *survey = arg;
+	struct code_survey *survey = arg;
 
 	if (op->type == X86_CALL && op->src == X86_IMM)
 		note_call(survey, addr, op->imm);
@@ -206,7 +207,7 @@ static void note_instruction(void *arg, uint64_t addr, const struct x86_op *op)
 	survey->jumps_indirectly |= op->type == X86_JMP && op->src != X86_IMM;
 }
 
-static bool table_entry(const struct survey *survey, struct jump_table table, size_t index,
+static bool table_entry(const struct code_survey *survey, struct jump_table table, size_t index,
 			uint64_t *target)
 {
 	const struct object *object = survey->object;
@@ -226,7 +227,7 @@ static bool table_entry(const struct survey *survey, struct jump_table table, si
 }
 
 /* Whether the frame at the start of an FDE is more than a return address. */
-static bool starts_in_frame(const struct survey *survey, uint32_t index)
+static bool starts_in_frame(const struct code_survey *survey, uint32_t index)
 {
 	struct cfi_row row;
 
@@ -235,7 +236,7 @@ static bool starts_in_frame(const struct survey *survey, uint32_t index)
 }
 
 /* The cases of a switch may lie in a part to which nothing else leads. */
-static void follow_table(struct survey *survey, struct jump_table table)
+static void follow_table(struct code_survey *survey, struct jump_table table)
 {
 	const struct fde *own = &survey->fdes[survey->current], *other = NULL, *fde;
 	bool seen_own = false;
@@ -254,7 +255,7 @@ static void follow_table(struct survey *survey, struct jump_table table)
 		note_jump(survey, other->range.start, true);
 }
 
-static void sweep_fde(struct survey *survey, uint32_t index)
+static void sweep_fde(struct code_survey *survey, uint32_t index)
 {
 	const struct fde *fde = &survey->fdes[index];
 	guint first_site = survey->sites->len;
@@ -270,7 +271,7 @@ static void sweep_fde(struct survey *survey, uint32_t index)
 		follow_table(survey, g_array_index(survey->tables, struct jump_table, i));
 }
 
-static void sweep_text(struct survey *survey, struct fbu_range text)
+static void sweep_text(struct code_survey *survey, struct fbu_range text)
 {
 	size_t count = code_fdes(survey->object)->len;
 	uint64_t at = text.start, end = text.start + text.size;
@@ -289,13 +290,13 @@ static void sweep_text(struct survey *survey, struct fbu_range text)
 	}
 }
 
-static bool may_be_part(const struct survey *survey, uint32_t index)
+static bool may_be_part(const struct code_survey *survey, uint32_t index)
 {
 	return !survey->pieces[index].is_called &&
 	       !name_at(survey, survey->fdes[index].range.start);
 }
 
-static void adopt(struct survey *survey, uint32_t part, uint32_t parent)
+static void adopt(struct code_survey *survey, uint32_t part, uint32_t parent)
 {
 	uint32_t *known = &survey->pieces[part].parent;
 
@@ -303,7 +304,7 @@ static void adopt(struct survey *survey, uint32_t part, uint32_t parent)
 }
 
 /* Linkers put the unlikely code first, which decides where nothing else does. */
-static void pair(struct survey *survey, struct crossing crossing)
+static void pair(struct code_survey *survey, struct crossing crossing)
 {
 	uint32_t low = MIN(crossing.from, crossing.to), high = MAX(crossing.from, crossing.to);
 
@@ -319,21 +320,21 @@ static void pair(struct survey *survey, struct crossing crossing)
 		adopt(survey, low, high);
 }
 
-static bool is_named_cold(const struct survey *survey, uint32_t index)
+static bool is_named_cold(const struct code_survey *survey, uint32_t index)
 {
 	const char *name = name_at(survey, survey->fdes[index].range.start);
 
 	return name && fbu_name_find_suffix(name, FBU_SUFFIX_COLD);
 }
 
-static uint32_t function_of(const struct survey *survey, uint32_t index)
+static uint32_t function_of(const struct code_survey *survey, uint32_t index)
 {
 	uint32_t parent = survey->pieces[index].parent;
 
 	return parent < MANY_PARENTS && survey->pieces[parent].parent == NO_PARENT ? parent : index;
 }
 
-static void pair_parts(struct survey *survey, size_t count)
+static void pair_parts(struct code_survey *survey, size_t count)
 {
 	const struct crossing *crossings = (void *)survey->crossings->data;
 
@@ -381,7 +382,7 @@ GArray *code_sites(struct object *object, const struct symtab *symbols)
 	g_autoptr(GHashTable) callees = g_hash_table_new(NULL, NULL);
 	const GArray *fdes = code_fdes(object), *text = code_text(object);
 	g_autofree struct piece *pieces = g_new(struct piece, fdes->len + 1);
-	struct survey survey = {
+	struct code_survey survey = {
 		.object = object,
 		.symbols = symbols,
 		.fdes = (void *)fdes->data,
