@@ -148,7 +148,11 @@ struct fbu_prototype {
 	struct fbu_param params[FBU_MAX_ARGS];
 };
 
-/* False without BTF, for a clone whose signature may have changed, and where BTF is ambiguous. */
+/*
+ * False without BTF, for a clone whose signature may have changed, and where BTF is ambiguous. An
+ * image of programs reads DWARF instead. There the BTF describes no pointer's target and no member,
+ * and a parameter whose value cannot be had, such as a floating-point one, has a size of 0.
+ */
 bool fbu_image_prototype(struct fbu_image *image, uint64_t function,
 			 struct fbu_prototype *prototype);
 /* Whether the parameter at @index, which is below the count, is a signed integer or enum. */

@@ -115,6 +115,10 @@ arguments() {
 
 	watch "$tmp/app.bin chain 1" -x stackargs -n "$marked { ustack(); }"
 	expect_match "$out" '`outer\+0x[0-9a-f]+ \(arg0=0xb, arg1=0xc[,)]'
+
+	# With DWARF they have names and types.
+	watch 'user-calls chain 1' -n "$marked { ustackargs(3); }"
+	expect_match "$out" '`middle\+0x[0-9a-f]+ \(c=21, d=-22\)$'
 }
 
 test_user_frames_have_arguments() {

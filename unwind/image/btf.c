@@ -31,7 +31,7 @@ static struct btf *parse_split(GBytes *bytes, struct btf *base)
 	return btf;
 }
 
-static struct btf *parse(GBytes *bytes, struct btf *base)
+struct btf *btf_parse_quietly(GBytes *bytes, struct btf *base)
 {
 	libbpf_print_fn_t printer = libbpf_set_print(NULL);
 	struct btf *btf = base ? parse_split(bytes, base) :
@@ -47,7 +47,7 @@ static const char *adopt(struct fbu_image *image, struct object *object, GBytes 
 {
 	if (!btf_header_is_sound(bytes))
 		return "its header is damaged";
-	object->btf = parse(bytes, base);
+	object->btf = btf_parse_quietly(bytes, base);
 	if (!object->btf)
 		return "it is damaged, or newer than this system's libbpf";
 	/* The running kernel has checked its own. */

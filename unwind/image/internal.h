@@ -55,6 +55,9 @@ struct image_source {
 	int (*read)(struct fbu_image *image, uint64_t addr, void *buf, size_t size);
 	struct symtab *(*load_symtab)(struct fbu_image *image, struct object *object);
 	GBytes *(*load_btf)(struct fbu_image *image, struct object *object);
+	/* Of a program's function. The caller frees the BTF. */
+	bool (*load_prototype)(struct fbu_image *image, struct object *object, uint64_t function,
+			       struct fbu_prototype *prototype);
 	/* Look again at what comes and goes. Without @missed, only if the last look is old. */
 	void (*find_modules)(struct fbu_image *image, bool missed);
 	void (*find_generated)(struct fbu_image *image, bool missed);
@@ -167,7 +170,13 @@ void page_load_orc(struct fbu_image *image, struct object *object, struct page *
 enum orc_format orc_detect_format(const uint8_t *entries, size_t size);
 void orc_decode(enum orc_format format, const uint8_t *entry, struct fbu_orc *orc);
 
+/* prototype.c: takes the BTF of @prototype, or notes that there is none if that is NULL. */
+void object_keep_prototype(struct object *object, uint64_t function,
+			   const struct fbu_prototype *prototype);
+
 /* btf.c */
+/* @bytes must have a sound header. @base may be NULL. */
+struct btf *btf_parse_quietly(GBytes *bytes, struct btf *base);
 struct btf *object_btf(struct fbu_image *image, struct object *object);
 /*
  * The type id of a function among the object's symbols; 0 if BTF has none that is surely its own.
@@ -185,6 +194,8 @@ void journal_program(struct fbu_image *image, const struct object *object);
 void journal_program_gone(struct fbu_image *image, const struct object *object);
 void journal_function(struct fbu_image *image, struct fbu_range range);
 void journal_row(struct fbu_image *image, uint64_t addr, const struct cfi_row *row);
+void journal_prototype(struct fbu_image *image, uint64_t function,
+		       const struct fbu_prototype *prototype);
 void journal_generated(struct fbu_image *image, const struct generated *code);
 
 #endif

@@ -30,9 +30,21 @@ static struct symtab *load_symbols(struct fbu_image *image, struct object *objec
 	return table;
 }
 
+static bool load_prototype(struct fbu_image *image, struct object *object, uint64_t function,
+			   struct fbu_prototype *prototype)
+{
+	const struct symtab_entry *symbol = symtab_at(object_symtab(image, object), function);
+	bool found = symbol && symtab_addr(object->symtab, symbol) == function &&
+		     file_read_prototype(object, symbol, prototype);
+
+	pass_on_complaint(image, object, "parameters");
+	return found;
+}
+
 static const struct image_source programs_source = {
 	.read = image_read_files,
 	.load_symtab = load_symbols,
+	.load_prototype = load_prototype,
 };
 
 void image_hold_programs(struct fbu_image *image)

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A function's parameters from BTF, and where the System V convention for x86-64 puts each. */
+/*
+ * A function's parameters from BTF, and where the System V convention for x86-64 puts each. Those
+ * of an image of programs come from its source, one function at a time.
+ */
 #include "unwind/image/internal.h"
 
 #include <fbunwind/names.h>
@@ -146,6 +149,51 @@ static bool name_is_trusted(const struct fbu_image *image, const struct symtab *
 	return true;
 }
 
+static void free_prototype(void *data)
+{
+	struct fbu_prototype *prototype = data;
+
+	if (prototype)
+		btf__free(prototype->btf);
+	g_free(prototype);
+}
+
+void object_keep_prototype(struct object *object, uint64_t function,
+			   const struct fbu_prototype *prototype)
+{
+	struct fbu_prototype *copy = g_memdup2(prototype, sizeof(*prototype));
+
+	if (!object->prototypes)
+		object->prototypes = g_hash_table_new_full(NULL, NULL, NULL, free_prototype);
+	/* Callers may point into the first. */
+	if (g_hash_table_contains(object->prototypes, GSIZE_TO_POINTER(function)))
+		free_prototype(copy);
+	else
+		g_hash_table_insert(object->prototypes, GSIZE_TO_POINTER(function), copy);
+}
+
+static bool find_in_program(struct fbu_image *image, struct object *object, uint64_t function,
+			    struct fbu_prototype *prototype)
+{
+	void *kept;
+	bool found;
+
+	if (object->prototypes &&
+	    g_hash_table_lookup_extended(object->prototypes, GSIZE_TO_POINTER(function), NULL,
+					 &kept)) {
+		if (kept)
+			*prototype = *(struct fbu_prototype *)kept;
+		return kept;
+	}
+	if (!image->source->load_prototype)
+		return false;
+	found = image->source->load_prototype(image, object, function, prototype);
+	object_keep_prototype(object, function, found ? prototype : NULL);
+	if (found)
+		journal_prototype(image, function, prototype);
+	return found;
+}
+
 bool fbu_image_prototype(struct fbu_image *image, uint64_t function,
 			 struct fbu_prototype *prototype)
 {
@@ -155,6 +203,8 @@ bool fbu_image_prototype(struct fbu_image *image, uint64_t function,
 
 	if (!object || image->arch != FBU_ARCH_X86_64)
 		return false;
+	if (image->slots)
+		return find_in_program(image, object, function, prototype);
 	table = object_symtab(image, object);
 	entry = symtab_at(table, function);
 	for (; entry && symtab_addr(table, entry) == function;

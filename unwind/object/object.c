@@ -40,6 +40,7 @@ void object_free(void *data)
 		btf__free(object->btf);
 	g_clear_pointer(&object->bounded, g_tree_unref);
 	g_clear_pointer(&object->rows, g_hash_table_unref);
+	g_clear_pointer(&object->prototypes, g_hash_table_unref);
 	g_free((char *)object->about.path);
 	g_free((char *)object->about.build_id);
 	code_index_free(object->index);

@@ -55,6 +55,8 @@ struct object {
 	struct code_index *index;
 	GTree *bounded; /* of struct bounded_function: those without a symbol that have been used */
 	GHashTable *rows; /* by address: the struct cfi_row of each that has been used */
+	GHashTable
+		*prototypes; /* by address: the struct fbu_prototype, or NULL, of each asked for */
 	struct fbu_object about; /* in an image of programs; it owns @path and @build_id */
 	uint64_t entry; /* where a process starts to run it, or 0 */
 	unsigned int users;

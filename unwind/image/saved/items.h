@@ -26,6 +26,7 @@ enum item_type {
 	ITEM_OBJECT_GONE,
 	ITEM_FUNCTION,
 	ITEM_CFI,
+	ITEM_PROTOTYPE,
 };
 
 /* ITEM_MODULE and ITEM_MODULE_GONE. */
@@ -133,6 +134,26 @@ struct item_cfi {
 };
 ITEM_SIZE(item_cfi, 168);
 
+/* The parameters follow, and then the BTF that has their names and types. */
+struct item_prototype {
+	uint32_t type;
+	uint16_t count;
+	uint16_t variadic;
+	uint64_t function;
+	uint32_t return_type;
+	uint32_t btf_size;
+};
+ITEM_SIZE(item_prototype, 24);
+
+struct item_param {
+	uint32_t name;
+	uint32_t type;
+	uint32_t size;
+	uint32_t on_stack;
+	uint32_t place;
+};
+ITEM_SIZE(item_param, 20);
+
 /* The part of an item that is still to be read. */
 struct item {
 	const uint8_t *bytes;
@@ -146,8 +167,11 @@ bool item_apply_programs(struct fbu_image *image, struct item item);
 bool item_apply_object(struct fbu_image *image, struct item item);
 bool item_apply_function(struct fbu_image *image, struct item item);
 bool item_apply_cfi(struct fbu_image *image, struct item item);
-/* Journals what @object has used so far of its functions and rows. */
+/* Journals what @object has used so far of its functions, rows and prototypes. */
 void journal_program_code(struct fbu_image *image, const struct object *object);
+
+/* prototypes.c */
+bool item_apply_prototype(struct fbu_image *image, struct item item);
 
 /* pack.c. Each returns NULL for what is too large or damaged. */
 GBytes *item_pack(enum item_type type, const char *name, GBytes *contents);

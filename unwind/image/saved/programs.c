@@ -60,12 +60,20 @@ static void journal_kept_row(void *addr, void *row, void *image)
 	journal_row(image, GPOINTER_TO_SIZE(addr), row);
 }
 
+static void journal_kept_prototype(void *function, void *prototype, void *image)
+{
+	if (prototype)
+		journal_prototype(image, GPOINTER_TO_SIZE(function), prototype);
+}
+
 void journal_program_code(struct fbu_image *image, const struct object *object)
 {
 	if (object->bounded)
 		g_tree_foreach(object->bounded, journal_kept_function, image);
 	if (object->rows)
 		g_hash_table_foreach(object->rows, journal_kept_row, image);
+	if (object->prototypes)
+		g_hash_table_foreach(object->prototypes, journal_kept_prototype, image);
 }
 
 bool item_apply_programs(struct fbu_image *image, struct item item G_GNUC_UNUSED)

@@ -272,6 +272,7 @@ static const struct item_kind {
 	[ITEM_OBJECT_GONE] = { "end of a program", item_apply_object },
 	[ITEM_FUNCTION] = { "extent of a function", item_apply_function },
 	[ITEM_CFI] = { "row of .eh_frame", item_apply_cfi },
+	[ITEM_PROTOTYPE] = { "prototype", item_apply_prototype },
 };
 
 int fbu_image_apply(struct fbu_image *image, const void *item, size_t size, struct fbu_error *err)

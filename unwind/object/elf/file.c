@@ -316,6 +316,7 @@ void elf_file_close(struct elf_file *file)
 {
 	if (!file)
 		return;
+	dwarf_reader_close(file->reader);
 	dwarf_end(file->dwarf);
 	elf_file_close(file->debug);
 	elf_file_close(file->common);

@@ -32,7 +32,8 @@ struct elf_file {
 	struct elf_file *debug; /* its separate debug file, or NULL */
 	struct elf_file *common; /* what dwz has moved out of its DWARF, or NULL */
 	char *complaint; /* see file_complain() */
-	Dwarf *dwarf;
+	struct dwarf_reader *reader; /* for prototypes; NULL until one is asked for */
+	Dwarf *dwarf; /* for lines */
 	bool dwarf_tried;
 	GStringChunk *paths; /* of source files */
 };
@@ -89,6 +90,14 @@ Dwarf_CFI *file_open_cfi(const struct object *object);
 
 /* From every source that the file has; for a stripped kernel, its kallsyms. NULL if none. */
 struct symtab *file_read_symbols(const struct object *object);
+/*
+ * dwarf/: as fbu_image_prototype(), for one of the object's symbols. The caller frees the BTF. A
+ * parameter that is not wholly in integer registers or on the stack has a size of 0.
+ */
+bool file_read_prototype(const struct object *object, const struct symtab_entry *symbol,
+			 struct fbu_prototype *prototype);
+/* Accepts NULL. */
+void dwarf_reader_close(struct dwarf_reader *reader);
 /* As fbu_image_lines(). */
 size_t file_lines(const struct object *object, uint64_t addr, struct fbu_line *lines, size_t max);
 
