@@ -229,6 +229,13 @@ refuses() {
 	expect_equal "$out" ''
 }
 
+test_stripped_program() {
+	strip -o "$tmp/stripped" $program/chain
+	run fbunwind bt $dump --image "$tmp/stripped"
+	expect_status 0
+	expect_equal "$(addresses <<<"$out" | head -n "$(wc -l <$program/leaf.frames)")" "$(<$program/leaf.frames)"
+}
+
 test_bad_files() {
 	: >"$tmp/empty"
 	memory >"$tmp/words"

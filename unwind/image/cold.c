@@ -7,6 +7,9 @@
 #include <string.h>
 
 #define MAX_SEARCHED (1U << 20)
+/* A program may have any number of namesakes, so one question gets this much work, in bytes. */
+#define MAX_WORK (256LL << 20)
+#define CANDIDATE_WORK 4096
 
 /* The length of the function's name in "name.cold" or "name.cold.N"; 0 for other names. */
 static size_t parent_length(const char *name)
@@ -81,15 +84,24 @@ static const struct symtab_entry *next_candidate(const struct symtab *table, con
 	return entry;
 }
 
+static bool is_too_much(const struct fbu_image *image, int64_t work)
+{
+	return !image->kernel && work > MAX_WORK;
+}
+
 static const struct symtab_entry *find_parent(struct fbu_image *image, const struct symtab *table,
-					      const struct symtab_entry *part)
+					      const struct symtab_entry *part, int64_t *work)
 {
 	const char *name = symtab_name(table, part);
 	const struct symtab_entry *entry = next_candidate(table, name, NULL), *parent = NULL;
 
+	*work += MAX_SEARCHED;
 	if (!entry || !next_candidate(table, name, entry))
 		return entry;
 	for (; entry; entry = next_candidate(table, name, entry)) {
+		*work += CANDIDATE_WORK + (int64_t)entry->size + part->size;
+		if (is_too_much(image, *work))
+			return NULL;
 		if (!are_linked(image, range_of(table, entry), range_of(table, part)))
 			continue;
 		if (parent)
@@ -117,7 +129,7 @@ bool fbu_image_cold_parent(struct fbu_image *image, const struct fbu_symbol *par
 	entry = symtab_at(table, part->addr);
 	while (entry && strcmp(symtab_name(table, entry), part->name) != 0)
 		entry = symtab_next_alias(table, entry);
-	entry = entry ? find_parent(image, table, entry) : NULL;
+	entry = entry ? find_parent(image, table, entry, &(int64_t){ 0 }) : NULL;
 	return entry && fbu_image_symbol_at(image, symtab_addr(table, entry), parent);
 }
 
@@ -151,6 +163,7 @@ size_t fbu_image_cold_parts(struct fbu_image *image, const struct fbu_symbol *fu
 {
 	struct object *object = image_object_at(image, function->addr);
 	const struct symtab *table;
+	int64_t work = 0;
 	size_t count = 0;
 
 	if (!object)
@@ -165,9 +178,10 @@ size_t fbu_image_cold_parts(struct fbu_image *image, const struct fbu_symbol *fu
 		const struct symtab_entry *kin = NULL;
 		struct fbu_symbol part;
 
-		while (count < max && (kin = symtab_next_kin(table, name, kin))) {
+		while (count < max && !is_too_much(image, work) &&
+		       (kin = symtab_next_kin(table, name, kin))) {
 			if (!is_named_after(symtab_name(table, kin), name) ||
-			    find_parent(image, table, kin) != alias)
+			    find_parent(image, table, kin, &work) != alias)
 				continue;
 			object_describe(image, object, kin, &part);
 			insert_by_address(parts, count++, part);

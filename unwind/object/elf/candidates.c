@@ -35,8 +35,7 @@ static unsigned int rank_in_kernel(const struct candidate *candidate)
 	       count_underscores(candidate->name);
 }
 
-/* The name that callers write. A C library's is often weak, beside a strong one with underscores.
- */
+/* The name that callers write. libc's is often weak, beside a strong one with underscores. */
 static unsigned int rank_in_program(const struct candidate *candidate, size_t length)
 {
 	return !candidate->size << 15 | !!(candidate->flags & SYMTAB_LOCAL) << 14 |

@@ -1,6 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Candidates: the symbols that each source in a file offers, before they are merged into a table.
- */
+/* Candidates: the symbols that each source in a file offers, before they are merged. */
 #ifndef UNWIND_OBJECT_ELF_CANDIDATES_H
 #define UNWIND_OBJECT_ELF_CANDIDATES_H
 

@@ -4,6 +4,7 @@
  * section into entries, but has no interface to their addresses or to those tables.
  */
 #include "unwind/object/elf/code.h"
+#include "unwind/object/elf/cursor.h"
 
 #include <dwarf.h>
 #include <string.h>
@@ -12,43 +13,10 @@
 #define MAX_HEADER 48
 #define WORD 8
 
-/* Reads from bytes that are mapped at @addr. After a failure every read gives 0. */
-struct cursor {
-	const uint8_t *at, *end;
-	uint64_t addr;
-	bool failed;
-};
-
 struct encodings {
 	uint8_t address, lsda;
 	bool has_data;
 };
-
-static uint64_t take_fixed(struct cursor *cursor, size_t size)
-{
-	uint64_t value = 0;
-
-	cursor->failed |= size > (size_t)(cursor->end - cursor->at);
-	if (cursor->failed)
-		return 0;
-	memcpy(&value, cursor->at, MIN(size, sizeof(value)));
-	cursor->at += size;
-	cursor->addr += size;
-	return value;
-}
-
-static uint64_t take_leb(struct cursor *cursor)
-{
-	uint64_t value = 0, byte;
-	unsigned int shift = 0;
-
-	do {
-		byte = take_fixed(cursor, 1);
-		value |= shift < 64 ? (byte & 0x7f) << shift : 0;
-		shift = MIN(shift + 7, 64);
-	} while (byte & 0x80);
-	return value;
-}
 
 static uint64_t take_encoded(struct cursor *cursor, uint8_t encoding)
 {

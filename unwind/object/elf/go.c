@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The functions of a stripped Go program, from the table that its runtime needs: Go 1.18 onwards.
- */
+/* The functions of a stripped program of Go 1.18 or later, from its runtime's table. */
 #include "unwind/object/elf/candidates.h"
+#include "unwind/object/elf/cursor.h"
 
 #include <string.h>
 
@@ -39,7 +39,7 @@ struct go_table {
 	struct go_header header;
 	const uint8_t *bytes; /* with a NUL after them */
 	size_t size;
-	uint64_t budget; /* of bytes of values to decode */
+	uint64_t budget; /* of pairs of values to decode */
 };
 
 static bool take(const struct go_table *table, uint64_t offset, void *buf, size_t size)
@@ -50,32 +50,19 @@ static bool take(const struct go_table *table, uint64_t offset, void *buf, size_
 	return true;
 }
 
-/* 0 at the end of the table. */
-static uint32_t take_varint(struct go_table *table, uint64_t *offset)
-{
-	uint32_t value = 0;
-
-	for (int shift = 0; shift < 32 && *offset < table->size && table->budget; shift += 7) {
-		uint8_t byte = table->bytes[(*offset)++];
-
-		table->budget--;
-		value |= (uint32_t)(byte & 0x7f) << shift;
-		if (!(byte & 0x80))
-			return value;
-	}
-	return 0;
-}
-
 /*
  * The index says only where the next function starts. The stack pointer's values, which are pairs
  * of a change and a length, cover just this one's code.
  */
 static uint64_t measure(struct go_table *table, const struct go_function *function)
 {
-	uint64_t offset = table->header.values + function->sp_values, size = 0;
+	struct cursor cursor =
+		cursor_at(table->bytes, table->size, table->header.values + function->sp_values);
+	uint64_t size = 0;
 
-	while (function->sp_values && (take_varint(table, &offset) || !size)) {
-		uint32_t length = take_varint(table, &offset);
+	for (; function->sp_values && table->budget && (take_leb(&cursor) || !size);
+	     table->budget--) {
+		uint32_t length = take_leb(&cursor);
 
 		if (!length)
 			break;
@@ -110,7 +97,7 @@ static bool open_table(struct go_table *table, const uint8_t *bytes, size_t size
 {
 	const struct go_header *header = &table->header;
 
-	*table = (struct go_table){ .bytes = bytes, .size = size, .budget = 4 * size };
+	*table = (struct go_table){ .bytes = bytes, .size = size, .budget = size };
 	return take(table, 0, &table->header, sizeof(*header)) &&
 	       (header->magic == MAGIC_1_18 || header->magic == MAGIC_1_20) && !header->zero &&
 	       header->instruction_size == 1 && header->pointer_size == sizeof(uint64_t) &&

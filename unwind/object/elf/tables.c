@@ -109,8 +109,7 @@ static void read_dynamic(const struct object *object, const GElf_Phdr *header,
 	}
 }
 
-/* The index after the chain that is at @offset and begins with symbol @index; 0 if it is cut short.
- */
+/* The index after the chain at @offset, which begins with symbol @index; 0 if it is cut short. */
 static uint64_t find_chain_end(struct file_contents *contents, uint64_t offset, uint64_t index)
 {
 	uint32_t words[CHAIN_STEP];

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Bounding a file's DWARF before libdw, which allocates and loops by what it says, is given it. */
-#include "unwind/object/elf/dwarf/cursor.h"
+#include "unwind/object/elf/cursor.h"
 #include "unwind/object/elf/dwarf/reader.h"
 
 #include <string.h>
@@ -48,8 +48,7 @@ static const char *load_section(struct elf_file *file, Elf_Scn *section, const G
 	return NULL;
 }
 
-/* libdw passes over a section without bytes. It would open the file that .gnu_debugaltlink names.
- */
+/* Hides the sections that are not wanted: libdw would unpack them, or open a file they name. */
 static const char *load_sections(struct elf_file *file, uint64_t *room)
 {
 	const char *fault = NULL;
@@ -89,27 +88,27 @@ static Elf_Data *section_data(const struct elf_file *file, const char *name)
 
 static bool abbreviations_are_few(const Elf_Data *data, uint64_t offset, size_t *room)
 {
-	struct dwarf_cursor cursor = cursor_at(data, offset);
+	struct cursor cursor = cursor_at(data->d_buf, data->d_size, offset);
 
-	while (cursor_number(&cursor)) {
+	while (take_leb(&cursor)) {
 		uint64_t name, form;
 		size_t count = 0;
 
 		if (!(*room)--)
 			return false;
-		cursor_number(&cursor); /* the tag */
-		cursor_byte(&cursor); /* whether it has children */
+		take_leb(&cursor); /* the tag */
+		take_fixed(&cursor, 1); /* whether it has children */
 		do {
-			name = cursor_number(&cursor);
-			form = cursor_number(&cursor);
+			name = take_leb(&cursor);
+			form = take_leb(&cursor);
 			if (form == DW_FORM_implicit_const)
-				cursor_number(&cursor);
+				take_leb(&cursor);
 			/* libdw cuts both to 32 bits, and must find the same end. */
 			if (count++ > MAX_ATTRIBUTES || name > UINT16_MAX || form > UINT16_MAX)
 				return false;
 		} while (name || form);
 	}
-	return true;
+	return !cursor.failed;
 }
 
 /* Those of .debug_types if @signature is not NULL. */

@@ -138,8 +138,7 @@ static bool classify_array(struct classifier *classifier, Dwarf_Die *type, uint6
 	uint64_t size = size_of(reader, type, 0), step;
 	Dwarf_Die element;
 
-	/* Where a wider vector goes depends on the compiler's flags, and a narrower on the
-	 * compiler. */
+	/* Where a vector of another size goes depends on the compiler or its flags. */
 	if (die_has_flag(type, DW_AT_GNU_vector))
 		return size == MAX_IN_REGISTERS &&
 		       mark_scalar(classifier, offset, size, WORD_SSE, WORD_SSE_UPPER);
@@ -248,8 +247,7 @@ bool value_passing(const struct dwarf_dialect *dialect, Dwarf_Die *type,
 	passing->is_aggregate = die_is_class(type);
 	if (passing->size > MAX_VALUE_SIZE || !classify(&classifier, type, 0, 0))
 		return false;
-	/* An empty struct is not passed at all. A union's members are left out if it is
-	 * transparent. */
+	/* An empty struct is not passed at all. A transparent union only seems empty. */
 	if (!classifier.has_data)
 		return passing->size == dialect->cxx && dwarf_tag(type) != DW_TAG_union_type;
 	/* A complex long double is returned in registers; a _Float128 one is not. */

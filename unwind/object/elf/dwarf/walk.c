@@ -112,8 +112,7 @@ bool die_type(Dwarf_Die *die, Dwarf_Die *type)
 	return die_type_or_void(die, type) && type->addr;
 }
 
-/* Clang writes no .debug_aranges, so each unit is asked. Not for its split unit, which is a file.
- */
+/* Clang writes no .debug_aranges, so each unit is asked. Asking for a split unit opens a file. */
 static void list_units(struct dwarf_reader *reader)
 {
 	Dwarf_Addr base, start, end;
