@@ -29,7 +29,7 @@ typedef int demangler(const char *name, int options, demangle_callbackref print,
 
 static void append(struct demangled *out, const char *text, size_t length)
 {
-	if (out->length < out->size)
+	if (length && out->length < out->size)
 		memcpy(out->buf + out->length, text, MIN(length, out->size - out->length));
 	out->length += length;
 }
