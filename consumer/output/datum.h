@@ -18,10 +18,11 @@ struct stack_arg {
 	bool is_signed;
 };
 
-/* The program or library that a user frame is in. Both are NULL where there is no such file. */
+/* Where a user frame is in its program or library. The strings are NULL if it is in none. */
 struct stack_file {
 	const char *path;
 	const char *build_id; /* in hexadecimal; empty if it has none */
+	uint64_t unnamed; /* where its function starts in the file, if that has no symbol; or 0 */
 };
 
 /* A frame, or the place that sym(), usym() or one of their kin names. */

@@ -123,9 +123,9 @@ void frames_forget_args(struct frames *frames)
 
 static struct frame_place *place_new(struct frames *frames, const struct fbu_frame *frame)
 {
+	uint64_t addr = frame->pc - !frame->exact;
 	const struct fbu_object *object =
-		frames->is_user ? fbu_image_object_at(frames->image, frame->pc - !frame->exact) :
-				  NULL;
+		frames->is_user ? fbu_image_object_at(frames->image, addr) : NULL;
 	struct frame_place *place = g_rc_box_new0(struct frame_place);
 	char plain[FBU_DEMANGLED_SIZE];
 	struct fbu_symbol symbol;
@@ -142,7 +142,10 @@ static struct frame_place *place_new(struct frames *frames, const struct fbu_fra
 		place->function = g_ref_string_new_intern(symbol.name);
 		place->start = symbol.addr;
 	} else if (object) {
+		uint64_t start = fbu_image_function_start(frames->image, addr);
+
 		place->module = g_ref_string_new_intern(object->name);
+		place->file.unnamed = start ? start - object->base : 0;
 	}
 	return place;
 }

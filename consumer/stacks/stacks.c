@@ -216,6 +216,8 @@ static const struct stack_frame *add_user_symbol(struct stacks *stacks, struct s
 	if (detail == SYMBOL_MODULE || (detail == SYMBOL_FUNCTION && frame->function)) {
 		frame->pc -= frame->offset;
 		frame->offset = 0;
+	} else if (detail == SYMBOL_FUNCTION && frame->file && frame->file->unnamed) {
+		frame->pc = frame->offset = frame->file->unnamed;
 	}
 	if (detail == SYMBOL_MODULE)
 		frame->function = NULL;

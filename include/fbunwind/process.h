@@ -63,6 +63,8 @@ struct fbu_object {
 
 /* The object of an image of programs that holds @addr, whether a symbol does or not; or NULL. */
 const struct fbu_object *fbu_image_object_at(struct fbu_image *image, uint64_t addr);
+/* Where the function that holds @addr starts, whether it has a symbol or not. 0 if not known. */
+uint64_t fbu_image_function_start(struct fbu_image *image, uint64_t addr);
 
 /* Processes */
 

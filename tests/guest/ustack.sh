@@ -137,11 +137,10 @@ short_stacks() {
 	expect_match "$(outline)" '^leaf descend$'
 	expect_true "$(grep -c '`descend+' <<<"$out") >= 15 && $(grep -c '`descend+' <<<"$out") <= 18"
 
-	# The flag is PF_KTHREAD.
-	watch 'sleep 0.3' -n 'fbt::schedule:entry /curthread->flags & 0x200000/ {
-		@[ustack(), ustackdepth, ucaller] = min(1);
+	watch 'fx kthread 2' -n 'fbt::fx_leaf:entry {
+		@[ustack(), ustackdepth, ucaller] = count();
 	}'
-	expect_equal "$(squeeze <<<"$out")" '0 0 1'
+	expect_equal "$(squeeze <<<"$out")" '0 0 2'
 }
 
 test_a_stack_that_is_short_says_why() {
@@ -202,10 +201,11 @@ replay_as() {
 }
 
 test_names_stay_text_in_every_format() {
-	local live id leaf outer='ns::outer<int, char>'
+	local live id leaf start outer='ns::outer<int, char>'
 	id=$(readelf -n "$program" | sed -n 's/.*Build ID: //p')
 	leaf=0x$(objdump -d --no-show-raw-insn --disassemble=leaf "$program" |
 		awk 'found { sub(/:/, ""); print $1; exit } $2 == "syscall" { found = 1 }')
+	start=$(printf '%#x' "0x$(nm "$program" | sed -n 's/ t leaf$//p')")
 	record_odd_names
 
 	replay_as text
@@ -214,8 +214,9 @@ test_names_stay_text_in_every_format() {
 "'odd; one`a;b "c" <d>&\x1b[2J\xff\n 7'"
 odd; one\`$outer"
 
-	run fbtrace -q --replay "$tmp/odd.fbt" -n "$getsid { @ = sum(framearg(\"odd; one\`$outer\", 0)); }"
-	expect_output 22
+	run fbtrace -q --replay "$tmp/odd.fbt" \
+		-n "$getsid { @[ufunc(uregs[R_PC])] = sum(framearg(\"odd; one\`$outer\", 0)); }"
+	expect_output "odd; one\`$start 22"
 
 	replay_as json
 	expect_equal "$(jq -c '.keys | map(.user), (.[0].stack | (.[0] | [.[]]), .[2].function)' "$tmp/json")" \
@@ -226,7 +227,7 @@ odd; one\`$outer"
 	replay_as folded
 	expect_equal "$(tr ';' '\n' <"$tmp/folded" | grep -A 2 -F "$outer")" 'odd\x3b one`'"$outer"'
 odd\x3b one`a\x3bb "c" <d>&\x1b[2J\xff\n\x207
-odd\x3b one`'"$leaf"
+odd\x3b one`'"$start"
 
 	replay_as flamegraph
 	xmllint --noout "$tmp/flamegraph"
@@ -267,4 +268,4 @@ test_a_replay_computes_with_what_is_unwound() {
 	on_each_backend replays
 }
 
-run_tests "$@"
+run_tests_with_fixture "$@"

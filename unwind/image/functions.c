@@ -94,6 +94,13 @@ bool fbu_image_function_at(struct fbu_image *image, uint64_t addr, struct fbu_sy
 	return true;
 }
 
+uint64_t fbu_image_function_start(struct fbu_image *image, uint64_t addr)
+{
+	struct fbu_symbol symbol;
+
+	return fbu_image_function_at(image, addr, &symbol) ? symbol.addr : 0;
+}
+
 const struct cfi_row *object_keep_row(struct object *object, uint64_t addr,
 				      const struct cfi_row *row)
 {

@@ -185,7 +185,10 @@ static void add_place(struct samples *samples, struct sample *sample,
 	} else if (from->module && !from->offset) {
 		frame.function = sample_text(samples, from->module);
 	} else {
-		g_snprintf(address, sizeof(address), "0x%" PRIx64, from->pc);
+		uint64_t start = from->file && from->file->unnamed ? from->file->unnamed : from->pc;
+
+		g_snprintf(address, sizeof(address), "0x%" PRIx64, start);
+		frame.offset = from->pc - start;
 		frame.module = from->module ? sample_text(samples, from->module) : NULL;
 		frame.function = sample_text(samples, address);
 	}
