@@ -126,9 +126,10 @@ test_user_frames_have_arguments() {
 }
 
 short_stacks() {
-	watch 'user-calls deep 200' -n "$marked { ustack(); }"
+	watch 'user-calls deep 200; fx kthread 2' -n "$marked"' { ustack(); printf("=\n"); }
+		fbt::fx_leaf:entry { @in_kernel_thread[ustack(), ustackdepth, ucaller] = count(); }'
 	expect_equal "$(grep -c '`descend+' <<<"$out")" 200
-	expect_equal "$(outline)" 'leaf descend main libc _start'
+	expect_equal "$(outline)" $'leaf descend main libc _start\n0 0 2'
 
 	watch 'user-calls deep 200' -x ustacksize=16k -n "$marked"' {
 		ustack(); printf("%d\n=\n", ustackdepth); ustack(2);
@@ -136,11 +137,6 @@ short_stacks() {
 	expect_match "$(outline)" '^leaf descend \[stack ends early: .*ustacksize\] \?$'
 	expect_match "$(outline)" '^leaf descend$'
 	expect_true "$(grep -c '`descend+' <<<"$out") >= 15 && $(grep -c '`descend+' <<<"$out") <= 18"
-
-	watch 'fx kthread 2' -n 'fbt::fx_leaf:entry {
-		@[ustack(), ustackdepth, ucaller] = count();
-	}'
-	expect_equal "$(squeeze <<<"$out")" '0 0 2'
 }
 
 test_a_stack_that_is_short_says_why() {
