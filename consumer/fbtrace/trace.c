@@ -99,6 +99,8 @@ static int start(struct command *command)
 		return fbu_fail(err, ret, "%s%s",
 				ret == -EOPNOTSUPP ? "failed to compile script: " : "",
 				cause.message);
+	if (command->recorder)
+		processes_record(command->backend->host->processes, command->recorder);
 	ret = command->recorder ? recorder_prepare(command->recorder, err) : 0;
 	if (ret)
 		return ret;

@@ -9,7 +9,6 @@
 
 /* Every CPU's idle task has tid 0, which to gdb means any thread. No real tid is this large. */
 #define IDLE_THREADS 5000000
-#define BLANK_EPOCH UINT32_MAX
 #define NO_PROBE UINT32_MAX
 #define ALL_REGS ((1U << FBU_REG_COUNT) - 1)
 #define PAGE 4096
@@ -26,7 +25,7 @@ static size_t read_parts(const struct fbt_record *record, uint64_t addr, uint8_t
 
 	while ((part = record_next_part(record, part))) {
 		if ((part->type == FBT_PART_STACK || part->type == FBT_PART_MEMORY ||
-		     part->type == FBT_PART_USER_MEMORY) &&
+		     part->type == FBT_PART_USER_STACK || part->type == FBT_PART_USER_MEMORY) &&
 		    addr - part->addr < part->size) {
 			size = MIN(size, part->size - (addr - part->addr));
 			memcpy(buf, (const uint8_t *)record_part_data(part) + (addr - part->addr),
@@ -35,6 +34,16 @@ static size_t read_parts(const struct fbt_record *record, uint64_t addr, uint8_t
 		}
 	}
 	return 0;
+}
+
+static bool read_code(const struct scene *scene, uint64_t addr, uint8_t *buf, size_t size)
+{
+	const char *why = NULL;
+
+	if (!scene->process || addr >= FBU_PROGRAMS_START)
+		return scene->image && !fbu_image_read(scene->image, addr, buf, size);
+	addr = fbu_process_locate(scene->process, addr, &why);
+	return !why && !fbu_image_read(scene->programs, addr, buf, size);
 }
 
 size_t scene_read(const struct scene *scene, uint64_t addr, uint8_t *buf, size_t size)
@@ -46,7 +55,7 @@ size_t scene_read(const struct scene *scene, uint64_t addr, uint8_t *buf, size_t
 		size_t in_page = MIN(size - done, PAGE - at % PAGE);
 
 		got = read_parts(scene->record, at, buf + done, size - done);
-		if (!got && scene->image && !fbu_image_read(scene->image, at, buf + done, in_page))
+		if (!got && read_code(scene, at, buf + done, in_page))
 			got = in_page;
 	}
 	return done;
@@ -113,12 +122,11 @@ static bool set_scene(struct timeline *timeline, const struct fbt_record *record
 static void note_item(void *arg, const struct reader_entry *entry)
 {
 	struct timeline *timeline = arg;
-	uint64_t generation = fbu_image_generation(timeline->source.image);
 
-	if (generation != timeline->generation)
-		g_array_append_val(timeline->epoch_ends, timeline->items->len);
-	timeline->generation = generation;
-	g_array_append_val(timeline->items, entry->place);
+	if (entry->type == RECORDING_ITEM)
+		epochs_add(&timeline->kernel, timeline->source.image, entry->place);
+	else
+		epochs_add(&timeline->programs, timeline->source.programs, entry->place);
 }
 
 static void thread_free(gpointer thread)
@@ -178,7 +186,7 @@ static void add_moment(struct timeline *timeline, const struct fbt_record *recor
 		.thread = thread_of(timeline, record),
 		.execname = g_string_chunk_insert_const(source->strings, execname),
 		.probe = probe_index(source->probes, record->id),
-		.epoch = source->blank ? BLANK_EPOCH : timeline->epoch_ends->len,
+		.is_blank = source->blank,
 	};
 	g_array_append_val(moment.thread->moments, timeline->moments->len);
 	g_array_append_val(timeline->moments, moment);
@@ -193,8 +201,8 @@ int timeline_open(struct timeline *timeline, const char *path, struct fbu_error 
 	timeline->moments = g_array_new(FALSE, FALSE, sizeof(struct moment));
 	timeline->threads = g_ptr_array_new_with_free_func(thread_free);
 	timeline->threads_by_id = g_hash_table_new(NULL, NULL);
-	timeline->items = g_array_new(FALSE, FALSE, sizeof(struct reader_place));
-	timeline->epoch_ends = g_array_new(FALSE, FALSE, sizeof(uint32_t));
+	epochs_init(&timeline->kernel);
+	epochs_init(&timeline->programs);
 	timeline->source.item_applied = note_item;
 	timeline->source.arg = timeline;
 	ret = source_open(&timeline->source, path, &timeline->notices, err);
@@ -217,14 +225,13 @@ int timeline_open(struct timeline *timeline, const char *path, struct fbu_error 
 void timeline_close(struct timeline *timeline)
 {
 	forget_walker(timeline);
-	g_clear_pointer(&timeline->rebuilt, fbu_image_close);
+	epochs_destroy(&timeline->kernel);
+	epochs_destroy(&timeline->programs);
 	source_close(&timeline->source);
 	g_queue_clear_full(&timeline->notices, g_free);
 	g_array_unref(timeline->moments);
 	g_ptr_array_unref(timeline->threads);
 	g_hash_table_unref(timeline->threads_by_id);
-	g_array_unref(timeline->items);
-	g_array_unref(timeline->epoch_ends);
 }
 
 void timeline_append_probe(const struct timeline *timeline, uint32_t number, GString *out)
@@ -242,48 +249,34 @@ void timeline_append_probe(const struct timeline *timeline, uint32_t number, GSt
 	datum_append_escaped(out, name, strlen(name), "");
 }
 
-/* An image cannot be wound back, so it is made again, with all that the epoch came to know. */
-static void rebuild_image(struct timeline *timeline, uint32_t epoch)
-{
-	forget_walker(timeline);
-	g_clear_pointer(&timeline->rebuilt, fbu_image_close);
-	timeline->rebuilt_epoch = epoch;
-	if (fbu_image_open_saved(&timeline->rebuilt, NULL))
-		return;
-	for (uint32_t i = 0; i < g_array_index(timeline->epoch_ends, uint32_t, epoch); i++) {
-		struct reader_entry item;
-
-		if (!reader_revisit(timeline->source.reader,
-				    g_array_index(timeline->items, struct reader_place, i),
-				    &item) ||
-		    fbu_image_apply(timeline->rebuilt, item.data, item.size, NULL)) {
-			g_clear_pointer(&timeline->rebuilt, fbu_image_close);
-			return;
-		}
-	}
-}
-
 struct fbu_image *timeline_image(struct timeline *timeline, uint32_t number)
 {
-	uint32_t epoch = timeline_moment(timeline, number)->epoch;
+	const struct moment *moment = timeline_moment(timeline, number);
+	struct recording_source *source = &timeline->source;
 
-	if (epoch == BLANK_EPOCH)
-		return timeline->source.blank;
-	if (epoch == timeline->epoch_ends->len)
-		return timeline->source.image;
-	if (!timeline->rebuilt || timeline->rebuilt_epoch != epoch)
-		rebuild_image(timeline, epoch);
-	return timeline->rebuilt;
+	if (moment->is_blank)
+		return source->blank;
+	if (epochs_rebuilds(&timeline->kernel, moment->place))
+		forget_walker(timeline);
+	return epochs_image(&timeline->kernel, source->reader, source->image, moment->place);
 }
 
 bool timeline_scene(struct timeline *timeline, uint32_t number, struct scene *scene)
 {
+	struct reader_place place = timeline_moment(timeline, number)->place;
+	struct recording_source *source = &timeline->source;
 	struct fbu_image *image = timeline_image(timeline, number);
+	struct fbu_image *programs =
+		epochs_image(&timeline->programs, source->reader, source->programs, place);
 	struct reader_entry entry;
 
-	return reader_revisit(timeline->source.reader, timeline_moment(timeline, number)->place,
-			      &entry) &&
-	       entry.type == RECORDING_FIRING && set_scene(timeline, entry.data, image, scene);
+	if (!reader_revisit(source->reader, place, &entry) || entry.type != RECORDING_FIRING ||
+	    !set_scene(timeline, entry.data, image, scene))
+		return false;
+	scene->programs = programs;
+	scene->process =
+		mapping_reader_find(source->mappings, entry.data, programs, &scene->no_process);
+	return true;
 }
 
 static guint index_at(const struct thread *thread, uint32_t now)

@@ -3,6 +3,7 @@
 #ifndef CONSUMER_GDB_TIMELINE_H
 #define CONSUMER_GDB_TIMELINE_H
 
+#include "consumer/gdb/epochs.h"
 #include "provider/recording/record.h"
 #include "provider/recording/source.h"
 
@@ -21,7 +22,7 @@ struct moment {
 	struct thread *thread;
 	const char *execname;
 	uint32_t probe; /* its index among the source's */
-	uint32_t epoch; /* how many times code had gone away by then */
+	bool is_blank; /* damage has cost it its kernel */
 };
 
 /* All that is known of one moment. */
@@ -31,6 +32,9 @@ struct scene {
 	struct fbu_walker *walker; /* or NULL */
 	const struct fbt_regs *all_regs; /* NULL unless every register holds */
 	struct fbu_snapshot state; /* only pc, regs and regs_known */
+	struct fbu_image *programs;
+	struct fbu_process *process; /* NULL if it is not known, */
+	const char *no_process; /* for this reason */
 };
 
 struct timeline {
@@ -40,11 +44,7 @@ struct timeline {
 	GPtrArray *threads; /* in the order of their first moments */
 	GHashTable *threads_by_id;
 
-	GArray *items; /* struct reader_place */
-	GArray *epoch_ends; /* uint32_t: the item that ended each epoch but the last */
-	uint64_t generation;
-	struct fbu_image *rebuilt; /* for an epoch before the last */
-	uint32_t rebuilt_epoch;
+	struct image_epochs kernel, programs;
 	struct fbu_image *walked; /* the image that @walker belongs to */
 	struct fbu_walker *walker;
 };

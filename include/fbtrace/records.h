@@ -118,6 +118,9 @@ enum fbt_part_type {
 	 * in memory leave gaps between pieces. Those of an alternate signal stack come first.
 	 */
 	FBT_PART_USER_STACK,
+	/* The recorder adds these two, which docs/recordings.md describes. */
+	FBT_PART_MAPPINGS,
+	FBT_PART_REFUSAL,
 };
 
 /* Why the copy of a user stack ends where it does, or why there is none. */

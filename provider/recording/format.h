@@ -13,7 +13,7 @@
 
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "recordings are little-endian");
 
-#define RECORDING_FORMAT 1
+#define RECORDING_FORMAT 2
 #define RECORDING_MAGIC "\211FBTREC\n"
 #define RECORDING_CHUNK_MAGIC "FBTC"
 
@@ -21,6 +21,8 @@ _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "recordings are little
 #define RECORDING_MAX_CHUNK_SIZE (256U << 20)
 #define RECORDING_MAX_CPUS 8192
 #define RECORDING_MAX_PROBES (1U << 22)
+/* The key of a recording whose firings have what the script needed of their processes. */
+#define RECORDING_HAS_PROCESSES "processes"
 
 struct recording_header {
 	char magic[8];
@@ -50,10 +52,11 @@ FBT_SIZE(recording_chunk, 48);
 enum recording_type {
 	RECORDING_INFO = 1, /* a key and a value, each ending in a NUL */
 	RECORDING_PROBE = 2, /* struct recording_probe */
-	RECORDING_ITEM = 3, /* from the image's journal */
+	RECORDING_ITEM = 3, /* from the journal of the kernel's image */
 	RECORDING_FIRING = 4, /* a record of type FBT_RECORD_FIRING */
 	RECORDING_DROPS = 5, /* struct recording_drops */
 	RECORDING_END = 6, /* empty: the recorder ended the file itself */
+	RECORDING_PROGRAM_ITEM = 7, /* from the journal of the image of programs */
 };
 
 /* @size bytes follow, then zeros up to a multiple of 8. Readers skip unknown types. */
@@ -86,6 +89,8 @@ FBT_SIZE(fbt_context, 280);
 FBT_SIZE(fbt_regs, 168);
 _Static_assert(FBT_RECORD_FIRING == 3 && FBT_PART_CONTEXT == 2 && FBT_PART_BAD_USER_MEMORY == 8 &&
 		       FBT_ORIGIN_CALLBACK == 4 && FBT_VAR_IPL == 26 && FBT_DROP_MISSED_FIRING == 6,
+	       "recordings hold these numbers");
+_Static_assert(FBT_PART_USER_REGS == 11 && FBT_PART_REFUSAL == 14 && FBT_USER_UNREACHABLE == 6,
 	       "recordings hold these numbers");
 
 static inline size_t recording_entry_span(size_t size)

@@ -1,11 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/*
- * Deciding what goes into a recording. The image's journal supplies whatever is looked up, so the
- * recorder looks up all that some other script could ask about each firing.
- */
+/* Deciding what goes into a recording, and when it is written out. */
 #include "provider/recording/recorder.h"
 
-#include "provider/recording/record.h"
+#include "provider/recording/lookups.h"
 #include "provider/recording/writer.h"
 
 #include <elf.h>
@@ -16,18 +13,15 @@
 
 /* What a killed recorder loses at most, given polls that are at least as frequent. */
 #define FLUSH_INTERVAL_US (G_USEC_PER_SEC / 4)
-/* Forgetting stacks costs only time. */
-#define MAX_KNOWN_STACKS (1U << 18)
-#define MAX_FUNCTION_SIZE (128U << 10)
 
 struct recorder {
 	struct recording_writer *writer;
 	struct fbu_image *image;
 	struct catalog *catalog;
-	struct fbu_walker *walker; /* NULL with no kernel */
-	GHashTable *known_stacks; /* by hash */
-	GHashTable *known_functions; /* by address */
-	uint64_t generation; /* the image's, when those were filled */
+	struct recorder_programs programs;
+	struct lookups *in_kernel, *in_programs; /* each NULL without its image */
+	struct mapping_log *mappings;
+	uint64_t program_items;
 	uint32_t saved_probes;
 	GArray *saved_drops; /* struct recording_drops, by CPU */
 	bool saved_abort;
@@ -104,8 +98,7 @@ int recorder_open(const char *path, struct catalog *catalog, int64_t clock_offse
 	recorder->writer = writer;
 	recorder->image = catalog_image(catalog);
 	recorder->catalog = catalog;
-	recorder->known_stacks = g_hash_table_new(NULL, NULL);
-	recorder->known_functions = g_hash_table_new(NULL, NULL);
+	recorder->mappings = mapping_log_new();
 	recorder->saved_drops = g_array_new(FALSE, TRUE, sizeof(struct recording_drops));
 	save_origin(recorder, clock_offset);
 	*out = recorder;
@@ -117,6 +110,14 @@ void recorder_set_macro(struct recorder *recorder, const char *name, int64_t val
 	g_autofree char *key = g_strconcat("$", name, NULL);
 
 	save_number(recorder, key, value);
+}
+
+struct mapping_log *recorder_add_programs(struct recorder *recorder,
+					  const struct recorder_programs *programs)
+{
+	recorder->programs = *programs;
+	writer_add_info(recorder->writer, RECORDING_HAS_PROCESSES, "");
+	return recorder->mappings;
 }
 
 static void save_probe(struct recorder *recorder, const struct probe *probe)
@@ -177,18 +178,30 @@ static void save_item(void *arg, const void *item, size_t size)
 	writer_set_generation(recorder->writer, fbu_image_generation(recorder->image));
 }
 
+static void save_program_item(void *arg, const void *item, size_t size)
+{
+	struct recorder *recorder = arg;
+
+	writer_add(recorder->writer, RECORDING_PROGRAM_ITEM, item, size);
+	recorder->program_items++;
+}
+
 int recorder_prepare(struct recorder *recorder, struct fbu_error *err)
 {
 	int ret = 0;
 
 	/* In a small chunk of their own, so that they outlive damage to the bulky ones. */
 	save_new_probes(recorder);
+	if (recorder->programs.image) {
+		fbu_image_set_journal(recorder->programs.image, save_program_item, recorder);
+		ret = lookups_open(recorder->programs.image, &recorder->in_programs, err);
+	}
 	writer_flush(recorder->writer);
-	if (recorder->image) {
+	if (!ret && recorder->image) {
 		fbu_image_set_journal(recorder->image, save_item, recorder);
 		look_up_probe_types(recorder, 1);
 		writer_flush(recorder->writer);
-		ret = fbu_walker_open(recorder->image, FBU_METHOD_BB, &recorder->walker, err);
+		ret = lookups_open(recorder->image, &recorder->in_kernel, err);
 	}
 	return ret ? ret : writer_check(recorder->writer, err);
 }
@@ -198,59 +211,26 @@ int recorder_start(struct recorder *recorder, struct fbu_error *err)
 	return writer_commit(recorder->writer, err);
 }
 
-/* The frame's symbol and prototype, and all of its code, which gdb may want to list. */
-static void look_up_frame(struct recorder *recorder, const struct fbu_frame *frame)
+static void look_up_stacks(struct recorder *recorder, const struct fbt_record *record)
 {
-	struct fbu_prototype prototype;
-	struct fbu_symbol symbol;
-	char buffer[4096];
+	struct record_user_snapshot user;
+	struct record_snapshot kernel;
+	struct fbu_process *process;
 
-	if (!fbu_frame_symbol(recorder->image, frame, &symbol) ||
-	    !g_hash_table_add(recorder->known_functions, GSIZE_TO_POINTER(symbol.addr)))
+	if (recorder->in_kernel && record_get_snapshot(record, &kernel))
+		lookups_stack(recorder->in_kernel, NULL, &kernel.snapshot);
+	if (!recorder->in_programs || !record_get_user_snapshot(record, &user))
 		return;
-	fbu_image_prototype(recorder->image, symbol.addr, &prototype);
-	fbu_frame_format_args(recorder->image, frame, buffer, sizeof(buffer));
-	for (size_t at = 0; at < MIN(symbol.size, MAX_FUNCTION_SIZE); at += sizeof(buffer))
-		fbu_image_read(recorder->image, symbol.addr + at, buffer,
-			       MIN(symbol.size - at, sizeof(buffer)));
-}
-
-static bool stack_is_new(struct recorder *recorder, const struct fbu_snapshot *snapshot)
-{
-	uint64_t generation = fbu_image_generation(recorder->image), hash = snapshot->origin;
-	struct fbu_stack stack;
-
-	if (generation != recorder->generation ||
-	    g_hash_table_size(recorder->known_stacks) >= MAX_KNOWN_STACKS) {
-		g_hash_table_remove_all(recorder->known_stacks);
-		g_hash_table_remove_all(recorder->known_functions);
-		recorder->generation = generation;
-	}
-	fbu_walk(recorder->walker, snapshot, FBU_MAX_FRAMES, 0, &stack);
-	for (size_t i = 0; i < stack.count; i++) {
-		hash = (hash ^ stack.frames[i].pc) * UINT64_C(0x9e3779b97f4a7c15);
-		hash ^= hash >> 29;
-	}
-	return g_hash_table_add(recorder->known_stacks, GSIZE_TO_POINTER(hash));
-}
-
-static void look_up_stack(struct recorder *recorder, const struct fbt_record *record)
-{
-	struct record_snapshot taken;
-	struct fbu_stack stack;
-
-	if (!recorder->walker || !record_get_snapshot(record, &taken) ||
-	    !stack_is_new(recorder, &taken.snapshot))
-		return;
-	fbu_walk(recorder->walker, &taken.snapshot, FBU_MAX_FRAMES, FBU_WALK_ARGS, &stack);
-	for (size_t i = 0; i < stack.count; i++)
-		look_up_frame(recorder, &stack.frames[i]);
+	process = recorder->programs.find(recorder->programs.arg, record);
+	if (process && user.end <= FBT_USER_NOT_RESIDENT)
+		lookups_stack(recorder->in_programs, process, &user.snapshot);
 }
 
 void recorder_firing(struct recorder *recorder, const struct fbt_record *record)
 {
 	save_late_probes(recorder);
-	look_up_stack(recorder, record);
+	look_up_stacks(recorder, record);
+	record = mapping_log_attach(recorder->mappings, record, recorder->program_items);
 	writer_add(recorder->writer, RECORDING_FIRING, record, record->size);
 	if (recorder->image)
 		writer_set_generation(recorder->writer, fbu_image_generation(recorder->image));
@@ -309,11 +289,12 @@ void recorder_close(struct recorder *recorder)
 		return;
 	if (recorder->image)
 		fbu_image_set_journal(recorder->image, NULL, NULL);
-	if (recorder->walker)
-		fbu_walker_close(recorder->walker);
+	if (recorder->programs.image)
+		fbu_image_set_journal(recorder->programs.image, NULL, NULL);
+	lookups_close(recorder->in_kernel);
+	lookups_close(recorder->in_programs);
+	mapping_log_free(recorder->mappings);
 	writer_close(recorder->writer);
-	g_hash_table_unref(recorder->known_stacks);
-	g_hash_table_unref(recorder->known_functions);
 	g_array_unref(recorder->saved_drops);
 	g_free(recorder);
 }

@@ -1,9 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The recorder: saves a session's firings, with all that a replay needs to know of the kernel. */
+/* The recorder: saves a session's firings, with all that a replay needs to know of their code. */
 #ifndef PROVIDER_RECORDING_RECORDER_H
 #define PROVIDER_RECORDING_RECORDER_H
 
 #include "provider/probes/catalog.h"
+#include "provider/recording/mappings.h"
 
 struct recorder;
 
@@ -23,6 +24,21 @@ int recorder_open(const char *path, struct catalog *catalog, int64_t clock_offse
 		  struct recorder **recorder, struct fbu_error *err);
 /* Saves the value of a macro variable ("target", "pid") for replay. Before recorder_prepare(). */
 void recorder_set_macro(struct recorder *recorder, const char *name, int64_t value);
+
+struct recorder_programs {
+	struct fbu_image *image; /* must outlive the recorder, which takes over its journal */
+	/* What mapping_log_watch() gives for the record's process. */
+	struct fbu_process *(*find)(void *arg, const struct fbt_record *record);
+	void *arg;
+};
+
+/*
+ * Before recorder_prepare(), if firings have user stacks or symbols. Every question about a process
+ * must go through the result, which the recorder owns.
+ */
+struct mapping_log *recorder_add_programs(struct recorder *recorder,
+					  const struct recorder_programs *programs);
+
 /* Saves probes, symbols and types. That takes a while, so it comes before any probe is live. */
 int recorder_prepare(struct recorder *recorder, struct fbu_error *err);
 /* Puts the file in place of what was at the path. For when the run can no longer fail to start. */

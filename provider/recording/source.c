@@ -12,6 +12,7 @@ int source_open(struct recording_source *source, const char *path, GQueue *notic
 	source->strings = g_string_chunk_new(4096);
 	source->probes = g_array_new(FALSE, FALSE, sizeof(struct source_probe));
 	source->drops = g_array_new(FALSE, TRUE, sizeof(uint64_t[FBT_DROP_SLOTS]));
+	source->mappings = mapping_reader_new();
 	return reader_open(path, notices, &source->reader, err);
 }
 
@@ -22,6 +23,8 @@ void source_close(struct recording_source *source)
 	reader_close(source->reader);
 	g_clear_pointer(&source->image, fbu_image_close);
 	g_clear_pointer(&source->blank, fbu_image_close);
+	g_clear_pointer(&source->programs, fbu_image_close);
+	mapping_reader_free(source->mappings);
 	g_clear_pointer(&source->info, g_hash_table_unref);
 	g_string_chunk_free(source->strings);
 	g_array_unref(source->probes);
@@ -50,6 +53,7 @@ static bool take_info(struct recording_source *source, const struct reader_entry
 	if (!take_strings(source, entry, 0, pair, 2))
 		return false;
 	g_hash_table_insert(source->info, (gpointer)pair[0], (gpointer)pair[1]);
+	source->has_processes |= !strcmp(pair[0], RECORDING_HAS_PROCESSES);
 	return true;
 }
 
@@ -82,18 +86,30 @@ static bool take_drops(struct recording_source *source, const struct reader_entr
 	return true;
 }
 
-static void take_item(struct recording_source *source, const struct reader_entry *entry)
+static void apply_item(struct recording_source *source, struct fbu_image **image,
+		       const struct reader_entry *entry)
 {
 	struct fbu_error err;
 
-	if (source->blank)
-		return;
-	if (!source->image)
-		source->image = fbu_pool_open_image(source->pool);
-	if (fbu_image_apply(source->image, entry->data, entry->size, &err))
+	if (!*image)
+		*image = fbu_pool_open_image(source->pool);
+	if (fbu_image_apply(*image, entry->data, entry->size, &err))
 		reader_notice(source->reader, "%s", err.message);
 	else if (source->item_applied)
 		source->item_applied(source->arg, entry);
+}
+
+/* An image of programs gives no address out twice, so what is left of it can still be trusted. */
+static void check_programs(struct recording_source *source, const struct fbt_record *firing)
+{
+	const struct fbt_part *part = record_find_part(firing, FBT_PART_MAPPINGS);
+
+	source->has_processes |= part || record_find_part(firing, FBT_PART_USER_REGS);
+	if (!part || part->addr <= source->program_items || source->told_of_programs)
+		return;
+	reader_notice(source->reader, "some of the programs' code or symbols are lost, so user "
+				      "stacks may end early or lack names");
+	source->told_of_programs = true;
 }
 
 static void check_image(struct recording_source *source)
@@ -123,6 +139,7 @@ struct fbt_record *source_next(struct recording_source *source, struct reader_pl
 		check_image(source);
 		switch (entry.type) {
 		case RECORDING_FIRING:
+			check_programs(source, entry.data);
 			if (place)
 				*place = entry.place;
 			return entry.data;
@@ -136,7 +153,12 @@ struct fbt_record *source_next(struct recording_source *source, struct reader_pl
 			understood = take_drops(source, &entry);
 			break;
 		case RECORDING_ITEM:
-			take_item(source, &entry);
+			if (!source->blank)
+				apply_item(source, &source->image, &entry);
+			break;
+		case RECORDING_PROGRAM_ITEM:
+			source->program_items++;
+			apply_item(source, &source->programs, &entry);
 			break;
 		default:
 			break;

@@ -3,6 +3,7 @@
 #ifndef PROVIDER_RECORDING_SOURCE_H
 #define PROVIDER_RECORDING_SOURCE_H
 
+#include "provider/recording/mappings.h"
 #include "provider/recording/reader.h"
 #include <fbunwind/pool.h>
 
@@ -24,8 +25,13 @@ struct recording_source {
 	struct fbu_image *image; /* NULL if the recording has no kernel */
 	struct fbu_image *blank; /* takes the image's place once damage has made that doubtful */
 	bool told_of_items; /* the notice that items are lost has been given */
+	bool has_processes; /* so far, the recording has shown that it keeps them */
+	struct fbu_image *programs; /* NULL until its first item */
+	struct mapping_reader *mappings;
+	uint64_t program_items; /* how many have been read */
+	bool told_of_programs;
 	struct fbu_pool *pool; /* optional: where the image shares with other files' */
-	/* Optional: called after each item has been applied. */
+	/* Optional: called after each item has been applied to either image. */
 	void (*item_applied)(void *arg, const struct reader_entry *entry);
 	void *arg;
 };

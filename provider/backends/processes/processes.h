@@ -9,10 +9,14 @@
 #include <fbtrace_abi.h>
 #include <fbunwind/process.h>
 
+struct mapping_log;
+struct recorder;
+
 /* An implementation's own state starts with this. */
 struct processes {
 	const struct processes_ops *ops;
 	struct fbu_image *image;
+	struct mapping_log *log; /* the recorder's, or NULL */
 };
 
 /* Each is as the function of its name below. All but find() are optional. */
@@ -35,6 +39,8 @@ void processes_free(struct processes *processes);
  * program needs user stacks or user symbols. It does nothing in a replay, or a second time.
  */
 int processes_follow(struct processes *processes, struct fbu_error *err);
+/* If they are followed, has @recorder save all that is asked of them. Before it is prepared. */
+void processes_record(struct processes *processes, struct recorder *recorder);
 
 /*
  * The image of programs, which lasts as long as @processes. It may be NULL until processes_find()
@@ -46,9 +52,9 @@ static inline struct fbu_image *processes_image(const struct processes *processe
 }
 
 /*
- * The address space of the record's process at the record's time, valid until the next call of this
- * or processes_advance(). Records must come in order of time; the same one may come again. If it is
- * not known: NULL, and *@why is a phrase that says why and lasts as long as @processes.
+ * The address space of the record's process at the record's time, valid while @record is, up to the
+ * next call of this or processes_advance(). Records must come in order of time; the same one may
+ * come again. If it is not known: NULL, and *@why is a phrase that says why and lasts for ever.
  */
 struct fbu_process *processes_find(struct processes *processes, const struct fbt_record *record,
 				   const char **why);

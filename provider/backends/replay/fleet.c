@@ -166,17 +166,19 @@ static void align_clocks(struct fleet *fleet)
 
 static struct host *host_with_kernel(struct fleet_member *member, struct fbu_image *kernel)
 {
+	struct processes *processes =
+		member->source.has_processes ? &member->processes.base : processes_unknown();
 	struct host *host;
 
 	for (GSList *link = member->hosts; link; link = link->next) {
 		host = link->data;
-		if (host->kernel == kernel)
+		if (host->kernel == kernel && host->processes == processes)
 			return host;
 	}
 	host = g_new(struct host, 1);
 	*host = (struct host){ source_info(&member->source, "host", "unknown"),
 			       source_info(&member->source, "kernel", "unknown"), kernel,
-			       processes_unknown() };
+			       processes };
 	member->hosts = g_slist_prepend(member->hosts, host);
 	return host;
 }
@@ -203,6 +205,7 @@ int fleet_open(struct fleet *fleet, char *const *files, struct fbu_error *err)
 
 		member->path = g_string_chunk_insert(member->source.strings, *files);
 		member->ids = g_array_new(FALSE, TRUE, sizeof(uint32_t));
+		saved_processes_init(&member->processes, &member->source);
 		member->namesakes = g_hash_table_new(NULL, NULL);
 		if (ret)
 			return ret;

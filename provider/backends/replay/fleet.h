@@ -4,6 +4,7 @@
 #define PROVIDER_BACKENDS_REPLAY_FLEET_H
 
 #include "provider/backends/host.h"
+#include "provider/backends/replay/saved_processes.h"
 #include "provider/probes/catalog.h"
 #include "provider/recording/source.h"
 
@@ -12,6 +13,7 @@
 
 struct fleet_member {
 	struct recording_source source;
+	struct saved_processes processes;
 	const char *path;
 	GSList *hosts; /* struct host, one for each image that the source has had */
 	/* Its next firing, with the fleet's probe id and time; NULL at the end. */
@@ -47,7 +49,8 @@ void fleet_close(struct fleet *fleet);
 
 /*
  * The host of the member's head, which the fleet owns. A recording is one host, unless damage costs
- * it its kernel: the firings after that come from another host of the same name.
+ * it its kernel, or hides at first that it has processes: the firings after the change come from
+ * another host of the same name.
  */
 struct host *fleet_host(struct fleet_member *member);
 /* The member whose head comes first, or NULL if all have ended. */
