@@ -2,6 +2,7 @@
 /* fbunwind bt: the stack in a text dump, or those of the running kernel's sleeping tasks. */
 #include "consumer/fbunwind/commands.h"
 #include "consumer/fbunwind/frames.h"
+#include "consumer/fbunwind/user_stack.h"
 
 #include <fbunwind.h>
 
@@ -15,6 +16,7 @@
 #include <sys/stat.h>
 
 #define FIRST_PID_NAMESPACE 0xeffffffcU
+#define FOREIGN_IDS "process ids in this container are not the kernel's; run it on the host"
 #define UNSET (-1)
 
 static const char *const arch_names[] = { "x86_64", "i386", "arm", NULL };
@@ -32,6 +34,7 @@ struct bt {
 	struct fbu_dump *dump;
 	struct fbu_image *image;
 	struct fbu_walker *walker;
+	struct user_stacks *user_stacks;
 	size_t tasks_shown;
 };
 
@@ -121,6 +124,8 @@ static void print_task(void *arg, const struct fbu_task *task)
 	struct bt *bt = arg;
 	struct fbu_stack stack;
 
+	if (task->snapshot)
+		user_stacks_copy(bt->user_stacks, task);
 	printf("%spid %d, tid %d, state %c: ", bt->tasks_shown++ ? "\n" : "", task->pid, task->tid,
 	       task->state);
 	print_foreign(task->name);
@@ -131,6 +136,7 @@ static void print_task(void *arg, const struct fbu_task *task)
 	}
 	fbu_walk(bt->walker, task->snapshot, FBU_MAX_FRAMES, FBU_WALK_ARGS, &stack);
 	print_frames(bt->image, task->snapshot, &stack);
+	user_stacks_print(bt->user_stacks, stack.count);
 }
 
 static bool in_first_pid_namespace(void)
@@ -142,6 +148,7 @@ static bool in_first_pid_namespace(void)
 
 static int show_tasks(struct bt *bt)
 {
+	const char *foreign = in_first_pid_namespace() ? NULL : FOREIGN_IDS;
 	struct fbu_error err;
 
 	if (fbu_image_open_live(NULL, NULL, &bt->image, &err))
@@ -149,10 +156,11 @@ static int show_tasks(struct bt *bt)
 	fbu_image_set_warner(bt->image, command_warn, NULL);
 	if (open_walker(bt))
 		return EXIT_FAILURE;
-	if (bt->pid != FBU_ALL_TASKS && !in_first_pid_namespace())
-		return command_fail(
-			"process ids in this container are not the kernel's; run it on the host");
-	if (fbu_image_each_task(bt->image, bt->pid, print_task, bt, &err))
+	if (bt->pid != FBU_ALL_TASKS && foreign)
+		return command_fail("%s", foreign);
+	if (user_stacks_open(bt->method == UNSET ? FBU_METHOD_BB : bt->method, foreign,
+			     &bt->user_stacks, &err) ||
+	    fbu_image_each_task(bt->image, bt->pid, print_task, bt, &err))
 		return command_fail("%s", err.message);
 	return EXIT_SUCCESS;
 }
@@ -268,6 +276,7 @@ int command_bt(int argc, char **argv)
 
 	if (!status)
 		status = bt.dump_path ? show_dump(&bt) : show_tasks(&bt);
+	user_stacks_close(bt.user_stacks);
 	fbu_walker_close(bt.walker);
 	fbu_image_close(bt.image);
 	fbu_dump_close(bt.dump);

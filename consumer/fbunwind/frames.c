@@ -34,13 +34,27 @@ static void print_place(const struct fbu_line *place)
 		printf(":%u", place->line);
 }
 
+/* Code that has no name is shown by its address in its file. */
+static void print_object(struct fbu_image *image, const struct fbu_frame *frame)
+{
+	const struct fbu_object *object = fbu_image_object_at(image, frame->pc - !frame->exact);
+
+	if (!object)
+		return;
+	putchar(' ');
+	print_foreign(object->name);
+	printf("`%#" PRIx64, frame->pc - object->base);
+}
+
 static void print_function(struct fbu_image *image, const struct fbu_frame *frame)
 {
 	struct fbu_symbol symbol;
 	char args[2048];
 
-	if (!fbu_frame_symbol(image, frame, &symbol))
+	if (!fbu_frame_symbol(image, frame, &symbol)) {
+		print_object(image, frame);
 		return;
+	}
 	putchar(' ');
 	print_foreign(symbol.module);
 	putchar('`');
@@ -53,34 +67,54 @@ static void print_function(struct fbu_image *image, const struct fbu_frame *fram
 	}
 }
 
+static void print_frame(struct fbu_image *image, const struct fbu_frame *frame, size_t number,
+			uint64_t addr, const char *saved)
+{
+	int digits = fbu_image_arch(image) == FBU_ARCH_X86_64 ? 16 : 8;
+	struct fbu_line lines[MAX_INLINED];
+	size_t count = fbu_image_lines(image, frame->pc - !frame->exact, lines, MAX_INLINED);
+
+	for (size_t i = 0; i + 1 < count; i++) {
+		printf("%*s", digits + 8, "inlined ");
+		print_foreign(lines[i].function ?: "?");
+		print_place(&lines[i]);
+		putchar('\n');
+	}
+	printf("#%-3zu 0x%0*" PRIx64, number, digits, addr);
+	print_function(image, frame);
+	if (saved)
+		printf(" %s", saved);
+	if (count)
+		print_place(&lines[count - 1]);
+	putchar('\n');
+}
+
+static void print_end(const char *label, const struct fbu_stack *stack)
+{
+	if (stack->stopped)
+		printf("%s: %s\n", label, stack->stopped);
+	else if (stack->count == FBU_MAX_FRAMES)
+		printf("%s: a stack is shown to %d frames\n", label, FBU_MAX_FRAMES);
+}
+
 void print_frames(struct fbu_image *image, const struct fbu_snapshot *snapshot,
 		  const struct fbu_stack *stack)
 {
-	int digits = fbu_image_arch(image) == FBU_ARCH_X86_64 ? 16 : 8;
 	char saved[256];
 
 	for (size_t i = 0; i < stack->count; i++) {
-		const struct fbu_frame *frame = &stack->frames[i];
-		struct fbu_line lines[MAX_INLINED];
-		size_t count =
-			fbu_image_lines(image, frame->pc - !frame->exact, lines, MAX_INLINED);
+		bool has_saved = fbu_frame_format_saved(image, snapshot, i, saved, sizeof(saved));
 
-		for (size_t j = 0; j + 1 < count; j++) {
-			printf("%*s", digits + 8, "inlined ");
-			print_foreign(lines[j].function ?: "?");
-			print_place(&lines[j]);
-			putchar('\n');
-		}
-		printf("#%-3zu 0x%0*" PRIx64, i, digits, frame->pc);
-		print_function(image, frame);
-		if (fbu_frame_format_saved(image, snapshot, i, saved, sizeof(saved)))
-			printf(" %s", saved);
-		if (count)
-			print_place(&lines[count - 1]);
-		putchar('\n');
+		print_frame(image, &stack->frames[i], i, stack->frames[i].pc,
+			    has_saved ? saved : NULL);
 	}
-	if (stack->stopped)
-		printf("stopped: %s\n", stack->stopped);
-	else if (stack->count == FBU_MAX_FRAMES)
-		printf("stopped: a stack is shown to %d frames\n", FBU_MAX_FRAMES);
+	print_end("stopped", stack);
+}
+
+void print_user_frames(struct fbu_image *image, const struct fbu_walker *walker,
+		       const struct fbu_stack *stack, size_t first)
+{
+	for (size_t i = 0; i < stack->count; i++)
+		print_frame(image, &stack->frames[i], first + i, fbu_walk_address(walker, i), NULL);
+	print_end("user stack stopped", stack);
 }

@@ -4,6 +4,7 @@
 
 #include "consumer/gdb/symbol_file.h"
 #include "consumer/output/datum.h"
+#include "consumer/stacks/frames.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -13,49 +14,81 @@ static void append_escaped(GString *out, const char *text)
 	datum_append_escaped(out, text, strlen(text), "");
 }
 
-static void append_frame(GString *out, struct fbu_image *image, const struct fbu_frame *frame)
+/* Appends those from @first on, numbered from *@number, which it advances. */
+static void append_frames(GString *out, struct fbu_image *image, const struct fbu_stack *stack,
+			  size_t first, size_t *number)
 {
-	struct stack_frame shown = { .pc = frame->pc };
+	struct frames *frames = frames_new(image, fbu_image_holds_programs(image));
 	g_autoptr(GString) text = g_string_new(NULL);
-	struct fbu_symbol symbol;
-	char args[2048] = "";
 
-	if (fbu_frame_symbol(image, frame, &symbol)) {
-		shown.module = symbol.module;
-		shown.function = symbol.name;
-		shown.offset = frame->pc - symbol.addr;
-		if (fbu_frame_format_args(image, frame, args, sizeof(args)) > 0)
-			shown.arg_text = args;
+	for (size_t i = first; i < stack->count; i++) {
+		struct stack_frame shown;
+
+		frames_describe(frames, &stack->frames[i], true, &shown);
+		datum_append_frame(g_string_truncate(text, 0), &shown);
+		frame_release(&shown);
+		g_string_append_printf(out, "#%-2zu ", (*number)++);
+		append_escaped(out, text->str);
+		g_string_append_c(out, '\n');
 	}
-	datum_append_frame(text, &shown);
-	append_escaped(out, text->str);
+	frames_free(frames);
 }
 
-static void show_stack(struct server *server G_GNUC_UNUSED, const struct scene *scene, GString *out)
+static void show_kernel_stack(const struct scene *scene, const struct record_snapshot *taken,
+			      size_t *number, GString *out)
 {
-	struct record_snapshot taken;
 	struct fbu_stack stack;
 	size_t first = 0;
 
-	if (!record_get_snapshot(scene->record, &taken)) {
-		g_string_append(out, "This firing interrupted user mode, and has no stack.\n");
-		return;
-	}
 	if (!scene->walker) {
 		g_string_append(out, "The recording does not have the kernel's code.\n");
 		return;
 	}
-	fbu_walk(scene->walker, &taken.snapshot, FBU_MAX_FRAMES, FBU_WALK_ARGS, &stack);
+	fbu_walk(scene->walker, &taken->snapshot, FBU_MAX_FRAMES, FBU_WALK_ARGS, &stack);
 	/* Unlike stack(), this starts with the probed function, as gdb's own backtrace does. */
-	if (taken.origin == FBT_ORIGIN_CALLBACK)
-		first = record_artificial_frames(&taken, scene->image, &stack);
-	for (size_t i = first; i < stack.count; i++) {
-		g_string_append_printf(out, "#%-2zu ", i - first);
-		append_frame(out, scene->image, &stack.frames[i]);
-		g_string_append_c(out, '\n');
-	}
+	if (taken->origin == FBT_ORIGIN_CALLBACK)
+		first = record_artificial_frames(taken, scene->image, &stack);
+	append_frames(out, scene->image, &stack, first, number);
 	if (stack.stopped)
 		g_string_append_printf(out, "The stack is incomplete: %s.\n", stack.stopped);
+}
+
+/* Returns NULL, or why the stack is incomplete. */
+static const char *show_user_stack(const struct scene *scene,
+				   const struct record_user_snapshot *taken, size_t *number,
+				   GString *out)
+{
+	struct fbu_walker *walker;
+	struct fbu_stack stack;
+
+	if (taken->end > FBT_USER_NOT_RESIDENT)
+		return taken->cut;
+	if (!scene->process)
+		return scene->no_process;
+	if (fbu_walker_open(scene->programs, FBU_METHOD_BB, &walker, NULL))
+		return "its code cannot be analysed";
+	fbu_walk_process(walker, scene->process, &taken->snapshot, FBU_MAX_FRAMES, FBU_WALK_ARGS,
+			 &stack);
+	append_frames(out, scene->programs, &stack, 0, number);
+	fbu_walker_close(walker);
+	return taken->cut && !g_strcmp0(stack.stopped, FBU_STACK_ENDS) ? taken->cut : stack.stopped;
+}
+
+static void show_stack(struct server *server G_GNUC_UNUSED, const struct scene *scene, GString *out)
+{
+	struct record_user_snapshot user;
+	struct record_snapshot kernel;
+	bool has_user = record_get_user_snapshot(scene->record, &user);
+	const char *why;
+	size_t number = 0;
+
+	if (record_get_snapshot(scene->record, &kernel))
+		show_kernel_stack(scene, &kernel, &number, out);
+	else if (!has_user)
+		g_string_append(out, "This firing interrupted user mode, and has no stack.\n");
+	why = has_user ? show_user_stack(scene, &user, &number, out) : NULL;
+	if (why)
+		g_string_append_printf(out, "The user stack is incomplete: %s.\n", why);
 }
 
 static void show_firing(struct server *server, const struct scene *scene, GString *out)

@@ -99,5 +99,10 @@ typedef void fbu_task_visitor(void *arg, const struct fbu_task *task);
  */
 int fbu_image_each_task(struct fbu_image *image, int32_t pid, fbu_task_visitor *visit, void *arg,
 			struct fbu_error *err);
+/*
+ * For a visitor, with the very task that it was given: whether that has been on a CPU since its
+ * snapshot. If not, what the visitor has read of the task's memory is of the same moment.
+ */
+bool fbu_task_has_run(const struct fbu_task *task);
 
 #endif

@@ -182,7 +182,8 @@ void writer_add(struct recording_writer *writer, enum recording_type type, const
 {
 	static const guint8 zeros[8];
 	const struct recording_entry entry = { type, (uint32_t)size };
-	bool packed = (type == RECORDING_ITEM || type == RECORDING_PROGRAM_ITEM) && size > PACKED_ITEM_SIZE;
+	bool packed = (type == RECORDING_ITEM || type == RECORDING_PROGRAM_ITEM) &&
+		      size > PACKED_ITEM_SIZE;
 
 	/* The margin is for data that grows when it is compressed. */
 	if (!writer->error && size > RECORDING_MAX_CHUNK_SIZE - RECORDING_MAX_CHUNK_SIZE / 64)

@@ -50,7 +50,8 @@ static struct fbu_process *find_for_recorder(void *processes, const struct fbt_r
 
 void processes_record(struct processes *processes, struct recorder *recorder)
 {
-	const struct recorder_programs programs = { processes->image, find_for_recorder, processes };
+	const struct recorder_programs programs = { processes->image, find_for_recorder,
+						    processes };
 
 	if (processes->image)
 		processes->log = recorder_add_programs(recorder, &programs);

@@ -171,12 +171,13 @@ static bool take_number(char **at, unsigned int base, char separator, uint64_t *
 }
 
 /* "START-END rwxp OFFSET MAJOR:MINOR INODE   NAME" */
-static bool parse_mapping(char *at, struct mapping_report *mapping)
+static bool parse_mapping(char *at, struct mapping_report *mapping, bool executable)
 {
 	uint64_t major, minor, inode;
 
 	if (!take_number(&at, 16, '-', &mapping->start) ||
-	    !take_number(&at, 16, ' ', &mapping->end) || strnlen(at, 5) < 5 || at[2] != 'x')
+	    !take_number(&at, 16, ' ', &mapping->end) || strnlen(at, 5) < 5 ||
+	    (executable && at[2] != 'x'))
 		return false;
 	at += 5;
 	if (!take_number(&at, 16, ' ', &mapping->offset) || !take_number(&at, 16, ':', &major) ||
@@ -187,15 +188,32 @@ static bool parse_mapping(char *at, struct mapping_report *mapping)
 	return mapping->start < mapping->end;
 }
 
-bool procfs_next_mapping(char **text, struct mapping_report *mapping)
+static bool next_mapping(char **text, struct mapping_report *mapping, bool executable)
 {
 	for (char *end; (end = strchr(*text, '\n'));) {
 		char *line = *text;
 
 		*end = '\0';
 		*text = end + 1;
-		if (parse_mapping(line, mapping))
+		if (parse_mapping(line, mapping, executable))
 			return true;
 	}
 	return false;
+}
+
+bool procfs_next_mapping(char **text, struct mapping_report *mapping)
+{
+	return next_mapping(text, mapping, true);
+}
+
+uint64_t procfs_mapped_from(uint32_t tid, uint64_t addr)
+{
+	g_autofree char *maps = procfs_read(tid, "maps");
+	struct mapping_report mapping;
+
+	for (char *at = maps; at && next_mapping(&at, &mapping, false);) {
+		if (mapping.start <= addr && addr < mapping.end)
+			return mapping.end - addr;
+	}
+	return 0;
 }

@@ -47,5 +47,7 @@ struct mapping_report {
  * it, and ends its line with a NUL for @mapping's name.
  */
 bool procfs_next_mapping(char **text, struct mapping_report *mapping);
+/* How many bytes there are from @addr to the end of its mapping; 0 if it has none. */
+uint64_t procfs_mapped_from(uint32_t tid, uint64_t addr);
 
 #endif

@@ -11,7 +11,8 @@ struct saved_processes {
 	struct recording_source *source;
 };
 
-/* They borrow @source, and need no freeing. Each lasts only as long as the record it is found by. */
+/* They borrow @source, and need no freeing. Each lasts only as long as the record it is found by.
+ */
 void saved_processes_init(struct saved_processes *saved, struct recording_source *source);
 
 #endif

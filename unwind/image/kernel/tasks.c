@@ -36,6 +36,14 @@ struct listed {
 	int32_t pid, tid;
 };
 
+/* What a visitor is given starts this. */
+struct visited_task {
+	struct fbu_task task;
+	const struct tasks *tasks;
+	uint64_t addr;
+	uint64_t switches; /* before its stack was copied */
+};
+
 static size_t find_stack_size(struct fbu_image *image)
 {
 	uint64_t end = image_address_of(image, "__end_init_stack") ?:
@@ -140,15 +148,23 @@ static uint64_t switches(const struct tasks *tasks, uint64_t task)
 	return get(tasks, task, tasks->sleeps) + get(tasks, task, tasks->preemptions);
 }
 
-/*
- * The scheduler counts a switch before it clears on_cpu, so the count is read first and last.
- * Returns NULL, or why there is no copy.
- */
-static const char *copy_stack(const struct tasks *tasks, uint64_t task, struct fbu_segment *segment,
-			      char *state)
+/* The scheduler counts a switch before it clears on_cpu, so the count is read first and last. */
+bool fbu_task_has_run(const struct fbu_task *task)
 {
-	uint64_t before = switches(tasks, task), base, sp;
+	const struct visited_task *visited = (const struct visited_task *)task;
 
+	return get(visited->tasks, visited->addr, visited->tasks->on_cpu) ||
+	       switches(visited->tasks, visited->addr) != visited->switches;
+}
+
+/* Returns NULL, or why there is no copy. */
+static const char *copy_stack(struct visited_task *visited, struct fbu_segment *segment)
+{
+	const struct tasks *tasks = visited->tasks;
+	uint64_t task = visited->addr, base, sp;
+	char *state = &visited->task.state;
+
+	visited->switches = switches(tasks, task);
 	*state = 'R';
 	if (get(tasks, task, tasks->on_cpu))
 		return "it is running";
@@ -161,7 +177,7 @@ static const char *copy_stack(const struct tasks *tasks, uint64_t task, struct f
 	if (sp - base > tasks->stack_size - 7 * sizeof(uint64_t) ||
 	    image_fetch(tasks->image, sp, tasks->stack_copy, segment->size))
 		return "its stack cannot be read";
-	if (get(tasks, task, tasks->on_cpu) || switches(tasks, task) != before)
+	if (fbu_task_has_run(&visited->task))
 		return "it ran each time that its stack was copied";
 	return NULL;
 }
@@ -187,25 +203,28 @@ static void take_registers(const struct tasks *tasks, struct fbu_snapshot *snaps
 static bool visit_task(const struct tasks *tasks, const struct listed *listed,
 		       fbu_task_visitor *visit, void *arg)
 {
-	struct fbu_task task = { .pid = listed->pid, .tid = listed->tid };
+	struct visited_task visited = {
+		{ .pid = listed->pid, .tid = listed->tid }, tasks, listed->addr, 0
+	};
+	struct fbu_task *task = &visited.task;
 	struct fbu_segment segment = { 0 };
 	struct fbu_snapshot snapshot = { .segments = &segment, .segment_count = 1 };
 	int attempts = 0;
 
 	do
-		task.missing = copy_stack(tasks, listed->addr, &segment, &task.state);
-	while (task.missing && ++attempts < ATTEMPTS);
+		task->missing = copy_stack(&visited, &segment);
+	while (task->missing && ++attempts < ATTEMPTS);
 	/* Its task_struct may have been freed, and given to another. */
-	if (image_fetch(tasks->image, listed->addr + tasks->name.offset, task.name,
-			MIN(tasks->name.size, sizeof(task.name) - 1)) ||
+	if (image_fetch(tasks->image, listed->addr + tasks->name.offset, task->name,
+			MIN(tasks->name.size, sizeof(task->name) - 1)) ||
 	    (int32_t)get(tasks, listed->addr, tasks->tid) != listed->tid ||
 	    get(tasks, listed->addr, tasks->started) != listed->started)
 		return false;
-	if (!task.missing) {
+	if (!task->missing) {
 		take_registers(tasks, &snapshot);
-		task.snapshot = &snapshot;
+		task->snapshot = &snapshot;
 	}
-	visit(arg, &task);
+	visit(arg, task);
 	return true;
 }
 
