@@ -2,6 +2,8 @@
 /* Printing frames with their symbols, arguments, source lines and, on ARM, saved registers. */
 #include "consumer/fbunwind/frames.h"
 
+#include <fbunwind/names.h>
+
 #include <glib.h>
 #include <inttypes.h>
 #include <stdio.h>
@@ -49,7 +51,7 @@ static void print_object(struct fbu_image *image, const struct fbu_frame *frame)
 static void print_function(struct fbu_image *image, const struct fbu_frame *frame)
 {
 	struct fbu_symbol symbol;
-	char args[2048];
+	char args[2048], plain[FBU_DEMANGLED_SIZE];
 
 	if (!fbu_frame_symbol(image, frame, &symbol)) {
 		print_object(image, frame);
@@ -58,6 +60,8 @@ static void print_function(struct fbu_image *image, const struct fbu_frame *fram
 	putchar(' ');
 	print_foreign(symbol.module);
 	putchar('`');
+	if (fbu_image_holds_programs(image))
+		symbol.name = fbu_name_demangle(symbol.name, plain, sizeof(plain));
 	print_foreign(symbol.name);
 	if (frame->pc != symbol.addr)
 		printf("+0x%" PRIx64, frame->pc - symbol.addr);

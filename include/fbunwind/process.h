@@ -17,6 +17,8 @@
 
 /* An image of x86-64 programs and libraries, with none in it yet. */
 int fbu_image_open_programs(struct fbu_image **image, struct fbu_error *err);
+/* Also true of a saved image that has been given the journal of one. */
+bool fbu_image_holds_programs(const struct fbu_image *image);
 
 /* The caller sets @size to the struct's, so that a later release can add members. */
 struct fbu_file {

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # `fbunwind bt` and the live image, against what the kernel itself says in /proc.
-# shellcheck disable=SC2154 # harness.sh sets tmp, out, err and status
+# shellcheck disable=SC2016,SC2154 # the backquotes are in frames; harness.sh sets tmp, out and err
 . tests/lib/harness.sh
 . tests/lib/tracing.sh
 . tests/lib/bt.sh
@@ -19,7 +19,7 @@ expect_kernel_stack() {
 	expected=$(kernel_stack "$1")
 	[ "$(wc -l <<<"$expected")" -ge 2 ] || fail "the kernel shows no stack for $1"
 	expect_no_match "$out" '^(stopped|no stack):'
-	expect_equal "$(functions <<<"$out" | tail -n "$(wc -l <<<"$expected")")" "$expected"
+	expect_equal "$(grep '^#[0-9]* *0xffff' <<<"$out" | functions | tail -n "$(wc -l <<<"$expected")")" "$expected"
 	expect_match "$(functions <<<"$out" | head -n 1)" '^__schedule\+'
 }
 
@@ -46,6 +46,26 @@ test_a_sleeping_process_by_each_method() {
 	[[ $VM_KERNEL != *-debug ]] || return 0
 	run fbunwind bt --pid "$reader"
 	expect_match "$out" "\`vfs_read\+.*, buf=$buffer, count=(4321|0x10e1), "
+}
+
+# The kernel gives the pc of the system call; the rest is in tests/processes/lives.c.
+test_user_frames_follow_the_kernels() {
+	local pid pc user
+	mkfifo "$tmp/pipe"
+	cp "$(command -v lives-one)" "$tmp/lives"
+	"$tmp/lives" wait "$tmp/pipe" &
+	pid=$!
+	wait_for grep -q 'pipe_read' "/proc/$pid/stack"
+	rm "$tmp/lives"
+	pc=$(awk '{ print substr($NF, 3) }' "/proc/$pid/syscall")
+	run fbunwind bt --pid $pid
+	expect_kernel_stack $pid
+	user=$(sed '1,/`entry_SYSCALL_64/d' <<<"$out")
+	expect_equal "$(addresses <<<"$user" | head -n 1)$err" "$pc"
+	expect_equal "$(awk '{ print $3 }' <<<"$user" | without_offsets | sed 's/^libc.*/libc/' | uniq | xargs)" \
+		'libc lives`await lives`live lives`main libc lives`_start'
+	expect_match "$user" 'lives`main\+0x[0-9a-f]+ \(arg0=(0x3|\?), '
+	expect_equal "$(sed -n 's/^#\([0-9]*\) .*/\1/p' <<<"$out")" "$(seq 0 $(($(wc -l <<<"$out") - 2)))"
 }
 
 is_parked() {

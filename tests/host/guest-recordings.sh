@@ -55,6 +55,20 @@ test_each_module_keeps_its_own_code() {
 	expect_equal "$(sed -n 's/^#1  \(twin_.\)`.*/\1/p' <<<"$out" | xargs)" 'twin_b twin_a twin_b'
 }
 
+# The calls are those of tests/processes/lives.c.
+test_user_stacks_replay_without_their_programs() {
+	local backend
+	for backend in module bpf; do
+		replay "lives-$backend"
+		diff -u "$made/lives-$backend.out" "$tmp/out"
+		expect_equal "$err$(<"$made/lives-$backend.err")" ''
+		expect_equal "$(grep -o '[a-z.-]*`\(leaf_...\|counters.*\)' <<<"$out" | head -n 4 | xargs)" \
+			'lives-one`leaf_one lives-one`counters+0x10 plugin-one.so`leaf_one plugin-two.so`leaf_two'
+		expect_match "$out" 'lives-one`descend\+0x[0-9a-f]+ \(arg0=0x29\)'
+		expect_match "$out" 'generated code, with no perf map'
+	done
+}
+
 # gdb's own disassembler says where each instruction can lead.
 test_gdb_steps_through_a_function() {
 	local offsets steps=() i

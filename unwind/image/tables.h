@@ -9,6 +9,7 @@
 #include "unwind/object/cfi.h"
 #include "unwind/object/site.h"
 
+#include <fbunwind/process.h>
 #include <fbunwind/code.h>
 #include <fbunwind/kernel.h>
 
@@ -22,8 +23,6 @@ bool fbu_image_is_empty(const struct fbu_image *image);
  */
 uint64_t fbu_image_relocate(const struct fbu_image *image, uint64_t value);
 
-/* True of an image of programs, whose addresses are not those that its code runs at. */
-bool fbu_image_holds_programs(const struct fbu_image *image);
 /* The address that @value, from a table in the file of the code at @within, stands for. */
 uint64_t fbu_image_relocate_in(struct fbu_image *image, uint64_t within, uint64_t value);
 /* Whether a process starts at @addr. */
