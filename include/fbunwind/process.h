@@ -36,7 +36,7 @@ struct fbu_file {
 
 /*
  * Adds an ELF file, which is untrusted. An address in the file, plus *@base, is then its image
- * address. A file with the name, build ID, size and owner of one that the image has is that one.
+ * address. A file with the name, build ID, size, date and owner of one in the image is that one.
  */
 int fbu_image_add_file(struct fbu_image *image, const struct fbu_file *file, uint64_t *base,
 		       struct fbu_error *err);

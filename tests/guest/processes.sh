@@ -10,7 +10,7 @@ marked='fbt::__x64_sys_getsid:entry /args[0]->di == 424242/'
 built=$PWD/build/tests
 one='leaf_one descend live main libc _start'
 two='leaf_two descend live main libc _start'
-gone='[unwinding stopped: the file had gone before it could be opened]'
+gone='[stack ends early: the file had gone before it could be opened]'
 backends=(module bpf)
 [ -z "${TEST_HALF-}" ] || backends=("${backends[TEST_HALF]}")
 
@@ -118,7 +118,7 @@ replaced() {
 	cp lives-one later && ./later mark && sleep 0.1 && cat lives-two >later
 	stop_tracer stacks
 	expect_stacks "$one" "$two" "$one" "$one" "$two" "? $gone" \
-		'? [unwinding stopped: the file has been written over since it was mapped]'
+		'? [stack ends early: the file has been written over since it was mapped]'
 	expect_equal "$(cut -d: -f2 <<<"$err")" "$(printf ' no frames or names from %s\n' "$PWD"/late{,r})"
 }
 
@@ -173,7 +173,7 @@ with_own_tmp() {
 }
 
 perf_maps() {
-	local refused='? [unwinding stopped: generated code, whose perf map' job
+	local refused='? [stack ends early: generated code, whose perf map' job
 	local nobody='setpriv --reuid 65534 --regid 65534 --clear-groups'
 	keep_to_one_cpu
 	follow -x ustackframes=2 -x unwind=fp
@@ -193,7 +193,7 @@ perf_maps() {
 	stop_tracer stacks
 	expect_equal "$err" ''
 	expect_stacks 'old live' 'new one live' 'mine live' \
-		'? [unwinding stopped: generated code, with no perf map]' \
+		'? [stack ends early: generated code, with no perf map]' \
 		"$refused is a link or not a regular file]"{,,} "$refused belongs to another user]" \
 		"$refused is older than the process]" "$refused is too large]"
 }
@@ -224,7 +224,7 @@ overflow() {
 	kill "$parked"
 	stop_tracer stacks
 	expect_equal "$(outline | uniq)" "leaf_two plugin_run run_plugin live main libc _start
-[unwinding stopped: changes to the mappings of processes were missed]
+[stack ends early: changes to the mappings of processes were missed]
 $one"
 	expect_true "$(reported "records of processes' mappings lost") > 500"
 }

@@ -38,6 +38,20 @@ test_format_1_still_opens() {
 	expect_equal "$(sed "$provable" <<<"$out")$err" "$(<"${kept%.fbt}.out")"
 }
 
+# A later release may prove more arguments.
+test_format_2_still_opens() {
+	local provable='/`descend/! s/ (.*//'
+	run fbtrace --replay "$kept_with_processes" -s "${kept_with_processes%.fbt}.d"
+	expect_equal "$(sed "$provable" <<<"$out")$err" "$(sed "$provable" "${kept_with_processes%.fbt}.out")"
+}
+
+test_each_file_has_its_own_processes() {
+	run fbtrace -q --replay "$kept_with_processes" "$kept" "$kept_with_processes" -x oformat=folded \
+		-n 'fbt::*getsid:entry, fbt::vfs_write:entry { @[ustack(1)] = count(); }'
+	expect_equal "$(grep -c '`leaf_... 2$' <<<"$out")$err" 3
+	expect_match "$out" '^\[[^`]*\] 3$'
+}
+
 test_unrecorded_memory_is_an_error() {
 	run fbtrace -q --replay "$kept" -n 'fbt::vfs_write:entry { trace(args[0]->f_inode->i_ino); }
 		fbt::vfs_write:entry { printf("%d ", args[2]); }'

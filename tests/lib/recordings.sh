@@ -3,6 +3,8 @@
 
 # shellcheck disable=SC2034 # for the files that source this
 kept=tests/recordings/format-1.fbt
+# shellcheck disable=SC2034
+kept_with_processes=tests/recordings/format-2.fbt
 
 # debug RECORDING COMMAND...: all that gdb prints. With $vmlinux set, gdb starts with that file.
 debug() {

@@ -100,14 +100,18 @@ void image_unmap_program(struct fbu_image *image, struct object *object)
 		g_ptr_array_remove_index(image->retired, 0);
 }
 
-/* Anyone can give a file another's build ID, so that counts only between files of one owner. */
+/*
+ * Anyone can give a file another's build ID, so that counts only between files of one owner. And
+ * they must have one date, since a program keeps its build ID when a function is renamed.
+ */
 static bool have_same_code(const struct elf_file *known, const struct elf_file *other)
 {
 	struct stat a, b;
 
 	if (strcmp(known->build_id, other->build_id) != 0 || fstat(known->contents->fd, &a) ||
 	    fstat(other->contents->fd, &b) || a.st_size != b.st_size ||
-	    memcmp(&a.st_mtim, &known->contents->modified, sizeof(a.st_mtim)) != 0)
+	    memcmp(&a.st_mtim, &known->contents->modified, sizeof(a.st_mtim)) != 0 ||
+	    memcmp(&a.st_mtim, &b.st_mtim, sizeof(a.st_mtim)) != 0)
 		return false;
 	return (a.st_dev == b.st_dev && a.st_ino == b.st_ino) ||
 	       (*known->build_id && a.st_uid == b.st_uid);

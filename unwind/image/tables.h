@@ -9,9 +9,9 @@
 #include "unwind/object/cfi.h"
 #include "unwind/object/site.h"
 
-#include <fbunwind/process.h>
 #include <fbunwind/code.h>
 #include <fbunwind/kernel.h>
+#include <fbunwind/process.h>
 
 #include <glib.h>
 
