@@ -12,8 +12,7 @@ static bool is_file(const char *module, const char *wanted, size_t length)
 	return !strncmp(module, wanted, length) && (!module[length] || module[length] == '.');
 }
 
-/* The suffixes of the frame's name if it is of @wanted, "function" or "file`function"; else NULL.
- */
+/* The frame's suffixes if it is of @wanted, "function" or "file`function"; else NULL. */
 static const char *match(const struct record_walk *walk, const struct fbu_frame *frame,
 			 const char *wanted)
 {

@@ -219,12 +219,13 @@ static void add_stack(struct samples *samples, struct sample *sample, const stru
 
 	for (uint32_t i = 0; i < stack->count; i++)
 		add_place(samples, sample, &stack->frames[i]);
-	if (stack->stopped)
-		add_remark(samples, sample,
-			   remark = g_strdup_printf("[incomplete: %s]", stack->stopped));
-	else if (!stack->count)
+	if (stack->stopped) {
+		remark = g_strdup_printf("[incomplete: %s]", stack->stopped);
+		add_remark(samples, sample, remark);
+	} else if (!stack->count) {
 		add_remark(samples, sample,
 			   stack->is_user ? "[no user stack]" : "[no kernel stack]");
+	}
 }
 
 /* Whether a key is a stack of the user's, or else of the kernel's, that has something to show. */
