@@ -58,9 +58,35 @@ static inline void restore_registers(struct process_walk *walk, const struct cfi
 	walk->known = (walk->known & step->kept) | restored | X86_BIT(FBU_SP);
 }
 
+/* Nearly every step: a plain call's, within the first segment. False if this is not one. */
+static inline bool step_quickly(struct process_walk *walk, const struct cfi_step *step,
+				size_t index)
+{
+	const struct cfi_row *row = &step->row;
+	uint64_t cfa = walk->regs[row->cfa.reg] + row->cfa.offset, offset = cfa - walk->start;
+	const uint8_t *above;
+
+	if (G_UNLIKELY(!step->reach || !(walk->known >> row->cfa.reg & 1) ||
+		       cfa <= walk->regs[FBU_SP] || offset < step->reach ||
+		       offset - sizeof(walk->pc) >= walk->starts))
+		return false;
+	above = walk->bytes + offset;
+	memcpy(&walk->pc, above - sizeof(walk->pc), sizeof(walk->pc));
+	for (uint32_t left = step->restored; left; left &= left - 1) {
+		size_t reg = __builtin_ctz(left);
+
+		memcpy(&walk->regs[reg], above + row->regs[reg].offset, sizeof(*walk->regs));
+	}
+	walk->walker->anchors[ANCHOR_INDEX(index, FRAME_CFA)] = walk->regs[FBU_SP] = cfa;
+	walk->walker->trail[index] |= TRAIL_CFA_KNOWN;
+	walk->known = (walk->known & step->kept) | step->restored | X86_BIT(FBU_SP);
+	walk->exact = false;
+	return true;
+}
+
 /* Moves on from the frame at @index. Returns NULL, or why it cannot. */
-static inline const char *step_out(struct process_walk *walk, const struct cfi_step *step,
-				   size_t index)
+static __attribute__((noinline)) const char *step_out(struct process_walk *walk,
+						      const struct cfi_step *step, size_t index)
 {
 	const struct cfi_row *row = &step->row;
 	const char *why = evaluate(walk, row->cfa, &walk->regs[CFI_CFA]);
@@ -119,6 +145,8 @@ static size_t walk_frames(struct process_walk *walk, size_t limit, const char **
 		walker->anchors[ANCHOR_INDEX(index, FRAME_BIAS)] = walk->pc - pc;
 		if (G_UNLIKELY(!rule->cfi))
 			*stopped = rule->analysed.why;
+		else if (step_quickly(walk, rule->cfi, index))
+			continue;
 		else if (rule->cfi->row.pc.kind == CFI_UNDEFINED)
 			return index + 1;
 		else

@@ -42,6 +42,30 @@ static struct cfi_row row_of_frame_pointer(void)
 	return row;
 }
 
+static bool is_saved_below_cfa(struct cfi_place place)
+{
+	return place.kind == CFI_LOAD && place.reg == CFI_CFA && place.offset <= -WORD;
+}
+
+static uint32_t find_reach(const struct cfi_step *step)
+{
+	const struct cfi_row *row = &step->row;
+	const struct cfi_place *sp = &row->regs[FBU_SP];
+	uint32_t reach = WORD;
+
+	if (row->is_signal || row->cfa.kind != CFI_VALUE || !is_saved_below_cfa(row->pc) ||
+	    row->pc.offset != -WORD || sp->kind != CFI_VALUE || sp->reg != CFI_CFA || sp->offset)
+		return 0;
+	for (int reg = 0; reg < FBU_REG_COUNT; reg++) {
+		if (!(step->restored & X86_BIT(reg)))
+			continue;
+		if (!is_saved_below_cfa(row->regs[reg]))
+			return 0;
+		reach = MAX(reach, -(uint32_t)row->regs[reg].offset);
+	}
+	return reach;
+}
+
 static bool set_step(struct rule *rule, struct cfi_row row)
 {
 	rule->cfi = g_new0(struct cfi_step, 1);
@@ -54,6 +78,7 @@ static bool set_step(struct rule *rule, struct cfi_row row)
 		else if (reg != FBU_SP && (kind == CFI_VALUE || kind == CFI_LOAD))
 			rule->cfi->restored |= X86_BIT(reg);
 	}
+	rule->cfi->reach = find_reach(rule->cfi);
 	return true;
 }
 

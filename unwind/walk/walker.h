@@ -54,6 +54,11 @@ struct cfi_step {
 	struct cfi_row row;
 	uint16_t kept; /* the registers that the caller still has in place */
 	uint16_t restored; /* those that the row gives in another way, sp apart */
+	/*
+	 * If not 0, this is a plain call's frame: the return address is just below the CFA, and
+	 * each restored register is saved at most this many bytes below the CFA.
+	 */
+	uint32_t reach;
 };
 
 struct rule {
