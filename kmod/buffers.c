@@ -34,9 +34,17 @@ static size_t table_size(const struct session *session)
 	return session->captures ? 0 : vm_table_size(session->vm, session->table_size);
 }
 
+static size_t user_tail_size(const struct session *session)
+{
+	const struct fbt_image *header = session->image;
+
+	return header->flags & FBT_IMAGE_USER_STACKS ? FBT_USER_TAIL_SIZE : 0;
+}
+
 static u64 cpu_size(const struct session *session)
 {
 	return session->ring_size + 2 * table_size(session) + vm_cpu_size(session->vm) +
+	       user_tail_size(session) +
 	       (session->captures ? CAPTURE_SIZE : sizeof(struct repeats));
 }
 
@@ -45,6 +53,8 @@ static void free_cpu(struct session_cpu *state)
 	vfree(state->ring.shared);
 	vfree(state->capture);
 	vfree(state->repeats);
+	vfree(state->user_tail);
+	state->user_tail = NULL;
 	state->ring.shared = NULL;
 	state->capture = NULL;
 	state->repeats = NULL;
@@ -73,6 +83,11 @@ static bool allocate_cpu(struct session *session, struct session_cpu *state)
 	state->memory[0] = allocate(vm_cpu_size(session->vm));
 	if (!state->memory[0] || !ring_init(&state->ring, session->ring_size))
 		return false;
+	if (user_tail_size(session)) {
+		state->user_tail = allocate(user_tail_size(session));
+		if (!state->user_tail)
+			return false;
+	}
 	if (!session->captures)
 		return allocate_tables(session, state);
 	state->capture = allocate(CAPTURE_SIZE);

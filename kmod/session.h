@@ -35,6 +35,7 @@ struct session_cpu {
 	/* Since when the same task has kept the CPU from one that is due to run. */
 	u64 hogged_since, hog;
 	struct repeats *repeats;
+	u64 *user_tail; /* see FBT_PART_USER_TAIL; NULL unless the program has user stacks */
 	u64 queue_clock, task_clock; /* the addresses of its run queue's clocks, or 0 */
 	void *memory[3];
 };

@@ -13,7 +13,7 @@
 #include <fbtrace/records.h>
 
 /* Of this file and ioctls.h together. Raise it with any change, so that a mismatch is refused. */
-#define FBT_ABI_VERSION 5
+#define FBT_ABI_VERSION 6
 
 #define FBT_IMAGE_MAGIC 0x44544246U /* "FBTD" */
 

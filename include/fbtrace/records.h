@@ -121,6 +121,12 @@ enum fbt_part_type {
 	/* The recorder adds these two, which docs/recordings.md describes. */
 	FBT_PART_MAPPINGS,
 	FBT_PART_REFUSAL,
+	/*
+	 * No bytes; straight after a USER_STACK, which goes on for addr bytes more. Those are the
+	 * last of this CPU's FBT_USER_TAIL_SIZE kept bytes, which start as zeros. The end of the
+	 * whole piece then takes the place of their end. Only in a ring, never in a recording.
+	 */
+	FBT_PART_USER_TAIL,
 };
 
 /* Why the copy of a user stack ends where it does, or why there is none. */
@@ -139,6 +145,7 @@ enum fbt_user_end {
 #define FBT_USER_MAX_PIECES 16 /* USER_STACK parts in a record */
 
 #define FBT_REPEAT_SLOTS 64
+#define FBT_USER_TAIL_SIZE (64U << 10)
 
 /* @size bytes follow, then zeros up to a multiple of 8. */
 struct fbt_part {

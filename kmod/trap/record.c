@@ -125,7 +125,7 @@ void vm_env_emit(struct vm_env *env, u32 epid, const void *data, u32 size, u32 s
 		return;
 	to = record_put_part(to, FBT_PART_DATA, 0, data, size);
 	if (user_size)
-		to = user_snapshot_write(to);
+		to = user_snapshot_write(env, to);
 	to = snapshot_write(to, env->firing, &snapshot);
 	if (slot >= 0) {
 		to = record_put_part(to, FBT_PART_REPEAT, slot, NULL, 0);
@@ -197,6 +197,6 @@ void record_firing(struct vm_env *env, u32 probe)
 		return;
 	to = snapshot_write(put_context(to, env), env->firing, &snapshot);
 	if (user_size)
-		to = user_snapshot_write(to);
+		to = user_snapshot_write(env, to);
 	record_close(env, record_copy_words(to, env->cpu->capture, env->captured));
 }

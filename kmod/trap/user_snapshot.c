@@ -23,6 +23,8 @@ struct user_snapshot {
 struct user_pieces {
 	void *to;
 	struct fbt_part *last;
+	u64 addr; /* where the last one ends. The ring is user space's to write, so it is not read
+		   */
 	u32 count;
 };
 
@@ -98,7 +100,7 @@ static enum fbt_user_end find_spans(struct user_snapshot *snapshot, u32 limit)
 u32 user_snapshot_measure(struct vm_env *env, bool with_stack)
 {
 	struct user_snapshot *snapshot = raw_cpu_ptr(&user_snapshots);
-	u32 size = (1 + FBT_USER_MAX_PIECES) * sizeof(struct fbt_part) + sizeof(struct fbt_regs);
+	u32 size = (2 + FBT_USER_MAX_PIECES) * sizeof(struct fbt_part) + sizeof(struct fbt_regs);
 
 	snapshot->regs = find_regs(env->firing);
 	if (!snapshot->regs)
@@ -120,7 +122,7 @@ u32 user_snapshot_measure(struct vm_env *env, bool with_stack)
  */
 static bool pieces_add(struct user_pieces *pieces, u64 addr, u32 size)
 {
-	bool is_new = !pieces->last || pieces->last->addr + pieces->last->size != addr;
+	bool is_new = !pieces->last || pieces->addr != addr;
 	void *to = pieces->to + (is_new ? sizeof(struct fbt_part) : 0);
 	u64 from = memory_user_alias(addr);
 
@@ -132,8 +134,9 @@ static bool pieces_add(struct user_pieces *pieces, u64 addr, u32 size)
 		*pieces->last = (struct fbt_part){ FBT_PART_USER_STACK, 0, addr };
 		pieces->count++;
 	}
-	pieces->last->size += size;
+	pieces->addr = addr + size;
 	pieces->to = to + size;
+	pieces->last->size = pieces->to - (void *)(pieces->last + 1);
 	return true;
 }
 
@@ -152,7 +155,30 @@ static enum fbt_user_end copy_span(struct user_pieces *pieces, const struct user
 	return span->is_cut ? FBT_USER_LIMIT : end;
 }
 
-void *user_snapshot_write(void *to)
+/*
+ * Takes off the last piece's end as far as that equals the CPU's kept bytes. The outer frames of a
+ * busy thread seldom change, so a ring holds several times as many of its records this way.
+ */
+static void pieces_share_tail(struct user_pieces *pieces, u64 *kept)
+{
+	u64 *end = pieces->to, *kept_end = kept + FBT_USER_TAIL_SIZE / 8;
+	long count = min_t(long, end - (u64 *)(pieces->last + 1), FBT_USER_TAIL_SIZE / 8);
+	long same = 0;
+
+	while (same < count && end[-1 - same] == kept_end[-1 - same])
+		same++;
+	record_copy_words(kept_end - count, end - count, (count - same) * 8);
+	pieces->last->size -= same * 8;
+	pieces->to = record_put_part(end - same, FBT_PART_USER_TAIL, same * 8, NULL, 0);
+}
+
+/* Comparing costs more than copying, so it waits until the consumer is well past being woken. */
+static bool may_share_tail(const struct session_cpu *cpu)
+{
+	return cpu->user_tail && ring_used(&cpu->ring) > cpu->ring.size / 8;
+}
+
+void *user_snapshot_write(struct vm_env *env, void *to)
 {
 	const struct user_snapshot *snapshot = raw_cpu_ptr(&user_snapshots);
 	struct fbt_part *part = to;
@@ -163,5 +189,7 @@ void *user_snapshot_write(void *to)
 	for (u32 i = 0; i < snapshot->span_count; i++)
 		end = copy_span(&pieces, &snapshot->spans[i]) ?: end;
 	part->addr = end | user_regs_flags(snapshot->regs);
+	if (pieces.last && may_share_tail(env->cpu))
+		pieces_share_tail(&pieces, env->cpu->user_tail);
 	return pieces.to;
 }

@@ -9,6 +9,9 @@
 
 #include <string.h>
 
+/* Every firing is a record of kilobytes, and the first waits for files to be read. */
+#define USER_STACKS_RING_SIZE (16U << 20)
+
 static const struct backend_ops *const backends[] = {
 	&module_backend_ops, &bpf_backend, &none_backend, &replay_backend, NULL,
 };
@@ -17,7 +20,8 @@ size_t backend_ring_size(const struct backend_config *config, const struct fbt_i
 {
 	if (config->ring_size_fixed || !(image->flags & FBT_IMAGE_USER_STACKS))
 		return config->ring_size;
-	return MAX(config->ring_size, (size_t)fbt_user_stack_size(image) * FBT_USER_STACKS_IN_RING);
+	return MAX(MAX(config->ring_size, USER_STACKS_RING_SIZE),
+		   (size_t)fbt_user_stack_size(image) * FBT_USER_STACKS_IN_RING);
 }
 
 void backend_report_lowered(const struct backend_sink *sink, const char *what, size_t size)

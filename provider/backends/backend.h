@@ -145,7 +145,7 @@ struct backend_ops {
 	void (*close)(struct backend *backend);
 };
 
-/* The size of ring to ask for. A default grows to hold @image's deepest user stacks. */
+/* The size of ring to ask for. The default is larger if @image has user stacks. */
 size_t backend_ring_size(const struct backend_config *config, const struct fbt_image *image);
 
 /* Tells the user that the size of @what, a default, has been lowered to @size. */

@@ -170,6 +170,31 @@ test_a_small_ring_lowers_the_limit() {
 	done
 }
 
+# Once a ring is an eighth full, the module leaves out what a stack shares with the one before it.
+test_a_filling_ring_holds_more_and_loses_nothing() {
+	local scenario scenarios=('main 270000' 'repeat 200' 'holes 3' 'repeat 100' 'thread 100000')
+	backend=module kept=$tmp
+	start_tracer main -b 2m -x ustacksize=512k --record "$tmp/rec" -n "fbt::$entry {}"
+	freeze_tracer main
+	for scenario in "${scenarios[@]}"; do
+		# shellcheck disable=SC2086 # a name and its argument
+		taskset 1 known-stack $scenario >"$tmp/$scenario"
+	done
+	stop_tracer main
+	expect_equal "$err" ''
+	user-snapshots "$tmp/rec" >"$tmp/firings"
+	for scenario in 'repeat 200' 'repeat 100' 'thread 100000'; do
+		load "$scenario"
+		expect_whole
+	done
+	load 'holes 3'
+	expect_equal "$marked" "$((true_marked))"
+	# Each pass of a repeat spoils one more word.
+	load 'repeat 200'
+	expect_equal "$(sed -n "s/^pid=$true_pid .* marked=//p" "$tmp/firings")" \
+		"$(seq "$marked" -8 $((marked - 199 * 8)))"
+}
+
 # ends_at PROBE: how the copies there end, in order.
 ends_at() {
 	sed -nE "s/^pid=[^ ]* probe=$1 end=([^ ]*).*/\1/p" "$tmp/firings" | xargs

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * usage: known-stack SCENARIO [ARGUMENT]
- * Enters the kernel once with known registers and marked words on its stack, by getpgid() unless
+ * Enters the kernel with known registers and marked words on its stack, by getpgid() unless
  * the scenario says otherwise. Prints what it knows of that moment, as shell assignments.
  */
 #include "tests/programs/known-stack.h"
@@ -113,6 +113,19 @@ static char *map_alone(size_t size)
 static void on_main(void)
 {
 	enter_below(argument_number());
+}
+
+/* Enters many times, and spoils one more marked word for each, from the lowest. */
+static void repeatedly(void)
+{
+	size_t size = 4 * PAGE, count = argument_number();
+	volatile uint64_t *words = (uint64_t *)mark(alloca(size), size);
+
+	enter_in((const char *)words);
+	for (size_t i = 1; i < count && i < size / sizeof(*words); i++) {
+		words[i] = 0;
+		known_enter(&call);
+	}
 }
 
 static void *thread_start(void *unused)
@@ -231,6 +244,7 @@ int main(int argc, char **argv)
 		{ "alternate", on_alternate },
 		{ "goroutine", as_goroutine },
 		{ "coroutine", as_coroutine },
+		{ "repeat", repeatedly },
 		{ "sp", with_sp },
 		{ "spin", spinning },
 		{ "fixture", into_fixture },

@@ -106,6 +106,7 @@ static int module_load(struct backend *backend, const void *image, size_t size,
 	};
 	int ret;
 
+	module->has_user_stacks = ((const struct fbt_image *)image)->flags & FBT_IMAGE_USER_STACKS;
 	module_find_clocks(module, image, &load);
 	ret = request(module, FBT_IOC_LOAD, &load, "load the program", err);
 	if (ret == -ENOEXEC)

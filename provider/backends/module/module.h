@@ -28,6 +28,7 @@ struct module_backend {
 	struct fbt_status status; /* as of the last delivery */
 	uint64_t delivered; /* records */
 	bool started, stopped;
+	bool has_user_stacks;
 	struct follower *follower;
 	GHashTable *learned; /* hashes of the stacks that have been handed back */
 };

@@ -4,6 +4,7 @@
 #include "provider/backends/module/module.h"
 #include "provider/recording/record.h"
 
+#include <string.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -13,12 +14,14 @@ struct ring_reader {
 	uint64_t tail, head;
 	size_t offset;
 	GByteArray *repeats[FBT_REPEAT_SLOTS]; /* the parts of a snapshot */
+	guint8 *user_tail; /* the bytes that FBT_PART_USER_TAIL refers to; NULL until one has come
+			    */
 };
 
 struct module_delivery {
 	struct module_backend *module;
 	const struct backend_sink *sink;
-	GByteArray *buffer;
+	GByteArray *with_tail, *with_snapshot; /* records that have been put together */
 };
 
 int module_map_rings(struct module_backend *module, struct fbu_error *err)
@@ -53,6 +56,7 @@ void module_unmap_rings(struct module_backend *module)
 	for (uint32_t cpu = 0; module->rings && cpu < module->cpu_count; cpu++) {
 		for (size_t slot = 0; slot < FBT_REPEAT_SLOTS; slot++)
 			g_clear_pointer(&module->rings[cpu].repeats[slot], g_byte_array_unref);
+		g_free(module->rings[cpu].user_tail);
 		if (module->rings[cpu].shared)
 			munmap(module->rings[cpu].shared,
 			       sysconf(_SC_PAGESIZE) + module->config.ring_size);
@@ -98,6 +102,45 @@ static const struct fbt_record *ring_peek(void *arg, uint32_t cpu)
 	return NULL;
 }
 
+/* Puts @record together in @buffer, with the kept bytes that @tail stands for after @piece. */
+static const struct fbt_record *ring_add_tail(struct ring_reader *ring,
+					      const struct fbt_record *record,
+					      const struct fbt_part *piece,
+					      const struct fbt_part *tail, GByteArray *buffer)
+{
+	size_t before = (const char *)tail - (const char *)record;
+	size_t after = record->size - before - sizeof(*tail);
+	size_t shared = MIN(tail->addr, FBT_USER_TAIL_SIZE);
+	size_t fresh = MIN(piece->size, FBT_USER_TAIL_SIZE - shared);
+	guint8 *kept;
+
+	if (!ring->user_tail)
+		ring->user_tail = g_malloc0(FBT_USER_TAIL_SIZE);
+	kept = ring->user_tail + FBT_USER_TAIL_SIZE - shared;
+	memcpy(kept - fresh, (const char *)tail - fresh, fresh);
+	g_byte_array_set_size(buffer, before + shared + after);
+	memcpy(buffer->data, record, before);
+	memcpy(buffer->data + before, kept, shared);
+	memcpy(buffer->data + before + shared, tail + 1, after);
+	((struct fbt_part *)(buffer->data + before - piece->size) - 1)->size += shared;
+	((struct fbt_record *)buffer->data)->size = buffer->len;
+	return (const struct fbt_record *)buffer->data;
+}
+
+/* Returns @record; or, if the end of its user stack has been left out, the whole in @buffer. */
+static const struct fbt_record *ring_expand_user(struct ring_reader *ring,
+						 const struct fbt_record *record,
+						 GByteArray *buffer)
+{
+	const struct fbt_part *part = record_find_part(record, FBT_PART_USER_STACK), *next;
+
+	for (; part && (next = record_next_part(record, part)); part = next) {
+		if (next->type == FBT_PART_USER_TAIL)
+			return ring_add_tail(ring, record, part, next, buffer);
+	}
+	return record;
+}
+
 /* Returns @record; or, if it refers to an earlier snapshot, the two put together in @buffer. */
 static const struct fbt_record *ring_expand(struct ring_reader *ring,
 					    const struct fbt_record *record, GByteArray *buffer)
@@ -129,10 +172,13 @@ static int ring_deliver(void *arg, uint32_t cpu, const struct fbt_record *record
 	const struct module_delivery *delivery = arg;
 	struct module_backend *module = delivery->module;
 	struct ring_reader *ring = &module->rings[cpu];
-	int ret = delivery->sink->record(delivery->sink->arg,
-					 ring_expand(ring, record, delivery->buffer),
-					 module->base.host);
+	const struct fbt_record *whole = record;
+	int ret;
 
+	if (module->has_user_stacks)
+		whole = ring_expand_user(ring, whole, delivery->with_tail);
+	whole = ring_expand(ring, whole, delivery->with_snapshot);
+	ret = delivery->sink->record(delivery->sink->arg, whole, module->base.host);
 	ring_consume(ring, record, module->config.ring_size);
 	if (++module->delivered % 256 == 0)
 		module_keep_alive(module);
@@ -142,10 +188,12 @@ static int ring_deliver(void *arg, uint32_t cpu, const struct fbt_record *record
 int module_deliver(struct module_backend *module, uint64_t until, const struct backend_sink *sink)
 {
 	static const struct merge_ops ops = { ring_peek, ring_deliver };
-	g_autoptr(GByteArray) buffer = g_byte_array_new();
+	g_autoptr(GByteArray) with_tail = g_byte_array_new();
+	g_autoptr(GByteArray) with_snapshot = g_byte_array_new();
 
 	for (uint32_t cpu = 0; cpu < module->cpu_count; cpu++)
 		module->rings[cpu].head = ring_head(&module->rings[cpu]);
-	return merge_rings(&ops, &(struct module_delivery){ module, sink, buffer },
+	return merge_rings(&ops,
+			   &(struct module_delivery){ module, sink, with_tail, with_snapshot },
 			   module->cpu_count, until);
 }
