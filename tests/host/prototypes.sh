@@ -2,6 +2,7 @@
 # The prototypes of programs, from DWARF. gdb gives the registers and stack at the entry of each call
 # in tests/symbols/calls.*, and the prototypes must find there the values that the source passes.
 # shellcheck disable=SC2154 # harness.sh sets tmp, out, err and status
+# shellcheck disable=SC2016 # the dollar signs are for gdb
 . tests/lib/harness.sh
 
 libc=/lib/x86_64-linux-gnu/libc.so.6
