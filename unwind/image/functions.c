@@ -94,11 +94,17 @@ bool fbu_image_function_at(struct fbu_image *image, uint64_t addr, struct fbu_sy
 	return true;
 }
 
+/* Unlike fbu_image_function_at(), it does not ask what is a cold part, which reads all the code. */
 uint64_t fbu_image_function_start(struct fbu_image *image, uint64_t addr)
 {
+	struct object *object = image_object_at(image, addr);
+	const struct bounded_function *function;
 	struct fbu_symbol symbol;
 
-	return fbu_image_function_at(image, addr, &symbol) ? symbol.addr : 0;
+	if (fbu_image_symbol_at(image, addr, &symbol))
+		return symbol.addr;
+	function = object ? find_bounded(image, object, addr) : NULL;
+	return function ? function->range.start : 0;
 }
 
 const struct cfi_row *object_keep_row(struct object *object, uint64_t addr,
