@@ -23,8 +23,7 @@ struct user_snapshot {
 struct user_pieces {
 	void *to;
 	struct fbt_part *last;
-	u64 addr; /* where the last one ends. The ring is user space's to write, so it is not read
-		   */
+	u64 addr; /* where @last ends; not read back from the ring, which user space can write */
 	u32 count;
 };
 
@@ -118,8 +117,7 @@ u32 user_snapshot_measure(struct vm_env *env, bool with_stack)
 	return size;
 }
 
-/* Adds @size bytes at @addr, which lie in one page. False if they cannot be read, or have no part.
- */
+/* Adds @size bytes at @addr, all in one page. False if they cannot be read, or find no part. */
 static bool pieces_add(struct user_pieces *pieces, u64 addr, u32 size)
 {
 	bool is_new = !pieces->last || pieces->addr != addr;

@@ -2,6 +2,7 @@
 # What a probe copies of a thread's user registers and stack, with each backend. The truth is what
 # known-stack prints of itself, and the copies are read back from recordings.
 # shellcheck disable=SC2154 # `load` sets the variables that those two programs print
+# shellcheck disable=SC2016 # $target is D
 . tests/lib/harness.sh
 . tests/lib/tracing.sh
 

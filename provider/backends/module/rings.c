@@ -14,8 +14,7 @@ struct ring_reader {
 	uint64_t tail, head;
 	size_t offset;
 	GByteArray *repeats[FBT_REPEAT_SLOTS]; /* the parts of a snapshot */
-	guint8 *user_tail; /* the bytes that FBT_PART_USER_TAIL refers to; NULL until one has come
-			    */
+	guint8 *user_tail; /* what FBT_PART_USER_TAIL refers to; NULL until one has come */
 };
 
 struct module_delivery {
