@@ -11,6 +11,28 @@
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
+static void walk_process(const struct fbt_record *record, struct processes *processes)
+{
+	const char *why = NULL;
+	struct fbu_process *process = processes_find(processes, record, &why);
+	struct record_user_snapshot taken;
+	struct fbu_walker *walker;
+	struct fbu_symbol symbol;
+	struct fbu_stack stack;
+
+	if (!process && (!why || !*why))
+		abort();
+	if (!process || !record_get_user_snapshot(record, &taken) ||
+	    fbu_walker_open(processes_image(processes), FBU_METHOD_BB, &walker, NULL))
+		return;
+	fbu_walk_process(walker, process, &taken.snapshot, FBU_MAX_FRAMES, FBU_WALK_ARGS, &stack);
+	if (stack.stopped && strpbrk(stack.stopped, "\n\033"))
+		abort();
+	for (size_t i = 0; i < stack.count; i++)
+		fbu_frame_symbol(processes_image(processes), &stack.frames[i], &symbol);
+	fbu_walker_close(walker);
+}
+
 static int take_record(void *arg, const struct fbt_record *record, const struct host *host)
 {
 	struct fbu_image *image = host->kernel;
@@ -29,6 +51,7 @@ static int take_record(void *arg, const struct fbt_record *record, const struct 
 		record_artificial_frames(&taken, image, &stack);
 		fbu_walker_close(walker);
 	}
+	walk_process(record, host->processes);
 	return 0;
 }
 

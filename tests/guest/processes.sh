@@ -190,12 +190,18 @@ perf_maps() {
 	with_own_tmp "install -m 666 /dev/null \$map; exec $nobody ./lives-one name secret generate"
 	with_own_tmp 'echo 0 7fffffffffff stale >$map; touch -d yesterday $map; exec ./lives-one generate'
 	with_own_tmp 'truncate -s 1T $map; exec ./lives-one generate'
+	# Its server never answers, and outlives the tracer.
+	modprobe fuse
+	exec 3<>/dev/fuse
+	unshare -m sh -ec '/run/busybox mount -t fuse -o fd=3,rootmode=40000,user_id=0,group_id=0 none /tmp
+		exec ./lives-one generate'
 	stop_tracer stacks
+	exec 3>&-
 	expect_equal "$err" ''
 	expect_stacks 'old live' 'new one live' 'mine live' \
 		'? [stack ends early: generated code, with no perf map]' \
 		"$refused is a link or not a regular file]"{,,} "$refused belongs to another user]" \
-		"$refused is older than the process]" "$refused is too large]"
+		"$refused is older than the process]" "$refused is too large]" "$refused is on a FUSE file system]"
 }
 
 test_perf_maps() {

@@ -37,6 +37,15 @@ test_continue_visits_every_firing_both_ways() {
 	expect_match "$(<"$tmp/log")" '^firing 3 of 8: fbt:vmlinux:b:entry$'
 }
 
+# The recording has no kernel, and the calls are those of tests/processes/lives.c.
+test_user_frames_of_each_firing() {
+	run debug "$kept_with_processes" 'monitor bt' c c c 'monitor bt' rc 'monitor bt' c c 'monitor bt'
+	expect_equal "$(sed -n 's/^#0  \(.*\)+.*/\1/p' <<<"$out" | xargs)" \
+		'lives-one`leaf_one plugin-two.so`leaf_two plugin-one.so`leaf_one'
+	expect_match "$out" '^#1  lives-one`descend\+0x8 \(arg0=0x29\)$'
+	expect_match "$out" '^The user stack is incomplete: generated code, with no perf map\.$'
+}
+
 test_stepi_stays_in_its_thread() {
 	interleaved
 	expect_equal "$(visits si si si rsi rsi rsi)" '5 7 7 5 1 1'

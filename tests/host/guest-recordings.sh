@@ -67,6 +67,8 @@ test_user_stacks_replay_without_their_programs() {
 		expect_match "$out" 'lives-one`descend\+0x[0-9a-f]+ \(arg0=0x29\)'
 		expect_match "$out" 'generated code, with no perf map'
 	done
+	run debug "$made/lives-module.fbt" 'monitor bt'
+	expect_match "$(grep -A 1 entry_SYSCALL_64 <<<"$out")" '^#[1-9]  lives-one`leaf_one\+'
 }
 
 # gdb's own disassembler says where each instruction can lead.

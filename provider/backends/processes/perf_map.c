@@ -44,6 +44,8 @@ struct perf_map *perf_map_new(uint32_t tid)
 					  .start_date = procfs_start_date(identity.pid),
 					  .fd = -1 };
 		g_snprintf(map->name, sizeof(map->name), "perf-%u.map", identity.own_pid);
+		if (map->folder == -EREMOTE)
+			map->refusal = "generated code, whose perf map is on a FUSE file system";
 		ranges_init(&map->names, g_rc_box_acquire, g_rc_box_release);
 	}
 	close(root);
