@@ -31,8 +31,7 @@ struct user_stacks {
 	int32_t locked_pid; /* the last process whose memory could not be had in time */
 	uint64_t copies;
 
-	/* The last copy: a record of the registers and stack, and its process or why it has none.
-	 */
+	/* The last copy, as a record; and its process, or why it has none. */
 	GByteArray *record;
 	struct fbu_process *process;
 	const char *why;

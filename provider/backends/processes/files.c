@@ -209,8 +209,7 @@ static char *inode_key(const struct mapped_inode *inode, const char *path)
 			       inode->number, inode->generation, path);
 }
 
-/* Written since it was mapped. A date in the future is another machine's clock, and says nothing.
- */
+/* Written since it was mapped. A date in the future is by another clock, and says nothing. */
 static bool is_newer_than(const struct statx *status, int64_t date)
 {
 	int64_t written = untrusted_date(status->stx_mtime);

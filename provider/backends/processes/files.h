@@ -21,8 +21,7 @@ struct mapped_file;
 /* Where to look for the file of a mapping. */
 struct file_search {
 	const struct mapping_report *mapping;
-	/* The task that made it, then its ancestors, which may outlive it in the same root; then 0.
-	 */
+	/* The task that made it, then its ancestors, which may outlive it in its root; then 0. */
 	uint32_t lineage[MAX_LINEAGE];
 	int64_t date; /* of a mapping from the side band, in ns since the epoch; 0 for one from
 			 /proc */

@@ -24,8 +24,7 @@ struct process_space {
 	uint64_t valid_from; /* before this time, the regions may show the future */
 	uint64_t ended_at;
 
-	/* For the history's user. What changes is unmapped from @process, which is freed with it.
-	 */
+	/* For the history's user. Changes are unmapped from @process, which the space owns. */
 	struct fbu_process *process;
 	void *owner;
 	uint64_t perf_map_read_at;

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Keeps the history of this machine's processes up with the records, and maps their code on demand.
- */
+/* Keeps the history of this machine's processes up with the records, and maps code on demand. */
 #include "provider/backends/processes/live.h"
 
 #include "provider/backends/processes/scan.h"

@@ -17,8 +17,7 @@
 
 /* An O_PATH descriptor for @path, with links and ".." resolved as if @root were the root. */
 int untrusted_find(int root, const char *path);
-/* Opens for reading what the O_PATH descriptor @found refers to. Closes that; it may be an errno.
- */
+/* Opens for reading, and closes, the O_PATH descriptor @found. An errno is passed on. */
 int untrusted_open(int found, struct statx *status);
 /* Finds and opens a file that belongs to root or @user, if @user could read it; else -EACCES. */
 int untrusted_open_as(int root, const char *path, uid_t user);

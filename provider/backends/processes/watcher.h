@@ -17,8 +17,7 @@ struct watcher_losses {
 	uint64_t new_cpus; /* how many times a CPU was online before it was watched */
 };
 
-/* Starts to watch, and scans the processes that are there. It has the use of @files until closed.
- */
+/* Starts to watch, and scans the processes that are there. Only it may use @files from now on. */
 int watcher_open(struct file_table *files, struct watcher **watcher, struct fbu_error *err);
 /* Accepts NULL. */
 void watcher_close(struct watcher *watcher);

@@ -11,8 +11,7 @@ struct saved_processes {
 	struct recording_source *source;
 };
 
-/* They borrow @source, and need no freeing. Each lasts only as long as the record it is found by.
- */
+/* They borrow @source, and need no freeing. */
 void saved_processes_init(struct saved_processes *saved, struct recording_source *source);
 
 #endif
