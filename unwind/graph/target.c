@@ -20,7 +20,7 @@ static const struct special_target compilers_own[] = {
 	PREFIXED("__x86_indirect_", TARGET_INDIRECT, 0),
 	PREFIXED("__stack_chk_fail", TARGET_NO_RETURN, 0),
 	PREFIXED("__x86.get_pc_thunk.", TARGET_GET_PC, 0),
-	{ NULL },
+	{ 0 },
 };
 
 /* The register that a thunk's name ends with. An array of thunks begins with that of ax. */

@@ -28,7 +28,7 @@ static const struct special_target kernels_own[] = {
 	NAMED("error_entry", TARGET_SAVE_REGS),
 	NAMED("xen_error_entry", TARGET_SAVE_REGS),
 	NAMED("paranoid_entry", TARGET_SAVE_REGS),
-	{ NULL },
+	{ 0 },
 };
 
 void kernel_classify_named(struct fbu_image *image, const struct fbu_symbol *symbol,

@@ -23,7 +23,7 @@ static const struct special_target runtimes_own[] = {
 	NAMED("__cxa_rethrow", TARGET_NO_RETURN),
 	NAMED("__cxa_call_unexpected", TARGET_NO_RETURN),
 	NAMED("_ZSt9terminatev", TARGET_NO_RETURN),
-	{ NULL },
+	{ 0 },
 };
 
 void program_classify_named(struct fbu_image *image G_GNUC_UNUSED, const struct fbu_symbol *symbol,
