@@ -39,6 +39,15 @@ test_symtab() {
 	expect_equal "$(name_at unsized 1 "$tmp/whole")" unsized
 }
 
+test_a_table_without_its_local_symbols_names_no_neighbour() {
+	printf '%s\n' '.globl bare; .type bare, @function; bare: nop; ret' \
+		'.type hidden, @function; hidden: .cfi_startproc; ret; .cfi_endproc; .size hidden, 1' |
+		gcc -shared -nostdlib -xassembler - -o "$tmp/whole"
+	strip -x -o "$tmp/stripped" "$tmp/whole"
+	expect_equal "$(name_at bare 1 "$tmp/stripped")" bare
+	expect_equal "$(name_at hidden 0 "$tmp/stripped")" '?'
+}
+
 test_dynsym_names_no_neighbour() {
 	for style in gnu sysv; do
 		build -Wl,--hash-style=$style

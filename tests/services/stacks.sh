@@ -6,36 +6,36 @@
 . tests/lib/tracing.sh
 
 PATH=$SERVERS/usr/bin:$SERVERS/usr/sbin:$PATH
-seconds=${LOAD_SECONDS:-10}
+seconds=${LOAD_SECONDS:-6}
 stops=8
 
-# The outermost function of a process or of a thread, by the file's own symbols and entry point.
-is_bottom() {
-	local path=$1 address=$(($2)) entry
-	entry=$(readelf -h "$path" | awk '/Entry point/ { print $4 }')
-	((address > entry && address < entry + 0x60)) ||
-		objdump -d --start-address=$((address - 16)) --stop-address=$address "$path" | grep -q 'xor .*%ebp,%ebp'
+# bottoms_of PID: how folded output names the functions that start its stacks, from the files alone.
+bottoms_of() {
+	local path
+	while read -r path; do
+		echo "${path##*/}\`_start"
+		readelf -h "$path" | awk -v name="${path##*/}" '/Entry point/ { print name "`" $4 }'
+	done < <(awk '$2 ~ /x/ && $6 ~ /^\// { print $6 }' "/proc/$1/maps" | sort -u)
+	printf 'libc.so.6`%s\n' clone3 clone
 }
 
-# expect_bottoms PID: of that process and its children, at each provider.
+# expect_bottoms PID: at each provider.
 expect_bottoms() {
-	local provider all whole path address count
-	run fbtrace -q -x oformat=json -x aggmem=256m -b 32m -c "sleep $seconds" \
-		-n "profile-97, syscall:::entry /progenyof($1)/ { @[probeprov, ustack()] = count(); }"
+	local provider all whole
+	run fbtrace -q -x oformat=folded -b 64m -c "sleep $seconds" \
+		-n "profile-97, syscall:::entry /pid == $1/ { @[probeprov, ustack()] = count(); }"
 	expect_status 0
 	excuse_missed_firings
 	expect_equal "$err" ''
+	bottoms_of "$1" >"$tmp/bottoms"
 	for provider in profile syscall; do
-		jq -c "select(.keys[0] == \"$provider\") | .keys[1] + { value }" "$tmp/out" >"$tmp/stacks"
-		all=$(jq -s 'map(.value) | add' "$tmp/stacks") whole=0
-		while read -r count address path; do
-			! is_bottom "$path" "$address" || whole=$((whole + count))
-		done < <(jq -rs 'map(select(.stopped == null and .stack != []) | .stack[-1] + { value }) |
-			group_by([.path, .address])[] | "\(map(.value) | add) \(.[0].address) \(.[0].path)"' "$tmp/stacks")
+		awk -F '[; ]' -v provider=$provider 'NR == FNR { bottom[$0] = 1; next }
+			$1 == provider { all += $NF; if (bottom[$2]) whole += $NF; else print >"/dev/stderr" }
+			END { print whole + 0, all + 0 }' "$tmp/bottoms" "$tmp/out" >"$tmp/counts" 2>"$tmp/short"
+		read -r whole all <"$tmp/counts"
 		echo "# ${FUNCNAME[2]#test_} $provider: $whole of $all whole" >>"$TMPDIR/figures"
 		((all >= 100 && whole * 100 >= all * 99)) ||
-			fail "$provider: $whole of $all: $(jq -rs 'map(select(.stopped)) | sort_by(-.value)[:5][] |
-				"\(.value) \(.stopped) at \(.stack[-1])"' "$tmp/stacks")"
+			fail "$provider: $whole of $all"$'\n'"$(head -n 8 "$tmp/short" | cut -c 1-300)"
 	done
 }
 

@@ -2,11 +2,13 @@
 /* Merging the symbols of a file's sources: which alias is preferred, and where each symbol ends. */
 #include "unwind/object/elf/candidates.h"
 
+#include "unwind/object/elf/code.h"
+
 #include <string.h>
 
 #define MAX_ALIASES 64 /* at one address of a program */
 
-void candidates_init(struct candidates *candidates, const struct object *object)
+void candidates_init(struct candidates *candidates, struct object *object)
 {
 	*candidates = (struct candidates){
 		.object = object,
@@ -126,6 +128,25 @@ static void drop_surplus(GArray *array)
 	g_array_set_size(array, count);
 }
 
+/* A table that seems complete may have lost its local symbols, but .eh_frame has their bounds. */
+static void end_before_fdes(struct object *object, GArray *array)
+{
+	for (size_t i = 0; i < array->len; i++) {
+		struct candidate *symbol = &g_array_index(array, struct candidate, i);
+		const GArray *fdes;
+		size_t next;
+
+		if (symbol->size || !symbol->room || !(symbol->flags & SYMTAB_TEXT))
+			continue;
+		fdes = code_fdes(object);
+		next = code_first_fde(object, symbol->addr) + !!code_fde_at(object, symbol->addr);
+		if (next < fdes->len)
+			symbol->room = MIN(symbol->room,
+					   g_array_index(fdes, struct fde, next).range.start -
+						   symbol->addr);
+	}
+}
+
 static void end_before_next(GArray *array)
 {
 	struct candidate *all = (void *)array->data;
@@ -146,6 +167,8 @@ static struct symtab *build(struct candidates *candidates)
 	candidates_sort(candidates);
 	if (!kernel) {
 		drop_surplus(candidates->all);
+		if (candidates->object->file->arch == FBU_ARCH_X86_64)
+			end_before_fdes(candidates->object, candidates->all);
 		end_before_next(candidates->all);
 	}
 	symtab_builder_init(&builder);

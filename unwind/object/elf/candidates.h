@@ -21,7 +21,7 @@ struct candidate {
 };
 
 struct candidates {
-	const struct object *object;
+	struct object *object;
 	GArray *all;
 	GStringChunk *names;
 	size_t names_size;
@@ -40,7 +40,7 @@ struct elf_symbols {
 };
 
 /* candidates.c */
-void candidates_init(struct candidates *candidates, const struct object *object);
+void candidates_init(struct candidates *candidates, struct object *object);
 /* Copies @length bytes of the name, then @suffix. Leaves out a name that is empty or too long. */
 void candidates_add(struct candidates *candidates, struct candidate candidate, size_t length,
 		    const char *suffix);

@@ -89,7 +89,7 @@ const uint8_t *file_mapped_bytes(const struct elf_file *file, uint64_t addr, uin
 Dwarf_CFI *file_open_cfi(const struct object *object);
 
 /* From every source that the file has; for a stripped kernel, its kallsyms. NULL if none. */
-struct symtab *file_read_symbols(const struct object *object);
+struct symtab *file_read_symbols(struct object *object);
 /*
  * dwarf/: as fbu_image_prototype(), for one of the object's symbols. The caller frees the BTF. A
  * parameter that is not wholly in integer registers or on the stack has a size of 0.

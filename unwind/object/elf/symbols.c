@@ -144,7 +144,7 @@ static struct symtab *read_kallsyms(const struct object *object)
 	return kallsyms_decode(&tables);
 }
 
-struct symtab *file_read_symbols(const struct object *object)
+struct symtab *file_read_symbols(struct object *object)
 {
 	struct candidates candidates;
 	struct symtab *table;
