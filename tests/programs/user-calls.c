@@ -76,7 +76,9 @@ static KEPT void spin(void)
 
 static KEPT void burn(long ms)
 {
-	while (clock() < ms * (CLOCKS_PER_SEC / 1000))
+	clock_t end = clock() + ms * (CLOCKS_PER_SEC / 1000);
+
+	while (clock() < end)
 		spin();
 }
 
