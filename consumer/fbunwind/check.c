@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* fbunwind check: the block analysis of a kernel against its ORC, or of a program against its
- * .eh_frame. */
+/* fbunwind check: the block analysis against a kernel's ORC, or a program's .eh_frame. */
 #include "consumer/fbunwind/commands.h"
 
 #include "consumer/fbunwind/image_choice.h"

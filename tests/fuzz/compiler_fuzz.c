@@ -22,7 +22,7 @@ static struct fbu_image *kernel_image(void)
 static void run(const struct program *program)
 {
 	struct vm_verdict verdict;
-	struct host *host = host_new(program->image, program->image_size, 4096, &verdict);
+	struct test_host *host = host_new(program->image, program->image_size, 4096, &verdict);
 	struct vm_env *env;
 
 	if (!host)

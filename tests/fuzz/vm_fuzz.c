@@ -108,7 +108,7 @@ static void take_image(struct recipe *recipe, struct image *image)
 {
 	*image = (struct image){
 		.header = { FBT_IMAGE_MAGIC, FBT_ABI_VERSION, 2, INSNS, DESCRIPTORS, DESCRIPTORS,
-			    sizeof(image->constants), 0, 256, 256, 0, 1 },
+			    sizeof(image->constants), 0, 256, 256, 0, 1, 0, 0 },
 		.clauses = { { 0, INSNS / 2 }, { INSNS / 2, INSNS / 2 } },
 	};
 	image->header.locals_size = 8 * take(recipe, 4);

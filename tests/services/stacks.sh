@@ -29,7 +29,7 @@ expect_bottoms() {
 	expect_equal "$err" ''
 	bottoms_of "$1" >"$tmp/bottoms"
 	for provider in profile syscall; do
-		awk -F '[; ]' -v provider=$provider 'NR == FNR { bottom[$0] = 1; next }
+		awk -F '[; ]' -v provider="$provider" 'NR == FNR { bottom[$0] = 1; next }
 			$1 == provider { all += $NF; if (bottom[$2]) whole += $NF; else print >"/dev/stderr" }
 			END { print whole + 0, all + 0 }' "$tmp/bottoms" "$tmp/out" >"$tmp/counts" 2>"$tmp/short"
 		read -r whole all <"$tmp/counts"
@@ -123,7 +123,4 @@ while True:
 	check_process "$server"
 }
 
-run_tests "$@"
-status=$?
-cat "$TMPDIR/figures"
-exit "$status"
+run_tests "$@" && cat "$TMPDIR/figures"

@@ -40,7 +40,7 @@ struct image {
 };
 
 static const struct image valid = {
-	.header = { FBT_IMAGE_MAGIC, FBT_ABI_VERSION, 2, 4, 5, 5, 8, 8, FRAME, GLOBALS, 64, STRING },
+	.header = { FBT_IMAGE_MAGIC, FBT_ABI_VERSION, 2, 4, 5, 5, 8, 8, FRAME, GLOBALS, 64, STRING, 0, 0 },
 	.clauses = { { 0, 3 }, { 3, 1 } },
 	.insns = { { .op = FBT_OP_MOVE }, { .op = FBT_OP_MOVE }, { .op = FBT_OP_END }, { .op = FBT_OP_END } },
 	.variables = {

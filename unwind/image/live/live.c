@@ -90,7 +90,7 @@ static int find_symbols(struct fbu_image *image, struct fbu_error *err)
 		return 0;
 	*table = read_from_kcore();
 	error = *table ? 0 : read_from_proc(table, err);
-	if (!error)
+	if (!error && *table)
 		cache_remember(image, "symbols", (*table)->block);
 	return error;
 }

@@ -381,7 +381,7 @@ GArray *code_sites(struct object *object, const struct symtab *symbols)
 	g_autoptr(GArray) tables = g_array_new(false, false, sizeof(struct jump_table));
 	g_autoptr(GHashTable) callees = g_hash_table_new(NULL, NULL);
 	const GArray *fdes = code_fdes(object), *text = code_text(object);
-	g_autofree struct piece *pieces = g_new(struct piece, fdes->len + 1);
+	g_autofree struct piece *pieces = g_new0(struct piece, fdes->len + 1);
 	struct code_survey survey = {
 		.object = object,
 		.symbols = symbols,
@@ -397,7 +397,7 @@ GArray *code_sites(struct object *object, const struct symtab *symbols)
 	if (code_size(object) > CODE_MAX_SWEPT)
 		return survey.sites;
 	for (guint i = 0; i < fdes->len; i++) {
-		pieces[i] = (struct piece){ .parent = NO_PARENT };
+		pieces[i].parent = NO_PARENT;
 		survey.code.start = survey.fdes[0].range.start;
 		survey.code.size = survey.fdes[i].range.start + 1 - survey.code.start;
 	}
