@@ -173,7 +173,7 @@ with_own_tmp() {
 }
 
 perf_maps() {
-	local refused='? [stack ends early: generated code, whose perf map' job
+	local refused='? [stack ends early: generated code, whose perf map' job loaded=
 	local nobody='setpriv --reuid 65534 --regid 65534 --clear-groups'
 	keep_to_one_cpu
 	follow -x ustackframes=2 -x unwind=fp
@@ -191,12 +191,14 @@ perf_maps() {
 	with_own_tmp 'echo 0 7fffffffffff stale >$map; touch -d yesterday $map; exec ./lives-one generate'
 	with_own_tmp 'truncate -s 1T $map; exec ./lives-one generate'
 	# Its server never answers, and outlives the tracer.
-	modprobe fuse
+	[ -d /sys/module/fuse ] || { modprobe fuse && loaded=1; }
 	exec 3<>/dev/fuse
 	unshare -m sh -ec '/run/busybox mount -t fuse -o fd=3,rootmode=40000,user_id=0,group_id=0 none /tmp
 		exec ./lives-one generate'
 	stop_tracer stacks
 	exec 3>&-
+	# 6.1 goes on listing the symbols of its init code, where later tests load modules of their own.
+	[ -z "$loaded" ] || wait_for rmmod fuse
 	expect_equal "$err" ''
 	expect_stacks 'old live' 'new one live' 'mine live' \
 		'? [stack ends early: generated code, with no perf map]' \

@@ -15,13 +15,18 @@ replay() {
 	expect_status 0
 }
 
+# A flame graph says how long tracing took, which a replay can tell only up to the last firing.
+without_duration() {
+	sed -E '/^<text id="origin"/s/, [0-9.]+ s</</' "$1"
+}
+
 test_every_example_replays_as_it_ran() {
 	local script name
 	for script in scripts/examples/*.d; do
 		name=example-$(basename "$script" .d)
 		echo "$name"
 		replay "$name"
-		diff -u "$made/$name.out" "$tmp/out"
+		diff -u <(without_duration "$made/$name.out") <(without_duration "$tmp/out")
 		expect_equal "$err" "$(grep -v '^fbtrace: pid [0-9]* has exited' "$made/$name.err")"
 		expect_match "$out" .
 	done

@@ -67,7 +67,7 @@ test_exceptions() {
 	local build
 	for build in 'g++ -O2' 'g++ -O0' 'clang++ -O2'; do
 		$build -s tests/chains/throws.cc -o "$tmp/throws"
-		expect_steps 20 -d -e 3 "$tmp/throws"
+		expect_steps 20 -d "$tmp/throws"
 	done
 }
 

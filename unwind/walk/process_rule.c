@@ -212,18 +212,25 @@ static bool may_be_stale(const struct cfi_row *row)
 	       row->regs[FBU_BP].reg == FBU_BP;
 }
 
-/* Whether the code from @from on loads sp from a register, having made at most one more call. */
-static bool soon_leaves_stack(const struct graph *graph, uint32_t from)
+static bool switches_stack(const struct node *node)
+{
+	return node->op.type == X86_MOVE && node->op.dst == FBU_SP && node->op.src == FBU_CX;
+}
+
+/* Whether the code at @from has just left its stack, or does so after at most one more call. */
+static bool is_leaving_stack(const struct graph *graph, uint32_t from)
 {
 	unsigned int calls = 0;
 
-	for (uint32_t i = from; i < graph->count && calls < 2; i++) {
+	for (uint32_t i = from - MIN(from, 2); i < graph->count && calls < 2; i++) {
 		const struct node *node = &graph->nodes[i];
 
-		if (node->flags & FBU_INSN_EXIT)
-			return node->kind == FBU_INSN_JMP_INDIRECT;
-		if (node->op.type == X86_MOVE && node->op.dst == FBU_SP && node->op.src != FBU_BP)
+		if (switches_stack(node))
 			return true;
+		if (i < from)
+			continue;
+		if (node->kind == FBU_INSN_RET)
+			return false;
 		calls += i != from && node->op.type == X86_CALL;
 		if (!(node->flags & NODE_FALLS) && node->jump != NO_NODE && node->jump > i)
 			i = node->jump - 1;
@@ -231,20 +238,33 @@ static bool soon_leaves_stack(const struct graph *graph, uint32_t from)
 	return false;
 }
 
+/* Only the exception runtime saves ax. Once it has restored that, "mov %rcx, %rsp" is near. */
+static bool may_be_exception_runtime(struct fbu_image *image, const struct rule *rule,
+				     const struct cfi_row *row)
+{
+	static const uint8_t stack_switch[] = { 0x48, 0x89, 0xcc };
+	uint8_t bytes[64];
+
+	if (row->regs[FBU_AX].kind == CFI_LOAD)
+		return !row->is_signal;
+	return rule->exact && !fbu_image_read(image, rule->pc - 4, bytes, sizeof(bytes)) &&
+	       memmem(bytes, sizeof(bytes), stack_switch, sizeof(stack_switch));
+}
+
 /*
- * Only the exception runtime saves ax. Its last act is to write the handler's registers and address
- * over those that it has saved, and from then on its frame does not lead to its caller.
+ * That runtime's last act is to write the handler's registers and address over those that it has
+ * saved, and from then on its frame does not lead to its caller.
  */
 static bool is_handing_over(struct fbu_walker *walker, struct rule *rule, const struct cfi_row *row)
 {
 	struct replay replay;
 
-	if (row->is_signal || row->regs[FBU_AX].kind != CFI_LOAD)
+	if (!may_be_exception_runtime(walker->image, rule, row))
 		return false;
 	fbu_rule_analyse(walker, rule);
 	rule->refusal = NULL;
 	return !rule->function || !fbu_rule_replay(walker, rule, &replay) ||
-	       soon_leaves_stack(&replay.analysis->graph, replay.node);
+	       is_leaving_stack(&replay.analysis->graph, replay.node);
 }
 
 static void make_rule(struct fbu_walker *walker, struct rule *rule)
