@@ -17,6 +17,8 @@
 
 /* True of what fbu_image_open_empty() gives: no address can be checked against it. */
 bool fbu_image_is_empty(const struct fbu_image *image);
+/* True of an image in a pool, beside which there may be hundreds more. */
+bool fbu_image_is_pooled(const struct fbu_image *image);
 /*
  * What a constant in the code stands for. A kernel's file holds addresses as they were linked, and
  * the kernel adds the KASLR offset to them when it boots.

@@ -31,6 +31,15 @@ void fbu_functions_clear(struct functions *functions)
 	g_clear_pointer(&functions->by_address, g_hash_table_unref);
 }
 
+void fbu_functions_drop_analyses(struct functions *functions)
+{
+	for (size_t i = 0; i < KEPT_ANALYSES && functions->analysed[i]; i++) {
+		g_clear_pointer(&functions->analysed[i]->analysis, fbu_analysis_close);
+		functions->analysed[i] = NULL;
+	}
+	functions->next_to_drop = 0;
+}
+
 struct function *fbu_function_of(struct functions *functions, const struct fbu_symbol *symbol)
 {
 	struct function *function;

@@ -52,6 +52,8 @@ struct functions {
 
 void fbu_functions_init(struct functions *functions, struct fbu_image *image);
 void fbu_functions_clear(struct functions *functions);
+/* Frees the analyses that are kept. All that was worked out from them stays. */
+void fbu_functions_drop_analyses(struct functions *functions);
 
 struct function *fbu_function_of(struct functions *functions, const struct fbu_symbol *symbol);
 /* NULL unless a function starts at @addr. */

@@ -65,6 +65,7 @@ int fbu_walker_open(struct fbu_image *image, enum fbu_method method, struct fbu_
 	walker->anchors[ANCHOR_INDEX_ZERO] = 0;
 	walker->image = image;
 	walker->arch = arch;
+	walker->is_frugal = fbu_image_is_pooled(image);
 	walker->abi = x86_abi(fbu_image_arch(image));
 	walker->method = method;
 	open_caches(walker);
@@ -412,6 +413,8 @@ void fbu_walk(struct fbu_walker *walker, const struct fbu_snapshot *snapshot, si
 	count = walk_frames(&walk, with_args ? FBU_MAX_FRAMES : MIN(max_frames, FBU_MAX_FRAMES));
 	if (with_args)
 		walker->arch->recover_args(walker, snapshot, count);
+	if (G_UNLIKELY(walker->is_frugal))
+		fbu_functions_drop_analyses(&walker->functions);
 	stack->frames = walker->frames;
 	stack->count = MIN(count, max_frames);
 	stack->stopped = count >= max_frames ? NULL : walk.stopped;

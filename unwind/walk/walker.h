@@ -131,6 +131,7 @@ struct fbu_walker {
 	const struct walk_arch *arch;
 	const struct x86_abi *abi; /* for the rules and recipes of the block analysis */
 	enum fbu_method method;
+	bool is_frugal; /* it is one of many, and keeps no analysis from one walk to the next */
 	struct fbu_process *process; /* that of the present walk, or NULL */
 	uint64_t generation;
 	struct functions functions;

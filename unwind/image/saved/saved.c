@@ -43,6 +43,11 @@ struct fbu_image *fbu_pool_open_image(struct fbu_pool *pool)
 	return image_new(&saved_source, pool, FBU_ARCH_X86_64);
 }
 
+bool fbu_image_is_pooled(const struct fbu_image *image)
+{
+	return image->source == &saved_source && image->state;
+}
+
 int fbu_image_open_saved(struct fbu_image **image, struct fbu_error *err G_GNUC_UNUSED)
 {
 	*image = fbu_pool_open_image(NULL);
