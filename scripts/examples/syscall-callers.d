@@ -3,6 +3,7 @@
  * Which parts of which programs make a system call: the twenty most frequent user stacks.
  *
  * usage: syscall-callers.d SYSCALL
+ * example: syscall-callers.d write
  */
 #pragma D option quiet
 
