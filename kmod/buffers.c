@@ -3,6 +3,7 @@
 #include "kmod/buffers.h"
 
 #include "kmod/fire.h"
+#include "kmod/trap/frames.h"
 #include "kmod/trap/repeat.h"
 
 #include <linux/cpuhotplug.h>
@@ -41,10 +42,17 @@ static size_t user_tail_size(const struct session *session)
 	return header->flags & FBT_IMAGE_USER_STACKS ? FBT_USER_TAIL_SIZE : 0;
 }
 
+static size_t frames_size(const struct session *session)
+{
+	const struct fbt_image *header = session->image;
+
+	return header->flags & FBT_IMAGE_FRAMES ? sizeof(struct firing_frames) : 0;
+}
+
 static u64 cpu_size(const struct session *session)
 {
 	return session->ring_size + 2 * table_size(session) + vm_cpu_size(session->vm) +
-	       user_tail_size(session) +
+	       user_tail_size(session) + frames_size(session) +
 	       (session->captures ? CAPTURE_SIZE : sizeof(struct repeats));
 }
 
@@ -54,6 +62,8 @@ static void free_cpu(struct session_cpu *state)
 	vfree(state->capture);
 	vfree(state->repeats);
 	vfree(state->user_tail);
+	vfree(state->frames);
+	state->frames = NULL;
 	state->user_tail = NULL;
 	state->ring.shared = NULL;
 	state->capture = NULL;
@@ -86,6 +96,11 @@ static bool allocate_cpu(struct session *session, struct session_cpu *state)
 	if (user_tail_size(session)) {
 		state->user_tail = allocate(user_tail_size(session));
 		if (!state->user_tail)
+			return false;
+	}
+	if (frames_size(session)) {
+		state->frames = allocate(frames_size(session));
+		if (!state->frames)
 			return false;
 	}
 	if (!session->captures)

@@ -95,8 +95,11 @@ static bool make_probes(struct session *session, const struct enable_copy *reque
 
 static bool group_is_valid(const struct fbt_group *group, size_t probe_count)
 {
-	if (group->probe > probe_count || group->kind >= FBT_GROUP_KIND_COUNT)
+	if (group->probe > probe_count || group->kind >= FBT_GROUP_KIND_COUNT || group->pad)
 		return false;
+	if (group->note)
+		return !group->probe && group->site_count <= 1 &&
+		       (group->kind == FBT_GROUP_ENTRY || group->kind == FBT_GROUP_ENTRY_FTRACE);
 	if (group->kind == FBT_GROUP_EXITS)
 		return true;
 	return group->probe && group->site_count <= 1 &&

@@ -10,6 +10,7 @@
 #include "kmod/text/patch.h"
 #include "kmod/text/vet.h"
 #include "kmod/user.h"
+#include "kmod/watch.h"
 #include "kmod/watchdog.h"
 
 union argument {
@@ -22,6 +23,8 @@ union argument {
 	struct fbt_drain drain;
 	struct fbt_module_event module;
 	struct fbt_learn learn;
+	struct fbt_array watches;
+	struct fbt_note note;
 };
 
 static int do_hello(struct session *session, union argument *arg)
@@ -226,16 +229,38 @@ static int do_module_ack(struct session *session, union argument *arg)
 
 static int do_learn(struct session *session, union argument *arg)
 {
+	struct fbt_input *inputs = NULL;
 	struct fbt_step *steps;
 	int ret = user_get_array(&steps, &arg->learn.steps, sizeof(*steps), FBT_MAX_STEPS);
 
+	ret = ret ?: user_get_array(&inputs, &arg->learn.inputs, sizeof(*inputs), FBT_MAX_INPUTS);
 	if (!ret) {
 		mutex_lock(&control_lock);
-		ret = learn_stack(session, &arg->learn, steps);
+		ret = learn_stack(session, &arg->learn, steps, inputs);
 		mutex_unlock(&control_lock);
 	}
 	kvfree(steps);
+	kvfree(inputs);
 	return ret;
+}
+
+static int do_watch(struct session *session, union argument *arg)
+{
+	struct fbt_watch *watches;
+	int ret = user_get_array(&watches, &arg->watches, sizeof(*watches), FBT_MAX_WATCHES);
+
+	if (!ret) {
+		mutex_lock(&control_lock);
+		ret = watch_replace(session, watches, arg->watches.count);
+		mutex_unlock(&control_lock);
+	}
+	kvfree(watches);
+	return ret;
+}
+
+static int do_note(struct session *session, union argument *arg)
+{
+	return watch_add_note(session, &arg->note);
 }
 
 static const struct handler {
@@ -256,6 +281,8 @@ static const struct handler {
 	{ FBT_IOC_END, true, do_end },
 	{ FBT_IOC_MODULE_PEEK, true, do_module_peek },
 	{ FBT_IOC_MODULE_ACK, true, do_module_ack },
+	{ FBT_IOC_WATCH, false, do_watch },
+	{ FBT_IOC_NOTE, true, do_note },
 };
 
 long ioctl_dispatch(struct session *session, unsigned int command, unsigned long user)

@@ -11,6 +11,7 @@
 #include "kmod/text/arm.h"
 #include "kmod/text/patch.h"
 #include "kmod/text/vet.h"
+#include "kmod/watch.h"
 
 #include <linux/slab.h>
 
@@ -176,6 +177,7 @@ static void on_coming(struct module *module)
 static void on_live(struct module *module, struct region *region)
 {
 	if (region) {
+		watch_forget(&region->layout.init_text);
 		region_started(region);
 		announce(region, FBT_MODULE_STARTED, NULL);
 	} else if ((region = add_region(module))) {
@@ -187,6 +189,8 @@ static void on_going(struct region *region)
 {
 	arm_remove_range(&region->layout.text);
 	vet_forget(&region->layout.text);
+	watch_forget(&region->layout.text);
+	watch_forget(&region->layout.init_text);
 	announce(region, FBT_MODULE_GONE, NULL);
 	region_free(region);
 }

@@ -5,6 +5,7 @@
 #include "kmod/buffers.h"
 #include "kmod/enable.h"
 #include "kmod/events/events.h"
+#include "kmod/learn.h"
 #include "kmod/modules.h"
 #include "kmod/text/arm.h"
 #include "kmod/text/patch.h"
@@ -62,7 +63,9 @@ void session_free(struct session *session)
 	free_percpu(session->cpus);
 	enable_free(session);
 	kvfree(session->vtime_floors);
-	vfree(session->known);
+	learn_free(session->known);
+	kvfree(session->watches);
+	vfree(session->notes);
 	vfree(session->tail_calls);
 	vfree(session->vm_memory);
 	kvfree(session->image);
@@ -91,8 +94,8 @@ static int load_program(struct session *session, struct fbt_load *load)
 
 static int load_all(struct session *session, struct fbt_load *load)
 {
-	const u32 flags =
-		FBT_LOAD_CAPTURE | FBT_LOAD_CUT_TABLES | FBT_LOAD_LOWER_RING | FBT_LOAD_LOWER_TABLE;
+	const u32 flags = FBT_LOAD_CAPTURE | FBT_LOAD_CUT_TABLES | FBT_LOAD_LOWER_RING |
+			  FBT_LOAD_LOWER_TABLE | FBT_LOAD_LEAN;
 	int ret;
 
 	if (load->flags & ~flags || !load->ring_size || !PAGE_ALIGNED(load->ring_size) ||
@@ -101,6 +104,7 @@ static int load_all(struct session *session, struct fbt_load *load)
 	if (max3(load->ring_size, load->table_size, load->dynvar_size) > FBT_MAX_BUFFER_SIZE)
 		return -E2BIG;
 	session->captures = load->flags & FBT_LOAD_CAPTURE;
+	session->is_lean = load->flags & FBT_LOAD_LEAN;
 	session->cuts_tables = load->flags & FBT_LOAD_CUT_TABLES && !session->captures;
 	session->check_interval = watchdog_interval(load->image.count);
 	session->queue_clock = load->queue_clock;

@@ -35,6 +35,7 @@ struct session_cpu {
 	/* Since when the same task has kept the CPU from one that is due to run. */
 	u64 hogged_since, hog;
 	struct repeats *repeats;
+	struct firing_frames *frames; /* NULL unless the program has FBT_IMAGE_FRAMES */
 	u64 *user_tail; /* see FBT_PART_USER_TAIL; NULL unless the program has user stacks */
 	u64 queue_clock, task_clock; /* the addresses of its run queue's clocks, or 0 */
 	void *memory[3];
@@ -54,11 +55,14 @@ struct session {
 	/* Read by firings. */
 	bool running;
 	bool captures;
+	bool is_lean; /* FBT_LOAD_LEAN */
 	int check_interval;
 	unsigned int generation; /* grows when a module goes */
 	struct session_cpu __percpu *cpus;
 	struct known_stacks *known;
 	struct tail_calls *tail_calls;
+	struct watches *watches;
+	struct call_notes *notes; /* set before any hook or watch that needs it is published */
 	struct pid_namespace *pid_ns;
 	struct vtime_floors *vtime_floors;
 	u64 watchdog_ran;

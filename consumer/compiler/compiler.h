@@ -34,6 +34,7 @@ struct compiler {
 	struct script_scope *scope;
 	const struct declaration_ops *declarations; /* set with the scope */
 	bool *macro_args_used;
+	GPtrArray *notices; /* for the program, which keeps the strings */
 	uint32_t nodes;
 	const struct position *place; /* of what is being checked, for errors in kernel types */
 };

@@ -78,6 +78,8 @@ static void dump_operand(const struct program *program, enum vm_operand kind, ui
 		g_string_append(out, var_names[value]);
 	else if (kind == VM_AGGREGATION)
 		g_string_append_printf(out, "@%s", program->aggregations[value]->name);
+	else if (kind == VM_QUESTION)
+		g_string_append_printf(out, "%s#%u", program->questions[value]->function, value);
 	else
 		g_string_append_printf(out, "%s%u",
 				       kind == VM_BUILTIN  ? "arg" :

@@ -215,9 +215,12 @@ struct program *program_compile(const struct compile_request *request, struct co
 	compiled->matchers = g_ptr_array_new_with_free_func((GDestroyNotify)matcher_free);
 	compiled->enablings = g_array_new(FALSE, FALSE, sizeof(struct backend_enabling));
 	compiled->program.match_counts = NEW(c.lasting, size_t, request->source_count);
+	c.notices = g_ptr_array_new();
 	types_init(&c);
 	scope_init(&c);
 	run_passes(&c, compiled);
+	g_ptr_array_add(c.notices, NULL);
+	compiled->program.notices = compiler_adopt(c.lasting, g_ptr_array_free(c.notices, FALSE));
 	scope_free(c.scope);
 	types_free(c.types);
 	if (!c.failed)

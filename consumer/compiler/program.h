@@ -38,7 +38,7 @@ struct compile_options {
 	bool argref; /* macro arguments may go unused */
 	bool empty; /* a source may have no clauses */
 	bool stackargs; /* every stack has its frames' arguments */
-	bool replay; /* framearg(), ucaller and ustackdepth may be used in any expression */
+	bool replay; /* the firings come from a recording */
 	bool record; /* the firings are recorded */
 	uint32_t ustacksize; /* the most that is copied of a user stack; 0 for the default */
 };
@@ -85,10 +85,12 @@ enum value_kind {
 	VALUE_ADDRESS, /* uaddr() */
 };
 
-/* Where a value's word comes from. All but the first are only in records, and take no bytes. */
+/* Where a value's word comes from. All but the first are only in records. */
 enum value_origin {
 	VALUE_STORED,
-	VALUE_FRAMEARG, /* framearg(@function, @argument) */
+	VALUE_HANDLE, /* a stack that a variable held: a word for handles_find() */
+	/* These take no bytes. */
+	VALUE_ANSWER, /* to @question */
 	VALUE_UCALLER,
 	VALUE_USTACKDEPTH,
 };
@@ -107,8 +109,7 @@ struct value_layout {
 	bool has_number;
 	bool with_args; /* a stack shows its frames' arguments */
 	uint32_t frames; /* 0 for the stackframes or ustackframes option */
-	const char *function;
-	uint32_t argument;
+	const struct frame_question *question;
 	const struct type *type;
 };
 
@@ -187,6 +188,11 @@ struct program {
 	const void *image;
 	size_t image_size;
 	bool needs_processes; /* for user stacks or user symbols */
+	bool needs_consumer; /* it computes with what no probe has, so its firings must be captured
+			      */
+	uint32_t question_count;
+	const struct frame_question **questions; /* those of FBT_OP_ASK, by their numbers */
+	const char **notices; /* lines for standard error, up to a NULL */
 	uint32_t clause_count;
 	struct clause *clauses;
 	uint32_t aggregation_count;

@@ -151,6 +151,8 @@ int command_compile(struct command *command)
 		*command->err.message = '\0';
 		return -EINVAL;
 	}
+	for (const char *const *notice = command->program->notices; *notice; notice++)
+		report("%s", *notice);
 	if (arguments->options.disassemble) {
 		g_autoptr(GString) listing = g_string_new(NULL);
 

@@ -15,6 +15,7 @@ struct clause_runner {
 	bool *printed; /* for each aggregation: printa() has shown it */
 	struct datum *data; /* room for any action's values */
 	GString *text;
+	bool owes_newline; /* print() has been the last to write */
 	struct fbt_record last_shown; /* its header, with the epid for an id */
 	const struct probe *last_probe;
 };
@@ -57,6 +58,22 @@ static void decode_values(struct clause_runner *runner, const struct action *act
 		value_decode(runner->context->stacks, &action->values[i], base, &runner->data[i]);
 }
 
+static void teach_stacks(struct session_context *context, const struct action *action,
+			 const struct datum *data)
+{
+	for (uint32_t i = 0; i < action->value_count; i++) {
+		const struct value_layout *value = &action->values[i];
+
+		if (value->kind != VALUE_STACK || value->is_user || value->origin == VALUE_HANDLE)
+			continue;
+		if (value->with_args)
+			stacks_teach_args(context->stacks, context->backend, data[i].stack,
+					  value->frames);
+		else
+			stacks_teach(context->stacks, context->backend);
+	}
+}
+
 static void aggregate(struct clause_runner *runner, const struct action *action)
 {
 	const struct aggregation *aggregation = action->aggregations[0];
@@ -77,7 +94,7 @@ static void aggregate(struct clause_runner *runner, const struct action *action)
 	store_update(runner->context->store, &key,
 		     value[1].kind == DATUM_UNKNOWN ? &value[1] : value, value[1].integer);
 	if (action->wants_number && !runner->context->backend->captures)
-		stacks_teach(runner->context->stacks, runner->context->backend);
+		teach_stacks(runner->context, action, data);
 }
 
 static struct printer start_text(struct clause_runner *runner)
@@ -88,10 +105,21 @@ static struct printer start_text(struct clause_runner *runner)
 				 runner->context->output->ops->plain_text };
 }
 
+/* Ends the line of a print(), unless what comes next @does_so itself. */
+static void end_printed_line(struct clause_runner *runner, bool does_so)
+{
+	struct output *output = runner->context->output;
+
+	if (runner->owes_newline && !does_so)
+		output->ops->text(output, "\n", 1, NULL, 0);
+	runner->owes_newline = false;
+}
+
 static void show_text(struct clause_runner *runner, const struct datum *args, size_t count)
 {
 	struct output *output = runner->context->output;
 
+	end_printed_line(runner, *runner->text->str == '\n');
 	output->ops->text(output, runner->text->str, runner->text->len, args, count);
 }
 
@@ -99,6 +127,9 @@ static void do_trace(const struct action_call *call)
 {
 	struct output *output = call->runner->context->output;
 
+	end_printed_line(call->runner,
+			 call->data->kind == DATUM_STACK || call->data->kind == DATUM_BYTES ||
+				 (call->data->kind == DATUM_STRING && *call->data->string == '\n'));
 	if (output->ops->value)
 		output->ops->value(output, call->data);
 }
@@ -131,6 +162,7 @@ static void do_print(const struct action_call *call)
 	program_print(call->action->values, call->base, printer.escape ? raw : printer.out);
 	datum_append_escaped(printer.out, raw->str, raw->len, "\n\t");
 	show_text(call->runner, NULL, 0);
+	call->runner->owes_newline = call->runner->context->output->ops->plain_text;
 }
 
 static void do_exit(const struct action_call *call G_GNUC_UNUSED)
@@ -157,6 +189,7 @@ static void do_printa(const struct action_call *call)
 		show_text(runner, NULL, 0);
 		return;
 	}
+	end_printed_line(runner, true);
 	for (uint32_t i = 0; i < action->aggregation_count; i++) {
 		store_view_open(runner->context->store, &action->aggregations[i], 1,
 				&runner->context->options->order, &view);
@@ -262,6 +295,7 @@ static int show_clause(struct clause_runner *runner, const struct fbt_record *re
 		output->ops->begin_clause(output, &firing);
 	for (uint32_t i = 0; !ret && i < layout->action_count; i++, call.action++)
 		ret = perform(&call);
+	end_printed_line(runner, !runner->context->options->output.quiet);
 	if (output->ops->end_clause)
 		output->ops->end_clause(output, &firing);
 	return ret;

@@ -25,6 +25,7 @@ static const struct fault_kind {
 	{ FBT_FAULT_NONE, false, "unknown", "unknown fault" },
 };
 
+/* The causes that are not here are summed up at the end. */
 static const struct {
 	const char *cause;
 	const char *noun;
@@ -149,6 +150,8 @@ void losses_report_drops(struct losses *losses, const struct backend_status *sta
 			if (total <= reported[cause])
 				continue;
 			reported[cause] = total;
+			if (!drops[cause].noun)
+				continue;
 			message = g_strdup_printf("%" PRIu64 " %s%s on CPU %u%s", count,
 						  drops[cause].noun, plural(count), cpu,
 						  drops[cause].advice);
@@ -198,9 +201,34 @@ static void report_left_out(struct losses *losses)
 	report(losses, (struct output_problem){ OUTPUT_DROP, message, "aggmem", count, -1, NULL });
 }
 
+static void report_unanswered(struct losses *losses)
+{
+	uint64_t unproven = 0, absent = 0;
+	GString *message;
+
+	for (guint cpu = 0; cpu < losses->reported->len; cpu++) {
+		unproven += totals_of(losses->reported, cpu)[FBT_DROP_UNPROVEN];
+		absent += totals_of(losses->reported, cpu)[FBT_DROP_ABSENT];
+	}
+	if (!unproven && !absent)
+		return;
+	message = g_string_new(NULL);
+	g_string_printf(message, "%" PRIu64 " clause%s abandoned at framearg() or onstack() (",
+			unproven + absent, plural(unproven + absent));
+	if (unproven)
+		g_string_append_printf(message, "%" PRIu64 " not proven%s", unproven,
+				       absent ? ", " : "");
+	if (absent)
+		g_string_append_printf(message, "%" PRIu64 " not on the stack", absent);
+	g_string_append_c(message, ')');
+	report(losses, (struct output_problem){ OUTPUT_DROP, g_string_free(message, false),
+						"unanswered", unproven + absent, -1, NULL });
+}
+
 void losses_report_totals(struct losses *losses)
 {
 	report_fault_totals(losses);
+	report_unanswered(losses);
 	report_left_out(losses);
 	for (uint32_t i = 0; i < losses->context->program->aggregation_count; i++) {
 		const struct aggregation *aggregation = losses->context->program->aggregations[i];

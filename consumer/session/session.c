@@ -104,6 +104,17 @@ static int enable(struct trace_session *session, size_t first, struct fbu_error 
 				    program->enabling_count - first, &session->sink, err);
 }
 
+static int watch(struct trace_session *session, struct fbu_error *err)
+{
+	const struct program *program = session->context.program;
+	struct backend *backend = session->context.backend;
+
+	if (!program->question_count || !backend->ops->watch)
+		return 0;
+	return backend->ops->watch(backend, program->questions, program->question_count,
+				   &session->sink, err);
+}
+
 static int module_loaded(void *arg, const char *name)
 {
 	g_autoptr(GString) notices = g_string_new(NULL);
@@ -117,7 +128,7 @@ static int module_loaded(void *arg, const char *name)
 		if (*line)
 			context_notice(&session->context, "%s", line);
 	}
-	if (enable(session, first, &err))
+	if (watch(session, &err) || enable(session, first, &err))
 		context_notice(&session->context, "failed to enable probes in module %s: %s", name,
 			       err.message);
 	return 0;
@@ -147,6 +158,7 @@ static void context_init(struct session_context *context, const struct session_c
 		.arg = config->arg,
 	};
 	stacks.find_args = context->needs.args;
+	stacks.held_limit = config->options->output.memory_limit;
 	context->stacks = stacks_new(&stacks);
 }
 
@@ -165,12 +177,13 @@ static struct trace_session *session_new(const struct session_config *config)
 	session->recorder = config->recorder;
 	session->hosts = g_ptr_array_new_with_free_func(g_free);
 	session->hosts_by_identity = g_hash_table_new(NULL, NULL);
+	backend->captures |= config->program->needs_consumer;
 	backend->names_keys = context->needs.named_keys;
 	if (backend->ops->on_demand)
 		return session;
 	/* A live host may aggregate without ever sending a record, and its rings do not wait. */
 	find_host(session, backend->host);
-	if (context->needs.stacks || context->needs.args)
+	if (context->needs.stacks || context->needs.args || config->program->needs_consumer)
 		stacks_prepare(context->stacks, backend->host);
 	return session;
 }
@@ -190,6 +203,7 @@ int session_open(const struct session_config *config, struct trace_session **out
 	if (!ret && program->needs_processes)
 		ret = processes_follow(backend->host->processes, err);
 	ret = ret ?: enable(session, 0, err);
+	ret = ret ?: watch(session, err);
 	ret = ret ?: options->format->open(&options->output, &session->context.output, err);
 	if (ret)
 		g_clear_pointer(&session, session_close);

@@ -105,6 +105,17 @@ void soft_enable(struct soft *soft, size_t first)
 	}
 }
 
+/* Between two firings, only the lasting variables can hold a stack. */
+static void sweep_stacks(struct soft *soft)
+{
+	struct stack_handles *handles = stacks_handles(soft->parts.context->stacks);
+
+	if (!handles_need_sweep(handles))
+		return;
+	vm_each_word(soft->vm, handles_mark, handles);
+	handles_sweep(handles);
+}
+
 int soft_fire(struct soft *soft, const struct session_host *host, const struct fbt_record *record)
 {
 	struct vm_env env = { soft, record, record_part_data((const void *)(record + 1)), 0 };
@@ -117,6 +128,7 @@ int soft_fire(struct soft *soft, const struct session_host *host, const struct f
 	if (soft->host != host)
 		vm_cpu_set_table(soft->cpu, collector_table(soft->parts.collector, host));
 	soft->host = host;
+	sweep_stacks(soft);
 	matched = vm_fire(soft->cpu, &probe->probe, &env);
 	/* Unlike a probe, the consumer can empty a table before it fills. */
 	if (!env.failure)
@@ -258,14 +270,38 @@ __u32 vm_env_stack_id(struct vm_env *env G_GNUC_UNUSED)
 	return 0;
 }
 
-enum fbt_fault vm_env_framearg(struct vm_env *env, const char *function, __u32 n, __u64 *value)
+__u32 vm_env_stack_args_id(struct vm_env *env G_GNUC_UNUSED, __u32 frames G_GNUC_UNUSED)
 {
-	uint64_t found;
+	return 0;
+}
 
-	if (!stacks_frame_arg(env->soft->parts.context->stacks, function, n, &found))
-		return FBT_FAULT_UNAVAILABLE;
+bool vm_env_stack_value(struct vm_env *env, __u32 frames, __u32 flags, __u64 *handle)
+{
+	struct stacks *stacks = env->soft->parts.context->stacks;
+	const struct stack *stack =
+		stacks_current(stacks, flags & FBT_STACK_OF_USER ? SPACE_USER : SPACE_KERNEL,
+			       frames, flags & FBT_STACK_WITH_ARGS);
+
+	*handle = handles_add(stacks_handles(stacks), stack);
+	return *handle;
+}
+
+enum vm_answer vm_env_ask(struct vm_env *env, __u32 question, __u64 *value)
+{
+	const struct session_context *context = env->soft->parts.context;
+	enum vm_answer answer = VM_UNPROVEN;
+	uint64_t found = 0;
+
+	if (question < context->program->question_count)
+		answer = stacks_ask(context->stacks, context->program->questions[question], true,
+				    &found);
 	*value = found;
-	return FBT_FAULT_NONE;
+	return answer;
+}
+
+bool vm_env_defers(struct vm_env *env G_GNUC_UNUSED)
+{
+	return false;
 }
 
 enum fbt_fault vm_env_user_reg(struct vm_env *env, __u32 word, __u64 *value)

@@ -14,13 +14,20 @@ void value_decode_integer(const struct value_layout *value, uint64_t word, struc
 					    word << unused >> unused;
 }
 
+static bool ask(struct stacks *stacks, const struct frame_question *question, uint64_t *word)
+{
+	enum vm_answer answer = stacks_ask(stacks, question, false, word);
+
+	return answer == VM_ANSWERED || (answer == VM_ABSENT && question->is_presence);
+}
+
 /* False if it cannot be proven. */
 static bool find_word(struct stacks *stacks, const struct value_layout *value, const void *base,
 		      uint64_t *word)
 {
 	switch (value->origin) {
-	case VALUE_FRAMEARG:
-		return stacks_frame_arg(stacks, value->function, value->argument, word);
+	case VALUE_ANSWER:
+		return ask(stacks, value->question, word);
 	case VALUE_UCALLER:
 		return stacks_user_caller(stacks, word);
 	case VALUE_USTACKDEPTH:
@@ -61,11 +68,12 @@ static void decode_word(struct stacks *stacks, const struct value_layout *value,
 static const struct stack *find_stack(struct stacks *stacks, const struct value_layout *value,
 				      const void *base)
 {
-	const struct stack *numbered =
-		value->has_number ?
-			stacks_numbered(stacks, value_word(base, value->offset), value->frames) :
-			NULL;
+	const struct stack *numbered = NULL;
 
+	if (value->origin == VALUE_HANDLE)
+		return handles_find(stacks_handles(stacks), value_word(base, value->offset));
+	if (value->has_number)
+		numbered = stacks_numbered(stacks, value_word(base, value->offset), value->frames);
 	return numbered ?:
 			  stacks_current(stacks, value->is_user ? SPACE_USER : SPACE_KERNEL,
 					 value->frames, value->with_args);

@@ -18,6 +18,8 @@ struct interned_stack {
 	struct stack stack; /* first, so that a pointer to it is a pointer to the whole */
 	struct claim claim;
 	uint32_t id; /* 0 until a backend is taught it */
+	uint32_t sightings; /* with arguments, as an aggregation's key that came by a snapshot */
+	uint64_t handle; /* 0 unless a variable may hold it */
 	struct stack_frame frames[];
 };
 

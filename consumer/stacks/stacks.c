@@ -11,12 +11,16 @@
 /* A sweep is due when what the last one left has grown by a quarter, plus this many bytes. */
 #define SWEEP_SLACK (4U << 20)
 
+/* Most sets of arguments never come again, and would only fill the backend's room. */
+#define SIGHTINGS_TO_TEACH 3
+
 struct stacks {
 	struct stacks_config config;
 	GStringChunk *names; /* of the kernel's symbols; they outlive the images */
 	struct walks *walks;
 	struct traces traces;
 	struct interner interner;
+	struct stack_handles *handles;
 	size_t sweep_at;
 	GPtrArray *numbered; /* by id, less one */
 	size_t numbered_size;
@@ -33,6 +37,7 @@ struct stacks *stacks_new(const struct stacks_config *config)
 	stacks->walks = walks_new(config->method, config->find_args);
 	interner_init(&stacks->interner);
 	traces_init(&stacks->traces, &stacks->interner);
+	stacks->handles = handles_new(config->held_limit);
 	stacks->sweep_at = SWEEP_SLACK;
 	stacks->numbered = g_ptr_array_new();
 	return stacks;
@@ -43,6 +48,7 @@ void stacks_free(struct stacks *stacks)
 	if (!stacks)
 		return;
 	walks_free(stacks->walks);
+	handles_free(stacks->handles);
 	traces_release(&stacks->traces);
 	interner_release(&stacks->interner);
 	g_ptr_array_unref(stacks->numbered);
@@ -127,16 +133,40 @@ bool stacks_user_caller(struct stacks *stacks, uint64_t *addr)
 	return walk->stack.count > 1 || !walk->stack.stopped;
 }
 
-bool stacks_frame_arg(struct stacks *stacks, const char *function, uint32_t n, uint64_t *value)
+enum vm_answer stacks_ask(struct stacks *stacks, const struct frame_question *question,
+			  bool like_probe, uint64_t *value)
 {
-	return frame_args_find(stacks->walks, function, n, value);
+	return frame_args_ask(stacks->walks, stacks->record, question, like_probe, value);
+}
+
+struct stack_handles *stacks_handles(struct stacks *stacks)
+{
+	return stacks->handles;
+}
+
+static bool may_number(const struct stacks *stacks, const struct interned_stack *stack)
+{
+	return !stack->stack.stopped &&
+	       (stack->id || stacks->numbered_size + stack->claim.size <= STACKS_MAX_NUMBERED);
+}
+
+static void offer(struct stacks *stacks, struct backend *backend, struct interned_stack *stack,
+		  struct backend_lesson lesson)
+{
+	lesson.record = stacks->record;
+	lesson.id = stack->id ?: stacks->numbered->len + 1;
+	if (!backend->ops->learn_stack(backend, &lesson) || stack->id)
+		return;
+	stack->id = lesson.id;
+	stack->claim.pins++;
+	g_ptr_array_add(stacks->numbered, stack);
+	stacks->numbered_size += stack->claim.size;
 }
 
 void stacks_teach(struct stacks *stacks, struct backend *backend)
 {
 	struct interned_stack *whole;
 	const struct record_walk *walk;
-	uint32_t id;
 
 	if (!backend->ops->learn_stack)
 		return;
@@ -144,16 +174,39 @@ void stacks_teach(struct stacks *stacks, struct backend *backend)
 	if (!walk->unwinder)
 		return;
 	whole = traces_find(&stacks->traces, walk, 0, false);
-	if (whole->stack.stopped ||
-	    (!whole->id && stacks->numbered_size + whole->claim.size > STACKS_MAX_NUMBERED))
+	if (may_number(stacks, whole))
+		offer(stacks, backend, whole, (struct backend_lesson){ .stack = &walk->stack });
+}
+
+/*
+ * Offers come ever more rarely. One is enough unless the stack has other inputs, or the backend
+ * refuses it, and the hits that were queued before the first must not pay for one each.
+ */
+static bool is_due(struct interned_stack *stack)
+{
+	uint32_t since = ++stack->sightings - SIGHTINGS_TO_TEACH;
+
+	return stack->sightings >= SIGHTINGS_TO_TEACH && !(since & (since - 1) & 0xff);
+}
+
+void stacks_teach_args(struct stacks *stacks, struct backend *backend, const struct stack *stack,
+		       uint32_t frames)
+{
+	struct interned_stack *shown = (struct interned_stack *)stack;
+	struct fbu_input inputs[FBT_MAX_INPUTS];
+	const struct record_walk *walk;
+	int count;
+
+	if (!backend->ops->learn_stack || !is_due(shown) || !may_number(stacks, shown))
 		return;
-	id = whole->id ?: stacks->numbered->len + 1;
-	if (!backend->ops->learn_stack(backend, stacks->record, &walk->stack, id) || whole->id)
-		return;
-	whole->id = id;
-	whole->claim.pins++;
-	g_ptr_array_add(stacks->numbered, whole);
-	stacks->numbered_size += whole->claim.size;
+	walk = walks_current(stacks->walks, SPACE_KERNEL, 0, true);
+	count = walks_inputs(stacks->walks, walk->skipped + stack->count, inputs, FBT_MAX_INPUTS);
+	if (count >= 0)
+		offer(stacks, backend, shown,
+		      (struct backend_lesson){ .stack = &walk->stack,
+					       .frames = frames,
+					       .inputs = inputs,
+					       .input_count = count });
 }
 
 const struct stack *stacks_numbered(struct stacks *stacks, uint64_t id, uint32_t frames)

@@ -11,7 +11,9 @@
 #define CONSUMER_STACKS_STACKS_H
 
 #include "consumer/output/datum.h"
+#include "consumer/stacks/handles.h"
 #include "provider/backends/backend.h"
+#include "provider/vm/env.h"
 
 #define STACKS_MAX_NUMBERED (16U << 20)
 
@@ -22,6 +24,7 @@ struct stacks_config {
 	bool find_args; /* the program asks for the arguments of kernel frames */
 	uint32_t default_frames; /* of stack() without a number; 0 for all */
 	uint32_t default_user_frames; /* the same of ustack() */
+	size_t held_limit; /* for the stacks that variables hold, in bytes */
 };
 
 enum stack_space {
@@ -61,16 +64,22 @@ bool stacks_depth(struct stacks *stacks, enum stack_space space, uint64_t *depth
 /* The process's own address in the second user frame; 0 if there is none. False if not known. */
 bool stacks_user_caller(struct stacks *stacks, uint64_t *addr);
 /*
- * Entry argument @n of the nearest frame of @function, if it can be proven. A function in user
- * space is named as "file`function".
+ * Answers a framearg() or an onstack(), as vm_env_ask() does. With @like_probe there is no answer
+ * where the probe had none: it then read nothing that one would lead to, and assigned nothing.
  */
-bool stacks_frame_arg(struct stacks *stacks, const char *function, uint32_t n, uint64_t *value);
+enum vm_answer stacks_ask(struct stacks *stacks, const struct frame_question *question,
+			  bool like_probe, uint64_t *value);
+/* They last as long as @stacks. */
+struct stack_handles *stacks_handles(struct stacks *stacks);
 
 /*
  * Offers the kernel stack to @backend under a number, so that it can count it in place. Stacks that
  * it takes are pinned for the session, so offers end once they fill STACKS_MAX_NUMBERED bytes.
  */
 void stacks_teach(struct stacks *stacks, struct backend *backend);
+/* The same for @stack, which stacks_current() gave for @frames with their arguments. */
+void stacks_teach_args(struct stacks *stacks, struct backend *backend, const struct stack *stack,
+		       uint32_t frames);
 /* NULL if no stack was given that number. */
 const struct stack *stacks_numbered(struct stacks *stacks, uint64_t id, uint32_t frames);
 

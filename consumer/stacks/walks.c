@@ -2,7 +2,7 @@
 /* Walking the kernel's and the user's snapshot of the record in hand. */
 #include "consumer/stacks/walks.h"
 
-#include "provider/recording/record.h"
+#include <string.h>
 
 struct host_unwinders {
 	const struct host *host;
@@ -110,7 +110,9 @@ static struct host_unwinder *find_unwinder(struct walks *walks, const struct hos
 	if (!unwinder->frames && fbu_walker_open(image, method, &unwinder->walker, NULL))
 		unwinder->walker = NULL;
 	if (!unwinder->frames || unwinder->generation != generation) {
+		unwinder->image = image;
 		unwinder->generation = generation;
+		memset(unwinder->parameters, 0, sizeof(unwinder->parameters));
 		frames_free(unwinder->frames);
 		unwinder->frames = frames_new(image, is_user);
 	}
@@ -214,6 +216,16 @@ const struct record_walk *walks_current(struct walks *walks, enum stack_space sp
 	if (walk->stack.count == FBU_MAX_FRAMES && !walk->stack.stopped)
 		walk->stack.stopped = "the stack is too deep";
 	return walk;
+}
+
+int walks_inputs(struct walks *walks, size_t frames, struct fbu_input *inputs, size_t max)
+{
+	const struct record_walk *walk = &walks->spaces[SPACE_KERNEL].walk;
+	struct record_snapshot snapshot;
+
+	if (!walk->stack.count || !record_get_snapshot(walks->record, &snapshot))
+		return -1;
+	return fbu_walk_inputs(walk->unwinder->walker, &snapshot.snapshot, frames, inputs, max);
 }
 
 void walks_describe_user(struct walks *walks, uint64_t addr, struct stack_frame *to)

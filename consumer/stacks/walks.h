@@ -8,14 +8,24 @@
 
 #include "consumer/stacks/frames.h"
 #include "consumer/stacks/stacks.h"
+#include "provider/recording/record.h"
 
-#include <fbtrace/records.h>
+#define KNOWN_PARAMETERS 16
+
+/* What a parameter's name has been found to mean in one function. */
+struct known_parameter {
+	const struct frame_question *question;
+	uint64_t function;
+	uint32_t number; /* FBU_MAX_ARGS if it has none of that name */
+};
 
 /* What is known of one host's kernel or programs. It stays at its address until walks_free(). */
 struct host_unwinder {
+	struct fbu_image *image;
 	struct fbu_walker *walker; /* NULL if it could not be opened */
 	uint64_t generation; /* the image's, when @frames was made */
 	struct frames *frames; /* NULL while it is released, when there is no walker either */
+	struct known_parameter parameters[KNOWN_PARAMETERS]; /* a cache, as old as @frames */
 };
 
 struct record_walk {
@@ -45,6 +55,8 @@ void walks_select(struct walks *walks, const struct fbt_record *record, const st
  */
 const struct record_walk *walks_current(struct walks *walks, enum stack_space space,
 					uint32_t frames, bool with_args);
+/* As fbu_walk_inputs(), after walks_current() of the kernel's stack with arguments. */
+int walks_inputs(struct walks *walks, size_t frames, struct fbu_input *inputs, size_t max);
 /* Describes @addr of the selected record's process, as frames_describe() does. */
 void walks_describe_user(struct walks *walks, uint64_t addr, struct stack_frame *to);
 

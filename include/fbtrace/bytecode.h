@@ -13,7 +13,7 @@
 #include <fbtrace/records.h>
 
 /* Of this file and ioctls.h together. Raise it with any change, so that a mismatch is refused. */
-#define FBT_ABI_VERSION 6
+#define FBT_ABI_VERSION 7
 
 #define FBT_IMAGE_MAGIC 0x44544246U /* "FBTD" */
 
@@ -31,6 +31,7 @@
 #define FBT_MAX_DATA_SIZE (1U << 18) /* of a record's DATA part */
 #define FBT_DEFAULT_USER_STACK_SIZE (256U << 10)
 #define FBT_MAX_USER_STACK_SIZE (16U << 20)
+#define FBT_MAX_QUESTIONS 256 /* different uses of framearg() and onstack() */
 #define FBT_MAX_BUCKETS (65535U + 2)
 /* Of each ring, each aggregation table and the variable space. */
 #define FBT_MAX_BUFFER_SIZE (1U << 30)
@@ -149,7 +150,19 @@ enum fbt_op {
 	FBT_OP_RAND, /* [a] = the next number from the generator whose state is [b] */
 	FBT_OP_PROGENYOF, /* [a] = progenyof([b]) */
 	FBT_OP_STACK_ID, /* [a] = the stack's number, or 0 */
-	FBT_OP_FRAMEARG, /* [a] = framearg("b", c) */
+	FBT_OP_STACK_ARGS_ID, /* the same of its first b frames with their arguments */
+	FBT_OP_STACK_VALUE, /* [a] = a handle, not 0, of b frames of the stack; c is FBT_STACK_* */
+	/*
+	 * [a] = the answer to question b, which the host knows by that number: an onstack() if d,
+	 * else a framearg(). With no answer the clause ends; c is as b of PREDICATE.
+	 */
+	FBT_OP_ASK,
+	/*
+	 * What follows needs a value that only the consumer has. At a probe, the rest of the clause
+	 * is only rehearsed: it runs with no branch, fault, update, record or exit, so that all
+	 * that it may read is captured.
+	 */
+	FBT_OP_DEFER,
 	FBT_OP_USER_REG, /* [a] = word b of the thread's struct fbt_regs in user mode */
 	FBT_OP_EMIT, /* a CLAUSE record of {a}, e bytes, with the snapshots in the mask [b] */
 	FBT_OP_EXIT, /* exit([a]) */
@@ -179,6 +192,9 @@ enum fbt_op {
 /* The snapshots of FBT_OP_EMIT. Other bits are ignored. */
 #define FBT_EMIT_KERNEL (1U << 0) /* REGS and STACKs */
 #define FBT_EMIT_USER (1U << 1) /* USER_REGS and USER_STACKs */
+
+#define FBT_STACK_OF_USER (1U << 0)
+#define FBT_STACK_WITH_ARGS (1U << 1)
 
 struct fbt_insn {
 	__u16 op;
@@ -274,6 +290,9 @@ FBT_SIZE(fbt_image, 56);
 /* What FIRING records carry, if the program's firings are captured. */
 #define FBT_IMAGE_USER_REGS (1U << 0)
 #define FBT_IMAGE_USER_STACKS (1U << 1) /* and the registers */
+#define FBT_IMAGE_USER (FBT_IMAGE_USER_REGS | FBT_IMAGE_USER_STACKS)
+/* It has an ASK or a STACK_ARGS_ID, for which a probe needs room to list its frames. */
+#define FBT_IMAGE_FRAMES (1U << 2)
 
 static inline __u32 fbt_user_stack_size(const struct fbt_image *image)
 {

@@ -151,8 +151,15 @@ struct fbt_group {
 	__u32 kind;
 	__u32 site_count; /* it takes this many of the request's sites, in order */
 	__u32 refusal; /* out */
+	/*
+	 * If not 0, this is an entry with no probe. It notes argument word @word of each call under
+	 * this number, for the struct fbt_watch that has the same.
+	 */
+	__u32 note;
+	__u16 word; /* 0 to 5 are the registers, and the rest are on the stack */
+	__u16 pad;
 };
-FBT_SIZE(fbt_group, 24);
+FBT_SIZE(fbt_group, 32);
 
 struct fbt_probe {
 	__u32 id;
@@ -195,6 +202,8 @@ FBT_SIZE(fbt_vet, 24);
 /* If the buffers do not fit, these sizes may be halved, but not to below the minimum. */
 #define FBT_LOAD_LOWER_RING (1U << 2)
 #define FBT_LOAD_LOWER_TABLE (1U << 3)
+/* With CAPTURE: a FIRING record has only the stacks that the program will look at. */
+#define FBT_LOAD_LEAN (1U << 4)
 #define FBT_MIN_LOWERED_SIZE (128U << 10)
 
 struct fbt_load {
@@ -312,13 +321,81 @@ FBT_SIZE(fbt_step, 24);
 
 #define FBT_MAX_STEPS 512
 
-/* Names a stack, so that probes need not copy it again. EAGAIN while a module event waits. */
+enum fbt_input_base {
+	FBT_INPUT_SP,
+	FBT_INPUT_BP,
+	FBT_INPUT_STEP, /* the address of the frame's step */
+	FBT_INPUT_REGISTER, /* @index is not a frame, but a word of struct fbt_regs */
+	FBT_INPUT_BASE_COUNT,
+};
+
+/* A word that a stack's arguments are worked out from: a base, or what lies at an offset to it. */
+struct fbt_input {
+	__u64 value; /* its low @size bytes, in the stack that is being taught */
+	__s32 offset;
+	__u16 index; /* of the frame */
+	__u8 base;
+	__u8 size; /* 1 to 8 */
+	__u8 loads; /* 0 if the base itself is the word */
+	__u8 pad[7];
+};
+FBT_SIZE(fbt_input, 24);
+
+#define FBT_MAX_INPUTS 256
+
+/*
+ * Teaches a stack's steps, and names it, so that probes need not copy it again. EAGAIN while a
+ * module event waits, and ENOSPC if there is no more room.
+ */
 struct fbt_learn {
 	struct fbt_array steps; /* from the snapshot's own pc to the bottom */
 	__u32 origin;
-	__u32 id; /* not 0 */
+	__u32 id; /* 0 teaches only the steps */
+	/* If set, @id is for FBT_OP_STACK_ARGS_ID of @frames, where @inputs have these values. */
+	__u32 with_args;
+	__u32 frames;
+	struct fbt_array inputs;
 };
-FBT_SIZE(fbt_learn, 24);
+FBT_SIZE(fbt_learn, 48);
+
+/* What a frame in a watched range of code says to its question. */
+enum fbt_watch_kind {
+	FBT_WATCH_PRESENCE, /* onstack(): 1 */
+	FBT_WATCH_NOTED, /* framearg(): what was noted as the call began */
+	FBT_WATCH_PART, /* framearg(): the frame that called it answers, if that is watched too */
+	FBT_WATCH_UNKNOWN, /* framearg(): not proven */
+	FBT_WATCH_KIND_COUNT,
+};
+
+/* One function, or one .cold part of it, that an FBT_OP_ASK is about. */
+struct fbt_watch {
+	struct fbt_range code;
+	__u64 function;
+	__u16 question;
+	__u8 kind;
+	/* The rest is for FBT_WATCH_NOTED. */
+	__u8 opening; /* a frame at most so far into @function may not have been noted yet */
+	__u32 note; /* as in struct fbt_group, like @word */
+	__u16 word;
+	__u8 parameter; /* as in struct fbt_argument */
+	__u8 size; /* 1 to 8 */
+	__u8 is_signed;
+	__u8 pad[3];
+};
+FBT_SIZE(fbt_watch, 40);
+
+#define FBT_MAX_WATCHES 16384
+
+/* An argument of a call that had begun before its entry was watched. */
+struct fbt_note {
+	__u64 sp; /* the address of its return address */
+	__u64 return_address;
+	__u64 value;
+	__u64 seen_at; /* no later than the stack was copied, by the clock of records */
+	__u32 note;
+	__u32 pad;
+};
+FBT_SIZE(fbt_note, 40);
 
 #define FBT_IOCTL 0xfb
 #define FBT_IOC_HELLO _IOWR(FBT_IOCTL, 0, struct fbt_hello)
@@ -334,5 +411,8 @@ FBT_SIZE(fbt_learn, 24);
 #define FBT_IOC_MODULE_PEEK _IOR(FBT_IOCTL, 10, struct fbt_module_event) /* ENOENT if none */
 #define FBT_IOC_MODULE_ACK _IO(FBT_IOCTL, 11)
 #define FBT_IOC_LEARN _IOW(FBT_IOCTL, 12, struct fbt_learn)
+/* Replaces all the watches with an array in order of question. Code that is freed loses its own. */
+#define FBT_IOC_WATCH _IOW(FBT_IOCTL, 13, struct fbt_array)
+#define FBT_IOC_NOTE _IOW(FBT_IOCTL, 14, struct fbt_note) /* ESTALE if it may be out of date */
 
 #endif

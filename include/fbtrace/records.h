@@ -65,6 +65,8 @@ enum fbt_drop {
 	FBT_DROP_EARLY_RETURN, /* a return fired at a tail call that could not be followed */
 	FBT_DROP_MISSED_RETURN, /* a return that never fired */
 	FBT_DROP_MISSED_FIRING, /* a firing that its source could not deliver */
+	FBT_DROP_UNPROVEN, /* a clause, for a framearg() or onstack() that could not be proven */
+	FBT_DROP_ABSENT, /* a clause, for a framearg() in a statement, of no frame on the stack */
 	FBT_DROP_COUNT,
 };
 
@@ -77,6 +79,16 @@ enum fbt_record_type {
 	FBT_RECORD_CLAUSE, /* id is an enabling's. DATA, then REGS and STACKs if asked for */
 	FBT_RECORD_ERROR, /* id is an enabling's. One ERROR part */
 	FBT_RECORD_FIRING, /* id is a probe's. CONTEXT, REGS and STACKs if any, MEMORY parts */
+	/*
+	 * REGS and STACKs, from which the consumer is to teach the module; id is an enum
+	 * fbt_lesson. Only in a ring, never in a recording.
+	 */
+	FBT_RECORD_LESSON,
+};
+
+enum fbt_lesson {
+	FBT_LESSON_STEPS, /* how to step through these frames */
+	FBT_LESSON_ARGUMENTS, /* and the arguments of a call whose entry the module did not see */
 };
 
 struct fbt_record {
@@ -127,7 +139,19 @@ enum fbt_part_type {
 	 * whole piece then takes the place of their end. Only in a ring, never in a recording.
 	 */
 	FBT_PART_USER_TAIL,
+	/*
+	 * A struct fbt_argument, which the probe knew of the nearest frame of the function at addr.
+	 * With no bytes: it abandoned a clause for want of one; or, if addr is 0, of the frames.
+	 */
+	FBT_PART_ARGUMENT,
 };
+
+struct fbt_argument {
+	__u64 value; /* cut to the parameter's size, and extended by its sign */
+	__u32 parameter; /* counting from 0 */
+	__u32 pad;
+};
+FBT_SIZE(fbt_argument, 16);
 
 /* Why the copy of a user stack ends where it does, or why there is none. */
 enum fbt_user_end {

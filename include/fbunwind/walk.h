@@ -118,6 +118,46 @@ void fbu_walker_close(struct fbu_walker *walker);
 void fbu_walk(struct fbu_walker *walker, const struct fbu_snapshot *snapshot, size_t max_frames,
 	      unsigned int flags, struct fbu_stack *stack);
 
+/* Where a function finds one of its parameters as it is entered. */
+struct fbu_arg_place {
+	uint16_t word; /* the argument registers, then the words on the stack; the first that it has
+			*/
+	uint8_t size; /* the bytes of that word that count; 0 if the value cannot be had */
+	bool is_signed;
+};
+
+/*
+ * The parameters that a walk gives each frame of @function: its prototype's, or else those that
+ * its code reads. Returns how many.
+ */
+size_t fbu_walker_parameters(struct fbu_walker *walker, uint64_t function,
+			     struct fbu_arg_place places[FBU_MAX_ARGS]);
+
+enum fbu_input_base {
+	FBU_INPUT_SP, /* of the frame at @index */
+	FBU_INPUT_BP,
+	FBU_INPUT_STEP, /* the address of its struct fbu_step */
+	FBU_INPUT_REGISTER, /* the snapshot's; @index is an enum fbu_reg */
+};
+
+/* A word that a walk worked arguments out from: a base, or the word at @offset from it. */
+struct fbu_input {
+	uint64_t value; /* only the low @size bytes count */
+	int32_t offset;
+	uint16_t index;
+	uint8_t base; /* enum fbu_input_base */
+	uint8_t size;
+	bool loads;
+};
+
+/*
+ * After fbu_walk() of @snapshot with FBU_WALK_ARGS: the inputs of its first @frames frames. A
+ * snapshot with the same origin, frames and inputs has the same arguments there. Returns how many,
+ * or -1 if there are more than @max, or if they cannot be listed.
+ */
+int fbu_walk_inputs(const struct fbu_walker *walker, const struct fbu_snapshot *snapshot,
+		    size_t frames, struct fbu_input *inputs, size_t max);
+
 /* The frame's function, a .cold part as itself. Looks a return address up one byte back. */
 bool fbu_frame_symbol(struct fbu_image *image, const struct fbu_frame *frame,
 		      struct fbu_symbol *symbol);

@@ -10,6 +10,7 @@
 #include "kmod/text/patch.h"
 #include "kmod/text/slots.h"
 #include "kmod/text/vet.h"
+#include "kmod/trap/notes.h"
 #include "kmod/trap/site.h"
 #include "kmod/trap/tail.h"
 #include "kmod/trap/trap.h"
@@ -170,7 +171,7 @@ static enum fbt_refusal add_int3_hook(struct batch *batch, struct site_hook hook
 
 	if (refusal)
 		return refusal;
-	if (hook.kind == HOOK_ENTRY ? site->addr != function->body :
+	if (hook.kind <= HOOK_ENTRY ? site->addr != function->body :
 				      hook.kind != HOOK_INSN && !exit_fits(site, &insn))
 		return FBT_REFUSED_BYTES;
 	return add_hook(batch, with_exit(hook, site),
@@ -184,7 +185,9 @@ static enum fbt_refusal add_entry(struct batch *batch, struct site_hook hook,
 	bool has_ftrace = function->ftrace_site && ftrace_is_usable();
 	enum fbt_refusal refusal = FBT_REFUSED_FTRACE;
 
-	hook.kind = HOOK_ENTRY;
+	hook.kind = group->note ? HOOK_NOTE : HOOK_ENTRY;
+	hook.note = group->note;
+	hook.word = group->word;
 	if (group->site_count && !(has_ftrace && group->kind == FBT_GROUP_ENTRY_FTRACE))
 		refusal = add_int3_hook(batch, hook, function, site);
 	if (!refusal || !has_ftrace)
@@ -299,6 +302,18 @@ static int prepare_for_tail_calls(struct session *session, const struct arm_requ
 	return 0;
 }
 
+static int prepare_for_notes(struct session *session, const struct arm_request *request)
+{
+	for (size_t i = 0; !session->notes && i < request->group_count; i++) {
+		if (!request->groups[i].note)
+			continue;
+		session->notes = vzalloc(sizeof(*session->notes));
+		if (!session->notes)
+			return -ENOMEM;
+	}
+	return 0;
+}
+
 static bool wants_ftrace(const struct arm_request *request)
 {
 	for (size_t i = 0; i < request->group_count; i++) {
@@ -320,7 +335,7 @@ int arm_groups(struct session *session, const struct arm_request *request)
 		return 0;
 	if (refusing)
 		return -ESHUTDOWN;
-	if (prepare_for_tail_calls(session, request))
+	if (prepare_for_tail_calls(session, request) || prepare_for_notes(session, request))
 		return -ENOMEM;
 	batch.block = vmalloc(
 		struct_size(batch.block, hooks, request->site_count + request->group_count));

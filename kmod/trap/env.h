@@ -22,6 +22,8 @@ struct vm_env {
 	u32 known; /* a bit for each of @vars that is set */
 	u32 captured; /* bytes in cpu->capture */
 	bool frames_suffice; /* the next record wants a snapshot only to name its stack */
+	bool has_frames; /* cpu->frames are this firing's */
+	u8 wanted; /* FBT_EMIT_*: what the consumer will need to run the program on the capture */
 	u64 vars[FBT_VAR_COUNT];
 };
 
@@ -82,9 +84,21 @@ static __always_inline void *record_put_part(void *to, enum fbt_part_type type, 
 
 /* Emits the FIRING record of a session that captures. */
 void record_firing(struct vm_env *env, u32 probe);
+/* Emits a LESSON record if there is room. Its loss is no loss to the user, and is not counted. */
+void record_lesson(struct vm_env *env, enum fbt_lesson lesson);
 /* Keeps what the program read, for that record. */
 void record_memory(struct vm_env *env, enum fbt_part_type type, u64 addr, const void *bytes,
 		   u32 size);
+
+/* Argument word @n, from the registers at a function's entry. */
+bool entry_argument(const struct pt_regs *regs, unsigned int n, u64 *value);
+
+/* Until the consumer has seen a stack, each hit on it costs a snapshot. */
+static __always_inline void hurry_consumer(struct vm_env *env)
+{
+	if (!env->session->captures && ring_used(&env->cpu->ring) > 16 * 1024)
+		session_wake(env->session);
+}
 
 /* The caller holds the guard. */
 static __always_inline void fire_guarded(struct probe *probe, const struct firing *firing)
@@ -103,6 +117,8 @@ static __always_inline void fire_guarded(struct probe *probe, const struct firin
 	env.known = 0;
 	env.captured = 0;
 	env.frames_suffice = false;
+	env.has_frames = false;
+	env.wanted = 0;
 	if (vm_fire(cpu->vm, &probe->vm, &env) && unlikely(session->captures))
 		record_firing(&env, probe->vm.id);
 	if (unlikely(--cpu->until_check < 0))

@@ -70,9 +70,19 @@ void vm_env_drop(struct vm_env *env, enum fbt_drop cause)
 	/* The consumer runs the program again on what is captured, and counts for itself. */
 	if (!env->session->captures)
 		session_drop(env->session, cause);
+	env->wanted = FBT_EMIT_KERNEL | FBT_EMIT_USER;
 }
 
-enum fbt_fault vm_env_framearg(struct vm_env *env, const char *function, u32 n, u64 *value)
+/* Only the consumer can keep a stack, so here it is enough that the handle is not 0. */
+bool vm_env_stack_value(struct vm_env *env, u32 frames, u32 flags, u64 *handle)
 {
-	return FBT_FAULT_ILLOP;
+	env->wanted |= flags & FBT_STACK_OF_USER ? FBT_EMIT_USER : FBT_EMIT_KERNEL;
+	*handle = 1;
+	return true;
+}
+
+bool vm_env_defers(struct vm_env *env)
+{
+	env->wanted = FBT_EMIT_KERNEL | FBT_EMIT_USER;
+	return true;
 }

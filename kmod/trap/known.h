@@ -23,7 +23,7 @@ struct known_frame {
 	s16 load_offset, bp_offset;
 	u8 kind, flags;
 	u16 first_child; /* where to look first for the next frame */
-	u32 pad;
+	u32 recipes; /* the first of those for the stack that ends here; see tuples.h */
 };
 
 /*
@@ -33,6 +33,8 @@ struct known_frame {
 struct known_stacks {
 	struct known_frame frames[KNOWN_SIZE];
 	size_t count;
+	bool is_full;
+	struct known_tuples *tuples; /* NULL until a stack is taught with its arguments */
 };
 
 /* The place of that frame, or the empty one where it would go. */
@@ -46,5 +48,13 @@ static __always_inline u32 known_place(const struct known_stacks *known, u32 par
 		index = (index + 1) % KNOWN_SIZE;
 	return index;
 }
+
+struct vm_env;
+
+/*
+ * The firing's frames, as far as the tree knows them. It is followed once in a firing. NULL if the
+ * program has not asked for room for them.
+ */
+struct firing_frames *known_frames(struct vm_env *env);
 
 #endif

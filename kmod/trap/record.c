@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Writes records, with their snapshots, into the ring. */
 #include "kmod/trap/env.h"
+#include "kmod/trap/frames.h"
 #include "kmod/trap/repeat.h"
 #include "kmod/trap/stack.h"
 #include "kmod/trap/user_snapshot.h"
@@ -49,6 +50,24 @@ static void *snapshot_write(void *to, const struct firing *firing, const struct 
 	return to;
 }
 
+/* At most. */
+static u32 arguments_size(const struct vm_env *env)
+{
+	return (env->has_frames ? env->cpu->frames->argument_count : 0) *
+	       (sizeof(struct fbt_part) + sizeof(struct fbt_argument));
+}
+
+static void *arguments_write(void *to, const struct vm_env *env)
+{
+	for (u32 i = 0; env->has_frames && i < env->cpu->frames->argument_count; i++) {
+		const struct found_argument *found = &env->cpu->frames->arguments[i];
+
+		to = record_put_part(to, FBT_PART_ARGUMENT, found->function, &found->argument,
+				     found->size);
+	}
+	return to;
+}
+
 static u64 variable(struct vm_env *env, enum fbt_var var)
 {
 	u64 value = 0;
@@ -63,7 +82,8 @@ static void *record_open(struct vm_env *env, enum fbt_record_type type, u32 id, 
 	struct fbt_record *record = ring_reserve(&env->cpu->ring, sizeof(*record) + size);
 
 	if (unlikely(!record)) {
-		session_drop(env->session, FBT_DROP_RING);
+		if (type != FBT_RECORD_LESSON)
+			session_drop(env->session, FBT_DROP_RING);
 		session_wake(env->session);
 		return NULL;
 	}
@@ -96,8 +116,8 @@ static bool may_repeat(const struct vm_env *env)
 	const struct ring *ring = &env->cpu->ring;
 	u64 used = ring_used(ring);
 
-	return env->frames_suffice && env->firing->regs && !firing_in_user_mode(env->firing) &&
-	       used > ring->size / 16 && used < ring->size - ring->size / 256;
+	return env->frames_suffice && firing_has_stack(env->firing) && used > ring->size / 16 &&
+	       used < ring->size - ring->size / 256;
 }
 
 void vm_env_emit(struct vm_env *env, u32 epid, const void *data, u32 size, u32 snapshots)
@@ -109,8 +129,10 @@ void vm_env_emit(struct vm_env *env, u32 epid, const void *data, u32 size, u32 s
 	u32 total, user_size;
 	void *to;
 
-	if (env->session->captures)
+	if (env->session->captures) {
+		env->wanted |= snapshots;
 		return;
+	}
 	if (with_snapshot && may_repeat(env))
 		slot = repeat_find(env->cpu->repeats, env->firing,
 				   READ_ONCE(env->session->generation), &sent);
@@ -120,12 +142,16 @@ void vm_env_emit(struct vm_env *env, u32 epid, const void *data, u32 size, u32 s
 		snapshot_measure(env->firing, &snapshot);
 	user_size = snapshots & FBT_EMIT_USER ? user_snapshot_measure(env, true) : 0;
 	total = (slot < 0 ? 1 : 2) * sizeof(struct fbt_part) + size + user_size + snapshot.size;
+	if (with_snapshot)
+		total += arguments_size(env);
 	to = record_open(env, FBT_RECORD_CLAUSE, epid, total);
 	if (!to)
 		return;
 	to = record_put_part(to, FBT_PART_DATA, 0, data, size);
 	if (user_size)
 		to = user_snapshot_write(env, to);
+	if (with_snapshot)
+		to = arguments_write(to, env);
 	to = snapshot_write(to, env->firing, &snapshot);
 	if (slot >= 0) {
 		to = record_put_part(to, FBT_PART_REPEAT, slot, NULL, 0);
@@ -141,8 +167,23 @@ void vm_env_error(struct vm_env *env, u32 epid, const struct fbt_error *error)
 	void *to = env->session->captures ? NULL : record_open(env, FBT_RECORD_ERROR, epid, total);
 
 	env->frames_suffice = false;
+	/* The consumer may get further. */
+	env->wanted = FBT_EMIT_KERNEL | FBT_EMIT_USER;
 	if (to)
 		record_close(env, record_put_part(to, FBT_PART_ERROR, 0, error, sizeof(*error)));
+}
+
+void record_lesson(struct vm_env *env, enum fbt_lesson lesson)
+{
+	struct snapshot snapshot __uninitialized;
+	void *to;
+
+	snapshot_measure(env->firing, &snapshot);
+	to = record_open(env, FBT_RECORD_LESSON, lesson, snapshot.size);
+	if (!to)
+		return;
+	record_close(env, snapshot_write(to, env->firing, &snapshot));
+	session_wake(env->session);
 }
 
 /* Memory that does not fit in the capture is left out; reading it on replay is a reported error. */
@@ -183,20 +224,24 @@ static void *put_context(void *to, struct vm_env *env)
 
 void record_firing(struct vm_env *env, u32 probe)
 {
-	u32 flags = ((const struct fbt_image *)env->session->image)->flags;
-	u32 total,
-		user_size = flags ? user_snapshot_measure(env, flags & FBT_IMAGE_USER_STACKS) : 0;
-	struct snapshot snapshot;
+	u32 flags = ((const struct fbt_image *)env->session->image)->flags & FBT_IMAGE_USER;
+	u32 wanted = env->session->is_lean ? env->wanted : FBT_EMIT_KERNEL | FBT_EMIT_USER;
+	bool user_stacks = flags & FBT_IMAGE_USER_STACKS && wanted & FBT_EMIT_USER;
+	u32 total, user_size = flags ? user_snapshot_measure(env, user_stacks) : 0;
+	struct snapshot snapshot __uninitialized;
 	void *to;
 
-	snapshot_measure(env->firing, &snapshot);
+	snapshot.size = 0;
+	if (wanted & FBT_EMIT_KERNEL)
+		snapshot_measure(env->firing, &snapshot);
 	total = sizeof(struct fbt_part) + sizeof(struct fbt_context) + snapshot.size + user_size +
-		env->captured;
+		arguments_size(env) + env->captured;
 	to = record_open(env, FBT_RECORD_FIRING, probe, total);
 	if (!to)
 		return;
 	to = snapshot_write(put_context(to, env), env->firing, &snapshot);
 	if (user_size)
 		to = user_snapshot_write(env, to);
+	to = arguments_write(to, env);
 	record_close(env, record_copy_words(to, env->cpu->capture, env->captured));
 }

@@ -20,6 +20,7 @@ enum site_type {
 
 /* In the order in which they run. */
 enum hook_kind {
+	HOOK_NOTE, /* an entry with no probe, which notes an argument; see notes.h */
 	HOOK_ENTRY,
 	HOOK_INSN,
 	HOOK_RETURN,
@@ -37,6 +38,8 @@ struct site_hook {
 	u8 popped;
 	bool committed;
 	bool linked;
+	u16 word; /* as in struct fbt_group, like @note */
+	u32 note;
 	u32 group; /* in its request */
 	unsigned long function;
 	unsigned long target; /* for FBT_EXIT_AHEAD, the address of the static call */

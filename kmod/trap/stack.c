@@ -4,6 +4,7 @@
 
 #include "kmod/kernel/load.h"
 #include "kmod/kernel/symbols.h"
+#include "kmod/trap/frames.h"
 
 #include <asm/cpu_entry_area.h>
 #include <asm/text-patching.h>
@@ -93,6 +94,20 @@ unsigned int stack_in_play(unsigned long sp, struct stack_span *spans)
 		count++;
 	}
 	return count;
+}
+
+bool stack_holding(unsigned long sp, unsigned long addr, struct stack_span *stack)
+{
+	struct stack_span spans[STACK_MAX_IN_PLAY];
+	unsigned int count = stack_in_play(sp, spans);
+
+	for (unsigned int i = 0; i < count; i++) {
+		if (addr >= spans[i].start && addr <= spans[i].end - 8) {
+			*stack = spans[i];
+			return true;
+		}
+	}
+	return false;
 }
 
 static unsigned long from_rethook(unsigned long slot)
@@ -198,17 +213,12 @@ static bool start_unwinder(const struct firing *firing, struct unwind_state *sta
 	return true;
 }
 
-static bool has_stack(const struct firing *firing)
-{
-	return firing->regs && !firing_in_user_mode(firing);
-}
-
 bool stack_caller(const struct firing *firing, u64 *caller)
 {
 	struct unwind_state state;
 
 	*caller = 0;
-	if (!has_stack(firing))
+	if (!firing_has_stack(firing))
 		return true;
 	if (firing->origin == FBT_ORIGIN_INTERRUPT) {
 		*caller = firing->regs->ip;
@@ -226,7 +236,20 @@ bool stack_caller(const struct firing *firing, u64 *caller)
 	return *caller;
 }
 
-int stack_unwind(const struct firing *firing, u64 *pcs, int max)
+/* The stack pointer in the frame that the unwinder is on; 0 if it does not tell. */
+static unsigned long unwound_sp(const struct unwind_state *state)
+{
+#if defined(CONFIG_UNWINDER_ORC)
+	return state->sp;
+#elif defined(CONFIG_UNWINDER_FRAME_POINTER)
+	return (unsigned long)(state->bp + 2);
+#else
+	return 0;
+#endif
+}
+
+/* As stack_unwind(). @frames may be NULL too; it gets those that are sure, whatever the result. */
+static int unwind(const struct firing *firing, u64 *pcs, struct firing_frames *frames, int max)
 {
 	bool interrupted = firing->origin == FBT_ORIGIN_INTERRUPT;
 	struct unwind_state state;
@@ -237,30 +260,51 @@ int stack_unwind(const struct firing *firing, u64 *pcs, int max)
 		return -1;
 	if (interrupted || (!IS_ENABLED(CONFIG_UNWINDER_ORC) && is_at_boundary(firing))) {
 		/* Frame pointers find nothing from the first function on another stack. */
-		if (unwind_done(&state) || !stack_caller(firing, pcs ?: &pc))
+		if (unwind_done(&state) || !stack_caller(firing, &pc))
 			return -1;
+		if (pcs)
+			pcs[count] = pc;
+		if (frames && !interrupted)
+			frames_add(frames, pc, false, firing->regs->sp + 8);
 		count++;
 	}
 	for (; !unwind_done(&state); unwind_next_frame(&state)) {
 		pc = unwind_get_return_address(&state);
 		/* A kernel thread has empty registers where a process has those of user mode. */
 		if (!pc)
-			return state.regs && (user_mode(state.regs) || !state.regs->ip) ? count :
-											  -1;
+			return state.regs && (user_mode(state.regs) || !state.regs->ip) &&
+					       !unwind_error(&state) ?
+				       count :
+				       -1;
 		interrupted = state.regs;
 		if (count == max || (interrupted && !IS_ENABLED(CONFIG_UNWINDER_ORC)))
 			return -1;
 		if (pcs)
 			pcs[count] = pc;
+		if (frames && !unwind_error(&state))
+			frames_add(frames, pc, interrupted, unwound_sp(&state));
 		count++;
 	}
 	/* Before 6.4, ORC takes an interrupted retpoline for the bottom of the stack. */
 	return unwind_error(&state) || interrupted ? -1 : count;
 }
 
+int stack_unwind(const struct firing *firing, u64 *pcs, int max)
+{
+	return unwind(firing, pcs, NULL, max);
+}
+
+void stack_list_frames(const struct firing *firing, struct firing_frames *frames)
+{
+	frames->count = 0;
+	frames_add(frames, firing->regs->ip, true, firing->regs->sp);
+	frames->is_whole = unwind(firing, NULL, frames, ARRAY_SIZE(frames->at) - 1) >= 0;
+	frames->is_final = true;
+}
+
 bool stack_depth(const struct firing *firing, u64 *depth)
 {
-	int count = has_stack(firing) ? stack_unwind(firing, NULL, MAX_DEPTH) : 0;
+	int count = firing_has_stack(firing) ? stack_unwind(firing, NULL, MAX_DEPTH) : 0;
 
 	*depth = count;
 	return count >= 0;

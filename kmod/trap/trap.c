@@ -6,6 +6,7 @@
 #include "kmod/trap/ahead.h"
 #include "kmod/trap/emulate.h"
 #include "kmod/trap/env.h"
+#include "kmod/trap/notes.h"
 #include "kmod/trap/site.h"
 #include "kmod/trap/tail.h"
 
@@ -59,11 +60,11 @@ static __always_inline void run_hooks(const struct site *site, const struct pt_r
 		return;
 	}
 	for_each_hook(hook, site) {
-		if (!READ_ONCE(hook->session->running))
-			continue;
-		if (likely(hook->kind == HOOK_ENTRY))
+		if (likely(hook->kind == HOOK_ENTRY && READ_ONCE(hook->session->running)))
 			fire_guarded(hook->probe, &entry);
-		else
+		else if (hook->kind == HOOK_NOTE) /* a call that begins early may last */
+			notes_on_entry(hook, regs);
+		else if (hook->kind != HOOK_ENTRY && READ_ONCE(hook->session->running))
 			run_other_hook(hook, regs, trapped);
 	}
 	fire_guard_leave();
@@ -103,6 +104,12 @@ int trap_on_int3(struct notifier_block *block, unsigned long event, void *data)
 	return NOTIFY_STOP;
 }
 
+/* An interrupt that has waited for the hooks arrives inside this, and so can tell that they ran. */
+noinline void trap_resume_interrupts(void)
+{
+	asm volatile("sti; nop" : : : "memory");
+}
+
 /* The registers are those after the call, which is where an int3 would have been. */
 void trap_on_ftrace(unsigned long ip, unsigned long parent_ip, struct ftrace_ops *ops,
 		    struct ftrace_regs *regs)
@@ -113,5 +120,6 @@ void trap_on_ftrace(unsigned long ip, unsigned long parent_ip, struct ftrace_ops
 
 	if (likely(site && all))
 		run_hooks(site, all, false);
-	fire_interrupts_restore(flags);
+	if (flags & X86_EFLAGS_IF)
+		trap_resume_interrupts();
 }

@@ -24,7 +24,7 @@ static bool read_above_sp(unsigned long sp, unsigned int offset, u64 *value)
 	return memory_load(value, sp + offset, sizeof(*value));
 }
 
-static bool get_argument(const struct firing *firing, unsigned int n, u64 *value)
+static __always_inline bool argument_word(const struct pt_regs *regs, unsigned int n, u64 *value)
 {
 	static const u8 offsets[REGISTER_ARGS] = {
 		offsetof(struct pt_regs, di), offsetof(struct pt_regs, si),
@@ -32,14 +32,23 @@ static bool get_argument(const struct firing *firing, unsigned int n, u64 *value
 		offsetof(struct pt_regs, r8), offsetof(struct pt_regs, r9),
 	};
 
-	if (firing->args) {
-		*value = n < firing->arg_count ? firing->args[n] : 0;
-		return !(firing->unavailable & BIT(n));
-	}
 	if (n >= REGISTER_ARGS)
-		return read_above_sp(firing->regs->sp, (n - REGISTER_ARGS + 1) * 8, value);
-	*value = *(const u64 *)((const u8 *)firing->regs + offsets[n]);
+		return read_above_sp(regs->sp, (n - REGISTER_ARGS + 1) * 8, value);
+	*value = *(const u64 *)((const u8 *)regs + offsets[n]);
 	return true;
+}
+
+bool entry_argument(const struct pt_regs *regs, unsigned int n, u64 *value)
+{
+	return argument_word(regs, n, value);
+}
+
+static bool get_argument(const struct firing *firing, unsigned int n, u64 *value)
+{
+	if (!firing->args)
+		return argument_word(firing->regs, n, value);
+	*value = n < firing->arg_count ? firing->args[n] : 0;
+	return !(firing->unavailable & BIT(n));
 }
 
 /* As the consumer's PID namespace numbers it; 0 for a task outside that. */

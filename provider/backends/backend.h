@@ -13,7 +13,7 @@
 #define PROVIDER_BACKENDS_BACKEND_H
 
 #include "provider/backends/host.h"
-#include "provider/probes/catalog.h"
+#include "provider/probes/questions.h"
 
 /* It and its strings must outlive the backend. */
 struct backend_config {
@@ -64,13 +64,26 @@ struct backend {
 	struct fbu_image *image; /* the kernel that scripts are compiled against, or NULL */
 	struct catalog *catalog;
 	struct host *host; /* the one whose kernel that is */
-	bool captures;
+	bool captures; /* the session sets it before load() if only the consumer can run the program
+			*/
 	/*
 	 * Set by the session before load(), if aggregation keys hold addresses that the image will
 	 * name. take_aggregations() must then hold back what was aggregated after a module came or
 	 * went, until the image shows that change.
 	 */
 	bool names_keys;
+};
+
+/* A kernel stack that has been unwound. It borrows all that it points to. */
+struct backend_lesson {
+	const struct fbt_record *record; /* with the snapshot */
+	const struct fbu_stack *stack; /* its whole walk */
+	uint32_t id; /* 0 to teach only how to step through its frames */
+	/* If @inputs is set, @id is for vm_env_stack_args_id() of @frames, not vm_env_stack_id().
+	 */
+	uint32_t frames;
+	const struct fbu_input *inputs;
+	size_t input_count;
 };
 
 /* The time that passes for a session, in ns. */
@@ -122,12 +135,16 @@ struct backend_ops {
 	int (*take_aggregations)(struct backend *backend,
 				 int (*take)(void *arg, const void *entries, size_t size),
 				 void *arg, struct fbu_error *err);
-	/*
-	 * Optional. @stack is the whole walk of the snapshot in @record; from now on
-	 * vm_env_stack_id() may give @id for the same frames. False if this call taught it nothing.
+	/* Optional. From now on a probe may know the stack. False if this call taught it nothing.
 	 */
-	bool (*learn_stack)(struct backend *backend, const struct fbt_record *record,
-			    const struct fbu_stack *stack, uint32_t id);
+	bool (*learn_stack)(struct backend *backend, const struct backend_lesson *lesson);
+	/*
+	 * For a backend that runs the program at the probe: gets ready to answer its FBT_OP_ASKs,
+	 * whose questions these are. Called after enable(), and again when a module has loaded. The
+	 * questions outlive the backend's last poll.
+	 */
+	int (*watch)(struct backend *backend, const struct frame_question *const *questions,
+		     size_t count, const struct backend_sink *sink, struct fbu_error *err);
 	/*
 	 * Optional. Gives @sink the notices that open() left, before any poll would. What they tell
 	 * of may be why a script does not compile.

@@ -45,6 +45,8 @@ static bool part_is_valid(const struct fbt_part *part)
 		return part->size == sizeof(struct fbt_error);
 	case FBT_PART_CONTEXT:
 		return part->size == sizeof(struct fbt_context);
+	case FBT_PART_ARGUMENT:
+		return !part->size || part->size == sizeof(struct fbt_argument);
 	case FBT_PART_REGS:
 		return part->size == sizeof(struct fbt_regs) && part->addr < G_N_ELEMENTS(origins);
 	case FBT_PART_USER_REGS:
@@ -101,6 +103,17 @@ static struct fbu_snapshot snapshot_of(const struct fbt_regs *r, const struct fb
 			  r->r10, r->r11, r->r12, r->r13, r->r14, r->r15 },
 		.segments = segments,
 	};
+}
+
+unsigned int record_register_word(enum fbu_reg reg)
+{
+	__u64 words[FBT_REGS_WORDS];
+	struct fbt_regs regs;
+
+	for (size_t i = 0; i < FBT_REGS_WORDS; i++)
+		words[i] = i;
+	memcpy(&regs, words, sizeof(regs));
+	return snapshot_of(&regs, NULL).regs[reg];
 }
 
 /* Fills @segments from at most @limit parts of @type that come after @part. Returns how many. */

@@ -32,6 +32,9 @@ struct record_snapshot {
 /* False if the record has no kernel stack. The result points into @record. */
 bool record_get_snapshot(const struct fbt_record *record, struct record_snapshot *out);
 
+/* Which word of a struct fbt_regs a snapshot's register is. */
+unsigned int record_register_word(enum fbu_reg reg);
+
 struct record_user_snapshot {
 	struct fbu_snapshot snapshot;
 	struct fbu_segment segments[FBT_USER_MAX_PIECES];

@@ -25,11 +25,26 @@ enum fbt_fault vm_env_progenyof(struct vm_env *env, __u64 pid, __u64 *result);
  */
 __u32 vm_env_stack_id(struct vm_env *env);
 
+/* The same for the stack's first @frames frames with their arguments; 0 frames is the default. */
+__u32 vm_env_stack_args_id(struct vm_env *env, __u32 frames);
+
 /*
- * Entry argument @n of the nearest frame of @function. A host that has no unwinder returns
- * FBT_FAULT_ILLOP; one that cannot prove the value, FBT_FAULT_UNAVAILABLE.
+ * A word, not 0, that stands for the stack for as long as a variable holds it. Stacks that read the
+ * same have the same. @flags are FBT_STACK_*. False if there is no room for it.
  */
-enum fbt_fault vm_env_framearg(struct vm_env *env, const char *function, __u32 n, __u64 *value);
+bool vm_env_stack_value(struct vm_env *env, __u32 frames, __u32 flags, __u64 *handle);
+
+enum vm_answer {
+	VM_ANSWERED,
+	VM_ABSENT, /* the function has no frame on the stack */
+	VM_UNPROVEN,
+};
+
+/* @question is below FBT_MAX_QUESTIONS, but need not be one that the host knows. */
+enum vm_answer vm_env_ask(struct vm_env *env, __u32 question, __u64 *value);
+
+/* At an FBT_OP_DEFER: whether the host leaves the clause to the consumer. */
+bool vm_env_defers(struct vm_env *env);
 
 /*
  * A word, below FBT_REGS_WORDS, of the thread's struct fbt_regs in user mode. FBT_FAULT_UNAVAILABLE

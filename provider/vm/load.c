@@ -43,7 +43,7 @@ static const char *check_header(const struct fbt_image *header, size_t size, siz
 		return "the string size is out of range";
 	if (header->user_stack_size % 8 || header->user_stack_size > FBT_MAX_USER_STACK_SIZE)
 		return "the size of user stacks is out of range";
-	if (header->flags & ~(FBT_IMAGE_USER_REGS | FBT_IMAGE_USER_STACKS))
+	if (header->flags & ~(FBT_IMAGE_USER | FBT_IMAGE_FRAMES))
 		return "the image has an unknown flag";
 	return NULL;
 }

@@ -25,6 +25,7 @@ enum vm_operand {
 	VM_BUILTIN, /* an enum fbt_var */
 	VM_FIELD, /* of a probe's name */
 	VM_REGISTER, /* a word of struct fbt_regs */
+	VM_QUESTION,
 	VM_GLOBAL,
 	VM_VARIABLE,
 	VM_AGGREGATION,

@@ -26,6 +26,15 @@ FOLLOWS(MEMORY, VARIABLE);
 FOLLOWS(SERVICE, MEMORY);
 FOLLOWS(STRING, SERVICE);
 
+/*
+ * Besides a fault, these end a clause. Instructions return them as they would an enum fbt_fault,
+ * and no host sees them.
+ */
+#define END_ABSENT 200
+#define END_UNPROVEN 201
+#define END_NO_ROOM 202
+#define END_DEFERRED 203
+
 /* No variable has these indexes. */
 #define REMEMBERED_NOTHING FBT_MAX_VARIABLES
 #define REMEMBERED_THREAD (FBT_MAX_VARIABLES + 1)
@@ -100,19 +109,16 @@ static enum fbt_fault run_rand(struct vm_cpu *cpu, const struct fbt_insn *insn)
 	return fault;
 }
 
-static enum fbt_fault run_framearg(struct vm_cpu *cpu, const struct fbt_insn *insn)
+static enum fbt_fault run_ask(struct vm_cpu *cpu, const struct fbt_insn *insn)
 {
-	char *function = cpu->frame + insn->b;
-	__u32 length = 0;
+	enum vm_answer answer = vm_env_ask(cpu->env, insn->b, vm_word(cpu, insn->a));
 
-	while (length < cpu->vm->header.string_size && function[length])
-		length++;
-	if (length == cpu->vm->header.string_size)
-		return vm_fault(cpu, FBT_FAULT_ILLOP, 0);
-	if (!vm_spend(cpu, length))
-		return vm_fault(cpu, FBT_FAULT_BUDGET, 0);
-	cpu->fault_value = FBT_VAR_COUNT;
-	return vm_env_framearg(cpu->env, function, insn->c, vm_word(cpu, insn->a));
+	if (vm_likely(answer == VM_ANSWERED))
+		return FBT_FAULT_NONE;
+	*vm_word(cpu, insn->a) = 0;
+	if (answer == VM_ABSENT)
+		return insn->d ? FBT_FAULT_NONE : END_ABSENT;
+	return END_UNPROVEN;
 }
 
 /*
@@ -161,8 +167,17 @@ static VM_OUTLINE enum fbt_fault run_service(struct vm_cpu *cpu, const struct fb
 	case FBT_OP_STACK_ID:
 		*vm_word(cpu, insn->a) = vm_env_stack_id(cpu->env);
 		break;
-	case FBT_OP_FRAMEARG:
-		return run_framearg(cpu, insn);
+	case FBT_OP_STACK_ARGS_ID:
+		*vm_word(cpu, insn->a) = vm_env_stack_args_id(cpu->env, insn->b);
+		break;
+	case FBT_OP_STACK_VALUE:
+		if (!vm_env_stack_value(cpu->env, insn->b, insn->c, vm_word(cpu, insn->a)))
+			return END_NO_ROOM;
+		break;
+	case FBT_OP_ASK:
+		return run_ask(cpu, insn);
+	case FBT_OP_DEFER:
+		return vm_env_defers(cpu->env) ? END_DEFERRED : FBT_FAULT_NONE;
 	case FBT_OP_USER_REG:
 		cpu->fault_value = FBT_VAR_COUNT;
 		return vm_env_user_reg(cpu->env, insn->b, vm_word(cpu, insn->a));
@@ -290,11 +305,43 @@ static VM_OUTLINE void reset_locals(struct vm_cpu *cpu)
 
 static bool run_probe(struct vm_cpu *cpu, const struct vm_probe *probe);
 
-/* Reports the fault and fires the error probe, whose own faults are only reported. */
-static VM_OUTLINE void handle_fault(struct vm_cpu *cpu, const struct fbt_enabling *enabling,
-				    const struct fbt_insn *insn, enum fbt_fault fault)
+/* Runs the rest of a clause as FBT_OP_DEFER says. A read that fails gives the next one garbage. */
+static void rehearse(struct vm_cpu *cpu, const struct fbt_insn *insn,
+		     const struct fbt_enabling *enabling)
+{
+	for (; insn->op != FBT_OP_END && cpu->budget >= 0; insn++) {
+		if (insn->op == FBT_OP_VAR)
+			run_var(cpu, insn);
+		else if (fbt_op_class(insn->op) == FBT_CLASS_THREAD)
+			run_thread(cpu, insn);
+		else if (insn->op >= FBT_CLASS_FRAME && insn->op != FBT_OP_EMIT &&
+			 insn->op != FBT_OP_EXIT)
+			run_other(cpu, insn, enabling);
+	}
+}
+
+/* The error probe's own faults do not fire it again. */
+static void fire_error_probe(struct vm_cpu *cpu, __u32 epid, const struct fbt_error *error)
 {
 	const struct vm_probe *probe = cpu->probe;
+
+	if (!vm_spend(cpu, ERROR_COST) || cpu->in_error || !cpu->vm->error_probe)
+		return;
+	cpu->error_args[1] = epid;
+	cpu->error_args[2] = error->action;
+	cpu->error_args[3] = error->offset;
+	cpu->error_args[4] = error->fault;
+	cpu->error_args[5] = error->value;
+	cpu->in_error = true;
+	run_probe(cpu, cpu->vm->error_probe);
+	cpu->in_error = false;
+	cpu->probe = probe;
+}
+
+/* A question with no answer is only counted, since it may be asked a million times. */
+static void report_fault(struct vm_cpu *cpu, const struct fbt_enabling *enabling,
+			 const struct fbt_insn *insn, unsigned int fault)
+{
 	struct fbt_error error = {
 		.fault = fault,
 		.action = insn->action,
@@ -302,18 +349,29 @@ static VM_OUTLINE void handle_fault(struct vm_cpu *cpu, const struct fbt_enablin
 		.value = fault == FBT_FAULT_BUDGET ? 0 : cpu->fault_value,
 	};
 
-	vm_env_error(cpu->env, enabling->epid, &error);
-	if (!vm_spend(cpu, ERROR_COST) || cpu->in_error || !cpu->vm->error_probe)
-		return;
-	cpu->error_args[1] = enabling->epid;
-	cpu->error_args[2] = error.action;
-	cpu->error_args[3] = error.offset;
-	cpu->error_args[4] = error.fault;
-	cpu->error_args[5] = error.value;
-	cpu->in_error = true;
-	run_probe(cpu, cpu->vm->error_probe);
-	cpu->in_error = false;
-	cpu->probe = probe;
+	if (fault == END_ABSENT || fault == END_UNPROVEN) {
+		vm_env_drop(cpu->env, fault == END_ABSENT ? FBT_DROP_ABSENT : FBT_DROP_UNPROVEN);
+		error.fault = FBT_FAULT_UNAVAILABLE;
+		error.value = FBT_VAR_COUNT;
+	} else {
+		vm_env_error(cpu->env, enabling->epid, &error);
+	}
+	fire_error_probe(cpu, enabling->epid, &error);
+}
+
+/* Deals with a clause that @insn has ended early. Returns whether that counts as a match. */
+static VM_OUTLINE bool end_early(struct vm_cpu *cpu, const struct fbt_enabling *enabling,
+				 const struct fbt_insn *insn, unsigned int why)
+{
+	if (why == END_ABSENT && !insn->action)
+		return insn->c;
+	if (why == END_DEFERRED)
+		rehearse(cpu, insn + 1, enabling);
+	else if (why == END_NO_ROOM)
+		vm_env_drop(cpu->env, FBT_DROP_DYNVAR);
+	else
+		report_fault(cpu, enabling, insn, why);
+	return true;
 }
 
 static VM_OUTLINE bool run_probe(struct vm_cpu *cpu, const struct vm_probe *probe)
@@ -331,8 +389,7 @@ static VM_OUTLINE bool run_probe(struct vm_cpu *cpu, const struct vm_probe *prob
 			fault = run_clause(cpu, &insn, enabling, &matched);
 		if (vm_likely(!fault))
 			continue;
-		handle_fault(cpu, enabling, insn, fault);
-		matched = true;
+		matched |= end_early(cpu, enabling, insn, fault);
 		if (fault == FBT_FAULT_BUDGET)
 			break;
 	}

@@ -347,3 +347,20 @@ enum fbt_fault vm_run_variable(struct vm_cpu *cpu, const struct fbt_insn *insn)
 	}
 	return FBT_FAULT_NONE;
 }
+
+void vm_each_word(const struct vm *vm, void (*visit)(void *arg, __u64 word), void *arg)
+{
+	const struct vm_heap *heap = &vm->heap;
+
+	for (__u32 i = 0; i < vm->header.globals_size / 8; i++)
+		visit(arg, ((const __u64 *)vm->globals)[i]);
+	for (__u32 i = 0; i <= heap->bucket_mask; i++) {
+		for (__u32 at = heap->buckets[i].first; at; at = chunk_at(heap, at)->next) {
+			const struct chunk *chunk = chunk_at(heap, at);
+			const struct fbt_variable *variable = &vm->variables[chunk->variable];
+
+			for (__u32 j = 0; j < (variable->key_size + variable->size) / 8; j++)
+				visit(arg, chunk->words[j]);
+		}
+	}
+}

@@ -106,6 +106,8 @@ static const char *check_number(const struct vm *vm, enum vm_operand kind, __u32
 		return value > 3 ? "a probe's name has no such field" : NULL;
 	case VM_REGISTER:
 		return value >= FBT_REGS_WORDS ? "there is no such register" : NULL;
+	case VM_QUESTION:
+		return value >= FBT_MAX_QUESTIONS ? "there is no such question" : NULL;
 	case VM_GLOBAL:
 		return value % 8 || !fits(value, 8, vm->header.globals_size) ?
 			       "there is no such global" :
@@ -264,6 +266,9 @@ __u32 vm_insn_cost(const struct vm *vm, const struct fbt_insn *insn)
 		return insn->b == FBT_VAR_STACKDEPTH ? VM_STACK_COST : 4;
 	case FBT_OP_COUNT_STACK:
 	case FBT_OP_STACK_ID:
+	case FBT_OP_STACK_ARGS_ID:
+	case FBT_OP_STACK_VALUE:
+	case FBT_OP_ASK:
 	case FBT_OP_PROGENYOF:
 		return VM_STACK_COST + words;
 	default:

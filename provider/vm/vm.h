@@ -47,6 +47,12 @@ __u64 vm_vars_used(const struct vm *vm);
 /* The probe that fires after a fault. Set before the first firing; it must outlast the last. */
 void vm_set_error_probe(struct vm *vm, const struct vm_probe *probe);
 
+/*
+ * Visits each word that a lasting variable or its key holds, in no order. Only for a host that is
+ * not firing on any CPU.
+ */
+void vm_each_word(const struct vm *vm, void (*visit)(void *arg, __u64 word), void *arg);
+
 size_t vm_cpu_size(const struct vm *vm);
 /* It lives in @memory, of vm_cpu_size() bytes, and must not outlive @vm. It has no table yet. */
 struct vm_cpu *vm_cpu_init(void *memory, struct vm *vm);

@@ -14,6 +14,11 @@ d_ustack="fbt::$shallow:entry { @[ustack()] = count(); }"
 d_tcp='fbt::tcp_*:entry { @ = count(); }'
 d_latency="fbt::$shallow:entry { self->t = timestamp; }
 	fbt::$shallow:return /self->t/ { @ = quantize(timestamp - self->t); self->t = 0; }"
+d_caller="fbt::$shallow:entry /framearg(\"user_statfs\", \"pathname\")/ { @ = count(); }"
+d_caller_self="fbt::user_statfs:entry { self->path = arg0; }
+	fbt::$shallow:entry /self->path/ { @ = count(); }
+	fbt::user_statfs:return { self->path = 0; }"
+d_held="fbt::$shallow:entry { self->stack = stack(); @ = count(); }"
 d_all="fbt:::entry { @all = count(); } $d_count END { printa(\"\\nbench firings %@d\\n\", @all); }"
 
 bt_count="kprobe:$shallow { @ = count(); }"
@@ -27,7 +32,10 @@ bench_case fbtrace/count hit shallow fbtrace -qn "$d_count"
 bench_case fbtrace/stack-int3 hit shallow fbtrace -x probes=int3 -qn "$d_stack"
 bench_case fbtrace/count-int3 hit shallow fbtrace -x probes=int3 -qn "$d_count"
 bench_case fbtrace/latency hit shallow fbtrace -qn "$d_latency"
-bench_case fbtrace/args hit shallow fbtrace -b 256m -x stackargs -qn "$d_stack"
+bench_case fbtrace/args hit shallow fbtrace -x stackargs -qn "$d_stack"
+bench_case fbtrace/caller hit shallow fbtrace -qn "$d_caller"
+bench_case fbtrace/caller-self hit shallow fbtrace -qn "$d_caller_self"
+bench_case fbtrace/held hit shallow fbtrace -b 256m -qn "$d_held"
 bench_case fbtrace/ustack hit shallow fbtrace -qn "$d_ustack"
 bench_case fbtrace/all hit shallow fbtrace -qn "$d_all"
 bench_case fbtrace/all-int3 hit shallow fbtrace -x probes=int3 -qn "$d_all"
@@ -43,6 +51,7 @@ bench_case fbtrace/flat flat shallow fbtrace -qn "$d_stack"
 bench_case fbtrace/flat-ustack flat shallow fbtrace -qn "$d_ustack"
 
 bench_case bpftrace/stack hit shallow bpftrace -e "$bt_stack"
+bench_case bpftrace/stack32 hit shallow bpftrace -e "kprobe:$shallow { @[kstack(32)] = count(); }"
 bench_case bpftrace/deep hit deep bpftrace -e "kprobe:$deep { @[kstack] = count(); }"
 bench_case bpftrace/count hit shallow bpftrace -e "$bt_count"
 bench_case bpftrace/kfunc hit shallow bpftrace -e "kfunc:$shallow { @ = count(); }"

@@ -78,8 +78,11 @@ function hit_rows(measure, judged) {
 	versus("counted stack, `probes=int3`", measure, "stack-int3", "stack", judged ? 0.4 : "")
 	versus("`count()`, `probes=int3`", measure, "count-int3", "count", judged ? 1.25 : "")
 	versus("latency histogram", measure, "latency", "latency", judged ? 1 : "")
-	versus("stack with arguments, against a plain stack", measure, "args", "stack",
-	       judged ? 1 : "")
+	versus("counted stack with arguments, against `kstack(32)`", measure, "args", "stack32",
+	       judged ? 0.3 : "")
+	row("predicate on a caller's argument, against fbtrace with `self->`",
+	    measure " fbtrace/caller", measure " fbtrace/caller-self", judged ? 1 : "")
+	versus("stack kept in a variable, against a counted `kstack(32)`", measure, "held", "stack32", "")
 	versus("counted user stack, against `dw_ustack`", measure, "ustack", "ustack",
 	       judged ? 0.25 : "")
 	row("everything armed, against fbtrace with one site", measure " fbtrace/all",

@@ -90,6 +90,52 @@ test_counted_stacks_by_the_kernels_method() {
 	count_stacks -x unwind="$second_method" -x probes=auto
 }
 
+# Each is FUNCTION:PARAMETER. A packet that is sent over loopback nests calls of __dev_queue_xmit(),
+# and fx_landing() is reached by a tail call.
+callers=(ksys_read:0 ksys_write:2 vfs_read:2 vfs_write:0 do_sys_openat2:1 path_openat:2 tcp_sendmsg:2
+	udp_sendmsg:2 __sys_connect:0 __dev_queue_xmit:0 handle_mm_fault:1 do_mmap:2 kernel_clone:0
+	vfs_unlink:2 fx_recurse:0 fx_landing:0 fx_request:1)
+callees='rw_verify_area:entry, _copy_from_iter:entry, ip_rcv:entry, loopback_xmit:entry, dput:entry,
+	try_to_wake_up:entry, kmem_cache_free:entry, down_write:entry, __mem_cgroup_charge:entry,
+	fx_leaf:entry, tcp_v4_rcv:return, profile-199'
+
+# compare_with_probes FUNCTION PARAMETER: D that keeps each call's argument while it is in progress.
+compare_with_probes() {
+	cat <<-END
+		fbt::$1:entry /ours/ { self->given["$1", ++self->depth_$1] = (int64_t)args[$2]; }
+		$callees /ours && self->depth_$1/ { @asked = count(); @nested = sum(self->depth_$1 > 1); @interrupted = sum(ipl > 0); }
+		$callees /ours && (this->value = framearg("$1", $2), 1)/ {
+			@pairs["$1", probefunc] = count();
+			@answered = count();
+			@wrong = sum(!self->depth_$1 || this->value != self->given["$1", self->depth_$1]);
+		}
+		fbt::$1:return /self->depth_$1/ { self->given["$1", self->depth_$1--] = 0; }
+	END
+}
+
+test_computed_arguments_equal_what_entry_probes_saw() {
+	local caller asked answered wrong nested interrupted pairs
+	insmod "$fixtures/fixture.ko"
+	{
+		echo 'inline int ours = execname == "workload" || pid == $target;'
+		for caller in "${callers[@]}"; do
+			# Not in every kernel is each a function of its own.
+			[ -z "$(address_of "${caller%:*}")" ] || compare_with_probes "${caller%:*}" "${caller#*:}"
+		done
+		echo 'END { printa("%@d %@d %@d %@d %@d\n", @asked, @answered, @wrong, @nested, @interrupted);'
+		echo 'printa("%s %s\n", @pairs); }'
+	} >"$tmp/script.d"
+	trace "$(seq -f 'workload 2; fx recurse; fx leap 2; fx hardirq 2; fx nmi 2 # round %g' "$(scaled 2 20)")" \
+		-s "$tmp/script.d"
+	read -r asked answered wrong nested interrupted <<<"$out"
+	pairs=$(($(grep -c . <<<"$out") - 1))
+	note "computed: $pairs pairs, asked=$asked answered=$answered wrong=$wrong nested=$nested interrupted=$interrupted"
+	excuse_missed_firings
+	expect_equal "$(grep -v 'abandoned at framearg.*not proven)$' <<<"$err")" ''
+	expect_true "$pairs >= 20 && $nested > 0 && $interrupted > 0"
+	expect_true "$wrong == 0 && $answered * 100 >= $asked * 99"
+}
+
 mkdir "$work"
-trap 'rm -r "$work"; [ ! -e /proc/oracle ] || rmmod oracle' EXIT
+trap 'rm -r "$work"; [ ! -e /proc/oracle ] || rmmod oracle; [ ! -e /proc/fixture ] || rmmod fixture' EXIT
 run_tests "$@"

@@ -193,7 +193,7 @@ static void test_order(void)
 static const unsigned long commands[] = {
 	FBT_IOC_HELLO,	     FBT_IOC_READ,	 FBT_IOC_VET,	FBT_IOC_LOAD,	FBT_IOC_ENABLE,
 	FBT_IOC_GO,	     FBT_IOC_STOP,	 FBT_IOC_END,	FBT_IOC_STATUS, FBT_IOC_DRAIN,
-	FBT_IOC_MODULE_PEEK, FBT_IOC_MODULE_ACK, FBT_IOC_LEARN,
+	FBT_IOC_MODULE_PEEK, FBT_IOC_MODULE_ACK, FBT_IOC_LEARN, FBT_IOC_WATCH,	FBT_IOC_NOTE,
 };
 
 static void test_pointers(void)
@@ -289,6 +289,8 @@ static void test_counts_and_indices(void)
 	BAD_REQUEST(r.group.probe = 0);
 	BAD_REQUEST(r.group.kind = FBT_GROUP_KIND_COUNT);
 	BAD_REQUEST(r.group.site_count = -1);
+	BAD_REQUEST(r.group.note = 1);
+	BAD_REQUEST(r.group.pad = 1);
 }
 
 static void use_event(struct request *request, uint32_t kind, const char *name, uint64_t value)
@@ -445,19 +447,80 @@ static void scramble(void *object, size_t size)
 	       width);
 }
 
-/* Steps that lead anywhere, for the stack that the probe really has. */
+/* Steps and inputs that lead anywhere, for the stack that the probe really has. */
 static void learn_nonsense(void)
 {
-	struct fbt_step steps[4] = { { loop_body, 8, .kind = FBT_STEP_CALL } };
-	struct fbt_learn learn = { ARRAY(steps, g_rand_int_range(dice, 0, 5)), FBT_ORIGIN_SITE, 1 };
+	struct fbt_step steps[4] = { { loop_body, 8, .kind = g_rand_int_range(dice, 0, 2) } };
+	struct fbt_input input = { .size = 8, .loads = true };
+	struct fbt_learn learn = { ARRAY(steps, g_rand_int_range(dice, 0, 5)), FBT_ORIGIN_SITE, 1,
+				   .with_args = g_rand_boolean(dice), .inputs = ARRAY(&input, 1) };
 
 	scramble(&steps[0].offset, sizeof(steps) - sizeof(steps[0].pc));
+	scramble(&input.offset, offsetof(struct fbt_input, loads) - sizeof(input.value));
 	ioctl(fd, FBT_IOC_LEARN, &learn);
+}
+
+static struct fbt_watch good_watch(void)
+{
+	return (struct fbt_watch){
+		{ loop_start, 64 }, loop_start, .kind = FBT_WATCH_NOTED, .note = 1, .size = 8
+	};
+}
+
+/* Has the entry of fx_loop note argument word @word. */
+static int note_entry(uint16_t word)
+{
+	struct fbt_group group = { loop_start, .kind = FBT_GROUP_ENTRY_FTRACE, .note = 1,
+				   .word = word };
+
+	return ioctl(fd, FBT_IOC_ENABLE, &(struct fbt_enable){ .groups = ARRAY(&group, 1) });
+}
+
+static bool refuses_watch(struct fbt_watch watch)
+{
+	return refused(FBT_IOC_WATCH, &ARRAY(&watch, 1));
+}
+
+#define BAD_WATCH(change)                              \
+	do {                                           \
+		struct fbt_watch watch = good_watch(); \
+                                                       \
+		change;                                \
+		CHECK(refuses_watch(watch));           \
+	} while (0)
+
+static void test_watches(void)
+{
+	struct fbt_note note = { 1ULL << 63, loop_start, .seen_at = -1, .note = 1 };
+
+	begin_loaded_session();
+	CHECK(refuses_watch(good_watch()) && refused(FBT_IOC_NOTE, &note));
+	CHECK(!note_entry(0) && !refuses_watch(good_watch()));
+	BAD_WATCH(watch.question = FBT_MAX_QUESTIONS);
+	BAD_WATCH(watch.kind = FBT_WATCH_KIND_COUNT);
+	BAD_WATCH(watch.size = 0);
+	BAD_WATCH(watch.size = 9);
+	CHECK(refused(FBT_IOC_WATCH, &ARRAY(&note, FBT_MAX_WATCHES + 1)));
+	CHECK(!refused(FBT_IOC_NOTE, &note));
+	CHECK(refused(FBT_IOC_NOTE, &note) && errno == ESTALE);
+	note.return_address = BAD_POINTER;
+	CHECK(refused(FBT_IOC_NOTE, &note) && errno == ENXIO);
+}
+
+static void watch_nonsense(void)
+{
+	struct fbt_watch watch = good_watch();
+
+	note_entry(awkward_number());
+	scramble(&watch, sizeof(watch));
+	refuses_watch(watch);
 }
 
 /* Whatever the module makes of these, the fixture must go on computing rightly. */
 static void test_at_random(int rounds)
 {
+	static const uint16_t walking[] = { FBT_OP_STACK_ID, FBT_OP_STACK_ARGS_ID, FBT_OP_ASK };
+
 	for (int i = 0; i < rounds; i++) {
 		struct program program = good_program;
 		struct fbt_load load = good_load(&program);
@@ -469,13 +532,17 @@ static void test_at_random(int rounds)
 				 offsetof(struct request, event) - offsetof(struct request, probe));
 		else
 			scramble(&program.clause, sizeof(program) - sizeof(program.header));
-		if (i % 4 == 1)
-			program.insns[0] = (struct fbt_insn){ FBT_OP_STACK_ID, .a = 16 };
+		if (i % 4 == 1) {
+			program.insns[0] = (struct fbt_insn){ walking[i / 4 % 3], .a = 16 };
+			program.header.flags = i / 12 % 4 == 3 ? 0 : FBT_IMAGE_FRAMES;
+		}
 		begin_session();
 		while (!ioctl(fd, FBT_IOC_MODULE_ACK))
 			;
 		ioctl(fd, FBT_IOC_LOAD, &load);
 		ioctl(fd, FBT_IOC_ENABLE, &request.enable);
+		if (program.insns[0].op == FBT_OP_ASK)
+			watch_nonsense();
 		ioctl(fd, FBT_IOC_GO);
 		learn_nonsense();
 		run_fixture(2);
@@ -523,6 +590,7 @@ int main(int argc, char **argv)
 	test_counts_and_indices();
 	test_events();
 	test_sites();
+	test_watches();
 	test_rings(10 * rounds);
 	test_at_random(rounds);
 	return failures != 0;

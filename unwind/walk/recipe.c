@@ -132,7 +132,7 @@ void fbu_recover_args(struct fbu_walker *walker, const struct fbu_snapshot *snap
 		window = (struct window){ first->addr, first->size - sizeof(uint64_t) + 1,
 					  first->bytes };
 	memcpy(walker->anchors, snapshot->regs, sizeof(snapshot->regs));
-	recipe = find_recipe(walker, snapshot, count);
+	recipe = walker->recipe = find_recipe(walker, snapshot, count);
 	fetch = recipe->fetches;
 	for (size_t i = 0; i < count; i++) {
 		struct fbu_frame *frame = &walker->frames[i];

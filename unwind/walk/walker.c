@@ -83,6 +83,7 @@ void fbu_walker_close(struct fbu_walker *walker)
 
 void fbu_walker_refresh(struct fbu_walker *walker)
 {
+	walker->recipe = NULL;
 	if (G_UNLIKELY(walker->generation != fbu_image_generation(walker->image) ||
 		       walker->rules.count > MAX_RULES)) {
 		close_caches(walker);

@@ -140,6 +140,7 @@ struct fbu_walker {
 	struct rule refused;
 	struct table recipes;
 	size_t recipe_bytes;
+	const struct recipe *recipe; /* that of the last walk, if it found arguments */
 	uintptr_t trail[FBU_MAX_FRAMES];
 	uint64_t anchors[ANCHOR_INDEX(FBU_MAX_FRAMES, 0)];
 	struct fbu_frame frames[FBU_MAX_FRAMES];

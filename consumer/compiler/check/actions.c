@@ -82,6 +82,9 @@ static void check_print(struct checker *k, const struct syntax_node *call, struc
 	struct expr *value = check_recorded(k, call);
 	uint64_t parts = 0;
 
+	/* A parameter that is named has a type to show. */
+	if (value->kind == EXPR_UNWOUND && value->question && value->question->parameter)
+		value = expr_sequence(k, NULL, value);
 	if (type_is_opaque(value->type) || value->kind == EXPR_UNWOUND)
 		step->action.kind = ACTION_TRACE;
 	if (!complete_within(k, value->type, 0, 1, &parts))
@@ -99,6 +102,9 @@ static void add_integer(struct checker *k, const struct syntax_node *call,
 		check_fail(k, argument, tag, "%s( ) argument #%u must be an integer, not \"%s\"",
 			   call->text, node_count(call->a) - node_count(argument) + 1,
 			   type_name(k->c, value->type));
+	/* There is no way to act on a value that turns out to be unknown. */
+	if (value->kind == EXPR_UNWOUND)
+		value = expr_sequence(k, NULL, value);
 	step_add_value(k, step, expr_retype(k, value, k->c->types->int64));
 }
 

@@ -176,6 +176,12 @@ static bool is_truth(const struct expr *expr)
 		       expr->kind == EXPR_OP && fbt_op_class(expr->op) == FBT_CLASS_COMPARISON;
 }
 
+struct expr *expr_testable(struct checker *k, struct expr *expr)
+{
+	return type_is_stack(expr->type) ? expr_retype(k, expr, k->c->types->uint64) :
+					   expr_decay(k, expr);
+}
+
 struct expr *expr_truth(struct checker *k, struct expr *scalar)
 {
 	const struct type *type = k->c->types->int_type;
@@ -317,6 +323,8 @@ struct expr *expr_coerce(struct checker *k, struct expr *expr, const struct type
 			       expr_convert(k, expr, type) :
 			       NULL;
 	}
+	if (type_is_stack(type) && expr_is_null(expr))
+		return expr_constant(k, type, 0);
 	if (type->kind == TYPE_INTEGER)
 		return type_is_integer(expr->type) ? expr_convert(k, expr, type) : NULL;
 	return type_same(expr->type, type) && expr->type->size == type->size ? expr : NULL;

@@ -74,6 +74,8 @@ struct expr *expr_unwound_as(struct checker *k, const struct expr *unwound,
 			     const struct type *type);
 /* Whether it is an EXPR_UNWOUND that no cast has cut short. */
 bool expr_is_whole_unwound(const struct expr *expr);
+/* As an operand that is tested: a stack is true, and a variable that holds none is false. */
+struct expr *expr_testable(struct checker *k, struct expr *expr);
 /* 0 or 1. */
 struct expr *expr_truth(struct checker *k, struct expr *scalar);
 struct expr *expr_convert(struct checker *k, struct expr *scalar, const struct type *type);
@@ -150,7 +152,15 @@ struct expr *check_symbol(struct checker *k, const struct syntax_node *node,
 			  const struct type *assumed);
 struct expr *check_translated(struct checker *k, const struct syntax_node *node,
 			      const struct expr *object);
-struct expr *check_framearg(struct checker *k, const struct syntax_node *node, struct expr **args);
+
+/* frames.c. @parameter is an integer or a string for framearg(), and NULL for onstack(). */
+
+struct expr *check_question(struct checker *k, const struct syntax_node *call,
+			    const struct expr *function, const struct expr *parameter);
+
+/* enums.c */
+
+struct expr *check_nameof(struct checker *k, const struct syntax_node *node, struct expr *value);
 
 /* user.c */
 

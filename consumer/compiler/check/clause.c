@@ -64,6 +64,7 @@ struct checked_clause *check_clause(struct compiler *c, const struct clause_synt
 	struct checker k = { .c = c, .probe = probe, .module = module, .ending = ending };
 
 	clause->position = syntax->descriptions->position;
+	clause->may_follow_fault = ending == MAYBE_AT_END;
 	clause->is_empty = !syntax->statements;
 	check_predicate(&k, syntax->predicate, clause);
 	/* A predicate may read a variable that its own clause is the first to assign. */

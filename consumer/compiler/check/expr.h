@@ -31,7 +31,7 @@ enum expr_kind {
 	 */
 	EXPR_ASSIGN,
 	EXPR_STACK, /* stack(value) or ustack(value), as the type says */
-	EXPR_UNWOUND, /* a word that a walk gives: origin, which may be framearg(text, value) */
+	EXPR_UNWOUND, /* a word that a walk gives: origin, which may be the answer to question */
 };
 
 struct expr {
@@ -44,6 +44,7 @@ struct expr {
 	struct variable *variable;
 	struct expr **keys;
 	enum value_origin origin;
+	struct frame_question *question;
 	const struct position *position; /* of an EXPR_UNWOUND */
 	uint32_t longest; /* if not 0, a string is shorter than this */
 	uint8_t bit_offset, bit_width;
@@ -51,6 +52,8 @@ struct expr {
 	bool with_args; /* of an EXPR_STACK */
 	bool is_kernel; /* it is, or points to, the kernel's, so it cannot be written */
 	uint32_t slot; /* for the generator: where an EXPR_SHARED is, once it has been reached */
+	uint8_t round; /* for the generator: when it last searched an EXPR_SHARED, */
+	bool is_late; /* and whether it found a value that only the consumer has */
 };
 
 enum step_kind {
@@ -76,6 +79,7 @@ struct checked_clause {
 	struct expr *predicate; /* or NULL */
 	bool predicate_assigns;
 	bool is_empty;
+	bool may_follow_fault; /* it may be on ERROR */
 	struct step *steps;
 	uint32_t args_used; /* a bit for each member of args[] */
 };

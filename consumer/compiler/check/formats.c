@@ -34,6 +34,8 @@ static const char *conversion_wants(char conversion, const struct type *type)
 	switch (conversion) {
 	case 's':
 	case 'S':
+		if (type_is_enum(type))
+			return "a string, such as nameof( ) gives of an enum";
 		return type->kind == TYPE_STRING ? NULL : "char [] or string (or use stringof)";
 	case 'k':
 		return type_is_stack(type) ? NULL : "stack";

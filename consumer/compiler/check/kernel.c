@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
-/* What a script takes from the kernel: args[], `variables, translated members and framearg(). */
+/* What a script takes from the kernel: args[], `variables and translated members. */
 #include "consumer/compiler/check/check.h"
-
-#include <fbunwind/names.h>
 
 #include <inttypes.h>
 #include <string.h>
@@ -284,91 +282,4 @@ struct expr *check_translated(struct checker *k, const struct syntax_node *node,
 	}
 	return check_fail(k, node, "D_TYPE_MEMBER", "%s is not a member of %s%s", node->text,
 			  object->type->name, near_name_hint(k->c, &near));
-}
-
-struct function_search {
-	struct fbu_image *image;
-	struct near_name near;
-	bool found;
-};
-
-static bool consider_function(void *arg, const struct fbu_symbol *symbol)
-{
-	struct function_search *search = arg;
-	const char *suffixes = fbu_name_after(symbol->name, search->near.wanted);
-
-	near_name_consider(&search->near, symbol->name);
-	search->found = suffixes && *suffixes;
-	return !search->found;
-}
-
-static bool consider_functions(void *arg, const char *module)
-{
-	struct function_search *search = arg;
-
-	fbu_image_each_text_symbol(search->image, module, "", consider_function, search);
-	return !search->found;
-}
-
-/* A misspelt name would otherwise only ever show as "?". */
-static void check_function_exists(struct checker *k, const struct syntax_node *node,
-				  const char *name)
-{
-	struct function_search search = { catalog_image(k->c->request->catalog),
-					  { .wanted = name },
-					  false };
-	const struct compile_options *options = compiler_options(k->c);
-	struct fbu_symbol symbol;
-
-	if (!search.image || options->zdefs || options->replay ||
-	    fbu_image_symbol_named(search.image, NULL, name, &symbol))
-		return;
-	fbu_image_each_module(search.image, consider_functions, &search);
-	if (!search.found)
-		check_fail(k, node, "D_FRAMEARG_FUNC",
-			   "framearg( ): the kernel has no function %s%s", name,
-			   near_name_hint(k->c, &search.near));
-}
-
-/* Which files the processes will have is not known, so only the form of the name is checked. */
-static void check_user_function(struct checker *k, const struct syntax_node *node, const char *name)
-{
-	const struct compile_options *options = compiler_options(k->c);
-	const char *function = strchr(name, '`') + 1;
-
-	if (options->zdefs || options->replay)
-		return;
-	if (*name == '`' || !*function)
-		check_fail(
-			k, node, "D_FRAMEARG_FUNC",
-			"framearg( ): a user function is named with its file, as in \"libc`read\"");
-	else if (g_str_has_prefix(name, "vmlinux`"))
-		check_fail(k, node, "D_FRAMEARG_FUNC",
-			   "framearg( ): a kernel function is named without its module: \"%s\"",
-			   function);
-}
-
-struct expr *check_framearg(struct checker *k, const struct syntax_node *node, struct expr **args)
-{
-	struct expr *expr;
-
-	if (args[0]->kind != EXPR_TEXT || !*args[0]->text)
-		return check_fail(
-			k, node->a, "D_PROTO_ARG",
-			"framearg( ) argument #1 must be a string constant that names a function");
-	if (args[1]->kind != EXPR_CONSTANT || args[1]->value >= FBU_MAX_ARGS)
-		return check_fail(
-			k, node->a->next, "D_PROTO_ARG",
-			"framearg( ) argument #2 must be an integer constant from 0 to %d",
-			FBU_MAX_ARGS - 1);
-	if (strchr(args[0]->text, '`'))
-		check_user_function(k, node->a, args[0]->text);
-	else
-		check_function_exists(k, node->a, args[0]->text);
-	expr = expr_new(k, EXPR_UNWOUND, k->c->types->int64);
-	expr->origin = VALUE_FRAMEARG;
-	expr->text = args[0]->text;
-	expr->value = args[1]->value;
-	expr->position = &node->position;
-	return expr;
 }

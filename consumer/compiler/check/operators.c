@@ -110,8 +110,11 @@ static bool unify(struct checker *k, struct expr **left, struct expr **right)
 		b = expr_decay(k, b);
 		if (type_is_integer(a->type) && type_is_integer(b->type))
 			type = type_common(k->c, a->type, b->type);
+		else if (expr_is_null(a) &&
+			 (b->type->kind == TYPE_POINTER || type_is_stack(b->type)))
+			type = b->type;
 		else
-			type = expr_is_null(a) && b->type->kind == TYPE_POINTER ? b->type : a->type;
+			type = a->type;
 	}
 	a = expr_coerce(k, a, type);
 	b = expr_coerce(k, b, type);
@@ -129,13 +132,29 @@ static struct expr *compare_strings(struct checker *k, struct expr *left, struct
 	return expr_op(k, FBT_OP_STR_COMPARE, k->c->types->int64, left, right, NULL);
 }
 
+/* A probe knows whether a variable holds a stack, but not which. */
+static struct expr *compare_stacks(struct checker *k, enum fbt_op op, struct expr *left,
+				   struct expr *right)
+{
+	struct expr *result = expr_arithmetic(k, op, k->c->types->int_type, left, right);
+
+	if (left->kind == EXPR_CONSTANT || right->kind == EXPR_CONSTANT)
+		return result;
+	return expr_sequence(k, expr_op(k, FBT_OP_DEFER, k->c->types->void_type, NULL, NULL, NULL),
+			     result);
+}
+
 static struct expr *apply_comparison(struct checker *k, const struct syntax_node *node,
 				     const struct operation *operation, struct expr *left,
 				     struct expr *right)
 {
 	const struct type *type = k->c->types->int_type;
 
-	if (!unify(k, &left, &right) || !(are_strings(left, right) || type_is_scalar(left->type)))
+	if (!unify(k, &left, &right))
+		return refuse_operands(k, node, operation->text, left, right);
+	if (type_is_stack(left->type) && operation->signed_op == operation->unsigned_op)
+		return compare_stacks(k, operation->signed_op, left, right);
+	if (!are_strings(left, right) && !type_is_scalar(left->type))
 		return refuse_operands(k, node, operation->text, left, right);
 	if (are_strings(left, right)) {
 		left = compare_strings(k, left, right);
@@ -162,8 +181,8 @@ static struct expr *apply_logical(struct checker *k, const struct syntax_node *n
 {
 	const struct type *type = k->c->types->int_type;
 
-	left = expr_decay(k, left);
-	right = expr_decay(k, right);
+	left = expr_testable(k, left);
+	right = expr_testable(k, right);
 	if (!type_is_scalar(left->type) || !type_is_scalar(right->type))
 		return check_fail(
 			k, node, "D_OP_SCALAR", "operator %s requires operands of scalar type%s",
@@ -222,7 +241,7 @@ struct expr *check_unary(struct checker *k, const struct syntax_node *node)
 		return expr_retype(k, expr_stringof(k, operand), k->c->types->string);
 	}
 	if (*node->text == '!') {
-		operand = expr_decay(k, operand);
+		operand = expr_testable(k, operand);
 		if (!type_is_scalar(operand->type))
 			return check_fail(k, node, "D_OP_SCALAR",
 					  "operator ! requires an operand of scalar type%s",
@@ -245,7 +264,7 @@ struct expr *check_unary(struct checker *k, const struct syntax_node *node)
 struct expr *check_condition(struct checker *k, const struct syntax_node *node, const char *tag,
 			     const char *what)
 {
-	struct expr *condition = expr_decay(k, check_value(k, node));
+	struct expr *condition = expr_testable(k, check_value(k, node));
 
 	if (!type_is_scalar(condition->type))
 		return check_fail(k, node, tag, "%s must be of scalar type%s", what,
@@ -259,9 +278,6 @@ struct expr *check_conditional(struct checker *k, const struct syntax_node *node
 		check_condition(k, node->a, "D_OP_SCALAR", "operator ?: expression");
 	struct expr *yes = check_value(k, node->b), *no = check_value(k, node->c);
 
-	if (type_is_stack(yes->type) || type_is_stack(no->type))
-		return check_fail(k, node, "D_OP_ACT",
-				  "action cannot be used in a conditional context");
 	if (!unify(k, &yes, &no))
 		return refuse_operands(k, node, ":", yes, no);
 	return expr_choice(k, condition, yes, no);

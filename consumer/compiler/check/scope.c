@@ -16,6 +16,7 @@ void scope_free(struct script_scope *scope)
 	g_hash_table_unref(scope->externs);
 	g_hash_table_unref(scope->tallies);
 	g_ptr_array_unref(scope->tallies_in_order);
+	g_hash_table_unref(scope->questions);
 	g_hash_table_unref(scope->mentioned);
 	g_hash_table_unref(scope->assigned);
 	g_free(scope);
@@ -221,6 +222,7 @@ void scope_init(struct compiler *c)
 	scope->externs = names_new();
 	scope->tallies = names_new();
 	scope->tallies_in_order = g_ptr_array_new();
+	scope->questions = names_new();
 	scope->mentioned = names_new();
 	scope->assigned = names_new();
 }

@@ -23,6 +23,7 @@ struct variable {
 	bool may_widen; /* an int only because it was first given one, with no cast */
 	bool is_increased; /* in place, so the high bits of a narrow type's word mean nothing */
 	/* For the generator. */
+	bool is_late; /* a probe's copy of it may differ from the consumer's */
 	bool is_placed;
 	uint32_t offset;
 	uint32_t index; /* of its descriptor, plus one; 0 until it needs one */
@@ -54,6 +55,7 @@ struct script_scope {
 	GHashTable *externs; /* the declared types of kernel variables */
 	GHashTable *tallies;
 	GPtrArray *tallies_in_order;
+	GHashTable *questions; /* the EXPR_UNWOUND of each framearg() and onstack(), by its text */
 	GHashTable *mentioned; /* names that have stood in an expression, so are not types */
 	GHashTable *assigned; /* names that some clause assigns, so are not constants */
 	bool widened; /* a variable's type has changed, so the clauses must be checked again */

@@ -21,7 +21,7 @@ struct subroutine {
 	const char *type;
 	/*
 	 * A letter for each argument: i an integer, I an optional one, s a string, p a pointer,
-	 * a any address.
+	 * a any address, x anything.
 	 */
 	const char *parameters;
 	enum fbt_op op;
@@ -182,9 +182,14 @@ static struct expr *build_uaddr(struct checker *k, struct subroutine_call *call)
 	return expr_user_name(k, call->args[0], k->c->types->user_address);
 }
 
-static struct expr *build_framearg(struct checker *k, struct subroutine_call *call)
+static struct expr *build_question(struct checker *k, struct subroutine_call *call)
 {
-	return check_framearg(k, call->node, call->args);
+	return check_question(k, call->node, call->args[0], call->args[1]);
+}
+
+static struct expr *build_nameof(struct checker *k, struct subroutine_call *call)
+{
+	return check_nameof(k, call->node->a, call->args[0]);
 }
 
 static const struct subroutine subroutines[] = {
@@ -196,7 +201,7 @@ static const struct subroutine subroutines[] = {
 	{ "copyinstr", "string", "aI", .number = -1, .build = build_copyinstr },
 	{ "copyinto", "void", "aia", .build = build_copyinto },
 	{ "dirname", "string", "s", .op = FBT_OP_DIRNAME },
-	{ "framearg", "int64_t", "si", .build = build_framearg },
+	{ "framearg", "int64_t", "sx", .build = build_question },
 	{ "func", "void", "a", .build = build_symbol },
 	{ "getmajor", "uint_t", "i", FBT_OP_SHR, MINOR_BITS, build_device },
 	{ "getminor", "uint_t", "i", FBT_OP_AND, (1 << MINOR_BITS) - 1, build_device },
@@ -209,9 +214,11 @@ static const struct subroutine subroutines[] = {
 	{ "inet_ntop", "string", "ip", .build = build_inet_ntop },
 	{ "lltostr", "string", "iI", FBT_OP_LLTOSTR, .number = 10 },
 	{ "mod", "void", "a", .number = true, .build = build_symbol },
+	{ "nameof", "string", "x", .build = build_nameof },
 	{ "ntohl", "uint32_t", "i", .build = build_swap },
 	{ "ntohll", "uint64_t", "i", .build = build_swap },
 	{ "ntohs", "uint16_t", "i", .build = build_swap },
+	{ "onstack", "int", "s", .build = build_question },
 	{ "progenyof", "int", "i", .op = FBT_OP_PROGENYOF },
 	{ "rand", "int", "", .build = build_rand },
 	{ "rindex", "int", "ssI", FBT_OP_RINDEX, .number = INT32_MAX },
@@ -289,6 +296,8 @@ static struct expr *check_argument(struct checker *k, struct subroutine_call *ca
 	char letter = g_ascii_tolower(call->subroutine->parameters[index]);
 	struct expr *given = check_value(k, node), *fitted = expr_decay(k, given);
 
+	if (letter == 'x')
+		return given;
 	if (letter == 's') {
 		fitted = expr_coerce(k, given, k->c->types->string);
 		call->starts_with_null |= !index && expr_is_null(given);

@@ -90,12 +90,7 @@ static struct expr **check_array_keys(struct checker *k, const struct syntax_nod
 	struct expr **keys = check_keys(k, node, node->b, tuple, is_new, name);
 
 	for (uint32_t i = 0; i < tuple->count && !k->c->failed; i++) {
-		if (type_is_stack(tuple->types[i]))
-			check_fail(
-				k, node, "D_KEY_TYPE",
-				"%s( ) is unwound after the firing, so it may index an aggregation but not %s[ ]",
-				tuple->types[i]->name, name);
-		else if (type_is_user_name(tuple->types[i]))
+		if (type_is_user_name(tuple->types[i]))
 			check_fail(
 				k, node, "D_KEY_TYPE",
 				"a user symbol is looked up after the firing, so it may index an aggregation but not %s[ ]",
@@ -331,13 +326,16 @@ struct expr *expr_assign(struct checker *k, struct expr *place, struct expr *val
 	return expr;
 }
 
-/* "start = 0" and then "start = timestamp" must not lose the high half. */
+/*
+ * "start = 0" and then "start = timestamp" must not lose the high half. Likewise, the clause that
+ * frees a stack may come before the one that keeps it.
+ */
 static void widen(struct checker *k, struct expr *place, const struct type *type)
 {
-	if (place->kind != EXPR_VARIABLE || !place->variable->may_widen || !type_is_integer(type) ||
-	    type->size <= place->type->size)
+	if (place->kind != EXPR_VARIABLE || !place->variable->may_widen ||
+	    !(type_is_integer(type) || type_is_stack(type)) || type->size <= place->type->size)
 		return;
-	place->type = place->variable->type = k->c->types->int64;
+	place->type = place->variable->type = type_is_stack(type) ? type : k->c->types->int64;
 	k->c->scope->widened = true;
 }
 
@@ -345,11 +343,9 @@ static struct expr *check_plain_assignment(struct checker *k, const struct synta
 {
 	struct expr *value = check_value(k, node->b), *place, *fitted;
 
-	if (value->type->kind == TYPE_VOID || type_is_stack(value->type))
-		return check_fail(k, node,
-				  value->type->kind == TYPE_VOID ? "D_OP_INCOMPAT" : "D_OP_ACT",
-				  "a variable cannot hold a value of type \"%s\"",
-				  type_name(k->c, value->type));
+	if (value->type->kind == TYPE_VOID)
+		return check_fail(k, node, "D_OP_INCOMPAT",
+				  "a variable cannot hold a value of type \"void\"");
 	if (type_is_user_name(value->type) && node->a->kind != NODE_THIS)
 		return check_fail(
 			k, node, "D_OP_ACT",
@@ -411,7 +407,7 @@ struct expr *check_assignment(struct checker *k, const struct syntax_node *node)
 				  type_is_scalar(place->type) ? "D_OP_INCOMPAT" : "D_OP_SCALAR",
 				  "operator %s requires a scalar%s", node->text,
 				  node->b ? " and an integer" : "");
-	if (!strchr("<>", *operator))
+	if (!strchr("<>", *operator) && !type_is_stack(amount->type))
 		widen(k, place, amount->type);
 	old = expr_new(k, EXPR_SHARED, place->type);
 	value = apply_binary(k, node, operator, old, amount);

@@ -44,30 +44,6 @@ struct value_layout describe_value(const struct type *type, uint32_t offset, uin
 	};
 }
 
-/* The consumer works these out, from the snapshot. */
-static bool is_deferred(const struct expr *expr)
-{
-	return expr->kind == EXPR_STACK || expr->kind == EXPR_UNWOUND;
-}
-
-uint32_t require_snapshots(struct generator *g, const struct expr *expr)
-{
-	if (!is_deferred(expr))
-		return 0;
-	if (expr->type->kind == TYPE_STACK ||
-	    (expr->origin == VALUE_FRAMEARG && !strchr(expr->text, '`')))
-		return FBT_EMIT_KERNEL;
-	g->flags |= FBT_IMAGE_USER_STACKS;
-	return FBT_EMIT_USER;
-}
-
-static bool needs_arguments(const struct generator *g, const struct expr *expr)
-{
-	if (expr->kind == EXPR_STACK)
-		return expr->with_args || compiler_options(g->c)->stackargs;
-	return expr->origin == VALUE_FRAMEARG;
-}
-
 static bool needs_kernel_arguments(struct generator *g, const struct expr *expr)
 {
 	return require_snapshots(g, expr) == FBT_EMIT_KERNEL && needs_arguments(g, expr);
@@ -78,16 +54,17 @@ static struct value_layout describe_recorded(struct generator *g, const struct e
 					     struct value_layout field)
 {
 	g->needs_processes |= field.is_user;
-	if (!is_deferred(expr))
+	if (!is_deferred(expr)) {
+		field.origin = type_is_stack(expr->type) ? VALUE_HANDLE : VALUE_STORED;
 		return field;
+	}
 	field = describe_value(expr->type, field.offset, 0);
 	if (expr->kind == EXPR_STACK) {
 		field.frames = expr->value;
 		field.with_args = needs_arguments(g, expr);
 	} else {
 		field.origin = expr->origin;
-		field.function = compiler_adopt(g->c->lasting, g_strdup(expr->text));
-		field.argument = expr->value;
+		field.question = expr->question;
 	}
 	return field;
 }
@@ -209,21 +186,41 @@ static void update_in_place(struct generator *g, const struct step *step, slot_t
 			  is_unsigned);
 }
 
-/* Puts the kernel stack's number in each key that is one, or takes the jump in @unknown. */
-static void number_stacks(struct generator *g, const struct aggregation *aggregation, slot_t key,
+static bool is_kernel_stack(const struct expr *expr)
+{
+	return expr->kind == EXPR_STACK && expr->type->kind == TYPE_STACK;
+}
+
+/*
+ * Puts a number in each key that is the kernel's stack, or takes a jump in @unknown. Those with
+ * arguments come last, since their miss asks more of the snapshot than a plain one's does.
+ */
+static void number_stacks(struct generator *g, const struct step *step, slot_t key,
 			  jumps_t *unknown)
 {
-	slot_t first = NO_SLOT;
+	const struct aggregation *aggregation = step->tally->aggregation;
+	slot_t plain = NO_SLOT, needed[MAX_KEYS];
+	uint32_t count = 0;
 
 	for (uint32_t i = 0; i < aggregation->key_count; i++) {
 		slot_t field = key + aggregation->keys[i].offset;
 
-		if (aggregation->keys[i].type->kind != TYPE_STACK)
+		if (!is_kernel_stack(step->values[i]) || needs_arguments(g, step->values[i]))
 			continue;
-		first = first ?: emit_insn(g, FBT_OP_STACK_ID, field, 0, 0, 0, 0);
-		emit_move(g, field, first);
+		if (!plain)
+			plain = needed[count++] = emit_insn(g, FBT_OP_STACK_ID, field, 0, 0, 0, 0);
+		emit_move(g, field, plain);
 	}
-	emit_jump(g, FBT_OP_JUMP_ZERO, first, unknown);
+	for (uint32_t i = 0; i < aggregation->key_count; i++) {
+		if (!is_kernel_stack(step->values[i]) || !needs_arguments(g, step->values[i]))
+			continue;
+		g->flags |= FBT_IMAGE_FRAMES;
+		needed[count++] =
+			emit_insn(g, FBT_OP_STACK_ARGS_ID, key + aggregation->keys[i].offset,
+				  step->values[i]->value, 0, 0, 0);
+	}
+	for (uint32_t i = 0; i < count; i++)
+		emit_jump(g, FBT_OP_JUMP_ZERO, needed[i], unknown);
 }
 
 /* Makes the update at the probe if the stack has a number, and else leaves it to the consumer. */
@@ -234,10 +231,11 @@ static void update_by_stack_id(struct body *body, const struct step *step, slot_
 	struct generator *g = body->g;
 	jumps_t unknown = 0, done = 0;
 
-	if (aggregation->layout.function == FBT_AGG_COUNT && aggregation->layout.key_size == 8) {
+	if (aggregation->layout.function == FBT_AGG_COUNT && aggregation->layout.key_size == 8 &&
+	    !needs_arguments(g, step->values[0])) {
 		emit_jump(g, FBT_OP_COUNT_STACK, aggregation->id, &done);
 	} else {
-		number_stacks(g, aggregation, key, &unknown);
+		number_stacks(g, step, key, &unknown);
 		update_in_place(g, step, key, operands);
 		emit_jump(g, FBT_OP_JUMP, 0, &done);
 		land_jumps(g, unknown);
@@ -257,13 +255,13 @@ static void defer_with_stack_id(struct body *body, const struct step *step, slot
 	jumps_t unknown = 0;
 
 	emit_move(g, mask, slot_number(g, snapshots));
-	number_stacks(g, step->tally->aggregation, key, &unknown);
+	number_stacks(g, step, key, &unknown);
 	emit_move(g, mask, slot_number(g, snapshots & ~FBT_EMIT_KERNEL));
 	land_jumps(g, unknown);
 	action = defer_update(body, step, key, operands, mask);
 	action->wants_number = true;
 	for (uint32_t i = 0; i < action->value_count; i++)
-		action->values[i].has_number = action->values[i].type->kind == TYPE_STACK;
+		action->values[i].has_number = is_kernel_stack(step->values[i]);
 }
 
 static void generate_update(struct body *body, const struct step *step)
@@ -272,7 +270,7 @@ static void generate_update(struct body *body, const struct step *step)
 	const struct aggregation *aggregation = step->tally->aggregation;
 	slot_t key = slot_new(g, REGION_TEMPORARY, aggregation->layout.key_size + 24) + 8,
 	       operands[2] = { 0 };
-	bool has_user_key = false, has_arguments = false;
+	bool has_foreign_key = false, has_question = false;
 	uint32_t snapshots = 0;
 
 	body->began_epoch = false;
@@ -280,8 +278,11 @@ static void generate_update(struct body *body, const struct step *step)
 		struct expr *value = step->values[i];
 
 		snapshots |= require_snapshots(g, value);
-		has_arguments |= needs_kernel_arguments(g, value);
-		has_user_key |= type_is_user_name(value->type);
+		has_question |= value->kind == EXPR_UNWOUND &&
+				require_snapshots(g, value) == FBT_EMIT_KERNEL;
+		/* Only the consumer knows what it means, and only for now. */
+		has_foreign_key |= type_is_user_name(value->type) ||
+				   (type_is_stack(value->type) && !is_deferred(value));
 		if (is_deferred(value))
 			continue;
 		if (i < aggregation->key_count)
@@ -290,11 +291,11 @@ static void generate_update(struct body *body, const struct step *step)
 		else
 			operands[i - aggregation->key_count] = generate_value(g, value, NO_SLOT);
 	}
-	if (!snapshots && !has_user_key)
+	if (!snapshots && !has_foreign_key)
 		update_in_place(g, step, key, operands);
-	else if (has_arguments || !(snapshots & FBT_EMIT_KERNEL))
+	else if (has_question || !(snapshots & FBT_EMIT_KERNEL))
 		defer_update(body, step, key, operands, slot_number(g, snapshots));
-	else if (has_user_key || snapshots & FBT_EMIT_USER)
+	else if (has_foreign_key || snapshots & FBT_EMIT_USER)
 		defer_with_stack_id(body, step, key, operands, snapshots);
 	else
 		update_by_stack_id(body, step, key, operands);
@@ -386,6 +387,7 @@ void generate_clause(struct generator *g, const struct checked_clause *checked,
 
 	g->position = &checked->position;
 	g->action = 0;
+	g->predicate_assigns = checked->predicate_assigns;
 	g->used[REGION_RECORD] = g->used[REGION_TEMPORARY] = 0;
 	body.record = slot_new(g, REGION_RECORD, 8);
 	g_array_set_size(body.layouts, 1);

@@ -22,11 +22,18 @@ slot_t emit_extend(struct generator *g, slot_t to, slot_t from, uint32_t offset,
 
 static slot_t generate_op(struct generator *g, struct expr *expr, slot_t into)
 {
+	bool reads = fbt_op_class(expr->op) == FBT_CLASS_MEMORY && expr->op != FBT_OP_WRITE &&
+		     expr->op != FBT_OP_ALLOCA;
 	uint32_t operands[G_N_ELEMENTS(expr->in)] = { 0 };
 
+	if (expr->op == FBT_OP_DEFER) {
+		emit_defer(g);
+		return NO_SLOT;
+	}
 	for (size_t i = 0; i < G_N_ELEMENTS(expr->in); i++) {
 		if (expr->in[i] && vm_operand_in_frame(vm_opcodes[expr->op].operands[i]))
-			operands[i] = generate_value(g, expr->in[i], NO_SLOT);
+			operands[i] = reads ? generate_address(g, expr->in[i]) :
+					      generate_value(g, expr->in[i], NO_SLOT);
 		else if (expr->in[i])
 			operands[i] = expr->in[i]->value;
 	}
@@ -63,25 +70,6 @@ static slot_t generate_words(struct generator *g, struct expr *expr)
 	return result;
 }
 
-static slot_t generate_unwound(struct generator *g, const struct expr *expr, slot_t into)
-{
-	enum fbt_var var = expr->origin == VALUE_UCALLER ? FBT_VAR_UCALLER : FBT_VAR_USTACKDEPTH;
-	bool is_framearg = expr->origin == VALUE_FRAMEARG;
-	slot_t result = slot_for(g, expr->type, into);
-
-	if (!compiler_options(g->c)->replay)
-		compiler_fail(
-			g->c, expr->position, is_framearg ? "D_FRAMEARG_LIVE" : "D_USTACK_LIVE",
-			"%s is computed after the firing, when the stack is unwound, so live it cannot be used in a predicate, an assignment or a calculation; give it, or a cast of it, to printf( ), trace( ) or an aggregation, or use --record and then --replay",
-			is_framearg ? "framearg( )" : program_var_name(var));
-	require_snapshots(g, expr);
-	if (is_framearg)
-		emit_insn(g, FBT_OP_FRAMEARG, result, slot_text(g, expr->text), expr->value, 0, 0);
-	else
-		emit_insn(g, FBT_OP_VAR, result, var, 0, 0, 0);
-	return emit_extend(g, result, result, 0, expr->type->size * 8, expr->type->is_signed);
-}
-
 slot_t generate_value(struct generator *g, struct expr *expr, slot_t into)
 {
 	switch (expr->kind) {
@@ -105,10 +93,7 @@ slot_t generate_value(struct generator *g, struct expr *expr, slot_t into)
 	case EXPR_ASSIGN:
 		return generate_assignment(g, expr, true);
 	case EXPR_STACK:
-		compiler_fail(g->c, g->position, "D_OP_ACT",
-			      "%s( ) may only be a statement, a key of an aggregation, or traced",
-			      expr->type->name);
-		return slot_number(g, 0);
+		return generate_stack(g, expr, into);
 	case EXPR_UNWOUND:
 		return generate_unwound(g, expr, into);
 	default:

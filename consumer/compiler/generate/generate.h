@@ -31,10 +31,13 @@ struct generator {
 	uint32_t globals_size;
 	struct variable epoch;
 	uint32_t flags; /* FBT_IMAGE_* */
-	bool needs_processes;
+	bool needs_processes, needs_consumer;
+	GPtrArray *questions; /* those that the machine asks, by their numbers */
 	/* Of the clause at hand. */
 	const struct position *position;
 	uint16_t action;
+	bool predicate_assigns;
+	const struct expr *last_late; /* the latest EXPR_UNWOUND that a probe cannot work out */
 };
 
 /* The jumps that wait for one target, chained through their operands; 0 if there are none. */
@@ -75,6 +78,28 @@ slot_t slot_for(struct generator *g, const struct type *type, slot_t into);
 slot_t emit_extend(struct generator *g, slot_t to, slot_t from, uint32_t offset, uint32_t width,
 		   bool is_signed);
 
+/* unwound.c: what comes from the stacks */
+
+/*
+ * Before any clause is generated: numbers the questions, and finds the late variables. A value is
+ * late if only the consumer has it, and a variable if a clause that uses one may assign it.
+ */
+void survey_unwound(struct generator *g, const GPtrArray *checked);
+slot_t generate_unwound(struct generator *g, const struct expr *expr, slot_t into);
+slot_t generate_stack(struct generator *g, const struct expr *expr, slot_t into);
+void emit_defer(struct generator *g);
+/* As generate_value(), for where to read memory or how much. No probe could fetch a late one. */
+slot_t generate_address(struct generator *g, struct expr *expr);
+/* The FBT_EMIT_* that the consumer needs to work @expr out; it notes them in the image too. */
+uint32_t require_snapshots(struct generator *g, const struct expr *expr);
+bool needs_arguments(const struct generator *g, const struct expr *expr);
+
+/* As a whole value of a record, the consumer works it out from the snapshot. */
+static inline bool is_deferred(const struct expr *expr)
+{
+	return expr->kind == EXPR_STACK || expr->kind == EXPR_UNWOUND;
+}
+
 /* place.c */
 
 slot_t generate_load(struct generator *g, struct expr *expr, slot_t into);
@@ -84,8 +109,6 @@ slot_t generate_assignment(struct generator *g, struct expr *expr, bool wants_re
 
 void generate_clause(struct generator *g, const struct checked_clause *checked,
 		     struct clause *clause);
-/* The FBT_EMIT_* that the consumer needs to work @expr out; it notes them in the image too. */
-uint32_t require_snapshots(struct generator *g, const struct expr *expr);
 /* A value of @type that takes @size bytes at @offset. */
 struct value_layout describe_value(const struct type *type, uint32_t offset, uint32_t size);
 

@@ -243,6 +243,7 @@ void generate_program(struct compiler *c, const GPtrArray *checked, struct progr
 		.constants = g_byte_array_new(),
 		.numbers = g_hash_table_new_full(g_int64_hash, g_int64_equal, g_free, NULL),
 		.texts = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL),
+		.questions = g_ptr_array_new(),
 		.epoch = { .type = c->types->uint64 },
 	};
 
@@ -252,6 +253,7 @@ void generate_program(struct compiler *c, const GPtrArray *checked, struct progr
 		program->aggregations[i] = ((struct tally *)tallies->pdata[i])->aggregation;
 		lay_out_keys(&g, tallies->pdata[i]);
 	}
+	survey_unwound(&g, checked);
 	program->clause_count = checked->len;
 	program->clauses = NEW(c->lasting, struct clause, checked->len);
 	for (uint32_t i = 0; i < checked->len && !c->failed; i++) {
@@ -264,6 +266,9 @@ void generate_program(struct compiler *c, const GPtrArray *checked, struct progr
 	g.position = NULL;
 	if (!c->failed)
 		link_image(&g, program);
+	program->needs_consumer = g.needs_consumer;
+	program->question_count = g.questions->len;
+	program->questions = compiler_adopt(c->lasting, g_ptr_array_free(g.questions, FALSE));
 
 	g_array_unref(g.clauses);
 	g_array_unref(g.insns);

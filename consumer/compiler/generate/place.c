@@ -68,6 +68,8 @@ static struct value_place locate(struct generator *g, struct expr *expr)
 
 	switch (expr->kind) {
 	case EXPR_VARIABLE:
+		if (expr->variable->is_late)
+			emit_defer(g);
 		place.variable = expr->variable;
 		place.kind = expr->variable->class == CLASS_THIS ? IN_FRAME : IN_VARIABLE;
 		place.base = place.kind == IN_FRAME ? variable_offset(g, expr->variable) :
@@ -75,7 +77,7 @@ static struct value_place locate(struct generator *g, struct expr *expr)
 		return place;
 	case EXPR_MEMORY:
 		return (struct value_place){ .kind = IN_MEMORY,
-					     .base = generate_value(g, expr->in[0], NO_SLOT),
+					     .base = generate_address(g, expr->in[0]),
 					     .offset = expr->value };
 	case EXPR_PART:
 		place = locate(g, expr->in[0]);

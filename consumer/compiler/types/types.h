@@ -20,7 +20,7 @@ enum type_kind {
 	TYPE_UNION,
 	TYPE_FUNCTION,
 	TYPE_STRING,
-	/* What only the consumer can turn into text: these go in records and keys, nowhere else. */
+	/* What only the consumer can turn into text. No arithmetic is done on these. */
 	TYPE_STACK,
 	TYPE_SYMBOL,
 	TYPE_MODULE,
@@ -121,6 +121,11 @@ const char *type_name(struct compiler *c, const struct type *type);
 static inline bool type_is_integer(const struct type *type)
 {
 	return type->kind == TYPE_INTEGER;
+}
+
+static inline bool type_is_enum(const struct type *type)
+{
+	return type->kind == TYPE_INTEGER && type->count;
 }
 
 static inline bool type_is_scalar(const struct type *type)

@@ -45,10 +45,13 @@ static uint64_t snapshots_needed(struct planner *planner, GHashTable *frame,
 		terms_is_constant(&planner->terms, frame_get(&planner->terms, frame, insn->b),
 				  &mask);
 		return mask;
-	case FBT_OP_FRAMEARG:
+	case FBT_OP_ASK:
 		return mask;
+	case FBT_OP_STACK_VALUE:
+		return insn->c & FBT_STACK_OF_USER ? FBT_EMIT_USER : FBT_EMIT_KERNEL;
 	case FBT_OP_COUNT_STACK:
 	case FBT_OP_STACK_ID:
+	case FBT_OP_STACK_ARGS_ID:
 		return FBT_EMIT_KERNEL;
 	default:
 		return insn->op == FBT_OP_VAR && insn->b == FBT_VAR_STACKDEPTH ? FBT_EMIT_KERNEL :
@@ -83,7 +86,8 @@ static int note_insn(struct planner *planner, GHashTable *frame, const struct fb
 		return fbu_fail(
 			planner->err, -EOPNOTSUPP,
 			"cannot read memory whose address or size comes from a global, thread-local "
-			"or associative variable, a choice, a division, a subroutine or copied data");
+			"or associative variable, a choice, a division, framearg( ) or another "
+			"subroutine, or copied data");
 	if (effect.read < 0)
 		return check_supported(planner, insn);
 	if (terms_step(&planner->terms, effect.read)->words[1] > PLAN_MAX_READ_SIZE)

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Keeps the image and the catalog in step with modules that come and go. */
-#include "provider/backends/module/module.h"
+#include "provider/backends/module/watch.h"
 
 static struct fbu_range range_of(struct fbt_range range)
 {
@@ -32,6 +32,7 @@ static void forget_module(struct module_backend *module, const struct fbt_module
 	fbu_image_remove_module(module->base.image, event->name);
 	catalog_retire_module(module->base.catalog, event->name);
 	follower_forget(module->follower, range_of(event->text));
+	watcher_forget(module->watcher, range_of(event->text));
 	g_hash_table_remove_all(module->learned);
 }
 

@@ -22,7 +22,7 @@ void module_find_clocks(struct module_backend *module, const void *program, stru
 	uint32_t type;
 
 	/* Reading BTF takes a while. A recording keeps every variable. */
-	if ((!module->base.captures && !reads_vtimestamp(program)) ||
+	if ((!module->config.capture && !reads_vtimestamp(program)) ||
 	    !fbu_image_symbol_named(image, "vmlinux", "runqueues", &queues))
 		return;
 	type = fbu_struct_named(image, "rq");

@@ -76,7 +76,7 @@ static uint32_t shared_string(struct enable_request *request, const char *text)
 static void add_group(struct enable_request *request, uint64_t function, uint32_t probe,
 		      enum fbt_group_kind kind, const void *sites, size_t count)
 {
-	struct fbt_group group = { function, probe, kind, count, 0 };
+	struct fbt_group group = { function, probe, kind, .site_count = count };
 
 	g_array_append_val(request->groups, group);
 	g_array_append_vals(request->sites, sites, count);

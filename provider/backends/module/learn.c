@@ -29,39 +29,75 @@ static bool convert_step(const struct fbu_frame *frame, struct fbt_step *out)
 	       out->bp_offset == step->bp_offset;
 }
 
-/* One stack of the consumer's may begin at many probes, with different artificial frames. */
-static gpointer walk_key(const struct fbu_stack *stack, uint64_t origin)
+static void convert_input(const struct fbu_input *input, struct fbt_input *out)
 {
-	uint64_t hash = origin;
+	static const uint8_t bases[] = {
+		[FBU_INPUT_SP] = FBT_INPUT_SP,
+		[FBU_INPUT_BP] = FBT_INPUT_BP,
+		[FBU_INPUT_STEP] = FBT_INPUT_STEP,
+		[FBU_INPUT_REGISTER] = FBT_INPUT_REGISTER,
+	};
 
-	for (size_t i = 0; i < stack->count; i++)
-		hash = (hash ^ stack->frames[i].pc) * 0x9e3779b97f4a7c15ULL + (hash >> 32);
+	*out = (struct fbt_input){
+		.value = input->value << (64 - 8 * input->size) >> (64 - 8 * input->size),
+		.offset = input->offset,
+		.index = input->base == FBU_INPUT_REGISTER ? record_register_word(input->index) :
+							     input->index,
+		.base = bases[input->base],
+		.size = input->size,
+		.loads = input->loads,
+	};
+}
+
+static uint64_t mix(uint64_t hash, uint64_t word)
+{
+	return (hash ^ word) * 0x9e3779b97f4a7c15ULL + (hash >> 32);
+}
+
+/* One stack of the consumer's may begin at many probes, with different artificial frames. */
+static gpointer lesson_key(const struct backend_lesson *lesson, const struct fbt_learn *learn,
+			   const struct fbt_input *inputs)
+{
+	uint64_t hash = mix(learn->origin, learn->with_args ? 2 + learn->frames : !!learn->id);
+
+	for (size_t i = 0; i < lesson->stack->count; i++)
+		hash = mix(hash, lesson->stack->frames[i].pc);
+	for (size_t i = 0; i < lesson->input_count; i++)
+		hash = mix(hash, inputs[i].value);
 	return GSIZE_TO_POINTER(hash);
 }
 
-bool module_learn_stack(struct backend *backend, const struct fbt_record *record,
-			const struct fbu_stack *stack, uint32_t id)
+bool module_learn_stack(struct backend *backend, const struct backend_lesson *lesson)
 {
 	struct module_backend *module = (struct module_backend *)backend;
-	const struct fbt_part *regs = record_find_part(record, FBT_PART_REGS);
+	const struct fbt_part *regs = record_find_part(lesson->record, FBT_PART_REGS);
+	const struct fbu_stack *stack = lesson->stack;
+	struct fbt_input inputs[FBT_MAX_INPUTS];
 	struct fbt_step steps[FBT_MAX_STEPS];
-	struct fbt_learn learn = { module_array(steps, stack->count), 0, id };
+	struct fbt_learn learn = { .steps = module_array(steps, stack->count),
+				   .id = lesson->id,
+				   .with_args = !!lesson->inputs,
+				   .frames = lesson->frames,
+				   .inputs = module_array(inputs, lesson->input_count) };
 	gpointer key;
 	int ret;
 
-	if (!regs || stack->stopped || !stack->count || stack->count >= FBT_MAX_STEPS)
+	if (!regs || stack->stopped || !stack->count || stack->count >= FBT_MAX_STEPS ||
+	    lesson->input_count > FBT_MAX_INPUTS)
 		return false;
+	learn.origin = regs->addr;
+	for (size_t i = 0; i < lesson->input_count; i++)
+		convert_input(&lesson->inputs[i], &inputs[i]);
 	if (g_hash_table_size(module->learned) >= MAX_OFFERED)
 		g_hash_table_remove_all(module->learned);
-	/* Two walks with one key would only leave the second to be counted from snapshots. */
-	key = walk_key(stack, regs->addr);
+	/* Two lessons with one key would only leave the second to be counted from snapshots. */
+	key = lesson_key(lesson, &learn, inputs);
 	if (!g_hash_table_add(module->learned, key))
 		return false;
 	for (size_t i = 0; i < stack->count; i++) {
 		if (!convert_step(&stack->frames[i], &steps[i]))
 			return false;
 	}
-	learn.origin = regs->addr;
 	ret = module_ioctl(module, FBT_IOC_LEARN, &learn);
 	if (ret == -EAGAIN)
 		g_hash_table_remove(module->learned, key);

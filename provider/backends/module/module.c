@@ -2,6 +2,8 @@
 /* The module backend: a session of fbtrace.ko, which runs the program at the probes. */
 #include "provider/backends/module/module.h"
 
+#include "provider/backends/module/watch.h"
+
 #include <poll.h>
 #include <sys/resource.h>
 #include <unistd.h>
@@ -39,6 +41,7 @@ static void module_close(struct backend *backend)
 		return;
 	module_unmap_rings(module);
 	follower_free(module->follower);
+	watcher_free(module->watcher);
 	catalog_free(backend->catalog);
 	fbu_image_close(backend->image);
 	host_free_local(backend->host);
@@ -100,6 +103,7 @@ static int module_load(struct backend *backend, const void *image, size_t size,
 		.table_size = module->config.table_size,
 		.dynvar_size = module->config.dynvar_size,
 		.flags = (backend->captures ? FBT_LOAD_CAPTURE : 0) |
+			 (module->config.capture ? 0 : FBT_LOAD_LEAN) |
 			 (backend->names_keys ? FBT_LOAD_CUT_TABLES : 0) |
 			 (module->config.ring_size_fixed ? 0 : FBT_LOAD_LOWER_RING) |
 			 (module->config.table_size_fixed ? 0 : FBT_LOAD_LOWER_TABLE),
@@ -132,6 +136,7 @@ static int module_start(struct backend *backend, struct fbu_error *err)
 	/* The rings fill while we wait for a CPU behind the very load that we trace. */
 	if (!getpriority(PRIO_PROCESS, 0))
 		setpriority(PRIO_PROCESS, 0, CONSUMER_NICE);
+	module_note_sleepers(module_of(backend));
 	module_of(backend)->started = true;
 	return request(module_of(backend), FBT_IOC_GO, NULL, "start tracing", err);
 }
@@ -272,5 +277,6 @@ const struct backend_ops module_backend_ops = {
 	.status = module_status,
 	.take_aggregations = module_take_aggregations,
 	.learn_stack = module_learn_stack,
+	.watch = module_watch,
 	.close = module_close,
 };

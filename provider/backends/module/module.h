@@ -13,6 +13,7 @@
 #include <sys/ioctl.h>
 
 struct ring_reader;
+struct module_watcher;
 
 /* Owns the image, the catalog and all that it points to. Closing @fd ends the session. */
 struct module_backend {
@@ -31,6 +32,7 @@ struct module_backend {
 	bool has_user_stacks;
 	struct follower *follower;
 	GHashTable *learned; /* hashes of the stacks that have been handed back */
+	struct module_watcher *watcher; /* NULL unless the program asks about frames */
 };
 
 extern const struct backend_ops module_backend_ops;
@@ -83,7 +85,6 @@ int module_apply_change(struct module_backend *module, const struct fbt_module_e
 			const struct backend_sink *sink, struct fbu_error *err);
 
 /* learn.c */
-bool module_learn_stack(struct backend *backend, const struct fbt_record *record,
-			const struct fbu_stack *stack, uint32_t id);
+bool module_learn_stack(struct backend *backend, const struct backend_lesson *lesson);
 
 #endif

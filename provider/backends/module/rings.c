@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Reads the per-CPU rings, which the module shares with this process. */
 #include "provider/backends/merge.h"
-#include "provider/backends/module/module.h"
+#include "provider/backends/module/watch.h"
 #include "provider/recording/record.h"
 
 #include <string.h>
@@ -172,12 +172,15 @@ static int ring_deliver(void *arg, uint32_t cpu, const struct fbt_record *record
 	struct module_backend *module = delivery->module;
 	struct ring_reader *ring = &module->rings[cpu];
 	const struct fbt_record *whole = record;
-	int ret;
+	int ret = 0;
 
 	if (module->has_user_stacks)
 		whole = ring_expand_user(ring, whole, delivery->with_tail);
 	whole = ring_expand(ring, whole, delivery->with_snapshot);
-	ret = delivery->sink->record(delivery->sink->arg, whole, module->base.host);
+	if (G_UNLIKELY(record->type == FBT_RECORD_LESSON))
+		module_take_lesson(module, record);
+	else
+		ret = delivery->sink->record(delivery->sink->arg, whole, module->base.host);
 	ring_consume(ring, record, module->config.ring_size);
 	if (++module->delivered % 256 == 0)
 		module_keep_alive(module);

@@ -83,7 +83,10 @@ enum fbt_fault vm_env_read_string(struct vm_env *env, __u64 addr, char *buf, __u
 	}
 UNUSED(enum fbt_fault vm_env_progenyof(struct vm_env *env, __u64 pid, __u64 *result))
 UNUSED(__u32 vm_env_stack_id(struct vm_env *env))
-UNUSED(enum fbt_fault vm_env_framearg(struct vm_env *env, const char *name, __u32 n, __u64 *value))
+UNUSED(__u32 vm_env_stack_args_id(struct vm_env *env, __u32 frames))
+UNUSED(bool vm_env_stack_value(struct vm_env *env, __u32 frames, __u32 flags, __u64 *handle))
+UNUSED(enum vm_answer vm_env_ask(struct vm_env *env, __u32 question, __u64 *value))
+UNUSED(bool vm_env_defers(struct vm_env *env))
 UNUSED(enum fbt_fault vm_env_user_reg(struct vm_env *env, __u32 word, __u64 *value))
 UNUSED(void vm_env_emit(struct vm_env *env, __u32 epid, const void *data, __u32 size, __u32 mask))
 UNUSED(void vm_env_error(struct vm_env *env, __u32 epid, const struct fbt_error *error))

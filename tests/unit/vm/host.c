@@ -114,10 +114,11 @@ void vm_env_execname(struct vm_env *env G_GNUC_UNUSED, char *name)
 	strncpy(name, "host", FBT_EXECNAME_SIZE);
 }
 
-enum fbt_fault vm_env_read(struct vm_env *env G_GNUC_UNUSED, __u64 addr, void *buf, __u32 size,
+enum fbt_fault vm_env_read(struct vm_env *env, __u64 addr, void *buf, __u32 size,
 			   bool user G_GNUC_UNUSED)
 {
 	g_assert(size);
+	env->read_count++;
 	/* A real host may have written any of the buffer before it finds a fault. */
 	memset(buf, 0xee, size);
 	if (addr - HOST_MEMORY >= HOST_MEMORY_SIZE || size > HOST_MEMORY + HOST_MEMORY_SIZE - addr)
@@ -151,11 +152,27 @@ __u32 vm_env_stack_id(struct vm_env *env)
 	return env->stack_id;
 }
 
-enum fbt_fault vm_env_framearg(struct vm_env *env G_GNUC_UNUSED, const char *function, __u32 n,
-			       __u64 *value)
+__u32 vm_env_stack_args_id(struct vm_env *env, __u32 frames)
 {
-	*value = strlen(function) + n;
-	return FBT_FAULT_NONE;
+	return env->stack_id ? env->stack_id + frames : 0;
+}
+
+bool vm_env_stack_value(struct vm_env *env G_GNUC_UNUSED, __u32 frames, __u32 flags, __u64 *handle)
+{
+	*handle = (__u64)frames << 32 | flags << 1 | 1;
+	return frames != HOST_NO_ROOM;
+}
+
+enum vm_answer vm_env_ask(struct vm_env *env, __u32 question, __u64 *value)
+{
+	g_assert(question < FBT_MAX_QUESTIONS);
+	*value = HOST_ANSWERS + question;
+	return env->answer;
+}
+
+bool vm_env_defers(struct vm_env *env)
+{
+	return env->defers;
 }
 
 enum fbt_fault vm_env_user_reg(struct vm_env *env G_GNUC_UNUSED, __u32 word, __u64 *value)
@@ -211,6 +228,7 @@ void vm_env_drop(struct vm_env *env, enum fbt_drop cause)
 	env->drops[cause]++;
 }
 
-void vm_env_exit(struct vm_env *env G_GNUC_UNUSED, int status G_GNUC_UNUSED)
+void vm_env_exit(struct vm_env *env, int status G_GNUC_UNUSED)
 {
+	env->exit_count++;
 }

@@ -15,6 +15,8 @@
 #define HOST_MEMORY 0x1000
 #define HOST_MEMORY_SIZE 0x1000
 #define HOST_USER_REGS 0x7000 /* each user register holds this plus the number of its word */
+#define HOST_ANSWERS 0x8000 /* the answer to each question is this plus its number */
+#define HOST_NO_ROOM 77 /* a stack of this many frames cannot be held */
 
 /* One CPU, and what its firings have done. */
 struct vm_env {
@@ -23,8 +25,11 @@ struct vm_env {
 	uint64_t vars[FBT_VAR_COUNT];
 	uint32_t unavailable; /* a bit for each enum fbt_var */
 	uint32_t stack_id;
+	enum vm_answer answer; /* to every question */
+	bool defers;
 	uint64_t drops[FBT_DROP_COUNT];
 	uint32_t error_count, record_count, snapshot_count, user_snapshot_count;
+	uint32_t read_count, exit_count;
 	struct fbt_error error; /* the last */
 	GByteArray *data; /* of the last record */
 	uint32_t epid;

@@ -418,6 +418,66 @@ static void buckets_hold_what_their_labels_say(void **state G_GNUC_UNUSED)
 	run_end(&run);
 }
 
+static void a_question_with_no_answer_ends_its_clause(void **state G_GNUC_UNUSED)
+{
+	struct run run = run_start("BEGIN /framearg(\"f\", 0)/ { trace(onstack(\"g\")); }", 0, 256);
+
+	assert_true(fire(&run, 0, 0));
+	assert_int_equal(traced_word(&run, 0), HOST_ANSWERS + 1);
+	run.env->answer = VM_ABSENT;
+	assert_false(fire(&run, 0, 0));
+	assert_int_equal(run.env->drops[FBT_DROP_ABSENT] + run.env->drops[FBT_DROP_UNPROVEN], 0);
+	run.env->answer = VM_UNPROVEN;
+	assert_true(fire(&run, 0, 0));
+	assert_int_equal(run.env->drops[FBT_DROP_UNPROVEN], 1);
+	assert_int_equal(run.env->record_count, 1);
+	assert_int_equal(run.env->error_count, 0);
+	run_end(&run);
+
+	/* A recording must keep the firing, or its replay would lack the assignment. */
+	run = run_start("BEGIN /++n && framearg(\"f\", 0)/ { }", 0, 256);
+	run.env->answer = VM_ABSENT;
+	assert_true(fire(&run, 0, 0));
+	run_end(&run);
+}
+
+/* Whether a probe captures a firing of the script with these arguments, and how much it reads. */
+static bool is_captured(const char *script, uint64_t arg0, uint32_t *reads)
+{
+	struct run run = run_start(script, 4096, 256);
+	bool matched;
+
+	run.env->defers = true;
+	matched = fire(&run, arg0, HOST_MEMORY);
+	*reads = run.env->read_count;
+	assert_int_equal(run.env->record_count + run.env->error_count + run.env->exit_count, 0);
+	run_end(&run);
+	return matched;
+}
+
+static void a_probe_rehearses_what_only_the_consumer_can_decide(void **state G_GNUC_UNUSED)
+{
+	static const char branches[] =
+		"BEGIN /arg0 && !onstack(\"a`f\")/ {"
+		"if (ucaller) trace(*(int *)0); else trace(*(int *)arg1); exit(*(int *)arg1); }";
+	uint32_t reads;
+
+	assert_false(is_captured(branches, 0, &reads));
+	assert_true(is_captured(branches, 1, &reads));
+	assert_int_equal(reads, 3);
+	/* The consumer's y may be 1, by way of x, though the probe's is not. */
+	assert_true(is_captured("int x, y; BEGIN /y/ { trace(1); } BEGIN /arg0/ { y = x; }"
+				"BEGIN /arg0 && ucaller/ { x = 1; }",
+				0, &reads));
+	assert_false(is_captured("int y; BEGIN /y/ { trace(1); } BEGIN /arg0/ { y = 1; }"
+				 "BEGIN /arg0 && ucaller/ { x = 1; }",
+				 0, &reads));
+	/* It knows whether a variable holds a stack, but not which. */
+	assert_false(is_captured("BEGIN /arg0/ { s = stack(); } BEGIN /s/ { }", 0, &reads));
+	assert_true(
+		is_captured("BEGIN /arg0/ { s = stack(); } BEGIN /s == stack()/ { }", 0, &reads));
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -433,6 +493,8 @@ int main(void)
 		cmocka_unit_test(an_unavailable_value_is_a_fault),
 		cmocka_unit_test(a_firing_says_whether_it_mattered),
 		cmocka_unit_test(only_unknown_stacks_need_snapshots),
+		cmocka_unit_test(a_question_with_no_answer_ends_its_clause),
+		cmocka_unit_test(a_probe_rehearses_what_only_the_consumer_can_decide),
 		cmocka_unit_test(ipv6_text_is_that_of_libc),
 		cmocka_unit_test(path_parts_are_those_of_libc),
 		cmocka_unit_test(buckets_hold_what_their_labels_say),
