@@ -37,4 +37,4 @@ KERNEL ?= 6.12
 demo:
 	@scripts/setup build vm --kernel $(KERNEL)
 	@$(MAKE) $(JOBS) commands
-	scripts/vm --kernel $(KERNEL) -- fbtrace -x stackargs -n 'fbt::vfs_read:entry /pid == $$target/ { @[stack()] = count(); }' -c 'cat /etc/hostname'
+	scripts/vm --kernel $(KERNEL) -- scripts/lib/demo
