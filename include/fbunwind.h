@@ -10,6 +10,8 @@
 #include <fbunwind/image.h>
 #include <fbunwind/code.h>
 #include <fbunwind/walk.h>
+#include <fbunwind/call.h>
+#include <fbunwind/debug.h>
 #include <fbunwind/dump.h>
 #include <fbunwind/kernel.h>
 #include <fbunwind/pool.h>

@@ -23,3 +23,9 @@ build/tests/symbols/seed-go: tests/symbols/go-table.S
 	$(Q)gcc -s -static -nostdlib -Wl,-n $< -o $@
 
 build/fuzz/program_fuzz: | $(SYMBOL_SEEDS)
+
+# A program whose lines the tests know.
+TEST_BUILDS += build/tests/symbols/inlined
+build/tests/symbols/inlined: tests/symbols/inlined.c tests/processes/mark.h
+	@mkdir -p $(@D)
+	$(Q)gcc -O2 -g -I. $< -o $@

@@ -135,7 +135,7 @@ static void print_task(void *arg, const struct fbu_task *task)
 		return;
 	}
 	fbu_walk(bt->walker, task->snapshot, FBU_MAX_FRAMES, FBU_WALK_ARGS, &stack);
-	print_frames(bt->image, task->snapshot, &stack);
+	print_frames(bt->image, bt->walker, task->snapshot, &stack);
 	user_stacks_print(bt->user_stacks, stack.count);
 }
 
@@ -263,7 +263,7 @@ static int show_dump(struct bt *bt)
 	if (fbu_dump_snapshot(bt->dump, bt->image, &snapshot, &err))
 		return command_fail("%s: %s", dump_name(bt), err.message);
 	fbu_walk(bt->walker, &snapshot, FBU_MAX_FRAMES, FBU_WALK_ARGS, &stack);
-	print_frames(bt->image, &snapshot, &stack);
+	print_frames(bt->image, bt->walker, &snapshot, &stack);
 	if (stack.stopped && stack.count <= 1)
 		advise(bt, &snapshot);
 	return EXIT_SUCCESS;

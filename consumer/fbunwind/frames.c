@@ -2,6 +2,7 @@
 /* Printing frames with their symbols, arguments, source lines and, on ARM, saved registers. */
 #include "consumer/fbunwind/frames.h"
 
+#include <fbunwind/call.h>
 #include <fbunwind/names.h>
 
 #include <glib.h>
@@ -48,7 +49,8 @@ static void print_object(struct fbu_image *image, const struct fbu_frame *frame)
 	printf("`%#" PRIx64, frame->pc - object->base);
 }
 
-static void print_function(struct fbu_image *image, const struct fbu_frame *frame)
+static void print_function(struct fbu_image *image, const struct fbu_frame *frame,
+			   const struct fbu_target *targets)
 {
 	struct fbu_symbol symbol;
 	char args[2048], plain[FBU_DEMANGLED_SIZE];
@@ -65,15 +67,20 @@ static void print_function(struct fbu_image *image, const struct fbu_frame *fram
 	print_foreign(symbol.name);
 	if (frame->pc != symbol.addr)
 		printf("+0x%" PRIx64, frame->pc - symbol.addr);
-	if (frame->arg_count && fbu_frame_format_args(image, frame, args, sizeof(args)) > 0) {
+	if (frame->arg_count &&
+	    fbu_frame_format_call(image, frame, targets, args, sizeof(args)) > 0) {
 		putchar(' ');
 		print_foreign(args);
 	}
 }
 
-static void print_frame(struct fbu_image *image, const struct fbu_frame *frame, size_t number,
-			uint64_t addr, const char *saved)
+/* The frame at @index in @stack, which is @walker's last walk and is numbered from @first. */
+static void print_frame(struct fbu_image *image, const struct fbu_walker *walker,
+			const struct fbu_stack *stack, size_t index, size_t first,
+			const char *saved)
 {
+	const struct fbu_frame *frame = &stack->frames[index];
+	struct fbu_target targets[FBU_MAX_ARGS];
 	int digits = fbu_image_arch(image) == FBU_ARCH_X86_64 ? 16 : 8;
 	struct fbu_line lines[MAX_INLINED];
 	size_t count = fbu_image_lines(image, frame->pc - !frame->exact, lines, MAX_INLINED);
@@ -84,8 +91,9 @@ static void print_frame(struct fbu_image *image, const struct fbu_frame *frame, 
 		print_place(&lines[i]);
 		putchar('\n');
 	}
-	printf("#%-3zu 0x%0*" PRIx64, number, digits, addr);
-	print_function(image, frame);
+	printf("#%-3zu 0x%0*" PRIx64, first + index, digits, fbu_walk_address(walker, index));
+	fbu_walk_targets(walker, stack, index, targets);
+	print_function(image, frame, targets);
 	if (saved)
 		printf(" %s", saved);
 	if (count)
@@ -101,16 +109,15 @@ static void print_end(const char *label, const struct fbu_stack *stack)
 		printf("%s: a stack is shown to %d frames\n", label, FBU_MAX_FRAMES);
 }
 
-void print_frames(struct fbu_image *image, const struct fbu_snapshot *snapshot,
-		  const struct fbu_stack *stack)
+void print_frames(struct fbu_image *image, const struct fbu_walker *walker,
+		  const struct fbu_snapshot *snapshot, const struct fbu_stack *stack)
 {
 	char saved[256];
 
 	for (size_t i = 0; i < stack->count; i++) {
 		bool has_saved = fbu_frame_format_saved(image, snapshot, i, saved, sizeof(saved));
 
-		print_frame(image, &stack->frames[i], i, stack->frames[i].pc,
-			    has_saved ? saved : NULL);
+		print_frame(image, walker, stack, i, 0, has_saved ? saved : NULL);
 	}
 	print_end("stopped", stack);
 }
@@ -119,6 +126,6 @@ void print_user_frames(struct fbu_image *image, const struct fbu_walker *walker,
 		       const struct fbu_stack *stack, size_t first)
 {
 	for (size_t i = 0; i < stack->count; i++)
-		print_frame(image, &stack->frames[i], first + i, fbu_walk_address(walker, i), NULL);
+		print_frame(image, walker, stack, i, first, NULL);
 	print_end("user stack stopped", stack);
 }

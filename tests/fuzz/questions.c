@@ -4,12 +4,14 @@
 
 #include "unwind/image/tables.h"
 
-#include <fbunwind/walk.h>
+#include <fbunwind/call.h>
+#include <fbunwind/debug.h>
 
 #define MAX_FUNCTIONS 8
 
 struct questions {
 	struct fbu_image *image;
+	struct fbu_debug *debug;
 	int left;
 };
 
@@ -21,6 +23,7 @@ static void walk_from(struct fbu_image *image, enum fbu_method method, uint64_t 
 		.pc = pc, .regs_known = 0xffff, .segments = &segment, .segment_count = 1
 	};
 	struct fbu_walker *walker;
+	struct fbu_target targets[FBU_MAX_ARGS];
 	struct fbu_stack stack;
 	char args[256];
 
@@ -31,7 +34,8 @@ static void walk_from(struct fbu_image *image, enum fbu_method method, uint64_t 
 	if (fbu_walker_open(image, method, &walker, NULL))
 		return;
 	fbu_walk(walker, &snapshot, FBU_MAX_FRAMES, FBU_WALK_ARGS, &stack);
-	fbu_frame_format_args(image, stack.frames, args, sizeof(args));
+	fbu_walk_targets(walker, &stack, 0, targets);
+	fbu_frame_format_call(image, stack.frames, targets, args, sizeof(args));
 	fbu_walker_close(walker);
 }
 
@@ -49,6 +53,8 @@ static bool question_function(void *arg, const struct fbu_symbol *symbol)
 	fbu_image_cold_parts(image, symbol, others, G_N_ELEMENTS(others));
 	fbu_image_prototype(image, symbol->addr, &prototype);
 	fbu_image_lines(image, symbol->addr + symbol->size / 2, lines, G_N_ELEMENTS(lines));
+	fbu_debug_lines(questions->debug, image, symbol->addr + symbol->size / 2, lines,
+			G_N_ELEMENTS(lines));
 	for (enum fbu_method method = FBU_METHOD_BB; method <= FBU_METHOD_FP; method++)
 		walk_from(image, method, symbol->addr);
 	return --questions->left > 0;
@@ -65,7 +71,8 @@ static bool question_module(void *arg, const char *module)
 
 void question_image(struct fbu_image *image)
 {
-	struct questions questions = { image, MAX_FUNCTIONS };
+	struct questions questions = { image, fbu_debug_new(NULL, NULL, NULL), MAX_FUNCTIONS };
 
 	fbu_image_each_module(image, question_module, &questions);
+	fbu_debug_free(questions.debug);
 }

@@ -135,6 +135,31 @@ test_dwarf_with_endless_abbreviation() {
 	survives prototypes 'DWARF has units that are damaged'
 }
 
+# lines_with PYTHON: asks for main()'s line, with those bytes as the program of a table of DWARF 2.
+lines_with() {
+	build
+	python3 -c "import struct, sys
+header = b'\1\1\0\1\2\0' + b'\0f\0\0\0\0\0'
+unit = struct.pack('<HI', 2, len(header)) + header + b'\0\11\2' + struct.pack('<Q', 1) + $1
+sys.stdout.buffer.write(struct.pack('<I', len(unit)) + unit)" >"$tmp/lines"
+	objcopy --update-section .debug_line="$tmp/lines" "$tmp/app"
+	query lines < <(nm "$tmp/app" | sed -n 's/ T main$//p')
+	expect_status 0
+}
+
+test_tables_of_lines() {
+	lines_with "b'\\3' * 100000"
+	expect_equal "$err$(tail -n 1 <<<"$out")" f:1
+	lines_with "b'\\3' * 20000000"
+	expect_match "$err" 'a table of lines in its DWARF is too large$'
+	lines_with "b'\\0\\177'"
+	expect_match "$err" 'a table of lines in its DWARF is damaged$'
+	build -gz
+	set_size .debug_line $((1 << 30))
+	query lines <<<0
+	expect_match "$err" 'its .debug_line is too large$'
+}
+
 # Opening the FIFO would never return.
 test_dwarf_opens_no_file() {
 	(cd "$tmp" && gcc -O1 -g -gsplit-dwarf "$OLDPWD/tests/symbols/names.c" -o app)
@@ -145,6 +170,8 @@ test_dwarf_opens_no_file() {
 	query prototypes
 	expect_status 0
 	expect_equal "$out" ''
+	query lines < <(nm "$tmp/app" | sed -n 's/ T main$//p')
+	expect_status 0
 }
 
 test_debug_link_leads_nowhere_else() {

@@ -7,6 +7,7 @@
  *
  *   symbols      every text symbol: address, size, name
  *   at           the symbol at each address on standard input, or ?
+ *   lines        for each address on standard input: the address, then each function and place
  *   prototypes   the parameters' names of each function that has a prototype
  *   calls        for each line of a function's address, its six argument registers and its stack
  *                arguments: the call as a frame shows it
@@ -14,6 +15,7 @@
  * With --saved the answer is that of an image made from the journal of a first run. With --root,
  * related files are sought in that folder alone. COMMAND runs once the file has been added.
  */
+#include <fbunwind/debug.h>
 #include <fbunwind/names.h>
 #include <fbunwind/process.h>
 
@@ -31,6 +33,7 @@
 
 struct program_query {
 	struct fbu_image *image;
+	struct fbu_debug *debug;
 	uint64_t base;
 	const char *module;
 	char **lines;
@@ -91,6 +94,19 @@ static void print_at(struct program_query *query, const char *line)
 		g_string_append(query->out, "?\n");
 }
 
+static void print_lines(struct program_query *query, const char *line)
+{
+	uint64_t addr = strtoull(line, NULL, 16);
+	struct fbu_line places[64];
+	size_t count = fbu_debug_lines(query->debug, query->image, query->base + addr, places,
+				       G_N_ELEMENTS(places));
+
+	g_string_append_printf(query->out, "%#" PRIx64 "\n", addr);
+	for (size_t i = 0; i < count; i++)
+		g_string_append_printf(query->out, "%s\n%s:%u\n", places[i].function ?: "??",
+				       places[i].file ?: "??", places[i].line);
+}
+
 static struct fbu_arg read_arg(const struct fbu_prototype *prototype, uint32_t index,
 			       const uint64_t *words)
 {
@@ -131,6 +147,8 @@ static void print_call(struct program_query *query, char *line)
 static void answer(struct program_query *query, const char *what)
 {
 	g_string_truncate(query->out, 0);
+	fbu_debug_free(query->debug);
+	query->debug = fbu_debug_new(NULL, warn, NULL);
 	if (!strcmp(what, "symbols"))
 		fbu_image_each_text_symbol(query->image, query->module, "", print_symbol, query);
 	if (!strcmp(what, "prototypes"))
@@ -138,6 +156,8 @@ static void answer(struct program_query *query, const char *what)
 	for (char **line = query->lines; line && *line; line++) {
 		if (!strcmp(what, "at"))
 			print_at(query, *line);
+		else if (!strcmp(what, "lines"))
+			print_lines(query, *line);
 		else
 			print_call(query, *line);
 	}
@@ -210,7 +230,7 @@ int main(int argc, char **argv)
 	check(fbu_image_add_file(query.image, &file, &query.base, &err), &err);
 	if (then && !g_spawn_command_line_sync(then, NULL, NULL, NULL, NULL))
 		return 2;
-	if (!strcmp(what, "at") || !strcmp(what, "calls"))
+	if (!strcmp(what, "at") || !strcmp(what, "calls") || !strcmp(what, "lines"))
 		query.lines = read_lines();
 	query.out = g_string_new(NULL);
 	answer(&query, what);
@@ -219,6 +239,7 @@ int main(int argc, char **argv)
 	fputs(query.out->str, stdout);
 	g_string_free(query.out, true);
 	g_strfreev(query.lines);
+	fbu_debug_free(query.debug);
 	fbu_image_close(query.image);
 	return 0;
 }

@@ -26,7 +26,16 @@ static GBytes *load_btf(struct fbu_image *image G_GNUC_UNUSED, struct object *ob
 	return g_bytes_new_static(file_section_bytes(file, &header), header.sh_size);
 }
 
-static const struct image_source file_source = { .read = image_read_files, .load_btf = load_btf };
+static char *load_build_id(struct fbu_image *image G_GNUC_UNUSED, struct object *object)
+{
+	return object->file ? g_strdup(object->file->build_id) : NULL;
+}
+
+static const struct image_source file_source = {
+	.read = image_read_files,
+	.load_btf = load_btf,
+	.load_build_id = load_build_id,
+};
 
 int fbu_image_open_elf(const char *path, uint64_t slide, struct fbu_image **image,
 		       struct fbu_error *err)
@@ -54,5 +63,8 @@ size_t fbu_image_lines(struct fbu_image *image, uint64_t addr, struct fbu_line *
 	const struct object *object =
 		image->source->read == image_read_files ? image_object_at(image, addr) : NULL;
 
-	return object && object->file ? file_lines(object, addr, lines, max) : 0;
+	/* The files of processes are left to fbu_debug_lines(). */
+	if (!object || !object->file || object->file->contents->copied)
+		return 0;
+	return file_lines(object->file, addr - object->slide, lines, max);
 }

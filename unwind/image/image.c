@@ -259,6 +259,15 @@ struct object *image_known_object(const struct fbu_image *image, const char *nam
 	return NULL;
 }
 
+const char *object_build_id(struct fbu_image *image, struct object *object)
+{
+	if (object->about.build_id)
+		return object->about.build_id;
+	if (!object->build_id && image->source->load_build_id)
+		object->build_id = image->source->load_build_id(image, object) ?: g_strdup("");
+	return object->build_id ?: "";
+}
+
 struct object *image_object_named(struct fbu_image *image, const char *name)
 {
 	if (!image_known_object(image, name) && image->source->find_modules)

@@ -55,6 +55,8 @@ struct image_source {
 	int (*read)(struct fbu_image *image, uint64_t addr, void *buf, size_t size);
 	struct symtab *(*load_symtab)(struct fbu_image *image, struct object *object);
 	GBytes *(*load_btf)(struct fbu_image *image, struct object *object);
+	/* In hexadecimal, or NULL. The caller frees it. */
+	char *(*load_build_id)(struct fbu_image *image, struct object *object);
 	/* Of a program's function. The caller frees the BTF. */
 	bool (*load_prototype)(struct fbu_image *image, struct object *object, uint64_t function,
 			       struct fbu_prototype *prototype);
@@ -115,6 +117,8 @@ struct object *image_object_named(struct fbu_image *image, const char *name);
 /* Only among the objects known now. */
 struct object *image_known_object(const struct fbu_image *image, const char *name);
 void image_find_modules(struct fbu_image *image);
+/* In hexadecimal; empty if it is not known. It lasts as long as the object. */
+const char *object_build_id(struct fbu_image *image, struct object *object);
 
 /* programs.c */
 /* Makes an image with nothing in it one of programs. */
@@ -157,6 +161,8 @@ GBytes *image_fetch_range(struct fbu_image *image, struct fbu_range range);
 const struct symtab *object_symtab(struct fbu_image *image, struct object *object);
 void object_describe(struct fbu_image *image, struct object *object,
 		     const struct symtab_entry *entry, struct fbu_symbol *symbol);
+/* The room before a function's entry, which the kernel names but which is no function. */
+bool symbol_is_padding(const char *name);
 /* In the kernel itself; 0 if it has no such symbol. */
 uint64_t image_address_of(struct fbu_image *image, const char *name);
 

@@ -159,7 +159,7 @@ int fbu_image_add_file(struct fbu_image *image, const struct fbu_file *given, ui
 		return 0;
 	}
 	image->slots_used++;
-	object_find_related(object, &file);
+	file_find_related(object->file, &file);
 	object->entry = object->file->entry;
 	object->is_opaque = object->file->is_go || code_size(object) > CODE_MAX_SWEPT;
 	image_map_program(image, object, file.path, object->file->build_id);

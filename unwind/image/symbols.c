@@ -124,8 +124,7 @@ size_t fbu_image_namesakes(struct fbu_image *image, const char *name, struct fbu
 	return count;
 }
 
-/* The room before a function's entry, which the kernel names but which is no function. */
-static bool is_padding(const char *name)
+bool symbol_is_padding(const char *name)
 {
 	return name[0] == '_' && (!strncmp(name, "__pfx_", 6) || !strncmp(name, "__cfi_", 6));
 }
@@ -146,7 +145,7 @@ void fbu_image_each_text_symbol(struct fbu_image *image, const char *module, con
 		const char *name = symtab_name(table, entry);
 
 		if ((length && (name[0] != prefix[0] || strncmp(name, prefix, length) != 0)) ||
-		    !is_text(image, object, entry) || is_padding(name))
+		    !is_text(image, object, entry) || symbol_is_padding(name))
 			continue;
 		object_describe(image, object, entry, &symbol);
 		if (!visit(arg, &symbol))

@@ -45,6 +45,7 @@ void object_free(void *data)
 	g_free((char *)object->about.build_id);
 	code_index_free(object->index);
 	elf_file_close(object->file);
+	g_free(object->build_id);
 	g_free(object->name);
 	g_free(object);
 }

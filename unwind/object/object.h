@@ -39,6 +39,7 @@ struct object {
 	struct elf_file *file; /* its own; NULL if the image's source supplies its contents */
 	uint64_t slide; /* from the addresses in its file, whose bytes have not been relocated */
 
+	char *build_id; /* of a kernel or a module; use object_build_id() */
 	struct symtab *symtab;
 	struct btf *btf;
 	struct shared_btf *shared; /* or NULL; it owns @btf */

@@ -1,7 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A frame's arguments as text, named and typed from BTF where it has the function. */
+#include "unwind/walk/format.h"
+
 #include "unwind/walk/function.h"
 #include "unwind/walk/types.h"
+
+#include <fbunwind/call.h>
+#include <fbunwind/names.h>
+#include <fbunwind/process.h>
 
 struct bounded_text {
 	char *buf;
@@ -74,8 +80,26 @@ static void put_typed(struct bounded_text *text, const struct btf *btf,
 	}
 }
 
-static bool find_prototype(struct fbu_image *image, const struct fbu_frame *frame,
-			   struct fbu_prototype *prototype)
+static void put_target(struct bounded_text *text, struct fbu_image *image,
+		       const struct fbu_frame *frame, const struct fbu_target *target)
+{
+	const struct fbu_object *own = fbu_image_object_at(image, frame->pc - !frame->exact);
+	char plain[FBU_DEMANGLED_SIZE];
+
+	put(text, target->is_function ? "" : "&");
+	if (strcmp(target->module, own ? own->name : "vmlinux") != 0) {
+		put(text, target->module);
+		put(text, "`");
+	}
+	put(text, own ? fbu_name_demangle(target->name, plain, sizeof(plain)) : target->name);
+	if (target->offset) {
+		put(text, "+");
+		put_number(text, target->offset, 16);
+	}
+}
+
+bool frame_prototype(struct fbu_image *image, const struct fbu_frame *frame,
+		     struct fbu_prototype *prototype)
 {
 	struct fbu_symbol symbol, function;
 
@@ -85,8 +109,9 @@ static bool find_prototype(struct fbu_image *image, const struct fbu_frame *fram
 	       prototype->count == frame->arg_count;
 }
 
-static void put_args(struct bounded_text *text, const struct fbu_frame *frame,
-		     const struct fbu_prototype *prototype)
+static void put_args(struct bounded_text *text, struct fbu_image *image,
+		     const struct fbu_frame *frame, const struct fbu_prototype *prototype,
+		     const struct fbu_target *targets)
 {
 	put(text, "(");
 	for (uint32_t i = 0; i < MIN(frame->arg_count, FBU_MAX_ARGS); i++) {
@@ -99,6 +124,8 @@ static void put_args(struct bounded_text *text, const struct fbu_frame *frame,
 		put(text, "=");
 		if (!frame->args[i].known)
 			put(text, "?");
+		else if (targets && targets[i].name)
+			put_target(text, image, frame, &targets[i]);
 		else if (prototype)
 			put_typed(text, prototype->btf, &prototype->params[i],
 				  frame->args[i].value);
@@ -110,16 +137,22 @@ static void put_args(struct bounded_text *text, const struct fbu_frame *frame,
 	put(text, ")");
 }
 
-int fbu_frame_format_args(struct fbu_image *image, const struct fbu_frame *frame, char *buf,
-			  size_t size)
+int fbu_frame_format_call(struct fbu_image *image, const struct fbu_frame *frame,
+			  const struct fbu_target *targets, char *buf, size_t size)
 {
 	struct bounded_text text = { buf, size, 0 };
 	struct fbu_prototype prototype;
-	bool typed = find_prototype(image, frame, &prototype);
+	bool typed = frame_prototype(image, frame, &prototype);
 
 	if (typed || frame->arg_count)
-		put_args(&text, frame, typed ? &prototype : NULL);
+		put_args(&text, image, frame, typed ? &prototype : NULL, targets);
 	if (size)
 		buf[MIN(text.length, size - 1)] = '\0';
 	return (int)text.length;
+}
+
+int fbu_frame_format_args(struct fbu_image *image, const struct fbu_frame *frame, char *buf,
+			  size_t size)
+{
+	return fbu_frame_format_call(image, frame, NULL, buf, size);
 }

@@ -44,6 +44,9 @@ void kernel_close(struct fbu_image *image);
 struct symtab *kernel_symbols(fbu_reader *read, void *arg, const char *vmcoreinfo);
 struct symtab *kernel_module_symbols(struct fbu_image *image, struct object *object);
 
+/* build_id.c: the load_build_id() of struct image_source. */
+char *kernel_build_id(struct fbu_image *image, struct object *object);
+
 /* generated.c: brings the image up to date with the kernel's lists. */
 void kernel_list_generated(struct fbu_image *image);
 

@@ -79,6 +79,7 @@ static const struct image_source memory_source = {
 	.read = kernel_read,
 	.load_symtab = kernel_module_symbols,
 	.load_btf = kernel_load_btf,
+	.load_build_id = kernel_build_id,
 	.find_modules = kernel_find_modules,
 	.find_generated = kernel_find_generated,
 	.close = kernel_close,

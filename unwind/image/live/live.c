@@ -29,6 +29,7 @@ static const struct image_source live_source = {
 	.read = kernel_read,
 	.load_symtab = kernel_module_symbols,
 	.load_btf = live_load_btf,
+	.load_build_id = kernel_build_id,
 	.find_modules = kernel_find_modules,
 	.find_generated = kernel_find_generated,
 	.recall = cache_recall,

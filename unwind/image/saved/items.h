@@ -27,6 +27,7 @@ enum item_type {
 	ITEM_FUNCTION,
 	ITEM_CFI,
 	ITEM_PROTOTYPE,
+	ITEM_BUILD_ID,
 };
 
 /* ITEM_MODULE and ITEM_MODULE_GONE. */
@@ -59,6 +60,14 @@ struct item_packed {
 	char name[ITEM_NAME_SIZE];
 };
 ITEM_SIZE(item_packed, 64);
+
+/* Of a kernel or a module. The ID follows, in hexadecimal and with a NUL. */
+struct item_build_id {
+	uint32_t type;
+	uint32_t pad;
+	char name[ITEM_NAME_SIZE];
+};
+ITEM_SIZE(item_build_id, 64);
 
 /* Unpacked symbols are a 64-bit count, that many of these, and then their names in turn. */
 struct item_symbol {

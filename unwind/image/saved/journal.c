@@ -65,11 +65,27 @@ static void emit_packed(struct fbu_image *image, struct object *object, enum ite
 		emit(image, g_bytes_get_data(item, NULL), g_bytes_get_size(item));
 }
 
+static void emit_build_id(struct fbu_image *image, struct object *object)
+{
+	struct item_build_id header = { .type = ITEM_BUILD_ID };
+	const char *id = object_build_id(image, object);
+	g_autoptr(GString) item = NULL;
+
+	if (!*id)
+		return;
+	g_strlcpy(header.name, object->name, sizeof(header.name));
+	item = g_string_append(g_string_new_len((const char *)&header, sizeof(header)), id);
+	emit(image, item->str, item->len + 1);
+}
+
 void journal_symbols(struct fbu_image *image, struct object *object)
 {
 	object->symtab_used = true;
-	if (image->journal)
-		emit_packed(image, object, ITEM_SYMBOLS);
+	if (!image->journal)
+		return;
+	emit_packed(image, object, ITEM_SYMBOLS);
+	if (image->kernel)
+		emit_build_id(image, object);
 }
 
 void journal_btf(struct fbu_image *image, struct object *object)

@@ -7,6 +7,7 @@
 #include <string.h>
 
 #define MAX_PAGES (1U << 18)
+#define MAX_BUILD_ID_DIGITS 128
 
 bool item_take(struct item *item, void *to, size_t size)
 {
@@ -160,6 +161,20 @@ static bool apply_packed(struct fbu_image *image, struct item item)
 	return true;
 }
 
+static bool apply_build_id(struct fbu_image *image, struct item item)
+{
+	struct item_build_id header;
+	struct object *object;
+
+	if (!item_take(&item, &header, sizeof(header)) || !is_name(header.name) ||
+	    !memchr(item.bytes, 0, MIN(item.size, MAX_BUILD_ID_DIGITS + 1)) ||
+	    !(object = image_known_object(image, header.name)))
+		return false;
+	if (!object->build_id)
+		object->build_id = g_strdup((const char *)item.bytes);
+	return true;
+}
+
 static struct orc_row *take_rows(struct item *item, size_t count)
 {
 	g_autofree struct orc_row *rows = g_new(struct orc_row, count);
@@ -278,6 +293,7 @@ static const struct item_kind {
 	[ITEM_FUNCTION] = { "extent of a function", item_apply_function },
 	[ITEM_CFI] = { "row of .eh_frame", item_apply_cfi },
 	[ITEM_PROTOTYPE] = { "prototype", item_apply_prototype },
+	[ITEM_BUILD_ID] = { "build ID", apply_build_id },
 };
 
 int fbu_image_apply(struct fbu_image *image, const void *item, size_t size, struct fbu_error *err)

@@ -280,7 +280,6 @@ struct elf_file *elf_file_open(struct file_contents *contents, const char *path,
 	file->contents = contents;
 	file->path = g_strdup(path);
 	file->segments = g_array_new(false, false, sizeof(struct file_segment));
-	file->paths = g_string_chunk_new(1024);
 	fault = begin(file, contents->fd >= 0 && !contents->copied);
 	if (fault) {
 		fbu_fail(err, -ENOEXEC, "%s %s", path,
@@ -290,6 +289,18 @@ struct elf_file *elf_file_open(struct file_contents *contents, const char *path,
 	}
 	identify(file);
 	return file;
+}
+
+struct elf_file *elf_file_open_fd(int fd, const char *path,
+				  int (*open_contents)(struct file_contents *, int))
+{
+	struct file_contents *contents = g_new(struct file_contents, 1);
+
+	if (!open_contents(contents, fd))
+		return elf_file_open(contents, path, NULL);
+	contents_close(contents);
+	g_free(contents);
+	return NULL;
 }
 
 void file_complain(struct elf_file *file, const char *format, ...)
@@ -317,7 +328,6 @@ void elf_file_close(struct elf_file *file)
 	if (!file)
 		return;
 	dwarf_reader_close(file->reader);
-	dwarf_end(file->dwarf);
 	elf_file_close(file->debug);
 	elf_file_close(file->common);
 	g_free(file->complaint);
@@ -325,7 +335,6 @@ void elf_file_close(struct elf_file *file)
 	contents_close(file->contents);
 	g_free(file->contents);
 	g_array_unref(file->segments);
-	g_string_chunk_free(file->paths);
 	g_free(file->path);
 	g_free(file->build_id);
 	g_free(file);

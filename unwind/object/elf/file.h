@@ -11,6 +11,7 @@
 #include <elfutils/libdw.h>
 #include <gelf.h>
 
+#define DEBUG_ROOT "/usr/lib/debug"
 #define FILE_MAX_TABLE (128U << 20) /* of a section that is read whole */
 
 struct file_segment {
@@ -32,10 +33,7 @@ struct elf_file {
 	struct elf_file *debug; /* its separate debug file, or NULL */
 	struct elf_file *common; /* what dwz has moved out of its DWARF, or NULL */
 	char *complaint; /* see file_complain() */
-	struct dwarf_reader *reader; /* for prototypes; NULL until one is asked for */
-	Dwarf *dwarf; /* for lines */
-	bool dwarf_tried;
-	GStringChunk *paths; /* of source files */
+	struct dwarf_reader *reader; /* NULL until a prototype or a line is asked for */
 };
 
 /* open.c */
@@ -47,10 +45,12 @@ int object_open_program(const struct fbu_file *file, uint64_t slide, struct obje
 			struct fbu_error *err);
 
 /* related.c */
-/* Opens the files that hold the object's debug information. Call it before reading symbols. */
-void object_find_related(struct object *object, const struct fbu_file *file);
+/* Opens the files that hold its debug information. Call it before reading symbols. */
+void file_find_related(struct elf_file *file, const struct fbu_file *source);
 /* Its debug file if that has DWARF, else itself. */
 struct elf_file *file_with_dwarf(struct elf_file *file);
+/* Whether it or its debug file has DWARF. */
+bool file_has_dwarf(struct elf_file *file);
 /* The file in .gnu_debugdata (MiniDebugInfo), which the caller closes; or NULL. */
 struct elf_file *file_open_minidebug(struct elf_file *file);
 
@@ -58,6 +58,9 @@ struct elf_file *file_open_minidebug(struct elf_file *file);
 /* Takes @contents, from g_malloc(), and reads the headers. NULL, with @err set, if it cannot. */
 struct elf_file *elf_file_open(struct file_contents *contents, const char *path,
 			       struct fbu_error *err);
+/* The same from @fd, which it takes, by contents_open() or contents_map(). */
+struct elf_file *elf_file_open_fd(int fd, const char *path,
+				  int (*open_contents)(struct file_contents *, int));
 /* Accepts NULL. */
 void elf_file_close(struct elf_file *file);
 /* Notes why part of the file cannot be used, as a clause such as "its .symtab is damaged". */
@@ -98,7 +101,7 @@ bool file_read_prototype(const struct object *object, const struct symtab_entry 
 			 struct fbu_prototype *prototype);
 /* Accepts NULL. */
 void dwarf_reader_close(struct dwarf_reader *reader);
-/* As fbu_image_lines(). */
-size_t file_lines(const struct object *object, uint64_t addr, struct fbu_line *lines, size_t max);
+/* As fbu_image_lines(), for an address in the file. It complains of DWARF that it cannot use. */
+size_t file_lines(struct elf_file *file, uint64_t addr, struct fbu_line *places, size_t max);
 
 #endif

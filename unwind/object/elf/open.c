@@ -134,7 +134,7 @@ static int load(struct object *object, struct fbu_error *err)
 	if (error)
 		return error;
 	if (!file->is_kernel)
-		object_find_related(object, &(struct fbu_file){ .open_related = open_path });
+		file_find_related(file, &(struct fbu_file){ .open_related = open_path });
 	object->symtab = file_read_symbols(object);
 	if (!object->symtab && (file->is_kernel || file->arch != FBU_ARCH_X86_64))
 		return fbu_fail(err, -ENOENT, "%s has no symbols; give a copy that is not stripped",

@@ -6,7 +6,6 @@
 #include <string.h>
 #include <zlib.h>
 
-#define DEBUG_ROOT "/usr/lib/debug"
 #define MAX_LINK_SIZE 4096
 #define MAX_CHECKSUMMED (512U << 20)
 #define CHECKSUM_STEP (256U << 10)
@@ -24,16 +23,8 @@ struct debug_link {
 static struct elf_file *open_related(const struct fbu_file *source, const char *path)
 {
 	int fd = source->open_related(source->arg, path);
-	struct file_contents *contents;
 
-	if (fd < 0)
-		return NULL;
-	contents = g_new(struct file_contents, 1);
-	if (!contents_open(contents, fd))
-		return elf_file_open(contents, path, NULL);
-	contents_close(contents);
-	g_free(contents);
-	return NULL;
+	return fd < 0 ? NULL : elf_file_open_fd(fd, path, contents_open);
 }
 
 static struct elf_file *open_with_id(const struct fbu_file *source, const char *path,
@@ -144,10 +135,8 @@ static struct elf_file *open_common(const struct fbu_file *source, const struct 
 	return open_by_id(source, id) ?: open_with_id(source, path, id);
 }
 
-void object_find_related(struct object *object, const struct fbu_file *source)
+void file_find_related(struct elf_file *file, const struct fbu_file *source)
 {
-	struct elf_file *file = object->file;
-
 	if (!source->open_related)
 		return;
 	if (!has_section(file, ".debug_info") || !has_section(file, ".symtab"))
@@ -158,6 +147,11 @@ void object_find_related(struct object *object, const struct fbu_file *source)
 struct elf_file *file_with_dwarf(struct elf_file *file)
 {
 	return file->debug && has_section(file->debug, ".debug_info") ? file->debug : file;
+}
+
+bool file_has_dwarf(struct elf_file *file)
+{
+	return has_section(file_with_dwarf(file), ".debug_info");
 }
 
 /* NULL if it is damaged or too large. */

@@ -81,7 +81,8 @@ static void add_symbol(struct candidates *candidates, const struct elf_symbols *
 		place_by_segment(object, &symbol, &candidate);
 	else if (!place_by_section(object, table->file, &symbol, &candidate))
 		return;
-	if (!complete)
+	/* What follows a label among a program's data may be nameless, as string literals are. */
+	if (!complete || !(object->file->is_kernel || (candidate.flags & SYMTAB_TEXT)))
 		candidate.room = 0;
 	candidates_add(candidates, candidate, length, "");
 }

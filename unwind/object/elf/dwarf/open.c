@@ -6,6 +6,7 @@
 #include <string.h>
 
 #define MAX_DWARF (256U << 20) /* of the sections that are used, unpacked */
+#define MAX_LINES (64U << 20) /* of .debug_line, unpacked */
 #define MAX_UNITS 65536
 #define MAX_UNIT_SIZE (32U << 20)
 #define MAX_ABBREVIATIONS 2000000 /* each unit's counted anew, as libdw keeps them */
@@ -76,7 +77,7 @@ static const char *load_sections(struct elf_file *file, uint64_t *room)
 	return fault;
 }
 
-static Elf_Data *section_data(const struct elf_file *file, const char *name)
+Elf_Data *dwarf_section_data(const struct elf_file *file, const char *name)
 {
 	GElf_Shdr header;
 	Elf_Scn *section = file_section(file, name, &header);
@@ -137,7 +138,9 @@ static const char *begin(struct elf_file *file, uint64_t *room, Dwarf **dwarf)
 	*dwarf = dwarf_begin_elf(file->elf, DWARF_C_READ, NULL);
 	if (!*dwarf)
 		return "is damaged";
-	abbreviations = section_data(file, ".debug_abbrev");
+	if (!file->contents->copied)
+		return NULL;
+	abbreviations = dwarf_section_data(file, ".debug_abbrev");
 	if (!units_are_small(*dwarf, abbreviations, NULL) ||
 	    !units_are_small(*dwarf, abbreviations, &signature))
 		return "has units that are damaged, too many or too large";
@@ -147,7 +150,7 @@ static const char *begin(struct elf_file *file, uint64_t *room, Dwarf **dwarf)
 static const char *begin_both(struct dwarf_reader *reader, struct elf_file *source)
 {
 	struct elf_file *common = reader->file->common;
-	uint64_t room = MAX_DWARF;
+	uint64_t room = reader->is_bounded ? MAX_DWARF : UINT64_MAX;
 	const char *fault;
 	GElf_Shdr header;
 
@@ -166,30 +169,50 @@ struct dwarf_reader *dwarf_reader_open(struct elf_file *file)
 {
 	struct dwarf_reader *reader = g_new0(struct dwarf_reader, 1);
 	struct elf_file *source = file_with_dwarf(file);
-	const char *fault;
 	GElf_Shdr header;
 
 	reader->file = file;
-	reader->time_left = TIME_LIMIT_NS;
+	reader->is_bounded = source->contents->copied;
+	reader->time_left = reader->is_bounded ? TIME_LIMIT_NS : INT64_MAX;
 	reader->indexed = g_hash_table_new(NULL, NULL);
 	reader->functions = g_hash_table_new(NULL, NULL);
 	if (!file_section(source, ".debug_info", &header) || header.sh_type == SHT_NOBITS)
 		return reader;
-	fault = begin_both(reader, source);
-	if (fault) {
-		file_complain(file, "its DWARF %s", fault);
+	reader->fault = begin_both(reader, source);
+	if (reader->fault) {
+		file_complain(file, "its DWARF %s", reader->fault);
 		g_clear_pointer(&reader->dwarf, dwarf_end);
 		return reader;
 	}
-	reader->locations[0] = section_data(source, ".debug_loc");
-	reader->locations[1] = section_data(source, ".debug_loclists");
+	reader->locations[0] = dwarf_section_data(source, ".debug_loc");
+	reader->locations[1] = dwarf_section_data(source, ".debug_loclists");
 	return reader;
+}
+
+Elf_Data *dwarf_reader_load_lines(struct dwarf_reader *reader)
+{
+	struct elf_file *source = file_with_dwarf(reader->file);
+	uint64_t room = reader->is_bounded ? MAX_LINES : UINT64_MAX;
+	const char *fault = "is missing";
+	GElf_Shdr header;
+	Elf_Scn *section = file_section(source, ".debug_line", &header);
+	Elf_Data *data;
+
+	/* load_sections() hid it, and libdw has chosen its sections by now. */
+	header.sh_type = SHT_PROGBITS;
+	if (section && gelf_update_shdr(section, &header))
+		fault = load_section(source, section, &header, &room);
+	data = fault ? NULL : dwarf_section_data(source, ".debug_line");
+	if (!data)
+		file_complain(reader->file, "its .debug_line %s", fault ?: "is empty");
+	return data;
 }
 
 void dwarf_reader_close(struct dwarf_reader *reader)
 {
 	if (!reader)
 		return;
+	line_reader_free(reader->lines);
 	dwarf_end(reader->dwarf);
 	dwarf_end(reader->common);
 	g_clear_pointer(&reader->units, g_array_unref);

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Reading the prototypes of a program's functions from DWARF that is untrusted. libdw parses it,
- * but sees only sections that have been bounded first, and is never led to open a file.
+ * Reading prototypes and source lines from DWARF that is untrusted. libdw parses it, but
+ * sees only sections that have been bounded first, and is never led to open a file.
  */
 #ifndef UNWIND_OBJECT_ELF_DWARF_READER_H
 #define UNWIND_OBJECT_ELF_DWARF_READER_H
@@ -11,11 +11,15 @@
 #include <dwarf.h>
 
 #define DWARF_MAX_DEPTH 32
+#define DWARF_RANGE_WORK 4096 /* what dwarf_reader_spend() is told for a call of dwarf_ranges() */
 
 struct dwarf_reader {
 	struct elf_file *file; /* the program, which takes the complaints */
 	Dwarf *dwarf; /* NULL if there is none that can be used */
+	const char *fault; /* then what is wrong with it, or NULL if there is none at all */
+	bool is_bounded; /* false for a file that is mapped whole: see contents_map() */
 	Dwarf *common;
+	struct line_reader *lines; /* NULL until a line is asked for */
 	Elf_Data *locations[2]; /* .debug_loc and .debug_loclists, or NULL */
 	GArray *units; /* struct unit_range */
 	GHashTable *indexed; /* the offsets of the units whose functions are in @functions */
@@ -30,6 +34,13 @@ struct dwarf_reader {
 /* open.c */
 /* Never NULL. */
 struct dwarf_reader *dwarf_reader_open(struct elf_file *file);
+/* NULL if the section is missing, empty or has not been loaded. */
+Elf_Data *dwarf_section_data(const struct elf_file *file, const char *name);
+/* Loads .debug_line, which libdw never sees. NULL, with a complaint, if it cannot. Call it once. */
+Elf_Data *dwarf_reader_load_lines(struct dwarf_reader *reader);
+
+/* lines.c. Accepts NULL. */
+void line_reader_free(struct line_reader *lines);
 
 /* walk.c */
 /* Starts the clock for one question. */
@@ -66,6 +77,13 @@ const char *die_string(Dwarf_Die *die, unsigned int name);
 bool die_type(Dwarf_Die *die, Dwarf_Die *type);
 /* The same, where void gives a @type whose @addr is NULL. */
 bool die_type_or_void(Dwarf_Die *die, Dwarf_Die *type);
+/* The units that claim @addr, in turn. *@next starts at 0. */
+bool dwarf_reader_next_unit(struct dwarf_reader *reader, uint64_t addr, size_t *next,
+			    Dwarf_Die *unit);
+/* Visits each function of @unit that has code. */
+typedef void function_visitor(struct dwarf_reader *reader, Dwarf_Die *function, void *arg);
+void dwarf_reader_each_function(struct dwarf_reader *reader, Dwarf_Die *unit,
+				function_visitor *visit, void *arg);
 /* The function that is entered at @addr, which is the file's own, unless two claim it. */
 bool dwarf_reader_function(struct dwarf_reader *reader, uint64_t addr, Dwarf_Die *function);
 

@@ -122,10 +122,12 @@ static void list_units(struct dwarf_reader *reader)
 
 	reader->units = g_array_new(false, false, sizeof(struct unit_range));
 	while (!dwarf_get_units(reader->dwarf, unit, &unit, NULL, &kind, &die, NULL)) {
+		bool has_code =
+			kind == DW_UT_compile || (kind == DW_UT_skeleton && !reader->is_bounded);
 		ptrdiff_t at = 0;
 
-		while (kind == DW_UT_compile && reader->units->len < MAX_UNIT_RANGES &&
-		       dwarf_reader_spend(reader, WORK_BETWEEN_LOOKS / 16) &&
+		while (has_code && reader->units->len < MAX_UNIT_RANGES &&
+		       dwarf_reader_spend(reader, DWARF_RANGE_WORK) &&
 		       (at = dwarf_ranges(&die, at, &base, &start, &end)) > 0)
 			g_array_append_val(reader->units,
 					   ((struct unit_range){ { start, end - start },
@@ -145,7 +147,8 @@ static bool is_same_function(struct dwarf_reader *reader, Dwarf_Off offset, Dwar
 }
 
 /* Of a function in parts, compilers list first the one that it is entered by. */
-static void index_function(struct dwarf_reader *reader, Dwarf_Die *function)
+static void index_function(struct dwarf_reader *reader, Dwarf_Die *function,
+			   void *arg G_GNUC_UNUSED)
 {
 	Dwarf_Addr base, start, end;
 	void *known;
@@ -159,7 +162,7 @@ static void index_function(struct dwarf_reader *reader, Dwarf_Die *function)
 	else if (known != AMBIGUOUS && !is_same_function(reader, GPOINTER_TO_SIZE(known), function))
 		known = AMBIGUOUS;
 	g_hash_table_insert(reader->functions, GSIZE_TO_POINTER(start), known);
-	dwarf_reader_spend(reader, WORK_BETWEEN_LOOKS / 16);
+	dwarf_reader_spend(reader, DWARF_RANGE_WORK);
 }
 
 static bool may_hold_functions(Dwarf_Die *die)
@@ -170,34 +173,51 @@ static bool may_hold_functions(Dwarf_Die *die)
 	       die_is_class(die);
 }
 
-static void index_scope(struct dwarf_reader *reader, Dwarf_Die *scope, int depth)
+static void visit_scope(struct dwarf_reader *reader, Dwarf_Die *scope, int depth,
+			function_visitor *visit, void *arg)
 {
 	Dwarf_Die child;
 
 	for_each_child(reader, scope, &child) {
 		if (dwarf_tag(&child) == DW_TAG_subprogram &&
 		    (dwarf_hasattr(&child, DW_AT_low_pc) || dwarf_hasattr(&child, DW_AT_ranges)))
-			index_function(reader, &child);
+			visit(reader, &child, arg);
 		if (may_hold_functions(&child) && depth < DWARF_MAX_DEPTH)
-			index_scope(reader, &child, depth + 1);
+			visit_scope(reader, &child, depth + 1, visit, arg);
 	}
+}
+
+void dwarf_reader_each_function(struct dwarf_reader *reader, Dwarf_Die *unit,
+				function_visitor *visit, void *arg)
+{
+	visit_scope(reader, unit, 0, visit, arg);
+}
+
+bool dwarf_reader_next_unit(struct dwarf_reader *reader, uint64_t addr, size_t *next,
+			    Dwarf_Die *unit)
+{
+	if (!reader->units)
+		list_units(reader);
+	while (*next < reader->units->len) {
+		const struct unit_range *range =
+			&g_array_index(reader->units, struct unit_range, (*next)++);
+
+		if (range_holds(range->range, addr) &&
+		    dwarf_offdie(reader->dwarf, range->unit, unit))
+			return dwarf_reader_spend(reader, DWARF_RANGE_WORK);
+	}
+	return false;
 }
 
 bool dwarf_reader_function(struct dwarf_reader *reader, uint64_t addr, Dwarf_Die *function)
 {
+	size_t next = 0;
 	Dwarf_Die unit;
 	void *found;
 
-	if (!reader->units)
-		list_units(reader);
-	for (guint i = 0; i < reader->units->len; i++) {
-		const struct unit_range *range =
-			&g_array_index(reader->units, struct unit_range, i);
-
-		if (range_holds(range->range, addr) &&
-		    g_hash_table_add(reader->indexed, GSIZE_TO_POINTER(range->unit)) &&
-		    dwarf_offdie(reader->dwarf, range->unit, &unit))
-			index_scope(reader, &unit, 0);
+	while (dwarf_reader_next_unit(reader, addr, &next, &unit)) {
+		if (g_hash_table_add(reader->indexed, GSIZE_TO_POINTER(dwarf_dieoffset(&unit))))
+			dwarf_reader_each_function(reader, &unit, index_function, NULL);
 	}
 	found = g_hash_table_lookup(reader->functions, GSIZE_TO_POINTER(addr));
 	return found && found != AMBIGUOUS &&
