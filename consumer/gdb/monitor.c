@@ -15,16 +15,17 @@ static void append_escaped(GString *out, const char *text)
 }
 
 /* Appends those from @first on, numbered from *@number, which it advances. */
-static void append_frames(GString *out, struct fbu_image *image, const struct fbu_stack *stack,
-			  size_t first, size_t *number)
+static void append_frames(GString *out, struct fbu_image *image, const struct fbu_walker *walker,
+			  const struct fbu_stack *stack, size_t first, size_t *number)
 {
+	const struct frames_walk walk = { .walker = walker, .stack = *stack, .with_args = true };
 	struct frames *frames = frames_new(image, fbu_image_holds_programs(image));
 	g_autoptr(GString) text = g_string_new(NULL);
 
 	for (size_t i = first; i < stack->count; i++) {
 		struct stack_frame shown;
 
-		frames_describe(frames, &stack->frames[i], true, &shown);
+		frames_describe_walked(frames, &walk, i, &shown);
 		datum_append_frame(g_string_truncate(text, 0), &shown);
 		frame_release(&shown);
 		g_string_append_printf(out, "#%-2zu ", (*number)++);
@@ -48,7 +49,7 @@ static void show_kernel_stack(const struct scene *scene, const struct record_sna
 	/* Unlike stack(), this starts with the probed function, as gdb's own backtrace does. */
 	if (taken->origin == FBT_ORIGIN_CALLBACK)
 		first = record_artificial_frames(taken, scene->image, &stack);
-	append_frames(out, scene->image, &stack, first, number);
+	append_frames(out, scene->image, scene->walker, &stack, first, number);
 	if (stack.stopped)
 		g_string_append_printf(out, "The stack is incomplete: %s.\n", stack.stopped);
 }
@@ -69,7 +70,7 @@ static const char *show_user_stack(const struct scene *scene,
 		return "its code cannot be analysed";
 	fbu_walk_process(walker, scene->process, &taken->snapshot, FBU_MAX_FRAMES, FBU_WALK_ARGS,
 			 &stack);
-	append_frames(out, scene->programs, &stack, 0, number);
+	append_frames(out, scene->programs, walker, &stack, 0, number);
 	fbu_walker_close(walker);
 	return taken->cut && !g_strcmp0(stack.stopped, FBU_STACK_ENDS) ? taken->cut : stack.stopped;
 }

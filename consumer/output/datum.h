@@ -16,6 +16,16 @@ struct stack_arg {
 	uint64_t value;
 	bool known;
 	bool is_signed;
+	/* The function or variable that it points to, or NULL. */
+	const char *module, *symbol;
+	uint64_t offset;
+};
+
+/* A place in the source. */
+struct stack_line {
+	const char *function; /* either may be NULL */
+	const char *file;
+	uint32_t line; /* or 0 */
 };
 
 /* Where a user frame is in its program or library. The strings are NULL if it is in none. */
@@ -36,6 +46,11 @@ struct stack_frame {
 	const char *arg_text;
 	uint32_t arg_count;
 	bool is_user;
+	bool by_value; /* it equals another frame only if the values behind their symbols do too */
+	uint8_t line_count;
+	/* With -x stacklines: each function inlined here, innermost first, and last the frame's
+	 * own. */
+	const struct stack_line *lines;
 	const struct stack_arg *args;
 	const struct stack_file *file; /* may be NULL */
 };

@@ -80,6 +80,15 @@ static json_object *from_string(const char *text)
 	return text ? from_bytes(text, strlen(text)) : NULL;
 }
 
+static json_object *from_target(const struct stack_arg *arg)
+{
+	json_object *object = object_of("module", from_string(arg->module));
+
+	put(object, "name", from_string(arg->symbol));
+	put(object, "offset", from_unsigned(arg->offset));
+	return object;
+}
+
 static json_object *from_stack_arg(const struct stack_arg *arg)
 {
 	json_object *object = object_of("name", from_string(arg->name));
@@ -89,7 +98,28 @@ static json_object *from_stack_arg(const struct stack_arg *arg)
 	else
 		put(object, "value",
 		    arg->is_signed ? from_signed((int64_t)arg->value) : from_unsigned(arg->value));
+	if (arg->symbol)
+		put(object, "symbol", from_target(arg));
 	return object;
+}
+
+static json_object *put_source(json_object *object, const struct stack_line *place)
+{
+	put(object, "file", from_string(place->file));
+	put(object, "line", place->line ? from_unsigned(place->line) : NULL);
+	return object;
+}
+
+static void put_lines(json_object *object, const struct stack_frame *frame)
+{
+	const struct stack_line *own = &frame->lines[frame->line_count - 1];
+	json_object *inlined = json_object_new_array();
+
+	put(put_source(object, own), "inlined", inlined);
+	for (const struct stack_line *place = frame->lines; place < own; place++)
+		json_object_array_add(
+			inlined,
+			put_source(object_of("function", from_string(place->function)), place));
 }
 
 static json_object *from_frame(const struct stack_frame *frame)
@@ -109,6 +139,8 @@ static json_object *from_frame(const struct stack_frame *frame)
 		for (uint32_t i = 0; i < frame->arg_count; i++)
 			json_object_array_add(args, from_stack_arg(&frame->args[i]));
 	}
+	if (frame->line_count)
+		put_lines(object, frame);
 	return object;
 }
 
@@ -324,6 +356,7 @@ static void json_close(struct output *output)
 
 const struct output_ops json_output = {
 	.name = "json",
+	.shows_values = true,
 	.open = json_open,
 	.begin_clause = json_begin_clause,
 	.end_clause = json_end_clause,

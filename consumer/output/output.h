@@ -124,6 +124,7 @@ struct output_ops {
 	const char *name;
 	bool binary; /* refused on a terminal */
 	bool whole_file; /* -o replaces the file; otherwise it appends, as dtrace(1) does */
+	bool shows_values; /* it gives the number of an argument that has a symbol, too */
 	bool by_source; /* keep the rows of different hosts apart */
 	/*
 	 * @text is for a terminal: what came from the traced system is escaped, and printa() with a

@@ -36,23 +36,52 @@ static void append_padded(GString *out, const char *string, size_t size, const c
 		g_string_append_c(out, ' ');
 }
 
+static void append_source(GString *out, const struct stack_line *place)
+{
+	if (place->file)
+		g_string_append_printf(out, " at %s", place->file);
+	if (place->file && place->line)
+		g_string_append_printf(out, ":%u", place->line);
+}
+
+/* Makes @line hold nothing but the indentation. */
+static GString *start_line(GString *line, int indent)
+{
+	memset(g_string_set_size(line, indent)->str, ' ', indent);
+	return line;
+}
+
+static void end_line(GString *out, const GString *line)
+{
+	datum_append_escaped(out, line->str, line->len, "");
+	g_string_append_c(out, '\n');
+}
+
+static void append_frame(GString *out, GString *line, const struct stack_frame *frame, int indent)
+{
+	for (int i = 0; i + 1 < frame->line_count; i++) {
+		g_string_append_printf(start_line(line, indent), "  inlined %s",
+				       frame->lines[i].function ?: "?");
+		append_source(line, &frame->lines[i]);
+		end_line(out, line);
+	}
+	datum_append_frame(start_line(line, indent), frame);
+	if (frame->line_count)
+		append_source(line, &frame->lines[frame->line_count - 1]);
+	end_line(out, line);
+}
+
 void text_append_stack(GString *out, const struct stack *stack, int indent)
 {
 	g_autoptr(GString) frame = g_string_sized_new(128);
 
 	g_string_append_c(out, '\n');
-	for (uint32_t i = 0; i < stack->count; i++) {
-		g_string_set_size(frame, indent);
-		memset(frame->str, ' ', indent);
-		datum_append_frame(frame, &stack->frames[i]);
-		datum_append_escaped(out, frame->str, frame->len, "");
-		g_string_append_c(out, '\n');
-	}
+	for (uint32_t i = 0; i < stack->count; i++)
+		append_frame(out, frame, &stack->frames[i], indent);
 	if (!stack->stopped)
 		return;
 	g_string_printf(frame, "%*s[stack ends early: %s]", indent, "", stack->stopped);
-	datum_append_escaped(out, frame->str, frame->len, "");
-	g_string_append_c(out, '\n');
+	end_line(out, frame);
 }
 
 static void append_dump(GString *out, const uint8_t *bytes, uint32_t size)

@@ -7,6 +7,8 @@
 
 #include <string.h>
 
+#define MAX_LINES 32 /* of one frame; the outer inlined functions are left out beyond that */
+
 /*
  * What is the same for every frame at one address. It is a GRcBox, which each frame described from
  * it holds, and its strings are interned GRefStrings. So a name goes with the last stack to show
@@ -21,14 +23,18 @@ struct frame_place {
 	bool has_params;
 	uint32_t param_count;
 	struct stack_arg *params;
+	bool has_lines;
+	uint8_t line_count;
+	struct stack_line *lines;
 };
 
-/* A place with one set of arguments. All before @text is its key. */
+/* A place with one set of arguments. All before @targets is its key, and so is what they hold. */
 struct frame_call {
 	const struct frame_place *place;
 	uint32_t count;
 	uint32_t known;
 	uint64_t values[FBU_MAX_ARGS];
+	struct fbu_target *targets; /* NULL if no argument has one */
 	char *text; /* an interned GRefString, or NULL if there is nothing to show */
 	struct stack_arg *args; /* a GRcBox, likewise */
 };
@@ -50,9 +56,19 @@ static guint call_hash(gconstpointer key)
 	return hash ^ hash >> 32;
 }
 
-static gboolean call_equal(gconstpointer a, gconstpointer b)
+/* A value may point to different things in two processes. An image has one copy of each name. */
+static gboolean call_equal(gconstpointer left, gconstpointer right)
 {
-	return !memcmp(a, b, offsetof(struct frame_call, text));
+	const struct frame_call *a = left, *b = right;
+
+	if (memcmp(a, b, offsetof(struct frame_call, targets)) != 0 || !a->targets != !b->targets)
+		return false;
+	for (uint32_t i = 0; a->targets && i < a->count; i++) {
+		if (a->targets[i].name != b->targets[i].name ||
+		    a->targets[i].offset != b->targets[i].offset)
+			return false;
+	}
+	return true;
 }
 
 static void release_name(const char *name)
@@ -61,11 +77,27 @@ static void release_name(const char *name)
 		g_ref_string_release((char *)name);
 }
 
+static const char *keep_name(const char *name)
+{
+	return name ? g_ref_string_new_intern(name) : NULL;
+}
+
+/* The parameters' names are the place's. */
+static void args_clear(gpointer data)
+{
+	const struct stack_arg *args = data;
+
+	for (size_t i = 0; i < g_rc_box_get_size(data) / sizeof(*args); i++) {
+		release_name(args[i].module);
+		release_name(args[i].symbol);
+	}
+}
+
 static void release_args(const char *text, const struct stack_arg *args)
 {
 	release_name(text);
 	if (args)
-		g_rc_box_release((void *)args);
+		g_rc_box_release_full((void *)args, args_clear);
 }
 
 static void call_free(gpointer data)
@@ -73,6 +105,7 @@ static void call_free(gpointer data)
 	struct frame_call *call = data;
 
 	release_args(call->text, call->args);
+	g_free(call->targets);
 	g_free(call);
 }
 
@@ -87,6 +120,11 @@ static void place_clear(gpointer data)
 	for (uint32_t i = 0; i < place->param_count; i++)
 		release_name(place->params[i].name);
 	g_free(place->params);
+	for (uint32_t i = 0; i < place->line_count; i++) {
+		release_name(place->lines[i].function);
+		release_name(place->lines[i].file);
+	}
+	g_free(place->lines);
 }
 
 static void place_release(gpointer place)
@@ -186,12 +224,24 @@ static void find_params(struct frames *frames, struct frame_place *place)
 	}
 }
 
+static void describe_target(const struct frames *frames, const struct fbu_target *target,
+			    struct stack_arg *arg)
+{
+	char plain[FBU_DEMANGLED_SIZE];
+
+	arg->module = keep_name(target->module);
+	arg->symbol =
+		keep_name(frames->is_user ? fbu_name_demangle(target->name, plain, sizeof(plain)) :
+					    target->name);
+	arg->offset = target->offset;
+}
+
 static void describe_call(struct frames *frames, struct frame_place *place,
 			  const struct fbu_frame *frame, struct frame_call *call)
 {
 	char text[2048];
 
-	if (fbu_frame_format_args(frames->image, frame, text, sizeof(text)) > 0)
+	if (fbu_frame_format_call(frames->image, frame, call->targets, text, sizeof(text)) > 0)
 		call->text = g_ref_string_new_intern(text);
 	if (!call->count)
 		return;
@@ -203,13 +253,16 @@ static void describe_call(struct frames *frames, struct frame_place *place,
 			call->args[i] = place->params[i];
 		call->args[i].known = call->known >> i & 1;
 		call->args[i].value = call->values[i];
+		if (call->targets && call->targets[i].name)
+			describe_target(frames, &call->targets[i], &call->args[i]);
 	}
 }
 
 static const struct frame_call *find_call(struct frames *frames, struct frame_place *place,
-					  const struct fbu_frame *frame)
+					  const struct fbu_frame *frame, struct fbu_target *targets)
 {
-	struct frame_call like = { .place = place, .count = frame->arg_count }, *call;
+	struct frame_call like = { .place = place, .count = frame->arg_count, .targets = targets };
+	struct frame_call *call;
 
 	for (uint32_t i = 0; i < like.count; i++) {
 		if (frame->args[i].known) {
@@ -220,32 +273,78 @@ static const struct frame_call *find_call(struct frames *frames, struct frame_pl
 	call = g_hash_table_lookup(frames->calls, &like);
 	if (!call) {
 		call = g_memdup2(&like, sizeof(like));
+		call->targets = g_memdup2(targets, like.count * sizeof(*targets));
 		describe_call(frames, place, frame, call);
 		g_hash_table_add(frames->calls, call);
 	}
 	return call;
 }
 
-void frames_describe(struct frames *frames, const struct fbu_frame *from, bool with_args,
-		     struct stack_frame *to)
+/* Returns the frame's place, or NULL if it has none. */
+static struct frame_place *describe_place(struct frames *frames, const struct fbu_frame *from,
+					  struct stack_frame *to)
 {
 	struct frame_place *place = find_place(frames, from);
-	const struct frame_call *call;
 
 	*to = (struct stack_frame){ .pc = from->pc, .is_user = frames->is_user };
 	if (!place)
-		return;
+		return NULL;
 	to->pc -= place->base;
 	to->file = g_rc_box_acquire(&place->file);
 	to->module = place->module;
 	to->function = place->function;
 	to->offset = from->pc - place->start;
-	if (!with_args)
-		return;
-	call = find_call(frames, place, from);
+	return place;
+}
+
+static void show_call(const struct frame_call *call, struct stack_frame *to)
+{
 	to->arg_count = call->count;
 	to->arg_text = call->text ? g_ref_string_acquire(call->text) : NULL;
 	to->args = call->args ? g_rc_box_acquire(call->args) : NULL;
+}
+
+void frames_describe(struct frames *frames, const struct fbu_frame *from, bool with_args,
+		     struct stack_frame *to)
+{
+	struct frame_place *place = describe_place(frames, from, to);
+
+	if (place && with_args)
+		show_call(find_call(frames, place, from, NULL), to);
+}
+
+static void find_lines(struct frames *frames, struct fbu_debug *debug,
+		       const struct fbu_frame *frame, struct frame_place *place)
+{
+	struct fbu_line lines[MAX_LINES];
+
+	place->has_lines = true;
+	place->line_count =
+		fbu_debug_lines(debug, frames->image, frame->pc - !frame->exact, lines, MAX_LINES);
+	place->lines = g_new(struct stack_line, place->line_count);
+	for (uint32_t i = 0; i < place->line_count; i++)
+		place->lines[i] = (struct stack_line){ keep_name(lines[i].function),
+						       keep_name(lines[i].file), lines[i].line };
+}
+
+void frames_describe_walked(struct frames *frames, const struct frames_walk *walk, size_t index,
+			    struct stack_frame *to)
+{
+	const struct fbu_frame *from = &walk->stack.frames[index];
+	struct frame_place *place = describe_place(frames, from, to);
+	struct fbu_target targets[FBU_MAX_ARGS];
+
+	if (place && walk->with_args) {
+		bool named = fbu_walk_targets(walk->walker, &walk->stack, index, targets);
+
+		show_call(find_call(frames, place, from, named ? targets : NULL), to);
+	}
+	if (!place || !walk->debug)
+		return;
+	if (!place->has_lines)
+		find_lines(frames, walk->debug, from, place);
+	to->line_count = place->line_count;
+	to->lines = place->lines;
 }
 
 void frame_acquire(struct stack_frame *frame)

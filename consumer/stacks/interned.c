@@ -28,12 +28,38 @@ static guint stack_hash(gconstpointer key)
 	uint64_t hash = 0;
 
 	for (const struct stack_frame *frame = stack->frames; frame < stack->frames + stack->count;
-	     frame++)
-		hash = (hash ^ hash >> 32 ^
-			(frame_position(frame) + (uintptr_t)frame->function +
-			 (uintptr_t)frame->arg_text)) *
-		       0x9e3779b97f4a7c15;
+	     frame++) {
+		uint64_t word = frame_position(frame) + (uintptr_t)frame->function +
+				(uintptr_t)frame->arg_text;
+
+		for (uint32_t i = 0; frame->by_value && i < frame->arg_count; i++)
+			word += frame->args[i].value;
+		hash = (hash ^ hash >> 32 ^ word) * 0x9e3779b97f4a7c15;
+	}
 	return hash >> 32;
+}
+
+/* Two builds of a file may have the same function, from different lines. */
+static bool lines_equal(const struct stack_frame *a, const struct stack_frame *b)
+{
+	if (a->line_count != b->line_count)
+		return false;
+	for (int i = 0; a->lines != b->lines && i < a->line_count; i++) {
+		if (a->lines[i].function != b->lines[i].function ||
+		    a->lines[i].file != b->lines[i].file || a->lines[i].line != b->lines[i].line)
+			return false;
+	}
+	return true;
+}
+
+/* The frames have the same text, but a symbol's address differs between processes and boots. */
+static bool values_equal(const struct stack_frame *a, const struct stack_frame *b)
+{
+	for (uint32_t i = 0; a->args != b->args && i < MIN(a->arg_count, b->arg_count); i++) {
+		if (a->args[i].value != b->args[i].value)
+			return false;
+	}
+	return true;
 }
 
 /* Names and argument texts are interned, so they are compared by pointer. */
@@ -46,7 +72,8 @@ static gboolean stack_equal(gconstpointer left, gconstpointer right)
 	for (const struct stack_frame *x = a->frames, *y = b->frames; x < a->frames + a->count;
 	     x++, y++) {
 		if (x->module != y->module || x->function != y->function ||
-		    x->arg_text != y->arg_text || frame_position(x) != frame_position(y))
+		    x->arg_text != y->arg_text || frame_position(x) != frame_position(y) ||
+		    !lines_equal(x, y) || (x->by_value && !values_equal(x, y)))
 			return false;
 	}
 	return true;

@@ -4,7 +4,8 @@
  * Compares the arguments that -x stackargs recovered for each frame with those that the entry probe
  * of the same call saw (traced-calls.h), and prints totals as NAME=VALUE lines. The same call is
  * the thread's latest entry to that function from the same chain of callers. Sizes come from
- * libbpf's reading of the kernel's BTF; none of the product's code is used.
+ * libbpf's reading of the kernel's BTF, and the addresses of symbols from /proc/kallsyms; none of
+ * the product's code is used.
  */
 #include <bpf/btf.h>
 
@@ -21,6 +22,7 @@ enum outcome {
 
 static struct btf *btf;
 static GHashTable *prototypes; /* function -> its BTF type */
+static GHashTable *symbols; /* "MODULE`NAME ADDRESS" */
 static GHashTable *entries; /* thread, function and callers -> arguments */
 static GHashTable *functions; /* those whose frames were compared */
 static GHashTable *places; /* function, offset and parameter -> enum outcome bits */
@@ -42,6 +44,40 @@ static void read_prototypes(void)
 					    (char *)btf__name_by_offset(btf, type->name_off),
 					    (void *)btf__type_by_id(btf, type->type));
 	}
+}
+
+static void read_symbols(void)
+{
+	FILE *file = fopen("/proc/kallsyms", "re");
+	char line[1024];
+
+	if (!file)
+		err(2, "/proc/kallsyms");
+	while (fgets(line, sizeof(line), file)) {
+		char *rest = line, *addr = strsep(&rest, " "), *name = rest + 2;
+		char *module = strchr(name, '[');
+
+		name[strcspn(name, "\t\n")] = '\0';
+		if (module)
+			module[strcspn(module, "]")] = '\0';
+		g_hash_table_add(symbols, g_strconcat(module ? module + 1 : "", module ? "`" : "",
+						      name, " ", addr, NULL));
+	}
+	fclose(file);
+}
+
+/* "function", "&variable" or "&module`variable+0x8". Several symbols may have one name. */
+static bool names_address(const char *text, uint64_t truth)
+{
+	const char *name = text + (*text == '&'), *plus = strchrnul(name, '+');
+	g_autofree char *key = g_strdup_printf("%.*s %016llx", (int)(plus - name), name,
+					       truth - strtoull(plus, NULL, 16));
+
+	if (!g_hash_table_size(symbols))
+		read_symbols();
+	/* Only a module's symbols have sizes, by which an offset could be known to be within one.
+	 */
+	return g_hash_table_contains(symbols, key) && (!*plus || strchr(name, '`'));
 }
 
 static char *entry_key(const struct traced_call *call, const char *function, size_t first_caller)
@@ -80,7 +116,7 @@ static bool shows_value(const char *text, __u32 type_id, uint64_t truth)
 	if (!strcmp(text, "true") || !strcmp(text, "false"))
 		value = *text == 't';
 	else if ((end == text || *end) && !parse_enum(type, text, &value))
-		return false;
+		return names_address(text, truth);
 	return !((value ^ truth) & mask);
 }
 
@@ -164,6 +200,7 @@ int main(int argc, char **argv)
 	if (argc != 2)
 		errx(2, "usage: compare-args FBTRACE-OUTPUT");
 	prototypes = g_hash_table_new(g_str_hash, g_str_equal);
+	symbols = g_hash_table_new(g_str_hash, g_str_equal);
 	entries = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, g_free);
 	functions = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
 	places = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);

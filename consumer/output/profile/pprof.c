@@ -75,6 +75,9 @@ static uint64_t mapping_id(struct pprof_builder *builder, const struct sample_fr
 		mapping->memory_start = frame->address;
 	}
 	mapping = builder->mappings.list->pdata[id - 1];
+	if (frame->source)
+		mapping->has_filenames = mapping->has_line_numbers = mapping->has_inline_frames =
+			true;
 	mapping->memory_start = MIN(mapping->memory_start, frame->address);
 	mapping->memory_limit = MAX(mapping->memory_limit, frame->address + 1);
 	return id;
@@ -87,7 +90,8 @@ static uint64_t function_id(struct pprof_builder *builder, const struct sample_f
 	g_autofree char *name =
 		is_bare ? g_strconcat(frame->module, "`", frame->function, frame->args, NULL) :
 			  g_strconcat(frame->function, frame->args, NULL);
-	g_autofree char *whole = g_strconcat(name, "`", frame->module, NULL);
+	g_autofree char *whole =
+		g_strconcat(name, "`", frame->module ?: "", "`", frame->source, NULL);
 	const char *key = samples_intern(builder->samples, whole);
 	uint64_t id = table_find(&builder->functions, key);
 	Pprof__Function *function;
@@ -100,26 +104,39 @@ static uint64_t function_id(struct pprof_builder *builder, const struct sample_f
 	/* Where the two are equal, pprof takes the name for C++ and strips what is in brackets. */
 	if (frame->module && !frame->path)
 		function->system_name_index = string_index(builder, frame->function);
-	function->file_index = string_index(builder, frame->module ? frame->module : "");
+	function->file_index = string_index(builder, frame->source ?: frame->module ?: "");
 	return function->id;
+}
+
+/* The format wants the innermost function first. */
+static void add_lines(struct pprof_builder *builder, Pprof__Location *location,
+		      const struct sample_frame *frame)
+{
+	for (const struct sample_frame *inner = frame; inner; inner = inner->inlined)
+		location->n_lines++;
+	location->lines = allocate(builder, location->n_lines, sizeof(gpointer));
+	for (size_t i = location->n_lines; frame; frame = frame->inlined) {
+		Pprof__Line *line = allocate(builder, 1, sizeof(*line));
+
+		pprof__line__init(line);
+		line->function_id = function_id(builder, frame);
+		line->line = (int64_t)frame->line;
+		location->lines[--i] = line;
+	}
 }
 
 static uint64_t location_id(struct pprof_builder *builder, const struct sample_frame *frame)
 {
 	uint64_t id = table_find(&builder->locations, frame);
 	Pprof__Location *location;
-	Pprof__Line *line;
 
 	if (id)
 		return id;
-	pprof__line__init(line = allocate(builder, 1, sizeof(*line)));
-	line->function_id = function_id(builder, frame);
 	pprof__location__init(location = allocate(builder, 1, sizeof(*location)));
+	add_lines(builder, location, frame);
 	location->id = table_add(&builder->locations, frame, location);
 	location->mapping_id = mapping_id(builder, frame);
 	location->address = frame->address;
-	location->lines = allocate(builder, 1, sizeof(gpointer));
-	location->lines[location->n_lines++] = line;
 	return location->id;
 }
 

@@ -156,19 +156,47 @@ static const char *sample_text(struct samples *samples, const char *text)
 	return kept;
 }
 
-static void add_frame(struct samples *samples, struct sample *sample,
-		      const struct sample_frame *like)
+/* NULL if the sample in hand has been refused. */
+static struct sample_frame *keep_frame(struct samples *samples, const struct sample_frame *like)
 {
 	struct sample_frame *frame = g_hash_table_lookup(samples->frames, like);
 
 	samples->refused |= !frame && is_full(samples);
 	if (samples->refused)
-		return;
+		return NULL;
 	if (!frame) {
 		g_hash_table_add(samples->frames, frame = g_memdup2(like, sizeof(*like)));
 		samples->size += sizeof(*frame) + OVERHEAD;
 	}
-	g_ptr_array_add(sample->frames, frame);
+	return frame;
+}
+
+static void add_frame(struct samples *samples, struct sample *sample,
+		      const struct sample_frame *like)
+{
+	struct sample_frame *frame = keep_frame(samples, like);
+
+	if (frame)
+		g_ptr_array_add(sample->frames, frame);
+}
+
+/* Gives @frame its line, and the chain of functions that are inlined there. */
+static void add_lines(struct samples *samples, const struct stack_frame *from,
+		      struct sample_frame *frame)
+{
+	for (int i = 0; i < from->line_count; i++) {
+		const struct stack_line *place = &from->lines[i];
+		struct sample_frame inlined;
+
+		frame->source = place->file ? sample_text(samples, place->file) : NULL;
+		frame->line = place->line;
+		if (i + 1 == from->line_count)
+			break;
+		inlined = *frame;
+		inlined.function = sample_text(samples, place->function ?: "?");
+		inlined.args = sample_text(samples, "");
+		frame->inlined = keep_frame(samples, &inlined);
+	}
 }
 
 static void add_place(struct samples *samples, struct sample *sample,
@@ -198,6 +226,7 @@ static void add_place(struct samples *samples, struct sample *sample,
 		frame.path = sample_text(samples, has_file ? from->file->path : "");
 		frame.build_id = sample_text(samples, has_file ? from->file->build_id : "");
 	}
+	add_lines(samples, from, &frame);
 	add_frame(samples, sample, &frame);
 }
 
@@ -416,7 +445,7 @@ void samples_problem(struct output *output, const struct output_problem *problem
 }
 
 static const char *frame_name(struct samples *samples, const struct sample_frame *frame,
-			      bool with_offset)
+			      bool with_offset, const char *suffix)
 {
 	g_autoptr(GString) name = g_string_new(frame->module);
 	const char *kept;
@@ -427,6 +456,7 @@ static const char *frame_name(struct samples *samples, const struct sample_frame
 	if (with_offset && frame->offset)
 		g_string_append_printf(name, "+0x%" PRIx64, frame->offset);
 	g_string_append(name, frame->args);
+	g_string_append(name, suffix);
 	kept = keep_string(samples, name->str);
 	if (frame->path)
 		g_hash_table_add(samples->user_names, (gpointer)kept);
@@ -442,9 +472,15 @@ static GPtrArray *path_names(struct samples *samples, const struct series *serie
 		if (sample->labels->pdata[i])
 			g_ptr_array_add(names, sample->labels->pdata[i]);
 	}
-	for (guint i = sample->frames->len; i--;)
-		g_ptr_array_add(names, (gpointer)frame_name(samples, sample->frames->pdata[i],
-							    !is_additive(series)));
+	for (guint i = sample->frames->len; i--;) {
+		const struct sample_frame *frame = sample->frames->pdata[i];
+
+		g_ptr_array_add(names,
+				(gpointer)frame_name(samples, frame, !is_additive(series), ""));
+		while ((frame = frame->inlined))
+			g_ptr_array_add(names,
+					(gpointer)frame_name(samples, frame, false, " [inlined]"));
+	}
 	if (samples->series->len > 1 || !names->len)
 		g_ptr_array_insert(names, 0, (gpointer)series->name);
 	return names;

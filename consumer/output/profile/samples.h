@@ -19,6 +19,9 @@ struct sample_frame {
 	uint64_t offset;
 	/* Of a user frame's file; "" if it has none. NULL for every other frame. */
 	const char *path, *build_id;
+	const char *source; /* with -x stacklines, its source file; else NULL */
+	uint64_t line;
+	const struct sample_frame *inlined; /* the function inlined at that line, or NULL */
 };
 
 struct sample {
