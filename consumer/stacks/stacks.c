@@ -32,7 +32,7 @@ struct stacks *stacks_new(const struct stacks_config *config)
 	stacks->names = g_string_chunk_new(4096);
 	stacks->walks = walks_new(config->method, config->find_args);
 	interner_init(&stacks->interner);
-	traces_init(&stacks->traces, &stacks->interner);
+	traces_init(&stacks->traces, &stacks->interner, &config->frames);
 	stacks->sweep_at = SWEEP_SLACK;
 	stacks->numbered = g_ptr_array_new();
 	return stacks;

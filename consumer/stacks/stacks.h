@@ -10,7 +10,7 @@
 #ifndef CONSUMER_STACKS_STACKS_H
 #define CONSUMER_STACKS_STACKS_H
 
-#include "consumer/output/datum.h"
+#include "consumer/stacks/frames.h"
 #include "provider/backends/backend.h"
 
 #define STACKS_MAX_NUMBERED (16U << 20)
@@ -22,6 +22,7 @@ struct stacks_config {
 	bool find_args; /* the program asks for the arguments of kernel frames */
 	uint32_t default_frames; /* of stack() without a number; 0 for all */
 	uint32_t default_user_frames; /* the same of ustack() */
+	struct frames_config frames;
 };
 
 enum stack_space {

@@ -12,13 +12,16 @@
 
 struct traces {
 	struct interner *interner;
+	struct fbu_debug *debug; /* NULL unless frames show their lines */
+	bool by_value;
 	GHashTable *known;
 	struct trace *wanted; /* room for the trace being looked up */
 	size_t size; /* the bytes of those known */
 };
 
 /* @interner must outlive @traces, and so must the unwinder of every walk. */
-void traces_init(struct traces *traces, struct interner *interner);
+void traces_init(struct traces *traces, struct interner *interner,
+		 const struct frames_config *config);
 void traces_release(struct traces *traces);
 /* Forgets the traces of unpinned stacks. Must precede interner_sweep(), which frees those. */
 void traces_sweep(struct traces *traces);
