@@ -2,6 +2,8 @@
 /* Probe descriptions, the signatures of their probes' args[], and the list of enablings. */
 #include "consumer/compiler/probes.h"
 
+#include "provider/probes/unmatched.h"
+
 #include <bpf/btf.h>
 #include <errno.h>
 #include <string.h>
@@ -47,24 +49,40 @@ static void match_id(struct compiler *c, const struct description *description, 
 			      "there is no probe with the id %s", description->text);
 }
 
+/* What follows "does not match any probes". The caller frees it. */
+static char *explain_no_match(struct catalog *catalog, const struct description *description,
+			      const struct probe_pattern *pattern)
+{
+	g_autofree char *why = unmatched_syntax(description->text), *near = NULL;
+
+	if (why)
+		return g_strconcat(": ", why, NULL);
+	why = unmatched_cause(catalog, pattern);
+	if (why)
+		return g_strconcat(": ", why, NULL);
+	near = catalog_suggest(catalog, pattern);
+	why = unmatched_possibility(catalog, pattern);
+	if (near)
+		return g_strconcat("; did you mean ", near, "?", why ? " If not, " : NULL, why,
+				   NULL);
+	if (why)
+		return g_strconcat(": ", why, NULL);
+	return g_strdup(catalog_image(catalog) ? "" : " (this backend has no kernel)");
+}
+
 static void match_pattern(struct compiler *c, const struct description *description,
 			  const struct probe_pattern *pattern, GPtrArray *probes)
 {
 	struct catalog *catalog = c->request->catalog;
-	g_autofree char *near = NULL, *why = NULL;
+	g_autofree char *why = NULL;
 	struct fbu_error err = { "" };
 	size_t before = probes->len;
 	int ret = catalog_match(catalog, pattern, probes, &err);
 
 	if (!ret && (probes->len > before || compiler_options(c)->zdefs))
 		return;
-	near = ret ? NULL : catalog_suggest(catalog, pattern);
-	if (ret)
-		why = g_strconcat(": ", err.message, NULL);
-	else if (near)
-		why = g_strconcat("; did you mean ", near, "?", NULL);
-	else
-		why = g_strdup(catalog_image(catalog) ? "" : " (this backend has no kernel)");
+	why = ret ? g_strconcat(": ", err.message, NULL) :
+		    explain_no_match(catalog, description, pattern);
 	compiler_fail(c, &description->position,
 		      ret && ret != -EPERM ? "D_PDESC_INVAL" : "D_PDESC_ZERO",
 		      "probe description %s:%s:%s:%s does not match any probes%s",

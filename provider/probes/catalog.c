@@ -136,6 +136,11 @@ struct fbu_image *catalog_image(const struct catalog *catalog)
 	return catalog->image;
 }
 
+bool catalog_is_restored(const struct catalog *catalog)
+{
+	return catalog->restored;
+}
+
 int catalog_match(struct catalog *catalog, const struct probe_pattern *pattern, GPtrArray *found,
 		  struct fbu_error *err)
 {

@@ -113,6 +113,8 @@ struct catalog *catalog_new_restored(struct fbu_image *image);
 /* Frees its probes too, but not the image. Accepts NULL. */
 void catalog_free(struct catalog *catalog);
 struct fbu_image *catalog_image(const struct catalog *catalog);
+/* Whether it is from catalog_new_restored(). */
+bool catalog_is_restored(const struct catalog *catalog);
 
 /*
  * Appends the probes that match to @found. Matching nothing is no error, except where the pattern

@@ -39,6 +39,11 @@ size_t suggest_distance(const char *a, const char *b)
 	return d[m][n];
 }
 
+size_t suggest_limit(const char *wanted)
+{
+	return strlen(wanted) > 8 ? 3 : 2;
+}
+
 static void consider(struct suggestions *search, const char *name)
 {
 	size_t distance = suggest_distance(search->wanted, name);
@@ -97,7 +102,7 @@ static gint nearer(gconstpointer a, gconstpointer b, gpointer distances)
 	return left != right ? (left > right) - (left < right) : strcmp(a, b);
 }
 
-static char *nearest(GHashTable *distances)
+char *suggest_nearest(GHashTable *distances)
 {
 	g_autoptr(GList) names =
 		g_list_sort_with_data(g_hash_table_get_keys(distances), nearer, distances);
@@ -123,15 +128,15 @@ char *catalog_suggest(struct catalog *catalog, const struct probe_pattern *patte
 	else if (*pattern->name)
 		consider_all_names(catalog, &search, &wider);
 	if (g_hash_table_size(distances) || !*pattern->function)
-		return nearest(distances);
+		return suggest_nearest(distances);
 
 	search.wanted = pattern->function;
-	search.limit = strlen(search.wanted) > 8 ? 3 : 2;
+	search.limit = suggest_limit(search.wanted);
 	wider = *pattern;
 	wider.function = "";
 	if (has_functions)
 		fbu_image_each_module(search.image, consider_module, &search);
 	else
 		consider_probes(catalog, &search, &wider, offsetof(struct probe, function));
-	return nearest(distances);
+	return suggest_nearest(distances);
 }
