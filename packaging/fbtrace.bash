@@ -2,9 +2,10 @@
 # bash completion for fbtrace: flags, -x options and probe descriptions.
 
 _fbtrace_options='aggmem= aggrate= aggsize= aggsortkey aggsortkeypos= aggsortpos= aggsortrev argref
-	backend= bufpolicy= bufresize= bufsize= cleanrate= cpp cpppath= defaultargs define= dynvarsize= empty
-	errtags flowindent incdir= oformat= probes= quiet rawbytes scratchsize= stackargs stackframes=
-	stackindent= statusrate= strsize= switchrate= undef= unwind= ustackframes= ustacksize= verbose zdefs'
+	backend= bufpolicy= bufresize= bufsize= cleanrate= cpp cpppath= debugdir= defaultargs define= dynvarsize=
+	empty errtags flowindent incdir= oformat= probes= quiet rawbytes scratchsize= stackargs stackframes=
+	stackindent= stacklines statusrate= strsize= switchrate= undef= unwind= ustackframes= ustacksize=
+	verbose zdefs'
 
 # The kernel's symbols. Anyone may read their names.
 _fbtrace_symbols() {
@@ -140,8 +141,9 @@ _fbtrace_candidates() {
 	-f | -[!-]*f) _fbtrace_descriptions 2 "$typed" ;;
 	-n | -[!-]*n) _fbtrace_descriptions 3 "$typed" ;;
 	-x | -[!-]*x) _fbtrace_option "$typed" ;;
+	--type) printf '%s\n' struct union enum ;;
 	-p | -[!-]*p) cd /proc && compgen -G '[0-9]*' ;;
-	*) printf '%s\n' -{b,c,C,D,e,f,F,h,i,I,l,m,n,o,p,P,q,s,S,U,v,V,x,Z} --{help,record,replay,version} ;;
+	*) printf '%s\n' -{b,c,C,D,e,f,F,h,i,I,l,m,n,o,p,P,q,s,S,U,v,V,x,Z} --{help,record,replay,type,version} ;;
 	esac
 }
 
@@ -150,7 +152,7 @@ _fbtrace() {
 	COMPREPLY=()
 	_fbtrace_split
 	# A flag's value may be a file, which bash then completes.
-	[[ $word == -* || $before =~ ^-[CeFlqSvZ]*[Pmfnxp]$ ]] || return 0
+	[[ $word == -* || $before == --type || $before =~ ^-[CeFlqSvZ]*[Pmfnxp]$ ]] || return 0
 	compopt +o default 2>/dev/null
 	# In a script, a description begins after a comma or a clause; inside a clause there is none.
 	typed=${word##*[,\}[:space:]]}

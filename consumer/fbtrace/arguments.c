@@ -13,6 +13,7 @@
 enum {
 	FLAG_RECORD = 256,
 	FLAG_REPLAY,
+	FLAG_TYPE,
 };
 
 static const char letters[] = ":aAb:c:CD:ef:FGhi:I:lL:m:n:o:p:P:qs:SU:vVwx:X:Z";
@@ -21,6 +22,7 @@ static const struct option long_flags[] = {
 	{ "help", no_argument, NULL, 'h' },
 	{ "record", required_argument, NULL, FLAG_RECORD },
 	{ "replay", required_argument, NULL, FLAG_REPLAY },
+	{ "type", required_argument, NULL, FLAG_TYPE },
 	{ "version", no_argument, NULL, 'V' },
 	{ 0 },
 };
@@ -49,7 +51,8 @@ static const char help[] =
 	"  -Z                       allow descriptions that match nothing yet\n"
 	"\n"
 	"Instead of tracing\n"
-	"  -l                       list the probes; with -v, their argument types too\n"
+	"  -l                       list the probes; with -v, their arguments too\n"
+	"  --type NAME              print a kernel type, such as 'struct file', with its offsets\n"
 	"  -e                       only compile\n"
 	"  -V, --version            print the version\n"
 	"  -h, --help               print this\n"
@@ -71,6 +74,7 @@ static const char help[] =
 	"  -b SIZE                  each CPU's buffer size (4m)\n"
 	"  -x NAME[=VALUE]          set an option, such as:\n"
 	"     stackargs             show the arguments of every frame of a stack\n"
+	"     stacklines            show source lines and inlined functions, from debug info\n"
 	"     oformat=text|json|folded|flamegraph|pprof\n"
 	"     backend=module|bpf|none\n"
 	"     unwind=bb|orc|fp\n"
@@ -83,8 +87,9 @@ static void print_synopsis(FILE *file)
 	fprintf(file,
 		"Usage: %s [-CeFlqSvZ] [-b size] [-c command] [-p pid] [-o file] [-x option[=value]]\n"
 		"\t[-D name[=value]] [-U name] [-I folder] [--record file | --replay file]\n"
-		"\t{-s script | -n name | -f function | -m module | -P provider | -i id}... [args...]\n",
-		program_invocation_short_name);
+		"\t{-s script | -n name | -f function | -m module | -P provider | -i id}... [args...]\n"
+		"       %s [-o file] [--replay file] --type name\n",
+		program_invocation_short_name, program_invocation_short_name);
 }
 
 static int print_help(void)
@@ -172,6 +177,9 @@ static int take_flag(struct arguments *arguments, int flag, char *value, const c
 		break;
 	case FLAG_REPLAY:
 		g_ptr_array_add(arguments->replays, value);
+		break;
+	case FLAG_TYPE:
+		arguments->type = value;
 		break;
 	case 'x':
 		return set_named_option(arguments, value);
@@ -272,6 +280,20 @@ static int check_files(const struct arguments *arguments)
 	return EXIT_USAGE;
 }
 
+static int check_type(const struct arguments *arguments)
+{
+	if (arguments->scripts->len || arguments->targets->len || arguments->list ||
+	    arguments->record)
+		report("--type cannot be used with a script, -c, -p, -l or --record");
+	else if (arguments->replays->len > 1)
+		report("--type takes the types of one recording");
+	else if (arguments->macro_args->len > 1)
+		report("--type takes one name; quote it, as in --type 'struct file'");
+	else
+		return check_files(arguments);
+	return EXIT_USAGE;
+}
+
 static int check_combination(const struct arguments *arguments)
 {
 	const char *clash = NULL;
@@ -319,7 +341,7 @@ int arguments_parse(struct arguments *arguments, int argc, char **argv)
 	arguments->options.backend.files = (char **)arguments->replays->pdata;
 	arguments->options.compile.record = arguments->record;
 	arguments->options.compile.replay = arguments->replays->len;
-	return check_combination(arguments);
+	return arguments->type ? check_type(arguments) : check_combination(arguments);
 }
 
 void arguments_release(struct arguments *arguments)

@@ -19,6 +19,7 @@ struct arguments {
 	GPtrArray *replays; /* NULL-terminated */
 	const char *record;
 	const char *output;
+	const char *type; /* --type */
 	bool list;
 	bool compile_only;
 	bool verbose;

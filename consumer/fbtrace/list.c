@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* What -l and -v print: probes, the types of their arguments, and how stable they are. */
+/* What -l and -v print: probes, the types and names of their arguments, and how stable they are. */
 #include "consumer/fbtrace/list.h"
 
 #include "consumer/output/datum.h"
@@ -92,6 +92,8 @@ static void append_details(struct listing *listing, const struct probe *probe)
 	for (uint32_t i = 0; i < args.count; i++) {
 		g_string_append_printf(text, "\t\targs[%u]: ", i);
 		append_type(listing, &args.args[i]);
+		if (args.args[i].name && *args.args[i].name)
+			g_string_append_printf(text, " /* %s */", args.args[i].name);
 		g_string_append_c(text, '\n');
 	}
 	g_string_append(text, args.count ? "\n" : "\t\tNone\n\n");

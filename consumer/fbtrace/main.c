@@ -5,6 +5,7 @@
 #include "consumer/fbtrace/report.h"
 #include "consumer/fbtrace/script.h"
 #include "consumer/fbtrace/target.h"
+#include "consumer/fbtrace/type.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -55,6 +56,18 @@ static int open_destination(struct command *command)
 	return ret;
 }
 
+static int show_type(struct command *command)
+{
+	const struct arguments *arguments = &command->arguments;
+	const char *recording = arguments->replays->len ? arguments->replays->pdata[0] : NULL;
+	int ret = destination_open(&command->destination, arguments->output, output_named("text"),
+				   &command->err);
+
+	return ret   ?:
+		       type_show(command->destination.file, arguments->type, recording,
+				 &command->err);
+}
+
 static int run(struct command *command)
 {
 	const struct arguments *arguments = &command->arguments;
@@ -77,6 +90,8 @@ static int run(struct command *command)
 								       stderr,
 			       command->program, title);
 	}
+	command->arguments.options.stacks.frames.notice = command_notice;
+	command->arguments.options.stacks.frames.arg = command;
 	return arguments->compile_only ? 0 : command_trace(command);
 }
 
@@ -104,7 +119,7 @@ static int run_and_report(struct command *command)
 	command->sources = g_array_new(false, false, sizeof(struct script_source));
 	g_array_set_clear_func(command->sources, (GDestroyNotify)script_release);
 	command->targets = g_ptr_array_new_with_free_func((GDestroyNotify)target_free);
-	if (run(command)) {
+	if (command->arguments.type ? show_type(command) : run(command)) {
 		status = EXIT_FAILURE;
 		if (*command->err.message)
 			command_notice(command, command->err.message);

@@ -182,6 +182,13 @@ static char *parse_path(const struct option *option G_GNUC_UNUSED, const char *v
 	return NULL;
 }
 
+static char *parse_folder(const struct option *option, const char *value, void *field)
+{
+	if (!value || !g_file_test(value, G_FILE_TEST_IS_DIR))
+		return g_strdup("a folder that exists");
+	return parse_path(option, value, field);
+}
+
 static char *parse_cpp_arg(const struct option *option, const char *value, void *field)
 {
 	if (!value || !*value)
@@ -212,6 +219,7 @@ static const struct option table[] = {
 	{ .name = "cleanrate", .parse = parse_unused_rate },
 	OPTION("cpp", parse_switch, preprocess),
 	OPTION("cpppath", parse_path, preprocessor),
+	OPTION("debugdir", parse_folder, stacks.frames.debug_folder),
 	OPTION("defaultargs", parse_switch, compile.defaultargs),
 	OPTION("define", parse_cpp_arg, preprocessor_args, .text = "-D"),
 	OPTION("dynvarsize", parse_size, backend.dynvar_size, .least = 1,
@@ -230,6 +238,7 @@ static const struct option table[] = {
 	OPTION("stackframes", parse_count, stacks.default_frames, .least = 1,
 	       .most = FBU_MAX_FRAMES),
 	OPTION("stackindent", parse_count, output.stack_indent, .most = 255, .dynamic = true),
+	OPTION("stacklines", parse_switch, stacks.frames.lines),
 	OPTION("statusrate", parse_rate, status_period, .dynamic = true),
 	OPTION("strsize", parse_small_size, compile.strsize, .least = 2,
 	       .most = FBT_MAX_STRING_SIZE),
@@ -267,6 +276,7 @@ void options_init(struct options *options)
 
 void options_release(struct options *options)
 {
+	g_free(options->stacks.frames.debug_folder);
 	g_free(options->preprocessor);
 	g_ptr_array_unref(options->preprocessor_args);
 }
@@ -295,6 +305,7 @@ int options_set(struct options *options, const char *name, const char *value,
 	if (wanted)
 		return fbu_fail(err, -EINVAL, "Invalid value for specified option: expected %s",
 				wanted);
+	options->stacks.frames.by_value = options->format->shows_values;
 	options->backend.ring_size_fixed |= word_index("bufsize, bufresize", name) >= 0;
 	options->backend.table_size_fixed |= word_index("aggsize, bufresize", name) >= 0;
 	return 0;

@@ -9,12 +9,12 @@ leaf=fbt:fixture:fx_leaf:entry
 test_list_shows_argument_types() {
 	run fbtrace -lv -n fbt:fixture:fx_types:entry
 	expect_match "$out" '^ +[0-9]+        fbt           fixture                          fx_types entry$'
-	expect_equal "$(grep -o 'args.*' <<<"$out")" 'args[0]: s8
-args[1]: u16
-args[2]: int
-args[3]: bool
-args[4]: enum fx_colour
-args[5]: const struct fx_node *'
+	expect_equal "$(grep -o 'args.*' <<<"$out")" 'args[0]: s8 /* tiny */
+args[1]: u16 /* half */
+args[2]: int /* negative */
+args[3]: bool /* flag */
+args[4]: enum fx_colour /* colour */
+args[5]: const struct fx_node * /* node */'
 }
 
 test_compile_only_checks_kernel_types() {
