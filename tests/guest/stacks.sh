@@ -97,7 +97,7 @@ test_callers_arguments() {
 		expect_match "$frames" \
 			'^fx_ten \(a=101, b=102, c=103, d=104, e=105, f=106, g=107, h=108, j=109, k=110\)$'
 		expect_match "$frames" \
-			'^fx_types \(tiny=-5, half=65000, negative=-70000, flag=(true|1), colour=(FX_BLUE|2), node=0xffff'
+			'^fx_types \(tiny=-5, half=65000, negative=-70000, flag=(true|1), colour=(FX_BLUE|2), node=&fixture`fx_first_node'
 		expect_match "$frames" '^fx_forgets \(gone=\?\)$'
 		expect_equal "$(grep '^fx_recurse' <<<"$frames")" "$(seq -f 'fx_recurse (depth=%g)' 0 12)"
 		# fx_tail_chain(0) and fx_tail(100) have vanished; their arguments are not the target's.
