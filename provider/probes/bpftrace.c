@@ -4,7 +4,8 @@
 
 #include <string.h>
 
-/* From the fields after the first, of which there are one or two. NULL if they are not of its form.
+/*
+ * From the fields after the first, of which there are one or two. NULL if they are not of its form.
  */
 typedef char *speller(char *const *fields, const char *name);
 

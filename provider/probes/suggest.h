@@ -10,7 +10,8 @@
 size_t suggest_distance(const char *a, const char *b);
 /* The greatest distance at which a name is worth suggesting for @wanted. */
 size_t suggest_limit(const char *wanted);
-/* The few nearest keys of a table from names to distances, as "a, b"; or NULL. The caller frees it.
+/*
+ * The few nearest keys of a table from names to distances, as "a, b"; or NULL. The caller frees it.
  */
 char *suggest_nearest(GHashTable *distances);
 

@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Why a probe description matches nothing. Each result is a clause that the caller frees, or NULL.
+/*
+ * Why a probe description matches nothing. Each result is a clause that the caller frees, or NULL.
  */
 #ifndef PROVIDER_PROBES_UNMATCHED_H
 #define PROVIDER_PROBES_UNMATCHED_H

@@ -38,7 +38,7 @@ test_the_tutorial_prints_what_it_shows() {
 
 # Some of the commands trace for long, or until Ctrl-C; a tick ends those.
 fbtrace() {
-	if [[ $* == *'-c sleep '* || ($* != *'-c '* && $* != *--replay*) ]]; then
+	if [[ $* == *'-c sleep '* || ($* != *'-c '* && $* != *--replay* && $* != *--type*) ]]; then
 		command fbtrace "$@" -n 'tick-500ms { exit(0); }'
 	else
 		command fbtrace "$@"

@@ -44,7 +44,7 @@ test_a_modules_frames_live_and_replayed() {
 	cp "$unstripped/twin_a.ko" "$folder/fixture.ko"
 	run fbtrace "${flags[@]}" --replay "$tmp/rec" -x "debugdir=$tmp/lib"
 	expect_no_match "$out" ' at '
-	expect_match "$err" "missing for fixture: .*; $folder/fixture.ko is of another build\$"
+	expect_match "$err" "missing for fixture: .*; .*/extra/fixture.ko is of another build\$"
 }
 
 test_the_kernels_own_functions_and_variables() {

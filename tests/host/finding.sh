@@ -37,7 +37,7 @@ test_enumerators_are_those_of_bpftool() {
 	PATH=$PATH:/usr/sbin bpftool btf dump file $btf format c >"$tmp/types.h"
 	for name in pid_type perf_callchain_context; do
 		run fbtrace --type "enum $name"
-		expect_equal "$(grep = <<<"$out" | xargs)" \
+		expect_equal "$(grep '=' <<<"$out" | xargs)" \
 			"$(sed -En "/^enum $name \{/,/^}/ { /=/ s/U?LL,/,/; /=/p }" "$tmp/types.h" | xargs)"
 	done
 }

@@ -75,7 +75,8 @@ static bool names_address(const char *text, uint64_t truth)
 
 	if (!g_hash_table_size(symbols))
 		read_symbols();
-	/* Only a module's symbols have sizes, by which an offset could be known to be within one.
+	/*
+	 * Only a module's symbols have sizes, by which an offset could be known to be within one.
 	 */
 	return g_hash_table_contains(symbols, key) && (!*plus || strchr(name, '`'));
 }

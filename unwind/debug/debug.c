@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The lines of an image's objects, each from its own file or from a debug file that is kept open.
+/*
+ * The lines of an image's objects, each from its own file or from a debug file that is kept open.
  */
 #include "unwind/debug/search.h"
 #include "unwind/image/internal.h"
@@ -106,7 +107,8 @@ static struct debug_file *open_debug_file(struct fbu_debug *debug, const struct 
 static const struct debug_file *find_debug_file(struct fbu_debug *debug, struct fbu_image *image,
 						struct object *object)
 {
-	/* A program's own file need not be sought if it is open, and has proved to have no DWARF.
+	/*
+	 * A program's own file need not be sought if it is open, and has proved to have no DWARF.
 	 */
 	const char *path = object->file || !object->about.path ? "" : object->about.path;
 	const struct debug_wanted wanted = {

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The arguments and lines of a frame of this very program, in processes that load it differently.
+/*
+ * The arguments and lines of a frame of this very program, in processes that load it differently.
  */
 #include "consumer/output/formats.h"
 #include "consumer/output/text.h"

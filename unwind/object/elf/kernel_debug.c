@@ -111,7 +111,8 @@ struct symtab *kernel_debug_prepare(struct elf_file *file)
 	return read_functions(&linked);
 }
 
-/* How many symbols of @table have @name, and lie at *@addr unless that is 0. Sets it to the last.
+/*
+ * How many symbols of @table have @name, and lie at *@addr unless that is 0. Sets it to the last.
  */
 static size_t count_named(const struct symtab *table, const char *name, uint64_t *addr)
 {

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Source lines and inlined functions, from a file's DWARF. A unit is indexed when first asked of.
+/*
+ * Source lines and inlined functions, from a file's DWARF. A unit is indexed when first asked of.
  */
 #include "unwind/object/elf/dwarf/line_table.h"
 #include "unwind/object/elf/dwarf/reader.h"
