@@ -10,8 +10,8 @@
 #ifndef CONSUMER_STACKS_STACKS_H
 #define CONSUMER_STACKS_STACKS_H
 
-#include "consumer/output/datum.h"
 #include "consumer/stacks/handles.h"
+#include "consumer/stacks/frames.h"
 #include "provider/backends/backend.h"
 #include "provider/vm/env.h"
 
@@ -25,6 +25,7 @@ struct stacks_config {
 	uint32_t default_frames; /* of stack() without a number; 0 for all */
 	uint32_t default_user_frames; /* the same of ustack() */
 	size_t held_limit; /* for the stacks that variables hold, in bytes */
+	struct frames_config frames;
 };
 
 enum stack_space {
