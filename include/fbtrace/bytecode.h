@@ -83,6 +83,7 @@ enum fbt_op {
 
 	FBT_OP_COUNT = FBT_CLASS_UPDATE, /* counts in aggregation a, which has no key */
 	FBT_OP_COUNT_STACK, /* if the stack has a number, counts it in aggregation a and skips b */
+	FBT_OP_COUNT_STACK_ARGS, /* the same, by the number of STACK_ARGS_ID for c frames */
 	/* Updates aggregation a at key {b} with value [c], unsigned if e, and weight [d]. */
 	FBT_OP_AGGREGATE,
 

@@ -41,14 +41,17 @@ struct firing_frames {
 	struct found_frame at[FBT_MAX_STEPS];
 };
 
-/* There must be room for it. */
-static __always_inline void frames_add(struct firing_frames *frames, u64 pc, bool exact, u64 sp)
+static __always_inline void frame_set(struct found_frame *frame, u64 pc, bool exact, u64 sp)
 {
-	struct found_frame *frame = &frames->at[frames->count++];
-
 	frame->bases[FBT_INPUT_SP] = sp;
 	frame->within = pc - !exact;
 	frame->exact = exact;
+}
+
+/* There must be room for it. */
+static inline void frames_add(struct firing_frames *frames, u64 pc, bool exact, u64 sp)
+{
+	frame_set(&frames->at[frames->count++], pc, exact, sp);
 }
 
 #endif

@@ -8,18 +8,17 @@
 
 /*
  * The frame at which the firing's stack ends, or NULL if the tree does not lead there. Unless
- * @found is NULL, it has the first frame, and gets the others as they are reached.
+ * @found is NULL, it is at the first frame, and moves on to each of the others as that is listed.
  */
 static __always_inline const struct known_frame *follow(const struct known_stacks *known,
 							const struct firing *firing,
-							struct firing_frames *found)
+							struct found_frame **found)
 {
 	const struct pt_regs *regs = firing->regs;
 	unsigned long pc = regs->ip, sp = regs->sp, bp = regs->bp, addr, cs;
 	u32 index = known_place(known, KNOWN_ROOT(firing->origin), pc);
 	const struct known_frame *frame = &known->frames[index];
 	struct stack_window window = window_open(regs);
-	struct found_frame *last = found ? found->at : NULL;
 
 	if (smp_load_acquire(&frame->pc) != pc || frame->parent != KNOWN_ROOT(firing->origin))
 		return NULL;
@@ -30,7 +29,7 @@ static __always_inline const struct known_frame *follow(const struct known_stack
 		bool exact = false, is_known;
 
 		if (found)
-			last->bases[FBT_INPUT_BP] = bp;
+			(*found)->bases[FBT_INPUT_BP] = bp;
 		addr = sp;
 		if (unlikely(frame->flags)) {
 			addr = frame->flags & FBT_STEP_FROM_BP ? bp : sp;
@@ -45,7 +44,7 @@ static __always_inline const struct known_frame *follow(const struct known_stack
 		}
 		addr += frame->offset;
 		if (found)
-			last++->bases[FBT_INPUT_STEP] = addr;
+			(*found)->bases[FBT_INPUT_STEP] = addr;
 		if (likely(frame->kind == FBT_STEP_CALL)) {
 			if (!window_load(regs, &window, addr - 8, &pc) ||
 			    (bp_offset && !window_load(regs, &window, addr + bp_offset, &bp)))
@@ -76,7 +75,7 @@ static __always_inline const struct known_frame *follow(const struct known_stack
 				pc && smp_load_acquire(&frame->pc) == pc && frame->parent == parent;
 		}
 		if (found)
-			frames_add(found, pc, exact, sp);
+			frame_set(++*found, pc, exact, sp);
 		if (!is_known)
 			return NULL;
 	}
@@ -103,6 +102,7 @@ struct firing_frames *known_frames(struct vm_env *env)
 	const struct known_stacks *known = smp_load_acquire(&env->session->known);
 	struct firing_frames *frames = env->cpu->frames;
 	const struct firing *firing = env->firing;
+	struct found_frame *last;
 
 	if (env->has_frames || !frames)
 		return frames;
@@ -113,9 +113,11 @@ struct firing_frames *known_frames(struct vm_env *env)
 	frames->is_whole = frames->is_final = !firing_has_stack(firing);
 	if (frames->is_final)
 		return frames;
-	frames_add(frames, firing->regs->ip, true, firing->regs->sp);
+	last = frames->at;
+	frame_set(last, firing->regs->ip, true, firing->regs->sp);
 	if (known)
-		frames->leaf = follow(known, firing, frames);
+		frames->leaf = follow(known, firing, &last);
+	frames->count = last - frames->at + 1;
 	frames->is_whole = frames->leaf;
 	return frames;
 }

@@ -7,18 +7,24 @@
 #include "kmod/trap/known.h"
 #include "kmod/trap/window.h"
 
+static __always_inline bool has_values(const struct known_tuple *tuple, const u64 *values,
+				       u32 count)
+{
+	for (u32 i = 0; i < count; i++) {
+		if (tuple->values[i] != values[i])
+			return false;
+	}
+	return true;
+}
+
 u32 tuples_find(struct known_tuples *tuples, u32 recipe, const u64 *values, u32 count)
 {
 	u32 index = smp_load_acquire(tuples_bucket(tuples, recipe, values, count));
 
 	while (index) {
 		const struct known_tuple *tuple = tuples_at(tuples, index);
-		u32 same = 0;
 
-		while (tuple->recipe == recipe && same < count &&
-		       tuple->values[same] == values[same])
-			same++;
-		if (tuple->recipe == recipe && same == count)
+		if (tuple->recipe == recipe && has_values(tuple, values, count))
 			return tuple->id;
 		index = tuple->next;
 	}

@@ -57,8 +57,8 @@ static __always_inline u32 *tuples_bucket(struct known_tuples *tuples, u32 recip
 	u64 hash = recipe;
 
 	for (u32 i = 0; i < count; i++)
-		hash = (rol64(hash, 23) ^ values[i]) * GOLDEN_RATIO_64;
-	return &tuples->buckets[hash >> (64 - TUPLE_BUCKET_BITS)];
+		hash = rol64(hash, 23) + values[i];
+	return &tuples->buckets[hash_64(hash ^ hash >> 32, TUPLE_BUCKET_BITS)];
 }
 
 /* The number of the stack that @values make under @recipe, or 0. */

@@ -6,6 +6,7 @@ const struct vm_opcode vm_opcodes[FBT_OP_LIMIT] = {
 	[FBT_OP_END] = { "end", { VM_UNUSED } },
 	[FBT_OP_COUNT] = { "count", { VM_AGGREGATION } },
 	[FBT_OP_COUNT_STACK] = { "count_stack", { VM_AGGREGATION, VM_SKIP } },
+	[FBT_OP_COUNT_STACK_ARGS] = { "count_args", { VM_AGGREGATION, VM_SKIP, VM_NUMBER } },
 	[FBT_OP_AGGREGATE] = { "aggregate", { VM_AGGREGATION, VM_KEY, VM_WORD, VM_WORD, VM_FLAG } },
 	[FBT_OP_VAR] = { "var", { VM_WORD, VM_BUILTIN } },
 	[FBT_OP_PREDICATE] = { "predicate", { VM_WORD, VM_FLAG } },

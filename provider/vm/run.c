@@ -246,7 +246,8 @@ static VM_INLINE const struct fbt_insn *run_update(struct vm_cpu *cpu, const str
 	} else if (op == FBT_OP_AGGREGATE) {
 		run_aggregate(cpu, insn);
 	} else {
-		cpu->key = vm_env_stack_id(cpu->env);
+		cpu->key = op == FBT_OP_COUNT_STACK ? vm_env_stack_id(cpu->env) :
+						      vm_env_stack_args_id(cpu->env, insn->c);
 		if (vm_likely(cpu->key)) {
 			run_count(cpu, insn->a, 1);
 			insn += insn->b;

@@ -138,6 +138,7 @@ static const char *check_particulars(const struct vm *vm, const struct fbt_insn 
 	switch (insn->op) {
 	case FBT_OP_COUNT:
 	case FBT_OP_COUNT_STACK:
+	case FBT_OP_COUNT_STACK_ARGS:
 		if (!is_counter(&vm->aggregations[insn->a], insn->op == FBT_OP_COUNT ? 0 : 8))
 			return "the aggregation does not suit the instruction";
 		return NULL;
@@ -265,6 +266,7 @@ __u32 vm_insn_cost(const struct vm *vm, const struct fbt_insn *insn)
 	case FBT_OP_VAR:
 		return insn->b == FBT_VAR_STACKDEPTH ? VM_STACK_COST : 4;
 	case FBT_OP_COUNT_STACK:
+	case FBT_OP_COUNT_STACK_ARGS:
 	case FBT_OP_STACK_ID:
 	case FBT_OP_STACK_ARGS_ID:
 	case FBT_OP_STACK_VALUE:

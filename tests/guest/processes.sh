@@ -273,4 +273,20 @@ test_every_run_of_a_short_program() {
 	on_each_backend short_lives
 }
 
+# The kernel runs a program whatever its section headers say.
+damaged_symbols() {
+	local table index
+	table=$(readelf -h lives-one | awk '/Start of section headers/ { print $5 }')
+	index=$(readelf -SW lives-one | sed -nE 's/^ *\[ *([0-9]+)\] \.symtab .*/\1/p')
+	printf '\0\237\044' | dd of=lives-one bs=1 seek=$((table + 64 * index + 32)) conv=notrunc status=none
+	trace './lives-one mark mark' -x backend="$backend" -n "$marked"' { ustack(1); }'
+	expect_equal "$(grep -c '^ *lives-one`0x[0-9a-f]*$' <<<"$out")" 2
+	expect_match "$err" '^fbtrace: .* in /.*/lives-one may be unknown: .*symtab is cut short$'
+	expect_equal "$(wc -l <<<"$err")" 1
+}
+
+test_a_damaged_program_is_named_once() {
+	on_each_backend damaged_symbols
+}
+
 run_tests "$@"

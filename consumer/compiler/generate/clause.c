@@ -223,6 +223,19 @@ static void number_stacks(struct generator *g, const struct step *step, slot_t k
 		emit_jump(g, FBT_OP_JUMP_ZERO, needed[i], unknown);
 }
 
+/* For an update whose one key is the kernel's stack. Takes the jump in @done if it has a number. */
+static void count_stack(struct generator *g, const struct step *step, jumps_t *done)
+{
+	bool with_args = needs_arguments(g, step->values[0]);
+
+	emit_jump(g, with_args ? FBT_OP_COUNT_STACK_ARGS : FBT_OP_COUNT_STACK,
+		  step->tally->aggregation->id, done);
+	if (!with_args)
+		return;
+	g->flags |= FBT_IMAGE_FRAMES;
+	g_array_index(g->insns, struct fbt_insn, g->insns->len - 1).c = step->values[0]->value;
+}
+
 /* Makes the update at the probe if the stack has a number, and else leaves it to the consumer. */
 static void update_by_stack_id(struct body *body, const struct step *step, slot_t key,
 			       const slot_t *operands)
@@ -231,9 +244,8 @@ static void update_by_stack_id(struct body *body, const struct step *step, slot_
 	struct generator *g = body->g;
 	jumps_t unknown = 0, done = 0;
 
-	if (aggregation->layout.function == FBT_AGG_COUNT && aggregation->layout.key_size == 8 &&
-	    !needs_arguments(g, step->values[0])) {
-		emit_jump(g, FBT_OP_COUNT_STACK, aggregation->id, &done);
+	if (aggregation->layout.function == FBT_AGG_COUNT && aggregation->layout.key_size == 8) {
+		count_stack(g, step, &done);
 	} else {
 		number_stacks(g, step, key, &unknown);
 		update_in_place(g, step, key, operands);

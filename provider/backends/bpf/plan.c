@@ -50,6 +50,7 @@ static uint64_t snapshots_needed(struct planner *planner, GHashTable *frame,
 	case FBT_OP_STACK_VALUE:
 		return insn->c & FBT_STACK_OF_USER ? FBT_EMIT_USER : FBT_EMIT_KERNEL;
 	case FBT_OP_COUNT_STACK:
+	case FBT_OP_COUNT_STACK_ARGS:
 	case FBT_OP_STACK_ID:
 	case FBT_OP_STACK_ARGS_ID:
 		return FBT_EMIT_KERNEL;

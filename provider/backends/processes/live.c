@@ -48,7 +48,12 @@ static void tell_once(struct live_processes *live, char *message)
 			&live->notices,
 			g_strdup(count < MAX_NOTICES ?
 					 message :
-					 "more files give no frames, and are not listed"));
+					 "more files lack frames or names, and are not listed"));
+}
+
+static void tell_warning(void *live, const char *message)
+{
+	tell_once(live, g_strdup(message));
 }
 
 /* Where a region's file is: in the image, and how far the process's addresses are from those. */
@@ -298,6 +303,7 @@ static int live_follow(struct processes *processes, struct fbu_error *err)
 
 	if (ret || live->history)
 		return ret;
+	fbu_image_set_warner(processes->image, tell_warning, live);
 	live->files = live->files ?: files_new();
 	ret = live->watch ? watcher_open(live->files, &live->watcher, err) : 0;
 	if (!ret)
