@@ -39,6 +39,8 @@ static void run(const struct program *program)
 		for (int var = 0; var < FBT_VAR_COUNT; var++)
 			env->vars[var] = var % 2 ? HOST_MEMORY + (size_t)var : i;
 		env->stack_id = i % 2;
+		env->answer = i % (VM_UNPROVEN + 1);
+		env->defers = i % 4 > 1;
 		vm_fire(env->cpu, &probe, env);
 	}
 	host_cpu_free(env);

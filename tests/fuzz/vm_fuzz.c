@@ -156,6 +156,8 @@ static void try_image(const void *image, size_t size)
 			env->vars[var] = round * var;
 		env->unavailable = round == 2 ? UINT32_MAX : 0;
 		env->stack_id = round;
+		env->answer = round % (VM_UNPROVEN + 1);
+		env->defers = round % 2;
 		host_fire(host, env);
 		check_table(env->table);
 		if (round == 3)

@@ -18,13 +18,12 @@ struct pupil {
 	uint32_t offers, last_id;
 };
 
-static bool learn(struct backend *backend, const struct fbt_record *record G_GNUC_UNUSED,
-		  const struct fbu_stack *stack G_GNUC_UNUSED, uint32_t id)
+static bool learn(struct backend *backend, const struct backend_lesson *lesson)
 {
 	struct pupil *pupil = (struct pupil *)backend;
 
 	pupil->offers++;
-	pupil->last_id = id;
+	pupil->last_id = lesson->id;
 	return pupil->has_room;
 }
 

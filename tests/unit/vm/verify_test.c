@@ -116,7 +116,7 @@ static const struct {
 	{ AT(header.user_stack_size), 4, "the size of user stacks is out of range" },
 	{ AT(header.user_stack_size), FBT_MAX_USER_STACK_SIZE + 8,
 	  "the size of user stacks is out of range" },
-	{ AT(header.flags), 4, "the image has an unknown flag" },
+	{ AT(header.flags), 8, "the image has an unknown flag" },
 	{ AT(clauses[0].first), 1, "the clauses do not divide up the instructions" },
 	{ AT(clauses[1].first), 2, "the clauses do not divide up the instructions" },
 	{ AT(clauses[1].count), 2, "the clauses do not divide up the instructions" },
@@ -225,6 +225,8 @@ static const struct {
 	{ INSN(JUMP_ZERO, .b = 0), INSN(JUMP_ZERO, .b = UINT32_MAX), "a branch leaves its clause" },
 	{ INSN(COUNT_STACK, .a = KEYED_COUNTER, .b = 1),
 	  INSN(COUNT_STACK, .a = KEYED_COUNTER, .b = 2), "a branch leaves its clause" },
+	{ INSN(ASK, .b = FBT_MAX_QUESTIONS - 1), INSN(ASK, .b = FBT_MAX_QUESTIONS),
+	  "there is no such question" },
 	{ INSN(USER_REG, .b = 20), INSN(USER_REG, .b = 21), "there is no such register" },
 	{ INSN(VAR, .b = FBT_VAR_COUNT - 1), INSN(VAR, .b = FBT_VAR_COUNT),
 	  "there is no such built-in variable" },
@@ -239,6 +241,8 @@ static const struct {
 	{ INSN(COUNT, .a = COUNTER), INSN(COUNT, .a = KEYED_COUNTER),
 	  "the aggregation does not suit the instruction" },
 	{ INSN(COUNT_STACK, .a = KEYED_COUNTER), INSN(COUNT_STACK, .a = COUNTER),
+	  "the aggregation does not suit the instruction" },
+	{ INSN(COUNT_STACK_ARGS, .a = KEYED_COUNTER), INSN(COUNT_STACK_ARGS, .a = COUNTER),
 	  "the aggregation does not suit the instruction" },
 	{ INSN(THREAD_GET, .b = THREAD_WORD), INSN(THREAD_GET, .b = KEYED_WORD),
 	  "the variable is not a thread's word" },
@@ -301,9 +305,12 @@ static void no_operand_goes_unchecked(void **state G_GNUC_UNUSED)
 			uint32_t *operands[] = { &insn->a, &insn->b, &insn->c, &insn->d, &insn->e };
 			const uint8_t *kinds = vm_opcodes[op].operands;
 
-			*insn = (struct fbt_insn){ .op = op,
-						   .a = op == FBT_OP_COUNT_STACK ? KEYED_COUNTER :
-										   0 };
+			*insn = (struct fbt_insn){
+				.op = op,
+				.a = op == FBT_OP_COUNT_STACK || op == FBT_OP_COUNT_STACK_ARGS ?
+					     KEYED_COUNTER :
+					     0
+			};
 			insn->b = kinds[1] == VM_VARIABLE ? THREAD_WORD : 0;
 			insn->e = kinds[4] == VM_SIZE || kinds[4] == VM_WIDTH ? 8 : 0;
 			expect_verdict(&image, NULL, vm_opcodes[op].name, i);
