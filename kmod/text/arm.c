@@ -171,8 +171,8 @@ static enum fbt_refusal add_int3_hook(struct batch *batch, struct site_hook hook
 
 	if (refusal)
 		return refusal;
-	if (hook.kind <= HOOK_ENTRY ? site->addr != function->body :
-				      hook.kind != HOOK_INSN && !exit_fits(site, &insn))
+	if (hook.kind <= HOOK_NOTE ? site->addr != function->body :
+				     hook.kind != HOOK_INSN && !exit_fits(site, &insn))
 		return FBT_REFUSED_BYTES;
 	return add_hook(batch, with_exit(hook, site),
 			site_get(batch, site->addr, SITE_INT3, site, &insn));

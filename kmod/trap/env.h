@@ -19,11 +19,19 @@ struct vm_env {
 	struct session *session;
 	struct session_cpu *cpu;
 	const struct firing *firing;
-	u32 known; /* a bit for each of @vars that is set */
-	u32 captured; /* bytes in cpu->capture */
-	bool frames_suffice; /* the next record wants a snapshot only to name its stack */
-	bool has_frames; /* cpu->frames are this firing's */
-	u8 wanted; /* FBT_EMIT_*: what the consumer will need to run the program on the capture */
+	/* All zero as a firing begins, which takes one store. */
+	union {
+		u64 state;
+		struct {
+			u32 known; /* a bit for each of @vars that is set */
+			u32 captured : 24; /* bytes in cpu->capture */
+			/* The next record wants a snapshot only to name its stack. */
+			u32 frames_suffice : 1;
+			u32 has_frames : 1; /* cpu->frames are this firing's */
+			/* FBT_EMIT_*: what the consumer will need, to run the program again. */
+			u32 wanted : 2;
+		};
+	};
 	u64 vars[FBT_VAR_COUNT];
 };
 
@@ -106,6 +114,7 @@ static __always_inline void fire_guarded(struct probe *probe, const struct firin
 	struct session *session = probe->session;
 	struct session_cpu *cpu = raw_cpu_ptr(session->cpus);
 	struct vm_env env __uninitialized;
+	bool matched;
 
 	if (unlikely(!cpu->vm)) {
 		session_drop(session, FBT_DROP_MISSED_FIRING);
@@ -114,12 +123,9 @@ static __always_inline void fire_guarded(struct probe *probe, const struct firin
 	env.session = session;
 	env.cpu = cpu;
 	env.firing = firing;
-	env.known = 0;
-	env.captured = 0;
-	env.frames_suffice = false;
-	env.has_frames = false;
-	env.wanted = 0;
-	if (vm_fire(cpu->vm, &probe->vm, &env) && unlikely(session->captures))
+	env.state = 0;
+	matched = vm_fire(cpu->vm, &probe->vm, &env);
+	if (unlikely(session->captures) && matched)
 		record_firing(&env, probe->vm.id);
 	if (unlikely(--cpu->until_check < 0))
 		watchdog_check(session, cpu);

@@ -20,8 +20,8 @@ enum site_type {
 
 /* In the order in which they run. */
 enum hook_kind {
-	HOOK_NOTE, /* an entry with no probe, which notes an argument; see notes.h */
 	HOOK_ENTRY,
+	HOOK_NOTE, /* an entry with no probe, which notes an argument; see notes.h */
 	HOOK_INSN,
 	HOOK_RETURN,
 	HOOK_FOLLOW, /* an exit with no probe of its own */

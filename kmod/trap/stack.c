@@ -96,18 +96,16 @@ unsigned int stack_in_play(unsigned long sp, struct stack_span *spans)
 	return count;
 }
 
-bool stack_holding(unsigned long sp, unsigned long addr, struct stack_span *stack)
+struct stack_span stack_holding(unsigned long sp, unsigned long addr)
 {
 	struct stack_span spans[STACK_MAX_IN_PLAY];
 	unsigned int count = stack_in_play(sp, spans);
 
 	for (unsigned int i = 0; i < count; i++) {
-		if (addr >= spans[i].start && addr <= spans[i].end - 8) {
-			*stack = spans[i];
-			return true;
-		}
+		if (addr >= spans[i].start && addr <= spans[i].end - 8)
+			return spans[i];
 	}
-	return false;
+	return (struct stack_span){ 0 };
 }
 
 static unsigned long from_rethook(unsigned long slot)

@@ -36,8 +36,8 @@ static __always_inline bool stack_is_tasks(unsigned long sp, struct stack_span *
 
 /* The part in use of each stack, from the one that @sp is on to the task's. Returns how many. */
 unsigned int stack_in_play(unsigned long sp, struct stack_span *spans);
-/* The one of those that has a word at @addr. */
-bool stack_holding(unsigned long sp, unsigned long addr, struct stack_span *stack);
+/* The one of those that has a word at @addr; all zeros if none has. */
+struct stack_span stack_holding(unsigned long sp, unsigned long addr);
 
 /* Whether a kretprobe or the graph tracer has replaced any of the task's return addresses. */
 bool stack_is_hijacked(void);

@@ -21,7 +21,12 @@ static noinline void run_other_hook(const struct site_hook *hook, const struct p
 		.origin = FBT_ORIGIN_SITE, .regs = regs, .args = no_args, .trapped = trapped
 	};
 
-	if (hook->kind == HOOK_INSN)
+	/* A call that begins before the session does may last into it. */
+	if (hook->kind == HOOK_NOTE)
+		notes_on_entry(hook, regs);
+	else if (!READ_ONCE(hook->session->running))
+		return;
+	else if (hook->kind == HOOK_INSN)
 		fire_guarded(hook->probe, &firing);
 	else if (hook->exit == FBT_EXIT_AHEAD)
 		tail_on_approach(hook, regs);
@@ -60,12 +65,10 @@ static __always_inline void run_hooks(const struct site *site, const struct pt_r
 		return;
 	}
 	for_each_hook(hook, site) {
-		if (likely(hook->kind == HOOK_ENTRY && READ_ONCE(hook->session->running)))
-			fire_guarded(hook->probe, &entry);
-		else if (hook->kind == HOOK_NOTE) /* a call that begins early may last */
-			notes_on_entry(hook, regs);
-		else if (hook->kind != HOOK_ENTRY && READ_ONCE(hook->session->running))
+		if (unlikely(hook->kind != HOOK_ENTRY))
 			run_other_hook(hook, regs, trapped);
+		else if (READ_ONCE(hook->session->running))
+			fire_guarded(hook->probe, &entry);
 	}
 	fire_guard_leave();
 }
@@ -115,10 +118,10 @@ void trap_on_ftrace(unsigned long ip, unsigned long parent_ip, struct ftrace_ops
 		    struct ftrace_regs *regs)
 {
 	unsigned long flags = fire_interrupts_off();
-	const struct site *site = site_find(ip, SITE_FTRACE);
 	const struct pt_regs *all = ftrace_get_regs(regs);
+	const struct site *site = likely(all) ? site_find(ip, SITE_FTRACE) : NULL;
 
-	if (likely(site && all))
+	if (likely(site))
 		run_hooks(site, all, false);
 	if (flags & X86_EFLAGS_IF)
 		trap_resume_interrupts();

@@ -25,9 +25,9 @@ static __always_inline bool window_load(const struct pt_regs *regs, struct stack
 					unsigned long addr, unsigned long *value)
 {
 	if (unlikely(addr - window->start >= window->room)) {
-		struct stack_span stack __uninitialized;
+		struct stack_span stack = stack_holding(regs->sp, addr);
 
-		if (!stack_holding(regs->sp, addr, &stack))
+		if (!stack.end)
 			return false;
 		*window = (struct stack_window){ stack.start, stack.end - 7 - stack.start };
 	}

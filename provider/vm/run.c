@@ -237,22 +237,28 @@ static VM_INLINE enum fbt_fault run_other(struct vm_cpu *cpu, const struct fbt_i
 	return vm_run_string(cpu, insn);
 }
 
+/* Returns how many instructions to skip. */
+static VM_INLINE __u32 count_stack(struct vm_cpu *cpu, const struct fbt_insn *insn, __u32 id)
+{
+	if (vm_unlikely(!id))
+		return 0;
+	cpu->key = id;
+	run_count(cpu, insn->a, 1);
+	return insn->b;
+}
+
 /* Runs an instruction of FBT_CLASS_UPDATE. Returns the next to run. */
 static VM_INLINE const struct fbt_insn *run_update(struct vm_cpu *cpu, const struct fbt_insn *insn,
 						   unsigned int op)
 {
-	if (op == FBT_OP_COUNT) {
+	if (vm_likely(op == FBT_OP_COUNT))
 		run_count(cpu, insn->a, 0);
-	} else if (op == FBT_OP_AGGREGATE) {
+	else if (vm_likely(op == FBT_OP_COUNT_STACK))
+		insn += count_stack(cpu, insn, vm_env_stack_id(cpu->env));
+	else if (op == FBT_OP_AGGREGATE)
 		run_aggregate(cpu, insn);
-	} else {
-		cpu->key = op == FBT_OP_COUNT_STACK ? vm_env_stack_id(cpu->env) :
-						      vm_env_stack_args_id(cpu->env, insn->c);
-		if (vm_likely(cpu->key)) {
-			run_count(cpu, insn->a, 1);
-			insn += insn->b;
-		}
-	}
+	else
+		insn += count_stack(cpu, insn, vm_env_stack_args_id(cpu->env, insn->c));
 	return insn + 1;
 }
 
