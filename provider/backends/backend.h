@@ -79,8 +79,7 @@ struct backend_lesson {
 	const struct fbt_record *record; /* with the snapshot */
 	const struct fbu_stack *stack; /* its whole walk */
 	uint32_t id; /* 0 to teach only how to step through its frames */
-	/* If @inputs is set, @id is for vm_env_stack_args_id() of @frames, not vm_env_stack_id().
-	 */
+	/* With @inputs, @id is for vm_env_stack_args_id() of @frames, not vm_env_stack_id(). */
 	uint32_t frames;
 	const struct fbu_input *inputs;
 	size_t input_count;
@@ -135,8 +134,7 @@ struct backend_ops {
 	int (*take_aggregations)(struct backend *backend,
 				 int (*take)(void *arg, const void *entries, size_t size),
 				 void *arg, struct fbu_error *err);
-	/* Optional. From now on a probe may know the stack. False if this call taught it nothing.
-	 */
+	/* Optional. From now on a probe may know the stack. False if this taught it nothing. */
 	bool (*learn_stack)(struct backend *backend, const struct backend_lesson *lesson);
 	/*
 	 * For a backend that runs the program at the probe: gets ready to answer its FBT_OP_ASKs,

@@ -23,7 +23,7 @@ alike() {
 
 # Each stack here is hit once, so the module has been taught none. No walk can find fx_forgets's.
 test_the_first_hit_of_a_stack_is_answered() {
-	local path script='
+	local script='
 		fx_leaf:entry /onstack("fx_ten")/ { printf("ten %d\n", framearg("fx_ten", "k") + framearg("fx_ten", 0)); }
 		fx_leaf:entry /framearg("fx_types", "negative") < 0/ {
 			this->node = framearg("fx_types", "node");

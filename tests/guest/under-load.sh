@@ -122,8 +122,8 @@ test_computed_arguments_equal_what_entry_probes_saw() {
 			# Not in every kernel is each a function of its own.
 			[ -z "$(address_of "${caller%:*}")" ] || compare_with_probes "${caller%:*}" "${caller#*:}"
 		done
-		echo 'END { printa("%@d %@d %@d %@d %@d\n", @asked, @answered, @wrong, @nested, @interrupted);'
-		echo 'printa("%s %s\n", @pairs); }'
+		printf '%s\n' 'END { printa("%@d %@d %@d %@d %@d\n", @asked, @answered, @wrong, @nested, @interrupted);' \
+			'printa("%s %s\n", @pairs); }'
 	} >"$tmp/script.d"
 	trace "$(seq -f 'workload 2; fx recurse; fx leap 2; fx hardirq 2; fx nmi 2 # round %g' "$(scaled 2 20)")" \
 		-s "$tmp/script.d"

@@ -259,6 +259,8 @@ const struct type *kernel_type_named(struct compiler *c, const char *module, con
 {
 	struct type_search search = search_for_type(c, name);
 
+	if (rivals)
+		*rivals = (struct rivals){ 0 };
 	/* D's names for stacks are found here, where they yield to a script's own as these do. */
 	if (!module && (!strcmp(name, "dt_stack_t") || !strcmp(name, "dt_ustack_t")))
 		return name[3] == 'u' ? c->types->user_stack : c->types->stack;

@@ -62,7 +62,7 @@ static gpointer lesson_key(const struct backend_lesson *lesson, const struct fbt
 
 	for (size_t i = 0; i < lesson->stack->count; i++)
 		hash = mix(hash, lesson->stack->frames[i].pc);
-	for (size_t i = 0; i < lesson->input_count; i++)
+	for (size_t i = 0; lesson->inputs && i < lesson->input_count; i++)
 		hash = mix(hash, inputs[i].value);
 	return GSIZE_TO_POINTER(hash);
 }
@@ -86,7 +86,7 @@ bool module_learn_stack(struct backend *backend, const struct backend_lesson *le
 	    lesson->input_count > FBT_MAX_INPUTS)
 		return false;
 	learn.origin = regs->addr;
-	for (size_t i = 0; i < lesson->input_count; i++)
+	for (size_t i = 0; lesson->inputs && i < lesson->input_count; i++)
 		convert_input(&lesson->inputs[i], &inputs[i]);
 	if (g_hash_table_size(module->learned) >= MAX_OFFERED)
 		g_hash_table_remove_all(module->learned);
