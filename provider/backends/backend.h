@@ -64,8 +64,7 @@ struct backend {
 	struct fbu_image *image; /* the kernel that scripts are compiled against, or NULL */
 	struct catalog *catalog;
 	struct host *host; /* the one whose kernel that is */
-	bool captures; /* the session sets it before load() if only the consumer can run the program
-			*/
+	bool captures; /* set before load(), if only the consumer can run the program */
 	/*
 	 * Set by the session before load(), if aggregation keys hold addresses that the image will
 	 * name. take_aggregations() must then hold back what was aggregated after a module came or
