@@ -2,6 +2,8 @@
 /* The parser's handling of tokens, and its top level: clauses and their statements. */
 #include "consumer/compiler/syntax/parser.h"
 
+#include "provider/probes/unmatched.h"
+
 #include <string.h>
 
 static const char *const keywords[] = {
@@ -201,6 +203,20 @@ static struct syntax_node *parse_statement(struct parser *p)
 	return statement;
 }
 
+/* "uprobe:/bin/sh:main" would be read as a predicate, in which no colon can follow a name. */
+static void refuse_path(struct parser *p, const struct description *description)
+{
+	const char *path = p->lexer.position.at;
+	size_t length = strspn(path, G_CSET_a_2_z G_CSET_A_2_Z G_CSET_DIGITS "/._+-");
+	g_autofree char *why = NULL;
+
+	if (*path != '/' || path[length] != ':')
+		return;
+	why = unmatched_syntax(description->text);
+	if (why)
+		compiler_fail(p->c, &description->position, "D_SYNTAX", "%s", why);
+}
+
 static struct description *parse_descriptions(struct parser *p)
 {
 	struct description *first = NULL, **link = &first;
@@ -216,6 +232,7 @@ static struct description *parse_descriptions(struct parser *p)
 		(*link)->text = lexer_description(&p->lexer);
 		if (p->lexer.position.at == start)
 			parser_syntax_error(p, "a probe description");
+		refuse_path(p, *link);
 		link = &(*link)->next;
 	} while (parser_accept(p, ","));
 	return first;
