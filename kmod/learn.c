@@ -114,6 +114,7 @@ static int add_tuple(struct known_stacks *known, struct known_frame *leaf,
 	u32 count = learn->inputs.count, recipe, *bucket;
 	struct known_tuple *tuple;
 	size_t size = struct_size(tuple, values, count);
+	u64 hash = 0;
 
 	if (!known->tuples) {
 		known->tuples = vzalloc(sizeof(*known->tuples));
@@ -125,11 +126,13 @@ static int add_tuple(struct known_stacks *known, struct known_frame *leaf,
 	tuple = recipe ? tuples_room(known->tuples, size) : NULL;
 	if (!tuple)
 		return -ENOSPC;
-	for (u32 i = 0; i < count; i++)
+	for (u32 i = 0; i < count; i++) {
 		tuple->values[i] = inputs[i].value << (64 - 8 * inputs[i].size);
-	if (tuples_find(known->tuples, recipe, tuple->values, count))
+		hash = tuples_mix(hash, tuple->values[i]);
+	}
+	if (tuples_find(known->tuples, recipe, hash, tuple->values, count))
 		return -EEXIST;
-	bucket = tuples_bucket(known->tuples, recipe, tuple->values, count);
+	bucket = tuples_bucket(known->tuples, recipe, hash);
 	if (bucket_length(known->tuples, *bucket) >= MAX_TUPLES_A_BUCKET)
 		return -ENOSPC;
 	tuple->next = *bucket;

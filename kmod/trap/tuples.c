@@ -7,36 +7,13 @@
 #include "kmod/trap/known.h"
 #include "kmod/trap/window.h"
 
-static __always_inline bool has_values(const struct known_tuple *tuple, const u64 *values,
-				       u32 count)
-{
-	for (u32 i = 0; i < count; i++) {
-		if (tuple->values[i] != values[i])
-			return false;
-	}
-	return true;
-}
-
-u32 tuples_find(struct known_tuples *tuples, u32 recipe, const u64 *values, u32 count)
-{
-	u32 index = smp_load_acquire(tuples_bucket(tuples, recipe, values, count));
-
-	while (index) {
-		const struct known_tuple *tuple = tuples_at(tuples, index);
-
-		if (tuple->recipe == recipe && has_values(tuple, values, count))
-			return tuple->id;
-		index = tuple->next;
-	}
-	return 0;
-}
-
 static bool gather(const struct known_recipe *recipe, const struct pt_regs *regs,
-		   struct firing_frames *frames)
+		   struct firing_frames *frames, u64 *hash)
 {
 	struct stack_window window = window_open(regs);
+	size_t count = recipe->count;
 
-	for (u32 i = 0; i < recipe->count; i++) {
+	for (size_t i = 0; i < count; i++) {
 		const struct recipe_input *input = &recipe->inputs[i];
 		const void *bases = input->in_frames ? (const void *)frames->at : regs;
 		unsigned long value = *(const u64 *)(bases + input->base);
@@ -44,6 +21,7 @@ static bool gather(const struct known_recipe *recipe, const struct pt_regs *regs
 		if (input->loads && !window_load(regs, &window, value + input->offset, &value))
 			return false;
 		frames->inputs[i] = value << input->spare_bits;
+		*hash = tuples_mix(*hash, frames->inputs[i]);
 	}
 	return true;
 }
@@ -55,9 +33,10 @@ static u32 recognise(const struct vm_env *env, struct firing_frames *frames, u32
 	while (index && !id) {
 		struct known_tuples *tuples = frames->known->tuples;
 		const struct known_recipe *recipe = tuples_at(tuples, index);
+		u64 hash = 0;
 
-		if (recipe->frames == shown && gather(recipe, env->firing->regs, frames))
-			id = tuples_find(tuples, index, frames->inputs, recipe->count);
+		if (recipe->frames == shown && gather(recipe, env->firing->regs, frames, &hash))
+			id = tuples_find(tuples, index, hash, frames->inputs, recipe->count);
 		index = recipe->next;
 	}
 	return id;

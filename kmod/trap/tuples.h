@@ -51,17 +51,40 @@ static __always_inline void *tuples_at(struct known_tuples *tuples, u32 index)
 	return &tuples->words[index];
 }
 
-static __always_inline u32 *tuples_bucket(struct known_tuples *tuples, u32 recipe,
-					  const u64 *values, u32 count)
+/* A tuple's hash starts as 0, and takes in each value in turn. */
+static __always_inline u64 tuples_mix(u64 hash, u64 value)
 {
-	u64 hash = recipe;
+	return rol64(hash, 23) + value;
+}
 
-	for (u32 i = 0; i < count; i++)
-		hash = rol64(hash, 23) + values[i];
-	return &tuples->buckets[hash_64(hash ^ hash >> 32, TUPLE_BUCKET_BITS)];
+static __always_inline u32 *tuples_bucket(struct known_tuples *tuples, u32 recipe, u64 hash)
+{
+	return &tuples->buckets[hash_64((hash ^ hash >> 32) + recipe, TUPLE_BUCKET_BITS)];
+}
+
+static __always_inline bool tuple_has(const struct known_tuple *tuple, const u64 *values, u32 count)
+{
+	for (size_t i = 0; i < count; i++) {
+		if (tuple->values[i] != values[i])
+			return false;
+	}
+	return true;
 }
 
 /* The number of the stack that @values make under @recipe, or 0. */
-u32 tuples_find(struct known_tuples *tuples, u32 recipe, const u64 *values, u32 count);
+static __always_inline u32 tuples_find(struct known_tuples *tuples, u32 recipe, u64 hash,
+				       const u64 *values, u32 count)
+{
+	u32 index = smp_load_acquire(tuples_bucket(tuples, recipe, hash));
+
+	while (index) {
+		const struct known_tuple *tuple = tuples_at(tuples, index);
+
+		if (tuple->recipe == recipe && tuple_has(tuple, values, count))
+			return tuple->id;
+		index = tuple->next;
+	}
+	return 0;
+}
 
 #endif
