@@ -49,6 +49,7 @@ test_the_first_hit_of_a_stack_is_answered() {
 }
 
 test_frames_are_found_through_interrupts() {
+	[ "$VM_KERNEL" != 6.12-debug ] || skip "the kernel's unwinder proves nothing below an interrupt"
 	alike 'for round in 1 2; do fx hardirq 3; fx softirq 3; fx nmi 3; sleep 0.1; done' \
 		$'1 2 3\n2 2 3\n3 2 3' -n '
 		fx_leaf:entry /framearg("fx_request", "i") == framearg("fx_outer", "i")/ {
@@ -163,6 +164,7 @@ test_the_file_that_a_caller_syncs() {
 		END { printa("%s\n", @); }'
 	local load="for name in ledger notes; do echo x >$tmp/disk/\$name; done; sync $tmp/disk/ledger"
 
+	[ "$VM_KERNEL" != 6.12-debug ] || skip 'this kernel has no ext4'
 	mkdir "$tmp/disk"
 	mkfs.ext4 -q -O ^has_journal "$tmp/image" 2m
 	modprobe loop

@@ -93,10 +93,10 @@ test_counted_stacks_by_the_kernels_method() {
 # Each is FUNCTION:PARAMETER. A packet that is sent over loopback nests calls of __dev_queue_xmit(),
 # and fx_landing() is reached by a tail call.
 callers=(ksys_read:0 ksys_write:2 vfs_read:2 vfs_write:0 do_sys_openat2:1 path_openat:2 tcp_sendmsg:2
-	udp_sendmsg:2 __sys_connect:0 __dev_queue_xmit:0 handle_mm_fault:1 do_mmap:2 kernel_clone:0
+	ip_send_skb:1 __sys_connect:0 __dev_queue_xmit:0 handle_mm_fault:1 do_mmap:2 kernel_clone:0
 	vfs_unlink:2 fx_recurse:0 fx_landing:0 fx_request:1)
 callees='rw_verify_area:entry, _copy_from_iter:entry, ip_rcv:entry, loopback_xmit:entry, dput:entry,
-	try_to_wake_up:entry, kmem_cache_free:entry, down_write:entry, __mem_cgroup_charge:entry,
+	try_to_wake_up:entry, kmem_cache_free:entry, down_write:entry, pte_alloc_one:entry,
 	fx_leaf:entry, tcp_v4_rcv:return, profile-199'
 
 # compare_with_probes FUNCTION PARAMETER: D that keeps each call's argument while it is in progress.
@@ -125,7 +125,7 @@ test_computed_arguments_equal_what_entry_probes_saw() {
 		printf '%s\n' 'END { printa("%@d %@d %@d %@d %@d\n", @asked, @answered, @wrong, @nested, @interrupted);' \
 			'printa("%s %s\n", @pairs); }'
 	} >"$tmp/script.d"
-	trace "$(seq -f 'workload 2; fx recurse; fx leap 2; fx hardirq 2; fx nmi 2 # round %g' "$(scaled 2 20)")" \
+	trace "$(seq -f 'workload 2; fx recurse; fx leap 2; fx hardirq 2; fx nmi 2 # round %g' "$(scaled 4 20)")" \
 		-s "$tmp/script.d"
 	read -r asked answered wrong nested interrupted <<<"$out"
 	pairs=$(($(grep -c . <<<"$out") - 1))
@@ -133,6 +133,8 @@ test_computed_arguments_equal_what_entry_probes_saw() {
 	excuse_missed_firings
 	expect_equal "$(grep -v 'abandoned at framearg.*not proven)$' <<<"$err")" ''
 	expect_true "$pairs >= 20 && $nested > 0 && $interrupted > 0"
+	# With frame pointers, a stack's first hit has no answer from below an interrupt.
+	[ "$VM_KERNEL" != 6.12-debug ] || asked=$((asked - interrupted))
 	expect_true "$wrong == 0 && $answered * 100 >= $asked * 99"
 }
 
