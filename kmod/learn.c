@@ -44,8 +44,7 @@ static bool input_is_valid(const struct fbt_input *input, size_t step_count)
 	       input->loads <= 1 && !memchr_inv(input->pad, 0, sizeof(input->pad));
 }
 
-/* Zeroed room past what is in use, which stays free until it is committed. NULL if there is none.
- */
+/* Zeroed room past what is in use, which stays free until it is committed; or NULL. */
 static void *tuples_room(struct known_tuples *tuples, size_t size)
 {
 	if (size / 8 > TUPLE_WORDS - tuples->used)

@@ -188,8 +188,7 @@ struct program {
 	const void *image;
 	size_t image_size;
 	bool needs_processes; /* for user stacks or user symbols */
-	bool needs_consumer; /* it computes with what no probe has, so its firings must be captured
-			      */
+	bool needs_consumer; /* it computes with what no probe has: capture its firings */
 	uint32_t question_count;
 	const struct frame_question **questions; /* those of FBT_OP_ASK, by their numbers */
 	const char **notices; /* lines for standard error, up to a NULL */

@@ -120,8 +120,7 @@ void fbu_walk(struct fbu_walker *walker, const struct fbu_snapshot *snapshot, si
 
 /* Where a function finds one of its parameters as it is entered. */
 struct fbu_arg_place {
-	uint16_t word; /* the argument registers, then the words on the stack; the first that it has
-			*/
+	uint16_t word; /* its first, counting the argument registers and then the stack */
 	uint8_t size; /* the bytes of that word that count; 0 if the value cannot be had */
 	bool is_signed;
 };

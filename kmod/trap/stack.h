@@ -47,8 +47,7 @@ unsigned long stack_true_return(unsigned long slot, unsigned long value);
 bool stack_caller(const struct firing *firing, u64 *caller);
 /* The frames of stack() by the kernel's unwinder, or -1 if it is unsure. @pcs may be NULL. */
 int stack_unwind(const struct firing *firing, u64 *pcs, int max);
-/* Lists the frames afresh, as far as the kernel's unwinder is sure. The firing must have a stack.
- */
+/* Lists the frames afresh, as far as the kernel's unwinder is sure. @firing must have a stack. */
 void stack_list_frames(const struct firing *firing, struct firing_frames *frames);
 bool stack_depth(const struct firing *firing, u64 *depth);
 
