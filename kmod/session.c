@@ -11,6 +11,7 @@
 #include "kmod/text/patch.h"
 #include "kmod/trap/env.h"
 #include "kmod/trap/vtime.h"
+#include "kmod/signals.h"
 #include "kmod/watchdog.h"
 
 #include <linux/cpu.h>
@@ -59,6 +60,7 @@ void session_free(struct session *session)
 
 	watchdog_finish(session);
 	irq_work_sync(&session->wake_work);
+	signals_flush();
 	buffers_free(session);
 	free_percpu(session->cpus);
 	enable_free(session);

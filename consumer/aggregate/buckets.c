@@ -18,10 +18,10 @@ static int64_t logarithmic_bound(const struct fbt_aggregation *layout, int64_t s
 
 	for (uint32_t magnitude = 0; magnitude <= layout->high; magnitude++) {
 		int64_t top = bottom * layout->factor, width = MAX(top / layout->step, 1);
-		int64_t count = magnitude < layout->low ? 0 : (top - bottom) / width;
+		int64_t count = magnitude < layout->low ? 0 : top / width - bottom / width;
 
 		if (step < count)
-			return bottom + step * width;
+			return MAX(bottom, (bottom / width + step) * width);
 		step -= count;
 		bottom = top;
 	}
@@ -32,9 +32,11 @@ int64_t bucket_bound(const struct fbt_aggregation *layout, uint32_t bucket)
 {
 	if (layout->function == FBT_AGG_QUANTIZE)
 		return power_bound(bucket);
-	if (!bucket)
+	if (bucket == bucket_below(layout))
 		return INT64_MIN;
 	if (layout->function == FBT_AGG_LQUANTIZE)
 		return layout->base + (int64_t)(bucket - 1) * layout->step;
-	return logarithmic_bound(layout, bucket - 1);
+	if (bucket < bucket_below(layout))
+		return -logarithmic_bound(layout, bucket_below(layout) - bucket - 1);
+	return logarithmic_bound(layout, bucket - bucket_below(layout) - 1);
 }

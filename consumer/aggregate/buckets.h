@@ -9,9 +9,15 @@
 
 #include <stdint.h>
 
+/* The bucket of lquantize() or llquantize() that comes just before its first step. */
+static inline uint32_t bucket_below(const struct fbt_aggregation *layout)
+{
+	return layout->function == FBT_AGG_LLQUANTIZE ? layout->words / 2 : 0;
+}
+
 /*
- * The least value of @bucket, but the greatest for quantize()'s negative buckets, and INT64_MIN for
- * the first bucket of the other two functions.
+ * The least value of @bucket, but the greatest for the negative buckets of quantize() and
+ * llquantize(), and INT64_MIN for bucket_below().
  */
 int64_t bucket_bound(const struct fbt_aggregation *layout, uint32_t bucket);
 

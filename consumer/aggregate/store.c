@@ -50,6 +50,20 @@ void entry_keys(const struct store_entry *entry, struct datum *keys)
 		word = decode_key(word, keys++);
 }
 
+static size_t share_size(const struct aggregation *aggregation)
+{
+	return sizeof(struct store_share) + aggregation->layout.words * sizeof(__u64);
+}
+
+static void entry_free(gpointer data)
+{
+	struct store_entry *entry = data;
+
+	for (struct store_share *share; (share = entry->shares); g_free(share))
+		entry->shares = share->next;
+	g_free(entry);
+}
+
 /* What @entry takes, with what @visit returns for each of its keys. */
 static size_t weigh(const struct store_table *table, const struct store_entry *entry,
 		    size_t (*visit)(const struct datum *key))
@@ -58,6 +72,8 @@ static size_t weigh(const struct store_table *table, const struct store_entry *e
 		      (entry->key_words + (size_t)table->aggregation->layout.words) * sizeof(__u64);
 	struct datum key;
 
+	for (const struct store_share *share = entry->shares; share; share = share->next)
+		size += share_size(table->aggregation);
 	for (const __u64 *word = entry->words + 1; word < entry_value(entry);) {
 		word = decode_key(word, &key);
 		size += sizeof(key) + visit(&key);
@@ -93,13 +109,13 @@ struct store *store_new(const struct program *program, size_t limit)
 	for (uint32_t i = 0; i < store->count; i++) {
 		store->tables[i] = (struct store_table){
 			.aggregation = program->aggregations[i],
-			.entries = g_hash_table_new_full(entry_hash, entry_equal, g_free, NULL),
+			.entries = g_hash_table_new_full(entry_hash, entry_equal, entry_free, NULL),
 			.normal = 1,
 		};
 		most_keys = MAX(most_keys, program->aggregations[i]->key_count);
 	}
 	store->probe =
-		g_malloc(sizeof(struct store_entry) + FBT_MAX_KEY_SIZE + (1 + 2 * most_keys) * 8);
+		g_malloc0(sizeof(struct store_entry) + FBT_MAX_KEY_SIZE + (1 + 2 * most_keys) * 8);
 	return store;
 }
 
@@ -163,6 +179,21 @@ static struct store_entry *find(struct store *store, const struct store_key *key
 	return entry;
 }
 
+static __u64 *share_of(struct store *store, struct store_entry *entry, const struct store_key *key)
+{
+	struct store_share **link = &entry->shares, *share;
+
+	while (*link && (*link)->cpu < key->cpu)
+		link = &(*link)->next;
+	if (*link && (*link)->cpu == key->cpu)
+		return (*link)->words;
+	share = g_malloc0(share_size(key->aggregation));
+	*share = (struct store_share){ *link, key->cpu };
+	*link = share;
+	store->size += share_size(key->aggregation);
+	return share->words;
+}
+
 static uint64_t magnitude(int64_t weight)
 {
 	return weight < 0 ? -(uint64_t)weight : (uint64_t)weight;
@@ -186,6 +217,9 @@ void store_update(struct store *store, const struct store_key *key, const struct
 	entry->has_value = true;
 	vm_aggregate(&key->aggregation->layout, entry_value(entry), value->integer,
 		     value->kind == DATUM_UNSIGNED, weight);
+	if (key->aggregation->has_cpu)
+		vm_aggregate(&key->aggregation->layout, share_of(store, entry, key), value->integer,
+			     value->kind == DATUM_UNSIGNED, weight);
 }
 
 void store_merge(struct store *store, const struct store_key *key, const __u64 *words)
@@ -198,6 +232,8 @@ void store_merge(struct store *store, const struct store_key *key, const __u64 *
 	}
 	entry->has_value = true;
 	vm_aggregate_merge(&key->aggregation->layout, entry_value(entry), words);
+	if (key->aggregation->has_cpu)
+		vm_aggregate_merge(&key->aggregation->layout, share_of(store, entry, key), words);
 }
 
 void store_drop(struct store *store, const struct aggregation *aggregation, const __u64 *words)
@@ -228,6 +264,8 @@ void store_clear(struct store *store, const struct aggregation *aggregation)
 		struct store_entry *entry = key;
 
 		memset(entry_value(entry), 0, aggregation->layout.words * sizeof(__u64));
+		for (struct store_share *share = entry->shares; share; share = share->next)
+			memset(share->words, 0, aggregation->layout.words * sizeof(__u64));
 		entry->has_value = true;
 	}
 }

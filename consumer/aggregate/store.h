@@ -31,6 +31,7 @@ struct store_key {
 	const struct aggregation *aggregation;
 	const struct output_source *source;
 	const struct datum *keys;
+	uint32_t cpu; /* only if the aggregation has_cpu */
 };
 
 /* @value may be unknown, which makes the entry but leaves the value out, and counts that. */

@@ -5,7 +5,15 @@
 
 #include "consumer/aggregate/store.h"
 
+/* One CPU's part of an entry's value. */
+struct store_share {
+	struct store_share *next; /* of a higher CPU */
+	uint32_t cpu;
+	__u64 words[];
+};
+
 struct store_entry {
+	struct store_share *shares;
 	guint hash;
 	uint32_t key_words;
 	bool has_value;

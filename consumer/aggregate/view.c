@@ -95,16 +95,16 @@ static void evaluate_histogram(const struct aggregation *aggregation, const __u6
 			continue;
 		label = bucket_bound(layout, i);
 		if (label == INT64_MIN)
-			label = bucket_bound(layout, 1) - 1;
+			label = bucket_bound(layout, i + 1) - 1;
 		total += words[i];
 		cell->rank += (long double)label * (int64_t)words[i];
 	}
 	cell->value = (int64_t)total;
 }
 
-static struct cell evaluate(const struct aggregation *aggregation, struct store_entry *entry)
+static struct cell evaluate(const struct aggregation *aggregation, struct store_entry *entry,
+			    const __u64 *words)
 {
-	const __u64 *words = entry_value(entry);
 	struct cell cell = { .entry = entry };
 
 	switch (aggregation->layout.function) {
@@ -253,7 +253,8 @@ static GPtrArray *sorted_lines(struct store *store, struct join *join)
 			struct view_line *line = line_new(entry, join);
 			struct view_line *known = i ? g_tree_lookup(seen, line) : NULL;
 
-			(known ?: line)->cells[i] = evaluate(join->aggregations[i], entry);
+			(known ?: line)->cells[i] =
+				evaluate(join->aggregations[i], entry, entry_value(entry));
 			if (known) {
 				g_free(line);
 				continue;
@@ -292,20 +293,60 @@ static void *own(struct store_view *view, size_t count, size_t size)
 	return block;
 }
 
-static struct output_bucket *describe_buckets(const struct aggregation *aggregation,
+/* The first bucket to show. llquantize() shows those below its steps as one, while one label fits.
+ */
+static uint32_t first_bucket(const struct fbt_aggregation *layout, const GPtrArray *lines,
+			     uint32_t column)
+{
+	uint32_t middle = bucket_below(layout);
+
+	for (guint i = 0; middle && i < lines->len; i++) {
+		const struct store_entry *entry =
+			((struct view_line *)lines->pdata[i])->cells[column].entry;
+
+		for (uint32_t bucket = 0; entry && bucket < middle + !layout->low; bucket++) {
+			if (entry_value(entry)[bucket])
+				return 0;
+		}
+	}
+	return middle;
+}
+
+static struct output_bucket *describe_buckets(const struct fbt_aggregation *layout, uint32_t first,
 					      struct store_view *view)
 {
-	uint32_t count = aggregation->layout.words;
+	uint32_t count = layout->words - first, below = bucket_below(layout) - first;
 	struct output_bucket *buckets = own(view, count, sizeof(*buckets));
 
 	for (uint32_t i = 0; i < count; i++)
-		buckets[i] =
-			(struct output_bucket){ bucket_bound(&aggregation->layout, i), OUTPUT_AT };
-	if (aggregation->layout.function != FBT_AGG_QUANTIZE) {
-		buckets[0] = (struct output_bucket){ buckets[1].label, OUTPUT_BELOW };
-		buckets[count - 1].bound = OUTPUT_FROM;
-	}
+		buckets[i] = (struct output_bucket){ bucket_bound(layout, first + i), OUTPUT_AT };
+	if (layout->function == FBT_AGG_QUANTIZE)
+		return buckets;
+	buckets[below] = (struct output_bucket){ buckets[below + 1].label,
+						 below ? OUTPUT_WITHIN : OUTPUT_BELOW };
+	buckets[count - 1].bound = OUTPUT_FROM;
+	if (below)
+		buckets[0].bound = OUTPUT_UP_TO;
+	if (below && !layout->low)
+		buckets[below] = (struct output_bucket){ 0, OUTPUT_AT };
 	return buckets;
+}
+
+static void describe_shares(const struct aggregation *aggregation, const struct store_entry *entry,
+			    uint32_t first, struct output_row *row, struct store_view *view)
+{
+	struct output_row *part;
+
+	for (const struct store_share *share = entry->shares; share; share = share->next)
+		row->cpu_count++;
+	row->cpus = part = own(view, row->cpu_count, sizeof(*part));
+	for (const struct store_share *share = entry->shares; share; share = share->next)
+		*part++ = (struct output_row){
+			.value = evaluate(aggregation, NULL, share->words).value,
+			.has_value = true,
+			.counts = row->counts ? (const int64_t *)share->words + first : NULL,
+			.cpu = share->cpu,
+		};
 }
 
 static void describe(const struct store_table *table, const GPtrArray *lines, uint32_t column,
@@ -314,6 +355,7 @@ static void describe(const struct store_table *table, const GPtrArray *lines, ui
 	const struct aggregation *aggregation = table->aggregation;
 	struct output_aggregation *out = &view->aggregations[column];
 	struct output_row *rows = own(view, lines->len, sizeof(*rows));
+	uint32_t first = first_bucket(&aggregation->layout, lines, column);
 	const int64_t *zeros = NULL;
 
 	*out = (struct output_aggregation){
@@ -326,8 +368,8 @@ static void describe(const struct store_table *table, const GPtrArray *lines, ui
 		.rows = rows,
 	};
 	if (out->function >= OUTPUT_QUANTIZE) {
-		out->bucket_count = aggregation->layout.words;
-		out->buckets = describe_buckets(aggregation, view);
+		out->bucket_count = aggregation->layout.words - first;
+		out->buckets = describe_buckets(&aggregation->layout, first, view);
 		zeros = own(view, out->bucket_count, sizeof(*zeros));
 	}
 	for (guint i = 0; i < lines->len; i++) {
@@ -339,8 +381,11 @@ static void describe(const struct store_table *table, const GPtrArray *lines, ui
 			.keys = line->keys,
 			.value = line->cells[column].value,
 			.has_value = !entry || entry->has_value,
-			.counts = zeros && entry ? (const int64_t *)entry_value(entry) : zeros,
+			.counts = zeros && entry ? (const int64_t *)entry_value(entry) + first :
+						   zeros,
 		};
+		if (entry && entry->shares)
+			describe_shares(aggregation, entry, first, &rows[i], view);
 	}
 }
 

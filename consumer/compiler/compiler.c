@@ -98,6 +98,14 @@ bool compiler_fail(struct compiler *c, const struct position *at, const char *ta
 	return false;
 }
 
+void compiler_blame(struct compiler *c, const struct position *at)
+{
+	struct compile_error error = *c->error;
+
+	c->failed = false;
+	compiler_fail(c, at, error.tag, "%s", error.message);
+}
+
 void near_name_consider(struct near_name *near, const char *name)
 {
 	size_t distance =

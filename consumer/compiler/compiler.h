@@ -21,6 +21,7 @@ struct position {
 	size_t source;
 	const char *file;
 	uint32_t line;
+	bool in_header; /* cpp has marked it as the system's, so it is C and not D */
 	const char *text, *at; /* the whole source, and the place in it */
 };
 
@@ -33,6 +34,10 @@ struct compiler {
 	struct types *types;
 	struct script_scope *scope;
 	const struct declaration_ops *declarations; /* set with the scope */
+	/* Parses the built-in file that declares @name, if there is one; and says whether. */
+	bool (*load_library)(struct compiler *c, const char *name);
+	struct libraries *libraries;
+	bool in_library; /* a built-in file is at hand, which sees none of the script's names */
 	bool *macro_args_used;
 	GPtrArray *notices; /* for the program, which keeps the strings */
 	uint32_t nodes;
@@ -57,6 +62,9 @@ static inline uint32_t whole_words(uint32_t size)
 /* @at may be NULL. Returns false. */
 bool compiler_fail(struct compiler *c, const struct position *at, const char *tag,
 		   const char *format, ...) G_GNUC_PRINTF(4, 5);
+
+/* Moves the error that has been reported to @at. */
+void compiler_blame(struct compiler *c, const struct position *at);
 
 /* Finds the name that was probably meant. */
 struct near_name {

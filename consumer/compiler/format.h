@@ -18,8 +18,16 @@ enum format_flag {
 	FORMAT_ZERO = 1 << 4,
 	FORMAT_GROUP = 1 << 5, /* ' */
 	FORMAT_AGGREGATION = 1 << 6, /* @: the next aggregation's value, not the next key */
-	FORMAT_STAR_WIDTH = 1 << 7, /* a value gives the width; never in printa() */
+	FORMAT_STAR_WIDTH = 1 << 7, /* a value, or in printa() a key, gives the width */
 	FORMAT_STAR_PRECISION = 1 << 8,
+};
+
+/* In system() and freopen(): where traced text lands, by the rules of the shell. */
+enum format_quoting {
+	FORMAT_OWN_TEXT, /* the conversion gives a number, or a constant of the script's */
+	FORMAT_UNQUOTED,
+	FORMAT_IN_DOUBLE_QUOTES,
+	FORMAT_IN_SINGLE_QUOTES,
 };
 
 /* Some text, then a conversion. */
@@ -29,10 +37,11 @@ struct format_item {
 	 * Of an integer: d i o u x X c, C (c, with escapes), p, a (symbol), Y and T (time in ns).
 	 * Of a string: s, S (with escapes). Of a stack: k. Of sym(), func() or mod(): a.
 	 * Of usym(), ufunc(), umod() or uaddr(): A.
-	 * With @, also e E f g G. 0 in the last item, which is only text.
+	 * Of a floating-point value, or with @: e E f g G. 0 in the last item, which is only text.
 	 */
 	char conversion;
 	uint16_t flags;
+	uint8_t quoting; /* an enum format_quoting */
 	uint8_t size; /* 1 for hh, 2 for h, 8 for l, ll, j, z and t; 0 for the value's own */
 	int width; /* 0 if none; "?" is already 16 */
 	int precision; /* -1 if none */

@@ -89,10 +89,24 @@ static void match_pattern(struct compiler *c, const struct description *descript
 		      pattern->provider, pattern->module, pattern->function, pattern->name, why);
 }
 
+/* A clause on both pread and pread64 is to run once. */
+static void add_missing(GPtrArray *probes, const GPtrArray *others)
+{
+	g_autoptr(GHashTable) present = others->len ? g_hash_table_new(NULL, NULL) : NULL;
+
+	for (guint i = 0; present && i < probes->len; i++)
+		g_hash_table_add(present, probes->pdata[i]);
+	for (guint i = 0; i < others->len; i++) {
+		if (g_hash_table_add(present, others->pdata[i]))
+			g_ptr_array_add(probes, others->pdata[i]);
+	}
+}
+
 struct matcher *matcher_new(struct compiler *c, const struct clause_syntax *syntax,
 			    GPtrArray *probes)
 {
 	struct matcher *matcher = g_new0(struct matcher, 1);
+	g_autoptr(GPtrArray) by_synonym = g_ptr_array_new();
 	struct probe_pattern pattern = { 0 };
 
 	matcher->patterns = g_array_new(FALSE, FALSE, sizeof(pattern));
@@ -102,11 +116,23 @@ struct matcher *matcher_new(struct compiler *c, const struct clause_syntax *synt
 		    c->request->sources[at->position.source].kind == SOURCE_NAME) {
 			match_id(c, at, probes);
 		} else if (parse_pattern(c, at, &pattern)) {
-			match_pattern(c, at, &pattern, probes);
-			g_array_append_val(matcher->patterns, pattern);
+			const char *synonym = catalog_synonym(&pattern);
+
+			pattern.function = synonym ?: pattern.function;
+			match_pattern(c, at, &pattern, synonym ? by_synonym : probes);
+			if (!synonym)
+				g_array_append_val(matcher->patterns, pattern);
 		}
 		if (probes->len > FBT_MAX_ENABLINGS)
 			break;
+	}
+	add_missing(probes, by_synonym);
+	matcher->anywhere = g_array_new(FALSE, FALSE, sizeof(uint32_t));
+	for (guint i = 0; i < probes->len; i++) {
+		const struct probe *probe = probes->pdata[i];
+
+		if (probe->id <= FBT_PROBE_ERROR || probe_attach(probe) == PROBE_AT_TICK)
+			g_array_append_vals(matcher->anywhere, &probe->id, 1);
 	}
 	return matcher;
 }
@@ -114,6 +140,7 @@ struct matcher *matcher_new(struct compiler *c, const struct clause_syntax *synt
 void matcher_free(struct matcher *matcher)
 {
 	g_array_unref(matcher->patterns);
+	g_array_unref(matcher->anywhere);
 	g_hash_table_unref(matcher->forms);
 	g_free(matcher);
 }

@@ -8,6 +8,8 @@
 /* A clause of the source. It lasts as long as the program, to be matched again. */
 struct matcher {
 	GArray *patterns; /* struct probe_pattern */
+	GArray *anywhere; /* the ids of its probes that belong to no CPU: BEGIN, END, ERROR and
+			     ticks */
 	uint32_t args_used;
 	GHashTable *forms; /* from the types of those args[] to a clause of the image, plus one */
 };

@@ -4,6 +4,7 @@
 #include "consumer/compiler/generate/generate.h"
 #include "consumer/compiler/probes.h"
 #include "consumer/compiler/syntax/lexer.h"
+#include "consumer/compiler/syntax/library.h"
 
 #include <string.h>
 
@@ -21,6 +22,7 @@ struct clause_form {
 	const struct probe *probe;
 	const char *module; /* see probed_module() */
 	enum ending ending;
+	const struct matcher *matcher;
 };
 
 struct driver {
@@ -141,7 +143,7 @@ static void add_clause(struct driver *d, const struct clause_syntax *syntax)
 	g_autoptr(GPtrArray) probes = g_ptr_array_new();
 	struct matcher *matcher = matcher_new(d->c, syntax, probes);
 	struct clause_form form = { syntax, probes->len ? probes->pdata[0] : NULL,
-				    probed_module(probes), ending_of(probes) };
+				    probed_module(probes), ending_of(probes), matcher };
 
 	g_ptr_array_add(d->compiled->matchers, matcher);
 	if (d->compiled->enablings->len + probes->len > FBT_MAX_ENABLINGS)
@@ -175,6 +177,14 @@ static void check_again_if_widened(struct driver *d)
 	}
 }
 
+static void keep_to_cpu(struct driver *d)
+{
+	for (size_t i = 0; compiler_options(d->c)->only_cpu && i < d->forms->len && !d->c->failed;
+	     i++)
+		check_cpu(d->c, d->checked->pdata[i],
+			  g_array_index(d->forms, struct clause_form, i).matcher->anywhere);
+}
+
 static void publish_enablings(struct compiled *compiled)
 {
 	compiled->program.enabling_count = compiled->enablings->len;
@@ -188,6 +198,7 @@ static void run_passes(struct compiler *c, struct compiled *compiled)
 	struct driver d = { c, compiled, forms, checked };
 
 	apply_string_size(c, NULL);
+	libraries_parse_given(c);
 	for (size_t i = 0; i < c->request->source_count; i++)
 		parse_source(c, i, clauses);
 	check_macro_arguments(c);
@@ -196,6 +207,7 @@ static void run_passes(struct compiler *c, struct compiled *compiled)
 		add_clause(&d, clauses->pdata[i]);
 	check_unused_inlines(c);
 	check_again_if_widened(&d);
+	keep_to_cpu(&d);
 	if (c->failed)
 		return;
 	generate_program(c, checked, &compiled->program);
@@ -218,6 +230,7 @@ struct program *program_compile(const struct compile_request *request, struct co
 	c.notices = g_ptr_array_new();
 	types_init(&c);
 	scope_init(&c);
+	libraries_init(&c);
 	run_passes(&c, compiled);
 	g_ptr_array_add(c.notices, NULL);
 	compiled->program.notices = compiler_adopt(c.lasting, g_ptr_array_free(c.notices, FALSE));

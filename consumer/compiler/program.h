@@ -38,14 +38,21 @@ struct compile_options {
 	bool argref; /* macro arguments may go unused */
 	bool empty; /* a source may have no clauses */
 	bool stackargs; /* every stack has its frames' arguments */
+	bool destructive; /* -w */
 	bool replay; /* the firings come from a recording */
 	bool record; /* the firings are recorded */
 	uint32_t ustacksize; /* the most that is copied of a user stack; 0 for the default */
+	uint32_t speculations; /* nspec; 0 for the default */
+	uint32_t max_frames; /* of any stack; 0 for no limit */
+	uint32_t only_cpu; /* the one whose firings count, plus one; 0 for all */
+	bool per_cpu; /* aggpercpu */
 };
 
 struct compile_request {
 	const struct script_source *sources;
 	size_t source_count;
+	const struct script_source *libraries; /* the files of -L, each named by its path */
+	size_t library_count;
 	const char *const *macro_args; /* $0, $1, ... */
 	size_t macro_arg_count;
 	/* The value of $target, $pid and the like. Returns a negative errno. May be NULL. */
@@ -83,6 +90,7 @@ enum value_kind {
 	VALUE_SYMBOL, /* a word with an address: sym(), func(), usym() and ufunc() */
 	VALUE_MODULE, /* mod() and umod() */
 	VALUE_ADDRESS, /* uaddr() */
+	VALUE_FLOAT, /* @size bytes: a float, a double or a long double */
 };
 
 /* Where a value's word comes from. All but the first are only in records. */
@@ -125,6 +133,7 @@ struct aggregation {
 	 * of the update: how many such actions, on any aggregation, had run by then.
 	 */
 	bool has_epoch;
+	bool has_cpu; /* the word before that, or else the last, is the CPU of the update */
 };
 
 /* With the action's values. */
@@ -140,6 +149,13 @@ enum action_kind {
 	ACTION_NORMALIZE, /* the divisor */
 	ACTION_DENORMALIZE, /* none */
 	ACTION_SETOPT, /* the name; then, optionally, the value */
+	/* These three have one: the speculation's FBT_TICKET(), or 0 if it was idle. */
+	ACTION_SPECULATE,
+	ACTION_COMMIT,
+	ACTION_DISCARD,
+	ACTION_SYSTEM, /* as for PRINTF, like the next */
+	ACTION_FREOPEN,
+	ACTION_SIGNAL, /* its number. The machine has called vm_env_signal() */
 	/* An update left to the consumer: the keys, the value (0 for count()) and the weight. */
 	ACTION_AGGREGATE,
 };
@@ -171,6 +187,7 @@ struct record_layout {
 	uint32_t size;
 	bool is_update; /* just one ACTION_AGGREGATE, so not a firing to show */
 	bool needs_arguments; /* of kernel frames */
+	bool speculates; /* it has a SPECULATE, a COMMIT or a DISCARD */
 	uint32_t action_count;
 	struct action *actions;
 };
@@ -226,6 +243,8 @@ const struct record_layout *program_layout(const struct program *program, uint32
 /* Appends what print() shows for @value of the DATA part @data, with no final newline. */
 void program_print(const struct value_layout *value, const void *data, GString *out);
 
+/* The floating-point value that has @size bytes. */
+long double program_float(const void *bytes, uint32_t size);
 /* What a message or a listing calls a built-in variable. */
 const char *program_var_name(enum fbt_var var);
 

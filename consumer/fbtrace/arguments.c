@@ -32,9 +32,9 @@ static const struct {
 	char letter;
 	const char *option;
 } shorthands[] = {
-	{ 'b', "bufsize" },    { 'C', "cpp" },	  { 'D', "define" },
-	{ 'F', "flowindent" }, { 'I', "incdir" }, { 'q', "quiet" },
-	{ 'S', "verbose" },    { 'U', "undef" },  { 'Z', "zdefs" },
+	{ 'b', "bufsize" }, { 'C', "cpp" },	    { 'D', "define" }, { 'F', "flowindent" },
+	{ 'I', "incdir" },  { 'L', "libdir" },	    { 'q', "quiet" },  { 'S', "verbose" },
+	{ 'U', "undef" },   { 'w', "destructive" }, { 'Z', "zdefs" },
 };
 
 static const char help[] =
@@ -49,6 +49,8 @@ static const char help[] =
 	"  -c COMMAND               run COMMAND once the probes are live, as $target, until it ends\n"
 	"  -p PID                   make PID $target, and trace until it ends\n"
 	"  -Z                       allow descriptions that match nothing yet\n"
+	"  -L FOLDER                also use the D libraries in FOLDER\n"
+	"  -w                       allow system(), freopen(), raise() and stop()\n"
 	"\n"
 	"Instead of tracing\n"
 	"  -l                       list the probes; with -v, their arguments too\n"
@@ -85,8 +87,9 @@ static const char help[] =
 static void print_synopsis(FILE *file)
 {
 	fprintf(file,
-		"Usage: %s [-CeFlqSvZ] [-b size] [-c command] [-p pid] [-o file] [-x option[=value]]\n"
-		"\t[-D name[=value]] [-U name] [-I folder] [--record file | --replay file]\n"
+		"Usage: %s [-CeFlqSvwZ] [-b size] [-c command] [-p pid] [-o file] [-x option[=value]]\n"
+		"\t[-D name[=value]] [-U name] [-I folder] [-L folder]\n"
+		"\t[--record file | --replay file]\n"
 		"\t{-s script | -n name | -f function | -m module | -P provider | -i id}... [args...]\n"
 		"       %s [-o file] [--replay file] --type name\n",
 		program_invocation_short_name, program_invocation_short_name);
@@ -113,7 +116,8 @@ static int set_option(struct arguments *arguments, char letter, const char *name
 
 	if (!options_set(&arguments->options, name, value, OPTION_FROM_COMMAND_LINE, &err))
 		return ARGUMENTS_GO_ON;
-	report("failed to set -%c %s: %s", letter, letter == 'x' ? name : value, err.message);
+	report("failed to set -%c %s: %s", letter, letter == 'x' || !value ? name : value,
+	       err.message);
 	return EXIT_FAILURE;
 }
 
@@ -136,8 +140,7 @@ static int refuse_flag(int flag, const char *word)
 	else if (flag == '?')
 		report("illegal option -- %s", word);
 	else
-		report("-%c is not supported%s", flag,
-		       flag == 'w' ? ": there are no destructive actions" : "");
+		report("-%c is not supported", flag);
 	return usage();
 }
 

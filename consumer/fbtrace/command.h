@@ -10,6 +10,7 @@
 struct command {
 	struct arguments arguments;
 	GArray *sources; /* struct script_source, one for each of the arguments' scripts */
+	GArray *libraries; /* the same, for the files in the folders of -L */
 	GPtrArray *targets;
 	struct backend *backend; /* NULL under -e, which has an image and a catalog of its own */
 	struct fbu_image *image;

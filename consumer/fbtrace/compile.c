@@ -6,6 +6,7 @@
 #include "consumer/fbtrace/script.h"
 #include "consumer/fbtrace/target.h"
 
+#include <dirent.h>
 #include <errno.h>
 #include <string.h>
 #include <unistd.h>
@@ -13,6 +14,33 @@
 static const struct flag *script_flag(const struct command *command, size_t index)
 {
 	return &g_array_index(command->arguments.scripts, struct flag, index);
+}
+
+static int is_library(const struct dirent *entry)
+{
+	return *entry->d_name != '.' && g_str_has_suffix(entry->d_name, ".d");
+}
+
+static int load_libraries(struct command *command, const char *folder)
+{
+	struct dirent **entries;
+	int count = scandir(folder, &entries, is_library, alphasort), ret = 0;
+
+	if (count < 0)
+		return fbu_fail(&command->err, -errno, "failed to read the libraries in %s: %s",
+				folder, strerror(errno));
+	for (int i = 0; i < count; i++) {
+		g_autofree char *path = g_build_filename(folder, entries[i]->d_name, NULL);
+		struct script_source source;
+
+		free(entries[i]);
+		if (ret || !g_file_test(path, G_FILE_TEST_IS_REGULAR))
+			continue;
+		ret = script_load(&(struct flag){ 's', path }, NULL, &source, &command->err);
+		g_array_append_val(command->libraries, source);
+	}
+	free(entries);
+	return ret;
 }
 
 int command_load_scripts(struct command *command)
@@ -28,6 +56,8 @@ int command_load_scripts(struct command *command)
 		if (!ret)
 			script_apply_pragmas(&source, options);
 	}
+	for (guint i = 0; !ret && i < options->library_folders->len; i++)
+		ret = load_libraries(command, options->library_folders->pdata[i]);
 	return ret;
 }
 
@@ -131,6 +161,8 @@ int command_compile(struct command *command)
 	const struct compile_request request = {
 		.sources = (const struct script_source *)command->sources->data,
 		.source_count = command->sources->len,
+		.libraries = (const struct script_source *)command->libraries->data,
+		.library_count = command->libraries->len,
 		.macro_args = (const char *const *)arguments->macro_args->pdata,
 		.macro_arg_count = arguments->macro_args->len,
 		.catalog = command->catalog,

@@ -11,6 +11,7 @@
 static ssize_t write_all(void *cookie, const char *bytes, size_t size)
 {
 	struct destination *destination = cookie;
+	int fd = destination->diversion ? destination->diverted_fd : destination->fd;
 
 	if (destination->is_terminal)
 		progress_clear(&destination->progress);
@@ -19,12 +20,12 @@ static ssize_t write_all(void *cookie, const char *bytes, size_t size)
 		destination->error = errno;
 	destination->must_truncate = false;
 	for (size_t done = 0; done < size && !destination->error;) {
-		ssize_t wrote = write(destination->fd, bytes + done, size - done);
+		ssize_t wrote = write(fd, bytes + done, size - done);
 
 		if (wrote >= 0)
 			done += wrote;
 		else if (errno == EAGAIN)
-			poll(&(struct pollfd){ .fd = destination->fd, .events = POLLOUT }, 1, -1);
+			poll(&(struct pollfd){ .fd = fd, .events = POLLOUT }, 1, -1);
 		else if (errno != EINTR)
 			destination->error = errno;
 	}
@@ -55,6 +56,39 @@ int destination_open(struct destination *destination, const char *path,
 	return 0;
 }
 
+static void end_diversion(struct destination *destination)
+{
+	if (destination->diversion && close(destination->diverted_fd) && !destination->error)
+		destination->error = errno;
+	/* Its name is wanted for the message. */
+	if (destination->error)
+		destination->diverted_fd = -1;
+	else
+		g_clear_pointer(&destination->diversion, g_free);
+}
+
+int destination_divert(struct destination *destination, const char *path, struct fbu_error *err)
+{
+	/* A FIFO must not wait for its reader. */
+	int flags = O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC | O_NOCTTY | O_NONBLOCK;
+	int fd;
+
+	destination_yield(destination);
+	if (destination->error)
+		return 0;
+	fd = path ? open(path, flags, 0666) : -1;
+	if (path && fd < 0)
+		return fbu_fail(err, -errno, "cannot open '%s': %s", path, strerror(errno));
+	end_diversion(destination);
+	if (path && destination->error) {
+		close(fd);
+	} else if (path) {
+		destination->diversion = g_strdup(path);
+		destination->diverted_fd = fd;
+	}
+	return 0;
+}
+
 void destination_yield(struct destination *destination)
 {
 	if (destination->file)
@@ -64,14 +98,23 @@ void destination_yield(struct destination *destination)
 
 int destination_close(struct destination *destination, struct fbu_error *err)
 {
+	g_autoptr(GString) name = g_string_new(NULL);
+
 	if (!destination->file)
 		return 0;
 	destination_yield(destination);
 	g_clear_pointer(&destination->file, fclose);
+	end_diversion(destination);
 	if (destination->path && close(destination->fd) && !destination->error)
 		destination->error = errno;
 	if (!destination->error)
 		return 0;
-	return fbu_fail(err, -destination->error, "failed to write to %s: %s",
-			destination->path ?: "standard output", strerror(destination->error));
+	if (destination->diversion)
+		datum_append_escaped(name, destination->diversion, strlen(destination->diversion),
+				     "");
+	else
+		g_string_append(name, destination->path ?: "standard output");
+	g_clear_pointer(&destination->diversion, g_free);
+	return fbu_fail(err, -destination->error, "failed to write to %s: %s", name->str,
+			strerror(destination->error));
 }

@@ -11,6 +11,8 @@ struct destination {
 	FILE *file;
 	const char *path; /* NULL for standard output */
 	int fd;
+	char *diversion; /* the file of freopen() that is written in its place, or NULL */
+	int diverted_fd;
 	int error; /* the errno of the first write that failed; nothing is written after it */
 	bool is_terminal;
 	bool must_truncate;
@@ -20,6 +22,8 @@ struct destination {
 /* What is already in the file stays there at least until the first write. */
 int destination_open(struct destination *destination, const char *path,
 		     const struct output_ops *format, struct fbu_error *err);
+/* Appends to @path from now on; with NULL, goes back. On failure nothing changes. */
+int destination_divert(struct destination *destination, const char *path, struct fbu_error *err);
 /* Makes way for a message on standard error. */
 void destination_yield(struct destination *destination);
 /* Fails if anything could not be written: with -EPIPE if the reader went away. */

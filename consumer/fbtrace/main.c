@@ -110,14 +110,23 @@ static void release(struct command *command)
 		program_free(command->program);
 	g_ptr_array_unref(command->targets);
 	g_array_unref(command->sources);
+	g_array_unref(command->libraries);
+}
+
+static GArray *sources_new(void)
+{
+	GArray *sources = g_array_new(false, false, sizeof(struct script_source));
+
+	g_array_set_clear_func(sources, (GDestroyNotify)script_release);
+	return sources;
 }
 
 static int run_and_report(struct command *command)
 {
 	int status = EXIT_SUCCESS, ret;
 
-	command->sources = g_array_new(false, false, sizeof(struct script_source));
-	g_array_set_clear_func(command->sources, (GDestroyNotify)script_release);
+	command->sources = sources_new();
+	command->libraries = sources_new();
 	command->targets = g_ptr_array_new_with_free_func((GDestroyNotify)target_free);
 	if (command->arguments.type ? show_type(command) : run(command)) {
 		status = EXIT_FAILURE;

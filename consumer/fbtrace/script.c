@@ -219,7 +219,7 @@ int script_load(const struct flag *flag, const struct options *options,
 	};
 	if (!ret && is_file)
 		ret = check_literals(source->name, text->str, err);
-	if (!ret && options->preprocess)
+	if (!ret && options && options->preprocess)
 		ret = preprocess(source->name, text, options, err);
 	source->size = text->len;
 	source->text = g_string_free(text, false);

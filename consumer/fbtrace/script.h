@@ -5,7 +5,7 @@
 
 #include "consumer/fbtrace/arguments.h"
 
-/* @source is to be released even if this fails. */
+/* @source is to be released even if this fails. With no @options, nothing is preprocessed. */
 int script_load(const struct flag *flag, const struct options *options,
 		struct script_source *source, struct fbu_error *err);
 void script_release(struct script_source *source);

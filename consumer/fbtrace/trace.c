@@ -54,12 +54,16 @@ static bool is_quiet(const struct command *command)
 
 static void report_matches(const struct command *command)
 {
+	const struct compile_options *compile = &command->arguments.options.compile;
+
 	for (guint i = 0; !is_quiet(command) && i < command->sources->len; i++) {
 		g_autofree char *title = command_source_title(command, i);
 		size_t count = command->program->match_counts[i];
 
 		report("%s matched %zu probe%s", title, count, count == 1 ? "" : "s");
 	}
+	if (!is_quiet(command) && compile->destructive && !compile->replay)
+		report("allowing destructive actions");
 }
 
 static bool targets_have_ended(const struct command *command)
@@ -82,6 +86,16 @@ static void report_fates(struct command *command)
 	}
 }
 
+static int redirect(void *arg, const char *path, struct fbu_error *err)
+{
+	struct command *command = arg;
+	const struct output_ops *format = command->arguments.options.format;
+
+	if (format->whole_file)
+		return fbu_fail(err, -EINVAL, "%s output is one whole file", format->name);
+	return destination_divert(&command->destination, path, err);
+}
+
 static int start(struct command *command)
 {
 	const struct session_config config = {
@@ -90,6 +104,7 @@ static int start(struct command *command)
 		.options = &command->arguments.options,
 		.recorder = command->recorder,
 		.notice = command_notice,
+		.redirect = redirect,
 		.arg = command,
 	};
 	struct fbu_error *err = &command->err, cause;

@@ -2,6 +2,9 @@
 /* The plain text of values, which every output format builds on. */
 #include "consumer/output/datum.h"
 
+#include "consumer/compiler/program.h"
+
+#include <float.h>
 #include <inttypes.h>
 #include <string.h>
 
@@ -31,6 +34,11 @@ const char *datum_decimal(__int128 number, char buffer[DATUM_DECIMAL_SIZE])
 	if (number < 0)
 		*--first = '-';
 	return first;
+}
+
+long double datum_real(const struct datum *value)
+{
+	return program_float(value->bytes, value->size);
 }
 
 void datum_append_frame(GString *out, const struct stack_frame *frame)
@@ -121,6 +129,13 @@ void datum_append(GString *out, const struct datum *value)
 		break;
 	case DATUM_SYMBOL:
 		datum_append_frame(out, value->symbol);
+		break;
+	case DATUM_REAL:
+		g_string_append_printf(out, "%.*Lg",
+				       value->size == 4 ? FLT_DIG :
+				       value->size == 8 ? DBL_DIG :
+							  LDBL_DIG,
+				       datum_real(value));
 		break;
 	case DATUM_UNKNOWN:
 		g_string_append_c(out, '?');

@@ -71,6 +71,7 @@ enum datum_kind {
 	DATUM_STACK,
 	DATUM_SYMBOL,
 	DATUM_UNKNOWN, /* a framearg(), ucaller or ustackdepth that cannot be proven */
+	DATUM_REAL, /* @size bytes of a float, a double or a long double; never a key */
 };
 
 /* It owns nothing: what it points to is valid only during the call that it is passed to. */
@@ -85,6 +86,8 @@ struct datum {
 		const struct stack_frame *symbol;
 	};
 };
+
+long double datum_real(const struct datum *value);
 
 #define DATUM_DECIMAL_SIZE sizeof("-170141183460469231731687303715884105728")
 

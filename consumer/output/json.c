@@ -4,7 +4,9 @@
 
 #include <json.h>
 
+#include <float.h>
 #include <inttypes.h>
+#include <math.h>
 #include <string.h>
 
 /* The last integer that a double tells from both its neighbours. */
@@ -55,6 +57,13 @@ static json_object *from_signed(__int128 value)
 	if (value >= -MAX_EXACT && value <= MAX_EXACT)
 		return json_object_new_int64((int64_t)value);
 	return json_object_new_string(datum_decimal(value, digits));
+}
+
+/* JSON has no number for an infinity or a NaN, nor its readers for what a double cannot hold. */
+static json_object *from_real(long double value)
+{
+	return isfinite(value) && fabsl(value) <= DBL_MAX ? json_object_new_double((double)value) :
+							    formatted("%Lg", value);
 }
 
 /* JSON cannot hold a byte that is not UTF-8, so such a byte is spelt out. */
@@ -176,6 +185,8 @@ static json_object *from_datum(const struct datum *datum)
 		return from_stack(datum->stack);
 	case DATUM_SYMBOL:
 		return object_of("symbol", from_frame(datum->symbol));
+	case DATUM_REAL:
+		return from_real(datum_real(datum));
 	case DATUM_UNKNOWN:
 		break;
 	}
@@ -293,9 +304,11 @@ static void json_text(struct output *output, const char *text, size_t size,
 static json_object *from_buckets(const struct output_aggregation *aggregation,
 				 const struct output_row *row)
 {
-	static const char *const keys[] = {
-		[OUTPUT_AT] = "value", [OUTPUT_BELOW] = "below", [OUTPUT_FROM] = "from"
-	};
+	static const char *const keys[] = { [OUTPUT_AT] = "value",
+					    [OUTPUT_BELOW] = "below",
+					    [OUTPUT_FROM] = "from",
+					    [OUTPUT_UP_TO] = "up_to",
+					    [OUTPUT_WITHIN] = "within" };
 	json_object *array = json_object_new_array();
 
 	for (uint32_t i = 0; i < aggregation->bucket_count; i++) {
@@ -312,6 +325,27 @@ static json_object *from_buckets(const struct output_aggregation *aggregation,
 	return array;
 }
 
+static json_object *put_value(json_object *object, const struct output_aggregation *aggregation,
+			      const struct output_row *row)
+{
+	put(object, "value",
+	    row->has_value ? from_signed(format_divide(row->value, aggregation->normal)) : NULL);
+	if (aggregation->function >= OUTPUT_QUANTIZE)
+		put(object, "buckets", from_buckets(aggregation, row));
+	return object;
+}
+
+static json_object *from_cpus(const struct output_aggregation *aggregation,
+			      const struct output_row *row)
+{
+	json_object *array = json_object_new_array();
+
+	for (const struct output_row *part = row->cpus; part < row->cpus + row->cpu_count; part++)
+		json_object_array_add(array, put_value(object_of("cpu", from_unsigned(part->cpu)),
+						       aggregation, part));
+	return array;
+}
+
 static void json_aggregation(struct output *output, const struct output_aggregation *aggregation)
 {
 	struct json_lines *json = (struct json_lines *)output;
@@ -320,14 +354,13 @@ static void json_aggregation(struct output *output, const struct output_aggregat
 	for (size_t i = 0; i < aggregation->row_count; i++) {
 		const struct output_row *row = &aggregation->rows[i];
 		json_object *line = start_line("aggregation", json->firing);
-		__int128 value = format_divide(row->value, aggregation->normal);
 
 		put(line, "name", from_string(aggregation->name));
 		put(line, "function", from_string(output_function_name(aggregation->function)));
 		put(line, "keys", from_data(row->keys, aggregation->key_count));
-		put(line, "value", row->has_value ? from_signed(value) : NULL);
-		if (aggregation->function >= OUTPUT_QUANTIZE)
-			put(line, "buckets", from_buckets(aggregation, row));
+		put_value(line, aggregation, row);
+		if (row->cpu_count)
+			put(line, "cpus", from_cpus(aggregation, row));
 		end_line(json, line);
 	}
 }

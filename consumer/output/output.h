@@ -41,9 +41,11 @@ enum output_function {
 };
 
 enum output_bound {
-	OUTPUT_AT, /* the bucket's values start at its label; quantize's negative ones end there */
+	OUTPUT_AT, /* the bucket's values start at its label; but see bucket_bound() */
 	OUTPUT_BELOW, /* "< label" */
 	OUTPUT_FROM, /* ">= label" */
+	OUTPUT_UP_TO, /* "<= label" */
+	OUTPUT_WITHIN, /* "abs() < label" */
 };
 
 struct output_bucket {
@@ -58,6 +60,9 @@ struct output_row {
 	__int128 value;
 	bool has_value; /* false if every update was unknown: min() has nothing to show */
 	const int64_t *counts; /* of each bucket; not yet divided by the normal */
+	/* Under -x aggpercpu, the share of each CPU that has one. Those rows have no keys. */
+	const struct output_row *cpus;
+	uint32_t cpu_count, cpu;
 };
 
 /* An aggregation as it stands, its rows in the order that the sort options ask for. */
@@ -98,6 +103,7 @@ struct output_config {
 	bool quiet;
 	bool flow_indent;
 	bool raw_bytes; /* -x rawbytes */
+	bool bars, packed, zoomed; /* -x agghist, aggpack and aggzoom */
 	uint32_t stack_indent;
 	size_t memory_limit; /* -x aggmem: for a format that gathers, about how much it may keep */
 };
@@ -147,6 +153,8 @@ struct output_ops {
 	 * has rows and that no printa() has shown.
 	 */
 	void (*aggregation)(struct output *output, const struct output_aggregation *aggregation);
+	/* Optional. Writes what it holds back of a clause, since a command is about to. */
+	void (*flush)(struct output *output);
 	void (*problem)(struct output *output, const struct output_problem *problem);
 	int (*finish)(struct output *output, const struct output_summary *summary,
 		      struct fbu_error *err);

@@ -225,31 +225,77 @@ static void end_tracing(struct text_state *text)
 	text->has_ended = true;
 }
 
+/* @chart is NULL unless the row is drawn on one line. */
+static void append_value(struct text_state *text, const struct output_aggregation *aggregation,
+			 const struct text_chart *chart, const struct output_row *row)
+{
+	char digits[DATUM_DECIMAL_SIZE];
+
+	if (chart)
+		text_append_chart_row(text->line, aggregation, chart, row);
+	else if (aggregation->bucket_count)
+		text_append_histogram(text->line, aggregation, row->counts, text->config->zoomed);
+	else
+		g_string_append_printf(
+			text->line, " %16s",
+			row->has_value ? datum_decimal(row->value / aggregation->normal, digits) :
+					 "?");
+	g_string_append_c(text->line, '\n');
+}
+
+static void append_keys(struct text_state *text, const struct output_aggregation *aggregation,
+			const struct output_row *row)
+{
+	for (uint32_t key = 0; key < aggregation->key_count; key++)
+		append_column(text, &row->keys[key], KEY_STRING_WIDTH, "");
+}
+
+/* It stands over the values, after keys as wide as the first row's. */
+static void append_heading(struct text_state *text, const struct output_aggregation *aggregation,
+			   const struct text_chart *chart)
+{
+	GString *line = text->line;
+	size_t start = line->len;
+	const char *last_line;
+	int width;
+
+	append_keys(text, aggregation, aggregation->rows);
+	last_line = strrchr(line->str + start, '\n');
+	width = (int)g_utf8_strlen(last_line ? last_line + 1 : line->str + start, -1);
+	g_string_append_printf(g_string_truncate(line, start), "%-*s", width, width ? "  key" : "");
+	text_append_chart_heading(line, aggregation, chart);
+}
+
 static void text_aggregation(struct output *output, const struct output_aggregation *aggregation)
 {
 	struct text_state *text = (struct text_state *)output;
+	bool has_chart = aggregation->bucket_count ? text->config->packed : text->config->bars;
+	struct text_chart chart;
 
 	if (text->in_clause)
 		g_string_append_c(text->line, '\n');
 	else
 		end_tracing(text);
+	if (has_chart && aggregation->row_count) {
+		chart = text_chart_of(aggregation, text->config->zoomed);
+		append_heading(text, aggregation, &chart);
+	}
 	for (size_t i = 0; i < aggregation->row_count; i++) {
 		const struct output_row *row = &aggregation->rows[i];
-		char digits[DATUM_DECIMAL_SIZE];
 
-		for (uint32_t key = 0; key < aggregation->key_count; key++)
-			append_column(text, &row->keys[key], KEY_STRING_WIDTH, "");
-		if (aggregation->bucket_count)
-			text_append_histogram(text->line, aggregation, row->counts);
-		else if (row->has_value)
-			g_string_append_printf(
-				text->line, " %16s",
-				datum_decimal(row->value / aggregation->normal, digits));
-		else
-			g_string_append_printf(text->line, " %16s", "?");
-		g_string_append_c(text->line, '\n');
+		append_keys(text, aggregation, row);
+		append_value(text, aggregation, has_chart ? &chart : NULL, row);
+		for (uint32_t j = 0; j < row->cpu_count; j++) {
+			g_string_append_printf(text->line, "    [CPU %u]", row->cpus[j].cpu);
+			append_value(text, aggregation, NULL, &row->cpus[j]);
+		}
 		flush_line(text);
 	}
+}
+
+static void text_flush(struct output *output)
+{
+	flush_line((struct text_state *)output);
 }
 
 static int text_finish(struct output *output, const struct output_summary *summary G_GNUC_UNUSED,
@@ -295,6 +341,7 @@ const struct output_ops text_output = {
 	.value = text_value,
 	.text = text_text,
 	.aggregation = text_aggregation,
+	.flush = text_flush,
 	.finish = text_finish,
 	.close = text_close,
 };

@@ -2,20 +2,21 @@
 /* Carrying out the actions that a clause's record leaves to the consumer. */
 #include "consumer/session/clause.h"
 
+#include "consumer/session/commands.h"
 #include "consumer/session/printf.h"
 #include "consumer/session/values.h"
 
-#include <errno.h>
 #include <string.h>
 
 struct clause_runner {
 	struct session_context *context;
 	struct collector *collector;
-	const struct session_host *host; /* of the record in hand */
+
 	bool *printed; /* for each aggregation: printa() has shown it */
 	struct datum *data; /* room for any action's values */
 	GString *text;
 	bool owes_newline; /* print() has been the last to write */
+	bool has_declined; /* a replay has said that it performs no destructive action */
 	struct fbt_record last_shown; /* its header, with the epid for an id */
 	const struct probe *last_probe;
 };
@@ -74,14 +75,16 @@ static void teach_stacks(struct session_context *context, const struct action *a
 	}
 }
 
-static void aggregate(struct clause_runner *runner, const struct action *action)
+static void aggregate(struct clause_runner *runner, const struct action *action,
+		      const struct clause_record *record)
 {
 	const struct aggregation *aggregation = action->aggregations[0];
 	struct datum *data = runner->data, *value = data + aggregation->key_count;
 	const struct store_key key = {
 		aggregation,
-		context_row_source(runner->context, runner->host),
+		context_row_source(runner->context, record->host),
 		data,
+		record->header->cpu,
 	};
 
 	/* Keys must come out as they would from the machine's table, whatever this use's types. */
@@ -102,7 +105,7 @@ static struct printer start_text(struct clause_runner *runner)
 	g_string_truncate(runner->text, 0);
 	return (struct printer){ runner->text, runner->context->stacks,
 				 &runner->context->options->output,
-				 runner->context->output->ops->plain_text };
+				 runner->context->output->ops->plain_text, NULL };
 }
 
 /* Ends the line of a print(), unless what comes next @does_so itself. */
@@ -165,9 +168,26 @@ static void do_print(const struct action_call *call)
 	call->runner->owes_newline = call->runner->context->output->ops->plain_text;
 }
 
-static void do_exit(const struct action_call *call G_GNUC_UNUSED)
+static void do_nothing(const struct action_call *call G_GNUC_UNUSED)
 {
-	/* The machine ends the session itself, since this record might have been dropped. */
+	/* The machine has ended the session itself, or the buffer has dealt with the speculation.
+	 */
+}
+
+static void do_destructive(const struct action_call *call)
+{
+	struct clause_runner *runner = call->runner;
+	struct session_context *context = runner->context;
+
+	if (context->options->compile.replay) {
+		if (!runner->has_declined)
+			context_notice(context, "a replay performs no destructive actions");
+		runner->has_declined = true;
+	} else if (call->action->kind != ACTION_SIGNAL) {
+		end_printed_line(runner, false);
+		(call->action->kind == ACTION_SYSTEM ? command_run : command_reopen)(
+			context, call->action, call->data);
+	}
 }
 
 static void do_printa(const struct action_call *call)
@@ -237,86 +257,93 @@ static void do_setopt(const struct action_call *call)
 			       name, value ?: "", err.message);
 }
 
-static void do_aggregate(const struct action_call *call)
-{
-	aggregate(call->runner, call->action);
-}
-
-static void (*const actions[])(const struct action_call *call) = {
-	[ACTION_TRACE] = do_trace,	   [ACTION_PRINTF] = do_printf,
-	[ACTION_PRINT] = do_print,	   [ACTION_TRACEMEM] = do_tracemem,
-	[ACTION_EXIT] = do_exit,	   [ACTION_PRINTA] = do_printa,
-	[ACTION_CLEAR] = do_clear,	   [ACTION_TRUNC] = do_trunc,
-	[ACTION_NORMALIZE] = do_normalize, [ACTION_DENORMALIZE] = do_normalize,
-	[ACTION_SETOPT] = do_setopt,	   [ACTION_AGGREGATE] = do_aggregate,
+static const struct {
+	void (*perform)(const struct action_call *call);
+	bool lasts; /* its effect outlasts its record */
+} actions[] = {
+	[ACTION_TRACE] = { do_trace },
+	[ACTION_PRINTF] = { do_printf },
+	[ACTION_PRINT] = { do_print },
+	[ACTION_TRACEMEM] = { do_tracemem },
+	[ACTION_EXIT] = { do_nothing },
+	[ACTION_PRINTA] = { do_printa },
+	[ACTION_CLEAR] = { do_clear, true },
+	[ACTION_TRUNC] = { do_trunc, true },
+	[ACTION_NORMALIZE] = { do_normalize, true },
+	[ACTION_DENORMALIZE] = { do_normalize, true },
+	[ACTION_SETOPT] = { do_setopt, true },
+	[ACTION_SPECULATE] = { do_nothing },
+	[ACTION_COMMIT] = { do_nothing },
+	[ACTION_DISCARD] = { do_nothing },
+	[ACTION_SYSTEM] = { do_destructive },
+	[ACTION_FREOPEN] = { do_destructive },
+	[ACTION_SIGNAL] = { do_destructive },
 };
 
-static int perform(struct action_call *call)
+static int perform_all(struct clause_runner *runner, const struct clause_record *record, bool shows)
 {
-	const struct action *action = call->action;
-	struct clause_runner *runner = call->runner;
-	uint64_t epoch = action->epoch ? value_word(call->base, action->epoch) : 0;
+	struct action_call call = { runner, record->layout->actions, record->data, runner->data };
+	const struct datum *kept = record->values;
 
-	if (action->guard && !value_word(call->base, action->guard))
-		return 0;
-	if (epoch) {
-		int ret = collect_for_action(runner->collector, runner->host, epoch);
+	for (uint32_t i = 0; i < record->layout->action_count; i++, call.action++) {
+		const struct action *action = call.action;
+		int ret = 0;
 
+		if (!action_ran(action, call.base))
+			continue;
+		if (action->epoch)
+			ret = collect_for_action(runner->collector, record->host,
+						 value_word(call.base, action->epoch));
 		if (ret)
 			return ret;
+		if (!kept)
+			decode_values(runner, action, call.base);
+		for (uint32_t j = 0; kept && j < action->value_count; j++)
+			runner->data[j] = *kept++;
+		if (shows || actions[action->kind].lasts)
+			actions[action->kind].perform(&call);
 	}
-	decode_values(runner, action, call->base);
-	actions[action->kind](call);
 	return 0;
 }
 
-static int show_clause(struct clause_runner *runner, const struct fbt_record *record, uint32_t epid,
-		       const struct record_layout *layout, const void *data)
+int clause_pass_over(struct clause_runner *runner, const struct clause_record *record)
 {
-	const struct probe *probe = runner->context->program->enablings[epid - 1].probe;
+	return perform_all(runner, record, false);
+}
+
+int clause_show(struct clause_runner *runner, const struct clause_record *record)
+{
+	const struct probe *probe = runner->context->program->enablings[record->epid - 1].probe;
+	const struct fbt_record *header = record->header;
 	const struct output_firing firing = {
-		.source = &runner->host->source,
+		.source = &record->host->source,
 		.probe = probe,
-		.record = record,
-		.epid = epid,
+		.record = header,
+		.epid = record->epid,
 		/* Two firings can share a timestamp; the second shows by its epid going back. */
-		.first = probe != runner->last_probe || epid <= runner->last_shown.id ||
-			 record->timestamp != runner->last_shown.timestamp ||
-			 record->cpu != runner->last_shown.cpu,
+		.first = probe != runner->last_probe || record->epid <= runner->last_shown.id ||
+			 header->timestamp != runner->last_shown.timestamp ||
+			 header->cpu != runner->last_shown.cpu,
 	};
-	struct action_call call = { runner, layout->actions, data, runner->data };
 	struct output *output = runner->context->output;
-	int ret = 0;
+	int ret;
 
 	runner->last_probe = probe;
-	runner->last_shown = *record;
-	runner->last_shown.id = epid;
+	runner->last_shown = *header;
+	runner->last_shown.id = record->epid;
 	if (output->ops->begin_clause)
 		output->ops->begin_clause(output, &firing);
-	for (uint32_t i = 0; !ret && i < layout->action_count; i++, call.action++)
-		ret = perform(&call);
+	ret = perform_all(runner, record, true);
 	end_printed_line(runner, !runner->context->options->output.quiet);
 	if (output->ops->end_clause)
 		output->ops->end_clause(output, &firing);
 	return ret;
 }
 
-int clause_run(struct clause_runner *runner, const struct session_host *host,
-	       const struct fbt_record *record, uint32_t epid, const void *data, size_t size)
+void clause_update(struct clause_runner *runner, const struct clause_record *record)
 {
-	const struct record_layout *layout =
-		program_layout(runner->context->program, epid, data, size);
-
-	if (!layout)
-		return fbu_fail(&runner->context->failure, -EPROTO,
-				"enabled probe ID %u delivered a record that it cannot have made",
-				epid);
-	runner->host = host;
-	if (!layout->is_update)
-		return show_clause(runner, record, epid, layout, data);
-	decode_values(runner, layout->actions, data);
-	aggregate(runner, layout->actions);
-	return 0;
+	decode_values(runner, record->layout->actions, record->data);
+	aggregate(runner, record->layout->actions, record);
 }
 
 void clause_show_remaining(struct clause_runner *runner)

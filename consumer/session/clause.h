@@ -4,6 +4,7 @@
 #define CONSUMER_SESSION_CLAUSE_H
 
 #include "consumer/session/collect.h"
+#include "consumer/session/kept.h"
 
 struct clause_runner;
 
@@ -11,12 +12,14 @@ struct clause_runner *clause_runner_new(struct session_context *context,
 					struct collector *collector);
 void clause_runner_free(struct clause_runner *runner);
 
-/*
- * Carries out the actions of enabling @epid, whose DATA part is @data. The context's stacks must
- * have @record selected. On failure, a negative errno, with the message in the context.
+/* Carries out the record's actions. On failure, a negative errno, with the message in the context.
  */
-int clause_run(struct clause_runner *runner, const struct session_host *host,
-	       const struct fbt_record *record, uint32_t epid, const void *data, size_t size);
+int clause_show(struct clause_runner *runner, const struct clause_record *record);
+/* The same for one that is not to be shown: only the actions that change aggregations or options.
+ */
+int clause_pass_over(struct clause_runner *runner, const struct clause_record *record);
+/* For a layout that is_update. */
+void clause_update(struct clause_runner *runner, const struct clause_record *record);
 /* Shows each aggregation that has rows and that printa() has not shown. */
 void clause_show_remaining(struct clause_runner *runner);
 

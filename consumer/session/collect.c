@@ -42,6 +42,9 @@ static int merge_entry(const struct host_tables *tables, const struct aggregatio
 		aggregation,
 		context_row_source(context, tables->host),
 		collector->keys,
+		aggregation->has_cpu ? value_word(key, aggregation->layout.key_size -
+							       8 * (1 + aggregation->has_epoch)) :
+				       0,
 	};
 
 	for (uint32_t i = 0; i < aggregation->key_count; i++) {

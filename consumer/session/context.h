@@ -33,6 +33,7 @@ struct session_context {
 	struct stacks *stacks;
 	struct store *store;
 	void (*notice)(void *arg, const char *message);
+	int (*redirect)(void *arg, const char *path, struct fbu_error *err);
 	void *arg;
 	struct fbu_error failure; /* why a part failed while the backend was calling it */
 };

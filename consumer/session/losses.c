@@ -39,6 +39,10 @@ static const struct {
 				    " (fired at a tail call that could not be followed)" },
 	[FBT_DROP_MISSED_RETURN] = { "missed-return", "missed return", "" },
 	[FBT_DROP_MISSED_FIRING] = { "missed-firing", "missed firing", "" },
+	[FBT_DROP_SPECULATION] = { "speculation", "failed speculation",
+				   " (no speculative buffer available)" },
+	[FBT_DROP_SPECULATIVE] = { "speculative", "speculative drop", "" },
+	[FBT_DROP_SIGNAL] = { "signal", "unsent signal", "" },
 };
 
 typedef uint64_t drop_totals[FBT_DROP_SLOTS];

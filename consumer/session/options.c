@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #define SECOND 1000000000ULL
+#define DEFAULT_SIZE (4U << 20)
 
 struct option;
 
@@ -148,12 +149,32 @@ static char *parse_probes(const struct option *option, const char *value, void *
 	return wanted;
 }
 
-/* For an option whose only supported value is the way that fbtrace always works. */
-static char *parse_fixed(const struct option *option, const char *value, void *field G_GNUC_UNUSED)
+static char *parse_resize(const struct option *option, const char *value, void *field)
 {
-	if (word_index(option->text, value) >= 0)
-		return NULL;
-	return g_strdup_printf("%s; the other policies are not supported", option->text);
+	int index;
+	char *wanted = parse_word(option, value, &index);
+
+	if (!wanted)
+		*(unsigned int *)field = RESIZE_ALL + index;
+	return wanted;
+}
+
+static char *parse_policy(const struct option *option, const char *value, void *field)
+{
+	int index;
+	char *wanted = parse_word(option, value, &index);
+
+	if (!wanted)
+		*(enum buffer_policy *)field = index;
+	return wanted;
+}
+
+static char *parse_cpu(const struct option *option, const char *value, void *field)
+{
+	char *wanted = parse_count(option, value, field);
+
+	*(uint32_t *)field += !wanted;
+	return wanted;
 }
 
 static char *parse_unused_rate(const struct option *option, const char *value,
@@ -189,6 +210,19 @@ static char *parse_folder(const struct option *option, const char *value, void *
 	return parse_path(option, value, field);
 }
 
+/* A pragma is applied twice. */
+static char *parse_library_folder(const struct option *option G_GNUC_UNUSED, const char *value,
+				  void *field)
+{
+	GPtrArray *folders = *(GPtrArray **)field;
+
+	if (!value || !g_file_test(value, G_FILE_TEST_IS_DIR))
+		return g_strdup("a folder that exists");
+	if (!g_ptr_array_find_with_equal_func(folders, value, g_str_equal, NULL))
+		g_ptr_array_add(folders, g_strdup(value));
+	return NULL;
+}
+
 static char *parse_cpp_arg(const struct option *option, const char *value, void *field)
 {
 	if (!value || !*value)
@@ -204,36 +238,47 @@ static char *parse_cpp_arg(const struct option *option, const char *value, void 
 	}
 
 static const struct option table[] = {
+	OPTION("agghist", parse_switch, output.bars, .dynamic = true),
 	OPTION("aggmem", parse_size, output.memory_limit, .least = 1, .most = 1ULL << 46),
+	OPTION("aggpack", parse_switch, output.packed, .dynamic = true),
+	OPTION("aggpercpu", parse_switch, compile.per_cpu),
 	OPTION("aggrate", parse_rate, aggregate_period, .dynamic = true),
 	OPTION("aggsize", parse_size, backend.table_size, .least = 1, .most = FBT_MAX_BUFFER_SIZE),
 	OPTION("aggsortkey", parse_switch, order.by_key, .dynamic = true),
 	OPTION("aggsortkeypos", parse_count, order.key_position, .most = 65535, .dynamic = true),
 	OPTION("aggsortpos", parse_count, order.position, .most = 65535, .dynamic = true),
 	OPTION("aggsortrev", parse_switch, order.reverse, .dynamic = true),
+	OPTION("aggzoom", parse_switch, output.zoomed, .dynamic = true),
 	OPTION("argref", parse_switch, compile.argref),
 	OPTION("backend", parse_backend, backend_name, .text = "module, bpf, none"),
-	{ .name = "bufpolicy", .parse = parse_fixed, .text = "switch" },
-	{ .name = "bufresize", .parse = parse_fixed, .text = "manual" },
-	OPTION("bufsize", parse_size, backend.ring_size, .least = 1, .most = FBT_MAX_BUFFER_SIZE),
+	OPTION("bufpolicy", parse_policy, policy, .text = "switch, ring, fill"),
+	OPTION("bufresize", parse_resize, resize, .text = "auto, manual"),
+	OPTION("bufsize", parse_size, buffer_size, .least = 1, .most = FBT_MAX_BUFFER_SIZE),
 	{ .name = "cleanrate", .parse = parse_unused_rate },
 	OPTION("cpp", parse_switch, preprocess),
 	OPTION("cpppath", parse_path, preprocessor),
+	OPTION("cpu", parse_cpu, compile.only_cpu, .most = 8191),
 	OPTION("debugdir", parse_folder, stacks.frames.debug_folder),
 	OPTION("defaultargs", parse_switch, compile.defaultargs),
 	OPTION("define", parse_cpp_arg, preprocessor_args, .text = "-D"),
+	OPTION("destructive", parse_switch, compile.destructive),
 	OPTION("dynvarsize", parse_size, backend.dynvar_size, .least = 1,
 	       .most = FBT_MAX_BUFFER_SIZE),
 	OPTION("empty", parse_switch, compile.empty),
 	OPTION("errtags", parse_switch, error_tags),
 	OPTION("flowindent", parse_switch, output.flow_indent, .dynamic = true),
 	OPTION("incdir", parse_cpp_arg, preprocessor_args, .text = "-I"),
+	OPTION("libdir", parse_library_folder, library_folders),
+	OPTION("maxframes", parse_count, compile.max_frames, .least = 1, .most = FBU_MAX_FRAMES),
+	OPTION("nspec", parse_count, compile.speculations, .least = 1,
+	       .most = FBT_MAX_SPECULATIONS),
 	OPTION("oformat", parse_format, format),
 	OPTION("probes", parse_probes, backend.int3_only, .text = "auto, int3"),
 	OPTION("quiet", parse_switch, output.quiet, .dynamic = true),
 	OPTION("rawbytes", parse_switch, output.raw_bytes, .dynamic = true),
 	OPTION("scratchsize", parse_small_size, compile.scratchsize, .least = 8,
 	       .most = FBT_MAX_SCRATCH_SIZE),
+	OPTION("specsize", parse_size, speculation_size, .least = 1, .most = FBT_MAX_BUFFER_SIZE),
 	OPTION("stackargs", parse_switch, compile.stackargs),
 	OPTION("stackframes", parse_count, stacks.default_frames, .least = 1,
 	       .most = FBU_MAX_FRAMES),
@@ -256,14 +301,17 @@ _Static_assert(G_N_ELEMENTS(table) <= 64, "from_command_line has a bit for each 
 
 /* DTrace has these, for features that are not here. */
 static const char unsupported[] =
-	"agghist, aggpack, aggzoom, amin, cpu, destructive, evaltime, grabanon, jstackframes, "
-	"jstackstrsize, libdir, nolibs, nspec, specsize, temporal";
+	"amin, evaltime, grabanon, jstackframes, jstackstrsize, nolibs, temporal";
 
 void options_init(struct options *options)
 {
 	*options = (struct options){
 		.format = &text_output,
-		.backend = { .ring_size = 4 << 20, .table_size = 4 << 20, .dynvar_size = 4 << 20 },
+		.backend = { .ring_size = DEFAULT_SIZE,
+			     .table_size = DEFAULT_SIZE,
+			     .dynvar_size = DEFAULT_SIZE },
+		.buffer_size = DEFAULT_SIZE,
+		.speculation_size = DEFAULT_SIZE,
 		.output.stack_indent = 14,
 		.output.memory_limit = sysconf(_SC_PHYS_PAGES) / 4 * sysconf(_SC_PAGESIZE),
 		.switch_period = SECOND / 10,
@@ -271,6 +319,7 @@ void options_init(struct options *options)
 		.status_period = SECOND,
 		.preprocessor = g_strdup("cpp"),
 		.preprocessor_args = g_ptr_array_new_with_free_func(g_free),
+		.library_folders = g_ptr_array_new_with_free_func(g_free),
 	};
 }
 
@@ -279,6 +328,20 @@ void options_release(struct options *options)
 	g_free(options->stacks.frames.debug_folder);
 	g_free(options->preprocessor);
 	g_ptr_array_unref(options->preprocessor_args);
+	g_ptr_array_unref(options->library_folders);
+}
+
+/* Under ring and fill, bufsize is what is kept; the CPUs' own rings only carry the records. */
+static void size_buffers(struct options *options)
+{
+	bool only_carries = options->policy != POLICY_SWITCH;
+	struct backend_config *backend = &options->backend;
+
+	backend->ring_size = only_carries ? DEFAULT_SIZE : options->buffer_size;
+	backend->ring_size_fixed =
+		options->resize == RESIZE_NONE || (options->has_buffer_size && !only_carries);
+	backend->table_size_fixed = options->resize == RESIZE_NONE || options->has_table_size;
+	backend->lowers_fixed_sizes = options->resize == RESIZE_ALL;
 }
 
 int options_set(struct options *options, const char *name, const char *value,
@@ -297,7 +360,7 @@ int options_set(struct options *options, const char *name, const char *value,
 	if (origin == OPTION_FROM_SETOPT && !option->dynamic)
 		return fbu_fail(err, -EBUSY, "This option cannot be changed while tracing");
 	bit = 1ULL << (option - table);
-	if (origin == OPTION_FROM_COMMAND_LINE)
+	if (origin == OPTION_FROM_COMMAND_LINE && option->parse != parse_library_folder)
 		options->from_command_line |= bit;
 	else if (origin == OPTION_FROM_PRAGMA && (options->from_command_line & bit))
 		return 0;
@@ -306,7 +369,8 @@ int options_set(struct options *options, const char *name, const char *value,
 		return fbu_fail(err, -EINVAL, "Invalid value for specified option: expected %s",
 				wanted);
 	options->stacks.frames.by_value = options->format->shows_values;
-	options->backend.ring_size_fixed |= word_index("bufsize, bufresize", name) >= 0;
-	options->backend.table_size_fixed |= word_index("aggsize, bufresize", name) >= 0;
+	options->has_buffer_size |= !strcmp(name, "bufsize");
+	options->has_table_size |= !strcmp(name, "aggsize");
+	size_buffers(options);
 	return 0;
 }

@@ -13,6 +13,13 @@ enum option_origin {
 	OPTION_FROM_SETOPT,
 };
 
+/* What becomes of records, and of a recording's firings, once they take bufsize. */
+enum buffer_policy {
+	POLICY_SWITCH, /* there is no such limit */
+	POLICY_RING, /* the oldest are forgotten, and the rest are shown at the end */
+	POLICY_FILL, /* tracing ends */
+};
+
 struct options {
 	const char *backend_name; /* NULL for the module, or failing that BPF */
 	const struct output_ops *format;
@@ -21,6 +28,15 @@ struct options {
 	struct stacks_config stacks;
 	struct output_config output;
 	struct store_order order;
+	enum buffer_policy policy;
+	size_t buffer_size;
+	size_t speculation_size;
+	bool has_buffer_size, has_table_size;
+	enum {
+		RESIZE_DEFAULTS,
+		RESIZE_ALL,
+		RESIZE_NONE
+	} resize;
 	uint64_t switch_period; /* in ns, like the next two */
 	uint64_t aggregate_period;
 	uint64_t status_period;
@@ -29,6 +45,7 @@ struct options {
 	bool preprocess;
 	char *preprocessor;
 	GPtrArray *preprocessor_args;
+	GPtrArray *library_folders;
 	uint64_t from_command_line; /* a bit for each option */
 };
 

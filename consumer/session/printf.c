@@ -176,6 +176,17 @@ static void convert_integer(const struct printer *printer, const struct format_i
 	}
 }
 
+static void append_real(GString *out, const struct format_item *item, long double value)
+{
+	char format[16];
+
+	snprintf(format, sizeof(format), "%%%s%s%s%s%s*.*L%c", item->flags & FORMAT_LEFT ? "-" : "",
+		 item->flags & FORMAT_SIGN ? "+" : "", item->flags & FORMAT_SPACE ? " " : "",
+		 item->flags & FORMAT_ALTERNATE ? "#" : "", item->flags & FORMAT_ZERO ? "0" : "",
+		 item->conversion);
+	g_string_append_printf(out, format, item->width, item->precision, value);
+}
+
 static void convert(const struct printer *printer, const struct format_item *item,
 		    const struct datum *value)
 {
@@ -198,6 +209,9 @@ static void convert(const struct printer *printer, const struct format_item *ite
 		text_append_stack(printer->out, value->stack,
 				  item->width ?: (int)printer->config->stack_indent);
 		return;
+	case DATUM_REAL:
+		append_real(printer->out, item, datum_real(value));
+		break;
 	case DATUM_UNKNOWN:
 		g_string_append_c(printer->out, '?');
 		break;
@@ -212,37 +226,35 @@ static int star(const struct datum *value)
 	return CLAMP((int64_t)value->integer, -FORMAT_MAX_WIDTH, FORMAT_MAX_WIDTH);
 }
 
+/* @item with the widths that it takes from the values at *@next. */
+static struct format_item take_stars(struct format_item item, const struct datum **next,
+				     const struct datum *end)
+{
+	if ((item.flags & FORMAT_STAR_WIDTH) && *next < end)
+		item.width = star((*next)++);
+	if ((item.flags & FORMAT_STAR_PRECISION) && *next < end)
+		item.precision = star((*next)++);
+	if (item.width < 0) {
+		item.width = -item.width;
+		item.flags |= FORMAT_LEFT;
+	}
+	return item;
+}
+
 void printf_values(const struct printer *printer, const struct format *format,
 		   const struct datum *values, size_t count)
 {
 	const struct datum *end = values + count;
 
 	for (uint32_t i = 0; i < format->count; i++) {
-		struct format_item item = format->items[i];
+		struct format_item item = take_stars(format->items[i], &values, end);
+		size_t start = g_string_append(printer->out, item.text)->len;
 
-		g_string_append(printer->out, item.text);
-		if ((item.flags & FORMAT_STAR_WIDTH) && values < end)
-			item.width = star(values++);
-		if ((item.flags & FORMAT_STAR_PRECISION) && values < end)
-			item.precision = star(values++);
-		if (item.width < 0) {
-			item.width = -item.width;
-			item.flags |= FORMAT_LEFT;
-		}
 		if (item.conversion && values < end)
 			convert(printer, &item, values++);
+		if (item.quoting && printer->quote)
+			printer->quote(printer, &item, start);
 	}
-}
-
-static void append_real(GString *out, const struct format_item *item, long double value)
-{
-	char format[16];
-
-	snprintf(format, sizeof(format), "%%%s%s%s%s%s*.*L%c", item->flags & FORMAT_LEFT ? "-" : "",
-		 item->flags & FORMAT_SIGN ? "+" : "", item->flags & FORMAT_SPACE ? " " : "",
-		 item->flags & FORMAT_ALTERNATE ? "#" : "", item->flags & FORMAT_ZERO ? "0" : "",
-		 item->conversion);
-	g_string_append_printf(out, format, item->width, item->precision, value);
 }
 
 /* Whether @item would lose bits of @number only because a datum has no more than 64. */
@@ -264,7 +276,8 @@ static void convert_aggregated(const struct printer *printer, const struct forma
 	if (row->has_value)
 		value.kind = number > INT64_MAX ? DATUM_UNSIGNED : DATUM_SIGNED;
 	if (aggregation->bucket_count) {
-		text_append_histogram(printer->out, aggregation, row->counts);
+		text_append_histogram(printer->out, aggregation, row->counts,
+				      printer->config->zoomed);
 	} else if (row->has_value && strchr("eEfgG", item->conversion)) {
 		append_real(printer->out, item, (long double)row->value / aggregation->normal);
 	} else if (is_too_wide(item, number)) {
@@ -279,17 +292,17 @@ void printf_row(const struct printer *printer, const struct format *format,
 		const struct store_view *view, size_t row)
 {
 	const struct output_aggregation *first = view->aggregations, *next = first;
-	uint32_t key = 0;
+	const struct datum *key = first->rows[row].keys, *end = key + first->key_count;
 
 	for (uint32_t i = 0; i < format->count; i++) {
-		const struct format_item *item = &format->items[i];
+		const struct format_item item = take_stars(format->items[i], &key, end);
 
-		g_string_append(printer->out, item->text);
-		if (item->flags & FORMAT_AGGREGATION) {
-			convert_aggregated(printer, item, next, &next->rows[row]);
+		g_string_append(printer->out, item.text);
+		if (item.flags & FORMAT_AGGREGATION) {
+			convert_aggregated(printer, &item, next, &next->rows[row]);
 			next += next + 1 < first + view->count;
-		} else if (item->conversion && key < first->key_count) {
-			convert(printer, item, &first->rows[row].keys[key++]);
+		} else if (item.conversion && key < end) {
+			convert(printer, &item, key++);
 		}
 	}
 }

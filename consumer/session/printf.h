@@ -11,6 +11,8 @@ struct printer {
 	struct stacks *stacks; /* for %a */
 	const struct output_config *config;
 	bool escape; /* the text is for a terminal */
+	/* Optional. @item has just put traced text in @out, from @start on. */
+	void (*quote)(const struct printer *printer, const struct format_item *item, size_t start);
 };
 
 void printf_values(const struct printer *printer, const struct format *format,

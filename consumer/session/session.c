@@ -19,6 +19,7 @@ struct trace_session {
 	struct collector *collector;
 	struct clause_runner *runner;
 	struct losses *losses;
+	struct trace_buffer *buffer;
 	struct soft *soft; /* NULL unless the backend captures */
 	struct recorder *recorder; /* NULL if there is none, or it has failed */
 
@@ -28,6 +29,7 @@ struct trace_session {
 
 	uint64_t start_date, started_at, stopped_at; /* by the backend's clock */
 	uint64_t next_collection, next_report; /* by monotonic_time() */
+	size_t recorded; /* bytes of firings */
 	bool exited, finished, failed;
 	int exit_status;
 };
@@ -52,21 +54,35 @@ static const struct session_host *find_host(struct trace_session *session, const
 	return found;
 }
 
+/* Under the fill policy, the output and the recording each end the session. */
+static bool has_filled(const struct trace_session *session)
+{
+	const struct options *options = session->context.options;
+
+	return options->policy == POLICY_FILL &&
+	       (buffer_is_full(session->buffer) || session->recorded >= options->buffer_size);
+}
+
 static int take_firing(struct trace_session *session, const struct session_host *host,
 		       const struct fbt_record *record)
 {
 	int matched;
 
-	if (session->exited && record->id != FBT_PROBE_END)
+	if ((session->exited || has_filled(session)) && record->id != FBT_PROBE_END)
 		return 0;
 	matched = soft_fire(session->soft, host, record);
 	session->exited = soft_exited(session->soft, &session->exit_status);
-	if (session->recorder && (matched > 0 || record->id <= FBT_PROBE_END))
+	if (session->recorder && (matched > 0 || record->id <= FBT_PROBE_END)) {
 		recorder_firing(session->recorder, record);
+		session->recorded += record->size;
+	}
 	if (matched < 0)
 		return matched;
 	/* That stops the backend's clock, so that END has the time of the exit(). */
-	return session->exited && session->context.backend->ops->on_demand ? BACKEND_PAUSE : 0;
+	return (session->exited || has_filled(session)) &&
+			       session->context.backend->ops->on_demand ?
+		       BACKEND_PAUSE :
+		       0;
 }
 
 static int take_record(void *arg, const struct fbt_record *record, const struct host *from)
@@ -81,8 +97,8 @@ static int take_record(void *arg, const struct fbt_record *record, const struct 
 	if (record->type == FBT_RECORD_FIRING && session->soft)
 		return take_firing(session, host, record);
 	if (record->type == FBT_RECORD_CLAUSE)
-		return clause_run(session->runner, host, record, record->id, record_part_data(part),
-				  part->size);
+		return buffer_take(session->buffer, host, record, record->id,
+				   record_part_data(part), part->size);
 	if (record->type != FBT_RECORD_ERROR || !record->id ||
 	    record->id > session->context.program->enabling_count)
 		return fbu_fail(&session->context.failure, -EPROTO,
@@ -147,6 +163,7 @@ static void backend_notice(void *arg, const char *message)
 static void context_init(struct session_context *context, const struct session_config *config)
 {
 	struct stacks_config stacks = config->options->stacks;
+	uint32_t most = config->options->compile.max_frames;
 
 	*context = (struct session_context){
 		.backend = config->backend,
@@ -155,8 +172,13 @@ static void context_init(struct session_context *context, const struct session_c
 		.options = config->options,
 		.store = store_new(config->program, config->options->output.memory_limit),
 		.notice = config->notice,
+		.redirect = config->redirect,
 		.arg = config->arg,
 	};
+	if (most) {
+		stacks.default_frames = MIN(stacks.default_frames ?: most, most);
+		stacks.default_user_frames = MIN(stacks.default_user_frames ?: most, most);
+	}
 	stacks.find_args = context->needs.args;
 	stacks.held_limit = config->options->output.memory_limit;
 	context->stacks = stacks_new(&stacks);
@@ -174,7 +196,10 @@ static struct trace_session *session_new(const struct session_config *config)
 	session->collector = collector_new(context);
 	session->runner = clause_runner_new(context, session->collector);
 	session->losses = losses_new(context);
+	session->buffer = buffer_new(context, session->runner, session->losses);
 	session->recorder = config->recorder;
+	if (config->recorder && config->options->policy == POLICY_RING)
+		recorder_keep_last(config->recorder, config->options->buffer_size);
 	session->hosts = g_ptr_array_new_with_free_func(g_free);
 	session->hosts_by_identity = g_hash_table_new(NULL, NULL);
 	backend->captures |= config->program->needs_consumer;
@@ -192,7 +217,7 @@ int session_open(const struct session_config *config, struct trace_session **out
 		 struct fbu_error *err)
 {
 	struct trace_session *session = session_new(config);
-	const struct soft_config parts = { &session->context, session->runner, session->collector,
+	const struct soft_config parts = { &session->context, session->buffer, session->collector,
 					   session->losses };
 	const struct program *program = config->program;
 	const struct options *options = config->options;
@@ -218,6 +243,7 @@ void session_close(struct trace_session *session)
 	if (session->context.output)
 		session->context.output->ops->close(session->context.output);
 	soft_close(session->soft);
+	buffer_free(session->buffer);
 	losses_free(session->losses);
 	clause_runner_free(session->runner);
 	collector_free(session->collector);
@@ -305,7 +331,7 @@ int session_poll(struct trace_session *session, bool wait, struct fbu_error *err
 
 bool session_is_over(const struct trace_session *session)
 {
-	return session->exited || session->finished || session->failed;
+	return session->exited || session->finished || session->failed || has_filled(session);
 }
 
 int session_stop(struct trace_session *session, struct fbu_error *err)
@@ -314,6 +340,7 @@ int session_stop(struct trace_session *session, struct fbu_error *err)
 	int ret = backend->ops->stop(backend, &session->sink, err);
 
 	session->stopped_at = clock_of(backend)->now(backend);
+	ret = buffer_release(session->buffer) ?: ret;
 	ret = explain(session, collect_last(session->collector) ?: ret, err);
 	return ret ?: check_status(session, true, err);
 }

@@ -19,6 +19,8 @@ struct session_config {
 	struct recorder *recorder; /* or NULL */
 	/* A line for standard error. */
 	void (*notice)(void *arg, const char *message);
+	/* Sends the output to @path from now on, or if that is NULL to where it first went. */
+	int (*redirect)(void *arg, const char *path, struct fbu_error *err);
 	void *arg;
 };
 

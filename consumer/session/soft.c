@@ -318,8 +318,8 @@ void vm_env_emit(struct vm_env *env, __u32 epid, const void *data, __u32 size,
 		 __u32 snapshots G_GNUC_UNUSED)
 {
 	if (!env->failure)
-		env->failure = clause_run(env->soft->parts.runner, env->soft->host, env->record,
-					  epid, data, size);
+		env->failure = buffer_take(env->soft->parts.buffer, env->soft->host, env->record,
+					   epid, data, size);
 }
 
 void vm_env_error(struct vm_env *env, __u32 epid, const struct fbt_error *error)
@@ -332,9 +332,17 @@ void vm_env_drop(struct vm_env *env, enum fbt_drop cause)
 	losses_drop(env->soft->parts.losses, env->record->cpu, cause);
 }
 
-void vm_env_exit(struct vm_env *env, int status)
+void vm_env_signal(struct vm_env *env, int signal)
 {
-	if (!env->soft->exited)
+	struct backend *backend = env->soft->parts.context->backend;
+
+	if (backend->ops->raise && !backend->ops->raise(backend, signal))
+		vm_env_drop(env, FBT_DROP_SIGNAL);
+}
+
+void vm_env_exit(struct vm_env *env, int status, bool at_end)
+{
+	if (!env->soft->exited || at_end)
 		env->soft->exit_status = status;
 	env->soft->exited = true;
 }

@@ -6,15 +6,14 @@
 #ifndef CONSUMER_SESSION_SOFT_H
 #define CONSUMER_SESSION_SOFT_H
 
-#include "consumer/session/clause.h"
-#include "consumer/session/losses.h"
+#include "consumer/session/buffer.h"
 
 struct soft;
 
 /* The parts of the session that the engine calls. */
 struct soft_config {
 	struct session_context *context;
-	struct clause_runner *runner;
+	struct trace_buffer *buffer;
 	struct collector *collector;
 	struct losses *losses;
 };
@@ -30,7 +29,7 @@ void soft_enable(struct soft *soft, size_t first);
  * whether any clause matched, or a negative errno with the message in the context.
  */
 int soft_fire(struct soft *soft, const struct session_host *host, const struct fbt_record *record);
-/* Whether the program has called exit(). If so, *@status is that of the first call. */
+/* Whether the program has called exit(). If so, *@status is that of the first call, or of END's. */
 bool soft_exited(const struct soft *soft, int *status);
 
 #endif

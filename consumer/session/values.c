@@ -92,6 +92,9 @@ void value_decode(struct stacks *stacks, const struct value_layout *value, const
 	case VALUE_BYTES:
 		*datum = (struct datum){ DATUM_BYTES, value->size, .bytes = bytes };
 		break;
+	case VALUE_FLOAT:
+		*datum = (struct datum){ DATUM_REAL, value->size, .bytes = bytes };
+		break;
 	case VALUE_STACK:
 		*datum = (struct datum){ DATUM_STACK, .stack = find_stack(stacks, value, base) };
 		break;

@@ -13,7 +13,7 @@
 #include <fbtrace/records.h>
 
 /* Of this file and ioctls.h together. Raise it with any change, so that a mismatch is refused. */
-#define FBT_ABI_VERSION 7
+#define FBT_ABI_VERSION 8
 
 #define FBT_IMAGE_MAGIC 0x44544246U /* "FBTD" */
 
@@ -32,7 +32,9 @@
 #define FBT_DEFAULT_USER_STACK_SIZE (256U << 10)
 #define FBT_MAX_USER_STACK_SIZE (16U << 20)
 #define FBT_MAX_QUESTIONS 256 /* different uses of framearg() and onstack() */
-#define FBT_MAX_BUCKETS (65535U + 2)
+#define FBT_MAX_SPECULATIONS (1U << 14)
+#define FBT_MAX_SIGNAL 64
+#define FBT_MAX_BUCKETS (65535U + 2) /* of llquantize(), for the values that are not negative */
 /* Of each ring, each aggregation table and the variable space. */
 #define FBT_MAX_BUFFER_SIZE (1U << 30)
 /* The work that one firing may do: about one for each instruction run and each byte handled. */
@@ -40,6 +42,9 @@
 
 /* Where a program sees the memory that ALLOCA gives it. No real address is like this. */
 #define FBT_SCRATCH_BASE 0xd000000000000000ULL
+/* And where it sees its globals, and its clause-local variables. */
+#define FBT_GLOBALS_BASE (FBT_SCRATCH_BASE + (1ULL << 32))
+#define FBT_LOCALS_BASE (FBT_SCRATCH_BASE + (2ULL << 32))
 
 /*
  * An opcode is its class plus an index in that class. Ask fbt_op_class() what kind an instruction
@@ -129,6 +134,14 @@ enum fbt_op {
 	FBT_OP_GLOBAL_GET = FBT_CLASS_GLOBAL, /* [a] = the word at offset b of the globals */
 	FBT_OP_GLOBAL_SET,
 	FBT_OP_GLOBAL_ADD, /* atomically adds [c]; [a] = the old value */
+	/*
+	 * The c words at offset b of the globals count the uses of speculations 1 to c, and are odd
+	 * during one. [a] = the first that was idle, which now is not; or 0, which counts as a
+	 * drop.
+	 */
+	FBT_OP_SPECULATION,
+	/* [a] = FBT_TICKET() of speculation [d] among those, or 0 if it is idle. If e, it ends. */
+	FBT_OP_SPECULATE,
 
 	FBT_OP_GET = FBT_CLASS_VARIABLE, /* {a} = e bytes at offset [d] of variable b, key {c} */
 	FBT_OP_SET,
@@ -167,6 +180,7 @@ enum fbt_op {
 	FBT_OP_USER_REG, /* [a] = word b of the thread's struct fbt_regs in user mode */
 	FBT_OP_EMIT, /* a CLAUSE record of {a}, e bytes, with the snapshots in the mask [b] */
 	FBT_OP_EXIT, /* exit([a]) */
+	FBT_OP_SIGNAL, /* sends signal [a] to the process that fired */
 
 	FBT_OP_STR_PAD = FBT_CLASS_STRING, /* {a} = "b", cut or filled with NULs to e bytes */
 	FBT_OP_STR_COMPARE, /* [a] = -1, 0 or 1 for "b" and "c" */
@@ -187,8 +201,14 @@ enum fbt_op {
 	FBT_OP_LLTOSTR,
 	FBT_OP_STRTOLL,
 	FBT_OP_INET_NTOA, /* "a" = the IPv4 address in the first four bytes of [b] */
-	FBT_OP_INET_NTOA6, /* "a" = the IPv6 address {b} */
+	FBT_OP_INET_NTOA6, /* "a" = the IPv6 address {b}; unless [c], just the IPv4 one within it */
+	FBT_OP_JSON,
 };
+
+/* Names one use of a speculation. */
+#define FBT_TICKET(id, use) ((use) << 16 | (id))
+#define FBT_TICKET_ID(ticket) ((ticket)&0xffff)
+#define FBT_TICKET_USE(ticket) ((ticket) >> 16)
 
 /* The snapshots of FBT_OP_EMIT. Other bits are ignored. */
 #define FBT_EMIT_KERNEL (1U << 0) /* REGS and STACKs */
@@ -239,7 +259,10 @@ enum fbt_function {
 	FBT_AGG_STDDEV, /* count, sum, the sum of squares in three words */
 	FBT_AGG_QUANTIZE, /* 127 buckets: -2^62 to -1, 0, 1 to 2^62 */
 	FBT_AGG_LQUANTIZE, /* a bucket for less than base, one for each step, one for the rest */
-	/* A bucket for less than factor^low, the steps of each magnitude to high, and the rest. */
+	/*
+	 * In the middle, a bucket for what is nearer to 0 than factor^low. Outwards from it on each
+	 * side, the steps of each magnitude to high, and one for the rest.
+	 */
 	FBT_AGG_LLQUANTIZE,
 	FBT_AGG_LIMIT,
 };

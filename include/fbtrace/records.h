@@ -67,6 +67,9 @@ enum fbt_drop {
 	FBT_DROP_MISSED_FIRING, /* a firing that its source could not deliver */
 	FBT_DROP_UNPROVEN, /* a clause, for a framearg() or onstack() that could not be proven */
 	FBT_DROP_ABSENT, /* a clause, for a framearg() in a statement, of no frame on the stack */
+	FBT_DROP_SPECULATION, /* a speculation(), when all were in use */
+	FBT_DROP_SPECULATIVE, /* a record, to a speculation that was full or had just ended */
+	FBT_DROP_SIGNAL, /* a raise() or stop(), in a thread that may not be sent it */
 	FBT_DROP_COUNT,
 };
 

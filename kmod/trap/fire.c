@@ -58,10 +58,13 @@ void session_abort(struct session *session, enum fbt_abort cause)
 	session_wake(session);
 }
 
-void vm_env_exit(struct vm_env *env, int status)
+void vm_env_exit(struct vm_env *env, int status, bool at_end)
 {
 	WRITE_ONCE(env->session->running, false);
-	atomic64_cmpxchg(&env->session->exit, 0, SESSION_EXITED | (u32)status);
+	if (at_end)
+		atomic64_set(&env->session->exit, SESSION_EXITED | (u32)status);
+	else
+		atomic64_cmpxchg(&env->session->exit, 0, SESSION_EXITED | (u32)status);
 	session_wake(env->session);
 }
 

@@ -21,6 +21,7 @@ struct backend_config {
 	size_t table_size; /* bytes for each CPU's aggregations */
 	size_t dynvar_size;
 	bool ring_size_fixed, table_size_fixed; /* else it may be lowered to fit in memory */
+	bool lowers_fixed_sizes; /* so may those that are: bufresize=auto */
 	bool int3_only; /* -x probes=int3 */
 	bool capture; /* deliver FIRING records even if able to run the program: --record */
 	char *const *files; /* --replay; NULL-terminated */
@@ -153,6 +154,8 @@ struct backend_ops {
 	 */
 	int (*macro)(const struct backend *backend, const char *name, int64_t *value,
 		     struct fbu_error *err);
+	/* Optional, where no probe has sent the signal of a raise(). False if it is not sent. */
+	bool (*raise)(struct backend *backend, int signal);
 	/* Optional. Bytes of input read so far, and in all; @total is 0 if it is not known. */
 	void (*progress)(const struct backend *backend, uint64_t *done, uint64_t *total);
 	/* Accepts NULL. */

@@ -169,6 +169,15 @@ int catalog_match(struct catalog *catalog, const struct probe_pattern *pattern, 
 	return found->len == before ? refusal : 0;
 }
 
+bool catalog_has_provider(const struct catalog *catalog, const char *name)
+{
+	for (size_t i = 0; i < G_N_ELEMENTS(providers); i++) {
+		if (!strcmp(providers[i]->name, name))
+			return !providers[i]->needs_kernel || catalog->image;
+	}
+	return false;
+}
+
 const struct probe *catalog_probe(const struct catalog *catalog, uint32_t id)
 {
 	return id && id <= catalog->probes->len ? catalog->probes->pdata[id - 1] : NULL;

@@ -113,6 +113,10 @@ struct catalog *catalog_new_restored(struct fbu_image *image);
 /* Frees its probes too, but not the image. Accepts NULL. */
 void catalog_free(struct catalog *catalog);
 struct fbu_image *catalog_image(const struct catalog *catalog);
+/* Whether there is a provider of that name, with the kernel that it needs. */
+bool catalog_has_provider(const struct catalog *catalog, const char *name);
+/* If the pattern has another name for a system call, that of its probes; else NULL. */
+const char *catalog_synonym(const struct probe_pattern *pattern);
 /* Whether it is from catalog_new_restored(). */
 bool catalog_is_restored(const struct catalog *catalog);
 

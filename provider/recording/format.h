@@ -23,6 +23,8 @@ _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "recordings are little
 #define RECORDING_MAX_PROBES (1U << 22)
 /* The key of a recording whose firings have what the script needed of their processes. */
 #define RECORDING_HAS_PROCESSES "processes"
+/* The key of how many firings a flight recorder forgot, all before the first that it kept. */
+#define RECORDING_OVERWRITTEN "overwritten"
 
 struct recording_header {
 	char magic[8];

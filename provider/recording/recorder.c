@@ -2,6 +2,7 @@
 /* Deciding what goes into a recording, and when it is written out. */
 #include "provider/recording/recorder.h"
 
+#include "provider/recording/flight.h"
 #include "provider/recording/lookups.h"
 #include "provider/recording/writer.h"
 
@@ -16,6 +17,7 @@
 
 struct recorder {
 	struct recording_writer *writer;
+	struct flight *flight; /* NULL unless only the last firings are kept */
 	struct fbu_image *image;
 	struct catalog *catalog;
 	struct recorder_programs programs;
@@ -27,6 +29,19 @@ struct recorder {
 	bool saved_abort;
 	gint64 flushed_at;
 };
+
+static void save(struct recorder *recorder, enum recording_type type, const void *data, size_t size)
+{
+	uint64_t generation = recorder->image ? fbu_image_generation(recorder->image) : 0;
+
+	if (recorder->flight) {
+		flight_add(recorder->flight, type, data, size, generation);
+		return;
+	}
+	writer_add(recorder->writer, type, data, size);
+	if (type == RECORDING_ITEM || type == RECORDING_FIRING)
+		writer_set_generation(recorder->writer, generation);
+}
 
 static void save_number(struct recorder *recorder, const char *key, int64_t value)
 {
@@ -129,7 +144,7 @@ static void save_probe(struct recorder *recorder, const struct probe *probe)
 
 	for (size_t i = 0; i < G_N_ELEMENTS(names); i++)
 		g_string_append_len(entry, names[i], (gssize)strlen(names[i]) + 1);
-	writer_add(recorder->writer, RECORDING_PROBE, entry->str, entry->len);
+	save(recorder, RECORDING_PROBE, entry->str, entry->len);
 }
 
 /* The whole catalog, in order, so that a replay gives each probe the id that it had. */
@@ -172,17 +187,14 @@ static void save_late_probes(struct recorder *recorder)
 
 static void save_item(void *arg, const void *item, size_t size)
 {
-	struct recorder *recorder = arg;
-
-	writer_add(recorder->writer, RECORDING_ITEM, item, size);
-	writer_set_generation(recorder->writer, fbu_image_generation(recorder->image));
+	save(arg, RECORDING_ITEM, item, size);
 }
 
 static void save_program_item(void *arg, const void *item, size_t size)
 {
 	struct recorder *recorder = arg;
 
-	writer_add(recorder->writer, RECORDING_PROGRAM_ITEM, item, size);
+	save(recorder, RECORDING_PROGRAM_ITEM, item, size);
 	recorder->program_items++;
 }
 
@@ -204,6 +216,11 @@ int recorder_prepare(struct recorder *recorder, struct fbu_error *err)
 		ret = lookups_open(recorder->image, &recorder->in_kernel, err);
 	}
 	return ret ? ret : writer_check(recorder->writer, err);
+}
+
+void recorder_keep_last(struct recorder *recorder, size_t size)
+{
+	recorder->flight = flight_new(recorder->writer, size);
 }
 
 int recorder_start(struct recorder *recorder, struct fbu_error *err)
@@ -231,9 +248,7 @@ void recorder_firing(struct recorder *recorder, const struct fbt_record *record)
 	save_late_probes(recorder);
 	look_up_stacks(recorder, record);
 	record = mapping_log_attach(recorder->mappings, record, recorder->program_items);
-	writer_add(recorder->writer, RECORDING_FIRING, record, record->size);
-	if (recorder->image)
-		writer_set_generation(recorder->writer, fbu_image_generation(recorder->image));
+	save(recorder, RECORDING_FIRING, record, record->size);
 }
 
 static void save_drops(struct recorder *recorder, const struct recorder_losses *losses)
@@ -250,7 +265,8 @@ static void save_drops(struct recorder *recorder, const struct recorder_losses *
 			continue;
 		saved->cpu = cpu;
 		memcpy(saved->totals, losses->drops[cpu], sizeof(saved->totals));
-		writer_add(recorder->writer, RECORDING_DROPS, saved, sizeof(*saved));
+		if (!recorder->flight)
+			writer_add(recorder->writer, RECORDING_DROPS, saved, sizeof(*saved));
 	}
 }
 
@@ -273,8 +289,25 @@ int recorder_tick(struct recorder *recorder, const struct recorder_losses *losse
 	return writer_check(recorder->writer, err);
 }
 
+/* Totals that grew for days would fill the file, so only the last are saved. */
+static void land(struct recorder *recorder)
+{
+	static const struct recording_drops none;
+
+	flight_land(recorder->flight);
+	for (guint cpu = 0; cpu < recorder->saved_drops->len; cpu++) {
+		const struct recording_drops *saved =
+			&g_array_index(recorder->saved_drops, struct recording_drops, cpu);
+
+		if (memcmp(saved, &none, sizeof(none)) != 0)
+			writer_add(recorder->writer, RECORDING_DROPS, saved, sizeof(*saved));
+	}
+}
+
 int recorder_finish(struct recorder *recorder, struct fbu_error *err)
 {
+	if (recorder->flight)
+		land(recorder);
 	/* Alone in its chunk, whose header then counts every firing that damage could take. */
 	writer_flush(recorder->writer);
 	writer_add(recorder->writer, RECORDING_END, NULL, 0);
@@ -294,6 +327,7 @@ void recorder_close(struct recorder *recorder)
 	lookups_close(recorder->in_kernel);
 	lookups_close(recorder->in_programs);
 	mapping_log_free(recorder->mappings);
+	flight_free(recorder->flight);
 	writer_close(recorder->writer);
 	g_array_unref(recorder->saved_drops);
 	g_free(recorder);

@@ -41,6 +41,8 @@ struct mapping_log *recorder_add_programs(struct recorder *recorder,
 
 /* Saves probes, symbols and types. That takes a while, so it comes before any probe is live. */
 int recorder_prepare(struct recorder *recorder, struct fbu_error *err);
+/* Before the first firing: saves only the last @size bytes of them, and those only at the end. */
+void recorder_keep_last(struct recorder *recorder, size_t size);
 /* Puts the file in place of what was at the path. For when the run can no longer fail to start. */
 int recorder_start(struct recorder *recorder, struct fbu_error *err);
 

@@ -14,8 +14,8 @@ static __u32 llquantize_words(const struct fbt_aggregation *layout)
 {
 	__u64 bottom = 1, words = 2;
 
-	if (layout->factor < 2 || layout->low > layout->high || layout->step < layout->factor ||
-	    layout->step % layout->factor)
+	if (layout->factor < 2 || layout->low > layout->high || !layout->step ||
+	    (layout->step % layout->factor && layout->factor % layout->step))
 		return 0;
 	for (__u32 magnitude = 0; magnitude <= layout->high; magnitude++) {
 		__u64 top = bottom * layout->factor;
@@ -25,11 +25,12 @@ static __u32 llquantize_words(const struct fbt_aggregation *layout)
 		if (magnitude >= layout->low) {
 			if (top > layout->step && top % layout->step)
 				return 0;
-			words += (top - bottom) / magnitude_width(layout, top);
+			words += top / magnitude_width(layout, top) -
+				 bottom / magnitude_width(layout, top);
 		}
 		bottom = top;
 	}
-	return words <= FBT_MAX_BUCKETS ? words : 0;
+	return words <= FBT_MAX_BUCKETS ? 2 * words - 1 : 0;
 }
 
 __u32 vm_aggregate_words(const struct fbt_aggregation *layout)
@@ -79,21 +80,22 @@ static __u32 lquantize_bucket(const struct fbt_aggregation *layout, __s64 value)
 	return level < layout->words - 2 ? level + 1 : layout->words - 1;
 }
 
-static __u32 llquantize_bucket(const struct fbt_aggregation *layout, __s64 value)
+/* How far from the middle bucket. */
+static __u32 llquantize_distance(const struct fbt_aggregation *layout, __u64 value)
 {
 	__u64 bottom = 1;
 	__u32 bucket = 1;
 
 	for (__u32 magnitude = 0; magnitude < layout->low; magnitude++)
 		bottom *= layout->factor;
-	if (value < (__s64)bottom)
+	if (value < bottom)
 		return 0;
 	for (__u32 magnitude = layout->low; magnitude <= layout->high; magnitude++) {
 		__u64 top = bottom * layout->factor, width = magnitude_width(layout, top);
 
-		if ((__u64)value < top)
-			return bucket + (value - bottom) / width;
-		bucket += (top - bottom) / width;
+		if (value < top)
+			return bucket + value / width - bottom / width;
+		bucket += top / width - bottom / width;
 		bottom = top;
 	}
 	return bucket;
@@ -108,7 +110,9 @@ static __u32 bucket_of(const struct fbt_aggregation *layout, __u64 value, bool i
 		return quantize_bucket(value);
 	if (layout->function == FBT_AGG_LQUANTIZE)
 		return lquantize_bucket(layout, value);
-	return llquantize_bucket(layout, value);
+	if (value > S64_LIMIT)
+		return layout->words / 2 - llquantize_distance(layout, -value);
+	return layout->words / 2 + llquantize_distance(layout, value);
 }
 
 /* Adds a number of two words to the one at @words. Returns the carry. */

@@ -56,7 +56,9 @@ enum fbt_fault vm_env_user_reg(struct vm_env *env, __u32 word, __u64 *value);
 void vm_env_emit(struct vm_env *env, __u32 epid, const void *data, __u32 size, __u32 snapshots);
 void vm_env_error(struct vm_env *env, __u32 epid, const struct fbt_error *error);
 void vm_env_drop(struct vm_env *env, enum fbt_drop cause);
-/* After this firing no probe but END fires. The first status stands. */
-void vm_env_exit(struct vm_env *env, int status);
+/* After this firing no probe but END fires. The first status stands, unless this is @at_end. */
+void vm_env_exit(struct vm_env *env, int status, bool at_end);
+/* Sends a signal, from 1 to FBT_MAX_SIGNAL, to the process that fired; or counts the drop. */
+void vm_env_signal(struct vm_env *env, int signal);
 
 #endif

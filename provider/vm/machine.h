@@ -31,6 +31,7 @@ struct vm_heap {
 	struct vm_list *buckets;
 	__u32 bucket_mask;
 	__u32 size;
+	__u32 is_small; /* so no CPU may keep a spare chunk from the others */
 	__u8 *classes; /* each variable's size class */
 	__u32 used __attribute__((__aligned__(64)));
 	struct vm_list free[VM_SIZE_CLASSES];
@@ -164,8 +165,13 @@ void vm_heap_init(struct vm *vm, char *memory, size_t dynvar_size);
 __u64 vm_thread_get(struct vm_cpu *cpu, __u32 variable, __u64 thread);
 void vm_thread_set(struct vm_cpu *cpu, __u32 variable, __u64 thread, __u64 value);
 
-/* Each runs one of the instructions of its file: variables.c, memory.c and strings.c. */
+/* json.c. Where the value that @path selects lies in @text; false if there is none. */
+bool vm_json_find(const char *text, __u32 length, const char *path, __u32 path_length, __u32 *start,
+		  __u32 *end);
+
+/* Each runs an instruction of its file: variables.c, speculation.c, memory.c and strings.c. */
 enum fbt_fault vm_run_variable(struct vm_cpu *cpu, const struct fbt_insn *insn);
+enum fbt_fault vm_run_speculation(struct vm_cpu *cpu, const struct fbt_insn *insn);
 enum fbt_fault vm_run_memory(struct vm_cpu *cpu, const struct fbt_insn *insn);
 enum fbt_fault vm_run_string(struct vm_cpu *cpu, const struct fbt_insn *insn);
 

@@ -1,23 +1,32 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * The instructions that take addresses. The host reads kernel and user memory; the only memory that
- * can be written is the scratch space that this firing has allocated.
+ * can be written is the machine's own: globals, clause-locals and this firing's scratch space.
  */
 #include "machine.h"
 
-static bool is_scratch(__u64 addr)
+static bool is_own(__u64 addr)
 {
-	return addr - FBT_SCRATCH_BASE < FBT_MAX_SCRATCH_SIZE;
+	return addr - FBT_SCRATCH_BASE < FBT_LOCALS_BASE + FBT_MAX_FRAME_SIZE - FBT_SCRATCH_BASE;
 }
 
-/* NULL unless all of the range is allocated. */
-static char *scratch_at(struct vm_cpu *cpu, __u64 addr, __u64 size)
+static char *within(char *area, __u32 extent, __u64 offset, __u64 size)
 {
-	__u64 offset = addr - FBT_SCRATCH_BASE;
+	return offset > extent || size > extent - offset ? NULL : area + offset;
+}
 
-	if (offset > cpu->scratch_used || size > cpu->scratch_used - offset)
-		return NULL;
-	return cpu->scratch + offset;
+/* NULL unless all of the range is there. */
+static char *own_at(struct vm_cpu *cpu, __u64 addr, __u64 size)
+{
+	const struct fbt_image *header = &cpu->vm->header;
+
+	if (addr >= FBT_LOCALS_BASE)
+		return within(cpu->frame + header->constants_size, header->locals_size,
+			      addr - FBT_LOCALS_BASE, size);
+	if (addr >= FBT_GLOBALS_BASE)
+		return within(cpu->vm->globals, header->globals_size, addr - FBT_GLOBALS_BASE,
+			      size);
+	return within(cpu->scratch, cpu->scratch_used, addr - FBT_SCRATCH_BASE, size);
 }
 
 static enum fbt_fault read_bytes(struct vm_cpu *cpu, __u64 addr, void *buf, __u32 size, bool user)
@@ -25,9 +34,9 @@ static enum fbt_fault read_bytes(struct vm_cpu *cpu, __u64 addr, void *buf, __u3
 	const char *from;
 
 	cpu->fault_value = addr;
-	if (!is_scratch(addr))
+	if (!is_own(addr))
 		return vm_env_read(cpu->env, addr, buf, size, user);
-	from = user ? NULL : scratch_at(cpu, addr, size);
+	from = user ? NULL : own_at(cpu, addr, size);
 	if (!from)
 		return FBT_FAULT_BADADDR;
 	vm_copy(buf, from, size);
@@ -44,12 +53,12 @@ static enum fbt_fault read_string(struct vm_cpu *cpu, __u64 addr, char *buf, __u
 	if (!vm_spend(cpu, limit))
 		return vm_fault(cpu, FBT_FAULT_BUDGET, 0);
 	cpu->fault_value = addr;
-	if (!is_scratch(addr))
+	if (!is_own(addr))
 		return vm_env_read_string(cpu->env, addr, buf, limit + 1, user);
-	if (user || !scratch_at(cpu, addr, 1))
+	if (user || !own_at(cpu, addr, 1))
 		return FBT_FAULT_BADADDR;
 	for (; length < limit; length++) {
-		from = scratch_at(cpu, addr + length, 1);
+		from = own_at(cpu, addr + length, 1);
 		if (!from || !*from)
 			break;
 		buf[length] = *from;
@@ -60,7 +69,7 @@ static enum fbt_fault read_string(struct vm_cpu *cpu, __u64 addr, char *buf, __u
 
 static enum fbt_fault write_bytes(struct vm_cpu *cpu, __u64 addr, const void *buf, __u32 size)
 {
-	char *to = scratch_at(cpu, addr, size);
+	char *to = own_at(cpu, addr, size);
 
 	if (!to)
 		return vm_fault(cpu, FBT_FAULT_BADADDR, addr);
@@ -84,7 +93,7 @@ static enum fbt_fault allocate(struct vm_cpu *cpu, __u64 size, __u64 *addr)
 
 static enum fbt_fault transfer(struct vm_cpu *cpu, __u64 to, __u64 from, __u64 size, bool user)
 {
-	char *buf = scratch_at(cpu, to, size);
+	char *buf = own_at(cpu, to, size);
 
 	if (!buf)
 		return vm_fault(cpu, FBT_FAULT_BADADDR, to);

@@ -183,8 +183,13 @@ static VM_OUTLINE enum fbt_fault run_service(struct vm_cpu *cpu, const struct fb
 		return vm_env_user_reg(cpu->env, insn->b, vm_word(cpu, insn->a));
 	case FBT_OP_EMIT:
 		return run_emit(cpu, insn, epid);
+	case FBT_OP_SIGNAL:
+		if (*vm_word(cpu, insn->a) - 1 >= FBT_MAX_SIGNAL)
+			return vm_fault(cpu, FBT_FAULT_ILLOP, *vm_word(cpu, insn->a));
+		vm_env_signal(cpu->env, *vm_word(cpu, insn->a));
+		break;
 	default:
-		vm_env_exit(cpu->env, *vm_word(cpu, insn->a));
+		vm_env_exit(cpu->env, *vm_word(cpu, insn->a), cpu->probe->id == FBT_PROBE_END);
 	}
 	return FBT_FAULT_NONE;
 }
@@ -322,7 +327,7 @@ static void rehearse(struct vm_cpu *cpu, const struct fbt_insn *insn,
 		else if (fbt_op_class(insn->op) == FBT_CLASS_THREAD)
 			run_thread(cpu, insn);
 		else if (insn->op >= FBT_CLASS_FRAME && insn->op != FBT_OP_EMIT &&
-			 insn->op != FBT_OP_EXIT)
+			 insn->op != FBT_OP_EXIT && insn->op != FBT_OP_SIGNAL)
 			run_other(cpu, insn, enabling);
 	}
 }

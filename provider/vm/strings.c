@@ -287,9 +287,10 @@ static unsigned int ipv6_group(const __u8 *address, unsigned int index)
 }
 
 /* The first longest run of two or more zero groups becomes "::". */
-static void put_ipv6(struct writer *out, const __u8 *address)
+static void put_ipv6(struct writer *out, const __u8 *address, bool whole)
 {
 	unsigned int gap = 8, gap_length = 1, run = 0;
+	bool holds_ipv4;
 
 	for (unsigned int i = 0; i < 8; i++) {
 		run = ipv6_group(address, i) ? 0 : run + 1;
@@ -297,6 +298,12 @@ static void put_ipv6(struct writer *out, const __u8 *address)
 			gap_length = run;
 			gap = i + 1 - run;
 		}
+	}
+	holds_ipv4 =
+		!gap && (gap_length == 6 || (gap_length == 5 && ipv6_group(address, 5) == 0xffff));
+	if (holds_ipv4 && !whole) {
+		put_ipv4(out, address + 12);
+		return;
 	}
 	for (unsigned int i = 0; i < 8; i++) {
 		if (i >= gap && i < gap + gap_length) {
@@ -308,13 +315,21 @@ static void put_ipv6(struct writer *out, const __u8 *address)
 		}
 		if (i)
 			put(out, ':');
-		if (i == 6 && !gap &&
-		    (gap_length == 6 || (gap_length == 5 && ipv6_group(address, 5) == 0xffff))) {
+		if (i == 6 && holds_ipv4) {
 			put_ipv4(out, address + 12);
 			return;
 		}
 		put_number(out, ipv6_group(address, i), 16);
 	}
+}
+
+static struct text json_value(struct text json, struct text path)
+{
+	__u32 start, end;
+
+	if (!vm_json_find(json.bytes, json.length, path.bytes, path.length, &start, &end))
+		return slice(json, 0, 0);
+	return slice(json, start, end);
 }
 
 /* The instructions that make a string from the string b. */
@@ -340,6 +355,9 @@ static void transform(struct vm_cpu *cpu, const struct fbt_insn *insn, struct wr
 		at = search(cpu, text, text_at(cpu, insn->c), 0, 1);
 		if (at >= 0)
 			put_text(out, slice(text, at, text.length));
+		break;
+	case FBT_OP_JSON:
+		put_text(out, json_value(text, text_at(cpu, insn->c)));
 		break;
 	case FBT_OP_TOUPPER:
 		put_in_case(out, text, 'a', 'A');
@@ -379,7 +397,7 @@ static void make_string(struct vm_cpu *cpu, const struct fbt_insn *insn)
 		put_ipv4(&out, (const __u8 *)cpu->frame + insn->b);
 		break;
 	case FBT_OP_INET_NTOA6:
-		put_ipv6(&out, (const __u8 *)cpu->frame + insn->b);
+		put_ipv6(&out, (const __u8 *)cpu->frame + insn->b, *vm_word(cpu, insn->c));
 		break;
 	default:
 		transform(cpu, insn, &out);

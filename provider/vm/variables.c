@@ -8,6 +8,8 @@
 
 #define BYTES_PER_BUCKET 64
 #define MAX_CHAIN 64
+/* Up to this size, every byte that the user asked for is there for keys and values. */
+#define SMALL_HEAP (32U << 10)
 
 /* The key follows, then the value. */
 struct chunk {
@@ -57,10 +59,14 @@ static __u32 bucket_count(size_t dynvar_size)
 	return count;
 }
 
-/* The heap's first word is unused, so that no chunk has the offset 0. */
+/*
+ * The heap's first word is unused, so that no chunk has the offset 0. A chunk's own word adds at
+ * most a half to it.
+ */
 static __u32 heap_bytes(size_t dynvar_size)
 {
-	return 8 + (dynvar_size & ~(size_t)7);
+	return 8 + ((dynvar_size + (dynvar_size < SMALL_HEAP ? dynvar_size : SMALL_HEAP) / 2) &
+		    ~(size_t)7);
 }
 
 size_t vm_heap_size(size_t dynvar_size, __u32 variable_count)
@@ -76,6 +82,7 @@ void vm_heap_init(struct vm *vm, char *memory, size_t dynvar_size)
 	heap->memory = memory;
 	heap->size = heap_bytes(dynvar_size);
 	heap->used = 8;
+	heap->is_small = dynvar_size <= SMALL_HEAP;
 	heap->buckets = (void *)(memory + heap->size);
 	heap->bucket_mask = bucket_count(dynvar_size) - 1;
 	heap->classes = (void *)(heap->buckets + heap->bucket_mask + 1);
@@ -192,7 +199,7 @@ static VM_INLINE void access_free(struct vm_cpu *cpu, const struct access *acces
 	__u32 offset = *access->link;
 
 	*access->link = access->chunk->next;
-	if (cpu->spare[class])
+	if (cpu->spare[class] | heap->is_small)
 		heap_give(heap, class, offset);
 	else
 		cpu->spare[class] = offset;
@@ -342,6 +349,9 @@ enum fbt_fault vm_run_variable(struct vm_cpu *cpu, const struct fbt_insn *insn)
 	case FBT_OP_INCREASE:
 		increase(cpu, insn);
 		break;
+	case FBT_OP_SPECULATION:
+	case FBT_OP_SPECULATE:
+		return vm_run_speculation(cpu, insn);
 	default:
 		return get_or_set(cpu, insn);
 	}

@@ -156,6 +156,12 @@ static const char *check_particulars(const struct vm *vm, const struct fbt_insn 
 		if (insn->e > vm->variables[insn->b].size)
 			return "an access is larger than its variable";
 		return NULL;
+	case FBT_OP_SPECULATION:
+	case FBT_OP_SPECULATE:
+		if (insn->c > FBT_MAX_SPECULATIONS ||
+		    !fits(insn->b, insn->c * 8ULL, vm->header.globals_size))
+			return "the speculations lie outside the globals";
+		return NULL;
 	case FBT_OP_EMIT:
 		if ((insn->a | insn->e) % 8 || insn->e > FBT_MAX_DATA_SIZE)
 			return "a record has a bad size or place";
@@ -256,6 +262,8 @@ __u32 vm_insn_cost(const struct vm *vm, const struct fbt_insn *insn)
 		if (kind != VM_STRING)
 			words += operand_size(vm, insn, kind) / 8;
 	}
+	if (insn->op == FBT_OP_SPECULATION)
+		return CALL_COST + insn->c;
 	if (is_cheap(insn->op))
 		return 1 + words / 4;
 	switch (insn->op) {

@@ -37,6 +37,7 @@ struct test {
 	const char *args;
 	int status;
 	bool needs_kernel;
+	bool is_live_only;
 	GString *sections[SECTION_COUNT];
 };
 
@@ -46,9 +47,11 @@ struct outcome {
 };
 
 static gboolean no_kernel;
+static gboolean replays;
+static char *peer;
 static char *only;
 static int half = -1;
-static char *script_path;
+static char *script_path, *recording_path;
 
 static char **parse_test(char **line, struct test *test)
 {
@@ -65,6 +68,8 @@ static char **parse_test(char **line, struct test *test)
 			test->status = (int)strtol(*line + strlen("status: "), NULL, 10);
 		else if (!strcmp(*line, "needs: kernel"))
 			test->needs_kernel = true;
+		else if (!strcmp(*line, "replay: no"))
+			test->is_live_only = true;
 		else
 			break;
 	}
@@ -92,11 +97,16 @@ static char *take_capture(int fd)
 	return text;
 }
 
-static struct outcome run(const struct test *test)
+static bool is_refused(const struct test *test)
 {
-	g_autofree char *command = g_strdup_printf(
-		"fbtrace -x errtags %s %s -s %s %s", no_kernel ? "-x backend=none" : "",
-		test->needs_kernel ? "" : SMALL_BUFFERS, script_path, test->args);
+	return g_str_has_prefix(test->name, "err.");
+}
+
+/* @tool is a command with its first flags. */
+static struct outcome run(const struct test *test, const char *tool, const char *args)
+{
+	g_autofree char *command =
+		g_strdup_printf("%s -x errtags -s %s %s", tool, script_path, args);
 	int out = memfd_create("stdout", MFD_CLOEXEC), err = memfd_create("stderr", MFD_CLOEXEC),
 	    status;
 	g_auto(GStrv) argv = NULL;
@@ -156,7 +166,7 @@ static bool errors_match(const struct test *test, const char *errors)
 		if (!strstr(errors, *line))
 			return false;
 	}
-	if (g_str_has_prefix(test->name, "err.")) {
+	if (is_refused(test)) {
 		const char *start = test->name + strlen("err.");
 		g_autofree char *tag = g_strdup_printf("[%.*s]", (int)strcspn(start, "."), start);
 
@@ -177,16 +187,57 @@ static void show(const char *label, const char *text)
 		printf("# %s: %s\n", label, *line);
 }
 
+static struct outcome run_live(const struct test *test, const char *flags)
+{
+	g_autofree char *tool =
+		g_strdup_printf("fbtrace %s %s %s", no_kernel ? "-x backend=none" : "",
+				test->needs_kernel ? "" : SMALL_BUFFERS, flags);
+
+	return run(test, tool, test->args);
+}
+
+/* A case's -b is meant for its records. The recording needs room for whole firings. */
+static struct outcome run_replayed(const struct test *test)
+{
+	g_autofree char *record = g_strconcat("--record ", recording_path, NULL);
+	g_autofree char *replay = g_strconcat("fbtrace --replay ", recording_path, NULL);
+	g_autoptr(GRegex) size = g_regex_new("-b \\S+", 0, 0, NULL);
+	g_autoptr(GRegex) command = g_regex_new("-c ('[^']*'|\"[^\"]*\"|\\S+)", 0, 0, NULL);
+	g_autofree char *live_args =
+		g_regex_replace_literal(size, test->args, -1, 0, "-b 64k", 0, NULL);
+	g_autofree char *args = g_regex_replace_literal(command, test->args, -1, 0, "", 0, NULL);
+	struct test recorded = *test;
+	struct outcome live;
+
+	recorded.args = live_args;
+	live = run_live(&recorded, record);
+	g_free(live.out);
+	g_free(live.err);
+	return run(test, replay, args);
+}
+
+/* What it should refuse is only compiled, since it may never exit. */
+static struct outcome run_peer(const struct test *test)
+{
+	g_autofree char *tool = g_strconcat(test->needs_kernel ? "dtrace" : peer,
+					    is_refused(test) ? " -e" : "", NULL);
+
+	return run(test, tool, test->args);
+}
+
 static bool check(const char *topic, const struct test *test)
 {
 	bool regex = test->sections[STDOUT_REGEX]->len;
 	const char *expected = test->sections[regex ? STDOUT_REGEX : STDOUT]->str;
-	struct outcome outcome = run(test);
+	struct outcome outcome = peer	 ? run_peer(test) :
+				 replays ? run_replayed(test) :
+					   run_live(test, "");
 	bool passed = outcome.status == test->status &&
 		      output_matches(outcome.out, expected, regex) &&
-		      errors_match(test, outcome.err);
+		      (peer || errors_match(test, outcome.err));
 
-	printf("%sok - %s/%s\n", passed ? "" : "not ", topic, test->name);
+	printf("%sok - %s/%s%s\n", passed ? "" : "not ", topic, test->name,
+	       replays ? ", replayed" : "");
 	if (!passed) {
 		printf("# status %d, expected %d\n", outcome.status, test->status);
 		show("want", expected);
@@ -203,9 +254,12 @@ static bool is_chosen(const struct test *test)
 {
 	static int count;
 
-	if (only && !strstr(test->name, only))
+	if ((only && !strstr(test->name, only)) ||
+	    (replays && (test->is_live_only || is_refused(test))))
 		return false;
-	return test->needs_kernel ? !no_kernel : half < 0 || count++ % 2 == half;
+	if (test->needs_kernel && (no_kernel || !peer))
+		return !no_kernel;
+	return half < 0 || count++ % 2 == half;
 }
 
 static bool run_file(const char *path)
@@ -242,6 +296,10 @@ int main(int argc, char **argv)
 	static const GOptionEntry flags[] = {
 		{ "none", 0, 0, G_OPTION_ARG_NONE, &no_kernel,
 		  "Run, with -x backend=none, those that need no kernel", NULL },
+		{ "replay", 0, 0, G_OPTION_ARG_NONE, &replays,
+		  "Record each script, and check its replay", NULL },
+		{ "peer", 0, 0, G_OPTION_ARG_FILENAME, &peer,
+		  "Run DTrace, as COMMAND where no kernel is needed", "COMMAND" },
 		{ "only", 0, 0, G_OPTION_ARG_FILENAME, &only, "Run those whose names have TEXT",
 		  "TEXT" },
 		{ "half", 0, 0, G_OPTION_ARG_INT, &half,
@@ -254,18 +312,21 @@ int main(int argc, char **argv)
 
 	g_option_context_add_main_entries(context, flags, NULL);
 	if (!g_option_context_parse(context, &argc, &argv, NULL) || argc < 2) {
-		fputs("usage: d-cases [--none] [--only TEXT] [--half 0|1] FILE...\n", stderr);
+		fputs("usage: d-cases [--none] [--replay | --peer COMMAND] [--only TEXT] [--half 0|1] FILE...\n",
+		      stderr);
 		return 2;
 	}
 	folder = g_dir_make_tmp("d-cases.XXXXXX", NULL);
 	if (!folder)
 		g_error("cannot make a temporary folder");
 	script_path = g_build_filename(folder, "script.d", NULL);
+	recording_path = g_build_filename(folder, "recording.fbt", NULL);
 	g_setenv("TZ", "UTC", true);
 	setvbuf(stdout, NULL, _IOLBF, 0);
 	for (int i = 1; i < argc; i++)
 		passed &= run_file(argv[i]);
 	g_unlink(script_path);
+	g_unlink(recording_path);
 	g_rmdir(folder);
 	return !passed;
 }

@@ -2,6 +2,7 @@
 /* The actions that record something for the consumer: one entry and one function for each. */
 #include "consumer/compiler/check/check.h"
 
+#include <signal.h>
 #include <string.h>
 
 #define ANY_NUMBER 1024
@@ -145,6 +146,23 @@ static void check_exit(struct checker *k, const struct syntax_node *call, struct
 	add_integer(k, call, call->a, "D_PROTO_ARG", step);
 }
 
+static void check_speculative(struct checker *k, const struct syntax_node *call, struct step *step)
+{
+	add_integer(k, call, call->a, "D_PROTO_ARG", step);
+
+	if (!k->c->failed)
+		step->values[0] = expr_op(k, FBT_OP_SPECULATE, k->c->types->uint64, NULL, NULL,
+					  step->values[0]);
+}
+
+static void check_signal(struct checker *k, const struct syntax_node *call, struct step *step)
+{
+	if (call->a)
+		add_integer(k, call, call->a, "D_PROTO_ARG", step);
+	else
+		step_add_value(k, step, expr_number(k, SIGSTOP));
+}
+
 static void check_setopt(struct checker *k, const struct syntax_node *call, struct step *step)
 {
 	for (const struct syntax_node *argument = call->a; argument; argument = argument->next) {
@@ -257,13 +275,20 @@ static const struct action_entry {
 	void (*check)(struct checker *k, const struct syntax_node *call, struct step *step);
 } actions[] = {
 	{ "clear", ACTION_CLEAR, 1, 1, "D_CLEAR_PROTO", check_on_aggregation },
+	{ "commit", ACTION_COMMIT, 1, 1, "D_PROTO_LEN", check_speculative },
 	{ "denormalize", ACTION_DENORMALIZE, 1, 1, "D_PROTO_LEN", check_on_aggregation },
+	{ "discard", ACTION_DISCARD, 1, 1, "D_PROTO_LEN", check_speculative },
 	{ "exit", ACTION_EXIT, 1, 1, "D_PROTO_LEN", check_exit },
+	{ "freopen", ACTION_FREOPEN, 1, ANY_NUMBER, "D_PROTO_LEN", check_command },
 	{ "normalize", ACTION_NORMALIZE, 2, 2, "D_NORMALIZE_PROTO", check_on_aggregation },
 	{ "print", ACTION_PRINT, 1, 1, "D_PROTO_LEN", check_print },
 	{ "printa", ACTION_PRINTA, 1, ANY_NUMBER, "D_PROTO_LEN", check_printa },
 	{ "printf", ACTION_PRINTF, 1, ANY_NUMBER, "D_PROTO_LEN", check_printf },
+	{ "raise", ACTION_SIGNAL, 1, 1, "D_PROTO_LEN", check_signal },
 	{ "setopt", ACTION_SETOPT, 1, 2, "D_PROTO_LEN", check_setopt },
+	{ "speculate", ACTION_SPECULATE, 1, 1, "D_PROTO_LEN", check_speculative },
+	{ "stop", ACTION_SIGNAL, 0, 0, "D_PROTO_LEN", check_signal },
+	{ "system", ACTION_SYSTEM, 1, ANY_NUMBER, "D_PROTO_LEN", check_command },
 	{ "trace", ACTION_TRACE, 1, 1, "D_PROTO_LEN", check_trace },
 	{ "tracemem", ACTION_TRACEMEM, 2, 3, "D_PROTO_LEN", check_tracemem },
 	{ "trunc", ACTION_TRUNC, 1, 2, "D_TRUNC_PROTO", check_on_aggregation },

@@ -140,15 +140,16 @@ static void lay_out_logarithmic(struct checker *k, const struct syntax_node *cal
 	}
 	while (power < layout->step)
 		power *= layout->factor;
-	if (layout->low >= layout->high)
+	if (layout->low > layout->high)
 		check_fail(
 			k, call, "D_LLQUANT_MAGRANGE",
-			"llquantize( ) high magnitude (argument #4) must be greater than low magnitude (argument #3)");
-	else if (layout->step < layout->factor)
+			"llquantize( ) high magnitude (argument #4) must be at least the low magnitude (argument #3)");
+	else if (layout->step < layout->factor && (!layout->step || layout->factor % layout->step))
 		check_fail(
 			k, call, "D_LLQUANT_FACTORNSTEPS",
-			"llquantize( ) factor (argument #2) must be less than or equal to the number of steps per magnitude (argument #5)");
-	else if (layout->step % layout->factor || power % layout->step)
+			"llquantize( ) steps per magnitude (argument #5), if fewer than the factor (argument #2), must evenly divide it");
+	else if (layout->step >= layout->factor &&
+		 (layout->step % layout->factor || power % layout->step))
 		check_fail(
 			k, call, "D_LLQUANT_FACTOREVEN",
 			"llquantize( ) factor (argument #2) must evenly divide the number of steps per magnitude (argument #5), which must evenly divide a power of the factor");
@@ -183,6 +184,7 @@ static struct tally *add_tally(struct checker *k, const struct syntax_node *name
 	layout->words = vm_aggregate_words(layout);
 	aggregation->name = compiler_adopt(k->c->lasting, g_strdup(name->text));
 	aggregation->id = scope->tallies_in_order->len;
+	aggregation->has_cpu = compiler_options(k->c)->per_cpu;
 	tally->aggregation = aggregation;
 	memcpy(tally->parameters, parameters, sizeof(tally->parameters));
 	g_hash_table_insert(scope->tallies, (char *)name->text, tally);

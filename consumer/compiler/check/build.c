@@ -225,9 +225,33 @@ struct expr *expr_convert(struct checker *k, struct expr *scalar, const struct t
 	return extend(k, scalar, type);
 }
 
+bool expr_has_address(const struct expr *expr)
+{
+	const struct expr *whole = expr->kind == EXPR_PART ? expr->in[0] : expr;
+
+	return expr->kind == EXPR_MEMORY ||
+	       (whole->kind == EXPR_VARIABLE && !whole->variable->keys &&
+		whole->variable->class != CLASS_SELF);
+}
+
+static struct expr *variable_address(struct checker *k, const struct expr *place,
+				     const struct type *type)
+{
+	struct expr *address = expr_new(k, EXPR_ADDRESS, type);
+
+	address->variable = (place->kind == EXPR_PART ? place->in[0] : place)->variable;
+	address->variable->has_address = true;
+	address->variable->may_widen = false;
+	address->value = place->value;
+	return place->in[1] ? expr_arithmetic(k, FBT_OP_ADD, type, address, place->in[1]) : address;
+}
+
 struct expr *expr_address(struct checker *k, const struct expr *memory, const struct type *type)
 {
 	struct expr *address = memory->in[0];
+
+	if (memory->kind != EXPR_MEMORY)
+		return variable_address(k, memory, type);
 
 	if (memory->value)
 		address = expr_arithmetic(k, FBT_OP_ADD, type, address,
@@ -242,7 +266,7 @@ struct expr *expr_decay(struct checker *k, struct expr *expr)
 {
 	const struct type *type = expr->type;
 
-	if (expr->kind != EXPR_MEMORY || (type->kind != TYPE_ARRAY && type->kind != TYPE_FUNCTION))
+	if ((type->kind != TYPE_ARRAY && type->kind != TYPE_FUNCTION) || !expr_has_address(expr))
 		return expr;
 	return expr_address(k, expr,
 			    type_pointer(k->c, type->kind == TYPE_ARRAY ? type->target : type));

@@ -2,6 +2,8 @@
 /* The built-in variables, and what a name that is none of the script's may still be. */
 #include "consumer/compiler/check/check.h"
 
+#include "consumer/compiler/syntax/library.h"
+
 #include <string.h>
 
 /* The instruction that gives the value, and its operand b. */
@@ -23,8 +25,6 @@ static const struct builtin {
 	{ "arg9", "int64_t", FBT_OP_VAR, FBT_VAR_ARG0 + 9 },
 	{ "caller", "uintptr_t", FBT_OP_VAR, FBT_VAR_CALLER },
 	{ "cpu", "processorid_t", FBT_OP_VAR, FBT_VAR_CPU },
-	{ "curlwpsinfo", "lwpsinfo_t *", FBT_OP_VAR, FBT_VAR_CURTHREAD },
-	{ "curpsinfo", "psinfo_t *", FBT_OP_VAR, FBT_VAR_CURTHREAD },
 	{ "curthread", "struct task_struct *", FBT_OP_VAR, FBT_VAR_CURTHREAD },
 	{ "epid", "uint_t", FBT_OP_EPID, 0 },
 	{ "errno", "int", FBT_OP_VAR, FBT_VAR_ERRNO },
@@ -48,7 +48,7 @@ static const struct builtin {
 
 /* DTrace has these. A script may take the names for its own variables. */
 static const char *const unsupported[] = {
-	"chip", "curcpu", "cwd", "fds", "lgrp", "pset", "root", "zonename", NULL,
+	"cwd", "fds", "root", "zonename", NULL,
 };
 
 /* What other tracers call things. */
@@ -79,7 +79,7 @@ struct expr *check_builtin(struct checker *k, const struct syntax_node *node)
 
 	if (!builtin)
 		return NULL;
-	type = type_named(k->c, builtin->type) ?:
+	type = type_builtin(k->c, builtin->type) ?:
 		       parse_type_text(k->c, builtin->type, &node->position);
 	expr = expr_op(k, builtin->op, type, expr_number(k, builtin->operand), NULL, NULL);
 	expr->is_kernel = true;
@@ -100,6 +100,7 @@ static struct expr *refuse_name(struct checker *k, const struct syntax_node *nod
 	near_name_consider_keys(&near, scope->definitions);
 	constant_consider(&near);
 	user_variable_consider(&near);
+	libraries_consider(&near);
 	for (size_t i = 0; i < G_N_ELEMENTS(synonyms); i++) {
 		if (!strcmp(node->text, synonyms[i][0]))
 			near.best = synonyms[i][1];
@@ -120,7 +121,8 @@ struct expr *check_unknown_name(struct checker *k, const struct syntax_node *nod
 	int64_t value;
 
 	/* A variable that is read too early must not turn into some enumerator of the kernel's. */
-	if (g_hash_table_contains(k->c->scope->assigned, name) && !builtin_exists(name))
+	if (!k->c->in_library && g_hash_table_contains(k->c->scope->assigned, name) &&
+	    !builtin_exists(name))
 		return check_fail(
 			k, node, "D_IDENT_UNDEF",
 			"failed to resolve %s: it is read before the script first assigns it; declare it, or assign it in an earlier clause",
@@ -130,7 +132,7 @@ struct expr *check_unknown_name(struct checker *k, const struct syntax_node *nod
 	if (g_strv_contains(unsupported, name))
 		return check_fail(k, node, "D_UNSUPPORTED", "the variable %s is not supported",
 				  name);
-	if (g_hash_table_contains(k->c->scope->externs, name))
+	if (!k->c->in_library && g_hash_table_contains(k->c->scope->externs, name))
 		return check_symbol(k, node, NULL);
 	if (subroutine_exists(name) || action_exists(name) || aggregating_function_exists(name))
 		return check_fail(k, node, "D_IDENT_BADREF",

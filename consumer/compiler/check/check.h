@@ -8,7 +8,7 @@
 
 #include "consumer/compiler/check/expr.h"
 
-/* A parameter of the inline, or the task of the translation, that is being checked. */
+/* A parameter of the inline or translator that is being checked. */
 struct inline_binding {
 	const char *name;
 	struct expr *value;
@@ -32,7 +32,6 @@ struct checker {
 	unsigned int depth;
 	uint16_t statements;
 	bool assigns; /* something that outlasts the firing */
-	bool is_translating;
 };
 
 /* For the other passes */
@@ -40,6 +39,8 @@ struct checker {
 struct checked_clause *check_clause(struct compiler *c, const struct clause_syntax *syntax,
 				    const struct probe *probe, const char *module,
 				    enum ending ending);
+/* Keeps the clause to the CPU of -x cpu, but for the probes whose ids are in @exempt. */
+void check_cpu(struct compiler *c, struct checked_clause *clause, const GArray *exempt);
 /* False if @node is not an integer constant. */
 bool check_constant(struct compiler *c, const struct syntax_node *node, int64_t *value);
 void check_unused_inlines(struct compiler *c);
@@ -83,8 +84,10 @@ struct expr *expr_convert(struct checker *k, struct expr *scalar, const struct t
 struct expr *expr_stringof(struct checker *k, struct expr *expr);
 /* The address of a copy of the string, in scratch memory. */
 struct expr *expr_string_address(struct checker *k, struct expr *string);
+/* Whether it is in memory, or is all or part of a global or clause-local variable with no keys. */
+bool expr_has_address(const struct expr *expr);
 struct expr *expr_address(struct checker *k, const struct expr *memory, const struct type *type);
-/* An array or function in memory becomes a pointer. */
+/* An array or function that has an address becomes a pointer. */
 struct expr *expr_decay(struct checker *k, struct expr *expr);
 /* As a value that is kept: an array of chars becomes a string. */
 struct expr *expr_storable(struct checker *k, struct expr *expr);
@@ -100,6 +103,9 @@ bool pointers_agree(const struct type *a, const struct type *b);
 struct expr *check_expr(struct checker *k, const struct syntax_node *node);
 /* As check_expr(), but what it gives can be read, or is void. */
 struct expr *check_value(struct checker *k, const struct syntax_node *node);
+
+/* What check_value() does after check_expr(). */
+struct expr *check_readable(struct checker *k, const struct syntax_node *node, struct expr *expr);
 
 /* operators.c */
 
@@ -118,6 +124,12 @@ struct expr *check_condition(struct checker *k, const struct syntax_node *node, 
 struct expr *check_dereference(struct checker *k, const struct syntax_node *node);
 struct expr *check_address_of(struct checker *k, const struct syntax_node *node);
 struct expr *check_member(struct checker *k, const struct syntax_node *node);
+/* The member @name of a struct or union, which is not translated. */
+struct expr *expr_member(struct checker *k, const struct syntax_node *node, struct expr *object,
+			 const char *name);
+/* Reports it if @type has no member of the name that @node has. */
+void check_member_exists(struct checker *k, const struct syntax_node *node,
+			 const struct type *type);
 struct expr *check_subscript(struct checker *k, const struct syntax_node *node, struct expr *base);
 struct expr *check_offsetof(struct checker *k, const struct syntax_node *node);
 
@@ -128,11 +140,43 @@ struct expr *check_named(struct checker *k, const struct syntax_node *node);
 struct expr *check_assignment(struct checker *k, const struct syntax_node *node);
 /* A clause-local variable that no script can name. */
 struct expr *expr_hidden(struct checker *k, const char *name, const struct type *type);
+/* One that is this expression's alone. */
+struct expr *expr_temporary(struct checker *k, const struct type *type);
 struct expr *expr_assign(struct checker *k, struct expr *place, struct expr *value);
 /* Makes @tuple from the keys if @is_new; else they must suit it. @name is for messages. */
 struct expr **check_keys(struct checker *k, const struct syntax_node *node,
 			 const struct syntax_node *list, struct tuple *tuple, bool is_new,
 			 const char *name);
+
+/* inlines.c */
+
+/* The script's, or the library's if the script has no other use for the name. NULL if there is
+ * none. */
+struct definition *definition_named(struct checker *k, const char *name);
+struct definition *library_definition(struct checker *k, const char *name);
+/* @node is where it is used; @arguments is the list of them, if it has parameters. */
+struct expr *check_inline(struct checker *k, const struct syntax_node *node,
+			  struct definition *definition, const struct syntax_node *arguments);
+struct expr *expand_definition(struct checker *k, const struct syntax_node *node,
+			       struct definition *definition,
+			       const struct inline_binding *bindings);
+
+/* translators.c */
+
+void declare_translator(struct compiler *c, const struct declarator *declared,
+			const struct syntax_node *members);
+struct expr *check_xlate(struct checker *k, const struct syntax_node *node);
+/* Whether it is what xlate gave, or is reached through a pointer to psinfo_t or its kin. */
+bool expr_is_translated(const struct expr *expr);
+/* The member that @node names. */
+struct expr *check_translated(struct checker *k, const struct syntax_node *node,
+			      struct expr *object);
+/* A struct with every member that the translator gives. */
+struct expr *check_whole_translation(struct checker *k, const struct syntax_node *node,
+				     struct expr *object);
+
+/* primitives.c: what only the built-in library may use. NULL if @node is none of that. */
+struct expr *check_primitive(struct checker *k, const struct syntax_node *node);
 
 /* builtins.c */
 
@@ -150,8 +194,6 @@ const struct type *check_type_name(struct checker *k, const struct syntax_node *
 /* @assumed is the type if the kernel does not give one; if it is NULL, that is an error. */
 struct expr *check_symbol(struct checker *k, const struct syntax_node *node,
 			  const struct type *assumed);
-struct expr *check_translated(struct checker *k, const struct syntax_node *node,
-			      const struct expr *object);
 
 /* frames.c. @parameter is an integer or a string for framearg(), and NULL for onstack(). */
 
@@ -182,6 +224,8 @@ void constant_consider(struct near_name *near);
 
 struct expr *check_call(struct checker *k, const struct syntax_node *node);
 bool subroutine_exists(const char *name);
+/* Whether a call of it is an action when it stands as a statement: stack(), sym() and their kin. */
+bool subroutine_records(const char *name);
 /* Refuses a call with too few or too many arguments. */
 bool check_argument_count(struct checker *k, const struct syntax_node *call, const char *tag,
 			  uint32_t least, uint32_t most);
@@ -194,6 +238,9 @@ bool action_exists(const char *name);
 void action_consider(struct near_name *near);
 void step_add_value(struct checker *k, struct step *step, struct expr *value);
 
+/* order.c */
+void check_order(struct checker *k, const struct step *steps);
+
 /* aggregations.c */
 
 /* False if @node does not assign to an aggregation. */
@@ -204,6 +251,8 @@ void aggregating_function_consider(struct near_name *near);
 /* formats.c */
 
 void check_printf(struct checker *k, const struct syntax_node *call, struct step *step);
+/* system() and freopen(). */
+void check_command(struct checker *k, const struct syntax_node *call, struct step *step);
 /* @tallies are those of @step's action. */
 void check_printa_format(struct checker *k, const struct syntax_node *node, struct step *step,
 			 const struct tally *first);

@@ -6,12 +6,49 @@
 
 static struct step *check_statements(struct checker *k, const struct syntax_node *list);
 
+static struct step *check_statement(struct checker *k, const struct syntax_node *node);
+
+static bool chooses_action(const struct syntax_node *node)
+{
+	for (; node->kind == NODE_CONDITIONAL; node = node->c) {
+		if (chooses_action(node->b))
+			return true;
+	}
+	if (node->kind == NODE_ASSIGN)
+		return (node->a->kind == NODE_INDEX ? node->a->a : node->a)->kind ==
+		       NODE_AGGREGATION;
+	return node->kind == NODE_CALL &&
+	       (action_exists(node->text) || subroutine_records(node->text));
+}
+
+/* "condition ? action : action". NULL if that is not a constant, which leaves it an expression. */
+static struct step *check_chosen_action(struct checker *k, const struct syntax_node *node)
+{
+	const struct expr *condition =
+		check_condition(k, node->a, "D_OP_SCALAR", "operator ?: expression");
+	uint16_t statements = k->statements;
+	struct step *yes, *no;
+
+	if (condition->kind != EXPR_CONSTANT || k->c->failed)
+		return NULL;
+	yes = check_statement(k, node->b);
+	k->statements = statements;
+	no = check_statement(k, node->c);
+	return condition->value ? yes : no;
+}
+
 static struct step *check_statement(struct checker *k, const struct syntax_node *node)
 {
-	struct step *step = NEW(k->c->passing, struct step, 1);
+	struct step *step = node->kind == NODE_CONDITIONAL && chooses_action(node) ?
+				    check_chosen_action(k, node) :
+				    NULL;
 	struct expr *value;
 
+	if (step)
+		return step;
+	step = NEW(k->c->passing, struct step, 1);
 	k->statements += k->statements < UINT16_MAX;
+	step->node = node;
 	step->number = k->statements;
 	if (node->kind == NODE_IF) {
 		step->kind = STEP_IF;
@@ -79,6 +116,32 @@ struct checked_clause *check_clause(struct compiler *c, const struct clause_synt
 	} else {
 		clause->steps = check_statements(&k, syntax->statements);
 	}
+	check_order(&k, clause->steps);
 	clause->args_used = k.args_used;
 	return clause;
+}
+
+void check_cpu(struct compiler *c, struct checked_clause *clause, const GArray *exempt)
+{
+	const struct type *type = c->types->int_type;
+	struct checker k = { .c = c };
+	struct expr *test =
+		expr_arithmetic(&k, FBT_OP_EQ, type, expr_builtin(&k, type, FBT_VAR_CPU),
+				expr_number(&k, compiler_options(c)->only_cpu - 1));
+
+	if (exempt->len > MAX_NESTING)
+		compiler_fail(c, &clause->position, "D_LIMIT",
+			      "with -x cpu, a clause may be on at most %d tick probes",
+			      MAX_NESTING);
+	for (guint i = 0; i < exempt->len && !c->failed; i++) {
+		struct expr *id = expr_op(&k, FBT_OP_PROBE_ID, type, NULL, NULL, NULL);
+
+		id = expr_arithmetic(&k, FBT_OP_EQ, type, id,
+				     expr_number(&k, g_array_index(exempt, uint32_t, i)));
+		test = expr_arithmetic(&k, FBT_OP_OR, type, test, id);
+	}
+	clause->predicate = clause->predicate ?
+				    expr_choice(&k, test, expr_truth(&k, clause->predicate),
+						expr_constant(&k, type, 0)) :
+				    test;
 }

@@ -30,6 +30,7 @@ enum expr_kind {
 	 * value is 1.
 	 */
 	EXPR_ASSIGN,
+	EXPR_ADDRESS, /* of variable, a global or clause-local one, plus value */
 	EXPR_STACK, /* stack(value) or ustack(value), as the type says */
 	EXPR_UNWOUND, /* a word that a walk gives: origin, which may be the answer to question */
 };
@@ -44,6 +45,7 @@ struct expr {
 	struct variable *variable;
 	struct expr **keys;
 	enum value_origin origin;
+	const struct translator *translator; /* of an EXPR_SEQUENCE, whose in[1] is its input */
 	struct frame_question *question;
 	const struct position *position; /* of an EXPR_UNWOUND */
 	uint32_t longest; /* if not 0, a string is shorter than this */
@@ -65,6 +67,7 @@ enum step_kind {
 
 struct step {
 	enum step_kind kind;
+	const struct syntax_node *node;
 	uint16_t number; /* for errors at run time */
 	uint32_t value_count;
 	struct expr **values;
@@ -87,6 +90,11 @@ struct checked_clause {
 static inline bool action_has_epoch(enum action_kind kind)
 {
 	return kind == ACTION_PRINTA || kind == ACTION_CLEAR || kind == ACTION_TRUNC;
+}
+
+static inline bool action_speculates(enum action_kind kind)
+{
+	return kind == ACTION_SPECULATE || kind == ACTION_COMMIT || kind == ACTION_DISCARD;
 }
 
 /* The bytes that the value takes in a key or a record. */

@@ -76,6 +76,8 @@ static struct expr *check_kind(struct checker *k, const struct syntax_node *node
 		return check_cast(k, node);
 	case NODE_SIZEOF:
 		return check_sizeof(k, node);
+	case NODE_XLATE:
+		return check_xlate(k, node);
 	case NODE_OFFSETOF:
 		return check_offsetof(k, node);
 	default:
@@ -111,17 +113,17 @@ struct expr *check_expr(struct checker *k, const struct syntax_node *node)
 
 struct expr *check_value(struct checker *k, const struct syntax_node *node)
 {
-	struct expr *expr = check_expr(k, node);
+	return check_readable(k, node, check_expr(k, node));
+}
+
+struct expr *check_readable(struct checker *k, const struct syntax_node *node, struct expr *expr)
+{
 	const struct type *type = expr->type;
 
 	if (type->kind == TYPE_FUNCTION)
 		return expr_decay(k, expr);
-	if (type->kind == TYPE_FLOAT)
-		return check_fail(k, node, "D_UNSUPPORTED",
-				  "floating-point values are not supported");
-	if (type->is_translated)
-		return check_fail(k, node, "D_OP_DYN",
-				  "%s is translated, so only its members can be used", type->name);
+	if (expr_is_translated(expr))
+		return check_whole_translation(k, node, expr);
 	if (type_has_members(type) && !type_complete(k->c, type))
 		return check_fail(k, node, "D_OP_INCOMPLETE", "the definition of %s is not known%s",
 				  type_name(k->c, type), kernel_types_excuse(k->c));

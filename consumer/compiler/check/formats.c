@@ -2,10 +2,16 @@
 /* Checking the conversions of printf() and printa() against what they are given. */
 #include "consumer/compiler/check/check.h"
 
+#include "consumer/compiler/check/shell.h"
+
 #include <string.h>
 
-static const struct format *check_format(struct checker *k, const struct syntax_node *node,
-					 const char *action)
+/* Of a command's constant text. Linux passes no longer argument to the shell. */
+#define MAX_COMMAND_LENGTH (128 << 10)
+#define MAX_COMMAND_VALUES 64
+
+static struct format *check_format(struct checker *k, const struct syntax_node *node,
+				   const char *action)
 {
 	const struct expr *text = check_value(k, node);
 	struct format *format;
@@ -16,7 +22,7 @@ static const struct format *check_format(struct checker *k, const struct syntax_
 			   "%s( ) argument #1 must be a string constant", action);
 		return NULL;
 	}
-	if (!*text->text) {
+	if (!*text->text && strcmp(action, "freopen") != 0) {
 		check_fail(k, node, "D_PRINTF_FMT_EMPTY", "%s( ) format string is empty", action);
 		return NULL;
 	}
@@ -51,7 +57,7 @@ static const char *conversion_wants(char conversion, const struct type *type)
 		return type_is_scalar(type) ? NULL : "pointer or integer";
 	default:
 		if (strchr("eEfgG", conversion))
-			return "float, double, or long double, which D does not have";
+			return type->kind == TYPE_FLOAT ? NULL : "float, double, or long double";
 		return type_is_integer(type) ? NULL : "char, short, int, long, or long long";
 	}
 }
@@ -71,8 +77,8 @@ static struct expr *take_argument(struct checker *k, struct format_arguments *ar
 	if (!node)
 		return check_fail(
 			k, arguments->call, tag,
-			"printf( ) prototype mismatch: conversion #%u is missing a corresponding value argument",
-			conversion);
+			"%s( ) prototype mismatch: conversion #%u is missing a corresponding value argument",
+			arguments->call->text, conversion);
 	arguments->next = node->next;
 	arguments->taken++;
 	return check_value(k, node);
@@ -87,8 +93,9 @@ static void check_star(struct checker *k, struct format_arguments *arguments, ui
 	if (!type_is_integer(value->type))
 		check_fail(
 			k, node, "D_PRINTF_DYN_TYPE",
-			"printf( ) argument #%u is the * of conversion #%u, so it must be an integer, not \"%s\"",
-			arguments->taken, conversion, type_name(k->c, value->type));
+			"%s( ) argument #%u is the * of conversion #%u, so it must be an integer, not \"%s\"",
+			arguments->call->text, arguments->taken, conversion,
+			type_name(k->c, value->type));
 	step_add_value(k, step, expr_convert(k, value, k->c->types->int64));
 }
 
@@ -100,9 +107,9 @@ static void check_conversion(struct checker *k, struct format_arguments *argumen
 	const char *wants;
 
 	if (item->flags & FORMAT_AGGREGATION)
-		check_fail(
-			k, arguments->call->a, "D_PRINTF_AGG_CONV",
-			"%%@ conversion requires an aggregation and is not for use with printf( )");
+		check_fail(k, arguments->call->a, "D_PRINTF_AGG_CONV",
+			   "%%@ conversion requires an aggregation and is not for use with %s( )",
+			   arguments->call->text);
 	if (item->flags & FORMAT_STAR_WIDTH)
 		check_star(k, arguments, number, step);
 	if (item->flags & FORMAT_STAR_PRECISION)
@@ -118,15 +125,15 @@ static void check_conversion(struct checker *k, struct format_arguments *argumen
 	if (wants)
 		check_fail(
 			k, node, "D_PRINTF_ARG_TYPE",
-			"printf( ) argument #%u is incompatible with conversion #%u prototype: %%%c takes %s, not \"%s\"",
-			arguments->taken, number, item->conversion, wants,
+			"%s( ) argument #%u is incompatible with conversion #%u prototype: %%%c takes %s, not \"%s\"",
+			arguments->call->text, arguments->taken, number, item->conversion, wants,
 			type_name(k->c, value->type));
 	step_add_value(k, step, value);
 }
 
 void check_printf(struct checker *k, const struct syntax_node *call, struct step *step)
 {
-	const struct format *format = step->action.format = check_format(k, call->a, "printf");
+	const struct format *format = step->action.format = check_format(k, call->a, call->text);
 	struct format_arguments arguments = { call, call->a->next, 1 };
 
 	for (uint32_t i = 0; format && i + 1 < format->count && !k->c->failed; i++)
@@ -134,8 +141,70 @@ void check_printf(struct checker *k, const struct syntax_node *call, struct step
 	if (arguments.next)
 		check_fail(
 			k, arguments.next, "D_PRINTF_ARG_EXTRA",
-			"printf( ) prototype mismatch: only %u argument%s required by this format string",
-			arguments.taken, arguments.taken == 1 ? "" : "s");
+			"%s( ) prototype mismatch: only %u argument%s required by this format string",
+			call->text, arguments.taken, arguments.taken == 1 ? "" : "s");
+}
+
+/* NULL if the conversion may give text of the traced system's; else what it gives, or the like. */
+static const char *own_text(const struct format_item *item, const struct expr *value)
+{
+	if (item->conversion == 's' && value->kind == EXPR_TEXT && item->precision < 0 &&
+	    !(item->flags & FORMAT_STAR_PRECISION))
+		return value->text;
+	return strchr("sScCaAk", item->conversion) ? NULL : "0";
+}
+
+void check_command(struct checker *k, const struct syntax_node *call, struct step *step)
+{
+	g_autoptr(GString) command = g_string_new(NULL);
+	struct format *format;
+	uint32_t value = 0;
+
+	check_printf(k, call, step);
+	format = (struct format *)step->action.format;
+	if (step->value_count > MAX_COMMAND_VALUES)
+		check_fail(k, call, "D_LIMIT", "%s( ) takes at most %d values", call->text,
+			   MAX_COMMAND_VALUES);
+	for (uint32_t i = 0; !k->c->failed && i + 1 < format->count; i++, value++) {
+		struct format_item *item = &format->items[i];
+		enum format_quoting quoting = FORMAT_UNQUOTED;
+		const char *text, *danger = NULL;
+
+		value += !!(item->flags & FORMAT_STAR_WIDTH) +
+			 !!(item->flags & FORMAT_STAR_PRECISION);
+		text = own_text(item, step->values[value]);
+		g_string_append(command, item->text);
+		if (command->len > MAX_COMMAND_LENGTH)
+			check_fail(k, call, "D_LIMIT", "%s( ) takes at most %d bytes", call->text,
+				   MAX_COMMAND_LENGTH);
+		else if (!text && step->action.kind == ACTION_SYSTEM)
+			danger = shell_quoting(command->str, &quoting);
+		if (danger)
+			check_fail(
+				k, call->a, "D_SYSTEM_QUOTING",
+				"system( ) conversion #%u stands %s, where traced text could not be kept from running",
+				i + 1, danger);
+		item->quoting = text ? FORMAT_OWN_TEXT : quoting;
+		g_string_append(command, text ?: "0");
+	}
+}
+
+/* Each * takes the next key. */
+static void check_star_keys(struct checker *k, const struct syntax_node *node,
+			    const struct format_item *item, const struct tuple *tuple,
+			    uint32_t *keys)
+{
+	int stars = !!(item->flags & FORMAT_STAR_WIDTH) + !!(item->flags & FORMAT_STAR_PRECISION);
+
+	for (; stars && !k->c->failed; stars--) {
+		if (*keys == tuple->count)
+			check_fail(
+				k, node, "D_PRINTF_DYN_PROTO",
+				"printa( ) prototype mismatch: a * is missing a corresponding key");
+		else if (!type_is_integer(tuple->types[(*keys)++]))
+			check_fail(k, node, "D_PRINTF_DYN_TYPE",
+				   "printa( ) key #%u is a *, so it must be an integer", *keys);
+	}
 }
 
 void check_printa_format(struct checker *k, const struct syntax_node *node, struct step *step,
@@ -150,9 +219,7 @@ void check_printa_format(struct checker *k, const struct syntax_node *node, stru
 		const struct type *type;
 		const char *wants;
 
-		if (item->flags & (FORMAT_STAR_WIDTH | FORMAT_STAR_PRECISION))
-			check_fail(k, node, "D_PRINTF_DYN_PROTO",
-				   "printa( ) conversion #%u cannot take a * width", i + 1);
+		check_star_keys(k, node, item, &first->keys, &keys);
 		if (is_value ? ++values > aggregations && aggregations > 1 :
 			       keys == first->keys.count) {
 			check_fail(

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* What a script takes from the kernel: args[], `variables and translated members. */
+/* What a script takes from the kernel: args[] and `variables. */
 #include "consumer/compiler/check/check.h"
 
 #include <inttypes.h>
@@ -25,48 +25,6 @@ static const char *const known_variables[][2] = {
 	{ "tsc_khz", "unsigned int" },
 };
 
-/* 0xa00 is TASK_WAKING and TASK_NEW, which /proc too counts as runnable. */
-#define SLEEP_STATE(zombie, running, runnable, stopped, asleep)                                \
-	"task->exit_state ? " zombie " : !(task->__state & ~0xa00) ? (task->on_cpu ? " running \
-	" : " runnable ") : task->__state & 12 ? " stopped " : " asleep
-
-/* The number of a struct pid in the consumer's namespace, or 0; @first where that is the first. */
-#define ID(pid, first)                                                                         \
-	"(ns ? (" pid " && " pid "->level >= ns->level && (" pid "->numbers + ns->level)->ns " \
-	"== ns ? (" pid "->numbers + ns->level)->nr : 0) : " first ")"
-#define GROUP_ID(type) \
-	ID("task->signal->pids[" #type "]", "task->signal->pids[" #type "]->numbers[0].nr")
-
-/* Each is an expression in D about a task_struct, and ns, which is FBT_VAR_PID_NAMESPACE. */
-static const struct {
-	const char *type, *member, *value;
-} translations[] = {
-	{ "psinfo_t", "pr_addr", "(uintptr_t)task->group_leader" },
-	{ "psinfo_t", "pr_egid", "(gid_t)task->real_cred->egid.val" },
-	{ "psinfo_t", "pr_euid", "(uid_t)task->real_cred->euid.val" },
-	{ "psinfo_t", "pr_fname", "stringof(task->comm)" },
-	{ "psinfo_t", "pr_gid", "(gid_t)task->real_cred->gid.val" },
-	{ "psinfo_t", "pr_nlwp", "(int)task->signal->nr_threads" },
-	{ "psinfo_t", "pr_pgid", "(pid_t)" GROUP_ID(2) },
-	{ "psinfo_t", "pr_pid", "(pid_t)" ID("task->signal->pids[1]", "task->tgid") },
-	{ "psinfo_t", "pr_ppid",
-	  "(pid_t)" ID("task->real_parent->signal->pids[1]", "task->real_parent->tgid") },
-	/* Only the current process's memory can be read. */
-	{ "psinfo_t", "pr_psargs",
-	  "task->mm && task->mm == curthread->mm && task->mm->arg_end ? command_line(task->mm->arg_start, task->mm->arg_end) : stringof(task->comm)" },
-	{ "psinfo_t", "pr_sid", "(pid_t)" GROUP_ID(3) },
-	{ "psinfo_t", "pr_uid", "(uid_t)task->real_cred->uid.val" },
-	{ "lwpsinfo_t", "pr_addr", "(uintptr_t)task" },
-	{ "lwpsinfo_t", "pr_flag", "(int)task->flags" },
-	{ "lwpsinfo_t", "pr_lwpid", "(id_t)" ID("task->thread_pid", "task->pid") },
-	{ "lwpsinfo_t", "pr_name", "stringof(task->comm)" },
-	{ "lwpsinfo_t", "pr_nice", "task->static_prio - 120" },
-	{ "lwpsinfo_t", "pr_onpro", "(processorid_t)task->thread_info.cpu" },
-	{ "lwpsinfo_t", "pr_pri", "(int)task->prio" },
-	{ "lwpsinfo_t", "pr_sname", "(char)(" SLEEP_STATE("'Z'", "'O'", "'R'", "'T'", "'S'") ")" },
-	{ "lwpsinfo_t", "pr_state", SLEEP_STATE("3", "6", "2", "4", "1") },
-};
-
 static const char *probe_name(struct checker *k)
 {
 	const struct probe *probe = k->probe;
@@ -75,12 +33,26 @@ static const char *probe_name(struct checker *k)
 						       probe->function, probe->name, NULL));
 }
 
+/* A provider means the library's type, even if the script has one of that name. */
+static const struct type *provider_type(struct compiler *c, const char *text,
+					const struct position *at)
+{
+	g_autofree char *word = g_strndup(text, strcspn(text, " *"));
+	bool in_library = c->in_library;
+	const struct type *type;
+
+	c->in_library = c->load_library(c, word);
+	type = parse_type_text(c, text, at);
+	c->in_library = in_library;
+	return type;
+}
+
 static struct expr *argument_value(struct checker *k, const struct syntax_node *node,
 				   const struct probe_arg *arg)
 {
 	const struct type *type =
 		arg->btf ? kernel_type(k->c, arg->btf, arg->type) :
-			   parse_type_text(k->c, arg->type_name ?: "void", &node->position);
+			   provider_type(k->c, arg->type_name ?: "void", &node->position);
 	const struct type *word = k->c->types->uint64;
 	uint32_t words = whole_words(type->size) / 8;
 	struct expr *expr;
@@ -133,7 +105,8 @@ struct expr *check_args(struct checker *k, const struct syntax_node *node)
 static const struct type *symbol_type(struct checker *k, const struct syntax_node *node,
 				      const struct fbu_symbol *symbol, bool *per_cpu)
 {
-	const struct type *type = g_hash_table_lookup(k->c->scope->externs, node->text);
+	const struct type *type =
+		k->c->in_library ? NULL : g_hash_table_lookup(k->c->scope->externs, node->text);
 
 	if (symbol->is_text)
 		return type ?: type_new(k->c, TYPE_FUNCTION, "function", 0);
@@ -212,7 +185,7 @@ static bool find_symbol(struct checker *k, struct fbu_image *image, const struct
 {
 	struct rival_search search = { .image = image, .name = node->text };
 
-	if (!node->module && k->module &&
+	if (!node->module && k->module && !k->c->in_library &&
 	    fbu_image_symbol_named(image, k->module, node->text, symbol))
 		return true;
 	if (!fbu_image_symbol_named(image, node->module, node->text, symbol))
@@ -249,37 +222,4 @@ struct expr *check_symbol(struct checker *k, const struct syntax_node *node,
 		address = this_cpu(k, node, address);
 	address->is_kernel = true;
 	return expr_memory(k, type, address);
-}
-
-static struct expr *translate(struct checker *k, const struct syntax_node *node,
-			      const struct expr *object, const char *text)
-{
-	const struct type *type = type_pointer(k->c, type_tagged(k->c, TYPE_STRUCT, "task_struct"));
-	const struct type *ns_type =
-		type_pointer(k->c, type_tagged(k->c, TYPE_STRUCT, "pid_namespace"));
-	struct inline_binding ns = { "ns", expr_builtin(k, ns_type, FBT_VAR_PID_NAMESPACE), NULL };
-	struct inline_binding task = { "task", expr_shared(k, expr_address(k, object, type)), &ns };
-	struct checker inner = *k;
-
-	inner.bindings = &task;
-	inner.is_translating = true;
-	return expr_sequence(
-		k, task.value,
-		check_value(&inner, parse_expression_text(k->c, text, &node->position)));
-}
-
-struct expr *check_translated(struct checker *k, const struct syntax_node *node,
-			      const struct expr *object)
-{
-	struct near_name near = { .wanted = node->text };
-
-	for (size_t i = 0; i < G_N_ELEMENTS(translations); i++) {
-		if (strcmp(translations[i].type, object->type->name) != 0)
-			continue;
-		if (!strcmp(translations[i].member, node->text))
-			return translate(k, node, object, translations[i].value);
-		near_name_consider(&near, translations[i].member);
-	}
-	return check_fail(k, node, "D_TYPE_MEMBER", "%s is not a member of %s%s", node->text,
-			  object->type->name, near_name_hint(k->c, &near));
 }

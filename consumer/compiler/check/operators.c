@@ -278,6 +278,9 @@ struct expr *check_conditional(struct checker *k, const struct syntax_node *node
 		check_condition(k, node->a, "D_OP_SCALAR", "operator ?: expression");
 	struct expr *yes = check_value(k, node->b), *no = check_value(k, node->c);
 
+	if (yes->type->kind == TYPE_ARRAY && yes->kind != EXPR_MEMORY && no->kind != EXPR_MEMORY &&
+	    !type_is_char_array(yes->type) && type_same(yes->type, no->type))
+		return expr_choice(k, condition, yes, no);
 	if (!unify(k, &yes, &no))
 		return refuse_operands(k, node, ":", yes, no);
 	return expr_choice(k, condition, yes, no);

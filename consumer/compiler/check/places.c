@@ -3,6 +3,7 @@
 #include "consumer/compiler/check/check.h"
 
 #include <inttypes.h>
+#include <string.h>
 
 /* The piece of @whole at @offset, plus @index if that is not NULL. */
 static struct expr *part_of(struct checker *k, struct expr *whole, const struct type *type,
@@ -75,11 +76,17 @@ static bool is_array_value(const struct expr *expr)
 	return expr->type->kind == TYPE_ARRAY || expr->type->kind == TYPE_STRING;
 }
 
+/* A variable's array stays one, so that its bounds are checked. */
+static struct expr *indexable(struct checker *k, struct expr *expr)
+{
+	return expr->kind == EXPR_MEMORY ? expr_decay(k, expr) : expr;
+}
+
 struct expr *check_subscript(struct checker *k, const struct syntax_node *node, struct expr *base)
 {
 	struct expr *index = expr_decay(k, check_value(k, node->b));
 
-	base = expr_decay(k, base);
+	base = indexable(k, expr_is_translated(base) ? check_readable(k, node, base) : base);
 	if (!is_array_value(base) && base->type->kind != TYPE_POINTER &&
 	    index->type->kind != TYPE_POINTER)
 		return check_fail(k, node, "D_ARR_BADREF", "cannot index a value of type %s",
@@ -98,8 +105,16 @@ struct expr *check_subscript(struct checker *k, const struct syntax_node *node, 
 
 struct expr *check_dereference(struct checker *k, const struct syntax_node *node)
 {
-	struct expr *pointer = expr_decay(k, check_value(k, node->a));
+	struct expr *pointer;
 
+	/* That is what <errno.h> makes of errno. */
+	if (node->a->kind == NODE_CALL && !strcmp(node->a->text, "__errno_location"))
+		return expr_builtin(k, k->c->types->int_type, FBT_VAR_ERRNO);
+	pointer = check_expr(k, node->a);
+
+	if (pointer->type->kind == TYPE_POINTER && expr_is_translated(pointer))
+		return expr_retype(k, pointer, pointer->type->target);
+	pointer = indexable(k, check_readable(k, node->a, pointer));
 	if (is_array_value(pointer))
 		return element_of_value(k, node, pointer, expr_number(k, 0));
 	if (pointer->type->kind != TYPE_POINTER)
@@ -117,29 +132,30 @@ struct expr *check_address_of(struct checker *k, const struct syntax_node *node)
 
 	if (place->bit_width)
 		return check_fail(k, node, "D_ADDROF_BITFIELD", "cannot take address of bit-field");
-	if (place->kind == EXPR_VARIABLE || place->kind == EXPR_PART)
+	if ((place->kind == EXPR_VARIABLE || place->kind == EXPR_PART) &&
+	    (!expr_has_address(place) || place->type->translator || type_is_opaque(place->type)))
 		return check_fail(k, node, "D_ADDROF_VAR",
 				  "cannot take address of dynamic variable");
-	if (place->kind != EXPR_MEMORY)
+	if (!expr_has_address(place))
 		return check_fail(k, node, "D_ADDROF_LVAL",
 				  "unacceptable operand for unary & operator");
 	return expr_address(k, place, type_pointer(k->c, place->type));
 }
 
 static bool find_member(struct checker *k, const struct syntax_node *node, const struct type *type,
-			struct member *member)
+			const char *name, struct member *member)
 {
-	struct near_name near = { .wanted = node->text };
+	struct near_name near = { .wanted = name };
 
 	if (!type_complete(k->c, type)) {
 		check_fail(k, node, "D_OP_INCOMPLETE", "no definition of %s is available%s",
 			   type_name(k->c, type), kernel_types_excuse(k->c));
 		return false;
 	}
-	if (type_find_member(k->c, type, node->text, member, NULL))
+	if (type_find_member(k->c, type, name, member, NULL))
 		return true;
-	type_find_member(k->c, type, node->text, member, &near);
-	check_fail(k, node, "D_TYPE_MEMBER", "%s is not a member of %s%s", node->text,
+	type_find_member(k->c, type, name, member, &near);
+	check_fail(k, node, "D_TYPE_MEMBER", "%s is not a member of %s%s", name,
 		   type_name(k->c, type), near_name_hint(k->c, &near));
 	return false;
 }
@@ -159,11 +175,27 @@ static struct expr *bit_field(struct checker *k, const struct syntax_node *node,
 	return part;
 }
 
+void check_member_exists(struct checker *k, const struct syntax_node *node, const struct type *type)
+{
+	find_member(k, node, type, node->text, &(struct member){ 0 });
+}
+
+struct expr *expr_member(struct checker *k, const struct syntax_node *node, struct expr *object,
+			 const char *name)
+{
+	struct member member;
+	struct expr *part;
+
+	if (!find_member(k, node, object->type, name, &member))
+		return expr_number(k, 0);
+	part = part_of(k, object, member.type, member.bit_offset / 8, NULL);
+	return member.bit_width ? bit_field(k, node, part, &member) : part;
+}
+
 struct expr *check_member(struct checker *k, const struct syntax_node *node)
 {
-	struct expr *object = check_expr(k, node->a), *part;
+	struct expr *object = check_expr(k, node->a);
 	const char *operator= node->value ? "->" : ".";
-	struct member member;
 
 	if (node->value) {
 		object = expr_decay(k, object);
@@ -172,7 +204,8 @@ struct expr *check_member(struct checker *k, const struct syntax_node *node)
 				k, node, "D_OP_PTR",
 				"operator -> must be applied to a pointer, not to type \"%s\"",
 				type_name(k->c, object->type));
-		object = expr_memory(k, object->type->target, object);
+		object = expr_is_translated(object) ? expr_retype(k, object, object->type->target) :
+						      expr_memory(k, object->type->target, object);
 	}
 	if (!type_has_members(object->type))
 		return check_fail(
@@ -180,12 +213,8 @@ struct expr *check_member(struct checker *k, const struct syntax_node *node)
 			"operator %s cannot be applied to %stype \"%s\"; must be applied to a struct or union%s",
 			operator, node->value ? "pointer to " : "", type_name(k->c, object->type),
 			node->value ? " pointer" : "");
-	if (object->type->is_translated)
-		return check_translated(k, node, object);
-	if (!find_member(k, node, object->type, &member))
-		return expr_number(k, 0);
-	part = part_of(k, object, member.type, member.bit_offset / 8, NULL);
-	return member.bit_width ? bit_field(k, node, part, &member) : part;
+	return expr_is_translated(object) ? check_translated(k, node, object) :
+					    expr_member(k, node, object, node->text);
 }
 
 struct expr *check_offsetof(struct checker *k, const struct syntax_node *node)
@@ -193,10 +222,10 @@ struct expr *check_offsetof(struct checker *k, const struct syntax_node *node)
 	const struct type *type = check_type_name(k, node);
 	struct member member;
 
-	if (!type_has_members(type) || type->is_translated)
+	if (!type_has_members(type) || type->translator)
 		return check_fail(k, node, "D_OFFSETOF_TYPE",
 				  "offsetof operand must be a struct or union type");
-	if (!find_member(k, node, type, &member))
+	if (!find_member(k, node, type, node->text, &member))
 		return expr_number(k, 0);
 	if (member.bit_width)
 		return check_fail(k, node, "D_OFFSETOF_BITFIELD",

@@ -12,7 +12,9 @@ void scope_free(struct script_scope *scope)
 	for (size_t i = 0; i < G_N_ELEMENTS(scope->variables); i++)
 		g_hash_table_unref(scope->variables[i]);
 	g_hash_table_unref(scope->definitions);
+	g_hash_table_unref(scope->library);
 	g_ptr_array_unref(scope->inlines);
+	g_ptr_array_unref(scope->translators);
 	g_hash_table_unref(scope->externs);
 	g_hash_table_unref(scope->tallies);
 	g_ptr_array_unref(scope->tallies_in_order);
@@ -24,6 +26,8 @@ void scope_free(struct script_scope *scope)
 
 static bool is_taken(struct compiler *c, const char *name)
 {
+	if (c->in_library)
+		return g_hash_table_contains(c->scope->library, name) || builtin_exists(name);
 	return g_hash_table_contains(c->scope->variables[CLASS_GLOBAL], name) ||
 	       g_hash_table_contains(c->scope->definitions, name) || builtin_exists(name);
 }
@@ -32,7 +36,8 @@ bool scope_knows(struct compiler *c, const char *name)
 {
 	int64_t value;
 
-	return is_taken(c, name) || g_hash_table_contains(c->scope->mentioned, name) ||
+	return is_taken(c, name) ||
+	       (!c->in_library && g_hash_table_contains(c->scope->mentioned, name)) ||
 	       constant_named(name, &value);
 }
 
@@ -44,7 +49,7 @@ bool check_object_type(struct compiler *c, const struct position *at, const stru
 	if (type->kind == TYPE_VOID || type->kind == TYPE_FUNCTION)
 		compiler_fail(c, at, "D_DECL_VOIDOBJ", "cannot have an object of type %s",
 			      type_name(c, type));
-	else if (type->is_translated)
+	else if (type->translator)
 		compiler_fail(
 			c, at, "D_DECL_DYNOBJ",
 			"cannot have an object of the translated type %s; use a pointer to it",
@@ -130,7 +135,9 @@ static void declare_typedef(struct compiler *c, const struct declarator *declare
 	if (declared->key_count)
 		compiler_fail(c, &declared->position, "D_DECL_DYNOBJ",
 			      "an associative array cannot be the type in a typedef");
-	else if ((old && !type_same(old, declared->type)) || is_taken(c, declared->name))
+	else if ((old && old != type_builtin(c, declared->name) &&
+		  !type_same(old, declared->type)) ||
+		 is_taken(c, declared->name))
 		compiler_fail(c, &declared->position, "D_DECL_IDRED", "typedef redeclared: %s",
 			      declared->name);
 	else
@@ -166,15 +173,23 @@ static struct definition *define(struct compiler *c, const struct declarator *de
 			      declared->name);
 	definition->declared = *declared;
 	definition->value = value;
-	g_hash_table_insert(c->scope->definitions, (char *)declared->name, definition);
+	definition->in_library = c->in_library;
+	g_hash_table_insert(c->in_library ? c->scope->library : c->scope->definitions,
+			    (char *)declared->name, definition);
 	return definition;
 }
 
 static void scope_declare_inline(struct compiler *c, const struct declarator *declared,
 				 const struct syntax_node *value)
 {
-	if (check_object_type(c, &declared->position, declared->type))
-		g_ptr_array_add(c->scope->inlines, define(c, declared, value));
+	struct definition *definition;
+
+	if (!declared->type->translator &&
+	    !check_object_type(c, &declared->position, declared->type))
+		return;
+	definition = define(c, declared, value);
+	if (!c->in_library)
+		g_ptr_array_add(c->scope->inlines, definition);
 }
 
 static void scope_declare_enumerator(struct compiler *c, const struct position *at,
@@ -183,6 +198,9 @@ static void scope_declare_enumerator(struct compiler *c, const struct position *
 	struct declarator declared = { .position = *at, .name = name, .type = c->types->int_type };
 	struct syntax_node *node = NEW(c->passing, struct syntax_node, 1);
 
+	if (value != (int32_t)value)
+		declared.type = value == (uint32_t)value ? type_builtin(c, "unsigned int") :
+							   c->types->long_type;
 	*node = (struct syntax_node){
 		.kind = NODE_INTEGER, .position = *at, .value = value, .type = declared.type
 	};
@@ -191,7 +209,8 @@ static void scope_declare_enumerator(struct compiler *c, const struct position *
 
 static void note_mentioned(struct compiler *c, const char *name)
 {
-	g_hash_table_add(c->scope->mentioned, (char *)name);
+	if (!c->in_library)
+		g_hash_table_add(c->scope->mentioned, (char *)name);
 }
 
 static void note_assigned(struct compiler *c, const char *name)
@@ -208,6 +227,7 @@ static const struct declaration_ops declaration_ops = {
 	.declare = scope_declare,
 	.declare_inline = scope_declare_inline,
 	.declare_enumerator = scope_declare_enumerator,
+	.declare_translator = declare_translator,
 };
 
 void scope_init(struct compiler *c)
@@ -218,7 +238,9 @@ void scope_init(struct compiler *c)
 	for (size_t i = 0; i < G_N_ELEMENTS(scope->variables); i++)
 		scope->variables[i] = names_new();
 	scope->definitions = names_new();
+	scope->library = names_new();
 	scope->inlines = g_ptr_array_new();
+	scope->translators = g_ptr_array_new();
 	scope->externs = names_new();
 	scope->tallies = names_new();
 	scope->tallies_in_order = g_ptr_array_new();

@@ -22,6 +22,8 @@ struct variable {
 	struct tuple *keys; /* NULL unless it is associative */
 	bool may_widen; /* an int only because it was first given one, with no cast */
 	bool is_increased; /* in place, so the high bits of a narrow type's word mean nothing */
+	bool has_address; /* so it may be written through a pointer, with the same effect */
+	bool is_assigned_within; /* an expression, so another operand must not be its own slot */
 	/* For the generator. */
 	bool is_late; /* a probe's copy of it may differ from the consumer's */
 	bool is_placed;
@@ -29,12 +31,20 @@ struct variable {
 	uint32_t index; /* of its descriptor, plus one; 0 until it needs one */
 };
 
-/* An inline, or an enumerator, whose value is a constant node. */
+/* An inline, a translator's member, or an enumerator, whose value is a constant node. */
 struct definition {
 	struct declarator declared;
 	const struct syntax_node *value;
+	bool is_member; /* its one parameter is the translator's input */
+	bool in_library;
 	bool is_used;
 	bool is_expanding;
+};
+
+struct translator {
+	const struct type *output, *input;
+	uint32_t count;
+	struct definition *members;
 };
 
 #define MAX_AGGREGATION_PARAMETERS 4
@@ -51,7 +61,9 @@ struct tally {
 struct script_scope {
 	GHashTable *variables[CLASS_THIS + 1];
 	GHashTable *definitions;
-	GPtrArray *inlines; /* in order */
+	GHashTable *library; /* the definitions of the built-in files that have been parsed */
+	GPtrArray *inlines; /* the script's, in order, with the members of its translators */
+	GPtrArray *translators;
 	GHashTable *externs; /* the declared types of kernel variables */
 	GHashTable *tallies;
 	GPtrArray *tallies_in_order;

@@ -2,6 +2,8 @@
 /* The subroutines: one entry for each, with a function where one instruction is not enough. */
 #include "consumer/compiler/check/check.h"
 
+#include "consumer/compiler/syntax/library.h"
+
 #include <string.h>
 #include <sys/socket.h>
 
@@ -27,6 +29,8 @@ struct subroutine {
 	enum fbt_op op;
 	int64_t number; /* an optional argument's value; or the function's own */
 	struct expr *(*build)(struct checker *k, struct subroutine_call *call);
+	bool is_reordered; /* its instructions would not work the arguments out from left to right
+			    */
 };
 
 static struct expr *transfer(struct checker *k, const struct type *type, struct expr *to,
@@ -83,10 +87,10 @@ static struct expr *build_device(struct checker *k, struct subroutine_call *call
 static struct expr *address_text(struct checker *k, enum fbt_op op, struct expr *address)
 {
 	const struct types *types = k->c->types;
-	const struct type *type = op == FBT_OP_INET_NTOA ? type_named(k->c, "uint32_t") :
+	const struct type *type = op == FBT_OP_INET_NTOA ? type_builtin(k->c, "uint32_t") :
 							   type_array(k->c, types->uint64, 2);
-	struct expr *expr =
-		expr_op(k, op, types->string, expr_memory(k, type, address), NULL, NULL);
+	struct expr *expr = expr_op(k, op, types->string, expr_memory(k, type, address),
+				    op == FBT_OP_INET_NTOA ? NULL : expr_number(k, true), NULL);
 
 	expr->longest = 48;
 	return expr;
@@ -94,7 +98,10 @@ static struct expr *address_text(struct checker *k, enum fbt_op op, struct expr 
 
 static struct expr *build_inet_ntoa(struct checker *k, struct subroutine_call *call)
 {
-	return address_text(k, call->subroutine->op, call->args[0]);
+	struct expr *text = address_text(k, call->subroutine->op, call->args[0]);
+
+	text->in[2] = call->args[1];
+	return text;
 }
 
 static struct expr *is_family(struct checker *k, struct expr *family, int wanted)
@@ -156,7 +163,9 @@ static struct expr *build_stack(struct checker *k, struct subroutine_call *call)
 	if (strsize && (call->args[1]->kind != EXPR_CONSTANT || (int64_t)call->args[1]->value < 0))
 		return check_fail(k, strsize, "D_USTACK_STRSIZE",
 				  "ustack( ) string size must be a positive integer constant");
-	expr->value = frames ? MIN(call->args[0]->value, FBU_MAX_FRAMES) : 0;
+	expr->value = frames ? MIN(call->args[0]->value,
+				   compiler_options(k->c)->max_frames ?: FBU_MAX_FRAMES) :
+			       0;
 	expr->with_args = call->subroutine->number & WITH_ARGS;
 	return expr;
 }
@@ -195,23 +204,24 @@ static struct expr *build_nameof(struct checker *k, struct subroutine_call *call
 static const struct subroutine subroutines[] = {
 	{ "alloca", "void *", "i", .op = FBT_OP_ALLOCA },
 	{ "basename", "string", "s", .op = FBT_OP_BASENAME },
-	{ "bcopy", "void", "aai", .build = build_bcopy },
+	{ "bcopy", "void", "aai", .build = build_bcopy, .is_reordered = true },
 	{ "cleanpath", "string", "s", .op = FBT_OP_CLEANPATH },
-	{ "copyin", "void *", "ai", .build = build_copyin },
+	{ "copyin", "void *", "ai", .build = build_copyin, .is_reordered = true },
 	{ "copyinstr", "string", "aI", .number = -1, .build = build_copyinstr },
-	{ "copyinto", "void", "aia", .build = build_copyinto },
+	{ "copyinto", "void", "aia", .build = build_copyinto, .is_reordered = true },
 	{ "dirname", "string", "s", .op = FBT_OP_DIRNAME },
 	{ "framearg", "int64_t", "sx", .build = build_question },
 	{ "func", "void", "a", .build = build_symbol },
-	{ "getmajor", "uint_t", "i", FBT_OP_SHR, MINOR_BITS, build_device },
-	{ "getminor", "uint_t", "i", FBT_OP_AND, (1 << MINOR_BITS) - 1, build_device },
+	{ "getmajor", "uint_t", "i", FBT_OP_SHR, MINOR_BITS, .build = build_device },
+	{ "getminor", "uint_t", "i", FBT_OP_AND, (1 << MINOR_BITS) - 1, .build = build_device },
 	{ "htonl", "uint32_t", "i", .build = build_swap },
 	{ "htonll", "uint64_t", "i", .build = build_swap },
 	{ "htons", "uint16_t", "i", .build = build_swap },
 	{ "index", "int", "ssI", .op = FBT_OP_INDEX },
 	{ "inet_ntoa", "string", "p", FBT_OP_INET_NTOA, .build = build_inet_ntoa },
-	{ "inet_ntoa6", "string", "p", FBT_OP_INET_NTOA6, .build = build_inet_ntoa },
+	{ "inet_ntoa6", "string", "pI", FBT_OP_INET_NTOA6, true, .build = build_inet_ntoa },
 	{ "inet_ntop", "string", "ip", .build = build_inet_ntop },
+	{ "json", "string", "ss", .op = FBT_OP_JSON },
 	{ "lltostr", "string", "iI", FBT_OP_LLTOSTR, .number = 10 },
 	{ "mod", "void", "a", .number = true, .build = build_symbol },
 	{ "nameof", "string", "x", .build = build_nameof },
@@ -222,6 +232,7 @@ static const struct subroutine subroutines[] = {
 	{ "progenyof", "int", "i", .op = FBT_OP_PROGENYOF },
 	{ "rand", "int", "", .build = build_rand },
 	{ "rindex", "int", "ssI", FBT_OP_RINDEX, .number = INT32_MAX },
+	{ "speculation", "int", "", .op = FBT_OP_SPECULATION },
 	{ "stack", "void", "I", .build = build_stack },
 	{ "stackargs", "void", "I", .number = WITH_ARGS, .build = build_stack },
 	{ "strchr", "string", "si", .op = FBT_OP_STRCHR },
@@ -243,22 +254,14 @@ static const struct subroutine subroutines[] = {
 	{ "usym", "void", "a", .build = build_usym },
 };
 
-/* Only for the translation of pr_psargs. */
-static const struct subroutine command_line = { "command_line", "string", "aa",
-						.op = FBT_OP_READ_COMMAND };
-
 static const struct {
 	const char *what;
 	const char *names[12];
 } unsupported[] = {
 	{ "ustack( ) names the frames that a perf map lists; stack helpers are", { "jstack" } },
-	{ "speculation is", { "speculation", "speculate", "commit", "discard" } },
-	{ "destructive actions are",
-	  { "stop", "raise", "copyout", "copyoutstr", "system", "breakpoint", "panic", "chill",
-	    "freopen" } },
-	{ "it is",
-	  { "mutex_owned", "mutex_owner", "mutex_type_adaptive", "mutex_type_spin", "rw_read_held",
-	    "rw_write_held", "rw_iswriter", "msgsize", "msgdsize", "ddi_pathname", "json" } },
+	{ "it would change the kernel or a program, which is",
+	  { "copyout", "copyoutstr", "breakpoint", "panic", "chill" } },
+	{ "it is", { "msgsize", "msgdsize", "ddi_pathname" } },
 };
 
 static const struct subroutine *subroutine_named(const char *name)
@@ -273,6 +276,14 @@ static const struct subroutine *subroutine_named(const char *name)
 bool subroutine_exists(const char *name)
 {
 	return subroutine_named(name);
+}
+
+bool subroutine_records(const char *name)
+{
+	const struct subroutine *subroutine = subroutine_named(name);
+
+	return subroutine && !strcmp(subroutine->type, "void") &&
+	       subroutine->build != build_bcopy && subroutine->build != build_copyinto;
 }
 
 bool check_argument_count(struct checker *k, const struct syntax_node *call, const char *tag,
@@ -330,7 +341,7 @@ static struct expr *refuse_call(struct checker *k, const struct syntax_node *nod
 	if (action_exists(name))
 		return check_fail(
 			k, node, "D_OP_ACT",
-			"the action %s( ) may not be used in an expression, only as a statement",
+			"the action %s( ) may not be used in an expression, only as a statement or chosen by a constant ?:",
 			name);
 	if (aggregating_function_exists(name))
 		return check_fail(
@@ -350,21 +361,44 @@ static struct expr *refuse_call(struct checker *k, const struct syntax_node *nod
 	for (size_t i = 0; i < G_N_ELEMENTS(subroutines); i++)
 		near_name_consider(&near, subroutines[i].name);
 	action_consider(&near);
+	libraries_consider(&near);
 	aggregating_function_consider(&near);
 	return check_fail(k, node, "D_FUNC_UNDEF", "undefined function name: %s%s", name,
 			  near_name_hint(k->c, &near));
 }
 
+static struct expr *build_in_order(struct checker *k, struct subroutine_call *call, uint32_t count)
+{
+	struct expr *first = NULL;
+
+	for (uint32_t i = 0; i < count; i++) {
+		call->args[i] = expr_shared(k, call->args[i]);
+		first = expr_sequence(k, first, call->args[i]);
+	}
+	return expr_sequence(k, first, call->subroutine->build(k, call));
+}
+
+/* The library's inlines with parameters are subroutines. */
+static struct expr *call_library(struct checker *k, const struct syntax_node *node)
+{
+	struct definition *definition = library_definition(k, node->text);
+	uint32_t count = definition ? definition->declared.key_count : 0;
+
+	if (!count)
+		return refuse_call(k, node);
+	check_argument_count(k, node, "D_PROTO_LEN", count, count);
+	return check_inline(k, node, definition, node->a);
+}
+
 struct expr *check_call(struct checker *k, const struct syntax_node *node)
 {
-	const struct subroutine *subroutine =
-		k->is_translating ? &command_line : subroutine_named(node->text);
+	const struct subroutine *subroutine = subroutine_named(node->text);
 	struct subroutine_call call = { .node = node, .subroutine = subroutine };
 	const struct syntax_node *argument = node->a;
 	uint32_t most;
 
 	if (!subroutine)
-		return refuse_call(k, node);
+		return check_primitive(k, node) ?: call_library(k, node);
 	most = strlen(subroutine->parameters);
 	if (!check_argument_count(k, node, "D_PROTO_LEN", strcspn(subroutine->parameters, "I"),
 				  most))
@@ -377,7 +411,9 @@ struct expr *check_call(struct checker *k, const struct syntax_node *node)
 	if (k->c->failed)
 		return expr_number(k, 0);
 	call.type =
-		type_named(k->c, subroutine->type) ?: type_pointer(k->c, k->c->types->void_type);
+		type_builtin(k->c, subroutine->type) ?: type_pointer(k->c, k->c->types->void_type);
+	if (subroutine->is_reordered)
+		return build_in_order(k, &call, most);
 	if (subroutine->build)
 		return subroutine->build(k, &call);
 	return expr_op(k, subroutine->op, call.type, call.args[0], call.args[1], call.args[2]);

@@ -112,7 +112,7 @@ struct expr *check_user_variable(struct checker *k, const struct syntax_node *no
 
 	if (!strcmp(name->text, "uregs"))
 		return check_uregs(k, node);
-	expr = expr_new(k, EXPR_UNWOUND, type_named(k->c, is_caller ? "uint64_t" : "uint32_t"));
+	expr = expr_new(k, EXPR_UNWOUND, type_builtin(k->c, is_caller ? "uint64_t" : "uint32_t"));
 	expr->origin = is_caller ? VALUE_UCALLER : VALUE_USTACKDEPTH;
 	expr->position = &name->position;
 	return node == name ? expr : check_subscript(k, node, expr);

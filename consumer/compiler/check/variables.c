@@ -19,6 +19,8 @@ static enum declared_class class_of(const struct syntax_node *name)
 
 static struct variable *variable_named(struct checker *k, const struct syntax_node *name)
 {
+	if (k->c->in_library)
+		return NULL;
 	return g_hash_table_lookup(k->c->scope->variables[class_of(name)], name->text);
 }
 
@@ -39,7 +41,7 @@ static struct expr *check_key(struct checker *k, const struct syntax_node *node,
 		*type = key->type;
 		tuple->frames[index] = key->kind == EXPR_STACK ? key->value : 0;
 	}
-	if (!key->type->size || key->type->size > FBT_MAX_KEY_SIZE)
+	if (!key->type->size || key->type->kind == TYPE_FLOAT || key->type->size > FBT_MAX_KEY_SIZE)
 		return check_fail(k, node, "D_KEY_TYPE",
 				  "%s expression may not be used as %s index: key #%u",
 				  type_name(k->c, key->type), name, index + 1);
@@ -116,92 +118,18 @@ struct expr *expr_hidden(struct checker *k, const char *name, const struct type 
 		k, variable ?: scope_add_variable(k->c, NULL, CLASS_THIS, name, type, NULL), NULL);
 }
 
+struct expr *expr_temporary(struct checker *k, const struct type *type)
+{
+	struct variable *variable = NEW(k->c->passing, struct variable, 1);
+
+	*variable = (struct variable){ .name = "(temporary)", .class = CLASS_THIS, .type = type };
+	return expr_variable(k, variable, NULL);
+}
+
 static struct expr *refuse_unindexed(struct checker *k, const struct syntax_node *name)
 {
 	return check_fail(k, name, "D_IDENT_BADREF",
 			  "associative array %s must be indexed by its keys", full_name(k, name));
-}
-
-/* Returns what works out the arguments, or NULL if they are all constant. */
-static struct expr *bind_parameters(struct checker *k, const struct syntax_node *node,
-				    const struct declarator *declared,
-				    const struct inline_binding **bindings)
-{
-	struct tuple tuple = { .count = declared->key_count, .is_declared = true };
-	struct expr **keys, *first = NULL;
-
-	memcpy(tuple.types, declared->key_types, tuple.count * sizeof(const struct type *));
-	keys = check_array_keys(k, node, &tuple, false);
-	for (uint32_t i = 0; i < tuple.count && !k->c->failed; i++) {
-		struct inline_binding *binding = NEW(k->c->passing, struct inline_binding, 1);
-
-		*binding = (struct inline_binding){ declared->key_names[i] ?: "",
-						    expr_shared(k, keys[i]), *bindings };
-		*bindings = binding;
-		if (binding->value->kind == EXPR_SHARED)
-			first = expr_sequence(k, first, binding->value);
-	}
-	return first;
-}
-
-static struct expr *expand(struct checker *k, struct definition *definition,
-			   const struct inline_binding *bindings)
-{
-	const struct declarator *declared = &definition->declared;
-	const struct inline_binding *outer = k->bindings;
-	struct expr *value, *fitted;
-
-	if (definition->is_expanding)
-		return check_fail(k, definition->value, "D_IDENT_UNDEF",
-				  "inline %s is defined by itself", declared->name);
-	definition->is_used = definition->is_expanding = true;
-	k->bindings = bindings;
-	value = check_value(k, definition->value);
-	k->bindings = outer;
-	definition->is_expanding = false;
-	fitted = expr_coerce(k, value, declared->type);
-	if (!fitted)
-		return check_fail(k, definition->value, "D_OP_INCOMPAT",
-				  "inline %s definition uses incompatible types: \"%s\" = \"%s\"",
-				  declared->name, type_name(k->c, declared->type),
-				  type_name(k->c, value->type));
-	return expr_retype(k, fitted, declared->type);
-}
-
-static struct expr *check_inline_array(struct checker *k, const struct syntax_node *node,
-				       struct definition *definition)
-{
-	const struct inline_binding *bindings = NULL;
-	struct expr *first, *value;
-
-	if (node->kind != NODE_INDEX)
-		return refuse_unindexed(k, node);
-	first = bind_parameters(k, node, &definition->declared, &bindings);
-	value = expand(k, definition, bindings);
-	return first ? expr_sequence(k, first, value) : value;
-}
-
-void check_unused_inlines(struct compiler *c)
-{
-	for (size_t i = 0; i < c->scope->inlines->len && !c->failed; i++) {
-		struct definition *definition = c->scope->inlines->pdata[i];
-		const struct declarator *declared = &definition->declared;
-		struct inline_binding bindings[MAX_KEYS];
-		struct checker k = { .c = c };
-
-		if (definition->is_used)
-			continue;
-		for (uint32_t j = 0; j < declared->key_count; j++)
-			bindings[j] = (struct inline_binding){ declared->key_names[j] ?: "",
-							       expr_new(&k, EXPR_SHARED,
-									declared->key_types[j]),
-							       j ? &bindings[j - 1] : NULL };
-		expand(&k, definition,
-		       declared->key_count ? &bindings[declared->key_count - 1] : NULL);
-		/* Only a clause gives args[] its types. */
-		if (c->failed && !strcmp(c->error->tag, "D_ARGS_NONE"))
-			c->failed = false;
-	}
 }
 
 static struct expr *bound_value(struct checker *k, const struct syntax_node *name)
@@ -211,12 +139,6 @@ static struct expr *bound_value(struct checker *k, const struct syntax_node *nam
 			return binding->value;
 	}
 	return NULL;
-}
-
-static struct definition *definition_named(struct checker *k, const struct syntax_node *name)
-{
-	return name->kind == NODE_NAME ? g_hash_table_lookup(k->c->scope->definitions, name->text) :
-					 NULL;
 }
 
 static struct expr *refuse_undefined(struct checker *k, const struct syntax_node *name)
@@ -238,9 +160,11 @@ static bool is_user_variable(struct checker *k, const char *name)
 struct expr *check_named(struct checker *k, const struct syntax_node *node)
 {
 	const struct syntax_node *name = name_of(node);
-	struct definition *definition = definition_named(k, name);
 	struct variable *variable = variable_named(k, name);
 	struct expr *expr = bound_value(k, name);
+	struct definition *definition = name->kind == NODE_NAME && !variable && !expr ?
+						definition_named(k, name->text) :
+						NULL;
 
 	if (expr) {
 		expr = expr_retype(k, expr, expr->type);
@@ -252,9 +176,10 @@ struct expr *check_named(struct checker *k, const struct syntax_node *node)
 	} else if (variable) {
 		expr = expr_variable(k, variable, NULL);
 	} else if (definition && definition->declared.key_count) {
-		return check_inline_array(k, node, definition);
+		return node == name ? refuse_unindexed(k, name) :
+				      check_inline(k, node, definition, node->b);
 	} else if (definition) {
-		expr = expand(k, definition, NULL);
+		expr = expand_definition(k, name, definition, NULL);
 	} else if (name->kind != NODE_NAME) {
 		return refuse_undefined(k, name);
 	} else if (!strcmp(name->text, "args")) {
@@ -274,7 +199,7 @@ static bool is_new_variable(struct checker *k, const struct syntax_node *node)
 	if (name->kind == NODE_SELF || name->kind == NODE_THIS)
 		return !variable_named(k, name);
 	return name->kind == NODE_NAME && !variable_named(k, name) && !bound_value(k, name) &&
-	       !definition_named(k, name) && !builtin_exists(name->text);
+	       !definition_named(k, name->text) && !builtin_exists(name->text);
 }
 
 static struct expr *create_variable(struct checker *k, const struct syntax_node *node,
@@ -312,8 +237,10 @@ static bool check_writable(struct checker *k, const struct syntax_node *node,
 		check_fail(k, node, "D_OP_ARRFUN",
 			   "operator %s may not be applied to operand of type \"%s\"", node->text,
 			   type_name(k->c, place->type));
-	else if (whole->kind == EXPR_VARIABLE && whole->variable->class != CLASS_THIS)
+	else if (whole->kind == EXPR_MEMORY || whole->variable->class != CLASS_THIS)
 		k->assigns = true;
+	else if (k->depth > 1)
+		whole->variable->is_assigned_within = true;
 	return !k->c->failed;
 }
 

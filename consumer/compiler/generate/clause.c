@@ -17,6 +17,8 @@ struct body {
 	GArray *flags; /* the slots to clear before the first statement */
 	slot_t record;
 	struct condition emits, snapshots;
+	GArray *endings; /* the slots with the tickets of the speculations that it ends */
+	bool speculates;
 	bool needs_arguments;
 	bool began_epoch; /* on every path to here, and has updated no aggregation since */
 };
@@ -29,7 +31,7 @@ struct value_layout describe_value(const struct type *type, uint32_t offset, uin
 		[TYPE_STACK] = VALUE_STACK,	     [TYPE_SYMBOL] = VALUE_SYMBOL,
 		[TYPE_MODULE] = VALUE_MODULE,	     [TYPE_USER_STACK] = VALUE_STACK,
 		[TYPE_USER_SYMBOL] = VALUE_SYMBOL,   [TYPE_USER_MODULE] = VALUE_MODULE,
-		[TYPE_USER_ADDRESS] = VALUE_ADDRESS,
+		[TYPE_USER_ADDRESS] = VALUE_ADDRESS, [TYPE_FLOAT] = VALUE_FLOAT,
 	};
 
 	return (struct value_layout){
@@ -103,6 +105,16 @@ static struct value_layout record_value(struct body *body, struct expr *expr, bo
 	return describe_recorded(g, expr, describe_value(expr->type, field - body->record, size));
 }
 
+static void emit_signal(struct generator *g, const struct step *step, slot_t signal)
+{
+	if (g->is_deferred && !compiler_options(g->c)->replay)
+		compiler_fail(
+			g->c, &step->node->position, "D_SIGNAL_LATE",
+			"%s( ) acts at the firing, but this clause uses a value that is worked out after it",
+			step->node->text);
+	emit_insn(g, FBT_OP_SIGNAL, signal, 0, 0, 0, 0);
+}
+
 static void generate_action(struct body *body, const struct step *step, bool is_conditional)
 {
 	struct generator *g = body->g;
@@ -115,6 +127,14 @@ static void generate_action(struct body *body, const struct step *step, bool is_
 		action.values[i] = record_value(body, step->values[i], is_conditional);
 	if (action.kind == ACTION_EXIT)
 		emit_insn(g, FBT_OP_EXIT, body->record + action.values[0].offset, 0, 0, 0, 0);
+	if (action.kind == ACTION_SIGNAL)
+		emit_signal(g, step, body->record + action.values[0].offset);
+	if (action.kind == ACTION_COMMIT || action.kind == ACTION_DISCARD) {
+		word = body->record + action.values[0].offset;
+		g_array_append_val(body->endings, word);
+		g_array_append_val(body->flags, word);
+	}
+	body->speculates |= action_speculates(action.kind);
 	/* With an epoch each, "printa(@); clear(@);" would lose what other CPUs add in between. */
 	if (action_has_epoch(action.kind) && !body->began_epoch) {
 		body->began_epoch = true;
@@ -176,6 +196,10 @@ static void update_in_place(struct generator *g, const struct step *step, slot_t
 	const struct aggregation *aggregation = step->tally->aggregation;
 	bool is_unsigned = !step->values[aggregation->key_count]->type->is_signed;
 
+	if (aggregation->has_cpu)
+		emit_insn(g, FBT_OP_VAR,
+			  key + aggregation->layout.key_size - 8 * (1 + aggregation->has_epoch),
+			  FBT_VAR_CPU, 0, 0, 0);
 	if (aggregation->has_epoch)
 		emit_insn(g, FBT_OP_GLOBAL_GET, key + aggregation->layout.key_size - 8,
 			  variable_offset(g, &g->epoch), 0, 0, 0);
@@ -364,6 +388,25 @@ static void clear_flags(struct body *body, uint32_t start)
 	g_array_insert_vals(g->insns, start, moves, count);
 }
 
+/*
+ * Last of all, so that a fault cannot leave a speculation ended with no record to say so. The
+ * record takes its time first, which puts it before those of the speculation's next use.
+ */
+static void end_speculations(struct body *body)
+{
+	struct generator *g = body->g;
+
+	for (guint i = 0; i < body->endings->len; i++) {
+		slot_t ticket = g_array_index(body->endings, slot_t, i);
+
+		emit_insn(g, FBT_OP_VAR, slot_new(g, REGION_TEMPORARY, 8), FBT_VAR_TIMESTAMP, 0, 0,
+			  0);
+		emit_insn(g, FBT_OP_AND, ticket, ticket, slot_number(g, FBT_TICKET_ID(UINT64_MAX)),
+			  0, 0);
+		emit_speculation(g, FBT_OP_SPECULATE, ticket, ticket, true);
+	}
+}
+
 static void emit_record(struct body *body)
 {
 	struct generator *g = body->g;
@@ -393,12 +436,14 @@ void generate_clause(struct generator *g, const struct checked_clause *checked,
 		.actions = g_array_new(FALSE, FALSE, sizeof(struct action)),
 		.layouts = g_array_new(FALSE, TRUE, sizeof(struct record_layout)),
 		.flags = g_array_new(FALSE, FALSE, sizeof(slot_t)),
+		.endings = g_array_new(FALSE, FALSE, sizeof(slot_t)),
 		.emits.always = checked->is_empty,
 	};
 	uint32_t start;
 
 	g->position = &checked->position;
 	g->action = 0;
+	g->is_deferred = false;
 	g->predicate_assigns = checked->predicate_assigns;
 	g->used[REGION_RECORD] = g->used[REGION_TEMPORARY] = 0;
 	body.record = slot_new(g, REGION_RECORD, 8);
@@ -408,6 +453,7 @@ void generate_clause(struct generator *g, const struct checked_clause *checked,
 	start = g->insns->len;
 	generate_steps(&body, checked->steps, false);
 	clear_flags(&body, start);
+	end_speculations(&body);
 	emit_record(&body);
 	emit_insn(g, FBT_OP_END, 0, 0, 0, 0, 0);
 
@@ -418,8 +464,10 @@ void generate_clause(struct generator *g, const struct checked_clause *checked,
 	clause->layouts = compiler_adopt(g->c->lasting, g_array_free(body.layouts, FALSE));
 	clause->layouts[0].size = g->used[REGION_RECORD];
 	clause->layouts[0].needs_arguments = body.needs_arguments;
+	clause->layouts[0].speculates = body.speculates;
 	clause->layouts[0].action_count = body.actions->len;
 	clause->layouts[0].actions =
 		compiler_adopt(g->c->lasting, g_array_free(body.actions, FALSE));
 	g_array_unref(body.flags);
+	g_array_unref(body.endings);
 }

@@ -37,6 +37,12 @@ static slot_t generate_op(struct generator *g, struct expr *expr, slot_t into)
 		else if (expr->in[i])
 			operands[i] = expr->in[i]->value;
 	}
+	if (expr->op == FBT_OP_SPECULATION || expr->op == FBT_OP_SPECULATE) {
+		if (g->speculations.is_late)
+			emit_defer(g);
+		return emit_speculation(g, expr->op, slot_for(g, expr->type, into), operands[3],
+					false);
+	}
 	if (expr->op == FBT_OP_USER_REG)
 		g->flags |= FBT_IMAGE_USER_REGS;
 	return emit_insn(g, expr->op, operands[0] ?: slot_for(g, expr->type, into), operands[1],
@@ -92,6 +98,8 @@ slot_t generate_value(struct generator *g, struct expr *expr, slot_t into)
 		return generate_words(g, expr);
 	case EXPR_ASSIGN:
 		return generate_assignment(g, expr, true);
+	case EXPR_ADDRESS:
+		return generate_variable_address(g, expr);
 	case EXPR_STACK:
 		return generate_stack(g, expr, into);
 	case EXPR_UNWOUND:

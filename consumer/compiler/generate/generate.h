@@ -30,6 +30,7 @@ struct generator {
 	uint32_t used[REGION_LIMIT], most[REGION_LIMIT];
 	uint32_t globals_size;
 	struct variable epoch;
+	struct variable speculations; /* see FBT_OP_SPECULATION */
 	uint32_t flags; /* FBT_IMAGE_* */
 	bool needs_processes, needs_consumer;
 	GPtrArray *questions; /* those that the machine asks, by their numbers */
@@ -37,6 +38,7 @@ struct generator {
 	const struct position *position;
 	uint16_t action;
 	bool predicate_assigns;
+	bool is_deferred; /* from here on, a probe only rehearses it */
 	const struct expr *last_late; /* the latest EXPR_UNWOUND that a probe cannot work out */
 };
 
@@ -62,6 +64,9 @@ void land_jumps(struct generator *g, jumps_t jumps);
 uint32_t add_descriptor(struct generator *g, const struct fbt_variable *descriptor);
 /* The offset in the frame or the globals, which is given the first time that it is asked for. */
 uint32_t variable_offset(struct generator *g, struct variable *variable);
+
+/* FBT_OP_SPECULATION, or FBT_OP_SPECULATE of @id. Returns @result. */
+slot_t emit_speculation(struct generator *g, enum fbt_op op, slot_t result, slot_t id, bool ends);
 
 /* expression.c */
 
@@ -103,6 +108,7 @@ static inline bool is_deferred(const struct expr *expr)
 /* place.c */
 
 slot_t generate_load(struct generator *g, struct expr *expr, slot_t into);
+slot_t generate_variable_address(struct generator *g, const struct expr *expr);
 slot_t generate_assignment(struct generator *g, struct expr *expr, bool wants_result);
 
 /* clause.c */

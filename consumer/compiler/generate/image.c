@@ -120,6 +120,12 @@ uint32_t variable_offset(struct generator *g, struct variable *variable)
 	return variable->offset;
 }
 
+slot_t emit_speculation(struct generator *g, enum fbt_op op, slot_t result, slot_t id, bool ends)
+{
+	return emit_insn(g, op, result, variable_offset(g, &g->speculations),
+			 g->speculations.type->count, id, ends);
+}
+
 static void lay_out_keys(struct generator *g, const struct tally *tally)
 {
 	struct aggregation *aggregation = tally->aggregation;
@@ -133,7 +139,7 @@ static void lay_out_keys(struct generator *g, const struct tally *tally)
 		aggregation->keys[i].frames = tally->keys.frames[i];
 		offset += whole_words(tally->keys.sizes[i]);
 	}
-	aggregation->layout.key_size = offset + (aggregation->has_epoch ? 8 : 0);
+	aggregation->layout.key_size = offset + 8 * (aggregation->has_cpu + aggregation->has_epoch);
 	if (aggregation->layout.key_size > FBT_MAX_KEY_SIZE)
 		refuse_size(g, "the keys of an aggregation", FBT_MAX_KEY_SIZE, "bytes");
 }
@@ -245,6 +251,8 @@ void generate_program(struct compiler *c, const GPtrArray *checked, struct progr
 		.texts = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL),
 		.questions = g_ptr_array_new(),
 		.epoch = { .type = c->types->uint64 },
+		.speculations = { .type = type_array(c, c->types->uint64,
+						     compiler_options(c)->speculations ?: 1) },
 	};
 
 	program->aggregation_count = tallies->len;

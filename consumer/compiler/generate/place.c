@@ -151,7 +151,7 @@ static slot_t load_word(struct generator *g, const struct value_place *place,
 
 	if (expr->kind == EXPR_VARIABLE) {
 		transfer_word(g, place, word, false);
-		if (!expr->variable->is_increased)
+		if (!expr->variable->is_increased && !expr->variable->has_address)
 			return word;
 	} else if (place->kind == IN_MEMORY) {
 		emit_insn(g, FBT_OP_LOAD, word, place->base, place->offset, 0, bytes_spanned(expr));
@@ -163,13 +163,30 @@ static slot_t load_word(struct generator *g, const struct value_place *place,
 	return emit_extend(g, word, word, expr->bit_offset, width, is_signed);
 }
 
+static bool may_change(const struct variable *variable)
+{
+	return variable && (variable->is_assigned_within || variable->has_address);
+}
+
+slot_t generate_variable_address(struct generator *g, const struct expr *expr)
+{
+	uint32_t offset = variable_offset(g, expr->variable);
+
+	if (expr->variable->is_late)
+		emit_defer(g);
+	if (expr->variable->class == CLASS_THIS)
+		return slot_number(g,
+				   FBT_LOCALS_BASE + offset % (1U << REGION_SHIFT) + expr->value);
+	return slot_number(g, FBT_GLOBALS_BASE + offset + expr->value);
+}
+
 slot_t generate_load(struct generator *g, struct expr *expr, slot_t into)
 {
 	struct value_place place = locate(g, expr);
 	const struct type *type = expr->type;
 	slot_t result;
 
-	if (place.kind == IN_FRAME && !place.index &&
+	if (place.kind == IN_FRAME && !place.index && !may_change(place.variable) &&
 	    (expr->kind == EXPR_VARIABLE || !type_is_word(type)))
 		return place.base + place.offset;
 	result = slot_for(g, type, into);

@@ -75,8 +75,12 @@ static bool survey_expr(struct survey *survey, struct expr *expr)
 		add_question(survey->g, expr);
 	if (expr->kind == EXPR_UNWOUND)
 		return is_late_unwound(expr);
-	if (expr->kind == EXPR_VARIABLE)
+	/* What is written through a pointer, and which speculations are in use, cannot be followed.
+	 */
+	if (expr->kind == EXPR_VARIABLE || expr->kind == EXPR_ADDRESS) {
+		expr->variable->is_late |= expr->variable->has_address && survey->g->needs_consumer;
 		return survey_variable(survey, expr);
+	}
 	if (expr->kind == EXPR_ASSIGN) {
 		const struct expr *place = expr->in[0];
 
@@ -85,6 +89,9 @@ static bool survey_expr(struct survey *survey, struct expr *expr)
 			g_ptr_array_add(survey->assigned, place->variable);
 	}
 	is_late = expr->kind == EXPR_OP && expr->op == FBT_OP_DEFER;
+	if (expr->kind == EXPR_OP &&
+	    (expr->op == FBT_OP_SPECULATION || expr->op == FBT_OP_SPECULATE))
+		is_late = survey->g->speculations.is_late = survey->g->needs_consumer;
 	for (size_t i = 0; i < G_N_ELEMENTS(expr->in); i++)
 		is_late |= survey_expr(survey, expr->in[i]);
 	expr->round = survey->round;
@@ -142,6 +149,7 @@ void survey_unwound(struct generator *g, const GPtrArray *checked)
 
 void emit_defer(struct generator *g)
 {
+	g->is_deferred = true;
 	emit_insn(g, FBT_OP_DEFER, 0, 0, 0, 0, 0);
 }
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* What a script says to the compiler itself: # lines and $ macros. */
 #include "consumer/compiler/syntax/lexer.h"
+#include "consumer/compiler/syntax/library.h"
 
 #include "consumer/compiler/types/types.h"
 
@@ -66,16 +67,41 @@ static void refuse_with_message(struct compiler *c, const struct position *at, c
 	compiler_fail(c, at, "D_PRAGERR", "#error: %s", message);
 }
 
-/* Pragmas that are not D's are ignored, as are D's that only describe interfaces. */
+/* pack(N), pack(), pack(push), pack(push, N) and pack(pop). */
+static void set_packing(struct compiler *c, const struct position *at, char **words)
+{
+	g_autofree char *text = g_strjoinv("", words);
+	const char *number = strpbrk(text, "0123456789");
+	uint64_t most = number ? g_ascii_strtoull(number, NULL, 10) : 0;
+	bool pushes = strstr(text, "push");
+	struct types *types = c->types;
+
+	if (most > 16 || most & (most - 1) || (pushes && types->pack_depth + 1 == MAX_PACKS)) {
+		compiler_fail(c, at, "D_PRAGMA_MALFORM",
+			      "#pragma pack takes 1, 2, 4, 8 or 16, and nests at most %d deep",
+			      MAX_PACKS - 1);
+	} else if (strstr(text, "pop")) {
+		types->pack_depth -= types->pack_depth > 0;
+	} else {
+		most = pushes && !number ? types->packs[types->pack_depth] : most;
+		types->pack_depth += pushes;
+		types->packs[types->pack_depth] = most;
+	}
+}
+
+/* Other pragmas are ignored, as are D's that only describe interfaces. */
 static void obey_pragma(struct compiler *c, const struct position *at, char **words)
 {
-	static const char *const ignored[] = { "attributes", "binding", "depends_on", "ident",
-					       NULL };
+	static const char *const ignored[] = { "attributes", "binding", "ident", NULL };
 
+	if (words[0] && (!strcmp(words[0], "pack") || g_str_has_prefix(words[0], "pack(")))
+		set_packing(c, at, words);
 	if (g_strcmp0(words[0], "D"))
 		return;
 	if (!g_strcmp0(words[1], "option"))
 		set_option(c, at, words + 2);
+	else if (!g_strcmp0(words[1], "depends_on"))
+		libraries_depend(c, at, words + 2);
 	else if (!g_strcmp0(words[1], "error"))
 		refuse_with_message(c, at, words + 2);
 	else if (!words[1] || !g_strv_contains(ignored, words[1]))
@@ -83,7 +109,7 @@ static void obey_pragma(struct compiler *c, const struct position *at, char **wo
 			      words[1] ?: "(none)");
 }
 
-/* cpp's `# 12 "file"`, which names the next line. */
+/* cpp's `# 12 "file" 3`, which names the next line. The 3 marks a header of the system's. */
 static void obey_marker(struct lexer *lexer, const char *number, const char *end)
 {
 	const char *open = memchr(lexer->position.at, '"', end - lexer->position.at);
@@ -99,6 +125,7 @@ static void obey_marker(struct lexer *lexer, const char *number, const char *end
 		g_autofree char *name = g_strndup(open + 1, close - open - 1);
 		bool unnamed = !strcmp(name, "<stdin>") || !strcmp(name, "/dev/stdin");
 
+		lexer->position.in_header = memchr(close, '3', end - close);
 		lexer->position.file =
 			unnamed ? lexer->c->request->sources[lexer->position.source].name :
 				  compiler_adopt(lexer->c->passing, g_steal_pointer(&name));

@@ -94,6 +94,33 @@ static struct syntax_node *parse_offsetof(struct parser *p)
 	return node;
 }
 
+static struct syntax_node *parse_xlate(struct parser *p)
+{
+	struct syntax_node *node = take_node(p, NODE_XLATE);
+
+	parser_expect(p, "<");
+	node->type = parse_type_name(p, NULL);
+	parser_expect(p, ">");
+	parser_expect(p, "(");
+	node_join(p, node, parse_expression(p), NULL, NULL);
+	parser_expect(p, ")");
+	return node;
+}
+
+static struct syntax_node *parse_alignof(struct parser *p)
+{
+	struct syntax_node *node = take_node(p, NODE_INTEGER);
+	const struct type *type;
+
+	parser_expect(p, "(");
+	type = parse_type_name(p, NULL);
+	parser_expect(p, ")");
+	p->c->declarations->accept_object_type(p->c, &node->position, type);
+	node->value = type_alignment(type);
+	node->type = p->c->types->size;
+	return node;
+}
+
 static struct syntax_node *parse_named(struct parser *p)
 {
 	struct syntax_node *node;
@@ -107,8 +134,9 @@ static struct syntax_node *parse_named(struct parser *p)
 	if (parser_is_next(p, "offsetof"))
 		return parse_offsetof(p);
 	if (parser_is_next(p, "xlate"))
-		compiler_fail(p->c, &parser_peek(p)->position, "D_UNSUPPORTED",
-			      "translators (xlate) are not supported");
+		return parse_xlate(p);
+	if (parser_is_next(p, "_Alignof"))
+		return parse_alignof(p);
 	if (is_keyword(parser_peek(p)->text))
 		parser_syntax_error(p, NULL);
 	node = take_node(p, NODE_NAME);

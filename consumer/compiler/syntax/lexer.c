@@ -6,6 +6,8 @@
 
 #include <string.h>
 
+#define EXTENSION "__extension__"
+
 /* The longer before the shorter. */
 static const char *const operators[] = {
 	"<<=", ">>=", "...", "->", "++", "--", "<<", ">>", "<=", ">=", "==", "!=",
@@ -29,6 +31,24 @@ static const struct {
 	{ 0x2014, "typographic dash", "-" },	 { 0x2212, "typographic minus sign", "-" },
 	{ 0x2217, "typographic asterisk", "*" }, { 0x00a0, "no-break space", "space" },
 	{ 0x202f, "no-break space", "space" },
+};
+
+/* GNU C's other spellings. To D, "inline" on a function says as little as _Noreturn does. */
+static const char *const spellings[][2] = {
+	{ "__alignof", "_Alignof" },
+	{ "__alignof__", "_Alignof" },
+	{ "__asm", "__asm__" },
+	{ "__attribute", "__attribute__" },
+	{ "__builtin_offsetof", "offsetof" },
+	{ "__const", "const" },
+	{ "__inline", "_Noreturn" },
+	{ "__inline__", "_Noreturn" },
+	{ "__restrict", "restrict" },
+	{ "__restrict__", "restrict" },
+	{ "__signed", "signed" },
+	{ "__signed__", "signed" },
+	{ "__thread", "_Noreturn" },
+	{ "__volatile__", "volatile" },
 };
 
 static bool starts_line(const struct position *position)
@@ -70,6 +90,9 @@ void lexer_skip(struct lexer *lexer)
 			skip_comment(lexer);
 		} else if (at[0] == '/' && at[1] == '/') {
 			position->at = strchrnul(at, '\n');
+		} else if (*at == '_' && g_str_has_prefix(at, EXTENSION) &&
+			   !is_name_part(at[strlen(EXTENSION)])) {
+			position->at += strlen(EXTENSION);
 		} else if (*at == '#' && starts_line(position)) {
 			lex_directive(lexer);
 		} else {
@@ -95,6 +118,10 @@ static void lex_name(struct lexer *lexer, struct syntax_token *token)
 {
 	token->kind = TOKEN_NAME;
 	token->text = take_name(lexer);
+	for (size_t i = 0; *token->text == '_' && i < G_N_ELEMENTS(spellings); i++) {
+		if (!strcmp(token->text, spellings[i][0]))
+			token->text = spellings[i][1];
+	}
 	if (*lexer->position.at != '`')
 		return;
 	lexer->position.at++;
@@ -104,8 +131,11 @@ static void lex_name(struct lexer *lexer, struct syntax_token *token)
 	if (!is_name_start(*lexer->position.at))
 		compiler_fail(lexer->c, &lexer->position, "D_SYNTAX",
 			      "syntax error: expected a kernel symbol's name after `");
-	token->kind = TOKEN_SYMBOL;
-	token->module = *token->text ? token->text : NULL;
+	/* These two scopes hold the script's own names and C's. */
+	if (strcmp(token->text, "D") != 0 && strcmp(token->text, "C") != 0) {
+		token->kind = TOKEN_SYMBOL;
+		token->module = *token->text ? token->text : NULL;
+	}
 	token->text = take_name(lexer);
 }
 

@@ -272,11 +272,9 @@ static char next_byte(struct parser *p)
 	return p->c->failed ? '\0' : *p->lexer.position.at;
 }
 
-void parse_source(struct compiler *c, size_t index, GPtrArray *clauses)
+static struct parser parser_of(struct compiler *c, const struct script_source *source, size_t index)
 {
-	const struct script_source *source = &c->request->sources[index];
 	struct position start = { .source = index, .file = source->name };
-	size_t before = clauses->len;
 	struct parser p;
 
 	if (source->size > PROGRAM_MAX_SOURCE_SIZE)
@@ -285,11 +283,35 @@ void parse_source(struct compiler *c, size_t index, GPtrArray *clauses)
 	else if (source->size && memchr(source->text, '\0', source->size))
 		compiler_fail(c, &start, "D_SYNTAX",
 			      "the script holds a NUL byte, so it is not text");
-	if (c->failed)
-		return;
 	p = parser_at(c, &start,
-		      compiler_adopt(c->passing, g_strndup(source->text ?: "", source->size)));
+		      compiler_adopt(c->passing,
+				     g_strndup(source->text ?: "", c->failed ? 0 : source->size)));
 	p.lexer.position.line = 1;
+	return p;
+}
+
+void parse_library(struct compiler *c, const struct script_source *source, const bool *is_abandoned)
+{
+	struct parser p = parser_of(c, source, 0);
+
+	while (next_byte(&p) && !*is_abandoned) {
+		if (next_byte(&p) == ';')
+			parser_advance(&p);
+		else if (at_declaration(&p))
+			parse_declaration(&p);
+		else
+			compiler_fail(c, &p.lexer.position, "D_LIBRARY_CLAUSE",
+				      "a library may hold only declarations, not clauses");
+	}
+}
+
+void parse_source(struct compiler *c, size_t index, GPtrArray *clauses)
+{
+	const struct script_source *source = &c->request->sources[index];
+	struct position start = { .source = index, .file = source->name };
+	struct parser p = parser_of(c, source, index);
+	size_t before = clauses->len;
+
 	while (next_byte(&p)) {
 		if (next_byte(&p) == ';')
 			parser_advance(&p);

@@ -14,6 +14,7 @@ struct parser {
 	struct syntax_token token;
 	bool has_token;
 	bool has_declarations;
+	bool allows_open_arrays; /* as a member or an extern may be */
 	unsigned int nesting;
 	const struct position *fixed; /* if set, the position of every node */
 };
@@ -38,6 +39,29 @@ struct syntax_node *node_new(struct parser *p, enum node_kind kind, const struct
 struct syntax_node *node_join(struct parser *p, struct syntax_node *node, struct syntax_node *a,
 			      struct syntax_node *b, struct syntax_node *c);
 
+/* Parses a library, whose clauses are an error. It stops early if *@is_abandoned is set. */
+void parse_library(struct compiler *c, const struct script_source *source,
+		   const bool *is_abandoned);
+
+/* extensions.c: what GNU C adds, and the system's headers use */
+
+struct attributes {
+	struct packing packing;
+	uint32_t mode; /* an integer's size, or 0 */
+	uint32_t vector; /* a vector's size, or 0 */
+};
+
+/* Takes any attributes that come next. False if there were none. */
+bool parse_attributes(struct parser *p, struct attributes *attributes);
+/* @type as a mode or a vector's size makes it. */
+const struct type *apply_attributes(struct parser *p, const struct type *type,
+				    const struct attributes *attributes);
+/* Each moves past what it is named for, if that comes next. */
+bool skip_function_body(struct parser *p);
+bool skip_static_assertion(struct parser *p);
+/* Moves past the parenthesis that closes the one just taken. */
+void skip_parenthesized(struct parser *p);
+
 /* expression.c */
 
 struct syntax_node *parse_expression(struct parser *p);
@@ -49,12 +73,17 @@ struct syntax_node *parse_conditional(struct parser *p);
 /* Whether the next token surely begins a type: a keyword, or a type that is not the kernel's. */
 bool at_known_type(struct parser *p);
 const struct type *parse_specifiers(struct parser *p);
+/* Also gives the attributes among them, which belong to what is declared. */
+const struct type *parse_specifiers_with(struct parser *p, struct attributes *attributes);
 /* For the type of @node, which may be NULL. Sets its @kernel_name if the type has one. */
 const struct type *parse_specifiers_of(struct parser *p, struct syntax_node *node);
 
 /* declaration.c */
 
 struct declarator parse_declarator(struct parser *p, const struct type *base);
+/* With the attributes that follow it, which are added to @attributes. */
+struct declarator parse_attributed(struct parser *p, const struct type *base,
+				   struct attributes *attributes);
 const struct type *parse_type_name(struct parser *p, struct syntax_node *node);
 bool at_declaration(struct parser *p);
 void parse_declaration(struct parser *p);

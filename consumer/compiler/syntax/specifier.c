@@ -2,26 +2,20 @@
 /* Type specifiers: C's keywords, names of types, and definitions of structs, unions and enums. */
 #include "consumer/compiler/syntax/parser.h"
 
-#include <bpf/btf.h>
 #include <string.h>
 
 #define MAX_MEMBERS 4096
 
 static const char *const qualifiers[] = { "const", "volatile", "restrict", NULL };
-static const char *const modifiers[] = { "signed", "unsigned", "short", "long", NULL };
+static const char *const modifiers[] = { "signed", "unsigned", "short", "long", "_Complex", NULL };
 static const char *const tags[] = { "struct", "union", "enum", NULL };
 
 struct specifiers {
 	const struct type *base;
 	struct syntax_node *node; /* the expression that the type is for, or NULL */
+	struct attributes *attributes;
 	unsigned int signs, unsigneds, shorts, longs;
-};
-
-struct member_layout {
-	struct type *type;
-	GArray *members;
-	uint64_t bits; /* where the next member of a struct may start */
-	uint64_t most_bits;
+	bool is_complex;
 };
 
 static bool is_word_of(struct parser *p, const char *const *words)
@@ -33,41 +27,6 @@ bool at_known_type(struct parser *p)
 {
 	return is_word_of(p, qualifiers) || is_word_of(p, modifiers) || is_word_of(p, tags) ||
 	       (parser_peek(p)->kind == TOKEN_NAME && type_named(p->c, parser_peek(p)->text));
-}
-
-static uint64_t round_up(uint64_t value, uint64_t unit)
-{
-	return (value + unit - 1) / unit * unit;
-}
-
-static uint32_t alignment(const struct type *type)
-{
-	if (type->kind == TYPE_ARRAY)
-		return alignment(type->target);
-	if (type_has_members(type) && type->btf)
-		return MAX(btf__align_of(type->btf, type->btf_id), 1);
-	return type->align;
-}
-
-/* By the rules of the x86-64 ABI. @width is -1 unless the member is a bit-field. */
-static void place_member(struct member_layout *layout, const struct declarator *declared, int width)
-{
-	struct member member = { declared->name ?: "", declared->type, 0, MAX(width, 0) };
-	uint64_t unit = alignment(member.type) * 8ULL;
-	uint64_t bits = width < 0 ? member.type->size * 8ULL : (uint64_t)width;
-
-	if (layout->type->kind == TYPE_UNION)
-		layout->bits = 0;
-	if (width <= 0 || layout->bits % unit + bits > unit)
-		layout->bits = round_up(layout->bits, unit);
-	member.bit_offset = layout->bits;
-	layout->bits += bits;
-	layout->most_bits = MAX(layout->most_bits, layout->bits);
-	if (width >= 0 && !declared->name)
-		return;
-	layout->type->align = MAX(layout->type->align, unit / 8);
-	layout->type->depth = MAX(layout->type->depth, member.type->depth + 1);
-	g_array_append_val(layout->members, member);
 }
 
 static int parse_bit_width(struct parser *p, const struct declarator *declared)
@@ -88,69 +47,103 @@ static int parse_bit_width(struct parser *p, const struct declarator *declared)
 	return p->c->failed ? -1 : width;
 }
 
-static void check_limits(struct compiler *c, const struct position *at,
-			 const struct member_layout *layout)
+static void check_member(struct compiler *c, const struct type *type, const GArray *members,
+			 const struct declarator *declared, int width)
 {
-	if (layout->most_bits / 8 > MAX_TYPE_SIZE)
-		compiler_fail(c, at, "D_LIMIT", "a type may take at most %u bytes", MAX_TYPE_SIZE);
-	else if (layout->members->len > MAX_MEMBERS)
+	const struct position *at = &declared->position;
+
+	if (!declared->name && width < 0 &&
+	    (!type_has_members(declared->type) || declared->type->tag))
+		compiler_fail(c, at, "D_DECL_MNAME", "member declaration requires a name");
+	if (declared->key_count)
+		compiler_fail(c, at, "D_DECL_DYNOBJ", "an associative array cannot be a member");
+	if (declared->type == type)
+		compiler_fail(c, at, "D_DECL_INCOMPLETE", "%s cannot hold itself",
+			      type_name(c, type));
+	for (size_t i = 0; declared->name && i < members->len; i++) {
+		if (!g_strcmp0(g_array_index(members, struct planned_member, i).name,
+			       declared->name))
+			compiler_fail(c, at, "D_DECL_IDRED", "member redeclared: %s",
+				      declared->name);
+	}
+	if (members->len == MAX_MEMBERS)
 		compiler_fail(c, at, "D_LIMIT", "a struct or union may have at most %d members",
 			      MAX_MEMBERS);
-	else if (layout->type->depth > MAX_NESTING)
+	if (declared->type->depth >= MAX_NESTING)
 		compiler_fail(c, at, "D_LIMIT", "the type nests more than %d levels deep",
 			      MAX_NESTING);
+	c->declarations->accept_object_type(c, at, declared->type);
 }
 
-static void parse_member(struct parser *p, struct member_layout *layout, const struct type *base)
+static void parse_member(struct parser *p, const struct type *type, GArray *members,
+			 const struct type *base, struct attributes attributes)
 {
-	struct declarator declared = parse_declarator(p, base);
+	struct declarator declared = parse_attributed(p, base, &attributes);
 	int width = parser_accept(p, ":") ? parse_bit_width(p, &declared) : -1;
-	const struct position *at = &declared.position;
+	struct planned_member member;
 	struct compiler *c = p->c;
 
-	if (!declared.name && width < 0 && (!type_has_members(declared.type) || declared.type->tag))
-		compiler_fail(c, at, "D_DECL_MNAME", "member declaration requires a name");
-	if (declared.key_count)
-		compiler_fail(c, at, "D_DECL_DYNOBJ", "an associative array cannot be a member");
-	if (declared.type == layout->type)
-		compiler_fail(c, at, "D_DECL_INCOMPLETE", "%s cannot hold itself",
-			      type_name(c, base));
-	for (size_t i = 0; declared.name && i < layout->members->len; i++) {
-		if (!strcmp(g_array_index(layout->members, struct member, i).name, declared.name))
-			compiler_fail(c, at, "D_DECL_IDRED", "member redeclared: %s",
-				      declared.name);
-	}
-	if (!c->declarations->accept_object_type(c, at, declared.type))
+	parse_attributes(p, &attributes);
+	check_member(c, type, members, &declared, width);
+	if (c->failed)
 		return;
 	c->types->string_is_laid_out |= declared.type->kind == TYPE_STRING;
-	if (declared.name)
-		declared.name = compiler_adopt(c->lasting, g_strdup(declared.name));
-	place_member(layout, &declared, width);
-	check_limits(c, at, layout);
+	member = (struct planned_member){ compiler_adopt(c->lasting, g_strdup(declared.name)),
+					  declared.type, width, attributes.packing };
+	g_array_append_val(members, member);
 }
 
-static void parse_members(struct parser *p, struct type *type, const struct position *at)
+/* @own are the attributes that stood before the brace. */
+static void parse_members(struct parser *p, struct type *type, const struct position *at,
+			  struct attributes own)
 {
-	struct member_layout layout = { type, g_array_new(FALSE, FALSE, sizeof(struct member)), 0,
-					0 };
+	g_autoptr(GArray) members = g_array_new(FALSE, FALSE, sizeof(struct planned_member));
+	bool allowed = p->allows_open_arrays;
 
-	do {
-		const struct type *base = parse_specifiers(p);
+	p->allows_open_arrays = true;
+	while (!p->c->failed && !((members->len || at->in_header) && parser_accept(p, "}"))) {
+		struct attributes attributes = { 0 };
+		const struct type *base;
 
+		if (skip_static_assertion(p) || (at->in_header && parser_accept(p, ";")))
+			continue;
+		base = parse_specifiers_with(p, &attributes);
 		do
-			parse_member(p, &layout, base);
+			parse_member(p, type, members, base, attributes);
 		while (parser_accept(p, ","));
 		parser_expect(p, ";");
-	} while (!p->c->failed && !parser_accept(p, "}"));
+	}
+	p->allows_open_arrays = allowed;
+	parse_attributes(p, &own);
 	if (type->is_complete)
 		compiler_fail(p->c, at, "D_DECL_TYPERED", "type redeclared: %s", type->name);
-	type->count = layout.members->len;
-	type->members = compiler_adopt(p->c->lasting, g_array_free(layout.members, FALSE));
-	type->size = round_up(layout.most_bits, type->align * 8ULL) / 8;
-	type->is_complete = true;
+	if (!type_lay_out(p->c, type, (const struct planned_member *)members->data, members->len,
+			  own.packing))
+		compiler_fail(p->c, at, "D_LIMIT", "a type may take at most %u bytes",
+			      MAX_TYPE_SIZE);
 }
 
-static const struct type *parse_enumerators(struct parser *p, const char *name)
+/* It is an int, unless it is packed or, in a header, has values that an int cannot hold. */
+static void size_enum(struct type *type, bool is_packed)
+{
+	int64_t least = 0, most = 0;
+
+	for (uint32_t i = 0; i < type->count; i++) {
+		least = MIN(least, type->enumerators[i].value);
+		most = MAX(most, type->enumerators[i].value);
+	}
+	type->is_signed = least < 0 || (!is_packed && most <= INT32_MAX);
+	for (type->size = is_packed ? 1 : 4; type->size < 8; type->size *= 2) {
+		int64_t limit = INT64_C(1) << (type->size * 8 - type->is_signed);
+
+		if (least >= -limit && most < limit)
+			break;
+	}
+	type->align = type->size;
+}
+
+static const struct type *parse_enumerators(struct parser *p, const char *name,
+					    struct attributes own)
 {
 	struct type *type = type_new(p->c, TYPE_INTEGER, name, 4);
 	GArray *list = g_array_new(FALSE, FALSE, sizeof(struct enumerator));
@@ -162,14 +155,15 @@ static const struct type *parse_enumerators(struct parser *p, const char *name)
 		if (list->len && parser_is_next(p, "}"))
 			break;
 		next.name = compiler_adopt(p->c->lasting, g_strdup(parser_expect_name(p)));
-		next.value++;
+		next.value += next.value < INT64_MAX;
+		parse_attributes(p, &(struct attributes){ 0 });
 		if (parser_accept(p, "=") &&
 		    !p->c->declarations->evaluate(p->c, parse_conditional(p), &next.value))
 			compiler_fail(
 				p->c, &at, "D_DECL_ENCONST",
 				"enumerator '%s' must be assigned to an integral constant expression",
 				next.name);
-		if (next.value < INT32_MIN || next.value > INT32_MAX)
+		if (!at.in_header && (next.value < INT32_MIN || next.value > INT32_MAX))
 			compiler_fail(p->c, &at, "D_DECL_ENOFLOW",
 				      "enumerator '%s' value is outside the range of an int",
 				      next.name);
@@ -177,9 +171,10 @@ static const struct type *parse_enumerators(struct parser *p, const char *name)
 		g_array_append_val(list, next);
 	} while (parser_accept(p, ","));
 	parser_expect(p, "}");
-	type->is_signed = true;
+	parse_attributes(p, &own);
 	type->count = list->len;
 	type->enumerators = compiler_adopt(p->c->lasting, g_array_free(list, FALSE));
+	size_enum(type, own.packing.is_packed);
 	return type;
 }
 
@@ -205,6 +200,7 @@ static const struct type *kernel_type_or_fail(struct parser *p, struct syntax_no
 	named.assumed = kernel_type_named(p->c, token->module, name, &named.rivals);
 	if (named.assumed)
 		return assume_kernel_type(p, token->module ? NULL : node, &token->position, named);
+	near_name_consider_keys(&near, p->c->types->builtin);
 	near_name_consider_keys(&near, p->c->types->names);
 	compiler_fail(p->c, &token->position, "D_TYPE_ERR", "unknown type: %s%s%s", name,
 		      near.best ? "" : kernel_types_excuse(p->c), near_name_hint(p->c, &near));
@@ -217,8 +213,10 @@ static const struct type *parse_tagged(struct parser *p, struct syntax_node *nod
 	enum type_kind kind = *keyword == 's' ? TYPE_STRUCT : TYPE_UNION;
 	struct syntax_token tag = { .position = parser_peek(p)->position };
 	g_autofree char *name = NULL;
+	struct attributes own = { 0 };
 	const struct type *type;
 
+	parse_attributes(p, &own);
 	if (parser_peek(p)->kind == TOKEN_NAME || parser_peek(p)->kind == TOKEN_SYMBOL)
 		tag = parser_advance(p);
 	name = g_strjoin(" ", keyword, tag.text, NULL);
@@ -239,13 +237,13 @@ static const struct type *parse_tagged(struct parser *p, struct syntax_node *nod
 	if (type && (type->is_complete || *keyword == 'e'))
 		compiler_fail(p->c, &tag.position, "D_DECL_TYPERED", "type redeclared: %s", name);
 	if (*keyword == 'e') {
-		type = parse_enumerators(p, name);
+		type = parse_enumerators(p, name, own);
 		if (tag.text)
 			type_define(p->c, type->name, type);
 		return type;
 	}
 	type = tag.text ? type_tagged(p->c, kind, tag.text) : type_new(p->c, kind, NULL, 0);
-	parse_members(p, (struct type *)type, &tag.position);
+	parse_members(p, (struct type *)type, &tag.position, own);
 	return type;
 }
 
@@ -260,6 +258,8 @@ static const struct type *apply_modifiers(struct compiler *c, const struct posit
 		return s->base;
 	if (!strcmp(base, "double") && s->longs == 1 && !s->shorts && !has_sign)
 		return type_named(c, "long double");
+	if (!strcmp(base, "__int128") && !sized)
+		return s->base;
 	if (!strcmp(base, "void"))
 		compiler_fail(
 			c, at, "D_DECL_VOIDATTR",
@@ -293,7 +293,11 @@ static bool parse_specifier(struct parser *p, struct specifiers *s)
 	struct syntax_token token = *parser_peek(p);
 	const struct type *type;
 
+	if (parse_attributes(p, s->attributes) ||
+	    (token.position.in_header && parser_accept(p, "inline")))
+		return true;
 	if (is_word_of(p, qualifiers) || is_word_of(p, modifiers)) {
+		s->is_complex |= parser_is_next(p, "_Complex");
 		s->signs += parser_is_next(p, "signed");
 		s->unsigneds += parser_is_next(p, "unsigned");
 		s->shorts += parser_is_next(p, "short");
@@ -303,7 +307,8 @@ static bool parse_specifier(struct parser *p, struct specifiers *s)
 	}
 	if (is_word_of(p, tags)) {
 		type = parse_tagged(p, s->node);
-	} else if (at_known_type(p) && (!has_any || is_keyword(token.text))) {
+	} else if (at_known_type(p) &&
+		   (!has_any || is_keyword(token.text) || !strcmp(token.text, "__int128"))) {
 		type = type_named(p->c, parser_advance(p).text);
 	} else if (!has_any && (token.kind == TOKEN_NAME || token.kind == TOKEN_SYMBOL) &&
 		   !is_keyword(token.text)) {
@@ -317,24 +322,37 @@ static bool parse_specifier(struct parser *p, struct specifiers *s)
 	return true;
 }
 
+static const struct type *parse_all(struct parser *p, struct specifiers *specifiers)
+{
+	struct position at = parser_peek(p)->position;
+	const struct type *type;
+
+	if (!parser_enter(p))
+		return p->c->types->int_type;
+	while (parse_specifier(p, specifiers))
+		;
+	parser_leave(p);
+	type = apply_modifiers(p->c, &at, specifiers);
+	if (!type || (specifiers->is_complex && (!type->size || type->size > 16)))
+		parser_syntax_error(p, "a type");
+	if (p->c->failed)
+		return p->c->types->int_type;
+	return specifiers->is_complex ? type_array(p->c, type, 2) : type;
+}
+
 const struct type *parse_specifiers(struct parser *p)
 {
 	return parse_specifiers_of(p, NULL);
 }
 
+const struct type *parse_specifiers_with(struct parser *p, struct attributes *attributes)
+{
+	return parse_all(p, &(struct specifiers){ .attributes = attributes });
+}
+
 const struct type *parse_specifiers_of(struct parser *p, struct syntax_node *node)
 {
-	struct position at = parser_peek(p)->position;
-	struct specifiers specifiers = { .node = node };
-	const struct type *type;
+	struct attributes ignored = { 0 };
 
-	if (!parser_enter(p))
-		return p->c->types->int_type;
-	while (parse_specifier(p, &specifiers))
-		;
-	parser_leave(p);
-	type = apply_modifiers(p->c, &at, &specifiers);
-	if (!type)
-		parser_syntax_error(p, "a type");
-	return p->c->failed ? p->c->types->int_type : type;
+	return parse_all(p, &(struct specifiers){ .node = node, .attributes = &ignored });
 }

@@ -24,6 +24,7 @@ enum node_kind {
 	NODE_CAST, /* (type)a */
 	NODE_SIZEOF, /* of a, or of type */
 	NODE_OFFSETOF, /* offsetof(type, text) */
+	NODE_XLATE, /* xlate <type> (a) */
 	NODE_IF, /* if (a) the list b else the list c */
 };
 
@@ -95,6 +96,9 @@ struct declaration_ops {
 			       const struct syntax_node *value);
 	void (*declare_enumerator)(struct compiler *c, const struct position *at, const char *name,
 				   int64_t value);
+	/* @declared has the output's type, and the input as its one key. A member is text = a. */
+	void (*declare_translator)(struct compiler *c, const struct declarator *declared,
+				   const struct syntax_node *members);
 };
 
 /* Appends the source's clauses to @clauses. All syntax lasts until the compilation ends. */

@@ -3,6 +3,7 @@
 #include "consumer/compiler/types/types.h"
 
 #include <inttypes.h>
+#include <math.h>
 #include <string.h>
 
 #define INDENT 4
@@ -141,8 +142,26 @@ static void print_typed(GString *out, const struct type *type, const uint8_t *by
 		print_array(out, type, bytes, depth);
 	else if (type_has_members(type))
 		print_members(out, type, bytes, depth);
+	else if (type->kind == TYPE_FLOAT)
+		g_string_append_printf(out, "%Lg", program_float(bytes, type->size));
 	else
 		g_string_append_c(out, '?');
+}
+
+long double program_float(const void *bytes, uint32_t size)
+{
+	union {
+		float narrow;
+		double plain;
+		long double wide;
+	} value = { .wide = NAN };
+
+	if (size == sizeof(value.narrow) || size == sizeof(value.plain) ||
+	    size == sizeof(value.wide))
+		memcpy(&value, bytes, size);
+	return size == sizeof(value.narrow) ? value.narrow :
+	       size == sizeof(value.plain)  ? value.plain :
+					      value.wide;
 }
 
 void program_print(const struct value_layout *value, const void *data, GString *out)

@@ -66,9 +66,14 @@ struct type *type_new(struct compiler *c, enum type_kind kind, const char *name,
 	return type;
 }
 
+static GHashTable *names_at_hand(const struct compiler *c)
+{
+	return c->in_library ? c->types->library : c->types->names;
+}
+
 void type_define(struct compiler *c, const char *name, const struct type *type)
 {
-	g_hash_table_insert(c->types->names, (char *)name, (void *)type);
+	g_hash_table_insert(names_at_hand(c), (char *)name, (void *)type);
 }
 
 static struct type *define_new(struct compiler *c, enum type_kind kind, const char *name,
@@ -80,11 +85,32 @@ static struct type *define_new(struct compiler *c, enum type_kind kind, const ch
 	return type;
 }
 
+/* What GNU C has built in, and the system's headers therefore use. */
+static void define_extensions(struct compiler *c)
+{
+	static const char *const floats[][2] = {
+		{ "_Float32", "float" },
+		{ "_Float32x", "double" },
+		{ "_Float64", "double" },
+		{ "_Float64x", "long double" },
+	};
+	static const char *const wide[] = { "__int128",	   "unsigned __int128", "__int128_t",
+					    "__uint128_t", "_Float128",		"__float128" };
+	const struct type *pair = type_aligned(c, type_array(c, c->types->uint64, 2), 16);
+
+	for (size_t i = 0; i < G_N_ELEMENTS(floats); i++)
+		type_define(c, floats[i][0], type_named(c, floats[i][1]));
+	for (size_t i = 0; i < G_N_ELEMENTS(wide); i++)
+		type_define(c, wide[i], type_alias(c, pair, wide[i]));
+	type_define(c, "__builtin_va_list", type_array(c, c->types->uint64, 3));
+}
+
 void types_init(struct compiler *c)
 {
 	struct types *types = c->types = g_new0(struct types, 1);
 
-	types->names = g_hash_table_new(g_str_hash, g_str_equal);
+	types->names = types->builtin = g_hash_table_new(g_str_hash, g_str_equal);
+	types->library = g_hash_table_new(g_str_hash, g_str_equal);
 	types->imported = g_hash_table_new(NULL, NULL);
 	for (size_t i = 0; i < G_N_ELEMENTS(integers); i++) {
 		struct type *type =
@@ -97,8 +123,6 @@ void types_init(struct compiler *c)
 	define_new(c, TYPE_FLOAT, "float", 4);
 	define_new(c, TYPE_FLOAT, "double", 8);
 	define_new(c, TYPE_FLOAT, "long double", 16);
-	define_new(c, TYPE_STRUCT, "psinfo_t", 0)->is_translated = true;
-	define_new(c, TYPE_STRUCT, "lwpsinfo_t", 0)->is_translated = true;
 	types->void_type = define_new(c, TYPE_VOID, "void", 0);
 	types->string = define_new(c, TYPE_STRING, "string", PROGRAM_DEFAULT_STRSIZE);
 	types->string->align = 1;
@@ -117,19 +141,29 @@ void types_init(struct compiler *c)
 	types->user_module = type_new(c, TYPE_USER_MODULE, "_umodaddr", 8);
 	types->user_address = type_new(c, TYPE_USER_ADDRESS, "_uaddr", 8);
 	type_define(c, "caddr_t", type_alias(c, type_pointer(c, types->char_type), "caddr_t"));
-	type_define(c, "in6_addr_t", type_tagged(c, TYPE_STRUCT, "in6_addr"));
+	define_extensions(c);
+
+	types->names = g_hash_table_new(g_str_hash, g_str_equal);
+	g_hash_table_insert(types->builtin, "in6_addr_t", type_tagged(c, TYPE_STRUCT, "in6_addr"));
 }
 
 void types_free(struct types *types)
 {
+	g_hash_table_unref(types->builtin);
 	g_hash_table_unref(types->names);
+	g_hash_table_unref(types->library);
 	g_hash_table_unref(types->imported);
 	g_free(types);
 }
 
 const struct type *type_named(const struct compiler *c, const char *name)
 {
-	return g_hash_table_lookup(c->types->names, name);
+	return g_hash_table_lookup(names_at_hand(c), name) ?: type_builtin(c, name);
+}
+
+const struct type *type_builtin(const struct compiler *c, const char *name)
+{
+	return g_hash_table_lookup(c->types->builtin, name);
 }
 
 const struct type *type_alias(struct compiler *c, const struct type *type, const char *name)

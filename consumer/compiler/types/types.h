@@ -9,6 +9,7 @@
 #include "consumer/compiler/compiler.h"
 
 #define MAX_TYPE_SIZE (1U << 30)
+#define MAX_PACKS 16
 
 enum type_kind {
 	TYPE_VOID,
@@ -54,7 +55,8 @@ struct type {
 	bool is_bool;
 	bool is_char;
 	bool is_complete; /* a struct or union whose members are here */
-	bool is_translated; /* psinfo_t or lwpsinfo_t: its address is a task_struct's */
+	/* Of psinfo_t and its kin: a pointer to one holds this translator's input. */
+	const struct translator *translator;
 	const struct type *target; /* of a pointer or array */
 	uint32_t count; /* of elements, members or enumerators */
 	struct member *members;
@@ -87,7 +89,10 @@ struct types {
 	const struct type *user_stack, *user_symbol, *user_module, *user_address;
 	struct type *string;
 	bool string_is_laid_out; /* so strsize can no longer change */
-	GHashTable *names; /* of built-in types and typedefs, and "struct tag" */
+	/* By a typedef's name or "struct tag". A script's hide the built-in ones. */
+	GHashTable *builtin, *names, *library;
+	uint8_t packs[MAX_PACKS]; /* the stack of #pragma pack: the greatest alignment, or 0 */
+	uint32_t pack_depth;
 	GHashTable *imported; /* by BTF type */
 };
 
@@ -101,6 +106,7 @@ const struct type *type_pointer(struct compiler *c, const struct type *target);
 const struct type *type_array(struct compiler *c, const struct type *element, uint32_t count);
 /* A built-in type or one of the script's, or NULL. Never looks at the kernel's. */
 const struct type *type_named(const struct compiler *c, const char *name);
+const struct type *type_builtin(const struct compiler *c, const char *name);
 void type_define(struct compiler *c, const char *name, const struct type *type);
 /* "struct @tag" or "union @tag", which stays incomplete until it is defined or needed. */
 struct type *type_tagged(struct compiler *c, enum type_kind kind, const char *tag);
@@ -166,6 +172,27 @@ static inline bool type_is_char_array(const struct type *type)
 {
 	return type->kind == TYPE_ARRAY && !g_strcmp0(type->target->name, "char");
 }
+
+/* layout.c */
+
+/* What GNU C's attributes say of a type's layout. */
+struct packing {
+	bool is_packed;
+	uint32_t align; /* or 0 */
+};
+
+struct planned_member {
+	const char *name; /* or NULL */
+	const struct type *type;
+	int width; /* -1 unless it is a bit-field */
+	struct packing packing;
+};
+
+/* Completes a struct or union by the rules of the x86-64 ABI. False if it is too large. */
+bool type_lay_out(struct compiler *c, struct type *type, const struct planned_member *members,
+		  size_t count, struct packing packing);
+uint32_t type_alignment(const struct type *type);
+const struct type *type_aligned(struct compiler *c, const struct type *type, uint32_t align);
 
 /* alike.c: whether two types have the same members in the same places, or the same values. */
 bool kernel_types_alike(const struct btf *left_btf, uint32_t left, const struct btf *right_btf,

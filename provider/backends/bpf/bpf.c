@@ -235,7 +235,11 @@ static int bpf_enable(struct backend *backend, const struct backend_enabling *en
 	if (bpf->rings)
 		return fbu_fail(err, -EOPNOTSUPP, "the BPF backend cannot add probes" NEEDS_MODULE);
 	result = plan_probes(bpf, enablings, count, probes, plans, err);
-	result = result ?: rings_open(ring_size, bpf->config->ring_size_fixed, &bpf->rings, err);
+	result =
+		result ?:
+			 rings_open(ring_size,
+				    bpf->config->ring_size_fixed && !bpf->config->lowers_fixed_sizes,
+				    &bpf->rings, err);
 	if (result)
 		return result;
 	if (sink && bpf->rings->size < ring_size)

@@ -31,6 +31,8 @@ static int check_supported(struct planner *planner, const struct fbt_insn *insn)
 		name = "vtimestamp";
 	else if (insn->op == FBT_OP_VAR && insn->b == FBT_VAR_IPL)
 		name = "ipl";
+	else if (insn->op == FBT_OP_SIGNAL)
+		name = "raise( ) and stop( )";
 	return name ? fbu_fail(planner->err, -EOPNOTSUPP, "does not have %s", name) : 0;
 }
 

@@ -171,6 +171,7 @@ static void frame_clobber(struct terms *terms, GHashTable *frame, const struct f
 	case FBT_OP_TRANSFER:
 	case FBT_OP_EMIT:
 	case FBT_OP_EXIT:
+	case FBT_OP_SIGNAL:
 		return;
 	}
 	if (!vm_operand_in_frame(kind))
@@ -194,7 +195,8 @@ static struct effect run_read(struct terms *terms, GHashTable *frame, const stru
 	int addr = frame_get(terms, frame, insn->b), size = TERM_ALL_ONES;
 	struct effect effect = { .read = TERM_UNKNOWN };
 
-	if (addr == TERM_SCRATCH)
+	if (addr == TERM_SCRATCH ||
+	    (terms_is_constant(terms, addr, &fixed) && fixed >> 40 == FBT_SCRATCH_BASE >> 40))
 		return effect;
 	if (insn->op == FBT_OP_READ_STRING) {
 		step = (struct plan_step){ PLAN_READ_STRING, insn->e,

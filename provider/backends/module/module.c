@@ -97,6 +97,7 @@ static int module_load(struct backend *backend, const void *image, size_t size,
 	size_t page = sysconf(_SC_PAGESIZE);
 	size_t ring_size =
 		(MAX(backend_ring_size(&module->config, image), 1) + page - 1) / page * page;
+	bool lowers = module->config.lowers_fixed_sizes;
 	struct fbt_load load = {
 		.image = module_array(image, size),
 		.ring_size = ring_size,
@@ -105,8 +106,8 @@ static int module_load(struct backend *backend, const void *image, size_t size,
 		.flags = (backend->captures ? FBT_LOAD_CAPTURE : 0) |
 			 (module->config.capture ? 0 : FBT_LOAD_LEAN) |
 			 (backend->names_keys ? FBT_LOAD_CUT_TABLES : 0) |
-			 (module->config.ring_size_fixed ? 0 : FBT_LOAD_LOWER_RING) |
-			 (module->config.table_size_fixed ? 0 : FBT_LOAD_LOWER_TABLE),
+			 (module->config.ring_size_fixed && !lowers ? 0 : FBT_LOAD_LOWER_RING) |
+			 (module->config.table_size_fixed && !lowers ? 0 : FBT_LOAD_LOWER_TABLE),
 	};
 	int ret;
 

@@ -6,6 +6,7 @@
 
 #include <errno.h>
 #include <sched.h>
+#include <signal.h>
 #include <string.h>
 #include <sys/prctl.h>
 #include <time.h>
@@ -245,6 +246,13 @@ static int none_status(struct backend *backend, struct backend_status *status,
 	return 0;
 }
 
+/* Every firing is in this process, which nothing would continue if it stopped. */
+static bool none_raise(struct backend *backend G_GNUC_UNUSED, int signal)
+{
+	return signal != SIGSTOP && signal != SIGTSTP && signal != SIGTTIN && signal != SIGTTOU &&
+	       !kill(getpid(), signal);
+}
+
 static void none_close(struct backend *backend)
 {
 	struct none *none = (struct none *)backend;
@@ -269,5 +277,6 @@ const struct backend_ops none_backend = {
 	.poll = none_poll,
 	.stop = none_stop,
 	.status = none_status,
+	.raise = none_raise,
 	.close = none_close,
 };

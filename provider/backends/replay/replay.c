@@ -301,6 +301,21 @@ static int replay_poll(struct backend *backend, int timeout_ms G_GNUC_UNUSED,
 	return MIN(ret, 0);
 }
 
+static void report_overwritten(struct fleet *fleet)
+{
+	for (size_t i = 0; i < fleet->count; i++) {
+		int64_t count;
+
+		if (source_number(&fleet->members[i].source, RECORDING_OVERWRITTEN, &count))
+			g_queue_push_tail(
+				&fleet->notices,
+				g_strdup_printf(
+					"%s has the last firings of its run; %" G_GINT64_FORMAT
+					" before them were overwritten",
+					fleet->members[i].path, count));
+	}
+}
+
 static int replay_stop(struct backend *backend, const struct backend_sink *sink,
 		       struct fbu_error *err G_GNUC_UNUSED)
 {
@@ -323,6 +338,7 @@ static int replay_stop(struct backend *backend, const struct backend_sink *sink,
 	} else {
 		ret = make_up(replay, FBT_PROBE_END, sink);
 	}
+	report_overwritten(&replay->fleet);
 	replay_flush_notices(backend, sink);
 	return MIN(ret, 0);
 }

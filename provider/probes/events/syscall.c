@@ -52,6 +52,38 @@ static const char *const renamed[][2] = {
 	{ "newuname", "uname" }, { "sendfile64", "sendfile" }, { "umount", "umount2" },
 };
 
+/* What the C library calls them. */
+static const char *const usual_names[][2] = {
+	{ "fadvise", "fadvise64" },
+	{ "fstatat", "newfstatat" },
+	{ "posix_fadvise", "fadvise64" },
+	{ "pread", "pread64" },
+	{ "prlimit", "prlimit64" },
+	{ "pselect", "pselect6" },
+	{ "pwrite", "pwrite64" },
+	{ "sigaction", "rt_sigaction" },
+	{ "sigpending", "rt_sigpending" },
+	{ "sigprocmask", "rt_sigprocmask" },
+	{ "sigreturn", "rt_sigreturn" },
+	{ "sigsuspend", "rt_sigsuspend" },
+	{ "sigtimedwait", "rt_sigtimedwait" },
+};
+
+const char *catalog_synonym(const struct probe_pattern *pattern)
+{
+	if (strcmp(pattern->provider, syscall_provider.name) != 0)
+		return NULL;
+	for (size_t i = 0; i < G_N_ELEMENTS(usual_names); i++) {
+		if (!strcmp(pattern->function, usual_names[i][0]))
+			return usual_names[i][1];
+	}
+	for (size_t i = 0; i < G_N_ELEMENTS(renamed); i++) {
+		if (!strcmp(pattern->function, renamed[i][0]))
+			return renamed[i][1];
+	}
+	return NULL;
+}
+
 static bool read_text(struct fbu_image *image, uint64_t addr, char text[MAX_TEXT])
 {
 	size_t first = MIN(MAX_TEXT, PAGE_BYTES - addr % PAGE_BYTES);

@@ -91,7 +91,8 @@ UNUSED(enum fbt_fault vm_env_user_reg(struct vm_env *env, __u32 word, __u64 *val
 UNUSED(void vm_env_emit(struct vm_env *env, __u32 epid, const void *data, __u32 size, __u32 mask))
 UNUSED(void vm_env_error(struct vm_env *env, __u32 epid, const struct fbt_error *error))
 UNUSED(void vm_env_drop(struct vm_env *env, enum fbt_drop cause))
-UNUSED(void vm_env_exit(struct vm_env *env, int status))
+UNUSED(void vm_env_exit(struct vm_env *env, int status, bool at_end))
+UNUSED(void vm_env_signal(struct vm_env *env, int signal))
 #pragma GCC diagnostic pop
 
 /* A script whose clauses are all on BEGIN. */

@@ -78,6 +78,7 @@ static int set_option(void *arg, const char *name, const char *value,
 	options->stackargs |= !strcmp(name, "stackargs");
 	options->replay |= !strcmp(name, "replay");
 	options->zdefs |= !strcmp(name, "zdefs");
+	options->destructive |= !strcmp(name, "destructive");
 	return 0;
 }
 
@@ -228,7 +229,12 @@ void vm_env_drop(struct vm_env *env, enum fbt_drop cause)
 	env->drops[cause]++;
 }
 
-void vm_env_exit(struct vm_env *env, int status G_GNUC_UNUSED)
+void vm_env_exit(struct vm_env *env, int status G_GNUC_UNUSED, bool at_end G_GNUC_UNUSED)
 {
 	env->exit_count++;
+}
+
+void vm_env_signal(struct vm_env *env G_GNUC_UNUSED, int signal)
+{
+	g_assert(signal >= 1 && signal <= FBT_MAX_SIGNAL);
 }

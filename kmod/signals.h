@@ -1,0 +1,22 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The signals of raise() and stop(), which a probe leaves to be sent once interrupts are on. */
+#ifndef KMOD_SIGNALS_H
+#define KMOD_SIGNALS_H
+
+#include <linux/irq_work.h>
+
+/* One CPU's, of all sessions. */
+struct pending_signals {
+	struct irq_work work;
+	struct pid *pid; /* a reference, or NULL if none are pending */
+	u64 mask;
+	bool is_sending; /* so that a probe on the way of a signal cannot raise the next, for ever
+			  */
+};
+
+DECLARE_PER_CPU(struct pending_signals, pending_signals);
+
+/* Returns when all that have been raised are sent. May sleep. */
+void signals_flush(void);
+
+#endif
