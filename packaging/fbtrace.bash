@@ -1,11 +1,11 @@
 # shellcheck shell=bash
 # bash completion for fbtrace: flags, -x options and probe descriptions.
 
-_fbtrace_options='aggmem= aggrate= aggsize= aggsortkey aggsortkeypos= aggsortpos= aggsortrev argref
-	backend= bufpolicy= bufresize= bufsize= cleanrate= cpp cpppath= debugdir= defaultargs define= dynvarsize=
-	empty errtags flowindent incdir= oformat= probes= quiet rawbytes scratchsize= stackargs stackframes=
-	stackindent= stacklines statusrate= strsize= switchrate= undef= unwind= ustackframes= ustacksize=
-	verbose zdefs'
+_fbtrace_options='agghist aggmem= aggpack aggpercpu aggrate= aggsize= aggsortkey aggsortkeypos= aggsortpos=
+	aggsortrev aggzoom argref backend= bufpolicy= bufresize= bufsize= cleanrate= cpp cpppath= cpu= debugdir=
+	defaultargs define= destructive dynvarsize= empty errtags flowindent incdir= libdir= maxframes= nspec=
+	oformat= probes= quiet rawbytes scratchsize= specsize= stackargs stackframes= stackindent= stacklines
+	statusrate= strsize= switchrate= undef= unwind= ustackframes= ustacksize= verbose zdefs'
 
 # The kernel's symbols. Anyone may read their names.
 _fbtrace_symbols() {
@@ -107,6 +107,8 @@ _fbtrace_descriptions() {
 _fbtrace_option() {
 	case $1 in
 	backend=*) printf 'backend=%s\n' module bpf none ;;
+	bufpolicy=*) printf 'bufpolicy=%s\n' switch ring fill ;;
+	bufresize=*) printf 'bufresize=%s\n' auto manual ;;
 	oformat=*) printf 'oformat=%s\n' text json folded flamegraph pprof ;;
 	probes=*) printf 'probes=%s\n' auto int3 ;;
 	unwind=*) printf 'unwind=%s\n' bb orc fp ;;
@@ -143,7 +145,7 @@ _fbtrace_candidates() {
 	-x | -[!-]*x) _fbtrace_option "$typed" ;;
 	--type) printf '%s\n' struct union enum ;;
 	-p | -[!-]*p) cd /proc && compgen -G '[0-9]*' ;;
-	*) printf '%s\n' -{b,c,C,D,e,f,F,h,i,I,l,m,n,o,p,P,q,s,S,U,v,V,x,Z} --{help,record,replay,type,version} ;;
+	*) printf '%s\n' -{b,c,C,D,e,f,F,h,i,I,l,L,m,n,o,p,P,q,s,S,U,v,V,w,x,Z} --{help,record,replay,type,version} ;;
 	esac
 }
 
@@ -152,7 +154,7 @@ _fbtrace() {
 	COMPREPLY=()
 	_fbtrace_split
 	# A flag's value may be a file, which bash then completes.
-	[[ $word == -* || $before == --type || $before =~ ^-[CeFlqSvZ]*[Pmfnxp]$ ]] || return 0
+	[[ $word == -* || $before == --type || $before =~ ^-[CeFlqSvwZ]*[Pmfnxp]$ ]] || return 0
 	compopt +o default 2>/dev/null
 	# In a script, a description begins after a comma or a clause; inside a clause there is none.
 	typed=${word##*[,\}[:space:]]}

@@ -235,9 +235,12 @@ void script_release(struct script_source *source)
 static void apply_pragma(const char *line, struct options *options)
 {
 	g_autofree char *copy = g_strndup(line, strcspn(line, "\n"));
-	char name[64], value[256];
-	int fields = sscanf(copy, "# pragma D option %63[a-z]=%255[^ \t/]", name, value);
+	char name[64], value[4096], *comment = strstr(copy, "/*");
+	int fields;
 
+	if (comment)
+		*comment = '\0';
+	fields = sscanf(copy, "# pragma D option %63[a-z]=%4095[^ \t]", name, value);
 	if (fields > 0)
 		options_set(options, name, fields > 1 ? value : NULL, OPTION_FROM_PRAGMA, NULL);
 }

@@ -48,18 +48,18 @@ test_bad_usage_exits_with_2() {
 	refused 2 'illegal option -- --nope$' --nope
 	refused 2 'option requires an argument -- n$' -n
 	refused 2 'option requires an argument -- --record$' --record
-	refused 2 '-w is not supported' -w -n BEGIN
+	refused 2 '-A is not supported' -A -n BEGIN
 	refused 2 '--replay cannot be used with --record' --replay a --record b -n BEGIN
 	refused 2 '--replay cannot be used with -c' --replay a -c true -n BEGIN
 }
 
 test_bad_options_say_what_is_expected() {
 	refused 1 'failed to set -x nope: Invalid option name$' -x nope -n BEGIN
-	refused 1 'failed to set -x destructive: .*not supported' -x destructive -n BEGIN
+	refused 1 'failed to set -x grabanon: .*not supported' -x grabanon -n BEGIN
 	refused 1 'failed to set -x unwind: .*one of: bb, orc, fp$' -x unwind=dwarf -n BEGIN
 	refused 1 'failed to set -x oformat: .*one of: text' -x oformat -n BEGIN
 	refused 1 'failed to set -x aggrate: .*a rate' -x aggrate=0hz -n BEGIN
-	refused 1 'failed to set -x bufpolicy: .*not supported' -x bufpolicy=ring -n BEGIN
+	refused 1 'failed to set -x bufpolicy: .*one of: switch, ring, fill$' -x bufpolicy=loop -n BEGIN
 	for size in 0 -1 2g 1x 99999999999999999999 17179869184t ''; do
 		refused 1 "failed to set -b $size: .*a size from 1 to 1073741824" -b "$size" -n BEGIN
 	done
@@ -67,7 +67,7 @@ test_bad_options_say_what_is_expected() {
 
 test_usual_options_are_accepted() {
 	trace -qb 64K -x aggsize=1m -x dynvarsize=0x1000 -x switchrate=10hz -x statusrate=1sec \
-		-x cleanrate=101 -x bufpolicy=switch -x unwind=orc -x probes=int3 -x strsize=1k -n "$hello"
+		-x bufresize=auto -x cleanrate=101 -x bufpolicy=switch -x unwind=orc -x probes=int3 -x strsize=1k -n "$hello"
 	expect_equal "$status $out$err" '0 hello'
 }
 

@@ -47,7 +47,7 @@ struct outcome {
 };
 
 static gboolean no_kernel;
-static gboolean replays;
+static gboolean only_kernel, replays;
 static char *peer;
 static char *only;
 static int half = -1;
@@ -259,7 +259,7 @@ static bool is_chosen(const struct test *test)
 		return false;
 	if (test->needs_kernel && (no_kernel || !peer))
 		return !no_kernel;
-	return half < 0 || count++ % 2 == half;
+	return (test->needs_kernel || !only_kernel) && (half < 0 || count++ % 2 == half);
 }
 
 static bool run_file(const char *path)
@@ -296,6 +296,7 @@ int main(int argc, char **argv)
 	static const GOptionEntry flags[] = {
 		{ "none", 0, 0, G_OPTION_ARG_NONE, &no_kernel,
 		  "Run, with -x backend=none, those that need no kernel", NULL },
+		{ "kernel-only", 0, 0, G_OPTION_ARG_NONE, &only_kernel, "Run those that need a kernel", NULL },
 		{ "replay", 0, 0, G_OPTION_ARG_NONE, &replays,
 		  "Record each script, and check its replay", NULL },
 		{ "peer", 0, 0, G_OPTION_ARG_FILENAME, &peer,
@@ -312,7 +313,7 @@ int main(int argc, char **argv)
 
 	g_option_context_add_main_entries(context, flags, NULL);
 	if (!g_option_context_parse(context, &argc, &argv, NULL) || argc < 2) {
-		fputs("usage: d-cases [--none] [--replay | --peer COMMAND] [--only TEXT] [--half 0|1] FILE...\n",
+		fputs("usage: d-cases [--none | --kernel-only] [--replay | --peer COMMAND] [--only TEXT] [--half 0|1] FILE...\n",
 		      stderr);
 		return 2;
 	}

@@ -396,7 +396,8 @@ static void buckets_hold_what_their_labels_say(void **state G_GNUC_UNUSED)
 {
 	struct run run = run_start(
 		"BEGIN { @a = lquantize(0, -7, 100, 9); @b = llquantize(0, 10, 0, 17, 20);"
-		"  @c = llquantize(0, 2, 3, 61, 32); @d = llquantize(0, 10, 0, 3, 1000); @e = quantize(0); }",
+		"  @c = llquantize(0, 2, 3, 61, 32); @d = llquantize(0, 10, 0, 3, 1000); @e = quantize(0);"
+"  @f = llquantize(0, 10, 0, 5, 2); @g = llquantize(0, 10, 2, 2, 1); }",
 		0, 256);
 
 	for (uint32_t i = 0; i < run.program->aggregation_count; i++) {
@@ -405,11 +406,13 @@ static void buckets_hold_what_their_labels_say(void **state G_GNUC_UNUSED)
 
 		expect_bucket(aggregation, INT64_MIN, 0);
 		expect_bucket(aggregation, INT64_MAX, last);
-		for (uint32_t bucket = 1; bucket <= last; bucket++) {
+		for (uint32_t bucket = 0; bucket <= last; bucket++) {
 			int64_t bound = bucket_bound(&aggregation->layout, bucket);
 
+			if (bound == INT64_MIN)
+				continue;
 			expect_bucket(aggregation, bound, bucket);
-			if (aggregation->layout.function == FBT_AGG_QUANTIZE && bound < 0)
+			if (aggregation->layout.function != FBT_AGG_LQUANTIZE && bound < 0)
 				expect_bucket(aggregation, bound + 1, bucket + 1);
 			else
 				expect_bucket(aggregation, bound - 1, bucket - 1);
