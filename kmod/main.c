@@ -2,6 +2,7 @@
 /* Starts and stops the parts of fbtrace.ko. */
 #include "kmod/buffers.h"
 #include "kmod/device.h"
+#include "kmod/signals.h"
 #include "kmod/events/events.h"
 #include "kmod/irq_stacks.h"
 #include "kmod/kernel/symbols.h"
@@ -42,6 +43,7 @@ static int __init fbtrace_init(void)
 		pr_err("Xen's paravirtual guests are not supported\n");
 		return -EOPNOTSUPP;
 	}
+	signals_init();
 	for (size_t i = 0; i < ARRAY_SIZE(parts); i++) {
 		int ret = parts[i].init();
 

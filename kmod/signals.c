@@ -5,6 +5,8 @@
 #include <linux/pid.h>
 #include <linux/sched/signal.h>
 
+DEFINE_PER_CPU(struct pending_signals, pending_signals);
+
 static void send_pending(struct irq_work *work)
 {
 	struct pending_signals *pending = container_of(work, struct pending_signals, work);
@@ -25,7 +27,14 @@ static void send_pending(struct irq_work *work)
 	WRITE_ONCE(pending->is_sending, false);
 }
 
-DEFINE_PER_CPU(struct pending_signals, pending_signals) = { .work = IRQ_WORK_INIT(send_pending) };
+/* Not an initialiser: the loader leaves addresses in a module's per-CPU data unrelocated. */
+void signals_init(void)
+{
+	unsigned int cpu;
+
+	for_each_possible_cpu(cpu)
+		init_irq_work(&per_cpu(pending_signals, cpu).work, send_pending);
+}
 
 void signals_flush(void)
 {

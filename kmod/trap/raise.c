@@ -6,6 +6,8 @@
 #include <linux/pid.h>
 #include <linux/sched/signal.h>
 
+#define LONGEST_CHAIN 64
+
 static bool stops(int signal)
 {
 	return signal == SIGSTOP || signal == SIGTSTP || signal == SIGTTIN || signal == SIGTTOU;
@@ -19,6 +21,35 @@ static bool may_signal(const struct session *session, int signal)
 	return !stops(signal) || current->signal != session->consumer->signal;
 }
 
+static bool had_interrupts_off(const struct firing *firing)
+{
+	if (!firing->regs || firing->origin == FBT_ORIGIN_CALLBACK)
+		return in_interrupt();
+	return !(firing->regs->flags & X86_EFLAGS_IF);
+}
+
+/* A signal is sent from an interrupt. A probe on the rest of its path could keep the CPU there. */
+static bool must_pause(struct pending_signals *pending, const struct firing *firing)
+{
+	unsigned long switches = current->nvcsw + current->nivcsw;
+
+	if (!had_interrupts_off(firing))
+		return false;
+	if (pending->chain_owner != (unsigned long)current || pending->chain_switches != switches) {
+		pending->chain_owner = (unsigned long)current;
+		pending->chain_switches = switches;
+		pending->chain_length = 0;
+	}
+	if (pending->chain_length == LONGEST_CHAIN) {
+		if (time_before(jiffies, pending->quiet_until))
+			return true;
+		pending->chain_length = 0;
+	}
+	pending->chain_length++;
+	pending->quiet_until = jiffies + 2;
+	return false;
+}
+
 void vm_env_signal(struct vm_env *env, int signal)
 {
 	struct pending_signals *pending = raw_cpu_ptr(&pending_signals);
@@ -26,7 +57,8 @@ void vm_env_signal(struct vm_env *env, int signal)
 
 	/* As in session_wake(), a CPU that is starting or dying might never run the work. */
 	if (!may_signal(env->session, signal) || pending->is_sending ||
-	    (pending->pid && pending->pid != pid) || !cpu_active(raw_smp_processor_id())) {
+	    (pending->pid && pending->pid != pid) || !cpu_active(raw_smp_processor_id()) ||
+	    (!pending->pid && must_pause(pending, env->firing))) {
 		session_drop(env->session, FBT_DROP_SIGNAL);
 		return;
 	}

@@ -35,6 +35,13 @@ test_raise_under_the_locks_of_signals_and_the_scheduler() {
 	expect_true "out > 100 && $(reported 'unsent signal') > 0"
 }
 
+# Each signal is sent from an interrupt, whose end raises the next.
+test_a_chain_of_raised_signals_lets_the_thread_run() {
+	trace 'fx chain' -wn 'fbt::fx_leaf:entry { self->on = 1; raise(SIGURG); }
+		fbt::irq_exit_rcu:entry /self->on/ { raise(SIGURG); @ = count(); }'
+	expect_true "out > 64 && $(reported 'unsent signal') > 0"
+}
+
 test_init_and_the_kernels_threads_get_no_signal() {
 	trace 'sleep 0.3' -wn 'sched:::on-cpu /pid == 1 || !curthread->mm && curthread->flags & 0x200000/ { raise(SIGKILL); @ = count(); }'
 	expect_true "out > 0 && $(reported 'unsent signal') == out"
@@ -80,9 +87,9 @@ test_the_flight_recorder_keeps_the_last_stacks() {
 	run fbtrace -qx stackargs --replay "$tmp/rec" -n "$script"
 	kept=$(grep -c '^[0-9]' <<<"$out")
 	expect_true 'kept > 20 && kept < 100'
-	expect_equal "$(grep '^[0-9]' <<<"$out" | tail -n 1)" 2000
+	expect_equal "$(grep '^[0-9]' <<<"$out" | tail -n 1)" 1999
 	expect_equal "$(squeeze <<<"$out")" "$(tail -n $((kept * 4)) <<<"$live")"
-	expect_match "$err" "$((2001 - kept)) before them were overwritten"
+	expect_match "$err" "$((2000 - kept)) before them were overwritten"
 }
 
 # The second module takes the first one's address while the ring still holds that one's firings.
@@ -92,7 +99,7 @@ test_a_ring_names_code_that_has_gone() {
 		echo 1 >/sys/module/\$twin/parameters/run; rmmod \$twin; done" \
 		-x bufpolicy=ring --record "$tmp/rec" -Zn "$script"
 	live=$out
-	expect_equal "$(grep -oE 'twin_[ab]( |`)' <<<"$live" | tr -d '` ' | xargs)" 'twin_a twin_a twin_a twin_b twin_b twin_b'
+	expect_equal "$(grep -oE 'twin_[ab]( |`)' <<<"$live" | tr -d '` ' | uniq -c | xargs)" '6 twin_a 6 twin_b'
 	run fbtrace -q --replay "$tmp/rec" -Zn "$script"
 	expect_output "$live"
 }

@@ -217,19 +217,33 @@ static struct outcome run_replayed(const struct test *test)
 }
 
 /* What it should refuse is only compiled, since it may never exit. */
-static struct outcome run_peer(const struct test *test)
+static struct outcome run_peer(const struct test *test, const char *command)
 {
-	g_autofree char *tool = g_strconcat(test->needs_kernel ? "dtrace" : peer,
-					    is_refused(test) ? " -e" : "", NULL);
+	g_autofree char *tool = g_strconcat(command, is_refused(test) ? " -e" : "", NULL);
 
 	return run(test, tool, test->args);
+}
+
+/* The quick command may lack a name that the whole DTrace has. */
+static struct outcome run_peers(const struct test *test)
+{
+	struct outcome outcome;
+
+	if (test->needs_kernel)
+		return run_peer(test, "dtrace");
+	outcome = run_peer(test, peer);
+	if (is_refused(test) || !g_regex_match_simple("CTF data|D_IDENT_UNDEF|D_FUNC_UNDEF|D_UNKNOWN", outcome.err, G_REGEX_RAW, 0))
+		return outcome;
+	g_free(outcome.out);
+	g_free(outcome.err);
+	return run_peer(test, "dtrace");
 }
 
 static bool check(const char *topic, const struct test *test)
 {
 	bool regex = test->sections[STDOUT_REGEX]->len;
 	const char *expected = test->sections[regex ? STDOUT_REGEX : STDOUT]->str;
-	struct outcome outcome = peer	 ? run_peer(test) :
+	struct outcome outcome = peer ? run_peers(test) :
 				 replays ? run_replayed(test) :
 					   run_live(test, "");
 	bool passed = outcome.status == test->status &&
@@ -300,7 +314,7 @@ int main(int argc, char **argv)
 		{ "replay", 0, 0, G_OPTION_ARG_NONE, &replays,
 		  "Record each script, and check its replay", NULL },
 		{ "peer", 0, 0, G_OPTION_ARG_FILENAME, &peer,
-		  "Run DTrace, as COMMAND where no kernel is needed", "COMMAND" },
+		  "Run DTrace, first as the quicker COMMAND where no kernel is needed", "COMMAND" },
 		{ "only", 0, 0, G_OPTION_ARG_FILENAME, &only, "Run those whose names have TEXT",
 		  "TEXT" },
 		{ "half", 0, 0, G_OPTION_ARG_INT, &half,

@@ -8,9 +8,11 @@ struct definition *library_definition(struct checker *k, const char *name)
 {
 	struct compiler *c = k->c;
 
-	return c->load_library(c, name) || c->in_library ?
-		       g_hash_table_lookup(c->scope->library, name) :
-		       NULL;
+	bool had_failed = c->failed, is_declared = c->load_library(c, name);
+
+	if (c->failed && !had_failed)
+		compiler_blame(c, c->place);
+	return is_declared || c->in_library ? g_hash_table_lookup(c->scope->library, name) : NULL;
 }
 
 struct definition *definition_named(struct checker *k, const char *name)
