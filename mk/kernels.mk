@@ -22,3 +22,9 @@ test-kernels: newest-builds
 		tests/kernels/*.sh tests/peers/*.sh || status=1; \
 	tests/run newest+parallel || status=1; \
 	exit $$status
+
+.PHONY: test-peers
+test-peers:
+	@scripts/setup build vm test --kernel 6.12 --tool peers
+	@$(MAKE) -s $(JOBS) commands $(TEST_PROGRAMS)
+	@status=0; tests/run 6.12 -- tests/peers/*.sh || status=1; tests/peers/run || status=1; exit $$status

@@ -342,6 +342,7 @@ int arguments_parse(struct arguments *arguments, int argc, char **argv)
 	take_operands(arguments, argv + optind, argc - optind);
 	arguments->options.backend.capture = arguments->record;
 	arguments->options.backend.files = (char **)arguments->replays->pdata;
+	arguments->options.compile.destructive |= arguments->compile_only || arguments->list;
 	arguments->options.compile.record = arguments->record;
 	arguments->options.compile.replay = arguments->replays->len;
 	return arguments->type ? check_type(arguments) : check_combination(arguments);

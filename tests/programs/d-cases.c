@@ -51,7 +51,7 @@ static gboolean only_kernel, replays;
 static char *peer;
 static char *only;
 static int half = -1;
-static char *script_path, *recording_path;
+static char *script_path, *recording_path, *command_path;
 
 static char **parse_test(char **line, struct test *test)
 {
@@ -196,16 +196,29 @@ static struct outcome run_live(const struct test *test, const char *flags)
 	return run(test, tool, test->args);
 }
 
+/* The case's arguments, with @command in the place of that of any -c. The caller frees them. */
+static char *with_command(const struct test *test, const char *command, char **old)
+{
+	g_autoptr(GRegex) regex = g_regex_new("-c ('[^']*'|\"[^\"]*\"|\\S+)", 0, 0, NULL);
+	g_autoptr(GMatchInfo) match = NULL;
+
+	if (old && g_regex_match(regex, test->args, 0, &match)) {
+		g_autofree char *quoted = g_match_info_fetch(match, 1);
+
+		*old = g_shell_unquote(quoted, NULL);
+	}
+	return g_regex_replace_literal(regex, test->args, -1, 0, command, 0, NULL);
+}
+
 /* A case's -b is meant for its records. The recording needs room for whole firings. */
 static struct outcome run_replayed(const struct test *test)
 {
 	g_autofree char *record = g_strconcat("--record ", recording_path, NULL);
 	g_autofree char *replay = g_strconcat("fbtrace --replay ", recording_path, NULL);
 	g_autoptr(GRegex) size = g_regex_new("-b \\S+", 0, 0, NULL);
-	g_autoptr(GRegex) command = g_regex_new("-c ('[^']*'|\"[^\"]*\"|\\S+)", 0, 0, NULL);
 	g_autofree char *live_args =
 		g_regex_replace_literal(size, test->args, -1, 0, "-b 64k", 0, NULL);
-	g_autofree char *args = g_regex_replace_literal(command, test->args, -1, 0, "", 0, NULL);
+	g_autofree char *args = with_command(test, "", NULL);
 	struct test recorded = *test;
 	struct outcome live;
 
@@ -216,12 +229,19 @@ static struct outcome run_replayed(const struct test *test)
 	return run(test, replay, args);
 }
 
-/* What it should refuse is only compiled, since it may never exit. */
+/* What it should refuse is only compiled, since it may never exit. But -e needs no -w. */
 static struct outcome run_peer(const struct test *test, const char *command)
 {
-	g_autofree char *tool = g_strconcat(command, is_refused(test) ? " -e" : "", NULL);
+	bool compiles = is_refused(test) && !strstr(test->name, "D_DESTRUCTIVE");
+	g_autofree char *tool = g_strconcat(command, compiles ? " -e" : "", NULL);
+	g_autofree char *flag = g_strdup_printf("-c '/bin/sh %s'", command_path), *job = NULL;
+	g_autofree char *args = with_command(test, flag, &job),
+			*text = g_strconcat("exec ", job, NULL);
 
-	return run(test, tool, test->args);
+	/* DTrace's -c knows no quotes. */
+	if (!g_file_set_contents(command_path, text, -1, NULL))
+		g_error("cannot set up %s", test->name);
+	return run(test, tool, args);
 }
 
 /* The quick command may lack a name that the whole DTrace has. */
@@ -232,7 +252,9 @@ static struct outcome run_peers(const struct test *test)
 	if (test->needs_kernel)
 		return run_peer(test, "dtrace");
 	outcome = run_peer(test, peer);
-	if (is_refused(test) || !g_regex_match_simple("CTF data|D_IDENT_UNDEF|D_FUNC_UNDEF|D_UNKNOWN", outcome.err, G_REGEX_RAW, 0))
+	if (is_refused(test) ||
+	    !g_regex_match_simple("CTF data|D_IDENT_UNDEF|D_FUNC_UNDEF|D_UNKNOWN", outcome.err,
+				  G_REGEX_RAW, 0))
 		return outcome;
 	g_free(outcome.out);
 	g_free(outcome.err);
@@ -243,7 +265,7 @@ static bool check(const char *topic, const struct test *test)
 {
 	bool regex = test->sections[STDOUT_REGEX]->len;
 	const char *expected = test->sections[regex ? STDOUT_REGEX : STDOUT]->str;
-	struct outcome outcome = peer ? run_peers(test) :
+	struct outcome outcome = peer	 ? run_peers(test) :
 				 replays ? run_replayed(test) :
 					   run_live(test, "");
 	bool passed = outcome.status == test->status &&
@@ -268,7 +290,7 @@ static bool is_chosen(const struct test *test)
 {
 	static int count;
 
-	if ((only && !strstr(test->name, only)) ||
+	if ((only && !g_regex_match_simple(only, test->name, 0, 0)) ||
 	    (replays && (test->is_live_only || is_refused(test))))
 		return false;
 	if (test->needs_kernel && (no_kernel || !peer))
@@ -310,13 +332,14 @@ int main(int argc, char **argv)
 	static const GOptionEntry flags[] = {
 		{ "none", 0, 0, G_OPTION_ARG_NONE, &no_kernel,
 		  "Run, with -x backend=none, those that need no kernel", NULL },
-		{ "kernel-only", 0, 0, G_OPTION_ARG_NONE, &only_kernel, "Run those that need a kernel", NULL },
+		{ "kernel-only", 0, 0, G_OPTION_ARG_NONE, &only_kernel,
+		  "Run those that need a kernel", NULL },
 		{ "replay", 0, 0, G_OPTION_ARG_NONE, &replays,
 		  "Record each script, and check its replay", NULL },
 		{ "peer", 0, 0, G_OPTION_ARG_FILENAME, &peer,
 		  "Run DTrace, first as the quicker COMMAND where no kernel is needed", "COMMAND" },
-		{ "only", 0, 0, G_OPTION_ARG_FILENAME, &only, "Run those whose names have TEXT",
-		  "TEXT" },
+		{ "only", 0, 0, G_OPTION_ARG_FILENAME, &only, "Run those whose names match",
+		  "REGEX" },
 		{ "half", 0, 0, G_OPTION_ARG_INT, &half,
 		  "Of those that need no kernel, run the even or the odd ones", "0|1" },
 		{ 0 },
@@ -327,7 +350,7 @@ int main(int argc, char **argv)
 
 	g_option_context_add_main_entries(context, flags, NULL);
 	if (!g_option_context_parse(context, &argc, &argv, NULL) || argc < 2) {
-		fputs("usage: d-cases [--none | --kernel-only] [--replay | --peer COMMAND] [--only TEXT] [--half 0|1] FILE...\n",
+		fputs("usage: d-cases [--none | --kernel-only] [--replay | --peer COMMAND] [--only REGEX] [--half 0|1] FILE...\n",
 		      stderr);
 		return 2;
 	}
@@ -336,12 +359,14 @@ int main(int argc, char **argv)
 		g_error("cannot make a temporary folder");
 	script_path = g_build_filename(folder, "script.d", NULL);
 	recording_path = g_build_filename(folder, "recording.fbt", NULL);
+	command_path = g_build_filename(folder, "command.sh", NULL);
 	g_setenv("TZ", "UTC", true);
 	setvbuf(stdout, NULL, _IOLBF, 0);
 	for (int i = 1; i < argc; i++)
 		passed &= run_file(argv[i]);
 	g_unlink(script_path);
 	g_unlink(recording_path);
+	g_unlink(command_path);
 	g_rmdir(folder);
 	return !passed;
 }

@@ -14,14 +14,17 @@
 #define CLAUSES 24
 #define STATEMENTS 4
 
-static const char *const integers[] = { "g0", "g1", "self->n", "this->n", "s.first", "s.second", "a[1]", "a[2]", "b[\"k\"]" };
+static const char *const integers[] = { "g0",	    "g1",   "self->n", "this->n", "s.first",
+					"s.second", "a[1]", "a[2]",    "b[\"k\"]" };
 static const char *const strings[] = { "t0", "t1", "self->t" };
-static const char *const texts[] = { "\"a\"", "\"/usr/lib/x\"", "\"one two\"", "\"a/b/\"", "\"abcabc\"", "\"/\"" };
+static const char *const texts[] = { "\"a\"",	 "\"/usr/lib/x\"", "\"one two\"",
+				     "\"a/b/\"", "\"abcabc\"",	   "\"/\"" };
 
 static void integer(int depth);
 static void string(int depth);
 
-/* Prints @pattern, with a new integer for each I, a string for each S, and a small number for each N. */
+/* Prints @pattern, with a new integer for each I, a string for each S, and a small number for each
+ * N. */
 static void expand(const char *pattern, int depth)
 {
 	for (; *pattern; pattern++) {
@@ -39,10 +42,29 @@ static void expand(const char *pattern, int depth)
 static void integer(int depth)
 {
 	static const char *const forms[] = {
-		"(I + I)", "(I - I)", "(I * I)", "(I & I)", "(I | I)", "(I ^ I)", "(I << N)", "(I >> N)",
-		"(I / N)", "((I & 0xffffff) % N)", "(-I)", "(~I)", "(long)(I < I)", "(long)(I == I)",
-		"(long)(I && I)", "(long)(I || I)", "(long)(I ^^ I)", "(I > 0 ? I : I)", "(long)(int)I",
-		"(long)strlen(S)", "(long)index(S, \"a\")", "(long)rindex(S, \"/\")", "(long)(S < S)",
+		"(I + I)",
+		"(I - I)",
+		"(I * I)",
+		"(I & I)",
+		"(I | I)",
+		"(I ^ I)",
+		"(I << N)",
+		"(I >> N)",
+		"(I / N)",
+		"((I & 0xffffff) % N)",
+		"(-I)",
+		"(~I)",
+		"(long)(I < I)",
+		"(long)(I == I)",
+		"(long)(I && I)",
+		"(long)(I || I)",
+		"(long)(I ^^ I)",
+		"(I > 0 ? I : I)",
+		"(long)(int)I",
+		"(long)strlen(S)",
+		"(long)index(S, \"a\")",
+		"(long)rindex(S, \"/\")",
+		"(long)(S < S)",
 		"xlate <struct pair *> (I)->second",
 	};
 
@@ -57,8 +79,13 @@ static void integer(int depth)
 static void string(int depth)
 {
 	static const char *const forms[] = {
-		"substr(strjoin(S, S), 0, 40)", "strjoin(\"x\", substr(S, N))", "strjoin(\"y\", substr(S, -N, N))",
-		"basename(S)", "dirname(S)", "lltostr(I)", "(I > 0 ? S : S)",
+		"substr(strjoin(S, S), 0, 40)",
+		"strjoin(\"x\", substr(S, N))",
+		"strjoin(\"y\", substr(S, -N, N))",
+		"basename(S)",
+		"dirname(S)",
+		"lltostr(I)",
+		"(I > 0 ? S : S)",
 	};
 
 	if (depth)
@@ -69,7 +96,8 @@ static void string(int depth)
 
 static void print(void)
 {
-	static const char *const formats[] = { "%d", "%x", "%#o", "%-22d|", "%+d", "%024d", "%u", "%#X", "%.12d" };
+	static const char *const formats[] = { "%d",	"%x", "%#o", "%-22d|", "%+d",
+					       "%024d", "%u", "%#X", "%.12d" };
 	static const char *const widths[] = { "", "20", "-20", ".3" };
 
 	printf("\tprintf(\"%s %%%ss|\\n\", ", PICK(formats), PICK(widths));
@@ -79,8 +107,12 @@ static void print(void)
 static void statement(void)
 {
 	static const char *const updates[] = {
-		"@count[S] = count();", "@sum[S, N] = sum(I);", "@least[S] = min(I);", "@most = max(I);",
-		"@mean[S] = avg(I & 0xffff);", "@powers = quantize(I >> 24, N);",
+		"@count[S] = count();",
+		"@sum[S, N] = sum(I);",
+		"@least[S] = min(I);",
+		"@most = max(I);",
+		"@mean[S] = avg(I & 0xffff);",
+		"@powers = quantize(I >> 24, N);",
 		"@steps = lquantize(I & 63, 8, 40, 4);",
 	};
 	static const char *const assignments[] = { "=", "+=", "-=", "^=", "*=" };

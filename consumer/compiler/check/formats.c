@@ -211,7 +211,7 @@ void check_printa_format(struct checker *k, const struct syntax_node *node, stru
 			 const struct tally *first)
 {
 	const struct format *format = step->action.format = check_format(k, node, "printa");
-	uint32_t keys = 0, values = 0, aggregations = step->action.aggregation_count;
+	uint32_t keys = 0;
 
 	for (uint32_t i = 0; format && i + 1 < format->count && !k->c->failed; i++) {
 		const struct format_item *item = &format->items[i];
@@ -220,12 +220,11 @@ void check_printa_format(struct checker *k, const struct syntax_node *node, stru
 		const char *wants;
 
 		check_star_keys(k, node, item, &first->keys, &keys);
-		if (is_value ? ++values > aggregations && aggregations > 1 :
-			       keys == first->keys.count) {
+		if (!is_value && keys == first->keys.count) {
 			check_fail(
 				k, node, "D_PRINTF_ARG_PROTO",
-				"printa( ) prototype mismatch: conversion #%u is missing a corresponding %s",
-				i + 1, is_value ? "aggregation" : "key");
+				"printa( ) prototype mismatch: conversion #%u is missing a corresponding key",
+				i + 1);
 			return;
 		}
 		type = is_value ? k->c->types->int64 : first->keys.types[keys++];

@@ -397,7 +397,7 @@ static void buckets_hold_what_their_labels_say(void **state G_GNUC_UNUSED)
 	struct run run = run_start(
 		"BEGIN { @a = lquantize(0, -7, 100, 9); @b = llquantize(0, 10, 0, 17, 20);"
 		"  @c = llquantize(0, 2, 3, 61, 32); @d = llquantize(0, 10, 0, 3, 1000); @e = quantize(0);"
-"  @f = llquantize(0, 10, 0, 5, 2); @g = llquantize(0, 10, 2, 2, 1); }",
+		"  @f = llquantize(0, 10, 0, 5, 2); @g = llquantize(0, 10, 2, 2, 1); }",
 		0, 256);
 
 	for (uint32_t i = 0; i < run.program->aggregation_count; i++) {
