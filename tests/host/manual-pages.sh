@@ -68,6 +68,16 @@ test_the_readme_lists_every_page() {
 	expect_words README.md "$(<README.md)" docs/*.md
 }
 
+test_each_difference_from_dtrace_has_its_row_and_its_cases() {
+	local line name
+	while read -r line; do
+		grep -qF "| ${line#'## '} |" docs/language.md || fail "docs/language.md has no row for: $line"
+	done < <(grep '^## ' tests/peers/differences)
+	while IFS='/ ' read -r line name _; do
+		grep -qxF "=== $name" "tests/d/$line.cases" || fail "there is no case $line/$name"
+	done < <(grep -E '^[a-z-]+/(tst|err)\.' tests/peers/differences)
+}
+
 test_make_has_the_targets_that_the_manual_names() {
 	local words
 	mapfile -t words < <(grep -ohP '(^|`|sudo )make \K[a-z-]+' README.md docs/*.md | sort -u)

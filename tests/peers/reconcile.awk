@@ -15,9 +15,15 @@ FNR == NR {
 	next
 }
 
+/^ok .*# SKIP/ {
+	skipped++
+	next
+}
+
 /^(not )?ok - / {
 	agrees = /^ok/
 	sub(/^(not )?ok - /, "")
+	generated += $1 == "generated:"
 	if ($1 != "dtrace:" || !($2 in listed)) {
 		result(agrees, $0)
 	} else {
@@ -30,6 +36,9 @@ FNR == NR {
 shows
 
 END {
-	printf "DTrace differs in %d listed cases\n%d passed, %d failed\n", known, passed, failed
+	if (skipped > generated)
+		result(0, "DTrace started too few of the generated scripts")
+	printf "DTrace differs in %d listed cases, and did not start %d generated scripts\n", known, skipped
+	printf "%d passed, %d failed\n", passed, failed
 	exit failed || !passed
 }

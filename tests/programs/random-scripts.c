@@ -11,7 +11,7 @@
 
 #define PICK(list) list[g_random_int_range(0, G_N_ELEMENTS(list))]
 #define BETWEEN(least, most) g_random_int_range(least, (most) + 1)
-#define CLAUSES 24
+#define CLAUSES 5 /* DTrace makes one program of a probe's clauses, which must not grow large */
 #define STATEMENTS 4
 
 static const char *const integers[] = { "g0",	    "g1",   "self->n", "this->n", "s.first",
@@ -23,8 +23,7 @@ static const char *const texts[] = { "\"a\"",	 "\"/usr/lib/x\"", "\"one two\"",
 static void integer(int depth);
 static void string(int depth);
 
-/* Prints @pattern, with a new integer for each I, a string for each S, and a small number for each
- * N. */
+/* Prints @pattern with an integer for I, a string for S, a literal for T and a digit for N. */
 static void expand(const char *pattern, int depth)
 {
 	for (; *pattern; pattern++) {
@@ -32,6 +31,8 @@ static void expand(const char *pattern, int depth)
 			integer(depth);
 		else if (*pattern == 'S')
 			string(depth);
+		else if (*pattern == 'T')
+			fputs(PICK(texts), stdout);
 		else if (*pattern == 'N')
 			printf("%d", BETWEEN(1, 9));
 		else
@@ -62,8 +63,8 @@ static void integer(int depth)
 		"(I > 0 ? I : I)",
 		"(long)(int)I",
 		"(long)strlen(S)",
-		"(long)index(S, \"a\")",
-		"(long)rindex(S, \"/\")",
+		"(long)index(T, \"a\")",
+		"(long)rindex(T, \"/\")",
 		"(long)(S < S)",
 		"xlate <struct pair *> (I)->second",
 	};
@@ -158,6 +159,12 @@ int main(int argc, char **argv)
 			statement();
 		puts("}");
 	}
-	puts("BEGIN { exit(0); }");
+	puts("BEGIN { exit(0); }\nEND {");
+	for (size_t i = 0; i < G_N_ELEMENTS(integers); i++) {
+		if (!g_str_has_prefix(integers[i], "this") &&
+		    !g_str_has_prefix(integers[i], "self"))
+			printf("\tprintf(\"%%d\\n\", %s);\n", integers[i]);
+	}
+	puts("\tprintf(\"%s %s\\n\", t0, t1);\n}");
 	return 0;
 }
