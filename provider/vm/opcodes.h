@@ -26,6 +26,7 @@ enum vm_operand {
 	VM_FIELD, /* of a probe's name */
 	VM_REGISTER, /* a word of struct fbt_regs */
 	VM_QUESTION,
+	VM_SPECULATIONS, /* how many */
 	VM_GLOBAL,
 	VM_VARIABLE,
 	VM_AGGREGATION,

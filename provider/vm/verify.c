@@ -108,6 +108,8 @@ static const char *check_number(const struct vm *vm, enum vm_operand kind, __u32
 		return value >= FBT_REGS_WORDS ? "there is no such register" : NULL;
 	case VM_QUESTION:
 		return value >= FBT_MAX_QUESTIONS ? "there is no such question" : NULL;
+	case VM_SPECULATIONS:
+		return value > FBT_MAX_SPECULATIONS ? "there are too many speculations" : NULL;
 	case VM_GLOBAL:
 		return value % 8 || !fits(value, 8, vm->header.globals_size) ?
 			       "there is no such global" :
@@ -158,8 +160,7 @@ static const char *check_particulars(const struct vm *vm, const struct fbt_insn 
 		return NULL;
 	case FBT_OP_SPECULATION:
 	case FBT_OP_SPECULATE:
-		if (insn->c > FBT_MAX_SPECULATIONS ||
-		    !fits(insn->b, insn->c * 8ULL, vm->header.globals_size))
+		if (!fits(insn->b, insn->c * 8ULL, vm->header.globals_size))
 			return "the speculations lie outside the globals";
 		return NULL;
 	case FBT_OP_EMIT:

@@ -35,7 +35,12 @@ static uint32_t take(struct recipe *recipe, uint32_t limit)
 
 static uint64_t take_constant(struct recipe *recipe)
 {
-	static const uint64_t bases[] = { 0, -128ULL, HOST_MEMORY, FBT_SCRATCH_BASE,
+	static const uint64_t bases[] = { 0,
+					  -128ULL,
+					  HOST_MEMORY,
+					  FBT_SCRATCH_BASE,
+					  FBT_GLOBALS_BASE,
+					  FBT_LOCALS_BASE,
 					  INT64_MAX - 127 };
 	uint32_t kind = take(recipe, G_N_ELEMENTS(bases) + 1);
 	uint64_t value = 0;
@@ -95,6 +100,7 @@ static uint32_t take_operand(struct recipe *recipe, enum vm_operand kind)
 	case VM_FLAG:
 	case VM_FIELD:
 	case VM_REGISTER:
+	case VM_SPECULATIONS:
 	case VM_VARIABLE:
 	case VM_AGGREGATION:
 	case VM_SKIP:

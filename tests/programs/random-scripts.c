@@ -108,11 +108,11 @@ static void print(void)
 static void statement(void)
 {
 	static const char *const updates[] = {
-		"@count[S] = count();",
-		"@sum[S, N] = sum(I);",
-		"@least[S] = min(I);",
+		"@count[T] = count();",
+		"@sum[T, N] = sum(I);",
+		"@least[T] = min(I);",
 		"@most = max(I);",
-		"@mean[S] = avg(I & 0xffff);",
+		"@mean[T] = avg(I & 0xffff);",
 		"@powers = quantize(I >> 24, N);",
 		"@steps = lquantize(I & 63, 8, 40, 4);",
 	};

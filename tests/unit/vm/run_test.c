@@ -115,7 +115,7 @@ static void each_assignment_is_kept_or_counted(void **state G_GNUC_UNUSED)
 		assert_true(!traced_word(&run, 0) || traced_word(&run, 0) == key + 1U);
 		kept += !!traced_word(&run, 0);
 	}
-	assert_int_equal(kept, 4096 / 24);
+	assert_int_equal(kept, 4096 / (sizeof(uint64_t) + sizeof(uint64_t)));
 	assert_int_equal(kept + run.env->drops[FBT_DROP_DYNVAR], 1000);
 	run_end(&run);
 }

@@ -55,7 +55,7 @@ static const struct image valid = {
 		[KEYED_COUNTER] = { .function = FBT_AGG_COUNT, .key_size = 8, .words = 1 },
 		[SUM] = { .function = FBT_AGG_SUM, .words = 3 },
 		[LINEAR] = { .function = FBT_AGG_LQUANTIZE, .key_size = 16, .words = 12, .step = 1 },
-		[LOGARITHMIC] = { .function = FBT_AGG_LLQUANTIZE, .words = 29, .step = 10, .factor = 10, .high = 2 },
+		[LOGARITHMIC] = { .function = FBT_AGG_LLQUANTIZE, .words = 57, .step = 10, .factor = 10, .high = 2 },
 	},
 };
 
@@ -234,6 +234,10 @@ static const struct {
 	{ INSN(GLOBAL_SET, .b = GLOBALS - 8), INSN(GLOBAL_SET, .b = GLOBALS),
 	  "there is no such global" },
 	{ INSN(GLOBAL_ADD, .b = 8), INSN(GLOBAL_ADD, .b = 4), "there is no such global" },
+	{ INSN(SPECULATION, .c = GLOBALS / 8), INSN(SPECULATION, .c = GLOBALS / 8 + 1),
+	  "the speculations lie outside the globals" },
+	{ INSN(SPECULATE, .b = GLOBALS - 8, .c = 1), INSN(SPECULATE, .b = GLOBALS - 8, .c = 2),
+	  "the speculations lie outside the globals" },
 	{ INSN(SET, .b = 4, .e = 8), INSN(SET, .b = 5, .e = 8), "there is no such variable" },
 	{ INSN(AGGREGATE, .a = 4), INSN(AGGREGATE, .a = 5), "there is no such aggregation" },
 	{ INSN(COUNT, .a = COUNTER), INSN(COUNT, .a = SUM),
@@ -275,10 +279,10 @@ static void instructions_are_checked(void **state G_GNUC_UNUSED)
 static void classes_end_at_their_last_opcode(void **state G_GNUC_UNUSED)
 {
 	static const enum fbt_op last[] = {
-		FBT_OP_END,	  FBT_OP_AGGREGATE,  FBT_OP_VAR,      FBT_OP_THREAD_SET,
-		FBT_OP_PREDICATE, FBT_OP_FAULT,	     FBT_OP_SAR,      FBT_OP_ULE,
-		FBT_OP_UMOD,	  FBT_OP_GLOBAL_ADD, FBT_OP_INCREASE, FBT_OP_READ_COMMAND,
-		FBT_OP_EXIT,	  FBT_OP_INET_NTOA6,
+		FBT_OP_END,	  FBT_OP_AGGREGATE, FBT_OP_VAR,	     FBT_OP_THREAD_SET,
+		FBT_OP_PREDICATE, FBT_OP_FAULT,	    FBT_OP_SAR,	     FBT_OP_ULE,
+		FBT_OP_UMOD,	  FBT_OP_SPECULATE, FBT_OP_INCREASE, FBT_OP_READ_COMMAND,
+		FBT_OP_SIGNAL,	  FBT_OP_JSON,
 	};
 
 	assert_int_equal(G_N_ELEMENTS(last) * FBT_CLASS_SIZE, FBT_OP_LIMIT);
