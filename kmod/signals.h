@@ -10,12 +10,10 @@ struct pending_signals {
 	struct irq_work work;
 	struct pid *pid; /* a reference, or NULL if none are pending */
 	u64 mask;
-	/* Of a thread that raises one after another with interrupts off, and is not switched out.
-	 */
+	/* Of a thread that raises one after another with interrupts off. */
 	unsigned long chain_owner, chain_switches, quiet_until;
 	unsigned int chain_length;
-	bool is_sending; /* so that a probe on the way of a signal cannot raise the next, for ever
-			  */
+	bool is_sending; /* so a probe on a signal's path cannot raise the next */
 };
 
 DECLARE_PER_CPU(struct pending_signals, pending_signals);

@@ -293,8 +293,7 @@ static void *own(struct store_view *view, size_t count, size_t size)
 	return block;
 }
 
-/* The first bucket to show. llquantize() shows those below its steps as one, while one label fits.
- */
+/* The first bucket to show. Those below the steps of llquantize() are one, if one label fits. */
 static uint32_t first_bucket(const struct fbt_aggregation *layout, const GPtrArray *lines,
 			     uint32_t column)
 {

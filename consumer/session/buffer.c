@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Records are shown at once, unless a speculation or a ring keeps them, or the buffer has filled.
- */
+/* Records are shown at once, unless a speculation or a ring keeps them, or the buffer is full. */
 #include "consumer/session/buffer.h"
 
 #include "consumer/session/speculations.h"
@@ -109,8 +108,7 @@ static int end_speculation(struct trace_buffer *buffer, uint64_t ticket, bool co
 	return ret;
 }
 
-/* The compiler has seen to it that nothing is recorded before a speculate(), or beside a commit().
- */
+/* The compiler lets nothing be recorded before a speculate(), or beside a commit(). */
 static int speculate(struct trace_buffer *buffer, const struct clause_record *record)
 {
 	const struct record_layout *layout = record->layout;

@@ -19,8 +19,7 @@ void buffer_free(struct trace_buffer *buffer);
  */
 int buffer_take(struct trace_buffer *buffer, const struct session_host *host,
 		const struct fbt_record *record, uint32_t epid, const void *data, size_t size);
-/* Shows what a ring holds; later records are shown as they come. END's first record does this too.
- */
+/* Shows what a ring holds, as END's first record does. Later ones are shown as they come. */
 int buffer_release(struct trace_buffer *buffer);
 /* Under the fill policy: whether a record has not fitted, which ends the tracing. */
 bool buffer_is_full(const struct trace_buffer *buffer);

@@ -170,8 +170,7 @@ static void do_print(const struct action_call *call)
 
 static void do_nothing(const struct action_call *call G_GNUC_UNUSED)
 {
-	/* The machine has ended the session itself, or the buffer has dealt with the speculation.
-	 */
+	/* The machine ends the session itself, and the buffer deals with speculations. */
 }
 
 static void do_destructive(const struct action_call *call)

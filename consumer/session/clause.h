@@ -12,11 +12,9 @@ struct clause_runner *clause_runner_new(struct session_context *context,
 					struct collector *collector);
 void clause_runner_free(struct clause_runner *runner);
 
-/* Carries out the record's actions. On failure, a negative errno, with the message in the context.
- */
+/* Carries out the actions. On failure, a negative errno, with the message in the context. */
 int clause_show(struct clause_runner *runner, const struct clause_record *record);
-/* The same for one that is not to be shown: only the actions that change aggregations or options.
- */
+/* The same for a record that is not shown: only those that change aggregations or options. */
 int clause_pass_over(struct clause_runner *runner, const struct clause_record *record);
 /* For a layout that is_update. */
 void clause_update(struct clause_runner *runner, const struct clause_record *record);

@@ -31,8 +31,7 @@ struct kept_queue {
 /* The context's stacks must have the record selected. */
 struct kept_record *kept_new(struct session_context *context, const struct clause_record *record);
 void kept_free(struct kept_record *kept);
-/* What it counts for against bufsize or specsize: its header, its data, and a word for each frame.
- */
+/* What it takes of bufsize or specsize: its header, its data, and a word for each frame. */
 size_t kept_size(const struct kept_record *kept);
 
 /* The queue takes @kept over. */

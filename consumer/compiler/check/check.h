@@ -150,8 +150,7 @@ struct expr **check_keys(struct checker *k, const struct syntax_node *node,
 
 /* inlines.c */
 
-/* The script's, or the library's if the script has no other use for the name. NULL if there is
- * none. */
+/* The script's, or the library's if the script has no other use for the name; or NULL. */
 struct definition *definition_named(struct checker *k, const char *name);
 struct definition *library_definition(struct checker *k, const char *name);
 /* @node is where it is used; @arguments is the list of them, if it has parameters. */

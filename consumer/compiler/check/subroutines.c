@@ -29,8 +29,6 @@ struct subroutine {
 	enum fbt_op op;
 	int64_t number; /* an optional argument's value; or the function's own */
 	struct expr *(*build)(struct checker *k, struct subroutine_call *call);
-	bool is_reordered; /* its instructions would not work the arguments out from left to right
-			    */
 };
 
 static struct expr *transfer(struct checker *k, const struct type *type, struct expr *to,
@@ -204,11 +202,11 @@ static struct expr *build_nameof(struct checker *k, struct subroutine_call *call
 static const struct subroutine subroutines[] = {
 	{ "alloca", "void *", "i", .op = FBT_OP_ALLOCA },
 	{ "basename", "string", "s", .op = FBT_OP_BASENAME },
-	{ "bcopy", "void", "aai", .build = build_bcopy, .is_reordered = true },
+	{ "bcopy", "void", "aai", .build = build_bcopy },
 	{ "cleanpath", "string", "s", .op = FBT_OP_CLEANPATH },
-	{ "copyin", "void *", "ai", .build = build_copyin, .is_reordered = true },
+	{ "copyin", "void *", "ai", .build = build_copyin },
 	{ "copyinstr", "string", "aI", .number = -1, .build = build_copyinstr },
-	{ "copyinto", "void", "aia", .build = build_copyinto, .is_reordered = true },
+	{ "copyinto", "void", "aia", .build = build_copyinto },
 	{ "dirname", "string", "s", .op = FBT_OP_DIRNAME },
 	{ "framearg", "int64_t", "sx", .build = build_question },
 	{ "func", "void", "a", .build = build_symbol },
@@ -367,6 +365,13 @@ static struct expr *refuse_call(struct checker *k, const struct syntax_node *nod
 			  near_name_hint(k->c, &near));
 }
 
+/* Whether its instructions would not work the arguments out from left to right. */
+static bool is_reordered(const struct subroutine *subroutine)
+{
+	return subroutine->build == build_bcopy || subroutine->build == build_copyin ||
+	       subroutine->build == build_copyinto;
+}
+
 static struct expr *build_in_order(struct checker *k, struct subroutine_call *call, uint32_t count)
 {
 	struct expr *first = NULL;
@@ -412,7 +417,7 @@ struct expr *check_call(struct checker *k, const struct syntax_node *node)
 		return expr_number(k, 0);
 	call.type =
 		type_builtin(k->c, subroutine->type) ?: type_pointer(k->c, k->c->types->void_type);
-	if (subroutine->is_reordered)
+	if (is_reordered(subroutine))
 		return build_in_order(k, &call, most);
 	if (subroutine->build)
 		return subroutine->build(k, &call);

@@ -75,8 +75,7 @@ static bool survey_expr(struct survey *survey, struct expr *expr)
 		add_question(survey->g, expr);
 	if (expr->kind == EXPR_UNWOUND)
 		return is_late_unwound(expr);
-	/* What is written through a pointer, and which speculations are in use, cannot be followed.
-	 */
+	/* Writes through pointers cannot be followed, nor can the use of speculations. */
 	if (expr->kind == EXPR_VARIABLE || expr->kind == EXPR_ADDRESS) {
 		expr->variable->is_late |= expr->variable->has_address && survey->g->needs_consumer;
 		return survey_variable(survey, expr);

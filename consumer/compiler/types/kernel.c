@@ -261,8 +261,7 @@ const struct type *kernel_type_named(struct compiler *c, const char *module, con
 
 	if (rivals)
 		*rivals = (struct rivals){ 0 };
-	/* The library's types and D's for stacks are found here, so they yield as the kernel's do.
-	 */
+	/* D's own types are found here, so they yield to a script's as the kernel's do. */
 	if (!module && c->load_library(c, name) && g_hash_table_contains(c->types->library, name))
 		return g_hash_table_lookup(c->types->library, name);
 	if (!module && (!strcmp(name, "dt_stack_t") || !strcmp(name, "dt_ustack_t")))
