@@ -10,7 +10,7 @@ function result(is_good, text) {
 }
 
 FNR == NR {
-	if (/^[a-z-]+\/(tst|err)\./)
+	if (/^[a-z-]+\/[^ ]+( sometimes)?$/)
 		listed[$1] = $2 == "sometimes" ? "sometimes" : "always"
 	next
 }
@@ -23,7 +23,7 @@ FNR == NR {
 /^(not )?ok - / {
 	agrees = /^ok/
 	sub(/^(not )?ok - /, "")
-	generated += $1 == "generated:"
+	generated += $2 ~ /^generated\//
 	if ($1 != "dtrace:" || !($2 in listed)) {
 		result(agrees, $0)
 	} else {

@@ -50,7 +50,7 @@ static void integer(int depth)
 		"(I | I)",
 		"(I ^ I)",
 		"(I << N)",
-		"(I >> N)",
+		"((zero + I) >> N)",
 		"(I / N)",
 		"((I & 0xffffff) % N)",
 		"(-I)",
@@ -108,12 +108,12 @@ static void print(void)
 static void statement(void)
 {
 	static const char *const updates[] = {
-		"@count[T] = count();",
-		"@sum[T, N] = sum(I);",
-		"@least[T] = min(I);",
+		"@count[I & 3] = count();",
+		"@sum[I & 3, N] = sum(I);",
+		"@least[I & 3] = min(I);",
 		"@most = max(I);",
-		"@mean[T] = avg(I & 0xffff);",
-		"@powers = quantize(I >> 24, N);",
+		"@mean[I & 3] = avg(I & 0xffff);",
+		"@powers = quantize((zero + I) >> 24, N);",
 		"@steps = lquantize(I & 63, 8, 40, 4);",
 	};
 	static const char *const assignments[] = { "=", "+=", "-=", "^=", "*=" };
@@ -148,7 +148,7 @@ int main(int argc, char **argv)
 	printf("#pragma D option nspec=%d\n#pragma D option aggsortkey\n", CLAUSES);
 	puts("struct pair { long first; long second; } s;\n"
 	     "translator struct pair < long n > { first = n + 1; second = n ^ 5; };\n"
-	     "long g0, g1, a[int], b[string]; self long n; this long n; string t0, t1; self string t;\n"
+	     "long zero, g0, g1, a[int], b[string]; self long n; this long n; string t0, t1; self string t;\n"
 	     "BEGIN { this->n = 1; t0 = \"zero\"; t1 = \"/one\"; self->t = \"self\"; }");
 	for (int i = 0; i < CLAUSES; i++) {
 		if (!BETWEEN(0, 5))
