@@ -51,7 +51,8 @@ bool type_lay_out(struct compiler *c, struct type *type, const struct planned_me
 	type->members = NEW(c->lasting, struct member, count);
 	type->count = 0;
 	type->align = MAX(packing.align, 1);
-	for (const struct planned_member *member = members; member < members + count; member++) {
+	for (size_t i = 0; i < count; i++) {
+		const struct planned_member *member = &members[i];
 		uint32_t align;
 		uint64_t start = place(member, type->kind == TYPE_UNION ? 0 : end,
 				       packing.is_packed || member->packing.is_packed,
