@@ -260,22 +260,14 @@ static const struct {
 	void (*perform)(const struct action_call *call);
 	bool lasts; /* its effect outlasts its record */
 } actions[] = {
-	[ACTION_TRACE] = { do_trace, false },
-	[ACTION_PRINTF] = { do_printf, false },
-	[ACTION_PRINT] = { do_print, false },
-	[ACTION_TRACEMEM] = { do_tracemem, false },
-	[ACTION_EXIT] = { do_nothing, false },
-	[ACTION_PRINTA] = { do_printa, false },
-	[ACTION_CLEAR] = { do_clear, true },
-	[ACTION_TRUNC] = { do_trunc, true },
-	[ACTION_NORMALIZE] = { do_normalize, true },
-	[ACTION_DENORMALIZE] = { do_normalize, true },
-	[ACTION_SETOPT] = { do_setopt, true },
-	[ACTION_SPECULATE] = { do_nothing, false },
-	[ACTION_COMMIT] = { do_nothing, false },
-	[ACTION_DISCARD] = { do_nothing, false },
-	[ACTION_SYSTEM] = { do_destructive, false },
-	[ACTION_FREOPEN] = { do_destructive, false },
+	[ACTION_TRACE] = { do_trace, false },	     [ACTION_PRINTF] = { do_printf, false },
+	[ACTION_PRINT] = { do_print, false },	     [ACTION_TRACEMEM] = { do_tracemem, false },
+	[ACTION_EXIT] = { do_nothing, false },	     [ACTION_PRINTA] = { do_printa, false },
+	[ACTION_CLEAR] = { do_clear, true },	     [ACTION_TRUNC] = { do_trunc, true },
+	[ACTION_NORMALIZE] = { do_normalize, true }, [ACTION_DENORMALIZE] = { do_normalize, true },
+	[ACTION_SETOPT] = { do_setopt, true },	     [ACTION_SPECULATE] = { do_nothing, false },
+	[ACTION_COMMIT] = { do_nothing, false },     [ACTION_DISCARD] = { do_nothing, false },
+	[ACTION_SYSTEM] = { do_destructive, false }, [ACTION_FREOPEN] = { do_destructive, false },
 	[ACTION_SIGNAL] = { do_destructive, false },
 };
 

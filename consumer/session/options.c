@@ -11,6 +11,7 @@
 
 #define SECOND 1000000000ULL
 #define DEFAULT_SIZE (4U << 20)
+#define MAX_CARRYING_SIZE (64U << 20)
 
 struct option;
 
@@ -337,7 +338,9 @@ static void size_buffers(struct options *options)
 	bool only_carries = options->policy != POLICY_SWITCH;
 	struct backend_config *backend = &options->backend;
 
-	backend->ring_size = only_carries ? DEFAULT_SIZE : options->buffer_size;
+	backend->ring_size = only_carries ?
+				     CLAMP(options->buffer_size, DEFAULT_SIZE, MAX_CARRYING_SIZE) :
+				     options->buffer_size;
 	backend->ring_size_fixed =
 		options->resize == RESIZE_NONE || (options->has_buffer_size && !only_carries);
 	backend->table_size_fixed = options->resize == RESIZE_NONE || options->has_table_size;

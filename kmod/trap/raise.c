@@ -65,6 +65,8 @@ void vm_env_signal(struct vm_env *env, int signal)
 	pending->mask |= BIT_ULL(signal - 1);
 	if (pending->pid)
 		return;
-	pending->pid = get_pid(pid);
+	/* get_pid() has a call, for an overflow, of a function that may be probed. */
+	atomic_inc(&pid->count.refs);
+	pending->pid = pid;
 	irq_work_queue(&pending->work);
 }

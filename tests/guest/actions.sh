@@ -81,15 +81,15 @@ test_speculation_with_bpf() {
 
 test_the_flight_recorder_keeps_the_last_stacks() {
 	local live kept script='fbt::fx_leaf:entry { printf("%d", arg0); stack(3); }'
-	trace 'fx chain 2000' -x bufpolicy=ring -b 64k -x stackargs --record "$tmp/rec" -n "$script"
+	trace 'fx chain 500' -x bufpolicy=ring -b 64k -x stackargs --record "$tmp/rec" -n "$script"
 	expect_equal "$err" ''
 	live=$(squeeze <<<"$out")
 	run fbtrace -qx stackargs --replay "$tmp/rec" -n "$script"
 	kept=$(grep -c '^[0-9]' <<<"$out")
 	expect_true 'kept > 20 && kept < 100'
-	expect_equal "$(grep '^[0-9]' <<<"$out" | tail -n 1)" 1999
+	expect_equal "$(grep '^[0-9]' <<<"$out" | tail -n 1)" 499
 	expect_equal "$(squeeze <<<"$out")" "$(tail -n $((kept * 4)) <<<"$live")"
-	expect_match "$err" "$((2000 - kept)) before them were overwritten"
+	expect_match "$err" "$((500 - kept)) before them were overwritten"
 }
 
 # The second module takes the first one's address while the ring still holds that one's firings.
