@@ -52,6 +52,12 @@ struct format {
 	struct format_item items[];
 };
 
+/* How many values the conversion takes before its own, for a width and a precision. */
+static inline int format_star_count(const struct format_item *item)
+{
+	return !!(item->flags & FORMAT_STAR_WIDTH) + !!(item->flags & FORMAT_STAR_PRECISION);
+}
+
 /* One block, for g_free(). NULL if @text is not a format. */
 struct format *format_parse(const char *text, struct fbu_error *err);
 

@@ -179,6 +179,11 @@ struct action {
 	const struct aggregation **aggregations;
 };
 
+static inline bool action_speculates(enum action_kind kind)
+{
+	return kind == ACTION_SPECULATE || kind == ACTION_COMMIT || kind == ACTION_DISCARD;
+}
+
 /*
  * One shape of a clause's DATA part, whose first word is the shape's index. A clause with no
  * statements emits a record with no actions; one that only assigns and aggregates emits none.

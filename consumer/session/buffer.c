@@ -117,8 +117,7 @@ static int speculate(struct trace_buffer *buffer, const struct clause_record *re
 
 	for (const struct action *action = layout->actions;
 	     !ret && action < layout->actions + layout->action_count; action++) {
-		bool is_control = action->kind == ACTION_SPECULATE ||
-				  action->kind == ACTION_COMMIT || action->kind == ACTION_DISCARD;
+		bool is_control = action_speculates(action->kind);
 		uint64_t ticket = is_control ? value_word(record->data, action->values->offset) : 0;
 
 		if (!action_ran(action, record->data))

@@ -20,8 +20,7 @@ static void name_addresses(struct stacks *stacks, const struct format *format, s
 	for (uint32_t i = 0; i + 1 < format->count; i++, value++) {
 		const struct format_item *item = &format->items[i];
 
-		value += !!(item->flags & FORMAT_STAR_WIDTH) +
-			 !!(item->flags & FORMAT_STAR_PRECISION);
+		value += format_star_count(item);
 		if (item->conversion == 'a' && value->kind <= DATUM_UNSIGNED)
 			*value = (struct datum){ DATUM_SYMBOL,
 						 .symbol = stacks_symbol(stacks, value->integer,

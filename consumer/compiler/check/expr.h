@@ -92,11 +92,6 @@ static inline bool action_has_epoch(enum action_kind kind)
 	return kind == ACTION_PRINTA || kind == ACTION_CLEAR || kind == ACTION_TRUNC;
 }
 
-static inline bool action_speculates(enum action_kind kind)
-{
-	return kind == ACTION_SPECULATE || kind == ACTION_COMMIT || kind == ACTION_DISCARD;
-}
-
 /* The bytes that the value takes in a key or a record. */
 static inline uint32_t expr_size(const struct expr *expr)
 {

@@ -170,8 +170,7 @@ void check_command(struct checker *k, const struct syntax_node *call, struct ste
 		enum format_quoting quoting = FORMAT_UNQUOTED;
 		const char *text, *danger = NULL;
 
-		value += !!(item->flags & FORMAT_STAR_WIDTH) +
-			 !!(item->flags & FORMAT_STAR_PRECISION);
+		value += format_star_count(item);
 		text = own_text(item, step->values[value]);
 		g_string_append(command, item->text);
 		if (command->len > MAX_COMMAND_LENGTH)
@@ -194,7 +193,7 @@ static void check_star_keys(struct checker *k, const struct syntax_node *node,
 			    const struct format_item *item, const struct tuple *tuple,
 			    uint32_t *keys)
 {
-	int stars = !!(item->flags & FORMAT_STAR_WIDTH) + !!(item->flags & FORMAT_STAR_PRECISION);
+	int stars = format_star_count(item);
 
 	for (; stars && !k->c->failed; stars--) {
 		if (*keys == tuple->count)

@@ -13,11 +13,6 @@ static struct definition *member_named(const struct translator *translator, cons
 	return NULL;
 }
 
-static bool is_exact(const struct type *wanted, const struct type *given)
-{
-	return type_same(wanted, given);
-}
-
 static bool is_convertible(const struct type *wanted, const struct type *given)
 {
 	return (type_is_integer(wanted) && type_is_integer(given)) ||
@@ -71,7 +66,7 @@ void declare_translator(struct compiler *c, const struct declarator *declared,
 	if (!type_has_members(output) || !type_complete(c, output))
 		compiler_fail(c, &declared->position, "D_XLATE_SOU",
 			      "translator output type must be a struct or union that is defined");
-	else if (find(c, output, input, is_exact))
+	else if (find(c, output, input, type_same))
 		compiler_fail(c, &declared->position, "D_XLATE_REDECL",
 			      "translator from %s to %s has already been declared",
 			      type_name(c, input), type_name(c, output));
@@ -91,7 +86,7 @@ struct expr *check_xlate(struct checker *k, const struct syntax_node *node)
 		node->type->kind == TYPE_POINTER ? node->type->target : node->type;
 	struct expr *input = expr_decay(k, check_value(k, node->a)), *result;
 	const struct translator *translator =
-		find(k->c, output, input->type, is_exact) ?:
+		find(k->c, output, input->type, type_same) ?:
 			find(k->c, output, input->type, is_convertible);
 
 	if (!translator)
