@@ -37,6 +37,8 @@ struct compiler {
 	/* Parses the built-in file that declares @name, if there is one; and says whether. */
 	bool (*load_library)(struct compiler *c, const char *name);
 	struct libraries *libraries;
+	GPtrArray *probe_declarations, *probe_sources; /* of the built-in files parsed so far */
+	GHashTable *derived_sites; /* see derive_sites() */
 	bool in_library; /* a built-in file is at hand, which sees none of the script's names */
 	bool *macro_args_used;
 	GPtrArray *notices; /* for the program, which keeps the strings */

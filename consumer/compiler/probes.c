@@ -2,6 +2,7 @@
 /* Probe descriptions, the signatures of their probes' args[], and the list of enablings. */
 #include "consumer/compiler/probes.h"
 
+#include "consumer/compiler/derive.h"
 #include "provider/probes/unmatched.h"
 
 #include <bpf/btf.h>
@@ -10,10 +11,10 @@
 
 #define FIELDS 4
 
-static bool parse_pattern(struct compiler *c, const struct description *description,
-			  struct probe_pattern *pattern)
+bool pattern_parse(struct compiler *c, const struct description *description,
+		   enum source_kind kind, struct probe_pattern *pattern)
 {
-	size_t room = FIELDS - c->request->sources[description->position.source].kind;
+	size_t room = FIELDS - kind;
 	char *rest = compiler_adopt(c->lasting, g_strdup(description->text));
 	const char *fields[FIELDS] = { "", "", "", "" };
 	size_t count = 1;
@@ -31,19 +32,37 @@ static bool parse_pattern(struct compiler *c, const struct description *descript
 	return true;
 }
 
+/*
+ * A description that names no provider has the library's probes only if it has no others, so that
+ * one that is added there changes no script.
+ */
+static int match_all_providers(struct compiler *c, const struct probe_pattern *pattern,
+			       GPtrArray *probes, struct fbu_error *err)
+{
+	guint before = probes->len;
+	int ret = catalog_match(c->request->catalog, pattern, probes, err);
+
+	if ((ret && ret != -EPERM) || (!*pattern->provider && probes->len > before))
+		return ret;
+	ret = derive_match(c, pattern, probes, ret ? NULL : err) ?: ret;
+	return probes->len > before ? 0 : ret;
+}
+
 /* Probes are numbered as they are first matched, so this gives the numbers that -l shows. */
 static void match_id(struct compiler *c, const struct description *description, GPtrArray *probes)
 {
 	uint32_t id = MIN(g_ascii_strtoull(description->text, NULL, 10), UINT32_MAX);
 	struct catalog *catalog = c->request->catalog;
+	const struct probe *probe = catalog_probe(catalog, id);
 
-	if (id && !catalog_probe(catalog, id)) {
+	if (id && (!probe || probe->value == PROBE_DERIVED)) {
 		g_autoptr(GPtrArray) all = g_ptr_array_new();
 
-		catalog_match(catalog, &(struct probe_pattern){ "", "", "", "" }, all, NULL);
+		match_all_providers(c, &(struct probe_pattern){ "*", "", "", "" }, all, NULL);
+		probe = catalog_probe(catalog, id);
 	}
-	if (catalog_probe(catalog, id))
-		g_ptr_array_add(probes, (void *)catalog_probe(catalog, id));
+	if (probe && (probe->value != PROBE_DERIVED || derive_sites(c, probe)))
+		g_ptr_array_add(probes, (void *)probe);
 	else if (!compiler_options(c)->zdefs)
 		compiler_fail(c, &description->position, "D_PDESC_ZERO",
 			      "there is no probe with the id %s", description->text);
@@ -77,7 +96,7 @@ static void match_pattern(struct compiler *c, const struct description *descript
 	g_autofree char *why = NULL;
 	struct fbu_error err = { "" };
 	size_t before = probes->len;
-	int ret = catalog_match(catalog, pattern, probes, &err);
+	int ret = match_all_providers(c, pattern, probes, &err);
 
 	if (!ret && (probes->len > before || compiler_options(c)->zdefs))
 		return;
@@ -112,10 +131,11 @@ struct matcher *matcher_new(struct compiler *c, const struct clause_syntax *synt
 	matcher->patterns = g_array_new(FALSE, FALSE, sizeof(pattern));
 	matcher->forms = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
 	for (const struct description *at = syntax->descriptions; at && !c->failed; at = at->next) {
-		if (*at->text && !at->text[strspn(at->text, "0123456789")] &&
-		    c->request->sources[at->position.source].kind == SOURCE_NAME) {
+		enum source_kind kind = c->request->sources[at->position.source].kind;
+
+		if (*at->text && !at->text[strspn(at->text, "0123456789")] && kind == SOURCE_NAME) {
 			match_id(c, at, probes);
-		} else if (parse_pattern(c, at, &pattern)) {
+		} else if (pattern_parse(c, at, kind, &pattern)) {
 			const char *synonym = catalog_synonym(&pattern);
 
 			pattern.function = synonym ?: pattern.function;
@@ -160,13 +180,38 @@ static void append_argument(const struct probe *probe, const struct probe_arg *a
 				       btf__type_cnt(arg->btf));
 }
 
+int probe_error_size(struct catalog *catalog, const struct probe *probe)
+{
+	const struct probe_arg *value;
+	const struct btf_type *type;
+	struct probe_args args;
+
+	if (!probe || probe_attach(probe) != PROBE_AT_EXITS)
+		return 0;
+	if (catalog_probe_args(catalog, probe, &args, NULL))
+		return -1;
+	value = &args.args[1];
+	type = args.count < 2 ?
+		       NULL :
+		       btf__type_by_id(value->btf, btf__resolve_type(value->btf, value->type));
+	if (!type || !(btf_is_ptr(type) || btf_is_int(type)))
+		return 0;
+	if (btf_is_ptr(type) || type->size == sizeof(int64_t))
+		return sizeof(int64_t);
+	return type->size == sizeof(int32_t) && btf_int_encoding(type) & BTF_INT_SIGNED ?
+		       sizeof(int32_t) :
+		       0;
+}
+
 void matcher_signature(const struct matcher *matcher, struct catalog *catalog,
 		       const struct probe *probe, GString *signature)
 {
 	struct probe_args args;
 
 	g_string_truncate(signature, 0);
-	if (!matcher->args_used)
+	if (matcher->args_used & ARGS_RETURNED_ERROR)
+		g_string_append_printf(signature, "%d", probe_error_size(catalog, probe));
+	if (!(matcher->args_used & ~ARGS_RETURNED_ERROR))
 		return;
 	if (!probe || catalog_probe_args(catalog, probe, &args, NULL))
 		args.count = 0;

@@ -14,6 +14,14 @@ struct matcher {
 	GHashTable *forms; /* from the types of those args[] to a clause of the image, plus one */
 };
 
+bool pattern_parse(struct compiler *c, const struct description *description,
+		   enum source_kind kind, struct probe_pattern *pattern);
+/*
+ * At a function's return, the size of a value that can be an error: 4 for an int, and 8 for a long
+ * or a pointer. 0 for any other type or probe, and -1 if the type is not known.
+ */
+int probe_error_size(struct catalog *catalog, const struct probe *probe);
+
 /* Appends to @probes what the descriptions match. */
 struct matcher *matcher_new(struct compiler *c, const struct clause_syntax *syntax,
 			    GPtrArray *probes);

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The compiler's driver, which runs the passes, and the program that it hands out. */
-#include "consumer/compiler/check/check.h"
+#include "consumer/compiler/derive.h"
 #include "consumer/compiler/generate/generate.h"
 #include "consumer/compiler/probes.h"
 #include "consumer/compiler/syntax/lexer.h"
@@ -16,20 +16,12 @@ struct compiled {
 	GArray *enablings;
 };
 
-/* One clause of the image: a clause of the source, for probes like this one. */
-struct clause_form {
-	const struct clause_syntax *syntax;
-	const struct probe *probe;
-	const char *module; /* see probed_module() */
-	enum ending ending;
-	const struct matcher *matcher;
-};
-
 struct driver {
 	struct compiler *c;
 	struct compiled *compiled;
 	GArray *forms;
 	GPtrArray *checked; /* for each form */
+	GPtrArray *sites; /* each struct derived_site that is enabled */
 };
 
 static void check_macro_arguments(struct compiler *c)
@@ -46,8 +38,7 @@ static void check_macro_arguments(struct compiler *c)
 
 static struct checked_clause *add_form(struct driver *d, const struct clause_form *form)
 {
-	struct checked_clause *checked =
-		check_clause(d->c, form->syntax, form->probe, form->module, form->ending);
+	struct checked_clause *checked = check_clause(d->c, form);
 
 	if (d->forms->len == FBT_MAX_CLAUSES)
 		compiler_fail(
@@ -100,8 +91,91 @@ static void enable_probes(struct driver *d, struct matcher *matcher, struct clau
 					    GUINT_TO_POINTER(number));
 		}
 		g_array_append_vals(d->compiled->enablings,
-				    &(struct backend_enabling){ form.probe, 0, number - 1 }, 1);
+				    &(struct backend_enabling){ .probe = form.probe, .clause = number - 1 }, 1);
 	}
+}
+
+static void enable_site(struct driver *d, const struct clause_syntax *syntax,
+			const struct derived_site *site)
+{
+	const struct clause_form form = { syntax, site->on, .derivation = &site->derivation };
+	const struct backend_enabling enabling = { site->on, 0, d->forms->len, site->derivation.probe,
+						   site->derivation.source->rank };
+
+	add_form(d, &form);
+	g_array_append_val(d->compiled->enablings, enabling);
+}
+
+/* Whether it is the first time that this clause of the library's is wanted on this probe. */
+static bool claim_site(struct driver *d, const struct derived_site *site)
+{
+	for (guint i = 0; i < d->sites->len; i++) {
+		const struct derived_site *other = d->sites->pdata[i];
+
+		if (other->on == site->on && other->derivation.source == site->derivation.source)
+			return false;
+	}
+	g_ptr_array_add(d->sites, (void *)site);
+	return true;
+}
+
+static void enable_derived(struct driver *d, const struct clause_syntax *syntax,
+			   const struct probe *probe)
+{
+	const GPtrArray *sites = derive_sites(d->c, probe);
+
+	for (guint i = 0; i < sites->len && !d->c->failed; i++) {
+		const struct derived_site *site = sites->pdata[i];
+		const struct probe_source *source = site->derivation.source;
+
+		if (claim_site(d, site) || source->fires)
+			enable_site(d, source->fires ? syntax : &source->clause, site);
+	}
+}
+
+static gint compare_ranks(gconstpointer left, gconstpointer right)
+{
+	const struct backend_enabling *a = left, *b = right;
+
+	return (a->rank > b->rank) - (a->rank < b->rank);
+}
+
+/* Whether a clause of the script's runs on the site's probe before those that the site fires. */
+static bool follows_script(const struct driver *d, const struct derived_site *site)
+{
+	for (guint i = 0; i < d->compiled->enablings->len; i++) {
+		const struct backend_enabling *enabling =
+			&g_array_index(d->compiled->enablings, struct backend_enabling, i);
+
+		if (enabling->probe == site->on && enabling->rank < site->derivation.source->rank &&
+		    (!enabling->rank ||
+		     ((struct probe_source *)d->c->probe_sources->pdata[enabling->rank - 1])->fires))
+			return true;
+	}
+	return false;
+}
+
+/*
+ * Probes that have one source are one firing to the machine. Each has its clauses together, and
+ * starts with this-> variables of its own. GLib's sort is stable.
+ */
+static void separate_derived(struct driver *d)
+{
+	GArray *enablings = d->compiled->enablings;
+	bool has_locals = check_zeroing_locals(&(struct checker){ .c = d->c });
+
+	for (guint i = 0; has_locals && i < d->sites->len; i++) {
+		const struct derived_site *site = d->sites->pdata[i];
+		struct backend_enabling zeroing;
+
+		if (!site->derivation.source->fires || !follows_script(d, site))
+			continue;
+		enable_site(d, NULL, site);
+		zeroing = g_array_index(enablings, struct backend_enabling, enablings->len - 1);
+		g_array_set_size(enablings, enablings->len - 1);
+		g_array_prepend_val(enablings, zeroing);
+	}
+	g_array_sort(enablings, compare_ranks);
 }
 
 static enum ending ending_of(const GPtrArray *probes)
@@ -140,10 +214,10 @@ static const char *probed_module(const GPtrArray *probes)
 static void add_clause(struct driver *d, const struct clause_syntax *syntax)
 {
 	const struct position *at = &syntax->descriptions->position;
-	g_autoptr(GPtrArray) probes = g_ptr_array_new();
+	g_autoptr(GPtrArray) probes = g_ptr_array_new(), plain = g_ptr_array_new();
 	struct matcher *matcher = matcher_new(d->c, syntax, probes);
-	struct clause_form form = { syntax, probes->len ? probes->pdata[0] : NULL,
-				    probed_module(probes), ending_of(probes), matcher };
+	struct clause_form form = { syntax, NULL, probed_module(probes), ending_of(probes),
+				    .matcher = matcher };
 
 	g_ptr_array_add(d->compiled->matchers, matcher);
 	if (d->compiled->enablings->len + probes->len > FBT_MAX_ENABLINGS)
@@ -152,7 +226,15 @@ static void add_clause(struct driver *d, const struct clause_syntax *syntax)
 	if (d->c->failed)
 		return;
 	d->compiled->program.match_counts[at->source] += probes->len;
-	enable_probes(d, matcher, form, probes);
+	for (guint i = 0; i < probes->len; i++) {
+		if (derive_sites(d->c, probes->pdata[i]))
+			enable_derived(d, syntax, probes->pdata[i]);
+		else
+			g_ptr_array_add(plain, probes->pdata[i]);
+	}
+	form.probe = plain->len ? plain->pdata[0] : NULL;
+	if (plain->len || !probes->len)
+		enable_probes(d, matcher, form, plain);
 }
 
 /* One wider variable can widen the next. A chain longer than this is not a real script's. */
@@ -167,22 +249,24 @@ static void check_again_if_widened(struct driver *d)
 			compiler_fail(c, NULL, "D_LIMIT",
 				      "the types of the variables do not settle; declare them");
 		c->scope->widened = false;
-		for (size_t i = 0; i < d->forms->len && !c->failed; i++) {
-			const struct clause_form *form =
-				&g_array_index(d->forms, struct clause_form, i);
-
-			d->checked->pdata[i] = check_clause(c, form->syntax, form->probe,
-							    form->module, form->ending);
-		}
+		for (size_t i = 0; i < d->forms->len && !c->failed; i++)
+			d->checked->pdata[i] =
+				check_clause(c, &g_array_index(d->forms, struct clause_form, i));
 	}
 }
 
 static void keep_to_cpu(struct driver *d)
 {
 	for (size_t i = 0; compiler_options(d->c)->only_cpu && i < d->forms->len && !d->c->failed;
-	     i++)
-		check_cpu(d->c, d->checked->pdata[i],
-			  g_array_index(d->forms, struct clause_form, i).matcher->anywhere);
+	     i++) {
+		const struct clause_form *form = &g_array_index(d->forms, struct clause_form, i);
+
+		/* The library follows an event from one CPU to another. */
+		if (!form->derivation)
+			check_cpu(d->c, d->checked->pdata[i], form->matcher->anywhere);
+		else if (form->derivation->source->fires)
+			check_cpu(d->c, d->checked->pdata[i], NULL);
+	}
 }
 
 static void publish_enablings(struct compiled *compiled)
@@ -195,7 +279,8 @@ static void run_passes(struct compiler *c, struct compiled *compiled)
 {
 	g_autoptr(GPtrArray) clauses = g_ptr_array_new(), checked = g_ptr_array_new();
 	g_autoptr(GArray) forms = g_array_new(FALSE, FALSE, sizeof(struct clause_form));
-	struct driver d = { c, compiled, forms, checked };
+	g_autoptr(GPtrArray) sites = g_ptr_array_new();
+	struct driver d = { c, compiled, forms, checked, sites };
 
 	apply_string_size(c, NULL);
 	libraries_parse_given(c);
@@ -207,6 +292,8 @@ static void run_passes(struct compiler *c, struct compiled *compiled)
 		add_clause(&d, clauses->pdata[i]);
 	check_unused_inlines(c);
 	check_again_if_widened(&d);
+	if (sites->len && !c->failed)
+		separate_derived(&d);
 	keep_to_cpu(&d);
 	if (c->failed)
 		return;
@@ -218,8 +305,16 @@ static void run_passes(struct compiler *c, struct compiled *compiled)
 struct program *program_compile(const struct compile_request *request, struct compile_error *error)
 {
 	g_autoptr(GPtrArray) passing = g_ptr_array_new_with_free_func(g_free);
+	g_autoptr(GPtrArray) declarations = g_ptr_array_new(), sources = g_ptr_array_new();
+	g_autoptr(GHashTable) sites =
+		g_hash_table_new_full(NULL, NULL, NULL, (GDestroyNotify)g_ptr_array_unref);
 	struct compiled *compiled = g_new0(struct compiled, 1);
-	struct compiler c = { .request = request, .error = error, .passing = passing };
+	struct compiler c = { .request = request,
+			      .error = error,
+			      .passing = passing,
+			      .probe_declarations = declarations,
+			      .probe_sources = sources,
+			      .derived_sites = sites };
 
 	c.lasting = compiled->memory = g_ptr_array_new_with_free_func(g_free);
 	c.macro_args_used = NEW(passing, bool, request->macro_arg_count);

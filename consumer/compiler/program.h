@@ -55,6 +55,7 @@ struct compile_request {
 	size_t library_count;
 	const char *const *macro_args; /* $0, $1, ... */
 	size_t macro_arg_count;
+	const char *wanted_name; /* for the variable "selected": --name, or NULL */
 	/* The value of $target, $pid and the like. Returns a negative errno. May be NULL. */
 	int (*macro)(void *arg, const char *name, int64_t *value, struct fbu_error *err);
 	struct catalog *catalog; /* must outlive the program */

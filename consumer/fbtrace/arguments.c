@@ -309,7 +309,9 @@ static int check_combination(const struct arguments *arguments)
 		report("--replay cannot be used with %s", clash);
 		return EXIT_USAGE;
 	}
-	if (arguments->scripts->len || (arguments->list && arguments->macro_args->len == 1))
+	if (arguments->list && !arguments->scripts->len && arguments->macro_args->len == 1)
+		g_array_append_val(arguments->scripts, ((struct flag){ 'P', "*" }));
+	if (arguments->scripts->len)
 		return check_files(arguments);
 	if (arguments->macro_args->len > 1)
 		report("no probes specified; '%s' needs -s before it if it is a script, or -n if it is a probe",

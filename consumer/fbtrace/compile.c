@@ -173,8 +173,6 @@ int command_compile(struct command *command)
 	};
 	struct compile_error error = { 0 };
 
-	if (!request.source_count)
-		return 0;
 	if (command->recorder)
 		record_macros(command);
 	command->program = program_compile(&request, &error);

@@ -15,17 +15,20 @@ static const struct stability {
 } stabilities[] = {
 	{ "kinst", "Private", "ISA" },	     { "fbt", "Private", "ISA" },
 	{ "sdt", "Private", "Common" },	     { "syscall", "Evolving", "ISA" },
-	{ "sched", "Evolving", "Common" },   { "proc", "Evolving", "Common" },
-	{ "profile", "Evolving", "Common" }, { "dtrace", "Stable", "Common" },
+	{ NULL, "Evolving", "Common" },	     { "dtrace", "Stable", "Common" },
 };
 
 static const struct stability *stability_of(const struct probe *probe)
 {
+	const struct stability *others = NULL;
+
 	for (size_t i = 0; i < G_N_ELEMENTS(stabilities); i++) {
-		if (!strcmp(stabilities[i].provider, probe->provider->name))
+		if (!stabilities[i].provider)
+			others = &stabilities[i];
+		else if (!strcmp(stabilities[i].provider, probe->provider->name))
 			return &stabilities[i];
 	}
-	return stabilities;
+	return others;
 }
 
 static void append_stability(GString *out, const char *heading, const struct stability *stability)
@@ -42,7 +45,7 @@ void list_stability(FILE *file, const struct program *program, const char *title
 	g_autoptr(GString) out = g_string_new(NULL);
 
 	for (size_t i = 0; i < program->enabling_count; i++)
-		least = MIN(least, stability_of(program->enablings[i].probe));
+		least = MIN(least, stability_of(enabling_probe(&program->enablings[i])));
 	append_stability(out, "Minimum Probe Description Attributes", least);
 	fprintf(file, "\nStability attributes for %s:\n%s\n", title, out->str);
 }
@@ -99,11 +102,8 @@ static void append_details(struct listing *listing, const struct probe *probe)
 	g_string_append(text, args.count ? "\n" : "\t\tNone\n\n");
 }
 
-static void list_probe(gpointer data, gpointer arg)
+static void list_probe(const struct probe *probe, struct listing *listing)
 {
-	const struct probe *probe = data;
-	struct listing *listing = arg;
-
 	g_string_printf(listing->text, "%5u %10s %17s %33s %s\n", probe->id, probe->provider->name,
 			probe->module, probe->function, probe->name);
 	if (listing->verbose)
@@ -122,26 +122,20 @@ static int compare_ids(gconstpointer left, gconstpointer right)
 	return (a->id > b->id) - (a->id < b->id);
 }
 
-int list_probes(FILE *file, struct catalog *catalog, const struct program *program, bool verbose,
-		struct fbu_error *err)
+void list_probes(FILE *file, struct catalog *catalog, const struct program *program, bool verbose)
 {
 	g_autoptr(GString) text = g_string_new(NULL);
 	g_autoptr(GString) escaped = g_string_new(NULL);
 	g_autoptr(GPtrArray) probes = g_ptr_array_new();
 	struct listing listing = { file, catalog, verbose, text, escaped, NULL, NULL };
-	int ret = program ? 0 :
-			    catalog_match(catalog, &(struct probe_pattern){ "", "", "", "" },
-					  probes, err);
 
-	if (ret)
-		return ret;
-	for (size_t i = 0; program && i < program->enabling_count; i++) {
-		if (!i || program->enablings[i].probe != program->enablings[i - 1].probe)
-			g_ptr_array_add(probes, (void *)program->enablings[i].probe);
-	}
+	for (size_t i = 0; i < program->enabling_count; i++)
+		g_ptr_array_add(probes, (void *)enabling_probe(&program->enablings[i]));
 	g_ptr_array_sort(probes, compare_ids);
 	fprintf(file, "%5s %10s %17s %33s %s\n", "ID", "PROVIDER", "MODULE", "FUNCTION", "NAME");
-	g_ptr_array_foreach(probes, list_probe, &listing);
+	for (guint i = 0; i < probes->len; i++) {
+		if (!i || probes->pdata[i] != probes->pdata[i - 1])
+			list_probe(probes->pdata[i], &listing);
+	}
 	btf_dump__free(listing.dump);
-	return 0;
 }

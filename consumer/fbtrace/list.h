@@ -7,9 +7,8 @@
 
 #include <stdio.h>
 
-/* Lists the probes that @program enables, or all of the catalog's if it is NULL. */
-int list_probes(FILE *file, struct catalog *catalog, const struct program *program, bool verbose,
-		struct fbu_error *err);
+/* Lists the probes that @program enables. */
+void list_probes(FILE *file, struct catalog *catalog, const struct program *program, bool verbose);
 /* The least stable of the providers whose probes @program enables. */
 void list_stability(FILE *file, const struct program *program, const char *title);
 

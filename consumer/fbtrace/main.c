@@ -79,9 +79,11 @@ static int run(struct command *command)
 	ret = ret ?: open_destination(command);
 	if (ret)
 		return ret;
-	if (arguments->list)
-		return list_probes(command->destination.file, command->catalog, command->program,
-				   arguments->verbose, &command->err);
+	if (arguments->list) {
+		list_probes(command->destination.file, command->catalog, command->program,
+			    arguments->verbose);
+		return 0;
+	}
 	if (arguments->verbose) {
 		g_autofree char *title = command_source_title(command, 0);
 

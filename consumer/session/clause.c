@@ -304,7 +304,8 @@ int clause_pass_over(struct clause_runner *runner, const struct clause_record *r
 
 int clause_show(struct clause_runner *runner, const struct clause_record *record)
 {
-	const struct probe *probe = runner->context->program->enablings[record->epid - 1].probe;
+	const struct probe *probe =
+		enabling_probe(&runner->context->program->enablings[record->epid - 1]);
 	const struct fbt_record *header = record->header;
 	const struct output_firing firing = {
 		.source = &record->host->source,

@@ -88,7 +88,7 @@ static void report(struct losses *losses, struct output_problem problem)
 void losses_fault(struct losses *losses, const struct session_host *host,
 		  const struct fbt_record *record, uint32_t epid, const struct fbt_error *error)
 {
-	const struct probe *probe = losses->context->program->enablings[epid - 1].probe;
+	const struct probe *probe = enabling_probe(&losses->context->program->enablings[epid - 1]);
 	const struct output_firing firing = { &host->source, probe, record, epid, false };
 	const struct fault_kind *kind = faults;
 	GString *message = g_string_new(NULL);

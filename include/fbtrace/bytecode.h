@@ -13,7 +13,7 @@
 #include <fbtrace/records.h>
 
 /* Of this file and ioctls.h together. Raise it with any change, so that a mismatch is refused. */
-#define FBT_ABI_VERSION 8
+#define FBT_ABI_VERSION 9
 
 #define FBT_IMAGE_MAGIC 0x44544246U /* "FBTD" */
 
@@ -156,6 +156,8 @@ enum fbt_op {
 	FBT_OP_ALLOCA, /* [a] = the address of [b] zeroed bytes, which last for the firing */
 	FBT_OP_TRANSFER, /* copies [c] bytes at [b], user memory if e, to scratch memory at [a] */
 	FBT_OP_READ_COMMAND, /* "a" = the strings in user memory from [b] to [c], with spaces */
+	/* "a" = the path of dentry [c] in the struct mount [b]; {d} is a struct vm_path_layout. */
+	FBT_OP_READ_PATH,
 
 	FBT_OP_EXECNAME = FBT_CLASS_SERVICE, /* {a} = the task's name, FBT_EXECNAME_SIZE bytes */
 	FBT_OP_PROBE_NAME, /* "a" = the provider, module, function or name, for b from 0 to 3 */

@@ -78,6 +78,14 @@ FBT_SIZE(fbt_event, 96);
 #define FBT_FORM_LOG_SIZE 3 /* the argument has 1 << this bytes */
 #define FBT_FORM_SIGNED 4
 
+static inline __u64 fbt_widen(__u64 raw, __u32 form)
+{
+	__u32 spare = 64 - (8 << (form & FBT_FORM_LOG_SIZE));
+	__u64 sign = (__u64)(form / FBT_FORM_SIGNED & 1) << (63 - spare);
+
+	return ((raw << spare >> spare) ^ sign) - sign;
+}
+
 /* Why the module will not probe something. */
 enum fbt_refusal {
 	FBT_ACCEPTED,

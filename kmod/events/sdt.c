@@ -7,13 +7,6 @@
 #include <linux/string.h>
 
 /* The calling convention leaves rubbish above an argument that is narrower than its register. */
-static __always_inline u64 widen(u64 raw, u32 form)
-{
-	u32 spare = 64 - (8 << (form & FBT_FORM_LOG_SIZE));
-
-	return form & FBT_FORM_SIGNED ? (u64)((s64)(raw << spare) >> spare) : raw << spare >> spare;
-}
-
 /*
  * Variadic, so that it only ever reads its caller's stack. If the count is a lie, that is at most
  * five words of the frames above.
@@ -27,7 +20,7 @@ static void sdt_reached(void *data, ...)
 
 	va_start(list, data);
 	for (u32 i = 0; i < count; i++)
-		args[i] = widen(va_arg(list, u64), hook->layout >> FBT_LAYOUT_SHIFT(i));
+		args[i] = fbt_widen(va_arg(list, u64), hook->layout >> FBT_LAYOUT_SHIFT(i));
 	va_end(list);
 	fire_from_callback(hook->probe, args, count, 0);
 }

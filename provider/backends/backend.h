@@ -31,7 +31,16 @@ struct backend_enabling {
 	const struct probe *probe;
 	uint32_t epid;
 	uint32_t clause;
+	/* For the consumer, if the clause is on a probe that the D library derives from @probe. */
+	const struct probe *derived;
+	uint32_t rank; /* orders the clauses on @probe: 0 for its own, else by the library's text */
 };
+
+/* The probe that the script named. */
+static inline const struct probe *enabling_probe(const struct backend_enabling *enabling)
+{
+	return enabling->derived ?: enabling->probe;
+}
 
 /* From a sink's @record, only to an @on_demand backend: end this poll, with no error. */
 #define BACKEND_PAUSE 1

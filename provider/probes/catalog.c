@@ -17,6 +17,7 @@ struct catalog {
 	GPtrArray *probes; /* by id, less one */
 	GHashTable *interned;
 	GHashTable *details; /* by probe */
+	GHashTable *deriving; /* the providers of derived probes, by name */
 	GStringChunk *strings;
 	catalog_vetter *vetter;
 	void *vetter_arg;
@@ -26,7 +27,8 @@ static const char *const dtrace_names[] = { "BEGIN", "END", "ERROR" };
 
 static bool probe_matches(const struct probe *probe, const struct probe_pattern *pattern)
 {
-	return catalog_glob(pattern->provider, probe->provider->name) &&
+	return probe->value != PROBE_DERIVED &&
+	       catalog_glob(pattern->provider, probe->provider->name) &&
 	       catalog_glob(pattern->module, probe->module) &&
 	       catalog_glob(pattern->function, probe->function) &&
 	       catalog_glob(pattern->name, probe->name);
@@ -105,6 +107,7 @@ struct catalog *catalog_new(struct fbu_image *image)
 	catalog->probes = g_ptr_array_new_with_free_func(g_free);
 	catalog->interned = g_hash_table_new(probe_hash, probe_equal);
 	catalog->details = g_hash_table_new_full(NULL, NULL, NULL, (GDestroyNotify)g_array_unref);
+	catalog->deriving = g_hash_table_new_full(g_str_hash, g_str_equal, NULL, g_free);
 	catalog->strings = g_string_chunk_new(4096);
 	for (size_t i = 0; i < G_N_ELEMENTS(dtrace_names); i++)
 		catalog_intern(catalog,
@@ -126,6 +129,7 @@ void catalog_free(struct catalog *catalog)
 		return;
 	g_hash_table_unref(catalog->interned);
 	g_hash_table_unref(catalog->details);
+	g_hash_table_unref(catalog->deriving);
 	g_ptr_array_unref(catalog->probes);
 	g_string_chunk_free(catalog->strings);
 	g_free(catalog);
@@ -253,11 +257,57 @@ const struct probe *catalog_intern(struct catalog *catalog, const struct probe *
 	return probe;
 }
 
+static int derived_args(struct catalog *catalog, const struct probe *probe, struct probe_args *args,
+			struct fbu_error *err)
+{
+	const GArray *types = catalog_detail(catalog, probe);
+
+	if (!types)
+		return fbu_fail(err, -ENOENT, "the arguments of %s are not known", probe->name);
+	for (; args->count < MIN(types->len, FBU_MAX_ARGS); args->count++)
+		args->args[args->count].type_name = g_array_index(types, char *, args->count);
+	return 0;
+}
+
+static const struct provider *deriving_provider(struct catalog *catalog, const char *name)
+{
+	struct provider *provider = g_hash_table_lookup(catalog->deriving, name);
+
+	if (provider)
+		return provider;
+	provider = g_new(struct provider, 1);
+	*provider = (struct provider){ .name = g_string_chunk_insert(catalog->strings, name),
+				       .attach = probe_attach_event,
+				       .args = derived_args };
+	g_hash_table_insert(catalog->deriving, (char *)provider->name, provider);
+	return provider;
+}
+
+const struct probe *catalog_derive(struct catalog *catalog, const char *provider, const char *name,
+				   const char *const *types, uint32_t count)
+{
+	const struct probe like = {
+		0, deriving_provider(catalog, provider), "vmlinux", "", name, PROBE_DERIVED,
+	};
+	const struct probe *probe = catalog->restored ?
+					    g_hash_table_lookup(catalog->interned, &like) :
+					    catalog_intern(catalog, &like);
+	g_autoptr(GArray) kept = g_array_new(false, false, sizeof(char *));
+
+	for (uint32_t i = 0; i < count; i++)
+		g_array_append_vals(
+			kept, &(char *){ g_string_chunk_insert_const(catalog->strings, types[i]) }, 1);
+	if (probe)
+		catalog_set_detail(catalog, probe, kept);
+	return probe;
+}
+
 const struct probe *catalog_restore(struct catalog *catalog, const char *provider,
 				    const struct probe *like)
 {
 	struct probe copy = *like;
 
-	copy.provider = provider_named(provider);
+	copy.provider = like->value == PROBE_DERIVED ? deriving_provider(catalog, provider) :
+						       provider_named(provider);
 	return copy.provider ? catalog_intern(catalog, &copy) : NULL;
 }

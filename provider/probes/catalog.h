@@ -103,7 +103,13 @@ static inline enum probe_attach probe_attach(const struct probe *probe)
 	return probe->provider->attach(probe);
 }
 
-/* NULL if there is no such provider. */
+/*
+ * The value of a probe that the D library derives from others. The compiler puts its clauses on
+ * those, so no backend is ever asked for it, and catalog_match() does not give it.
+ */
+#define PROBE_DERIVED UINT64_MAX
+
+/* NULL if there is no such provider, or if all its probes are derived. */
 const struct provider *provider_named(const char *name);
 
 /* @image must outlive the catalog. With none, only providers that need no kernel have probes. */
@@ -134,6 +140,13 @@ const struct probe *catalog_probe(const struct catalog *catalog, uint32_t id);
 /* The types of args[]. Fails, saying why, if they are not known. */
 int catalog_probe_args(struct catalog *catalog, const struct probe *probe, struct probe_args *args,
 		       struct fbu_error *err);
+
+/*
+ * The derived probe of these names, whose args[] have the @count @types, which are copied. It is
+ * made if need be; but for a recording that did not have it, the result is NULL.
+ */
+const struct probe *catalog_derive(struct catalog *catalog, const char *provider, const char *name,
+				   const char *const *types, uint32_t count);
 
 /* Sets each reason to a static phrase if the backend cannot probe that function, else to NULL. */
 typedef int catalog_vetter(void *arg, const uint64_t *functions, size_t count,

@@ -169,10 +169,11 @@ void vm_thread_set(struct vm_cpu *cpu, __u32 variable, __u64 thread, __u64 value
 bool vm_json_find(const char *text, __u32 length, const char *path, __u32 path_length, __u32 *start,
 		  __u32 *end);
 
-/* Each runs an instruction of its file: variables.c, speculation.c, memory.c and strings.c. */
+/* Each runs an instruction of its file: variables.c, speculation.c, memory.c, path.c, strings.c. */
 enum fbt_fault vm_run_variable(struct vm_cpu *cpu, const struct fbt_insn *insn);
 enum fbt_fault vm_run_speculation(struct vm_cpu *cpu, const struct fbt_insn *insn);
 enum fbt_fault vm_run_memory(struct vm_cpu *cpu, const struct fbt_insn *insn);
+enum fbt_fault vm_run_path(struct vm_cpu *cpu, const struct fbt_insn *insn);
 enum fbt_fault vm_run_string(struct vm_cpu *cpu, const struct fbt_insn *insn);
 
 #endif

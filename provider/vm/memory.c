@@ -141,6 +141,8 @@ enum fbt_fault vm_run_memory(struct vm_cpu *cpu, const struct fbt_insn *insn)
 		return allocate(cpu, b, vm_word(cpu, insn->a));
 	case FBT_OP_TRANSFER:
 		return transfer(cpu, *vm_word(cpu, insn->a), b, *vm_word(cpu, insn->c), insn->e);
+	case FBT_OP_READ_PATH:
+		return vm_run_path(cpu, insn);
 	default:
 		return read_command(cpu, a, b, *vm_word(cpu, insn->c));
 	}

@@ -57,6 +57,7 @@ const struct vm_opcode vm_opcodes[FBT_OP_LIMIT] = {
 	[FBT_OP_ALLOCA] = { "alloca", { VM_WORD, VM_WORD } },
 	[FBT_OP_TRANSFER] = { "transfer", { VM_WORD, VM_WORD, VM_WORD, VM_UNUSED, VM_FLAG } },
 	[FBT_OP_READ_COMMAND] = { "read_command", { VM_STRING, VM_WORD, VM_WORD } },
+	[FBT_OP_READ_PATH] = { "read_path", { VM_STRING, VM_WORD, VM_WORD, VM_BYTES16 } },
 	[FBT_OP_EXECNAME] = { "execname", { VM_BYTES16 } },
 	[FBT_OP_PROBE_NAME] = { "probe_name", { VM_STRING, VM_FIELD } },
 	[FBT_OP_PROBE_ID] = { "probe_id", { VM_WORD } },

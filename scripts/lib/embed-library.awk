@@ -1,10 +1,10 @@
-# Writes each D file as a C initialiser: its name, its text, and the names that it declares.
-# Those are of inlines and typedefs, which must start, or for a struct end, in the first column.
+# Writes each D file as a C initialiser: its name, its text, and the names and probes that it declares.
+# Inlines, typedefs and probes must start, and a typedef of a struct must end, in the first column.
 
 function finish() {
 	if (started)
-		printf "  , (const char *const[]){ %sNULL } },\n", names
-	names = ""
+		printf "  , (const char *const[]){ %sNULL }, (const char *const[]){ %sNULL } },\n", names, probes
+	names = probes = ""
 }
 
 FNR == 1 {
@@ -20,6 +20,12 @@ FNR == 1 {
 	sub(/.*[ *]/, "", name)
 	if (name !~ /^_/)
 		names = names "\"" name "\", "
+}
+
+/^probe / || in_probes {
+	in_probes = !/\(/
+	for (rest = $0; match(rest, /[a-z]+:::[a-z-]+/); rest = substr(rest, RSTART + RLENGTH))
+		probes = probes "\"" substr(rest, RSTART, RLENGTH) "\", "
 }
 
 {

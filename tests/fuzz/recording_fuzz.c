@@ -72,7 +72,7 @@ static void replay(struct backend *backend)
 	replay_backend.macro(backend, "target", &target, NULL);
 	for (uint32_t id = 1; (probe = catalog_probe(backend->catalog, id)); id++) {
 		catalog_probe_args(backend->catalog, probe, &args, NULL);
-		replay_backend.enable(backend, &(struct backend_enabling){ probe, id, 0 }, 1, &sink,
+		replay_backend.enable(backend, &(struct backend_enabling){ .probe = probe, .epid = id }, 1, &sink,
 				      NULL);
 	}
 	replay_backend.start(backend, NULL);

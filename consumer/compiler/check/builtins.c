@@ -48,7 +48,7 @@ static const struct builtin {
 
 /* DTrace has these. A script may take the names for its own variables. */
 static const char *const unsupported[] = {
-	"cwd", "fds", "root", "zonename", NULL,
+	"zonename", NULL,
 };
 
 /* What other tracers call things. */
@@ -85,7 +85,7 @@ struct expr *check_builtin(struct checker *k, const struct syntax_node *node)
 	expr->is_kernel = true;
 	if (builtin->op == FBT_OP_EXECNAME)
 		expr->longest = FBT_EXECNAME_SIZE;
-	return expr;
+	return k->derivation ? check_derived_builtin(k, node, expr) : expr;
 }
 
 static struct expr *refuse_name(struct checker *k, const struct syntax_node *node)

@@ -22,11 +22,34 @@ enum ending {
 	ONLY_AT_END,
 };
 
-struct checker {
-	struct compiler *c;
-	const struct probe *probe; /* NULL outside a clause, or if its descriptions match nothing */
+/* One way in which a probe of the library's fires. */
+struct derivation {
+	const struct probe *probe;
+	const struct probe_declaration *declaration;
+	const struct probe_source *source;
+};
+
+/* One clause of the image: a clause of the source, for probes like this one. */
+struct clause_form {
+	/* With a derivation, it may be the source's own; or NULL, to zero the this-> variables. */
+	const struct clause_syntax *syntax;
+	const struct probe *probe; /* NULL if the descriptions match nothing */
 	const char *module; /* the loadable module that has all the clause's probes, or NULL */
 	enum ending ending;
+	const struct derivation *derivation; /* from @probe, or NULL */
+	const struct matcher *matcher; /* of a script's clause */
+};
+
+/* In args_used: the clause depends on how the function returns an error. */
+#define ARGS_RETURNED_ERROR (1U << 31)
+
+struct checker {
+	struct compiler *c;
+	/* As in the clause's form; all NULL outside a clause. */
+	const struct probe *probe;
+	const char *module;
+	enum ending ending;
+	const struct derivation *derivation;
 	uint32_t args_used;
 	const struct inline_binding *bindings;
 	unsigned int depth;
@@ -36,9 +59,7 @@ struct checker {
 
 /* For the other passes */
 
-struct checked_clause *check_clause(struct compiler *c, const struct clause_syntax *syntax,
-				    const struct probe *probe, const char *module,
-				    enum ending ending);
+struct checked_clause *check_clause(struct compiler *c, const struct clause_form *form);
 /* Keeps the clause to the CPU of -x cpu, but for the probes whose ids are in @exempt. */
 void check_cpu(struct compiler *c, struct checked_clause *clause, const GArray *exempt);
 /* False if @node is not an integer constant. */
@@ -194,6 +215,18 @@ const struct type *check_type_name(struct checker *k, const struct syntax_node *
 struct expr *check_symbol(struct checker *k, const struct syntax_node *node,
 			  const struct type *assumed);
 
+/* derived.c: in a clause on a probe of the library's */
+
+/* That member of args[], or else what it is translated from. NULL if there is none. */
+struct expr *check_derived_argument(struct checker *k, const struct syntax_node *node,
+				    uint64_t index, bool is_raw);
+/* What a built-in variable is here, given what it is at the source. */
+struct expr *check_derived_builtin(struct checker *k, const struct syntax_node *node,
+				   struct expr *builtin);
+/* When the probe fires, or NULL if its source always fires it. */
+struct expr *check_derived_condition(struct checker *k);
+struct step *check_zeroing_locals(struct checker *k);
+
 /* frames.c. @parameter is an integer or a string for framearg(), and NULL for onstack(). */
 
 struct expr *check_question(struct checker *k, const struct syntax_node *call,
@@ -201,6 +234,9 @@ struct expr *check_question(struct checker *k, const struct syntax_node *call,
 
 /* enums.c */
 
+/* The text of @value among @count @names, which need not be in order; or the number. */
+struct expr *expr_name_among(struct checker *k, struct expr *value, const struct enumerator *names,
+			     uint32_t count);
 struct expr *check_nameof(struct checker *k, const struct syntax_node *node, struct expr *value);
 
 /* user.c */
@@ -218,6 +254,9 @@ struct expr *expr_user_name(struct checker *k, struct expr *address, const struc
 
 bool constant_named(const char *name, int64_t *value);
 void constant_consider(struct near_name *near);
+/* Append a struct enumerator for each error, or each signal. */
+void constant_list_errors(GArray *names);
+void constant_list_signals(struct compiler *c, GArray *names);
 
 /* subroutines.c */
 

@@ -93,30 +93,58 @@ static bool lacks_variable(const struct compiler *c)
 	       (!strcmp(c->error->tag, "D_VAR_UNDEF") || !strcmp(c->error->tag, "D_IDENT_UNDEF"));
 }
 
-struct checked_clause *check_clause(struct compiler *c, const struct clause_syntax *syntax,
-				    const struct probe *probe, const char *module,
-				    enum ending ending)
+static void check_body(struct checker *k, const struct clause_syntax *syntax,
+		       struct checked_clause *clause)
 {
-	struct checked_clause *clause = NEW(c->passing, struct checked_clause, 1);
-	struct checker k = { .c = c, .probe = probe, .module = module, .ending = ending };
+	struct compiler *c = k->c;
 
 	clause->position = syntax->descriptions->position;
-	clause->may_follow_fault = ending == MAYBE_AT_END;
 	clause->is_empty = !syntax->statements;
-	check_predicate(&k, syntax->predicate, clause);
+	check_predicate(k, syntax->predicate, clause);
 	/* A predicate may read a variable that its own clause is the first to assign. */
 	if (lacks_variable(c)) {
 		struct compile_error first = *c->error;
 
 		c->failed = false;
-		clause->steps = check_statements(&k, syntax->statements);
+		clause->steps = check_statements(k, syntax->statements);
 		if (lacks_variable(c))
 			*c->error = first;
-		check_predicate(&k, syntax->predicate, clause);
+		check_predicate(k, syntax->predicate, clause);
 	} else {
-		clause->steps = check_statements(&k, syntax->statements);
+		clause->steps = check_statements(k, syntax->statements);
 	}
-	check_order(&k, clause->steps);
+	check_order(k, clause->steps);
+}
+
+static void require_first(struct checker *k, struct checked_clause *clause, struct expr *test)
+{
+	if (test && clause->predicate)
+		test = expr_choice(k, test, expr_truth(k, clause->predicate),
+				   expr_constant(k, k->c->types->int_type, 0));
+	clause->predicate = test ?: clause->predicate;
+}
+
+struct checked_clause *check_clause(struct compiler *c, const struct clause_form *form)
+{
+	struct checked_clause *clause = NEW(c->passing, struct checked_clause, 1);
+	const struct probe_source *source = form->derivation ? form->derivation->source : NULL;
+	struct checker k = { .c = c,
+			     .probe = form->probe,
+			     .module = form->module,
+			     .ending = form->ending,
+			     .derivation = form->derivation };
+
+	clause->may_follow_fault = form->ending == MAYBE_AT_END;
+	c->in_library = source && !source->fires;
+	if (form->syntax) {
+		check_body(&k, form->syntax, clause);
+	} else if (source) {
+		clause->position = source->probes->position;
+		clause->steps = check_zeroing_locals(&k);
+	}
+	c->in_library = false;
+	if (source && source->fires)
+		require_first(&k, clause, check_derived_condition(&k));
 	clause->args_used = k.args_used;
 	return clause;
 }
@@ -129,19 +157,16 @@ void check_cpu(struct compiler *c, struct checked_clause *clause, const GArray *
 		expr_arithmetic(&k, FBT_OP_EQ, type, expr_builtin(&k, type, FBT_VAR_CPU),
 				expr_number(&k, compiler_options(c)->only_cpu - 1));
 
-	if (exempt->len > MAX_NESTING)
+	if (exempt && exempt->len > MAX_NESTING)
 		compiler_fail(c, &clause->position, "D_LIMIT",
 			      "with -x cpu, a clause may be on at most %d tick probes",
 			      MAX_NESTING);
-	for (guint i = 0; i < exempt->len && !c->failed; i++) {
+	for (guint i = 0; exempt && i < exempt->len && !c->failed; i++) {
 		struct expr *id = expr_op(&k, FBT_OP_PROBE_ID, type, NULL, NULL, NULL);
 
 		id = expr_arithmetic(&k, FBT_OP_EQ, type, id,
 				     expr_number(&k, g_array_index(exempt, uint32_t, i)));
 		test = expr_arithmetic(&k, FBT_OP_OR, type, test, id);
 	}
-	clause->predicate = clause->predicate ?
-				    expr_choice(&k, test, expr_truth(&k, clause->predicate),
-						expr_constant(&k, type, 0)) :
-				    test;
+	require_first(&k, clause, test);
 }

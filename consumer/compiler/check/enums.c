@@ -13,13 +13,14 @@ static int compare_values(gconstpointer left, gconstpointer right)
 }
 
 /* Each value as a word of the type holds it, in order. Of several names, the first is kept. */
-static GArray *sorted_values(struct checker *k, const struct type *type)
+static GArray *sorted_values(struct checker *k, const struct type *type,
+			     const struct enumerator *names, uint32_t count)
 {
 	GArray *values = g_array_new(FALSE, FALSE, sizeof(struct enumerator));
 	struct enumerator *all;
 	guint kept = 0;
 
-	g_array_append_vals(values, type->enumerators, type->count);
+	g_array_append_vals(values, names, count);
 	all = (struct enumerator *)values->data;
 	for (guint i = 0; i < values->len; i++)
 		all[i].value = expr_constant(k, type, all[i].value)->value;
@@ -55,18 +56,23 @@ static struct expr *search(struct checker *k, struct expr *value, const struct e
 			   search(k, value, middle, count - count / 2));
 }
 
-struct expr *check_nameof(struct checker *k, const struct syntax_node *node, struct expr *value)
+struct expr *expr_name_among(struct checker *k, struct expr *value, const struct enumerator *names,
+			     uint32_t count)
 {
-	g_autoptr(GArray) values = NULL;
+	g_autoptr(GArray) values = sorted_values(k, value->type, names, count);
 	struct expr *name;
 
+	value = expr_shared(k, value);
+	name = search(k, value, (const struct enumerator *)values->data, values->len);
+	return value->kind == EXPR_CONSTANT ? name : expr_sequence(k, value, name);
+}
+
+struct expr *check_nameof(struct checker *k, const struct syntax_node *node, struct expr *value)
+{
 	if (!type_is_enum(value->type))
 		return check_fail(
 			k, node, "D_PROTO_ARG",
 			"nameof( ) takes a value of an enum, not \"%s\"; cast it, as in nameof((enum pid_type)arg0)",
 			type_name(k->c, value->type));
-	values = sorted_values(k, value->type);
-	value = expr_shared(k, value);
-	name = search(k, value, (const struct enumerator *)values->data, values->len);
-	return value->kind == EXPR_CONSTANT ? name : expr_sequence(k, value, name);
+	return expr_name_among(k, value, value->type->enumerators, value->type->count);
 }

@@ -27,7 +27,8 @@ static const char *const known_variables[][2] = {
 
 static const char *probe_name(struct checker *k)
 {
-	const struct probe *probe = k->probe;
+	const struct probe *probe =
+		k->derivation && !k->c->in_library ? k->derivation->probe : k->probe;
 
 	return compiler_adopt(k->c->passing, g_strjoin(":", probe->provider->name, probe->module,
 						       probe->function, probe->name, NULL));
@@ -75,6 +76,12 @@ static struct expr *argument_value(struct checker *k, const struct syntax_node *
 	return expr;
 }
 
+static struct expr *refuse_index(struct checker *k, const struct syntax_node *node, int64_t index)
+{
+	return check_fail(k, node->b, "D_ARGS_IDX",
+			  "index %" PRId64 " is out of range for %s args[ ]", index, probe_name(k));
+}
+
 struct expr *check_args(struct checker *k, const struct syntax_node *node)
 {
 	struct fbu_error err = { "" };
@@ -91,13 +98,14 @@ struct expr *check_args(struct checker *k, const struct syntax_node *node)
 		return check_fail(
 			k, node->a, "D_ARGS_NONE",
 			"args[ ] has no types until the description matches a probe; cast arg0 to arg9 instead");
+	if (k->derivation && !k->c->in_library)
+		return check_derived_argument(k, node, index->value, false) ?:
+			       refuse_index(k, node, index->value);
 	if (catalog_probe_args(k->c->request->catalog, k->probe, &args, &err))
 		return check_fail(k, node->a, "D_ARGS_TYPE", "args[ ] of %s cannot be used: %s",
 				  probe_name(k), err.message);
 	if (index->value >= args.count)
-		return check_fail(k, node->b, "D_ARGS_IDX",
-				  "index %" PRId64 " is out of range for %s args[ ]", index->value,
-				  probe_name(k));
+		return refuse_index(k, node, index->value);
 	k->args_used |= 1U << index->value;
 	return argument_value(k, node->a, &args.args[index->value]);
 }

@@ -2,6 +2,9 @@
 /* The calls that the built-in library is written with, which scripts do not have. */
 #include "consumer/compiler/check/check.h"
 
+#include "consumer/compiler/probes.h"
+#include "provider/vm/path.h"
+
 #include <string.h>
 
 /* The strings in user memory between two addresses, with spaces. */
@@ -41,6 +44,79 @@ static struct expr *pid_namespace(struct checker *k,
 			    FBT_VAR_PID_NAMESPACE);
 }
 
+/* Of a struct mount and a struct dentry. The other arguments are a struct vm_path_layout's. */
+static struct expr *path(struct checker *k, const struct syntax_node *arguments)
+{
+	struct expr *mount = check_value(k, arguments), *dentry = check_value(k, arguments->next);
+	struct expr *layout = expr_new(k, EXPR_WORDS, type_array(k->c, k->c->types->uint64, 2));
+	const struct syntax_node *node = arguments->next->next;
+	uint16_t offsets[2][4] = { 0 };
+	uint64_t words[2];
+
+	for (size_t i = 0; node; node = node->next, i++)
+		offsets[i / 4][i % 4] = check_value(k, node)->value;
+	memcpy(words, offsets, sizeof(words));
+	for (size_t i = 0; i < G_N_ELEMENTS(words); i++)
+		layout->in[i] = expr_number(k, words[i]);
+	return expr_op(k, FBT_OP_READ_PATH, k->c->types->string, mount, dentry, layout);
+}
+
+static struct expr *name_from(struct checker *k, const struct syntax_node *value, GArray *names)
+{
+	struct expr *name = expr_name_among(k, check_value(k, value),
+					    (const struct enumerator *)names->data, names->len);
+
+	g_array_unref(names);
+	return name;
+}
+
+static struct expr *error_name(struct checker *k, const struct syntax_node *arguments)
+{
+	GArray *names = g_array_new(FALSE, FALSE, sizeof(struct enumerator));
+
+	constant_list_errors(names);
+	return name_from(k, arguments, names);
+}
+
+static struct expr *signal_name(struct checker *k, const struct syntax_node *arguments)
+{
+	GArray *names = g_array_new(FALSE, FALSE, sizeof(struct enumerator));
+
+	constant_list_signals(k->c, names);
+	return name_from(k, arguments, names);
+}
+
+/* See probe_error_size(). */
+static struct expr *error_size(struct checker *k, const struct syntax_node *arguments G_GNUC_UNUSED)
+{
+	k->args_used |= ARGS_RETURNED_ERROR;
+	return expr_constant(k, k->c->types->int_type,
+			     k->derivation ? 0 : probe_error_size(k->c->request->catalog, k->probe));
+}
+
+/* $target, or 0 if there is none. */
+static struct expr *target(struct checker *k, const struct syntax_node *arguments G_GNUC_UNUSED)
+{
+	const struct compile_request *request = k->c->request;
+	int64_t pid;
+
+	if (!request->macro || request->macro(request->arg, "target", &pid, NULL))
+		pid = 0;
+	return expr_constant(k, k->c->types->int_type, pid);
+}
+
+/* What --name gave, as much of it as a task keeps; or "". */
+static struct expr *wanted_name(struct checker *k, const struct syntax_node *arguments G_GNUC_UNUSED)
+{
+	return expr_text(k, compiler_adopt(k->c->passing, g_strndup(k->c->request->wanted_name ?: "",
+								    FBT_EXECNAME_SIZE - 1)));
+}
+
+static struct expr *wants_name(struct checker *k, const struct syntax_node *arguments G_GNUC_UNUSED)
+{
+	return expr_constant(k, k->c->types->int_type, !!k->c->request->wanted_name);
+}
+
 static const struct {
 	const char *name;
 	uint32_t argument_count;
@@ -48,8 +124,15 @@ static const struct {
 } primitives[] = {
 	{ "_command_line", 2, command_line },
 	{ "_either", 2, either },
+	{ "_error_name", 1, error_name },
+	{ "_error_size", 0, error_size },
 	{ "_illegal", 2, illegal },
+	{ "_path", 2 + VM_PATH_OFFSETS, path },
 	{ "_pid_namespace", 0, pid_namespace },
+	{ "_signal_name", 1, signal_name },
+	{ "_target", 0, target },
+	{ "_wanted_name", 0, wanted_name },
+	{ "_wants_name", 0, wants_name },
 };
 
 struct expr *check_primitive(struct checker *k, const struct syntax_node *node)

@@ -61,6 +61,12 @@ bool check_object_type(struct compiler *c, const struct position *at, const stru
 	return !c->failed;
 }
 
+const char *scope_variable_name(struct compiler *c, const char *name)
+{
+	return c->in_library ? compiler_adopt(c->passing, g_strconcat("(library)", name, NULL)) :
+			       name;
+}
+
 struct variable *scope_add_variable(struct compiler *c, const struct position *at,
 				    enum declared_class class, const char *name,
 				    const struct type *type, struct tuple *keys)
@@ -109,8 +115,8 @@ static bool is_redeclared_alike(const struct variable *old, const struct declara
 static void declare_variable(struct compiler *c, enum declared_class class,
 			     const struct declarator *declared)
 {
-	const struct variable *old =
-		g_hash_table_lookup(c->scope->variables[class], declared->name);
+	const char *name = scope_variable_name(c, declared->name);
+	const struct variable *old = g_hash_table_lookup(c->scope->variables[class], name);
 	const struct position *at = &declared->position;
 
 	if (old && is_redeclared_alike(old, declared))
@@ -124,7 +130,7 @@ static void declare_variable(struct compiler *c, enum declared_class class,
 			      "associative arrays may not be declared as local variables: %s",
 			      declared->name);
 	else if (check_object_type(c, at, declared->type))
-		scope_add_variable(c, at, class, declared->name, declared->type,
+		scope_add_variable(c, at, class, name, declared->type,
 				   declared_tuple(c, declared));
 }
 
@@ -215,7 +221,8 @@ static void note_mentioned(struct compiler *c, const char *name)
 
 static void note_assigned(struct compiler *c, const char *name)
 {
-	g_hash_table_add(c->scope->assigned, (char *)name);
+	if (!c->in_library)
+		g_hash_table_add(c->scope->assigned, (char *)name);
 }
 
 static const struct declaration_ops declaration_ops = {

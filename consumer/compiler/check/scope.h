@@ -77,6 +77,8 @@ void scope_init(struct compiler *c);
 void scope_free(struct script_scope *scope);
 /* Whether @name is something other than a type. */
 bool scope_knows(struct compiler *c, const char *name);
+/* The name that a variable is kept under. The library's are ones that no script can spell. */
+const char *scope_variable_name(struct compiler *c, const char *name);
 struct variable *scope_add_variable(struct compiler *c, const struct position *at,
 				    enum declared_class class, const char *name,
 				    const struct type *type, struct tuple *keys);

@@ -19,9 +19,8 @@ static enum declared_class class_of(const struct syntax_node *name)
 
 static struct variable *variable_named(struct checker *k, const struct syntax_node *name)
 {
-	if (k->c->in_library)
-		return NULL;
-	return g_hash_table_lookup(k->c->scope->variables[class_of(name)], name->text);
+	return g_hash_table_lookup(k->c->scope->variables[class_of(name)],
+				   scope_variable_name(k->c, name->text));
 }
 
 static const char *full_name(struct checker *k, const struct syntax_node *name)
@@ -196,6 +195,9 @@ static bool is_new_variable(struct checker *k, const struct syntax_node *node)
 {
 	const struct syntax_node *name = name_of(node);
 
+	/* The library declares all of its own. */
+	if (k->c->in_library)
+		return false;
 	if (name->kind == NODE_SELF || name->kind == NODE_THIS)
 		return !variable_named(k, name);
 	return name->kind == NODE_NAME && !variable_named(k, name) && !bound_value(k, name) &&

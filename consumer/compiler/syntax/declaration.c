@@ -352,6 +352,8 @@ void parse_declaration(struct parser *p)
 	if (parser_is_next(p, "provider"))
 		compiler_fail(p->c, &parser_peek(p)->position, "D_UNSUPPORTED",
 			      "user-defined providers are not supported");
+	else if (p->c->in_library && parser_accept(p, "probe"))
+		parse_probe_declaration(p);
 	else if (parser_accept(p, "translator"))
 		parse_translator(p);
 	else if (!parser_peek(p)->position.in_header && parser_accept(p, "inline"))

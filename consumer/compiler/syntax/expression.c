@@ -286,6 +286,7 @@ static bool at_predicate_end(struct parser *p)
 
 	return parser_accept(&ahead, "/") &&
 	       (parser_is_next(&ahead, "{") || parser_is_next(&ahead, ";") ||
+		parser_is_next(&ahead, "probe") || parser_is_next(&ahead, "for") ||
 		parser_peek(&ahead)->kind == TOKEN_END);
 }
 

@@ -11,6 +11,7 @@ static const struct builtin_library {
 	const char *file;
 	const char *text;
 	const char *const *names; /* all that it declares but those that start with "_" */
+	const char *const *probes; /* as "provider:::name" */
 } builtins[] = {
 #include "library.inc"
 };
@@ -54,18 +55,40 @@ static void parse_once(struct compiler *c, struct library *library)
 	library->state = READ;
 }
 
+static void parse_builtin(struct compiler *c, size_t index)
+{
+	struct library *library = &c->libraries->all[c->request->library_count + index];
+
+	library->source.size = strlen(library->source.text);
+	parse_once(c, library);
+}
+
 static bool load_builtin(struct compiler *c, const char *name)
 {
 	for (size_t i = 0; i < G_N_ELEMENTS(builtins); i++) {
-		struct library *library = &c->libraries->all[c->request->library_count + i];
-
 		if (!g_strv_contains(builtins[i].names, name))
 			continue;
-		library->source.size = strlen(library->source.text);
-		parse_once(c, library);
+		parse_builtin(c, i);
 		return true;
 	}
 	return false;
+}
+
+void libraries_find_probes(struct compiler *c, const char *provider, const char *name,
+			   GPtrArray *found)
+{
+	g_autofree char *pattern = g_strconcat(*provider ? provider : "*", ":::",
+					       *name ? name : "*", NULL);
+
+	for (size_t i = 0; i < G_N_ELEMENTS(builtins); i++) {
+		for (const char *const *probe = builtins[i].probes; *probe; probe++) {
+			if (!catalog_glob(pattern, *probe))
+				continue;
+			g_ptr_array_add(found, (char *)*probe);
+			if (c)
+				parse_builtin(c, i);
+		}
+	}
 }
 
 void libraries_init(struct compiler *c)
@@ -148,6 +171,14 @@ static bool has_module(const struct compiler *c, const char *name)
 	return !name;
 }
 
+static bool has_provider(const struct compiler *c, const char *name)
+{
+	g_autoptr(GPtrArray) derived = g_ptr_array_new();
+
+	libraries_find_probes(NULL, name, "", derived);
+	return catalog_has_provider(c->request->catalog, derived->len ? "fbt" : name);
+}
+
 /* A script goes on without it, since what it really needs will be missed by name. */
 void libraries_depend(struct compiler *c, const struct position *at, char **words)
 {
@@ -158,7 +189,7 @@ void libraries_depend(struct compiler *c, const struct position *at, char **word
 	else if (is_pair && !strcmp(words[0], "module"))
 		is_met = has_module(c, words[1]);
 	else if (is_pair && !strcmp(words[0], "provider"))
-		is_met = catalog_has_provider(c->request->catalog, words[1]);
+		is_met = has_provider(c, words[1]);
 	else
 		is_met =
 			!c->libraries->current ||

@@ -13,6 +13,12 @@ void libraries_init(struct compiler *c);
 void libraries_parse_given(struct compiler *c);
 /* For "#pragma D depends_on", with the words that follow that. */
 void libraries_depend(struct compiler *c, const struct position *at, char **words);
+/*
+ * Appends the static "provider:::name" of each of the library's probes that two globs match. With
+ * @c, it parses the files that declare them.
+ */
+void libraries_find_probes(struct compiler *c, const char *provider, const char *name,
+			   GPtrArray *found);
 /* Offers the names that the built-in files declare. */
 void libraries_consider(struct near_name *near);
 

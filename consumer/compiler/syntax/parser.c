@@ -136,7 +136,7 @@ struct syntax_node *node_join(struct parser *p, struct syntax_node *node, struct
 static struct syntax_node *parse_statement(struct parser *p);
 
 /* From after the opening brace. */
-static struct syntax_node *parse_block(struct parser *p)
+struct syntax_node *parse_block(struct parser *p)
 {
 	struct syntax_node *first = NULL, **link = &first;
 
@@ -217,7 +217,7 @@ static void refuse_path(struct parser *p, const struct description *description)
 		compiler_fail(p->c, &description->position, "D_SYNTAX", "%s", why);
 }
 
-static struct description *parse_descriptions(struct parser *p)
+struct description *parse_descriptions(struct parser *p)
 {
 	struct description *first = NULL, **link = &first;
 
@@ -238,15 +238,20 @@ static struct description *parse_descriptions(struct parser *p)
 	return first;
 }
 
-static struct clause_syntax *parse_clause(struct parser *p)
+void parse_clause_head(struct parser *p, struct clause_syntax *clause)
 {
-	struct clause_syntax *clause = NEW(p->c->passing, struct clause_syntax, 1);
-
 	clause->descriptions = parse_descriptions(p);
 	if (parser_accept(p, "/")) {
 		clause->predicate = parse_expression(p);
 		parser_expect(p, "/");
 	}
+}
+
+static struct clause_syntax *parse_clause(struct parser *p)
+{
+	struct clause_syntax *clause = NEW(p->c->passing, struct clause_syntax, 1);
+
+	parse_clause_head(p, clause);
 	if (parser_accept(p, "{"))
 		clause->statements = parse_block(p);
 	else if (parser_peek(p)->kind != TOKEN_END)
@@ -299,6 +304,8 @@ void parse_library(struct compiler *c, const struct script_source *source, const
 			parser_advance(&p);
 		else if (at_declaration(&p))
 			parse_declaration(&p);
+		else if (c->in_library)
+			parse_probe_source(&p);
 		else
 			compiler_fail(c, &p.lexer.position, "D_LIBRARY_CLAUSE",
 				      "a library may hold only declarations, not clauses");

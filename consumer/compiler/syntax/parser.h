@@ -39,9 +39,21 @@ struct syntax_node *node_new(struct parser *p, enum node_kind kind, const struct
 struct syntax_node *node_join(struct parser *p, struct syntax_node *node, struct syntax_node *a,
 			      struct syntax_node *b, struct syntax_node *c);
 
-/* Parses a library, whose clauses are an error. It stops early if *@is_abandoned is set. */
+/* From after the opening brace. */
+struct syntax_node *parse_block(struct parser *p);
+struct description *parse_descriptions(struct parser *p);
+/* The descriptions and the predicate. */
+void parse_clause_head(struct parser *p, struct clause_syntax *clause);
+
+/* Parses a library; only a built-in one may have clauses. It stops early if *@is_abandoned is set. */
 void parse_library(struct compiler *c, const struct script_source *source,
 		   const bool *is_abandoned);
+
+/* provider.c: what only the built-in library has */
+
+/* From after the keyword. */
+void parse_probe_declaration(struct parser *p);
+void parse_probe_source(struct parser *p);
 
 /* extensions.c: what GNU C adds, and the system's headers use */
 

@@ -75,6 +75,25 @@ struct clause_syntax {
 	struct syntax_node *statements;
 };
 
+/* The args[] of the built-in library's "probe P:::a, P:::b (values) = (args);". */
+struct probe_declaration {
+	struct description *probes;
+	struct syntax_node *values; /* the names of what a source gives */
+	struct syntax_node *args; /* each a cast or an xlate of one of those */
+};
+
+/*
+ * One of its clauses. "descriptions /predicate/ probe P:::a (values);" fires that probe.
+ * "descriptions /predicate/ for P:::a, P:::b { statements }" runs if any of those is enabled.
+ */
+struct probe_source {
+	struct clause_syntax clause;
+	struct description *probes;
+	struct syntax_node *values;
+	bool fires;
+	uint32_t rank; /* its place among all that have been parsed, from 1 */
+};
+
 /*
  * What the parser asks of the checker. As in C, a declaration changes how the text after it parses,
  * so it takes effect at once. Errors go to compiler_fail().

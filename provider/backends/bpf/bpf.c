@@ -92,7 +92,7 @@ static bool can_attach(const struct probe *probe)
 	case PROBE_AT_PROFILE:
 		return true;
 	default:
-		return false;
+		return probe->provider == provider_named("sdt");
 	}
 }
 
@@ -113,15 +113,18 @@ static GArray *clauses_from(const struct backend_enabling *first,
 	return clauses;
 }
 
-static int plan_probe(struct bpf *bpf, const struct probe *probe, GArray *own, GArray *on_error,
-		      struct plan *plan, struct fbu_error *err)
+static int plan_probe(struct bpf *bpf, const struct backend_enabling *first, GArray *own,
+		      GArray *on_error, struct plan *plan, struct fbu_error *err)
 {
-	g_autofree char *name = probe_describe(probe);
+	g_autofree char *name = probe_describe(enabling_probe(first));
+	const struct probe *probe = first->probe;
 	struct fbu_error cause;
 	int result;
 
 	if (!can_attach(probe))
-		result = fbu_fail(&cause, -EOPNOTSUPP, "has no %s provider", probe->provider->name);
+		result = fbu_fail(&cause, -EOPNOTSUPP, "has no %s %s", probe->provider->name,
+				  probe_attach(probe) == PROBE_AT_EVENT ? "probe of that name" :
+									  "provider");
 	else
 		result = plan_make(&bpf->code, own, on_error, plan, &cause);
 	if (result)
@@ -153,7 +156,7 @@ static int plan_probes(struct bpf *bpf, const struct backend_enabling *enablings
 		at += own->len;
 		if (probe->id == FBT_PROBE_ERROR)
 			continue;
-		result = plan_probe(bpf, probe, own, on_error, &plan, err);
+		result = plan_probe(bpf, at - own->len, own, on_error, &plan, err);
 		if (result)
 			return result;
 		if (probes->len == MAX_PROBES)
@@ -170,6 +173,16 @@ static int plan_probes(struct bpf *bpf, const struct backend_enabling *enablings
 	return 0;
 }
 
+static int attach_tracepoint(struct bpf *bpf, const struct planned *planned, struct fbu_error *err)
+{
+	const struct probe *probe = planned->probe;
+	struct fbt_event event = { 0 };
+
+	return probe->provider->resolve(bpf->backend.catalog, probe, &event, err) ?:
+		       sites_add_tracepoint(bpf->sites, probe->name, probe->value, event.value,
+					    planned->site, err);
+}
+
 static int attach_probe(struct bpf *bpf, const struct planned *planned, struct fbu_error *err)
 {
 	const struct probe *probe = planned->probe;
@@ -181,6 +194,8 @@ static int attach_probe(struct bpf *bpf, const struct planned *planned, struct f
 		return sites_add_return(bpf->sites, probe->value,
 					catalog_detail(bpf->backend.catalog, probe), planned->site,
 					err);
+	case PROBE_AT_EVENT:
+		return attach_tracepoint(bpf, planned, err);
 	default:
 		return sites_add_timer(bpf->sites, probe->value,
 				       probe_attach(probe) == PROBE_AT_PROFILE, bpf->rings->fds,

@@ -20,7 +20,16 @@ struct planner {
 	bool snapshot;
 	bool ancestors;
 	uint32_t user; /* FBT_IMAGE_USER_* */
+	uint32_t origins;
 	struct fbu_error *err;
+};
+
+/* The ways of getting to one instruction. */
+struct flow {
+	GHashTable *frame; /* NULL if there are none */
+	/* A term that says whether they are taken from @origin: the last place that no term chose. */
+	int when;
+	uint32_t origin;
 };
 
 static int check_supported(struct planner *planner, const struct fbt_insn *insn)
@@ -89,23 +98,65 @@ static int note_insn(struct planner *planner, GHashTable *frame, const struct fb
 		return fbu_fail(
 			planner->err, -EOPNOTSUPP,
 			"cannot read memory whose address or size comes from a global, thread-local "
-			"or associative variable, a choice, a division, framearg( ) or another "
-			"subroutine, or copied data");
+			"or associative variable, a division, framearg( ) or another subroutine, "
+			"copied data, or a choice by one of those");
 	if (effect.read < 0)
 		return check_supported(planner, insn);
-	if (terms_step(&planner->terms, effect.read)->words[1] > PLAN_MAX_READ_SIZE)
+	if (insn->op != FBT_OP_READ_PATH &&
+	    terms_step(&planner->terms, effect.read)->words[1] > PLAN_MAX_READ_SIZE)
 		return fbu_fail(planner->err, -EOPNOTSUPP, "cannot read more than %u bytes at once",
 				PLAN_MAX_READ_SIZE);
 	g_array_append_val(planner->needed, effect.read);
 	return 0;
 }
 
-static void flow_to(struct planner *planner, GHashTable **target, GHashTable *frame)
+static void flow_begin(struct planner *planner, struct flow *flow)
 {
-	if (*target)
-		frame_merge(&planner->terms, *target, frame);
+	flow->when = TERM_ALL_ONES;
+	flow->origin = ++planner->origins;
+}
+
+static void flow_to(struct planner *planner, struct flow *target, const struct flow *flow)
+{
+	struct terms *terms = &planner->terms;
+
+	if (!target->frame) {
+		*target = (struct flow){ frame_copy(flow->frame), flow->when, flow->origin };
+	} else if (target->origin == flow->origin) {
+		frame_merge(terms, target->frame, target->when, flow->frame, flow->when);
+		target->when = terms_compute(terms, FBT_OP_OR, target->when, flow->when);
+	} else {
+		frame_merge(terms, target->frame, TERM_UNKNOWN, flow->frame, TERM_UNKNOWN);
+		flow_begin(planner, target);
+	}
+}
+
+/* Narrows @flow to where comparing @value with 0 by @op holds. */
+static void flow_narrow(struct planner *planner, struct flow *flow, enum fbt_op op, int value)
+{
+	struct terms *terms = &planner->terms;
+
+	if (terms_is_exact(terms, value))
+		flow->when = terms_only_if(terms, flow->when,
+					   terms_compute(terms, op, value, terms_constant(terms, 0)));
 	else
-		*target = frame_copy(frame);
+		flow_begin(planner, flow);
+}
+
+static void flow_branch(struct planner *planner, struct flow *now, const struct fbt_insn *insn,
+			struct flow *target)
+{
+	bool on_zero = insn->op == FBT_OP_JUMP_ZERO;
+	int value = on_zero || insn->op == FBT_OP_JUMP_NONZERO ?
+			    frame_get(&planner->terms, now->frame, insn->a) :
+			    TERM_UNKNOWN;
+	struct flow taken = *now;
+
+	if (insn->op != FBT_OP_JUMP) {
+		flow_narrow(planner, &taken, on_zero ? FBT_OP_EQ : FBT_OP_NE, value);
+		flow_narrow(planner, now, on_zero ? FBT_OP_NE : FBT_OP_EQ, value);
+	}
+	flow_to(planner, target, &taken);
 }
 
 /* Whether @insn, reached only from the one before it, skips the code for other PID namespaces. */
@@ -120,28 +171,34 @@ static bool skips_namespace_code(const struct bytecode *code, const struct fbt_i
 static int note_clause(struct planner *planner, uint32_t index, GHashTable **frame, bool on_error)
 {
 	const struct fbt_clause *clause = &planner->terms.code->clauses[index];
-	g_autofree GHashTable **arriving = g_new0(GHashTable *, clause->count + 1);
-	GHashTable *now = *frame;
+	g_autofree struct flow *arriving = g_new0(struct flow, clause->count + 1);
+	struct flow now = { .frame = *frame };
+	uint32_t furthest = 0;
 	int result = 0;
 
 	for (uint32_t pc = 0; pc < clause->count; pc++) {
 		const struct fbt_insn *insn = &planner->terms.code->insns[clause->first + pc];
-		g_autoptr(GHashTable) other = arriving[pc];
+		g_autoptr(GHashTable) other = arriving[pc].frame;
 
 		if (other)
-			flow_to(planner, &now, other);
-		if (!now)
+			flow_to(planner, &now, &arriving[pc]);
+		if (!now.frame)
 			continue;
-		result = result ?: note_insn(planner, now, insn, on_error);
-		if (insn->op == FBT_OP_END || insn->op == FBT_OP_PREDICATE)
-			flow_to(planner, &arriving[clause->count], now);
-		else if (vm_opcodes[insn->op].operands[1] == VM_SKIP)
-			flow_to(planner, &arriving[pc + 1 + insn->b], now);
+		/* Every way goes through here, so earlier conditions no longer matter. */
+		if (pc >= furthest)
+			flow_begin(planner, &now);
+		result = result ?: note_insn(planner, now.frame, insn, on_error);
+		if (insn->op == FBT_OP_END || insn->op == FBT_OP_PREDICATE) {
+			flow_branch(planner, &now, insn, &arriving[clause->count]);
+		} else if (vm_opcodes[insn->op].operands[1] == VM_SKIP) {
+			flow_branch(planner, &now, insn, &arriving[pc + 1 + insn->b]);
+			furthest = MAX(furthest, pc + 1 + insn->b);
+		}
 		if (insn->op == FBT_OP_END || insn->op == FBT_OP_JUMP ||
 		    (pc && !other && skips_namespace_code(planner->terms.code, insn)))
-			g_clear_pointer(&now, g_hash_table_unref);
+			g_clear_pointer(&now.frame, g_hash_table_unref);
 	}
-	*frame = arriving[clause->count];
+	*frame = arriving[clause->count].frame;
 	return result;
 }
 

@@ -5,7 +5,7 @@
 
 #include <fbtrace_abi.h>
 
-#define PLAN_MAX_STEPS 128
+#define PLAN_MAX_STEPS 512
 #define PLAN_MAX_READ_SIZE FBT_MAX_STRING_SIZE
 
 enum plan_op {
@@ -13,6 +13,7 @@ enum plan_op {
 	PLAN_VAR, /* the enum fbt_var in words[0] */
 	PLAN_USER_REG, /* the word of the user's struct fbt_regs in words[0] */
 	PLAN_COMPUTE, /* the enum fbt_op in words[0], on the values of steps left and right */
+	PLAN_ONLY_IF, /* 0 if step left gives 0, even if step right has failed; else right's value */
 	PLAN_COMPARE_NAME, /* -1, 0 or 1 for execname and the NUL-padded text in words */
 	/*
 	 * These add memory to the record. The address is left's value plus words[0], and the size
@@ -20,13 +21,15 @@ enum plan_op {
 	 */
 	PLAN_READ,
 	PLAN_READ_STRING,
+	/* Adds what FBT_OP_READ_PATH reads, for the mount left, the dentry right and the layout words. */
+	PLAN_READ_PATH,
 };
 
 /* A step uses only earlier ones. If it fails, those that use it are left out. */
 struct plan_step {
 	__u8 op;
 	__u8 user; /* the address is the process's */
-	__u16 pad;
+	__u16 is_loose; /* for the planner: the machine may have 0 instead, or what follows from 0 */
 	__u16 left, right;
 	__u64 words[2];
 };
@@ -48,6 +51,7 @@ struct plan {
 
 enum site_kind {
 	SITE_ENTRY,
+	SITE_TRACEPOINT, /* the entry of its iterator */
 	SITE_RETURN,
 	SITE_TAIL_CALL,
 	SITE_TAIL_REGISTER,
@@ -80,6 +84,7 @@ struct capture_site {
 	__u8 at_entry; /* it is the ftrace site, and shares the kprobe of the SITE_ENTRY */
 	__u64 jump; /* where it goes if @condition holds; 0 if it is no jump */
 	__u64 return_thunk, return_zero; /* where a static call with no callee goes; or 0 */
+	__u64 layout; /* of a tracepoint's arguments, as in struct fbt_event */
 	__u64 period; /* of a timer */
 	__u64 began; /* a time no earlier than the timer's start */
 	__u64 runs; /* of the program; for a timer, with those that were counted as missed */

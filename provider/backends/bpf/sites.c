@@ -43,6 +43,7 @@ struct sites {
 	struct fbu_image *image;
 	struct follower *follower;
 	GArray *attachments;
+	GArray *idlers; /* the descriptors that keep idle programs on tracepoints */
 	GHashTable *entries; /* struct site_group, by function */
 	GHashTable *exits;
 	uint32_t kprobe_type; /* 0 if the kernel has none */
@@ -63,6 +64,11 @@ static void attachment_close(void *item)
 		close(attachment->event_fd);
 }
 
+static void descriptor_close(void *fd)
+{
+	close(*(int *)fd);
+}
+
 struct sites *sites_new(struct programs *programs, struct fbu_image *image)
 {
 	const struct attachment request = { .event_fd = -1, .link_fd = -1 };
@@ -76,6 +82,8 @@ struct sites *sites_new(struct programs *programs, struct fbu_image *image)
 	sites->attachments = g_array_new(false, false, sizeof(struct attachment));
 	g_array_set_clear_func(sites->attachments, attachment_close);
 	g_array_append_val(sites->attachments, request);
+	sites->idlers = g_array_new(false, false, sizeof(int));
+	g_array_set_clear_func(sites->idlers, descriptor_close);
 	sites->entries = g_hash_table_new_full(NULL, NULL, NULL, g_free);
 	sites->exits = g_hash_table_new_full(NULL, NULL, NULL, g_free);
 	if (g_file_get_contents(KPROBE_TYPE_FILE, &type, NULL, NULL))
@@ -94,6 +102,7 @@ void sites_free(struct sites *sites)
 		return;
 	follower_free(sites->follower);
 	g_array_unref(sites->attachments);
+	g_array_unref(sites->idlers);
 	g_hash_table_unref(sites->entries);
 	g_hash_table_unref(sites->exits);
 	g_free(sites);
@@ -302,6 +311,47 @@ void sites_follow_tail_calls(struct sites *sites)
 	follower_run(sites->follower, watch_target, sites);
 }
 
+static int attach_idler(struct sites *sites, const char *tracepoint)
+{
+	static const struct bpf_insn idle[] = {
+		{ .code = BPF_ALU64 | BPF_MOV | BPF_K, .dst_reg = BPF_REG_0 },
+		{ .code = BPF_JMP | BPF_EXIT },
+	};
+	int program = bpf_prog_load(BPF_PROG_TYPE_RAW_TRACEPOINT, "fbtrace_idle", "GPL", idle,
+				    G_N_ELEMENTS(idle), NULL);
+	int link = program < 0 ? program : bpf_raw_tracepoint_open(tracepoint, program);
+
+	if (program >= 0)
+		close(program);
+	if (link < 0)
+		return link;
+	g_array_append_val(sites->idlers, link);
+	return 0;
+}
+
+/*
+ * A tracepoint's own program is given no registers, so its stack could not be unwound. But one that
+ * has two callbacks runs them through its iterator, which is a function that a kprobe can be put on.
+ */
+int sites_add_tracepoint(struct sites *sites, const char *name, uint64_t iterator, uint64_t layout,
+			 struct site_probe probe, struct fbu_error *err)
+{
+	const struct capture_site site = { .kind = SITE_TRACEPOINT,
+					   .probe_count = 1,
+					   .probes = { probe },
+					   .addr = iterator,
+					   .function = iterator,
+					   .layout = layout };
+	guint idlers = sites->idlers->len;
+	int result = attach_idler(sites, name) ?: attach_idler(sites, name);
+
+	result = result ? explain(result, "a program on a tracepoint", err) :
+			  attach_kprobe(sites, &site, err);
+	if (result)
+		g_array_set_size(sites->idlers, idlers);
+	return result;
+}
+
 int sites_add_timer(struct sites *sites, uint64_t period, bool every_cpu, const int *ring_fds,
 		    struct site_probe probe, struct fbu_error *err)
 {
@@ -381,7 +431,7 @@ void sites_stop(struct sites *sites, uint64_t drops[FBT_DROP_SLOTS])
 	for (guint i = 0; i < sites->attachments->len; i++) {
 		const struct audit *then = &attachment_at(sites, i)->at_start;
 		const struct capture_site *site = &sites->programs->sites[i];
-		bool is_entry = site->kind == SITE_ENTRY;
+		bool is_entry = site->kind == SITE_ENTRY || site->kind == SITE_TRACEPOINT;
 		struct audit now;
 
 		if (!is_probed_kprobe(site))

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Attaching the programs: to kprobes at functions' entries and exits, and to timers. */
+/* Attaching the programs: to kprobes at functions' entries and exits, to tracepoints and timers. */
 #ifndef PROVIDER_BACKENDS_BPF_SITES_H
 #define PROVIDER_BACKENDS_BPF_SITES_H
 
@@ -22,6 +22,9 @@ int sites_add_entry(struct sites *sites, uint64_t function, struct site_probe pr
 /* @exits has the struct fbt_site of every exit, and need last only for the call. */
 int sites_add_return(struct sites *sites, uint64_t function, const GArray *exits,
 		     struct site_probe probe, struct fbu_error *err);
+/* @iterator is the address of the tracepoint's; @layout is as in struct fbt_event. */
+int sites_add_tracepoint(struct sites *sites, const char *name, uint64_t iterator, uint64_t layout,
+			 struct site_probe probe, struct fbu_error *err);
 /* On each CPU that has a ring in @ring_fds, or else on the first of them. @period is in ns. */
 int sites_add_timer(struct sites *sites, uint64_t period, bool every_cpu, const int *ring_fds,
 		    struct site_probe probe, struct fbu_error *err);

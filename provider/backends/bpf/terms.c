@@ -8,6 +8,8 @@
 #include <string.h>
 
 #define WORD_SIZE 8
+/* Most merges are never used, and must leave room for the terms that are. */
+#define MAX_TERMS_TO_CHOOSE (UINT16_MAX / 2)
 
 void bytecode_init(struct bytecode *code, const void *image)
 {
@@ -23,11 +25,15 @@ void bytecode_init(struct bytecode *code, const void *image)
 	code->constants = (const void *)(aggregations + header->aggregation_count);
 }
 
-static int terms_intern(struct terms *terms, const struct plan_step *step)
+static int terms_intern(struct terms *terms, struct plan_step *step)
 {
-	g_autoptr(GBytes) key = g_bytes_new(step, sizeof(*step));
+	g_autoptr(GBytes) key = NULL;
 	void *index;
 
+	if (terms->steps->len)
+		step->is_loose |= terms_step(terms, step->left)->is_loose ||
+				  terms_step(terms, step->right)->is_loose;
+	key = g_bytes_new(step, sizeof(*step));
 	if (g_hash_table_lookup_extended(terms->indexes, key, NULL, &index))
 		return GPOINTER_TO_INT(index);
 	/* A step names its operands in 16 bits. */
@@ -71,12 +77,40 @@ static bool terms_is(const struct terms *terms, int term, uint64_t value)
 {
 	uint64_t actual;
 
-	return terms_is_constant(terms, term, &actual) && actual == value;
+	return terms_is_constant(terms, term, &actual) && actual == value &&
+	       !terms_step(terms, term)->is_loose;
 }
 
 int terms_constant(struct terms *terms, uint64_t value)
 {
 	return terms_intern(terms, &(struct plan_step){ .op = PLAN_CONSTANT, .words = { value } });
+}
+
+bool terms_is_exact(const struct terms *terms, int term)
+{
+	return term >= 0 && !terms_step(terms, term)->is_loose;
+}
+
+static int terms_loosen(struct terms *terms, int term)
+{
+	struct plan_step step = { PLAN_ONLY_IF, .is_loose = true, .right = term };
+
+	if (!terms_is_exact(terms, term))
+		return term;
+	if (terms_step(terms, term)->op == PLAN_CONSTANT)
+		step = (struct plan_step){ PLAN_CONSTANT, .is_loose = true,
+					   .words = { terms_step(terms, term)->words[0] } };
+	return terms_intern(terms, &step);
+}
+
+int terms_only_if(struct terms *terms, int condition, int value)
+{
+	if (condition < 0 || value < 0)
+		return TERM_UNKNOWN;
+	if (condition == TERM_ALL_ONES || terms_is(terms, value, 0))
+		return value;
+	return terms_intern(terms,
+			    &(struct plan_step){ PLAN_ONLY_IF, .left = condition, .right = value });
 }
 
 int terms_compute(struct terms *terms, enum fbt_op op, int left, int right)
@@ -89,8 +123,11 @@ int terms_compute(struct terms *terms, enum fbt_op op, int left, int right)
 		return TERM_SCRATCH;
 	if (left < 0 || right < 0 || vm_divides(op))
 		return TERM_UNKNOWN;
-	if (terms_is_constant(terms, left, &a) && terms_is_constant(terms, right, &b))
-		return terms_constant(terms, vm_arithmetic(op, a, b));
+	if (terms_is_constant(terms, left, &a) && terms_is_constant(terms, right, &b)) {
+		step = (struct plan_step){ PLAN_CONSTANT, .words = { vm_arithmetic(op, a, b) } };
+		step.is_loose = !terms_is_exact(terms, left) || !terms_is_exact(terms, right);
+		return terms_intern(terms, &step);
+	}
 	if (op == FBT_OP_OR && (terms_is(terms, left, 0) || terms_is(terms, right, 0)))
 		return terms_is(terms, left, 0) ? right : left;
 	if ((op == FBT_OP_SHL || op == FBT_OP_SHR) && terms_is(terms, right, 0))
@@ -136,18 +173,40 @@ int frame_get(struct terms *terms, GHashTable *frame, uint32_t offset)
 	return terms_constant(terms, value);
 }
 
-void frame_merge(struct terms *terms, GHashTable *into, GHashTable *other)
+static int merge_terms(struct terms *terms, int ours, int when_ours, int theirs, int when_theirs)
 {
-	void *offset, *term, *ours;
+	if (ours == theirs)
+		return ours;
+	if (ours >= 0 && theirs >= 0 && when_ours >= 0 && when_theirs >= 0 &&
+	    terms->steps->len < MAX_TERMS_TO_CHOOSE)
+		return terms_compute(terms, FBT_OP_OR, terms_only_if(terms, when_ours, ours),
+				     terms_only_if(terms, when_theirs, theirs));
+	ours = terms_is(terms, ours, 0) ? theirs : ours;
+	theirs = terms_is(terms, theirs, 0) ? ours : theirs;
+	ours = terms_loosen(terms, ours);
+	return ours == terms_loosen(terms, theirs) ? ours : TERM_UNKNOWN;
+}
+
+/* A word that only one has is a this-> variable that is still 0 in the other, or is not used again. */
+void frame_merge(struct terms *terms, GHashTable *into, int when_into, GHashTable *other,
+		 int when_other)
+{
+	int zero = terms_constant(terms, 0);
+	void *offset, *term, *theirs;
 	GHashTableIter iter;
 
 	g_hash_table_iter_init(&iter, other);
+	while (g_hash_table_iter_next(&iter, &offset, NULL)) {
+		if (!g_hash_table_contains(into, offset))
+			g_hash_table_insert(into, offset, GINT_TO_POINTER(zero));
+	}
+	g_hash_table_iter_init(&iter, into);
 	while (g_hash_table_iter_next(&iter, &offset, &term)) {
-		if (!g_hash_table_lookup_extended(into, offset, NULL, &ours) ||
-		    terms_is(terms, GPOINTER_TO_INT(ours), 0))
-			g_hash_table_insert(into, offset, term);
-		else if (ours != term && !terms_is(terms, GPOINTER_TO_INT(term), 0))
-			g_hash_table_insert(into, offset, GINT_TO_POINTER(TERM_UNKNOWN));
+		if (!g_hash_table_lookup_extended(other, offset, NULL, &theirs))
+			theirs = GINT_TO_POINTER(zero);
+		g_hash_table_iter_replace(
+			&iter, GINT_TO_POINTER(merge_terms(terms, GPOINTER_TO_INT(term), when_into,
+							   GPOINTER_TO_INT(theirs), when_other)));
 	}
 }
 
@@ -217,6 +276,22 @@ static struct effect run_read(struct terms *terms, GHashTable *frame, const stru
 	step.right = size;
 	if (addr >= 0 && size >= 0)
 		effect.read = terms_intern(terms, &step);
+	effect.unknown_read = effect.read < 0;
+	return effect;
+}
+
+static struct effect run_path(struct terms *terms, GHashTable *frame, const struct fbt_insn *insn)
+{
+	int mount = frame_get(terms, frame, insn->b), dentry = frame_get(terms, frame, insn->c);
+	struct effect effect = { .read = TERM_UNKNOWN };
+	uint64_t low, high;
+
+	if (mount >= 0 && dentry >= 0 &&
+	    terms_is_constant(terms, frame_get(terms, frame, insn->d), &low) &&
+	    terms_is_constant(terms, frame_get(terms, frame, insn->d + WORD_SIZE), &high))
+		effect.read = terms_intern(terms, &(struct plan_step){ PLAN_READ_PATH, .left = mount,
+								       .right = dentry,
+								       .words = { low, high } });
 	effect.unknown_read = effect.read < 0;
 	return effect;
 }
@@ -291,6 +366,9 @@ struct effect frame_run(struct terms *terms, GHashTable *frame, const struct fbt
 	case FBT_OP_TRANSFER:
 	case FBT_OP_READ_COMMAND:
 		effect = run_read(terms, frame, insn);
+		break;
+	case FBT_OP_READ_PATH:
+		effect = run_path(terms, frame, insn);
 	}
 	result = result_of(terms, frame, insn, effect.read);
 	frame_clobber(terms, frame, insn);

@@ -46,16 +46,22 @@ const struct plan_step *terms_step(const struct terms *terms, int term);
 bool terms_is_constant(const struct terms *terms, int term, uint64_t *value);
 int terms_constant(struct terms *terms, uint64_t value);
 int terms_compute(struct terms *terms, enum fbt_op op, int left, int right);
+/* @value where @condition is not 0. */
+int terms_only_if(struct terms *terms, int condition, int value);
+/* Whether the term is always what the machine has. */
+bool terms_is_exact(const struct terms *terms, int term);
 
 /* Frames map offsets to terms, and are the caller's to unref. A new one is as a firing finds it. */
 GHashTable *frame_new(void);
 GHashTable *frame_copy(GHashTable *frame);
 int frame_get(struct terms *terms, GHashTable *frame, uint32_t offset);
 /*
- * Makes @into describe both. Where one has 0 it keeps the other's term, since nothing can be read
- * through 0; so the result says what to fetch, but proves nothing.
+ * Makes @into describe both, given the conditions under which each holds. If those are TERM_UNKNOWN,
+ * then where one has 0 it keeps the other's term, since nothing can be read through 0; that says
+ * what to fetch, but is not exact.
  */
-void frame_merge(struct terms *terms, GHashTable *into, GHashTable *other);
+void frame_merge(struct terms *terms, GHashTable *into, int when_into, GHashTable *other,
+		 int when_other);
 
 /* What running one instruction came to. */
 struct effect {

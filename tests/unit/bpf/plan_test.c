@@ -151,6 +151,8 @@ static bool run_plan(const struct plan *plan, struct vm_env *env)
 			vm_env_var(env, step->words[0], &values[i]);
 		} else if (step->op == PLAN_COMPUTE) {
 			values[i] = vm_arithmetic(step->words[0], left, right);
+		} else if (step->op == PLAN_ONLY_IF) {
+			values[i] = left ? right : 0;
 		} else if (step->op == PLAN_COMPARE_NAME) {
 			values[i] = (order > 0) - (order < 0);
 		} else {
@@ -251,6 +253,39 @@ static void test_plans_agree_with_the_machine(void **state G_GNUC_UNUSED)
 	assert_int_equal(held_back, ignored);
 }
 
+/* The machine's reads are checked against what was fetched as it makes them. */
+static void test_chosen_addresses_are_fetched(void **state G_GNUC_UNUSED)
+{
+	g_autoptr(GRand) rand = g_rand_new_with_seed(2);
+	size_t reads = 0;
+
+	for (int i = 0; i < SCRIPTS; i++) {
+		g_autofree char *outer = random_condition(rand, 2, false);
+		g_autofree char *inner = random_condition(rand, 1, false);
+		g_autofree char *opaque = random_condition(rand, 1, true);
+		g_autofree char *text = g_strdup_printf(
+			"int total; self int seen; inline long pick[int c, long a] = c ? a + 512 : 8192;"
+			"BEGIN / %s / { this->set = 1; total = *(char *)((%s) ? pick[%s, arg1] : arg2); }"
+			"BEGIN { this->p = !this->set ? arg0 + 999 : 0; total = this->p ? *(char *)this->p : 1; }",
+			opaque, outer, inner);
+		struct subject subject;
+
+		subject_open(&subject, text);
+		if (subject.result)
+			fail_msg("%s: %s", text, subject.err.message);
+		for (int j = 0; j < FIRINGS; j++) {
+			struct vm_env env = { .args = { j % 2, j % 3, j % 5 * 50 } };
+
+			g_strlcpy(env.execname, PICK(rand, names), sizeof(env.execname));
+			run_plan(&subject.plan, &env);
+			run_machine(subject.program, &env);
+			reads += env.reads;
+		}
+		subject_close(&subject);
+	}
+	assert_true(reads > (size_t)SCRIPTS * FIRINGS);
+}
+
 static void test_only_stacks_need_snapshots(void **state G_GNUC_UNUSED)
 {
 	static const struct {
@@ -293,7 +328,7 @@ static void test_what_a_probe_cannot_fetch_is_refused(void **state G_GNUC_UNUSED
 
 	expect_refusal("self long p; BEGIN { trace(copyinstr(self->p)); }", "thread-local");
 	expect_refusal("long p; BEGIN { trace(*(int *)p); }", "global");
-	expect_refusal("BEGIN { trace(*(int *)(arg0 ? arg1 : arg2)); }", "choice");
+	expect_refusal("int n; BEGIN { trace(*(int *)(n ? arg1 : arg2)); }", "choice");
 	expect_refusal("BEGIN { trace(copyinstr(*(long *)copyin(arg0, 8))); }", "copied data");
 	expect_refusal("BEGIN { this->p = copyin(arg0, 20000); }", "16384 bytes");
 	expect_refusal("BEGIN { trace(vtimestamp); }", "vtimestamp");
@@ -306,6 +341,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(test_plans_agree_with_the_machine),
+		cmocka_unit_test(test_chosen_addresses_are_fetched),
 		cmocka_unit_test(test_only_stacks_need_snapshots),
 		cmocka_unit_test(test_what_a_probe_cannot_fetch_is_refused),
 	};

@@ -71,6 +71,27 @@ static __always_inline void site_fire(const struct capture_site *site)
 		probe_fire(site->probes[i].id, site->probes[i].plan);
 }
 
+/* A tracepoint's arguments follow its iterator's first, and are extended as their types say. */
+__noinline int take_tracepoint_args(__u64 layout)
+{
+	struct work *work = this_cpu(&works);
+	__u64 *args;
+
+	if (!work)
+		return 0;
+	args = work->head.context.vars;
+	for (int i = 0; i < FBT_ARG_COUNT - 1; i++)
+		args[i] = args[i + 1];
+	peek(&args[FBT_ARG_COUNT - 1], work->regs.sp + 8 * (1 + FBT_ARG_COUNT - REGISTER_ARGS));
+#pragma unroll
+	for (int i = 0; i < FBT_ARG_COUNT; i++)
+		args[i] = fbt_widen(args[i], layout >> FBT_LAYOUT_SHIFT(i)) &
+			  (__s64)(i - FBT_LAYOUT_COUNT(layout)) >> 63;
+	work->head.context.known |= VAR_BIT(FBT_ARG_COUNT) - 1;
+	work->head.context.known &= ~VAR_BIT(FBT_VAR_STACK_ARGS);
+	return 0;
+}
+
 static __always_inline void fire_entry(struct work *work, const struct capture_site *site)
 {
 	const struct fbt_regs *regs = &work->regs;
@@ -88,6 +109,8 @@ static __always_inline void fire_entry(struct work *work, const struct capture_s
 				  (void *)regs->sp + 8))
 		work->head.context.known &= ~(VAR_BIT(FBT_ARG_COUNT) - VAR_BIT(REGISTER_ARGS));
 	set_var(work, FBT_VAR_STACK_ARGS, regs->sp + 8);
+	if (site->kind == SITE_TRACEPOINT)
+		take_tracepoint_args(site->layout);
 	context_set_caller(work);
 	site_fire(site);
 }
@@ -250,7 +273,7 @@ static __always_inline void fire_exit(struct work *work, const struct capture_si
 static __always_inline void fire_kprobe(struct work *work, const struct capture_site *site,
 					__u32 index)
 {
-	if (site->kind == SITE_ENTRY) {
+	if (site->kind == SITE_ENTRY || site->kind == SITE_TRACEPOINT) {
 		fire_entry(work, site);
 		index = site->then;
 		site = index ? bpf_map_lookup_elem(&sites, &index) : NULL;

@@ -8,6 +8,7 @@
 
 #include "provider/backends/bpf/kernel/types.h"
 #include "provider/backends/bpf/shared.h"
+#include "provider/vm/path.h"
 #include "provider/vm/user_stack.h"
 
 #include <linux/bpf.h>
@@ -79,6 +80,8 @@ struct work {
 	struct user_work user;
 	struct chain chain;
 	struct way way;
+	struct vm_path_walk walk;
+	__u64 fetched;
 	__u64 values[PLAN_MAX_STEPS];
 	__u8 failed[PLAN_MAX_STEPS];
 	union {

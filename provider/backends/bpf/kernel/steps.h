@@ -65,6 +65,35 @@ static __always_inline bool step_read(struct work *work, const struct plan_step 
 	return true;
 }
 
+/* Adds a word, which it also leaves in work->fetched, or a name. */
+__noinline int path_fetch(__u64 addr, bool is_name)
+{
+	const struct plan_step step = { is_name ? PLAN_READ_STRING : PLAN_READ,
+					.words = { 0, is_name ? VM_PATH_NAME_MAX : sizeof(__u64) } };
+	struct work *work = this_cpu(&works);
+
+	return work && step_read(work, &step, addr, step.words[1], &work->fetched);
+}
+
+static __always_inline int path_peek(struct vm_path_walk *walk, __u64 addr, __u64 *word)
+{
+	int done = path_fetch(addr, false);
+
+	*word = container_of(walk, struct work, walk)->fetched;
+	return done;
+}
+
+/* For bpf_loop(), which stops at a result of 1. */
+static long path_go_up(__u32 index, void *unused)
+{
+	struct work *work = this_cpu(&works);
+	enum vm_path_step step = work ? vm_path_step(&work->walk, path_peek) : VM_PATH_FAULT;
+
+	if (work && step == VM_PATH_NAME)
+		return !path_fetch(work->walk.name, true);
+	return step != VM_PATH_MOUNT;
+}
+
 static __always_inline __s64 compare_name(const struct work *work, const struct plan_step *step)
 {
 	const __u64 *name = (const __u64 *)work->head.context.execname;
@@ -81,6 +110,8 @@ static __always_inline bool step_value(struct work *work, const struct plan_step
 	__u64 left = step->left % PLAN_MAX_STEPS, right = step->right % PLAN_MAX_STEPS;
 	__u64 word = step->words[0];
 
+	if (step->op == PLAN_ONLY_IF && !work->failed[left] && !work->values[left])
+		return true;
 	if (work->failed[left] || work->failed[right])
 		return false;
 	switch (step->op) {
@@ -100,6 +131,15 @@ static __always_inline bool step_value(struct work *work, const struct plan_step
 		if (!vm_is_binary(word) || vm_divides(word))
 			return false;
 		*value = vm_calculate(word, work->values[left], work->values[right]);
+		return true;
+	case PLAN_ONLY_IF:
+		*value = work->values[right];
+		return true;
+	case PLAN_READ_PATH:
+		__builtin_memcpy(&work->walk.layout, step->words, sizeof(work->walk.layout));
+		work->walk.mount = work->values[left];
+		work->walk.dentry = work->values[right];
+		bpf_loop(VM_PATH_MAX_STEPS, path_go_up, NULL, 0);
 		return true;
 	case PLAN_COMPARE_NAME:
 		*value = compare_name(work, step);

@@ -1,0 +1,7 @@
+/* The processes that the command line chooses, with -c, -p and --name. */
+
+inline int selecting = _target() || _wants_name();
+
+inline int selected =
+	pid != $pid && (_wants_name() ? execname == _wanted_name() : 1) &&
+	(_target() ? progenyof(_target()) : 1);
