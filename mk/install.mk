@@ -24,7 +24,7 @@ install-commands: commands
 	$(Q)for command in $(COMMANDS); do \
 		install -D -m 644 packaging/$$command.bash '$(COMPLETION_DIR)'/$$command || exit; done
 	$(Q)for page in $(MANUAL); do install -D -m 644 $$page '$(DOC_DIR)'/$$page || exit; done
-	$(Q)install -D -m 644 -t '$(DOC_DIR)/examples' scripts/examples/*.d
+	$(Q)install -D -m 644 -t '$(DOC_DIR)/examples' scripts/tools/*.d
 
 uninstall-commands:
 	$(say) REMOVE '$(DESTDIR)$(PREFIX)'

@@ -41,6 +41,7 @@ struct compiler {
 	GHashTable *derived_sites; /* see derive_sites() */
 	bool in_library; /* a built-in file is at hand, which sees none of the script's names */
 	bool *macro_args_used;
+	bool uses_name; /* the request's wanted_name */
 	GPtrArray *notices; /* for the program, which keeps the strings */
 	uint32_t nodes;
 	const struct position *place; /* of what is being checked, for errors in kernel types */

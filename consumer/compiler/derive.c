@@ -34,14 +34,16 @@ static int add_sites(struct compiler *c, const struct probe_source *source, GPtr
 	struct probe_pattern pattern;
 	int ret = 0;
 
-	for (const struct description *at = source->clause.descriptions; at && !ret; at = at->next) {
+	for (const struct description *at = source->clause.descriptions; at && !ret;
+	     at = at->next) {
 		if (pattern_parse(c, at, SOURCE_NAME, &pattern))
 			ret = catalog_match(c->request->catalog, &pattern, probes, err);
 	}
 	for (guint i = 0; i < probes->len; i++) {
 		struct derived_site *site = NEW(c->passing, struct derived_site, 1);
 
-		*site = (struct derived_site){ .derivation.source = source, .on = probes->pdata[i] };
+		*site = (struct derived_site){ .derivation.source = source,
+					       .on = probes->pdata[i] };
 		g_ptr_array_add(sites, site);
 	}
 	return ret;
@@ -62,10 +64,11 @@ static int find_sites(struct compiler *c, const char *name, GPtrArray *sites, st
 		fires |= source->fires && sites->len > before;
 	}
 	if (!fires)
-		return fbu_fail(err, -EPERM, "%s",
-				catalog_is_restored(c->request->catalog) ?
-					"it was not recorded" :
-					"this kernel lacks the functions or tracepoints that it is built on");
+		return fbu_fail(
+			err, -EPERM, "%s",
+			catalog_is_restored(c->request->catalog) ?
+				"it was not recorded" :
+				"this kernel lacks the functions or tracepoints that it is built on");
 	return 0;
 }
 

@@ -11,8 +11,8 @@
 
 #define FIELDS 4
 
-bool pattern_parse(struct compiler *c, const struct description *description,
-		   enum source_kind kind, struct probe_pattern *pattern)
+bool pattern_parse(struct compiler *c, const struct description *description, enum source_kind kind,
+		   struct probe_pattern *pattern)
 {
 	size_t room = FIELDS - kind;
 	char *rest = compiler_adopt(c->lasting, g_strdup(description->text));
@@ -215,6 +215,8 @@ void matcher_signature(const struct matcher *matcher, struct catalog *catalog,
 		return;
 	if (!probe || catalog_probe_args(catalog, probe, &args, NULL))
 		args.count = 0;
+	if (matcher->args_used & ARGS_COUNTED)
+		g_string_append_printf(signature, "#%u", args.count);
 	for (uint32_t i = 0; i < FBU_MAX_ARGS; i++) {
 		if (!(matcher->args_used & 1U << i))
 			continue;

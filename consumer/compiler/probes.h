@@ -14,8 +14,8 @@ struct matcher {
 	GHashTable *forms; /* from the types of those args[] to a clause of the image, plus one */
 };
 
-bool pattern_parse(struct compiler *c, const struct description *description,
-		   enum source_kind kind, struct probe_pattern *pattern);
+bool pattern_parse(struct compiler *c, const struct description *description, enum source_kind kind,
+		   struct probe_pattern *pattern);
 /*
  * At a function's return, the size of a value that can be an error: 4 for an int, and 8 for a long
  * or a pointer. 0 for any other type or probe, and -1 if the type is not known.

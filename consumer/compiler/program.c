@@ -90,8 +90,9 @@ static void enable_probes(struct driver *d, struct matcher *matcher, struct clau
 			g_hash_table_insert(matcher->forms, g_strdup(signature->str),
 					    GUINT_TO_POINTER(number));
 		}
-		g_array_append_vals(d->compiled->enablings,
-				    &(struct backend_enabling){ .probe = form.probe, .clause = number - 1 }, 1);
+		g_array_append_vals(
+			d->compiled->enablings,
+			&(struct backend_enabling){ .probe = form.probe, .clause = number - 1 }, 1);
 	}
 }
 
@@ -99,7 +100,8 @@ static void enable_site(struct driver *d, const struct clause_syntax *syntax,
 			const struct derived_site *site)
 {
 	const struct clause_form form = { syntax, site->on, .derivation = &site->derivation };
-	const struct backend_enabling enabling = { site->on, 0, d->forms->len, site->derivation.probe,
+	const struct backend_enabling enabling = { site->on, 0, d->forms->len,
+						   site->derivation.probe,
 						   site->derivation.source->rank };
 
 	add_form(d, &form);
@@ -149,7 +151,8 @@ static bool follows_script(const struct driver *d, const struct derived_site *si
 
 		if (enabling->probe == site->on && enabling->rank < site->derivation.source->rank &&
 		    (!enabling->rank ||
-		     ((struct probe_source *)d->c->probe_sources->pdata[enabling->rank - 1])->fires))
+		     ((struct probe_source *)d->c->probe_sources->pdata[enabling->rank - 1])
+			     ->fires))
 			return true;
 	}
 	return false;
@@ -329,6 +332,7 @@ struct program *program_compile(const struct compile_request *request, struct co
 	run_passes(&c, compiled);
 	g_ptr_array_add(c.notices, NULL);
 	compiled->program.notices = compiler_adopt(c.lasting, g_ptr_array_free(c.notices, FALSE));
+	compiled->program.uses_name = c.uses_name;
 	scope_free(c.scope);
 	types_free(c.types);
 	if (!c.failed)

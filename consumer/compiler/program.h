@@ -215,6 +215,7 @@ struct program {
 	uint32_t question_count;
 	const struct frame_question **questions; /* those of FBT_OP_ASK, by their numbers */
 	const char **notices; /* lines for standard error, up to a NULL */
+	bool uses_name; /* the request's wanted_name */
 	uint32_t clause_count;
 	struct clause *clauses;
 	uint32_t aggregation_count;

@@ -3,6 +3,7 @@
 #include "consumer/fbtrace/arguments.h"
 
 #include "consumer/fbtrace/report.h"
+#include "consumer/fbtrace/tools.h"
 #include "provider/recording/format.h"
 
 #include <errno.h>
@@ -14,15 +15,22 @@ enum {
 	FLAG_RECORD = 256,
 	FLAG_REPLAY,
 	FLAG_TYPE,
+	FLAG_TOOL,
+	FLAG_TOOLS,
+	FLAG_NAME,
 };
 
 static const char letters[] = ":aAb:c:CD:ef:FGhi:I:lL:m:n:o:p:P:qs:SU:vVwx:X:Z";
 
 static const struct option long_flags[] = {
 	{ "help", no_argument, NULL, 'h' },
+	{ "name", required_argument, NULL, FLAG_NAME },
 	{ "record", required_argument, NULL, FLAG_RECORD },
 	{ "replay", required_argument, NULL, FLAG_REPLAY },
+	{ "tool", required_argument, NULL, FLAG_TOOL },
+	{ "tools", no_argument, NULL, FLAG_TOOLS },
 	{ "type", required_argument, NULL, FLAG_TYPE },
+	{ "t", required_argument, NULL, FLAG_TYPE }, /* which was once short enough */
 	{ "version", no_argument, NULL, 'V' },
 	{ 0 },
 };
@@ -38,6 +46,11 @@ static const struct {
 };
 
 static const char help[] =
+	"\n"
+	"Ready-made tools\n"
+	"  --tools                  list them\n"
+	"  --tool NAME [ARG...]     run one; with -h, say what it does\n"
+	"  --name NAME              keep a tool to the processes of that name, as -c and -p do to theirs\n"
 	"\n"
 	"What to trace (each may be repeated; a description may be followed by /predicate/ { actions })\n"
 	"  -s FILE                  the script in FILE, or on standard input if FILE is -\n"
@@ -91,8 +104,10 @@ static void print_synopsis(FILE *file)
 		"\t[-D name[=value]] [-U name] [-I folder] [-L folder]\n"
 		"\t[--record file | --replay file]\n"
 		"\t{-s script | -n name | -f function | -m module | -P provider | -i id}... [args...]\n"
+		"       %s [flags] [--name process] --tool name [args...]\n"
 		"       %s [-o file] [--replay file] --type name\n",
-		program_invocation_short_name, program_invocation_short_name);
+		program_invocation_short_name, program_invocation_short_name,
+		program_invocation_short_name);
 }
 
 static int print_help(void)
@@ -144,6 +159,29 @@ static int refuse_flag(int flag, const char *word)
 	return usage();
 }
 
+static bool is_for_tool(const struct arguments *arguments)
+{
+	for (char **word = (char **)arguments->words->pdata; *word; word++) {
+		if (!strcmp(*word, "--tool") || g_str_has_prefix(*word, "--tool="))
+			return true;
+	}
+	return false;
+}
+
+static int take_tool(struct arguments *arguments, const char *name)
+{
+	if (arguments->tool) {
+		report("--tool may be given only once");
+		return EXIT_USAGE;
+	}
+	arguments->tool = tool_named(name);
+	if (!arguments->tool)
+		return EXIT_USAGE;
+	g_array_prepend_val(arguments->scripts,
+			    ((struct flag){ 's', name, arguments->tool->text }));
+	return ARGUMENTS_GO_ON;
+}
+
 static int take_flag(struct arguments *arguments, int flag, char *value, const char *word)
 {
 	for (size_t i = 0; i < G_N_ELEMENTS(shorthands); i++) {
@@ -157,11 +195,11 @@ static int take_flag(struct arguments *arguments, int flag, char *value, const c
 	case 'm':
 	case 'P':
 	case 'i':
-		g_array_append_val(arguments->scripts, ((struct flag){ flag, value }));
+		g_array_append_val(arguments->scripts, ((struct flag){ flag, value, NULL }));
 		break;
 	case 'c':
 	case 'p':
-		g_array_append_val(arguments->targets, ((struct flag){ flag, value }));
+		g_array_append_val(arguments->targets, ((struct flag){ flag, value, NULL }));
 		break;
 	case 'e':
 		arguments->compile_only = true;
@@ -184,10 +222,19 @@ static int take_flag(struct arguments *arguments, int flag, char *value, const c
 	case FLAG_TYPE:
 		arguments->type = value;
 		break;
+	case FLAG_NAME:
+		arguments->name = value;
+		break;
+	case FLAG_TOOL:
+		return take_tool(arguments, value);
+	case FLAG_TOOLS:
+		tools_list();
+		return EXIT_SUCCESS;
 	case 'x':
 		return set_named_option(arguments, value);
 	case 'h':
-		return print_help();
+		arguments->help = true;
+		return is_for_tool(arguments) ? ARGUMENTS_GO_ON : print_help();
 	case 'V':
 		printf("fbtrace %s\n", FBTRACE_VERSION);
 		return EXIT_SUCCESS;
@@ -265,7 +312,7 @@ static bool is_input(const struct arguments *arguments, const char *path)
 	for (guint i = 0; i < arguments->scripts->len; i++) {
 		const struct flag *flag = &g_array_index(arguments->scripts, struct flag, i);
 
-		found |= flag->letter == 's' && is_same_file(path, flag->value);
+		found |= flag->letter == 's' && !flag->text && is_same_file(path, flag->value);
 	}
 	return found;
 }
@@ -309,8 +356,10 @@ static int check_combination(const struct arguments *arguments)
 		report("--replay cannot be used with %s", clash);
 		return EXIT_USAGE;
 	}
+	if (arguments->tool && !tool_takes(arguments->tool, arguments->macro_args->len - 1))
+		return EXIT_USAGE;
 	if (arguments->list && !arguments->scripts->len && arguments->macro_args->len == 1)
-		g_array_append_val(arguments->scripts, ((struct flag){ 'P', "*" }));
+		g_array_append_val(arguments->scripts, ((struct flag){ 'P', "*", NULL }));
 	if (arguments->scripts->len)
 		return check_files(arguments);
 	if (arguments->macro_args->len > 1)
@@ -341,6 +390,8 @@ int arguments_parse(struct arguments *arguments, int argc, char **argv)
 		status = take_flag(arguments, flag, optarg, argv[optind - 1]);
 	if (status != ARGUMENTS_GO_ON)
 		return status;
+	if (arguments->help)
+		return arguments->tool ? tool_describe(arguments->tool) : print_help();
 	take_operands(arguments, argv + optind, argc - optind);
 	arguments->options.backend.capture = arguments->record;
 	arguments->options.backend.files = (char **)arguments->replays->pdata;

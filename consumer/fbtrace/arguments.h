@@ -9,6 +9,7 @@
 struct flag {
 	char letter;
 	const char *value;
+	const char *text; /* of a tool, which is an -s with its name as the value; else NULL */
 };
 
 struct arguments {
@@ -20,6 +21,9 @@ struct arguments {
 	const char *record;
 	const char *output;
 	const char *type; /* --type */
+	const char *name; /* --name */
+	const struct tool *tool;
+	bool help;
 	bool list;
 	bool compile_only;
 	bool verbose;

@@ -36,7 +36,7 @@ static int load_libraries(struct command *command, const char *folder)
 		free(entries[i]);
 		if (ret || !g_file_test(path, G_FILE_TEST_IS_REGULAR))
 			continue;
-		ret = script_load(&(struct flag){ 's', path }, NULL, &source, &command->err);
+		ret = script_load(&(struct flag){ 's', path, NULL }, NULL, &source, &command->err);
 		g_array_append_val(command->libraries, source);
 	}
 	free(entries);
@@ -165,6 +165,7 @@ int command_compile(struct command *command)
 		.library_count = command->libraries->len,
 		.macro_args = (const char *const *)arguments->macro_args->pdata,
 		.macro_arg_count = arguments->macro_args->len,
+		.wanted_name = arguments->name,
 		.catalog = command->catalog,
 		.options = &arguments->options.compile,
 		.set_option = set_option,
@@ -181,6 +182,10 @@ int command_compile(struct command *command)
 		*command->err.message = '\0';
 		return -EINVAL;
 	}
+	if (arguments->name && !command->program->uses_name)
+		return fbu_fail(
+			&command->err, -EINVAL,
+			"--name would do nothing, since the script does not use 'selected'");
 	for (const char *const *notice = command->program->notices; *notice; notice++)
 		report("%s", *notice);
 	if (arguments->options.disassemble) {

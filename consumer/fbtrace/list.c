@@ -13,9 +13,9 @@ static const struct stability {
 	const char *level;
 	const char *dependency;
 } stabilities[] = {
-	{ "kinst", "Private", "ISA" },	     { "fbt", "Private", "ISA" },
-	{ "sdt", "Private", "Common" },	     { "syscall", "Evolving", "ISA" },
-	{ NULL, "Evolving", "Common" },	     { "dtrace", "Stable", "Common" },
+	{ "kinst", "Private", "ISA" },	{ "fbt", "Private", "ISA" },
+	{ "sdt", "Private", "Common" }, { "syscall", "Evolving", "ISA" },
+	{ NULL, "Evolving", "Common" }, { "dtrace", "Stable", "Common" },
 };
 
 static const struct stability *stability_of(const struct probe *probe)

@@ -206,9 +206,11 @@ int script_load(const struct flag *flag, const struct options *options,
 		struct script_source *source, struct fbu_error *err)
 {
 	bool is_file = flag->letter == 's';
-	GString *text = g_string_new(is_file ? NULL : flag->value);
-	int ret = is_file ? read_file(flag->value, text, err) ?: decode(flag->value, text, err) : 0;
+	GString *text = g_string_new(is_file ? flag->text : flag->value);
+	int ret = 0;
 
+	if (is_file && !flag->text)
+		ret = read_file(flag->value, text, err) ?: decode(flag->value, text, err);
 	normalise(text);
 	*source = (struct script_source){
 		.name = is_file ? g_strdup(flag->value) : description_of(text->str),

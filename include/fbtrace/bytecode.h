@@ -162,6 +162,7 @@ enum fbt_op {
 	FBT_OP_EXECNAME = FBT_CLASS_SERVICE, /* {a} = the task's name, FBT_EXECNAME_SIZE bytes */
 	FBT_OP_PROBE_NAME, /* "a" = the provider, module, function or name, for b from 0 to 3 */
 	FBT_OP_PROBE_ID, /* [a] = the probe's id */
+	FBT_OP_HAS_ARG, /* [a] = whether the firing has a value for argument b */
 	FBT_OP_EPID, /* [a] = the enabling's id */
 	FBT_OP_RAND, /* [a] = the next number from the generator whose state is [b] */
 	FBT_OP_PROGENYOF, /* [a] = progenyof([b]) */

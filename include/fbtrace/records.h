@@ -31,7 +31,7 @@ enum fbt_var {
 	FBT_VAR_CALLER,
 	FBT_VAR_CURTHREAD, /* the task_struct's address */
 	FBT_VAR_THREAD_KEY, /* names the thread for self->; never reused */
-	FBT_VAR_STACK_ARGS, /* at a function's entry, the address of its first stack argument */
+	FBT_VAR_STACK_ARGS, /* at a function's entry or exit, the address of its stack arguments */
 	FBT_VAR_STACKDEPTH,
 	FBT_VAR_RANDOM, /* seeds rand() for this firing */
 	FBT_VAR_IPL, /* 0 in a task, 1 in a softirq, 2 in an interrupt, 3 in an NMI */

@@ -124,8 +124,9 @@ static noinline bool compute(struct vm_env *env, enum fbt_var var, u64 *value)
 		*value = (unsigned long)current;
 		return true;
 	case FBT_VAR_STACK_ARGS:
-		*value = firing->args ? 0 : firing->regs->sp + 8;
-		return !firing->args;
+		*value = !firing->args || firing->origin == FBT_ORIGIN_EXIT ? firing->regs->sp + 8 :
+									      0;
+		return *value;
 	case FBT_VAR_STACKDEPTH:
 		return stack_depth(firing, value);
 	case FBT_VAR_RANDOM:

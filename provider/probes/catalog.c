@@ -296,7 +296,8 @@ const struct probe *catalog_derive(struct catalog *catalog, const char *provider
 
 	for (uint32_t i = 0; i < count; i++)
 		g_array_append_vals(
-			kept, &(char *){ g_string_chunk_insert_const(catalog->strings, types[i]) }, 1);
+			kept, &(char *){ g_string_chunk_insert_const(catalog->strings, types[i]) },
+			1);
 	if (probe)
 		catalog_set_detail(catalog, probe, kept);
 	return probe;

@@ -61,6 +61,7 @@ const struct vm_opcode vm_opcodes[FBT_OP_LIMIT] = {
 	[FBT_OP_EXECNAME] = { "execname", { VM_BYTES16 } },
 	[FBT_OP_PROBE_NAME] = { "probe_name", { VM_STRING, VM_FIELD } },
 	[FBT_OP_PROBE_ID] = { "probe_id", { VM_WORD } },
+	[FBT_OP_HAS_ARG] = { "has_arg", { VM_WORD, VM_FIELD } },
 	[FBT_OP_EPID] = { "epid", { VM_WORD } },
 	[FBT_OP_RAND] = { "rand", { VM_WORD, VM_WORD } },
 	[FBT_OP_PROGENYOF] = { "progenyof", { VM_WORD, VM_WORD } },

@@ -23,7 +23,7 @@ enum vm_operand {
 	VM_WIDTH, /* 1 to 8 */
 	VM_SKIP,
 	VM_BUILTIN, /* an enum fbt_var */
-	VM_FIELD, /* of a probe's name */
+	VM_FIELD, /* of a probe's name; or one of the first four arguments */
 	VM_REGISTER, /* a word of struct fbt_regs */
 	VM_QUESTION,
 	VM_SPECULATIONS, /* how many */

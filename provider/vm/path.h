@@ -38,8 +38,8 @@ enum vm_path_step {
 /* Reads a word of the kernel's, and says whether it could. */
 typedef int vm_path_peek(struct vm_path_walk *walk, __u64 addr, __u64 *word);
 
-static inline __attribute__((__always_inline__)) enum vm_path_step
-vm_path_step(struct vm_path_walk *walk, vm_path_peek *peek)
+static inline __attribute__((__always_inline__)) enum vm_path_step vm_path_step(
+	struct vm_path_walk *walk, vm_path_peek *peek)
 {
 	const struct vm_path_layout *layout = &walk->layout;
 	__u64 root, parent;

@@ -156,6 +156,9 @@ static VM_OUTLINE enum fbt_fault run_service(struct vm_cpu *cpu, const struct fb
 	case FBT_OP_PROBE_ID:
 		*vm_word(cpu, insn->a) = cpu->probe->id;
 		break;
+	case FBT_OP_HAS_ARG:
+		*vm_word(cpu, insn->a) = !vm_env_var(cpu->env, FBT_VAR_ARG0 + insn->b, &cpu->key);
+		break;
 	case FBT_OP_EPID:
 		*vm_word(cpu, insn->a) = epid;
 		break;

@@ -1,4 +1,4 @@
-/* The lockstat provider. Waits come from the kernel's tracepoints, and the rest from its functions. */
+/* The lockstat provider. Most waits come from the kernel's tracepoints, the rest from its functions. */
 
 inline int RW_READER = 0;
 inline int RW_WRITER = 1;
@@ -30,7 +30,7 @@ self int _how[uintptr_t];
 inline uint64_t _waited = timestamp - self->_since[arg0];
 inline int _waited_as = self->_how[arg0] & _WRITES ? RW_WRITER : RW_READER;
 
-sdt:vmlinux::contention_begin for lockstat:::*-block, lockstat:::*-spin
+sdt:vmlinux::contention_begin for lockstat:::*-block, lockstat:::adaptive-spin, lockstat:::rw-spin
 {
 	if (!self->_since[arg0])
 		self->_since[arg0] = timestamp;
@@ -41,7 +41,6 @@ sdt:vmlinux::contention_end /(self->_how[arg0] & ~_SPINS) == (_MUTEX | _SLEPT)/
 	probe lockstat:::adaptive-block (arg0, _waited);
 sdt:vmlinux::contention_end /self->_how[arg0] == (_MUTEX | _SPINS)/
 	probe lockstat:::adaptive-spin (arg0, _waited);
-sdt:vmlinux::contention_end /self->_how[arg0] == _SPINS/ probe lockstat:::spin-spin (arg0, _waited);
 sdt:vmlinux::contention_end
 /self->_how[arg0] == (_SPINS | _READS) || self->_how[arg0] == (_SPINS | _WRITES)/
 	probe lockstat:::rw-spin (arg0, _waited, _waited_as);
@@ -49,7 +48,7 @@ sdt:vmlinux::contention_end
 /self->_how[arg0] == (_SLEPT | _READS) || self->_how[arg0] == (_SLEPT | _WRITES)/
 	probe lockstat:::rwsem-block (arg0, _waited, _waited_as);
 
-sdt:vmlinux::contention_end for lockstat:::*-block, lockstat:::*-spin
+sdt:vmlinux::contention_end for lockstat:::*-block, lockstat:::adaptive-spin, lockstat:::rw-spin
 {
 	self->_since[arg0] = 0;
 	self->_how[arg0] = 0;
@@ -90,6 +89,27 @@ fbt:vmlinux:_raw_spin_lock:return, fbt:vmlinux:_raw_spin_lock_[bi]*:return,
 fbt:vmlinux:_raw_spin_trylock*:return
 	for lockstat:::spin-acquire { self->_lock[caller] = 0; }
 fbt:vmlinux:_raw_spin_unlock*:entry probe lockstat:::spin-release (arg0);
+
+/* The tracepoints leave out a spinlock's first waiter, and in a virtual machine may miss them all. */
+self uint64_t _spinning[uintptr_t];
+
+fbt:vmlinux:native_queued_spin_lock_slowpath:entry, fbt:vmlinux:__pv_queued_spin_lock_slowpath:entry
+	for lockstat:::spin-spin
+{
+	self->_lock[caller] = arg0;
+	self->_spinning[caller] = timestamp;
+}
+
+fbt:vmlinux:native_queued_spin_lock_slowpath:return, fbt:vmlinux:__pv_queued_spin_lock_slowpath:return
+/_wanted/
+	probe lockstat:::spin-spin (_wanted, timestamp - self->_spinning[caller]);
+
+fbt:vmlinux:native_queued_spin_lock_slowpath:return, fbt:vmlinux:__pv_queued_spin_lock_slowpath:return
+	for lockstat:::spin-spin
+{
+	self->_lock[caller] = 0;
+	self->_spinning[caller] = 0;
+}
 
 fbt:vmlinux:_raw_read_[lt]*:entry, fbt:vmlinux:_raw_write_[lt]*:entry
 	for lockstat:::rw-acquire { self->_lock[caller] = arg0; }

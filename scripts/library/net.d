@@ -1,4 +1,4 @@
-/* Addresses of the link layer. */
+/* Network addresses as text. */
 
 inline int ARPHRD_ETHER = 1;
 inline int ARPHRD_INFINIBAND = 32;
@@ -16,3 +16,7 @@ inline string link_ntop[int hardware, void *address] =
 	_then[_then[_six_bytes[address], _six_bytes[(uint8_t *)address + 6]],
 	      _then[_six_bytes[(uint8_t *)address + 12], _two_bytes[(uint8_t *)address + 18]]] :
 	_illegal(hardware, "");
+
+/* An IP address and a port, as a URL has them. */
+inline string endpoint[string address, int port] =
+	_then[index(address, ":") < 0 ? address : strjoin(strjoin("[", address), "]"), lltostr(port)];

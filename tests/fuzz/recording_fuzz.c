@@ -72,8 +72,9 @@ static void replay(struct backend *backend)
 	replay_backend.macro(backend, "target", &target, NULL);
 	for (uint32_t id = 1; (probe = catalog_probe(backend->catalog, id)); id++) {
 		catalog_probe_args(backend->catalog, probe, &args, NULL);
-		replay_backend.enable(backend, &(struct backend_enabling){ .probe = probe, .epid = id }, 1, &sink,
-				      NULL);
+		replay_backend.enable(backend,
+				      &(struct backend_enabling){ .probe = probe, .epid = id }, 1,
+				      &sink, NULL);
 	}
 	replay_backend.start(backend, NULL);
 	for (int i = 0; i < MAX_POLLS && !status.finished; i++) {

@@ -206,6 +206,17 @@ static __attribute__((noinline)) void spin(char **args __attribute__((unused)))
 	printf("loop %lu %lu\n", (unsigned long)spin_begin, (unsigned long)spin_end);
 }
 
+/* Takes one SIGUSR2 with no handler, after a wait that times out. */
+static void waits(char **args __attribute__((unused)))
+{
+	sigset_t set;
+
+	CHECK(!sigemptyset(&set) && !sigaddset(&set, SIGUSR2) &&
+	      !sigprocmask(SIG_BLOCK, &set, NULL));
+	CHECK(sigtimedwait(&set, NULL, &(struct timespec){ 0, 1000 }) < 0);
+	CHECK(!raise(SIGUSR2) && sigwaitinfo(&set, NULL) == SIGUSR2);
+}
+
 static void tipc_sockets(char **args __attribute__((unused)))
 {
 	for (int i = 0; i < 3; i++)
@@ -218,7 +229,7 @@ static const struct {
 } scenarios[] = {
 	{ "calls", calls },	    { "numbered", numbered }, { "exec", exec },
 	{ "processes", processes }, { "sleeps", sleeps },     { "spin", spin },
-	{ "tipc", tipc_sockets },
+	{ "tipc", tipc_sockets },   { "waits", waits },
 };
 
 int main(int argc, char **argv)

@@ -48,7 +48,8 @@ static const struct builtin {
 
 /* DTrace has these. A script may take the names for its own variables. */
 static const char *const unsupported[] = {
-	"zonename", NULL,
+	"zonename",
+	NULL,
 };
 
 /* What other tracers call things. */

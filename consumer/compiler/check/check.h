@@ -40,8 +40,9 @@ struct clause_form {
 	const struct matcher *matcher; /* of a script's clause */
 };
 
-/* In args_used: the clause depends on how the function returns an error. */
+/* In args_used: the clause depends on how a function returns an error, or on the size of args[]. */
 #define ARGS_RETURNED_ERROR (1U << 31)
+#define ARGS_COUNTED (1U << 30)
 
 struct checker {
 	struct compiler *c;

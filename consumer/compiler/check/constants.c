@@ -152,20 +152,23 @@ void constant_list_errors(GArray *names)
 {
 	for (int error = 1; error <= LAST_ERROR; error++) {
 		if (strerrorname_np(error))
-			g_array_append_val(names, ((struct enumerator){ .name = strerrorname_np(error),
-									.value = error }));
+			g_array_append_val(names,
+					   ((struct enumerator){ .name = strerrorname_np(error),
+								 .value = error }));
 	}
 	for (size_t i = 0; i < G_N_ELEMENTS(constants); i++) {
 		if (*constants[i].name == 'E')
-			g_array_append_val(names, ((struct enumerator){ .name = constants[i].name,
-									.value = constants[i].value }));
+			g_array_append_val(names,
+					   ((struct enumerator){ .name = constants[i].name,
+								 .value = constants[i].value }));
 	}
 }
 
 void constant_list_signals(struct compiler *c, GArray *names)
 {
 	for (int number = 1; number <= LAST_SIGNAL; number++) {
-		char *name = compiler_adopt(c->passing, g_strconcat("SIG", sigabbrev_np(number), NULL));
+		char *name =
+			compiler_adopt(c->passing, g_strconcat("SIG", sigabbrev_np(number), NULL));
 
 		g_array_append_val(names, ((struct enumerator){ .name = name, .value = number }));
 	}

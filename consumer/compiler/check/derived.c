@@ -34,7 +34,8 @@ static struct expr *source_value(struct checker *k, const struct syntax_node *na
 		if (!strcmp(declared->text, name->text))
 			return check_in_library(k, given, NULL);
 	}
-	return check_fail(k, name, "D_PROTO_LEN", "the probe's source does not give %s", name->text);
+	return check_fail(k, name, "D_PROTO_LEN", "the probe's source does not give %s",
+			  name->text);
 }
 
 struct expr *check_derived_argument(struct checker *k, const struct syntax_node *node,
@@ -49,7 +50,8 @@ struct expr *check_derived_argument(struct checker *k, const struct syntax_node 
 		return NULL;
 	value = source_value(k, arg->a);
 	if (!is_raw)
-		value = check_in_library(k, arg, &(struct inline_binding){ arg->a->text, value, NULL });
+		value = check_in_library(k, arg,
+					 &(struct inline_binding){ arg->a->text, value, NULL });
 	/* The user has no such file to look at. */
 	if (k->c->failed)
 		compiler_blame(k->c, &node->position);

@@ -44,6 +44,17 @@ static struct expr *pid_namespace(struct checker *k,
 			    FBT_VAR_PID_NAMESPACE);
 }
 
+/* An early return has none. */
+static struct expr *has_value(struct checker *k, const struct syntax_node *arguments G_GNUC_UNUSED)
+{
+	return expr_op(k, FBT_OP_HAS_ARG, k->c->types->int_type, expr_number(k, 1), NULL, NULL);
+}
+
+static struct expr *stack_args(struct checker *k, const struct syntax_node *arguments G_GNUC_UNUSED)
+{
+	return expr_builtin(k, k->c->types->uint64, FBT_VAR_STACK_ARGS);
+}
+
 /* Of a struct mount and a struct dentry. The other arguments are a struct vm_path_layout's. */
 static struct expr *path(struct checker *k, const struct syntax_node *arguments)
 {
@@ -91,7 +102,21 @@ static struct expr *error_size(struct checker *k, const struct syntax_node *argu
 {
 	k->args_used |= ARGS_RETURNED_ERROR;
 	return expr_constant(k, k->c->types->int_type,
-			     k->derivation ? 0 : probe_error_size(k->c->request->catalog, k->probe));
+			     k->derivation ? 0 :
+					     probe_error_size(k->c->request->catalog, k->probe));
+}
+
+/* Of args[], which has none if their types are not known. */
+static struct expr *argument_count(struct checker *k,
+				   const struct syntax_node *arguments G_GNUC_UNUSED)
+{
+	const struct probe *probe = k->derivation ? k->derivation->probe : k->probe;
+	struct probe_args args;
+
+	k->args_used |= ARGS_COUNTED;
+	if (!probe || catalog_probe_args(k->c->request->catalog, probe, &args, NULL))
+		args.count = 0;
+	return expr_constant(k, k->c->types->int_type, args.count);
 }
 
 /* $target, or 0 if there is none. */
@@ -106,14 +131,17 @@ static struct expr *target(struct checker *k, const struct syntax_node *argument
 }
 
 /* What --name gave, as much of it as a task keeps; or "". */
-static struct expr *wanted_name(struct checker *k, const struct syntax_node *arguments G_GNUC_UNUSED)
+static struct expr *wanted_name(struct checker *k,
+				const struct syntax_node *arguments G_GNUC_UNUSED)
 {
-	return expr_text(k, compiler_adopt(k->c->passing, g_strndup(k->c->request->wanted_name ?: "",
-								    FBT_EXECNAME_SIZE - 1)));
+	return expr_text(k,
+			 compiler_adopt(k->c->passing, g_strndup(k->c->request->wanted_name ?: "",
+								 FBT_EXECNAME_SIZE - 1)));
 }
 
 static struct expr *wants_name(struct checker *k, const struct syntax_node *arguments G_GNUC_UNUSED)
 {
+	k->c->uses_name = true;
 	return expr_constant(k, k->c->types->int_type, !!k->c->request->wanted_name);
 }
 
@@ -122,14 +150,17 @@ static const struct {
 	uint32_t argument_count;
 	struct expr *(*check)(struct checker *k, const struct syntax_node *arguments);
 } primitives[] = {
+	{ "_argument_count", 0, argument_count },
 	{ "_command_line", 2, command_line },
 	{ "_either", 2, either },
 	{ "_error_name", 1, error_name },
 	{ "_error_size", 0, error_size },
+	{ "_has_value", 0, has_value },
 	{ "_illegal", 2, illegal },
 	{ "_path", 2 + VM_PATH_OFFSETS, path },
 	{ "_pid_namespace", 0, pid_namespace },
 	{ "_signal_name", 1, signal_name },
+	{ "_stack_args", 0, stack_args },
 	{ "_target", 0, target },
 	{ "_wanted_name", 0, wanted_name },
 	{ "_wants_name", 0, wants_name },

@@ -130,8 +130,7 @@ static void declare_variable(struct compiler *c, enum declared_class class,
 			      "associative arrays may not be declared as local variables: %s",
 			      declared->name);
 	else if (check_object_type(c, at, declared->type))
-		scope_add_variable(c, at, class, name, declared->type,
-				   declared_tuple(c, declared));
+		scope_add_variable(c, at, class, name, declared->type, declared_tuple(c, declared));
 }
 
 static void declare_typedef(struct compiler *c, const struct declarator *declared)

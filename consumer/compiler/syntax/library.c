@@ -77,8 +77,8 @@ static bool load_builtin(struct compiler *c, const char *name)
 void libraries_find_probes(struct compiler *c, const char *provider, const char *name,
 			   GPtrArray *found)
 {
-	g_autofree char *pattern = g_strconcat(*provider ? provider : "*", ":::",
-					       *name ? name : "*", NULL);
+	g_autofree char *pattern =
+		g_strconcat(*provider ? provider : "*", ":::", *name ? name : "*", NULL);
 
 	for (size_t i = 0; i < G_N_ELEMENTS(builtins); i++) {
 		for (const char *const *probe = builtins[i].probes; *probe; probe++) {

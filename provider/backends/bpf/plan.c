@@ -27,7 +27,8 @@ struct planner {
 /* The ways of getting to one instruction. */
 struct flow {
 	GHashTable *frame; /* NULL if there are none */
-	/* A term that says whether they are taken from @origin: the last place that no term chose. */
+	/* A term that says whether they are taken from @origin: the last place that no term chose.
+	 */
 	int when;
 	uint32_t origin;
 };
@@ -137,8 +138,9 @@ static void flow_narrow(struct planner *planner, struct flow *flow, enum fbt_op 
 	struct terms *terms = &planner->terms;
 
 	if (terms_is_exact(terms, value))
-		flow->when = terms_only_if(terms, flow->when,
-					   terms_compute(terms, op, value, terms_constant(terms, 0)));
+		flow->when =
+			terms_only_if(terms, flow->when,
+				      terms_compute(terms, op, value, terms_constant(terms, 0)));
 	else
 		flow_begin(planner, flow);
 }

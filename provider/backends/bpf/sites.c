@@ -331,7 +331,8 @@ static int attach_idler(struct sites *sites, const char *tracepoint)
 
 /*
  * A tracepoint's own program is given no registers, so its stack could not be unwound. But one that
- * has two callbacks runs them through its iterator, which is a function that a kprobe can be put on.
+ * has two callbacks runs them through its iterator, which is a function that a kprobe can be put
+ * on.
  */
 int sites_add_tracepoint(struct sites *sites, const char *name, uint64_t iterator, uint64_t layout,
 			 struct site_probe probe, struct fbu_error *err)

@@ -187,7 +187,8 @@ static int merge_terms(struct terms *terms, int ours, int when_ours, int theirs,
 	return ours == terms_loosen(terms, theirs) ? ours : TERM_UNKNOWN;
 }
 
-/* A word that only one has is a this-> variable that is still 0 in the other, or is not used again. */
+/* A word that only one has is a this-> variable that is still 0 in the other, or is not used again.
+ */
 void frame_merge(struct terms *terms, GHashTable *into, int when_into, GHashTable *other,
 		 int when_other)
 {
@@ -289,9 +290,9 @@ static struct effect run_path(struct terms *terms, GHashTable *frame, const stru
 	if (mount >= 0 && dentry >= 0 &&
 	    terms_is_constant(terms, frame_get(terms, frame, insn->d), &low) &&
 	    terms_is_constant(terms, frame_get(terms, frame, insn->d + WORD_SIZE), &high))
-		effect.read = terms_intern(terms, &(struct plan_step){ PLAN_READ_PATH, .left = mount,
-								       .right = dentry,
-								       .words = { low, high } });
+		effect.read = terms_intern(
+			terms, &(struct plan_step){ PLAN_READ_PATH, .left = mount, .right = dentry,
+						    .words = { low, high } });
 	effect.unknown_read = effect.read < 0;
 	return effect;
 }

@@ -56,9 +56,9 @@ GHashTable *frame_new(void);
 GHashTable *frame_copy(GHashTable *frame);
 int frame_get(struct terms *terms, GHashTable *frame, uint32_t offset);
 /*
- * Makes @into describe both, given the conditions under which each holds. If those are TERM_UNKNOWN,
- * then where one has 0 it keeps the other's term, since nothing can be read through 0; that says
- * what to fetch, but is not exact.
+ * Makes @into describe both, given the conditions under which each holds. If those are
+ * TERM_UNKNOWN, then where one has 0 it keeps the other's term, since nothing can be read through
+ * 0; that says what to fetch, but is not exact.
  */
 void frame_merge(struct terms *terms, GHashTable *into, int when_into, GHashTable *other,
 		 int when_other);

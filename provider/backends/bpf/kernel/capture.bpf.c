@@ -123,6 +123,7 @@ __noinline int fire_return(__u32 index, __s32 offset, bool early)
 
 	if (!site || !work || !site->probe_count)
 		return 0;
+	set_var(work, FBT_VAR_STACK_ARGS, work->regs.sp + 8);
 	set_var(work, FBT_VAR_ARG0, offset);
 	set_var(work, FBT_VAR_ARG0 + 1, early ? 0 : work->regs.ax);
 	if (early) {

@@ -14,6 +14,8 @@ static __always_inline bool range_has_device(__u64 addr, __u64 size)
 	for (__u64 at = 0; at <= PLAN_MAX_READ_SIZE && at < span; at += PAGE_SIZE) {
 		if (page_look_up(addr + at) == PAGE_DEVICE)
 			return true;
+		/* Or the first test is dropped for a small size, and 6.1's verifier sees no end. */
+		asm volatile("" : "+r"(at));
 	}
 	return false;
 }
@@ -69,7 +71,8 @@ static __always_inline bool step_read(struct work *work, const struct plan_step 
 __noinline int path_fetch(__u64 addr, bool is_name)
 {
 	const struct plan_step step = { is_name ? PLAN_READ_STRING : PLAN_READ,
-					.words = { 0, is_name ? VM_PATH_NAME_MAX : sizeof(__u64) } };
+					.words = { 0,
+						   is_name ? VM_PATH_NAME_MAX : sizeof(__u64) } };
 	struct work *work = this_cpu(&works);
 
 	return work && step_read(work, &step, addr, step.words[1], &work->fetched);
