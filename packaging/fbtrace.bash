@@ -4,6 +4,7 @@
 _fbtrace_options='agghist aggmem= aggpack aggpercpu aggrate= aggsize= aggsortkey aggsortkeypos= aggsortpos=
 	aggsortrev aggzoom argref backend= bufpolicy= bufresize= bufsize= cleanrate= cpp cpppath= cpu= debugdir=
 	defaultargs define= destructive dynvarsize= empty errtags flowindent incdir= libdir= maxframes= nspec=
+	interval= labels= metricprefix=
 	oformat= probes= quiet rawbytes scratchsize= specsize= stackargs stackframes= stackindent= stacklines
 	statusrate= strsize= switchrate= undef= unwind= ustackframes= ustacksize= verbose zdefs'
 
@@ -109,7 +110,7 @@ _fbtrace_option() {
 	backend=*) printf 'backend=%s\n' module bpf none ;;
 	bufpolicy=*) printf 'bufpolicy=%s\n' switch ring fill ;;
 	bufresize=*) printf 'bufresize=%s\n' auto manual ;;
-	oformat=*) printf 'oformat=%s\n' text json folded flamegraph pprof ;;
+	oformat=*) printf 'oformat=%s\n' text json folded flamegraph pprof prometheus ;;
 	probes=*) printf 'probes=%s\n' auto int3 ;;
 	unwind=*) printf 'unwind=%s\n' bb orc fp ;;
 	*) compgen -W "$_fbtrace_options" ;;

@@ -363,6 +363,7 @@ static void describe(const struct store_table *table, const GPtrArray *lines, ui
 		.normal = table->normal,
 		.resets = table->resets,
 		.key_count = aggregation->key_count,
+		.key_names = aggregation->key_names,
 		.row_count = lines->len,
 		.rows = rows,
 	};
@@ -383,6 +384,10 @@ static void describe(const struct store_table *table, const GPtrArray *lines, ui
 			.counts = zeros && entry ? (const int64_t *)entry_value(entry) + first :
 						   zeros,
 		};
+		if (entry && !zeros)
+			rows[i].updates = entry_value(entry)[0];
+		if (entry && out->function == OUTPUT_AVG)
+			rows[i].total = wide_at(entry_value(entry) + 1);
 		if (entry && entry->shares)
 			describe_shares(aggregation, entry, first, &rows[i], view);
 	}

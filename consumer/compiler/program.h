@@ -127,6 +127,8 @@ struct aggregation {
 	struct fbt_aggregation layout; /* for the functions of provider/vm/aggregate.h */
 	uint32_t key_count;
 	struct value_layout *keys;
+	/* What the script calls each key, such as "execname". NULL or "" if it has no one name. */
+	const char **key_names;
 	/*
 	 * Entries reach the consumer later than they are made. So if an update can follow an action
 	 * that prints, clears or truncates the aggregation, the last word of its key is the epoch

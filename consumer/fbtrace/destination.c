@@ -8,11 +8,24 @@
 #include <string.h>
 #include <unistd.h>
 
+/* Returns 0 or an errno. */
+static int open_file(struct destination *destination)
+{
+	if (destination->fd >= 0)
+		return 0;
+	destination->fd = open(destination->path, O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0666);
+	return destination->fd < 0 ? errno : 0;
+}
+
 static ssize_t write_all(void *cookie, const char *bytes, size_t size)
 {
 	struct destination *destination = cookie;
-	int fd = destination->diversion ? destination->diverted_fd : destination->fd;
+	int fd;
 
+	destination->error = destination->error ?: open_file(destination);
+	if (destination->fd < 0)
+		return size;
+	fd = destination->diversion ? destination->diverted_fd : destination->fd;
 	if (destination->is_terminal)
 		progress_clear(&destination->progress);
 	/* Only a regular file can be truncated, and only it needs to be. */
@@ -32,28 +45,35 @@ static ssize_t write_all(void *cookie, const char *bytes, size_t size)
 	return size;
 }
 
+int destination_claim(struct destination *destination, const struct output_ops *format,
+		      struct fbu_error *err)
+{
+	int error = open_file(destination);
+
+	if (error)
+		return fbu_fail(err, -error, "failed to open output file '%s': %s",
+				destination->path, strerror(error));
+	destination->is_terminal = isatty(destination->fd);
+	if (format->binary && destination->is_terminal)
+		return fbu_fail(err, -EINVAL, "%s output is binary: send it to a file with -o",
+				format->name);
+	return 0;
+}
+
 int destination_open(struct destination *destination, const char *path,
 		     const struct output_ops *format, struct fbu_error *err)
 {
 	static char buffer[64 << 10];
 
 	destination->path = path;
-	destination->fd =
-		path ? open(path, O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0666) : STDOUT_FILENO;
-	if (destination->fd < 0)
-		return fbu_fail(err, -errno, "failed to open output file '%s': %s", path,
-				strerror(errno));
-	destination->is_terminal = isatty(destination->fd);
+	destination->fd = path ? -1 : STDOUT_FILENO;
 	destination->must_truncate = path && format->whole_file;
 	destination->file =
 		fopencookie(destination, "w", (cookie_io_functions_t){ .write = write_all });
 	if (!destination->file)
 		return fbu_fail(err, -ENOMEM, "out of memory");
 	setvbuf(destination->file, buffer, _IOFBF, sizeof(buffer));
-	if (format->binary && destination->is_terminal)
-		return fbu_fail(err, -EINVAL, "%s output is binary: send it to a file with -o",
-				format->name);
-	return 0;
+	return destination->must_truncate ? 0 : destination_claim(destination, format, err);
 }
 
 static void end_diversion(struct destination *destination)
@@ -105,7 +125,8 @@ int destination_close(struct destination *destination, struct fbu_error *err)
 	destination_yield(destination);
 	g_clear_pointer(&destination->file, fclose);
 	end_diversion(destination);
-	if (destination->path && close(destination->fd) && !destination->error)
+	if (destination->path && destination->fd >= 0 && close(destination->fd) &&
+	    !destination->error)
 		destination->error = errno;
 	if (!destination->error)
 		return 0;

@@ -10,7 +10,7 @@
 struct destination {
 	FILE *file;
 	const char *path; /* NULL for standard output */
-	int fd;
+	int fd; /* -1 until the file has been opened */
 	char *diversion; /* the file of freopen() that is written in its place, or NULL */
 	int diverted_fd;
 	int error; /* the errno of the first write that failed; nothing is written after it */
@@ -19,9 +19,16 @@ struct destination {
 	struct progress progress;
 };
 
-/* What is already in the file stays there at least until the first write. */
+/*
+ * What is already in the file stays there at least until the first write. The file of a format that
+ * replaces it is not opened until then, or until destination_claim(), since an export never uses
+ * it.
+ */
 int destination_open(struct destination *destination, const char *path,
 		     const struct output_ops *format, struct fbu_error *err);
+/* Opens the file, unless it is open. */
+int destination_claim(struct destination *destination, const struct output_ops *format,
+		      struct fbu_error *err);
 /* Appends to @path from now on; with NULL, goes back. On failure nothing changes. */
 int destination_divert(struct destination *destination, const char *path, struct fbu_error *err);
 /* Makes way for a message on standard error. */

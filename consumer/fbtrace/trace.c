@@ -103,6 +103,7 @@ static int start(struct command *command)
 		.program = command->program,
 		.options = &command->arguments.options,
 		.recorder = command->recorder,
+		.output_path = command->arguments.output,
 		.notice = command_notice,
 		.redirect = redirect,
 		.arg = command,
@@ -155,9 +156,13 @@ static int follow(struct command *command)
 
 int command_trace(struct command *command)
 {
+	const struct options *options = &command->arguments.options;
 	struct fbu_error later;
-	int ret = start(command), next;
+	int ret = 0, next;
 
+	if (!options_export(options))
+		ret = destination_claim(&command->destination, options->format, &command->err);
+	ret = ret ?: start(command);
 	if (ret)
 		return ret;
 	ret = follow(command);

@@ -9,6 +9,7 @@ extern const struct output_ops json_output;
 extern const struct output_ops folded_output;
 extern const struct output_ops flamegraph_output;
 extern const struct output_ops pprof_output;
+extern const struct output_ops prometheus_output;
 
 /* Applies normalize()'s divisor, which the script chose, without trapping. */
 static inline __int128 format_divide(__int128 value, int64_t normal)

@@ -6,7 +6,8 @@
 #include <string.h>
 
 static const struct output_ops *const formats[] = {
-	&text_output, &json_output, &folded_output, &flamegraph_output, &pprof_output, NULL,
+	&text_output,  &json_output,	   &folded_output, &flamegraph_output,
+	&pprof_output, &prometheus_output, NULL,
 };
 
 const struct output_ops *output_named(const char *name)

@@ -59,6 +59,9 @@ struct output_row {
 	/* For a histogram, the total of its counts. Not yet divided by the normal. */
 	__int128 value;
 	bool has_value; /* false if every update was unknown: min() has nothing to show */
+	/* Unless it is a histogram: how many updates made it, and for avg() their total. */
+	uint64_t updates;
+	__int128 total;
 	const int64_t *counts; /* of each bucket; not yet divided by the normal */
 	/* Under -x aggpercpu, the share of each CPU that has one. Those rows have no keys. */
 	const struct output_row *cpus;
@@ -72,6 +75,7 @@ struct output_aggregation {
 	int64_t normal; /* normalize()'s divisor, else 1 */
 	uint64_t resets; /* how often clear(), or trunc() to nothing, has emptied it */
 	uint32_t key_count;
+	const char *const *key_names; /* as the script has them; one may be NULL or "" */
 	uint32_t bucket_count;
 	const struct output_bucket *buckets;
 	size_t row_count;
@@ -106,14 +110,36 @@ struct output_config {
 	bool bars, packed, zoomed; /* -x agghist, aggpack and aggzoom */
 	uint32_t stack_indent;
 	size_t memory_limit; /* -x aggmem: for a format that gathers, about how much it may keep */
+	const char *path; /* of -o; or NULL. Set only for an export */
+	char *metric_prefix; /* -x metricprefix; or NULL */
+	GPtrArray *labels; /* each -x labels, as "AGGREGATION:NAME,..." with no @; may be NULL */
 };
 
-/* What a format is told when tracing has ended. */
+/* All that a script can show. */
+struct output_plan {
+	const struct output_aggregation *aggregations; /* with no rows */
+	size_t aggregation_count;
+	bool traces_stacks, traces_user_stacks; /* it has stack() or ustack() as an action */
+};
+
+/* How much one cause has lost since tracing began, which may be nothing. */
+struct output_loss {
+	enum output_problem_kind kind;
+	const char *cause; /* as in struct output_problem */
+	uint64_t count;
+};
+
+/* What a format is told when tracing has ended, and in an export when an interval has. */
 struct output_summary {
 	uint64_t start_time; /* ns since the epoch; in a replay, when recording began */
 	uint64_t duration; /* ns; in a replay, between the first firing and the last */
 	const struct output_source *const *sources;
 	size_t source_count;
+	/* The rest is set only in an export. */
+	const struct output_loss *losses;
+	size_t loss_count;
+	uint64_t failed_writes;
+	bool is_running; /* more will follow */
 };
 
 /* A format's own state starts with this. */
@@ -125,12 +151,17 @@ struct output {
 /*
  * Only @open, @aggregation and @close are required. What a call is given is valid only during it,
  * except for the configuration and the sources, which last until @close.
+ *
+ * In an export (see consumer/session/export.h) a format gets @declare after @open, and no printa().
+ * For each file it gets every aggregation and then @finish. Once the file is in place, a format
+ * that is not @cumulative is closed and opened anew.
  */
 struct output_ops {
 	const char *name;
 	bool binary; /* refused on a terminal */
 	bool whole_file; /* -o replaces the file; otherwise it appends, as dtrace(1) does */
 	bool shows_values; /* it gives the number of an argument that has a symbol, too */
+	bool cumulative; /* it shows totals since tracing began, and is always an export */
 	bool by_source; /* keep the rows of different hosts apart */
 	/*
 	 * @text is for a terminal: what came from the traced system is escaped, and printa() with a
@@ -140,6 +171,9 @@ struct output_ops {
 
 	int (*open)(const struct output_config *config, struct output **output,
 		    struct fbu_error *err);
+	/* Required with @whole_file. Fails if the format cannot show such a script. */
+	int (*declare)(struct output *output, const struct output_plan *plan,
+		       struct fbu_error *err);
 	/* Brackets a clause's @value, @text and @aggregation calls, of which there may be none. */
 	void (*begin_clause)(struct output *output, const struct output_firing *firing);
 	void (*end_clause)(struct output *output, const struct output_firing *firing);

@@ -17,6 +17,7 @@ struct clause_runner {
 	GString *text;
 	bool owes_newline; /* print() has been the last to write */
 	bool has_declined; /* a replay has said that it performs no destructive action */
+	bool has_ignored; /* an export has said that the script cannot change its aggregations */
 	struct fbt_record last_shown; /* its header, with the epid for an id */
 	const struct probe *last_probe;
 };
@@ -271,6 +272,21 @@ static const struct {
 	[ACTION_SIGNAL] = { do_destructive, false },
 };
 
+/* Whether @action is one on an aggregation, and an export has charge of those. */
+static bool is_left_to_export(struct clause_runner *runner, const struct action *action)
+{
+	if (!action->aggregation_count || !options_export(runner->context->options))
+		return false;
+	if (action->kind != ACTION_PRINTA && !runner->has_ignored) {
+		context_notice(
+			runner->context, "clear(), trunc() and normalize() do nothing with %s",
+			runner->context->options->format->cumulative ? "metrics, which are totals" :
+								       "-x interval");
+		runner->has_ignored = true;
+	}
+	return true;
+}
+
 static int perform_all(struct clause_runner *runner, const struct clause_record *record, bool shows)
 {
 	struct action_call call = { runner, record->layout->actions, record->data, runner->data };
@@ -280,7 +296,7 @@ static int perform_all(struct clause_runner *runner, const struct clause_record 
 		const struct action *action = call.action;
 		int ret = 0;
 
-		if (!action_ran(action, call.base))
+		if (!action_ran(action, call.base) || is_left_to_export(runner, action))
 			continue;
 		if (action->epoch)
 			ret = collect_for_action(runner->collector, record->host,

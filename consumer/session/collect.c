@@ -269,6 +269,8 @@ struct collector *collector_new(struct session_context *context)
 		.hosts = g_ptr_array_new_with_free_func(host_tables_free),
 		.keys = g_new(struct datum, context->needs.keys + 1),
 		.table_size = MAX(context->options->backend.table_size, VM_TABLE_MIN_SIZE),
+		/* An export carries out no action that an entry would have to wait for. */
+		.epoch = options_export(context->options) ? UINT64_MAX : 0,
 	};
 	return collector;
 }

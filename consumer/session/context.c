@@ -20,6 +20,10 @@ static void survey_layout(const struct record_layout *layout, struct program_nee
 		const struct action *action = &layout->actions[i];
 
 		needs->values = MAX(needs->values, action->value_count);
+		if (action->kind == ACTION_TRACE && action->values->kind == VALUE_STACK) {
+			needs->traces_stacks |= !action->values->is_user;
+			needs->traces_user_stacks |= action->values->is_user;
+		}
 		for (uint32_t j = 0; j < action->value_count; j++)
 			needs->stacks |=
 				action->values[j].kind == VALUE_STACK && !action->values[j].is_user;

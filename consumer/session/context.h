@@ -21,6 +21,7 @@ struct program_needs {
 	uint32_t keys; /* of one aggregation, at most */
 	bool stacks; /* of the kernel */
 	bool args; /* of the kernel's frames */
+	bool traces_stacks, traces_user_stacks; /* stack() or ustack() is an action */
 	bool named_keys; /* a key is func(), sym() or mod() of an address */
 };
 

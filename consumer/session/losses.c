@@ -52,6 +52,8 @@ struct losses {
 	GArray *reported; /* drop_totals for each CPU */
 	GArray *own; /* likewise: the soft engine's */
 	uint64_t faults[FAULT_KINDS];
+	uint64_t memory_drops;
+	uint64_t left_out; /* of the output's, as many as have been reported */
 };
 
 struct losses *losses_new(const struct session_context *context)
@@ -131,6 +133,7 @@ static void report_memory_drops(struct losses *losses)
 
 	if (!count)
 		return;
+	losses->memory_drops += count;
 	message = g_strdup_printf(
 		"%" PRIu64 " aggregation drop%s (new keys would pass the %zu bytes "
 		"of -x aggmem)",
@@ -191,13 +194,14 @@ static void report_fault_totals(struct losses *losses)
 			       causes->str);
 }
 
-static void report_left_out(struct losses *losses)
+void losses_report_left_out(struct losses *losses)
 {
-	uint64_t count = losses->context->output->left_out;
+	uint64_t total = losses->context->output->left_out, count = total - losses->left_out;
 	char *message;
 
-	if (!count)
+	if (total <= losses->left_out)
 		return;
+	losses->left_out = total;
 	message = g_strdup_printf("%" PRIu64 " sample%s left out of the profile, which would pass "
 				  "the %zu bytes of -x aggmem",
 				  count, plural(count),
@@ -205,15 +209,53 @@ static void report_left_out(struct losses *losses)
 	report(losses, (struct output_problem){ OUTPUT_DROP, message, "aggmem", count, -1, NULL });
 }
 
+void losses_note_new_output(struct losses *losses)
+{
+	losses->left_out = 0;
+}
+
+static uint64_t reported_drops(const struct losses *losses, enum fbt_drop cause)
+{
+	uint64_t total = 0;
+
+	for (guint cpu = 0; cpu < losses->reported->len; cpu++)
+		total += totals_of(losses->reported, cpu)[cause];
+	return total;
+}
+
+static void add_loss(GArray *list, enum output_problem_kind kind, const char *cause, uint64_t count)
+{
+	g_array_append_val(list, ((struct output_loss){ kind, cause, count }));
+}
+
+GArray *losses_list(const struct losses *losses)
+{
+	const struct program *program = losses->context->program;
+	GArray *list = g_array_new(false, false, sizeof(struct output_loss));
+
+	for (int i = 0; i < FAULT_KINDS; i++)
+		add_loss(list, OUTPUT_FAULT, faults[i].cause, losses->faults[i]);
+	for (int cause = 0; cause < FBT_DROP_COUNT; cause++) {
+		if (drops[cause].cause)
+			add_loss(list, OUTPUT_DROP, drops[cause].cause,
+				 reported_drops(losses, cause));
+	}
+	add_loss(list, OUTPUT_DROP, "aggmem", losses->memory_drops);
+	add_loss(list, OUTPUT_DROP, "unanswered",
+		 reported_drops(losses, FBT_DROP_UNPROVEN) +
+			 reported_drops(losses, FBT_DROP_ABSENT));
+	for (uint32_t i = 0; i < program->aggregation_count; i++)
+		add_loss(list, OUTPUT_UNKNOWN, program->aggregations[i]->name,
+			 store_unknowns(losses->context->store, program->aggregations[i]));
+	return list;
+}
+
 static void report_unanswered(struct losses *losses)
 {
-	uint64_t unproven = 0, absent = 0;
+	uint64_t unproven = reported_drops(losses, FBT_DROP_UNPROVEN);
+	uint64_t absent = reported_drops(losses, FBT_DROP_ABSENT);
 	GString *message;
 
-	for (guint cpu = 0; cpu < losses->reported->len; cpu++) {
-		unproven += totals_of(losses->reported, cpu)[FBT_DROP_UNPROVEN];
-		absent += totals_of(losses->reported, cpu)[FBT_DROP_ABSENT];
-	}
 	if (!unproven && !absent)
 		return;
 	message = g_string_new(NULL);
@@ -233,7 +275,7 @@ void losses_report_totals(struct losses *losses)
 {
 	report_fault_totals(losses);
 	report_unanswered(losses);
-	report_left_out(losses);
+	losses_report_left_out(losses);
 	for (uint32_t i = 0; i < losses->context->program->aggregation_count; i++) {
 		const struct aggregation *aggregation = losses->context->program->aggregations[i];
 		uint64_t count = store_unknowns(losses->context->store, aggregation);

@@ -19,6 +19,12 @@ void losses_drop(struct losses *losses, uint32_t cpu, enum fbt_drop cause);
 /* Reports the drops since the last call. */
 void losses_report_drops(struct losses *losses, const struct backend_status *status);
 void losses_report_abort(struct losses *losses, const char *why);
+/* Reports what the output has left out of a profile, beyond what has been reported of it. */
+void losses_report_left_out(struct losses *losses);
+/* The context has a new output, which has left nothing out. */
+void losses_note_new_output(struct losses *losses);
+/* A struct output_loss for each cause: all faults, and the drops that have been reported. */
+GArray *losses_list(const struct losses *losses);
 /* After the last aggregation has been shown. */
 void losses_report_totals(struct losses *losses);
 

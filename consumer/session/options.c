@@ -114,6 +114,19 @@ static char *parse_rate(const struct option *option G_GNUC_UNUSED, const char *v
 	return NULL;
 }
 
+static char *parse_interval(const struct option *option, const char *value, void *field)
+{
+	uint64_t period = 0;
+	g_autofree char *wanted = parse_rate(option, value, &period);
+
+	/* Elsewhere a bare number is a rate, and here it would be meant as seconds. */
+	if (wanted || g_ascii_isdigit(value[strlen(value) - 1]) || period < option->least ||
+	    period > option->most)
+		return g_strdup("a time from 10ms to 365d, with its unit, such as 15s");
+	*(uint64_t *)field = period;
+	return NULL;
+}
+
 static char *parse_word(const struct option *option, const char *value, int *index)
 {
 	*index = word_index(option->text, value);
@@ -232,6 +245,30 @@ static char *parse_cpp_arg(const struct option *option, const char *value, void 
 	return NULL;
 }
 
+#define NAME_PATTERN "[A-Za-z_][A-Za-z0-9_]*"
+
+static bool matches(const char *pattern, const char *value)
+{
+	return value &&
+	       g_regex_match_simple(pattern, value, G_REGEX_RAW | G_REGEX_DOLLAR_ENDONLY, 0);
+}
+
+static char *parse_prefix(const struct option *option, const char *value, void *field)
+{
+	if (!matches("^" NAME_PATTERN "$", value))
+		return g_strdup("a name of letters, digits and underscores");
+	return parse_path(option, value, field);
+}
+
+static char *parse_labels(const struct option *option G_GNUC_UNUSED, const char *value, void *field)
+{
+	if (!matches("^@?[^@:]*:" NAME_PATTERN "(," NAME_PATTERN ")*$", value))
+		return g_strdup(
+			"an aggregation and a name for each key, as in @calls:program,call");
+	g_ptr_array_add(*(GPtrArray **)field, g_strdup(value + (*value == '@')));
+	return NULL;
+}
+
 #define OPTION(name_, parse_, field, ...)                                                  \
 	{                                                                                  \
 		.name = name_, .parse = parse_, .offset = offsetof(struct options, field), \
@@ -269,8 +306,12 @@ static const struct option table[] = {
 	OPTION("errtags", parse_switch, error_tags),
 	OPTION("flowindent", parse_switch, output.flow_indent, .dynamic = true),
 	OPTION("incdir", parse_cpp_arg, preprocessor_args, .text = "-I"),
+	OPTION("interval", parse_interval, interval, .least = SECOND / 100,
+	       .most = SECOND * 86400 * 365),
+	OPTION("labels", parse_labels, output.labels),
 	OPTION("libdir", parse_library_folder, library_folders),
 	OPTION("maxframes", parse_count, compile.max_frames, .least = 1, .most = FBU_MAX_FRAMES),
+	OPTION("metricprefix", parse_prefix, output.metric_prefix),
 	OPTION("nspec", parse_count, compile.speculations, .least = 1,
 	       .most = FBT_MAX_SPECULATIONS),
 	OPTION("oformat", parse_format, format),
@@ -315,6 +356,7 @@ void options_init(struct options *options)
 		.speculation_size = DEFAULT_SIZE,
 		.output.stack_indent = 14,
 		.output.memory_limit = sysconf(_SC_PHYS_PAGES) / 4 * sysconf(_SC_PAGESIZE),
+		.output.labels = g_ptr_array_new_with_free_func(g_free),
 		.switch_period = SECOND / 10,
 		.aggregate_period = SECOND,
 		.status_period = SECOND,
@@ -330,6 +372,13 @@ void options_release(struct options *options)
 	g_free(options->preprocessor);
 	g_ptr_array_unref(options->preprocessor_args);
 	g_ptr_array_unref(options->library_folders);
+	g_free(options->output.metric_prefix);
+	g_ptr_array_unref(options->output.labels);
+}
+
+bool options_export(const struct options *options)
+{
+	return options->interval || options->format->cumulative;
 }
 
 /* Under ring and fill, bufsize is what is kept; the CPUs' own rings only carry the records. */

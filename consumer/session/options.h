@@ -40,6 +40,7 @@ struct options {
 	uint64_t switch_period; /* in ns, like the next two */
 	uint64_t aggregate_period;
 	uint64_t status_period;
+	uint64_t interval; /* between two files of an export, in ns; 0 if it is not set */
 	bool error_tags;
 	bool disassemble;
 	bool preprocess;
@@ -51,6 +52,8 @@ struct options {
 
 void options_init(struct options *options);
 void options_release(struct options *options);
+/* Whether the output is an export; see export.h. */
+bool options_export(const struct options *options);
 /* @value may be NULL. Returns 0, or a negative errno with a message that names the cause. */
 int options_set(struct options *options, const char *name, const char *value,
 		enum option_origin origin, struct fbu_error *err);

@@ -2,6 +2,7 @@
 /* A session's life, and the sink that its backend delivers to. */
 #include "consumer/session/session.h"
 
+#include "consumer/session/export.h"
 #include "consumer/session/soft.h"
 #include "provider/backends/clock.h"
 #include "provider/recording/record.h"
@@ -21,6 +22,7 @@ struct trace_session {
 	struct losses *losses;
 	struct trace_buffer *buffer;
 	struct soft *soft; /* NULL unless the backend captures */
+	struct export *export; /* NULL unless the output is one */
 	struct recorder *recorder; /* NULL if there is none, or it has failed */
 
 	GPtrArray *hosts; /* struct session_host, by index */
@@ -90,7 +92,10 @@ static int take_record(void *arg, const struct fbt_record *record, const struct 
 	const struct fbt_part *part = (const struct fbt_part *)(record + 1);
 	struct trace_session *session = arg;
 	const struct session_host *host = session->last_host;
+	int ret = session->export ? export_before_record(session->export, record) : 0;
 
+	if (ret)
+		return ret;
 	if (!host || host->host != from)
 		host = session->last_host = find_host(session, from);
 	stacks_select(session->context.stacks, record, from);
@@ -222,6 +227,9 @@ int session_open(const struct session_config *config, struct trace_session **out
 	const struct program *program = config->program;
 	const struct options *options = config->options;
 	struct backend *backend = config->backend;
+	const struct export_config export = { &session->context, session->collector,
+					      session->losses, session->hosts,
+					      config->output_path };
 	int ret = backend->captures ? soft_open(&parts, &session->soft, err) : 0;
 
 	ret = ret ?: backend->ops->load(backend, program->image, program->image_size, err);
@@ -229,7 +237,10 @@ int session_open(const struct session_config *config, struct trace_session **out
 		ret = processes_follow(backend->host->processes, err);
 	ret = ret ?: enable(session, 0, err);
 	ret = ret ?: watch(session, err);
-	ret = ret ?: options->format->open(&options->output, &session->context.output, err);
+	if (!ret && options_export(options))
+		ret = export_open(&export, &session->export, err);
+	else if (!ret)
+		ret = options->format->open(&options->output, &session->context.output, err);
 	if (ret)
 		g_clear_pointer(&session, session_close);
 	*out = session;
@@ -242,6 +253,7 @@ void session_close(struct trace_session *session)
 		return;
 	if (session->context.output)
 		session->context.output->ops->close(session->context.output);
+	export_close(session->export);
 	soft_close(session->soft);
 	buffer_free(session->buffer);
 	losses_free(session->losses);
@@ -306,16 +318,27 @@ int session_start(struct trace_session *session, struct fbu_error *err)
 	session->next_report = now + session->context.options->status_period;
 	session->start_date = clock_of(backend)->start_date(backend);
 	session->started_at = clock_of(backend)->now(backend);
+	if (session->export)
+		export_start(session->export);
 	return backend->ops->start(backend, err);
+}
+
+static int poll_timeout_ms(const struct trace_session *session)
+{
+	const struct options *options = session->context.options;
+	uint64_t period = MIN(MIN(options->switch_period, options->aggregate_period), LONGEST_WAIT);
+
+	if (session->export)
+		period = MIN(period, export_time_left(session->export));
+	return (period + MILLISECOND - 1) / MILLISECOND;
 }
 
 int session_poll(struct trace_session *session, bool wait, struct fbu_error *err)
 {
 	const struct options *options = session->context.options;
-	uint64_t period = MIN(MIN(options->switch_period, options->aggregate_period), LONGEST_WAIT);
-	int timeout_ms = wait ? (period + MILLISECOND - 1) / MILLISECOND : 0;
 	struct backend *backend = session->context.backend;
-	int ret = backend->ops->poll(backend, timeout_ms, &session->sink, err);
+	int ret = backend->ops->poll(backend, wait ? poll_timeout_ms(session) : 0, &session->sink,
+				     err);
 	uint64_t now = monotonic_time();
 	bool report = now >= session->next_report;
 
@@ -324,6 +347,8 @@ int session_poll(struct trace_session *session, bool wait, struct fbu_error *err
 		session->next_collection = now + options->aggregate_period;
 		ret = collect_all(session->collector);
 	}
+	if (!ret && session->export)
+		ret = export_if_due(session->export);
 	if (report)
 		session->next_report = now + options->status_period;
 	return explain(session, ret, err) ?: check_status(session, report, err);
@@ -345,7 +370,7 @@ int session_stop(struct trace_session *session, struct fbu_error *err)
 	return ret ?: check_status(session, true, err);
 }
 
-int session_finish(struct trace_session *session, struct fbu_error *err)
+static int finish_output(struct trace_session *session, struct fbu_error *err)
 {
 	const struct output_summary summary = {
 		.start_time = session->start_date,
@@ -354,11 +379,17 @@ int session_finish(struct trace_session *session, struct fbu_error *err)
 		.source_count = session->hosts->len,
 	};
 	struct output *output = session->context.output;
-	int ret;
 
 	clause_show_remaining(session->runner);
 	losses_report_totals(session->losses);
-	ret = output->ops->finish ? output->ops->finish(output, &summary, err) : 0;
+	return output->ops->finish ? output->ops->finish(output, &summary, err) : 0;
+}
+
+int session_finish(struct trace_session *session, struct fbu_error *err)
+{
+	int ret = session->export ? export_finish(session->export, session->stopped_at, err) :
+				    finish_output(session, err);
+
 	return (session->recorder ? recorder_finish(session->recorder, err) : 0) ?: ret;
 }
 

@@ -17,6 +17,7 @@ struct session_config {
 	struct program *program;
 	struct options *options;
 	struct recorder *recorder; /* or NULL */
+	const char *output_path; /* of -o, which an export writes itself; or NULL */
 	/* A line for standard error. */
 	void (*notice)(void *arg, const char *message);
 	/* Sends the output to @path from now on, or if that is NULL to where it first went. */
@@ -32,7 +33,7 @@ int session_open(const struct session_config *config, struct trace_session **ses
 		 struct fbu_error *err);
 /* Fires BEGIN. The probes are live on return. */
 int session_start(struct trace_session *session, struct fbu_error *err);
-/* Shows what has fired. May @wait for that briefly, or until a signal. */
+/* Shows what has fired, and exports what is due. May @wait briefly, or until a signal. */
 int session_poll(struct trace_session *session, bool wait, struct fbu_error *err);
 /* The script has called exit(), the recording has ended, or the session has failed. */
 bool session_is_over(const struct trace_session *session);

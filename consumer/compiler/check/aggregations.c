@@ -225,6 +225,44 @@ static struct expr *check_operand(struct checker *k, const struct syntax_node *c
 	return expr;
 }
 
+/* The variable or member that a key shows, or else the function that gives it. May be NULL. */
+static const char *key_name(const struct syntax_node *key)
+{
+	switch (key->kind) {
+	case NODE_NAME:
+	case NODE_SELF:
+	case NODE_THIS:
+	case NODE_SYMBOL:
+	case NODE_MEMBER:
+		return key->text;
+	case NODE_CAST:
+	case NODE_INDEX:
+		return key_name(key->a);
+	case NODE_PREFIX:
+		return strcmp(key->text, "stringof") ? NULL : key_name(key->a);
+	case NODE_CALL:
+		return (key->a && !key->a->next ? key_name(key->a) : NULL) ?: key->text;
+	default:
+		return NULL;
+	}
+}
+
+/* A key keeps its name unless another update calls it something else. */
+static void name_keys(struct checker *k, struct aggregation *aggregation,
+		      const struct syntax_node *keys)
+{
+	if (!aggregation->key_names)
+		aggregation->key_names = NEW(k->c->lasting, const char *, node_count(keys));
+	for (const char **known = aggregation->key_names; keys; keys = keys->next, known++) {
+		const char *name = key_name(keys);
+
+		if (name && !*known)
+			*known = compiler_adopt(k->c->lasting, g_strdup(name));
+		else if (name && strcmp(name, *known) != 0)
+			*known = "";
+	}
+}
+
 static void check_update(struct checker *k, const struct syntax_node *target,
 			 const struct syntax_node *call, struct step *step)
 {
@@ -253,6 +291,8 @@ static void check_update(struct checker *k, const struct syntax_node *target,
 	tally->aggregation->has_epoch |= tally->is_read && k->ending != NEVER_AT_END;
 	keys = check_keys(k, target, target == name ? NULL : target->b, &tally->keys, is_new,
 			  spelled);
+	if (target != name && !k->c->failed)
+		name_keys(k, tally->aggregation, target->b);
 	for (uint32_t i = 0; i < tally->keys.count && !k->c->failed; i++)
 		step_add_value(k, step, keys[i]);
 	step_add_value(k, step, check_operand(k, call, call->a, 0));

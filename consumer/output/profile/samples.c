@@ -334,6 +334,24 @@ static struct series *series_named(struct samples *samples, const char *name,
 	return series;
 }
 
+/* Every interval's profile has the same series in the same order, so that they can be merged. */
+int samples_declare(struct output *output, const struct output_plan *plan,
+		    struct fbu_error *err G_GNUC_UNUSED)
+{
+	struct samples *samples = (struct samples *)output;
+
+	for (size_t i = 0; i < plan->aggregation_count; i++) {
+		g_autofree char *name = g_strconcat("@", plan->aggregations[i].name, NULL);
+
+		series_named(samples, name, plan->aggregations[i].function);
+	}
+	if (plan->traces_stacks)
+		series_named(samples, "stack()", OUTPUT_COUNT);
+	if (plan->traces_user_stacks)
+		series_named(samples, "ustack()", OUTPUT_COUNT);
+	return 0;
+}
+
 void samples_begin_clause(struct output *output, const struct output_firing *firing)
 {
 	((struct samples *)output)->source = output->ops->by_source ? firing->source : NULL;

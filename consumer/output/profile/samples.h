@@ -62,14 +62,15 @@ struct samples {
 /* For a format's output_ops. */
 int samples_open(const struct output_ops *ops, const struct output_config *config,
 		 struct output **output);
+int samples_declare(struct output *output, const struct output_plan *plan, struct fbu_error *err);
 void samples_begin_clause(struct output *output, const struct output_firing *firing);
 void samples_datum(struct output *output, const struct datum *datum);
 void samples_aggregation(struct output *output, const struct output_aggregation *aggregation);
 void samples_problem(struct output *output, const struct output_problem *problem);
 void samples_close(struct output *output);
 
-#define SAMPLES_CALLBACKS                                             \
-	.begin_clause = samples_begin_clause, .value = samples_datum, \
+#define SAMPLES_CALLBACKS                                                                         \
+	.declare = samples_declare, .begin_clause = samples_begin_clause, .value = samples_datum, \
 	.aggregation = samples_aggregation, .problem = samples_problem, .close = samples_close
 
 /* An escaped copy, which lives as long as @samples. Equal strings are one object. */
