@@ -25,6 +25,7 @@ install-commands: commands
 		install -D -m 644 packaging/$$command.bash '$(COMPLETION_DIR)'/$$command || exit; done
 	$(Q)for page in $(MANUAL); do install -D -m 644 $$page '$(DOC_DIR)'/$$page || exit; done
 	$(Q)install -D -m 644 -t '$(DOC_DIR)/examples' scripts/examples/*.d
+	$(Q)install -D -m 644 -t '$(DOC_DIR)/examples' packaging/fbtrace@.service
 
 uninstall-commands:
 	$(say) REMOVE '$(DESTDIR)$(PREFIX)'

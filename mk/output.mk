@@ -19,9 +19,10 @@ $(FLAVOURS:%=%/all.a): %/all.a: %/obj/build/generated/pprof.pb-c.o
 $(FLAVOURS:%=%/obj/$(PROFILE_DIR)/pprof.o): build/generated/pprof.pb-c.h
 $(FLAVOURS:%=%/obj/$(PROFILE_DIR)/flamegraph.o): build/generated/flamegraph.js.inc
 
-# The clients that are too large to install for `make test`.
+# The clients that are too large to install for `make test`. Prometheus and the node exporter are
+# unpacked in the cache, since installing them would start them as services.
 .PHONY: test-clients
 test-clients:
-	@scripts/setup build clients
+	@scripts/setup build vm clients --kernel 6.12 --tool prometheus
 	@$(MAKE) $(JOBS) commands build/tests/make-recording
 	@PATH=$(CURDIR)/build:$(CURDIR)/build/tests:$$PATH tests/lib/run-files clients tests/clients/*.sh

@@ -40,6 +40,7 @@ fetch_tool() {
 	virtiofsd) unpack_tool virtiofsd trixie virtiofsd ;;
 	peers) unpack_tool peers sid bpftrace dtrace linux-perf makedumpfile ;;
 	servers) unpack_tool servers bookworm redis-server nginx elfutils ;;
-	*) die "no tool is called $1; there are qemu, virtiofsd, peers and servers" ;;
+	prometheus) unpack_tool prometheus trixie prometheus prometheus-node-exporter ;;
+	*) die "no tool is called $1; there are qemu, virtiofsd, peers, servers and prometheus" ;;
 	esac
 }

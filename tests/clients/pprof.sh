@@ -49,4 +49,21 @@ test_empty_profile_opens() {
 	expect_match "$out" '^samples/count'
 }
 
+# One has no aggregation's rows and another no stack(), yet they must have the same sample types.
+test_intervals_open_alone_and_merge() {
+	local files file times=()
+	printf '%s 1 f 1 %s x\n' 1000000000 0 2100000000 7 2200000000 7 3500000000 5 | make-recording "$tmp/rec"
+	fbtrace -q --replay "$tmp/rec" -x oformat=pprof -x interval=1s -o "$tmp/p.pb.gz" \
+		-n 'fbt:::entry /arg0/ { @bytes[execname] = sum(arg0); } fbt:::entry /!arg0/ { stack(); }'
+	files=("$tmp"/p-*.pb.gz)
+	for file in "${files[@]}"; do
+		run env TZ=UTC go tool pprof -raw "$file"
+		expect_match "$out" '^bytes/count.* stacks/count'
+		times+=("$(awk '$1 == "Time:" { print $3 } $1 == "Duration:" { print $2 }' <<<"$out" | xargs)")
+	done
+	expect_equal "${times[*]}" '01:46:41 1s 01:46:42 1s 01:46:43 500m'
+	expect_match "$(go tool pprof -top "${files[1]}")" '^ +14 +100% .* x$'
+	expect_match "$(go tool pprof -top "${files[@]}")" '^ +19 +100% .* x$'
+}
+
 run_tests "$@"
