@@ -11,7 +11,7 @@ newest-builds:
 # The short form, for CI.
 test-newest: newest-builds
 	@TEST_KERNELS=newest tests/run host newest -- tests/kernels/*.sh \
-		$(patsubst %,tests/guest/%.sh,check fbt forbidden proc-sched syscall)
+		$(patsubst %,tests/guest/%.sh,check fbt forbidden library-providers proc-sched syscall)
 
 # One after the other: the parallel CPUs need the host's cores to themselves.
 test-kernels: newest-builds

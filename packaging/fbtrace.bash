@@ -4,6 +4,7 @@
 _fbtrace_options='agghist aggmem= aggpack aggpercpu aggrate= aggsize= aggsortkey aggsortkeypos= aggsortpos=
 	aggsortrev aggzoom argref backend= bufpolicy= bufresize= bufsize= cleanrate= cpp cpppath= cpu= debugdir=
 	defaultargs define= destructive dynvarsize= empty errtags flowindent incdir= libdir= maxframes= nspec=
+	interval= labels= metricprefix=
 	oformat= probes= quiet rawbytes scratchsize= specsize= stackargs stackframes= stackindent= stacklines
 	statusrate= strsize= switchrate= undef= unwind= ustackframes= ustacksize= verbose zdefs'
 
@@ -17,10 +18,15 @@ _fbtrace_guess() {
 	printf 'dtrace:::%s\n' BEGIN END ERROR
 	printf 'profile:::profile-%s\n' 97 199 499 997 1999 4001 4999
 	printf 'profile:::tick-%s\n' 1 10 100 500 1000 5000
-	printf 'sched:vmlinux::%s\n' off-cpu on-cpu wakeup
+	printf 'sched:vmlinux::%s\n' change-pri dequeue enqueue off-cpu on-cpu preempt sleep surrender tick wakeup
+	printf 'io:vmlinux::%s\n' {,wait-}{start,done}
+	printf '%s\n' {ip,tcp,udp}:vmlinux::{send,receive}
+	printf 'tcp:vmlinux::%s\n' {accept,connect}-{established,refused} connect-request state-change
+	printf 'lockstat:vmlinux::%s\n' {adaptive,spin,rw,rwsem}-{acquire,release} {adaptive,spin,rw}-spin \
+		{adaptive,rwsem}-block adaptive-acquire-error rwsem-downgrade
 	printf 'proc:vmlinux::%s\n' create exec exec-failure exec-success exit lwp-create lwp-exit \
-		lwp-start signal-discard signal-handle signal-send start
-	case $1 in dtrace | profile | sched | proc) return ;; esac
+		lwp-start signal-clear signal-discard signal-handle signal-send start
+	case $1 in dtrace | profile | sched | proc | io | ip | tcp | udp | lockstat) return ;; esac
 	_fbtrace_symbols | awk -v provider="$1" -v prefix="$2" '
 		function both(head) { print head ":entry"; print head ":return" }
 		{ name = $3; module = NF > 3 ? substr($4, 2, length($4) - 2) : "vmlinux" }
@@ -78,7 +84,7 @@ _fbtrace_fields() {
 
 # _fbtrace_descriptions LAST TYPED: for a flag whose descriptions end at the field LAST.
 _fbtrace_descriptions() {
-	local last=$1 typed=$2 colons=${2//[^:]/} providers='dtrace fbt kinst proc profile sched sdt syscall'
+	local last=$1 typed=$2 colons=${2//[^:]/} providers='dtrace fbt io ip kinst lockstat proc profile sched sdt syscall tcp udp'
 	if ((last == 0)); then
 		compgen -W "$providers" -- "$typed"
 	elif [ -z "$colons" ]; then
@@ -109,7 +115,7 @@ _fbtrace_option() {
 	backend=*) printf 'backend=%s\n' module bpf none ;;
 	bufpolicy=*) printf 'bufpolicy=%s\n' switch ring fill ;;
 	bufresize=*) printf 'bufresize=%s\n' auto manual ;;
-	oformat=*) printf 'oformat=%s\n' text json folded flamegraph pprof ;;
+	oformat=*) printf 'oformat=%s\n' text json folded flamegraph pprof prometheus ;;
 	probes=*) printf 'probes=%s\n' auto int3 ;;
 	unwind=*) printf 'unwind=%s\n' bb orc fp ;;
 	*) compgen -W "$_fbtrace_options" ;;
@@ -143,9 +149,11 @@ _fbtrace_candidates() {
 	-f | -[!-]*f) _fbtrace_descriptions 2 "$typed" ;;
 	-n | -[!-]*n) _fbtrace_descriptions 3 "$typed" ;;
 	-x | -[!-]*x) _fbtrace_option "$typed" ;;
+	--tool) "$command" --tools | cut -d' ' -f1 ;;
+	--name) cat /proc/[0-9]*/comm 2>/dev/null ;;
 	--type) printf '%s\n' struct union enum ;;
 	-p | -[!-]*p) cd /proc && compgen -G '[0-9]*' ;;
-	*) printf '%s\n' -{b,c,C,D,e,f,F,h,i,I,l,L,m,n,o,p,P,q,s,S,U,v,V,w,x,Z} --{help,record,replay,type,version} ;;
+	*) printf '%s\n' -{b,c,C,D,e,f,F,h,i,I,l,L,m,n,o,p,P,q,s,S,U,v,V,w,x,Z} --{help,name,record,replay,tool,tools,type,version} ;;
 	esac
 }
 
@@ -154,7 +162,7 @@ _fbtrace() {
 	COMPREPLY=()
 	_fbtrace_split
 	# A flag's value may be a file, which bash then completes.
-	[[ $word == -* || $before == --type || $before =~ ^-[CeFlqSvwZ]*[Pmfnxp]$ ]] || return 0
+	[[ $word == -* || $before =~ ^--(name|tool|type)$ || $before =~ ^-[CeFlqSvwZ]*[Pmfnxp]$ ]] || return 0
 	compopt +o default 2>/dev/null
 	# In a script, a description begins after a comma or a clause; inside a clause there is none.
 	typed=${word##*[,\}[:space:]]}

@@ -90,7 +90,7 @@ static const char help[] =
 	"  -x NAME[=VALUE]          set an option, such as:\n"
 	"     stackargs             show the arguments of every frame of a stack\n"
 	"     stacklines            show source lines and inlined functions, from debug info\n"
-	"     oformat=text|json|folded|flamegraph|pprof\n"
+	"     oformat=text|json|folded|flamegraph|pprof|prometheus\n"
 	"     backend=module|bpf|none\n"
 	"     unwind=bb|orc|fp\n"
 	"     probes=auto|int3\n"

@@ -56,6 +56,10 @@ test_fbtrace_is_asked_when_it_needs_no_kernel() {
 	expect_equal "$(completions 'fbtrace -x backend=none -n fbt::vfs_')" ''
 }
 
+test_tools() {
+	expect_equal "$(completions 'fbtrace --tool block-')" 'block-files block-io block-latency'
+}
+
 test_fbunwind() {
 	expect_equal "$(completions 'fbunwind ex')" explain
 	expect_equal "$(completions 'fbunwind bt dump --arch ')" 'x86_64 i386 arm'

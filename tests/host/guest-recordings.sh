@@ -20,10 +20,10 @@ without_duration() {
 	sed -E '/^<text id="origin"/s/, [0-9.]+ s</</' "$1"
 }
 
-test_every_example_replays_as_it_ran() {
-	local script name
-	for script in scripts/examples/*.d; do
-		name=example-$(basename "$script" .d)
+test_tools_replay_as_they_ran() {
+	local file name
+	for file in "$made"/tool-*.args; do
+		name=$(basename "$file" .args)
 		echo "$name"
 		replay "$name"
 		diff -u <(without_duration "$made/$name.out") <(without_duration "$tmp/out")
