@@ -7,6 +7,7 @@
  * usage: capabilities
  */
 #pragma D option quiet
+#pragma D option labels=@checks:execname,syscall,capability,result
 
 enum capability {
 	CAP_CHOWN, CAP_DAC_OVERRIDE, CAP_DAC_READ_SEARCH, CAP_FOWNER, CAP_FSETID, CAP_KILL,

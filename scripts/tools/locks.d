@@ -7,6 +7,7 @@
  * usage: locks
  */
 #pragma D option quiet
+#pragma D option labels=@waited:execname,kind,lock,holder,stack
 
 /* The flags of the tracepoint. Bit 0 of a semaphore's owner says that readers have it. */
 inline int is_mutex = arg1 & 0x20;

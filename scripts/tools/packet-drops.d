@@ -7,6 +7,7 @@
  * usage: packet-drops
  */
 #pragma D option quiet
+#pragma D option labels=@drops:reason,from,to,function
 
 inline int ETH_P_IP = 0x0800;
 inline int ETH_P_IPV6 = 0x86dd;

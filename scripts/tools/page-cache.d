@@ -7,6 +7,7 @@
  * usage: page-cache
  */
 #pragma D option quiet
+#pragma D option labels=@fetched:file
 
 fbt::filemap_read:entry
 /selected/

@@ -8,6 +8,7 @@
  * example: return-values vfs_read
  */
 #pragma D option quiet
+#pragma D option labels=@returns:value,function,offset
 
 fbt::$1:return
 /selected/

@@ -7,6 +7,7 @@
  * usage: signals
  */
 #pragma D option quiet
+#pragma D option labels=@sent:sender,recipient,signal
 
 proc:::signal-send
 /selected || selects(args[1])/

@@ -7,6 +7,7 @@
  * usage: wakeups
  */
 #pragma D option quiet
+#pragma D option labels=@slept:sleeper,waker,stack
 
 sched:::sleep
 /pid != 0 && selected/

@@ -73,11 +73,12 @@ test_io_names_the_file_and_the_place() {
 		expect_output "$disk/in/direct write 1 $(first_sector "$disk/in/direct") -1 /dev/$device
 			$disk/in/ahead read 0 $(($(first_sector "$disk/in/ahead") + 8)) 4096 /dev/$device
 			$disk/in/back write 0 $(first_sector "$disk/in/back") 0 /dev/$device"
+		trace "echo more >>$disk/in/back; sync $disk/in/back" -x backend=$backend -n '
+			io:::done /args[2]->fi_name == "back" && args[0]->b_flags == (B_WRITE | B_DONE | B_PAGEIO)/ {
+				printf("%s %s %s %s %d %d:%d\n", args[2]->fi_pathname, args[2]->fi_dirname, args[2]->fi_fs,
+					args[2]->fi_mount, args[2]->fi_offset, args[1]->dev_major, args[1]->dev_minor); }'
+		expect_output "$disk/in/back $disk/in ext4 $disk 12288 $(<"/sys/block/$device/dev")"
 	done
-	trace "echo more >>$disk/in/back; sync $disk/in/back" -n 'io:::done /args[2]->fi_name == "back"/ {
-		printf("%s %s %s %d %d:%d\n", args[2]->fi_dirname, args[2]->fi_fs, args[2]->fi_mount, args[2]->fi_offset,
-			args[1]->dev_major, args[1]->dev_minor); }'
-	expect_output "$disk/in ext4 $disk 12288 $(<"/sys/block/$device/dev")"
 }
 
 # The loop device's own file has no room, and a sync of the device waits for one flush.

@@ -124,8 +124,12 @@ static void flow_to(struct planner *planner, struct flow *target, const struct f
 	if (!target->frame) {
 		*target = (struct flow){ frame_copy(flow->frame), flow->when, flow->origin };
 	} else if (target->origin == flow->origin) {
-		frame_merge(terms, target->frame, target->when, flow->frame, flow->when);
-		target->when = terms_compute(terms, FBT_OP_OR, target->when, flow->when);
+		int ours = target->when, theirs = flow->when;
+		int shared = terms_factor(terms, &ours, &theirs);
+
+		frame_merge(terms, target->frame, ours, flow->frame, theirs);
+		target->when =
+			terms_only_if(terms, shared, terms_compute(terms, FBT_OP_OR, ours, theirs));
 	} else {
 		frame_merge(terms, target->frame, TERM_UNKNOWN, flow->frame, TERM_UNKNOWN);
 		flow_begin(planner, target);
@@ -175,9 +179,9 @@ static int note_clause(struct planner *planner, uint32_t index, GHashTable **fra
 	const struct fbt_clause *clause = &planner->terms.code->clauses[index];
 	g_autofree struct flow *arriving = g_new0(struct flow, clause->count + 1);
 	struct flow now = { .frame = *frame };
-	uint32_t furthest = 0;
 	int result = 0;
 
+	flow_begin(planner, &now);
 	for (uint32_t pc = 0; pc < clause->count; pc++) {
 		const struct fbt_insn *insn = &planner->terms.code->insns[clause->first + pc];
 		g_autoptr(GHashTable) other = arriving[pc].frame;
@@ -186,16 +190,11 @@ static int note_clause(struct planner *planner, uint32_t index, GHashTable **fra
 			flow_to(planner, &now, &arriving[pc]);
 		if (!now.frame)
 			continue;
-		/* Every way goes through here, so earlier conditions no longer matter. */
-		if (pc >= furthest)
-			flow_begin(planner, &now);
 		result = result ?: note_insn(planner, now.frame, insn, on_error);
-		if (insn->op == FBT_OP_END || insn->op == FBT_OP_PREDICATE) {
+		if (insn->op == FBT_OP_END || insn->op == FBT_OP_PREDICATE)
 			flow_branch(planner, &now, insn, &arriving[clause->count]);
-		} else if (vm_opcodes[insn->op].operands[1] == VM_SKIP) {
+		else if (vm_opcodes[insn->op].operands[1] == VM_SKIP)
 			flow_branch(planner, &now, insn, &arriving[pc + 1 + insn->b]);
-			furthest = MAX(furthest, pc + 1 + insn->b);
-		}
 		if (insn->op == FBT_OP_END || insn->op == FBT_OP_JUMP ||
 		    (pc && !other && skips_namespace_code(planner->terms.code, insn)))
 			g_clear_pointer(&now.frame, g_hash_table_unref);

@@ -113,6 +113,26 @@ int terms_only_if(struct terms *terms, int condition, int value)
 			    &(struct plan_step){ PLAN_ONLY_IF, .left = condition, .right = value });
 }
 
+int terms_factor(struct terms *terms, int *first, int *second)
+{
+	int starts[] = { *first, *second };
+
+	if (*first < 0 || *second < 0)
+		return TERM_UNKNOWN;
+	*first = *second = TERM_ALL_ONES;
+	/* A step comes after its operands, so the later of the two cannot be the shared one. */
+	while (starts[0] != starts[1]) {
+		bool is_second = starts[1] > starts[0];
+		struct plan_step step = *terms_step(terms, starts[is_second]);
+		int last = step.op == PLAN_ONLY_IF ? step.right : starts[is_second];
+		int *rest = is_second ? second : first;
+
+		*rest = *rest == TERM_ALL_ONES ? last : terms_only_if(terms, last, *rest);
+		starts[is_second] = step.op == PLAN_ONLY_IF ? step.left : TERM_ALL_ONES;
+	}
+	return starts[0];
+}
+
 int terms_compute(struct terms *terms, enum fbt_op op, int left, int right)
 {
 	struct plan_step step = { .op = PLAN_COMPUTE, .left = left, .right = right };

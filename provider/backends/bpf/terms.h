@@ -48,6 +48,11 @@ int terms_constant(struct terms *terms, uint64_t value);
 int terms_compute(struct terms *terms, enum fbt_op op, int left, int right);
 /* @value where @condition is not 0. */
 int terms_only_if(struct terms *terms, int condition, int value);
+/*
+ * Takes out of two conditions the start that they share, and returns that. What is left tells them
+ * apart, and is the same for the same choice wherever that stands.
+ */
+int terms_factor(struct terms *terms, int *first, int *second);
 /* Whether the term is always what the machine has. */
 bool terms_is_exact(const struct terms *terms, int term);
 

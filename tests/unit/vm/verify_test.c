@@ -281,7 +281,7 @@ static void classes_end_at_their_last_opcode(void **state G_GNUC_UNUSED)
 	static const enum fbt_op last[] = {
 		FBT_OP_END,	  FBT_OP_AGGREGATE, FBT_OP_VAR,	     FBT_OP_THREAD_SET,
 		FBT_OP_PREDICATE, FBT_OP_FAULT,	    FBT_OP_SAR,	     FBT_OP_ULE,
-		FBT_OP_UMOD,	  FBT_OP_SPECULATE, FBT_OP_INCREASE, FBT_OP_READ_COMMAND,
+		FBT_OP_UMOD,	  FBT_OP_SPECULATE, FBT_OP_INCREASE, FBT_OP_READ_PATH,
 		FBT_OP_SIGNAL,	  FBT_OP_JSON,
 	};
 
