@@ -14,7 +14,9 @@ struct derived_site {
 /* As catalog_match(). A probe exists where it has a source, and none of those is refused. */
 int derive_match(struct compiler *c, const struct probe_pattern *pattern, GPtrArray *found,
 		 struct fbu_error *err);
-/* The struct derived_site of a probe that derive_match() gave: those that fire it, and its helpers.
+/*
+ * The struct derived_site of a probe that derive_match() gave: those that fire it, and its
+ * helpers.
  */
 const GPtrArray *derive_sites(const struct compiler *c, const struct probe *probe);
 

@@ -126,7 +126,7 @@ struct matcher *matcher_new(struct compiler *c, const struct clause_syntax *synt
 {
 	struct matcher *matcher = g_new0(struct matcher, 1);
 	g_autoptr(GPtrArray) by_synonym = g_ptr_array_new();
-	struct probe_pattern pattern = { 0 };
+	struct probe_pattern pattern = { "", "", "", "" };
 
 	matcher->patterns = g_array_new(FALSE, FALSE, sizeof(pattern));
 	matcher->forms = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
-/* FBT_OP_READ_PATH. A path is built from its end, and one that lacks its start begins with "...".
+/*
+ * FBT_OP_READ_PATH. A path is built from its end, and one that lacks its start begins with "...".
  */
 #include "path.h"
 

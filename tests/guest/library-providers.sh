@@ -5,6 +5,8 @@
 . tests/lib/tracing.sh
 . tests/lib/loads.sh
 
+backends=${BACKENDS:-module bpf}
+
 teardown() {
 	remove_disk
 }
@@ -62,18 +64,18 @@ test_io_names_the_file_and_the_place() {
 	local backend
 	make_disk
 	dd if=/dev/zero of="$disk/in/ahead" bs=16k count=1 status=none
-	for backend in module bpf; do
+	for backend in $backends; do
 		uncache "$disk/in/ahead"
 		trace "dd if=/dev/zero of=$disk/in/direct bs=8k count=1 oflag=direct status=none
 			dd if=$disk/in/ahead of=/dev/null bs=4k skip=1 count=1 status=none
-			dd if=/dev/zero of=$disk/in/back bs=12k count=1 status=none; sync -f $disk" -x backend=$backend -n '
+			dd if=/dev/zero of=$disk/in/back bs=12k count=1 status=none; sync -f $disk" -x "backend=$backend" -n '
 			io:::start /args[2]->fi_pathname != "<none>"/ { printf("%s %s %d %d %d %s\n", args[2]->fi_pathname,
 				args[0]->b_flags & B_READ ? "read" : "write", !!(args[0]->b_flags & B_PHYS), args[0]->b_blkno,
 				args[2]->fi_offset, args[1]->dev_pathname); }'
 		expect_output "$disk/in/direct write 1 $(first_sector "$disk/in/direct") -1 /dev/$device
 			$disk/in/ahead read 0 $(($(first_sector "$disk/in/ahead") + 8)) 4096 /dev/$device
 			$disk/in/back write 0 $(first_sector "$disk/in/back") 0 /dev/$device"
-		trace "echo more >>$disk/in/back; sync $disk/in/back" -x backend=$backend -n '
+		trace "echo more >>$disk/in/back; sync $disk/in/back" -x "backend=$backend" -n '
 			io:::done /args[2]->fi_name == "back" && args[0]->b_flags == (B_WRITE | B_DONE | B_PAGEIO)/ {
 				printf("%s %s %s %s %d %d:%d\n", args[2]->fi_pathname, args[2]->fi_dirname, args[2]->fi_fs,
 					args[2]->fi_mount, args[2]->fi_offset, args[1]->dev_major, args[1]->dev_minor); }'
@@ -110,10 +112,10 @@ network_counts() {
 
 test_network_counts_equal_the_kernels() {
 	local backend before
-	for backend in module bpf; do
+	for backend in $backends; do
 		before=$(network_counts)
 		trace 'for a in 127.0.0.1 ::1; do for s in talk refused datagrams; do net-load $s $a; done; done' \
-			-x backend=$backend -n 'ip:::, tcp:::, udp::: { n[probeprov, probename]++; }
+			-x "backend=$backend" -n 'ip:::, tcp:::, udp::: { n[probeprov, probename]++; }
 			END { printf("%d %d %d %d %d %d %d %d %d, %d %d", n["ip", "receive"], n["ip", "send"], n["tcp", "receive"],
 				n["tcp", "send"], n["tcp", "connect-request"], n["tcp", "accept-established"], n["tcp", "connect-refused"],
 				n["udp", "receive"], n["udp", "send"], n["tcp", "connect-established"], n["tcp", "accept-refused"]); }'
@@ -199,9 +201,9 @@ test_lockstat_times_each_wait() {
 	for event in mutex semaphore spin rw; do
 		job+="$(cause_event $event-wait); cat /sys/module/events/parameters/waited >>$tmp/waited; "
 	done
-	for backend in module bpf; do
+	for backend in $backends; do
 		: >"$tmp/waited"
-		trace "$job" -x backend=$backend -n "$our_lock"' lockstat:::*-block, lockstat:::*-spin /ours/ {
+		trace "$job" -x "backend=$backend" -n "$our_lock"' lockstat:::*-block, lockstat:::*-spin /ours/ {
 			printf("%s %d %d %a\n", probename, args[1], arg2, arg0); }'
 		out=$(squeeze <<<"$out" | paste - "$tmp/waited" | while read -r probe time as lock outside; do
 			echo "$probe $as $lock $((time >= 49000000 && time <= outside))"
@@ -226,9 +228,9 @@ test_sleeps_and_preemptions_equal_the_kernels() {
 		((++n % 20)) || kill -STOP $$; done' &
 	busy=$!
 	taskset -c 1 sh -c 'while :; do :; done' &
-	for backend in module bpf; do
+	for backend in $backends; do
 		wait_for is_stopped $busy
-		start_tracer sched -x backend=$backend -n 'int sleeps, preempts, in, out, ticks, asked;
+		start_tracer sched -x "backend=$backend" -n 'int sleeps, preempts, in, out, ticks, asked;
 			sched:::sleep /pid == $1/ { sleeps++; } sched:::preempt /pid == $1/ { preempts++; }
 			sched:::enqueue /args[1]->pr_pid == $1 && args[2]->cpu_id == 1 && !args[3]/ { in++; }
 			sched:::dequeue /args[0]->pr_lwpid == $1 && args[2]->cpu_id == 1/ { out++; }
@@ -240,7 +242,8 @@ test_sleeps_and_preemptions_equal_the_kernels() {
 		stop_tracer sched
 		before=$(differences "$before" "$(switches $busy)")
 		expect_true "${before% *} >= 10"
-		[ -n "$err" ] && [ $backend = bpf ] || expect_equal "$out" "$before, ${before% *} ${before% *}, 1 1"
+		# The kernel keeps from BPF what happens in another program, which is reported.
+		[[ $backend == bpf && -n $err ]] || expect_equal "$out" "$before, ${before% *} ${before% *}, 1 1"
 	done
 }
 
@@ -264,6 +267,19 @@ test_probes_that_share_a_source() {
 	expect_match "$err" 'tcp:::send does not match any probes: it was not recorded'
 }
 
+test_tracepoints_are_the_same_on_both_backends() {
+	local backend
+	for backend in $backends; do
+		trace 'trap : USR1; kill -USR1 $$' -x "backend=$backend" -x stackargs -n 'sdt:::signal_generate /args[0] == SIGUSR1/ {
+			printf("%d %s %d %d %d %a\n", arg0, args[2]->comm, args[3], arg4, arg5, caller); stack(); }'
+		expect_equal "$err" ''
+		sed -E 's/ \(.*//' <<<"$out" >"$tmp/$backend"
+		expect_match "$out" '^10 sh 1 0 0 vmlinux`'
+		expect_match "$out" '`__x64_sys_kill\+0x[0-9a-f]+ \(.*regs=0x'
+	done
+	expect_equal "$(<"$tmp/bpf")" "$(<"$tmp/module")"
+}
+
 test_listing_and_ids() {
 	local id
 	run fbtrace -l
@@ -285,10 +301,10 @@ test_paths_are_what_proc_shows() {
 	mount -t tmpfs none "$tmp/a/b"
 	mkdir -p "$tmp/a/b/c/d"
 	mount --bind "$tmp/a/b/c" "$tmp/bound"
-	for backend in module bpf; do
+	for backend in $backends; do
 		trace "cd $tmp/a/b/c; exec 3>d/file 4>$tmp/bound/d/'odd name' 5>gone 6</ 7<$tmp/bound; rm gone
 			: | bash -c 'exec 8<>/dev/udp/127.0.0.1/9; readlink /proc/\$\$/fd/[03-8] /proc/\$\$/cwd >$tmp/truth
-				exec nice -n 1 true'" -x backend=$backend -n 'fbt::set_user_nice:entry /execname == "nice"/ {
+				exec nice -n 1 true'" -x "backend=$backend" -n 'fbt::set_user_nice:entry /execname == "nice"/ {
 			printf("%s\n%s\n%s\n%s\n%s\n%s\n%s\n%s\n", fds[0].fi_pathname, fds[3].fi_pathname, fds[4].fi_pathname,
 				fds[5].fi_pathname, fds[6].fi_pathname, fds[7].fi_pathname, fds[8].fi_pathname, cwd);
 			printf("%s %s %s %s %d\n", fds[4].fi_dirname, fds[4].fi_name, fds[4].fi_mount, fds[4].fi_fs, fds[4].fi_oflags & O_ACCMODE);

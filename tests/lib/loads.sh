@@ -4,7 +4,7 @@
 # make_disk: mounts an ext4 on $disk, from the loop device named $device. remove_disk undoes it.
 make_disk() {
 	disk=$tmp/disk
-	modprobe -a loop ext4
+	modprobe -qa loop ext4 || skip "this kernel's cached modules lack loop or ext4"
 	truncate -s 32M "$tmp/image"
 	mkfs.ext4 -q -b 4096 -E lazy_itable_init=0,lazy_journal_init=0,nodiscard "$tmp/image"
 	device=$(losetup -f --show "$tmp/image")
@@ -32,10 +32,14 @@ cause_event() {
 
 # run_tests_with_loads [NAME...]
 run_tests_with_loads() {
-	local result
+	local result buckets
+	buckets=$(sysctl -n net.ipv4.tcp_max_tw_buckets)
 	# So that the same ports can be used again at once.
-	ip link set lo up && sysctl -qw net.ipv4.tcp_max_tw_buckets=0 && insmod "$fixtures/events.ko" || exit
+	ip link set lo up && sysctl -qw net.ipv4.tcp_max_tw_buckets=0 || exit
+	[ -z "${NO_FIXTURE-}" ] || { run_tests "$@"; return; }
+	insmod "$fixtures/events.ko" || exit
 	run_tests_with_fixture "$@"
 	result=$?
+	sysctl -qw "net.ipv4.tcp_max_tw_buckets=$buckets"
 	rmmod events && return "$result"
 }

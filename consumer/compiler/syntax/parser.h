@@ -45,7 +45,8 @@ struct description *parse_descriptions(struct parser *p);
 /* The descriptions and the predicate. */
 void parse_clause_head(struct parser *p, struct clause_syntax *clause);
 
-/* Parses a library; only a built-in one may have clauses. It stops early if *@is_abandoned is set.
+/*
+ * Parses a library; only a built-in one may have clauses. It stops early if *@is_abandoned is set.
  */
 void parse_library(struct compiler *c, const struct script_source *source,
 		   const bool *is_abandoned);

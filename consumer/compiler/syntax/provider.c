@@ -9,7 +9,7 @@ static struct syntax_node *parse_list(struct parser *p)
 
 	parser_expect(p, "(");
 	while (!p->c->failed && !parser_accept(p, ")")) {
-		if (first)
+		if (link != &first)
 			parser_expect(p, ",");
 		*link = parse_assignment(p);
 		link = &(*link)->next;

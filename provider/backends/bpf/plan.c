@@ -27,7 +27,8 @@ struct planner {
 /* The ways of getting to one instruction. */
 struct flow {
 	GHashTable *frame; /* NULL if there are none */
-	/* A term that says whether they are taken from @origin: the last place that no term chose.
+	/*
+	 * A term that says whether they are taken from @origin: the last place that no term chose.
 	 */
 	int when;
 	uint32_t origin;

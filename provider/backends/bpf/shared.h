@@ -13,8 +13,8 @@ enum plan_op {
 	PLAN_VAR, /* the enum fbt_var in words[0] */
 	PLAN_USER_REG, /* the word of the user's struct fbt_regs in words[0] */
 	PLAN_COMPUTE, /* the enum fbt_op in words[0], on the values of steps left and right */
-	PLAN_ONLY_IF, /* 0 if step left gives 0, even if step right has failed; else right's value
-		       */
+	/* 0 if step left gives 0, even if step right has failed; else right's value */
+	PLAN_ONLY_IF,
 	PLAN_COMPARE_NAME, /* -1, 0 or 1 for execname and the NUL-padded text in words */
 	/*
 	 * These add memory to the record. The address is left's value plus words[0], and the size
@@ -22,8 +22,10 @@ enum plan_op {
 	 */
 	PLAN_READ,
 	PLAN_READ_STRING,
-	/* Adds what FBT_OP_READ_PATH reads, for the mount left, the dentry right and the layout
-	 * words. */
+	/*
+	 * Adds what FBT_OP_READ_PATH reads, for the mount left, the dentry right and the layout
+	 * words.
+	 */
 	PLAN_READ_PATH,
 };
 
@@ -31,8 +33,8 @@ enum plan_op {
 struct plan_step {
 	__u8 op;
 	__u8 user; /* the address is the process's */
-	__u16 is_loose; /* for the planner: the machine may have 0 instead, or what follows from 0
-			 */
+	/* for the planner: the machine may have 0 instead, or what follows from 0 */
+	__u16 is_loose;
 	__u16 left, right;
 	__u64 words[2];
 };

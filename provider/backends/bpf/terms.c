@@ -207,7 +207,9 @@ static int merge_terms(struct terms *terms, int ours, int when_ours, int theirs,
 	return ours == terms_loosen(terms, theirs) ? ours : TERM_UNKNOWN;
 }
 
-/* A word that only one has is a this-> variable that is still 0 in the other, or is not used again.
+/*
+ * A word that only one has is a this-> variable that is still 0 in the other, or is not used
+ * again.
  */
 void frame_merge(struct terms *terms, GHashTable *into, int when_into, GHashTable *other,
 		 int when_other)
