@@ -26,6 +26,7 @@ struct enable_copy {
 	struct fbt_site *sites;
 	struct fbt_event *events;
 	s32 *event_errors;
+	struct fbt_user_site *user_sites;
 };
 
 static void batch_free(struct probe_batch *batch)
@@ -50,6 +51,7 @@ static int request_copy(struct enable_copy *request)
 	ret = ret ?: GET(request, groups, FBT_MAX_SITES);
 	ret = ret ?: GET(request, sites, FBT_MAX_SITES);
 	ret = ret ?: GET(request, events, FBT_MAX_EVENTS);
+	ret = ret ?: GET(request, user_sites, FBT_MAX_USER_SITES);
 	ret = ret ?: GET(batch, enablings, FBT_MAX_ENABLINGS);
 	ret = ret ?: GET(batch, strings, FBT_MAX_STRINGS);
 	if (ret)
@@ -106,6 +108,14 @@ static bool group_is_valid(const struct fbt_group *group, size_t probe_count)
 	       (group->site_count || group->kind != FBT_GROUP_INSN);
 }
 
+static bool user_site_is_valid(const struct fbt_user_site *site, size_t probe_count)
+{
+	return site->kind < FBT_USER_KIND_COUNT && site->probe <= probe_count &&
+	       (site->probe || site->kind > FBT_USER_POINT) && site->arg_count <= FBT_ARG_COUNT &&
+	       site->condition <= FBT_ALWAYS && !site->pad &&
+	       (site->offset | site->semaphore) <= S64_MAX;
+}
+
 static bool sources_are_valid(const struct enable_copy *request)
 {
 	const struct fbt_enable *sizes = request->sizes;
@@ -131,6 +141,10 @@ static bool sources_are_valid(const struct enable_copy *request)
 		    event->name[sizeof(event->name) - 1])
 			return false;
 	}
+	for (size_t i = 0; i < sizes->user_sites.count; i++) {
+		if (!user_site_is_valid(&request->user_sites[i], sizes->probes.count))
+			return false;
+	}
 	return sites == sizes->sites.count;
 }
 
@@ -141,7 +155,9 @@ static bool charge(struct session *session, const struct fbt_enable *sizes)
 	session->site_count += max(sizes->sites.count, sizes->groups.count) + 1;
 	session->event_count += sizes->events.count;
 	session->string_bytes += sizes->strings.count;
-	return session->probe_count <= FBT_MAX_PROBES && session->site_count <= FBT_MAX_SITES &&
+	session->user_site_count += sizes->user_sites.count;
+	return session->user_site_count <= FBT_MAX_USER_SITES &&
+	       session->probe_count <= FBT_MAX_PROBES && session->site_count <= FBT_MAX_SITES &&
 	       session->enabling_count <= FBT_MAX_ENABLINGS &&
 	       session->event_count <= FBT_MAX_EVENTS && session->string_bytes <= FBT_MAX_STRINGS;
 }
@@ -174,6 +190,7 @@ static int request_attach(struct session *session, struct enable_copy *request)
 		request->event_errors[i] =
 			events_attach(session->events, &probes[request->events[i].probe - 1],
 				      &request->events[i]);
+	events_attach_user(session, probes, request->user_sites, sizes->user_sites.count);
 	return arm_groups(session,
 			  &(struct arm_request){ probes, request->groups, sizes->groups.count,
 						 request->sites, sizes->sites.count });
@@ -195,7 +212,11 @@ int enable_probes(struct session *session, const struct fbt_enable *sizes)
 	ret = ret   ?:
 		      user_put(sizes->event_errors, request.event_errors,
 			       sizes->events.count * sizeof(s32));
+	ret = ret   ?:
+		      user_put(sizes->user_sites.items, request.user_sites,
+			       sizes->user_sites.count * sizeof(*request.user_sites));
 	batch_free(request.batch);
+	kvfree(request.user_sites);
 	kvfree(request.probes);
 	kvfree(request.groups);
 	kvfree(request.sites);

@@ -25,6 +25,7 @@ union argument {
 	struct fbt_learn learn;
 	struct fbt_array watches;
 	struct fbt_note note;
+	u32 links;
 };
 
 static int do_hello(struct session *session, union argument *arg)
@@ -160,6 +161,7 @@ static int do_status(struct session *session, union argument *arg)
 		status->module_event = modules_peek(session) ? modules_peek(session)->timestamp : 0;
 		mutex_unlock(&control_lock);
 	}
+	status->links = atomic_read(&session->links_asked);
 	for (int i = 0; i < FBT_HINT_COUNT; i++)
 		status->hints[i] = READ_ONCE(session->hints[i]);
 	return status->drops ? put_drops(session, status->drops) : 0;
@@ -263,6 +265,13 @@ static int do_note(struct session *session, union argument *arg)
 	return watch_add_note(session, &arg->note);
 }
 
+static int do_linked(struct session *session, union argument *arg)
+{
+	WRITE_ONCE(session->links_armed, arg->links);
+	wake_up_all(&session->wait);
+	return 0;
+}
+
 static const struct handler {
 	unsigned int command;
 	bool locked; /* it runs under control_lock */
@@ -283,6 +292,7 @@ static const struct handler {
 	{ FBT_IOC_MODULE_ACK, true, do_module_ack },
 	{ FBT_IOC_WATCH, false, do_watch },
 	{ FBT_IOC_NOTE, true, do_note },
+	{ FBT_IOC_LINKED, false, do_linked },
 };
 
 long ioctl_dispatch(struct session *session, unsigned int command, unsigned long user)

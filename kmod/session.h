@@ -73,6 +73,8 @@ struct session {
 	atomic_t abort;
 	u64 hints[FBT_HINT_COUNT];
 	struct irq_work wake_work;
+	atomic_t links_asked; /* see FBT_USER_LINKER */
+	u32 links_armed;
 
 	/* Under control_lock. */
 	struct list_head link;
@@ -85,6 +87,7 @@ struct session {
 	struct probe *builtin[FBT_PROBE_ERROR + 1];
 	struct list_head batches, hook_blocks;
 	size_t probe_count, enabling_count, site_count, event_count, string_bytes;
+	size_t user_site_count;
 	struct events *events;
 	struct list_head module_events;
 	size_t module_event_count, ghost_bytes;

@@ -19,6 +19,6 @@ $(ALL_FUZZERS:%=build/fuzz/%_fuzz): build/fuzz/%: build/fuzz/obj/tests/fuzz/%.o 
 .PHONY: fuzz
 fuzz:
 	@scripts/setup build --package libclang-rt-dev
-	@$(MAKE) $(JOBS) commands
+	@$(MAKE) $(JOBS) commands build/tests/user/subject
 	@$(MAKE) $(JOBS) $(FUZZERS:%=build/fuzz/%_fuzz)
 	@tests/fuzz/run $(FUZZ_SECONDS) $(FUZZERS)

@@ -6,12 +6,12 @@ KERNELS_WITHOUT_HEADERS = 6.18 7.0
 .PHONY: test-newest test-kernels newest-builds
 newest-builds:
 	@scripts/setup build vm test --kernel 6.1 --kernel newest
-	@$(MAKE) -s $(JOBS) commands build/tests/exec32 $(TEST_PROGRAMS)
+	@$(MAKE) -s $(JOBS) commands build/tests/exec32 $(TEST_PROGRAMS) user-subjects
 
 # The short form, for CI.
 test-newest: newest-builds
 	@TEST_KERNELS=newest tests/run host newest -- tests/kernels/*.sh \
-		$(patsubst %,tests/guest/%.sh,check fbt forbidden library-providers proc-sched syscall)
+		$(patsubst %,tests/guest/%.sh,check fbt forbidden library-providers proc-sched syscall user-probes)
 
 # One after the other: the parallel CPUs need the host's cores to themselves.
 test-kernels: newest-builds

@@ -4,6 +4,7 @@
 
 #include "consumer/compiler/derive.h"
 #include "provider/probes/unmatched.h"
+#include "provider/probes/user/user.h"
 
 #include <bpf/btf.h>
 #include <errno.h>
@@ -21,6 +22,18 @@ bool pattern_parse(struct compiler *c, const struct description *description, en
 
 	for (const char *at = rest; *at; at++)
 		count += *at == ':';
+	/* A function of C++ or Rust has colons of its own. */
+	if (count > room && room == FIELDS && strstr(rest, "::") &&
+	    user_names_process(compiler_adopt(c->passing, g_strndup(rest, strcspn(rest, ":"))))) {
+		char *name = strrchr(rest, ':');
+
+		*name++ = '\0';
+		pattern->provider = strsep(&rest, ":");
+		pattern->module = strsep(&rest, ":");
+		pattern->function = rest;
+		pattern->name = name;
+		return true;
+	}
 	if (count > room)
 		return compiler_fail(
 			c, &description->position, "D_PDESC_INVAL",
@@ -98,12 +111,14 @@ static void match_pattern(struct compiler *c, const struct description *descript
 	size_t before = probes->len;
 	int ret = match_all_providers(c, pattern, probes, &err);
 
-	if (!ret && (probes->len > before || compiler_options(c)->zdefs))
+	/* What a process lacks, it may yet load. */
+	if ((!ret || (ret == -ENOENT && user_names_process(pattern->provider))) &&
+	    (probes->len > before || compiler_options(c)->zdefs))
 		return;
 	why = ret ? g_strconcat(": ", err.message, NULL) :
 		    explain_no_match(catalog, description, pattern);
 	compiler_fail(c, &description->position,
-		      ret && ret != -EPERM ? "D_PDESC_INVAL" : "D_PDESC_ZERO",
+		      ret && ret != -EPERM && ret != -ENOENT ? "D_PDESC_INVAL" : "D_PDESC_ZERO",
 		      "probe description %s:%s:%s:%s does not match any probes%s",
 		      pattern->provider, pattern->module, pattern->function, pattern->name, why);
 }

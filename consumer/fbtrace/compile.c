@@ -155,6 +155,18 @@ static void report_error(const struct command *command, const struct compile_err
 			       "the kernel's probes cannot be looked up without root; -Z lets them pass unchecked");
 }
 
+static int load_targets(void *arg, int pid, struct fbu_error *err)
+{
+	const struct command *command = arg;
+	int ret = 0;
+
+	for (guint i = 0; i < command->targets->len && !ret; i++) {
+		if (!pid || pid == target_pid(command->targets->pdata[i]))
+			ret = target_load(command->targets->pdata[i], err);
+	}
+	return ret;
+}
+
 int command_compile(struct command *command)
 {
 	const struct arguments *arguments = &command->arguments;
@@ -176,6 +188,7 @@ int command_compile(struct command *command)
 
 	if (command->recorder)
 		record_macros(command);
+	catalog_set_preparer(command->catalog, load_targets, command);
 	command->program = program_compile(&request, &error);
 	if (!command->program) {
 		report_error(command, &error);

@@ -22,6 +22,8 @@ static const struct stability *stability_of(const struct probe *probe)
 {
 	const struct stability *others = NULL;
 
+	if (probe_attach(probe) == PROBE_AT_USER)
+		return stabilities;
 	for (size_t i = 0; i < G_N_ELEMENTS(stabilities); i++) {
 		if (!stabilities[i].provider)
 			others = &stabilities[i];

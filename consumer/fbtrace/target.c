@@ -5,6 +5,8 @@
  */
 #include "consumer/fbtrace/target.h"
 
+#include "consumer/fbtrace/linker.h"
+
 #include <errno.h>
 #include <fcntl.h>
 #include <glib.h>
@@ -14,6 +16,7 @@
 #include <sys/mman.h>
 #include <sys/pidfd.h>
 #include <sys/prctl.h>
+#include <sys/ptrace.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -176,6 +179,28 @@ static char *describe_status(int status)
 	if (WEXITSTATUS(status))
 		return g_strdup_printf("exited with status %d", WEXITSTATUS(status));
 	return g_strdup("has exited");
+}
+
+int target_load(struct target_process *target, struct fbu_error *err)
+{
+	int status, ret;
+
+	if (!target->gate || target->gate->open)
+		return 0;
+	if (ptrace(PTRACE_SEIZE, target->pid, 0, PTRACE_O_TRACEEXEC | PTRACE_O_EXITKILL))
+		return fbu_fail(err, -errno,
+				"ptrace is needed to start %s as far as its libraries: %m",
+				target->name);
+	target->gate->open = true;
+	ret = linker_run(target->pid, &status);
+	if (ret == -ESRCH)
+		target->fate = describe_status(status);
+	if (ret)
+		return fbu_fail(err, ret, "failed to start %s: %s", target->name,
+				target->gate->exec_error ? strerror(target->gate->exec_error) :
+				target->fate		 ?:
+							   strerror(-ret));
+	return 0;
 }
 
 const char *target_fate(struct target_process *target)

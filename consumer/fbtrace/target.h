@@ -20,6 +20,8 @@ int target_grab(const char *pid, struct target_process **target, struct fbu_erro
 void target_free(struct target_process *target);
 
 pid_t target_pid(const struct target_process *target);
+/* Runs a created process until it has its libraries, so that probes can be found in them. */
+int target_load(struct target_process *target, struct fbu_error *err);
 /* Returns once the command is being executed, or has failed to be. */
 int target_release(struct target_process *target, struct fbu_error *err);
 /* NULL while it runs; then "has exited", "exited with status 3" or "terminated by SIGKILL". */

@@ -165,6 +165,10 @@ static void format_flow(struct text_state *text, const struct output_firing *fir
 	enum probe_attach at = probe_attach(probe);
 	bool is_syscall = at == PROBE_AT_SYSCALL_ENTRY || at == PROBE_AT_SYSCALL_RETURN;
 
+	if (at == PROBE_AT_USER && g_str_has_prefix(probe->provider->name, "pid"))
+		at = !strcmp(probe->name, "entry")  ? PROBE_AT_ENTRY :
+		     !strcmp(probe->name, "return") ? PROBE_AT_EXITS :
+						      at;
 	if (firing->first && (at == PROBE_AT_ENTRY || at == PROBE_AT_SYSCALL_ENTRY)) {
 		g_string_printf(out, "%*s %s %s", 2 * depth, "", is_syscall ? "=>" : "->",
 				probe->function);

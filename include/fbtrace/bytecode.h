@@ -12,7 +12,7 @@
 
 #include <fbtrace/records.h>
 
-/* Of this file and ioctls.h together. Raise it with any change, so that a mismatch is refused. */
+/* Of all the headers here together. Raise it with any change, so that a mismatch is refused. */
 #define FBT_ABI_VERSION 9
 
 #define FBT_IMAGE_MAGIC 0x44544246U /* "FBTD" */

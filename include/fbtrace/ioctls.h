@@ -14,6 +14,7 @@
 
 #include <fbtrace/bytecode.h>
 #include <fbtrace/records.h>
+#include <fbtrace/user.h>
 
 #include <linux/ioctl.h>
 
@@ -240,8 +241,9 @@ struct fbt_enable {
 	struct fbt_array sites;
 	struct fbt_array events; /* their probes count from 1, as in a group */
 	__u64 event_errors; /* out: for each event a __s32, 0 or a negative errno */
+	struct fbt_array user_sites; /* those at one place together, in order of kind; in and out */
 };
-FBT_SIZE(fbt_enable, 104);
+FBT_SIZE(fbt_enable, 120);
 
 enum fbt_abort {
 	FBT_ABORT_NONE,
@@ -264,8 +266,10 @@ struct fbt_status {
 	__u64 ring_count; /* no other ring has a record from before @now */
 	__u64 module_event; /* the time of the first unacknowledged one, or 0 */
 	__u64 hints[FBT_HINT_COUNT]; /* functions that indirect tail calls went to unfollowed */
+	__u32 links; /* counts the hits of FBT_USER_LINKER sites */
+	__u32 pad;
 };
-FBT_SIZE(fbt_status, 560);
+FBT_SIZE(fbt_status, 568);
 
 /*
  * Swaps out one CPU's aggregation table. @entries must have room for the table's size. Under
@@ -422,5 +426,7 @@ FBT_SIZE(fbt_note, 40);
 /* Replaces all the watches with an array in order of question. Code that is freed loses its own. */
 #define FBT_IOC_WATCH _IOW(FBT_IOCTL, 13, struct fbt_array)
 #define FBT_IOC_NOTE _IOW(FBT_IOCTL, 14, struct fbt_note) /* ESTALE if it may be out of date */
+#define FBT_IOC_LINKED \
+	_IOW(FBT_IOCTL, 15, __u32) /* lets the threads go, up to that count of links */
 
 #endif

@@ -45,6 +45,7 @@ void events_free(struct events *events)
 {
 	if (!events)
 		return;
+	user_probes_free(events->user);
 	timers_free(events);
 	entries_free(events);
 	hooks_free(events);

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Event sources: timers, system calls and tracepoints. Each calls probe_fire(). The calls here are
- * made in process context, one at a time for a session but at any time for different sessions.
+ * Event sources: timers, system calls, tracepoints and uprobes. Each calls probe_fire(). The calls
+ * here are made in process context, one at a time for a session but at any time for different
+ * sessions.
  */
 #ifndef KMOD_EVENTS_EVENTS_H
 #define KMOD_EVENTS_EVENTS_H
@@ -9,6 +10,7 @@
 #include "kmod/fire.h"
 
 struct module;
+struct session;
 
 /* One session's attachments. */
 struct events;
@@ -17,6 +19,9 @@ struct events;
 struct events *events_new(void);
 /* @event is untrusted, but its name is terminated. @probe outlives @events. */
 int events_attach(struct events *events, struct probe *probe, const struct fbt_event *event);
+/* @sites are valid, and their probes count among @probes. Sets the error of each. */
+void events_attach_user(struct session *session, struct probe *probes, struct fbt_user_site *sites,
+			size_t count);
 /* The session has begun to run: periods count from now, or from a later attachment. */
 void events_start(struct events *events);
 /* Returns when no CPU is in a callback of these attachments. Accepts NULL. */

@@ -20,6 +20,7 @@ struct events {
 	u32 hook_count;
 	struct list_head entries;
 	struct syscalls *syscalls;
+	struct user_probes *user;
 };
 
 /* From a tracepoint's callback. @regs is in this frame, so the call cannot become a jump. */
@@ -90,6 +91,9 @@ typedef void entry_callback(struct probe *probe, const struct pt_regs *regs);
 int entries_attach(struct events *events, struct probe *probe, u64 addr, const char *const *names,
 		   entry_callback *callback);
 void entries_free(struct events *events);
+
+/* user.c. Accepts NULL. */
+void user_probes_free(struct user_probes *all);
 
 /* syscall.c, sdt.c and named.c */
 

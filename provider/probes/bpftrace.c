@@ -5,7 +5,8 @@
 #include <string.h>
 
 /*
- * From the fields after the first, of which there are one or two. NULL if they are not of its form.
+ * From the fields after the first, of which there are one to three. NULL if they are not of its
+ * form.
  */
 typedef char *speller(char *const *fields, const char *name);
 
@@ -34,6 +35,21 @@ static char *spell_tracepoint(char *const *fields, const char *name G_GNUC_UNUSE
 	return is_syscall ? g_strdup("syscall:::") : g_strdup_printf("sdt:::%s", event);
 }
 
+/* "/bin/sh:main" or "libc:malloc" */
+static char *spell_user(char *const *fields, const char *name)
+{
+	return fields[1] ? g_strdup_printf("pid*:%s:%s:%s", fields[0], fields[1], name) : NULL;
+}
+
+/* "/usr/bin/python3:line", or with the provider between them */
+static char *spell_note(char *const *fields, const char *name G_GNUC_UNUSED)
+{
+	if (!fields[1])
+		return NULL;
+	return g_strdup_printf("%s*:%s::%s", fields[2] ? fields[1] : "PROVIDER", fields[0],
+			       fields[2] ?: fields[1]);
+}
+
 /* "hz:99" or "ms:10" */
 static char *spell_timer(char *const *fields, const char *name)
 {
@@ -60,9 +76,9 @@ static const struct foreign_probe {
 	{ "rawtracepoint", "rt", spell_tracepoint, NULL },
 	{ "interval", "i", spell_timer, "tick" },
 	{ "profile", "p", spell_timer, "profile" },
-	{ "uprobe", "u", NULL, NULL },
-	{ "uretprobe", "ur", NULL, NULL },
-	{ "usdt", "U", NULL, NULL },
+	{ "uprobe", "u", spell_user, "entry" },
+	{ "uretprobe", "ur", spell_user, "return" },
+	{ "usdt", "U", spell_note, NULL },
 	{ "software", "s", NULL, NULL },
 	{ "hardware", "h", NULL, NULL },
 	{ "watchpoint", "w", NULL, NULL },
@@ -91,7 +107,7 @@ char *unmatched_syntax(const char *description)
 	if (!probe->spell)
 		return g_strdup_printf("that is bpftrace's syntax, and there are no %s probes here",
 				       probe->word);
-	if (count <= 3 && *fields[count - 1])
+	if (count <= 3U + (probe->spell == spell_note) && *fields[count - 1])
 		spelling = probe->spell(fields + 1, probe->name);
 	return spelling ? g_strdup_printf("that is bpftrace's syntax; in D it is %s", spelling) :
 			  NULL;

@@ -2,6 +2,8 @@
 /* The catalog of probes, and the dtrace provider, whose three probes every catalog has. */
 #include "provider/probes/providers.h"
 
+#include "provider/probes/user/user.h"
+
 #include <errno.h>
 #include <fnmatch.h>
 #include <string.h>
@@ -17,7 +19,10 @@ struct catalog {
 	GPtrArray *probes; /* by id, less one */
 	GHashTable *interned;
 	GHashTable *details; /* by probe */
-	GHashTable *deriving; /* the providers of derived probes, by name */
+	GHashTable *made; /* the providers of derived probes and of processes, by name */
+	struct user_catalog *user;
+	catalog_preparer *preparer;
+	void *preparer_arg;
 	GStringChunk *strings;
 	catalog_vetter *vetter;
 	void *vetter_arg;
@@ -27,6 +32,8 @@ static const char *const dtrace_names[] = { "BEGIN", "END", "ERROR" };
 
 static bool probe_matches(const struct probe *probe, const struct probe_pattern *pattern)
 {
+	if (user_has_value(probe->value))
+		return user_probe_matches(probe, pattern);
 	return probe->value != PROBE_DERIVED &&
 	       catalog_glob(pattern->provider, probe->provider->name) &&
 	       catalog_glob(pattern->module, probe->module) &&
@@ -107,7 +114,7 @@ struct catalog *catalog_new(struct fbu_image *image)
 	catalog->probes = g_ptr_array_new_with_free_func(g_free);
 	catalog->interned = g_hash_table_new(probe_hash, probe_equal);
 	catalog->details = g_hash_table_new_full(NULL, NULL, NULL, (GDestroyNotify)g_array_unref);
-	catalog->deriving = g_hash_table_new_full(g_str_hash, g_str_equal, NULL, g_free);
+	catalog->made = g_hash_table_new_full(g_str_hash, g_str_equal, NULL, g_free);
 	catalog->strings = g_string_chunk_new(4096);
 	for (size_t i = 0; i < G_N_ELEMENTS(dtrace_names); i++)
 		catalog_intern(catalog,
@@ -129,7 +136,8 @@ void catalog_free(struct catalog *catalog)
 		return;
 	g_hash_table_unref(catalog->interned);
 	g_hash_table_unref(catalog->details);
-	g_hash_table_unref(catalog->deriving);
+	g_hash_table_unref(catalog->made);
+	user_catalog_free(catalog->user);
 	g_ptr_array_unref(catalog->probes);
 	g_string_chunk_free(catalog->strings);
 	g_free(catalog);
@@ -149,6 +157,7 @@ int catalog_match(struct catalog *catalog, const struct probe_pattern *pattern, 
 		  struct fbu_error *err)
 {
 	size_t before = found->len;
+	bool is_ours = false;
 	int refusal = 0;
 
 	if (catalog->restored) {
@@ -161,6 +170,7 @@ int catalog_match(struct catalog *catalog, const struct probe_pattern *pattern, 
 			catalog->restored ? providers[i]->match_unrecorded : providers[i]->match;
 		int ret;
 
+		is_ours |= catalog_glob(pattern->provider, providers[i]->name);
 		if (!match || !catalog_glob(pattern->provider, providers[i]->name) ||
 		    (providers[i]->needs_kernel && !catalog->image))
 			continue;
@@ -170,6 +180,8 @@ int catalog_match(struct catalog *catalog, const struct probe_pattern *pattern, 
 		else if (ret)
 			return ret;
 	}
+	if (!is_ours && !catalog->restored && user_names_process(pattern->provider))
+		return user_provider.match(catalog, pattern, found, err);
 	return found->len == before ? refusal : 0;
 }
 
@@ -204,9 +216,26 @@ void catalog_set_vetter(struct catalog *catalog, catalog_vetter *vetter, void *a
 	catalog->vetter_arg = arg;
 }
 
+void catalog_set_preparer(struct catalog *catalog, catalog_preparer *preparer, void *arg)
+{
+	catalog->preparer = preparer;
+	catalog->preparer_arg = arg;
+}
+
+int catalog_prepare_process(struct catalog *catalog, int pid, struct fbu_error *err)
+{
+	return catalog->preparer ? catalog->preparer(catalog->preparer_arg, pid, err) : 0;
+}
+
+struct user_catalog *catalog_user(struct catalog *catalog)
+{
+	return catalog->user = catalog->user ?: user_catalog_new();
+}
+
 static gboolean is_in_module(gpointer probe, gpointer value G_GNUC_UNUSED, gpointer module)
 {
-	return !strcmp(((struct probe *)probe)->module, module);
+	return !strcmp(((struct probe *)probe)->module, module) &&
+	       !user_has_value(((struct probe *)probe)->value);
 }
 
 void catalog_retire_module(struct catalog *catalog, const char *module)
@@ -269,17 +298,20 @@ static int derived_args(struct catalog *catalog, const struct probe *probe, stru
 	return 0;
 }
 
-static const struct provider *deriving_provider(struct catalog *catalog, const char *name)
+static const struct provider deriving_provider = { .attach = probe_attach_event,
+						   .args = derived_args };
+
+/* One like @kind, under that name. NULL if a damaged recording has given the name to both kinds. */
+static const struct provider *make_provider(struct catalog *catalog, const struct provider *kind,
+					    const char *name)
 {
-	struct provider *provider = g_hash_table_lookup(catalog->deriving, name);
+	struct provider *provider = g_hash_table_lookup(catalog->made, name);
 
 	if (provider)
-		return provider;
-	provider = g_new(struct provider, 1);
-	*provider = (struct provider){ .name = g_string_chunk_insert(catalog->strings, name),
-				       .attach = probe_attach_event,
-				       .args = derived_args };
-	g_hash_table_insert(catalog->deriving, (char *)provider->name, provider);
+		return provider->attach == kind->attach ? provider : NULL;
+	provider = g_memdup2(kind, sizeof(*kind));
+	provider->name = g_string_chunk_insert(catalog->strings, name);
+	g_hash_table_insert(catalog->made, (char *)provider->name, provider);
 	return provider;
 }
 
@@ -287,7 +319,9 @@ const struct probe *catalog_derive(struct catalog *catalog, const char *provider
 				   const char *const *types, uint32_t count)
 {
 	const struct probe like = {
-		0, deriving_provider(catalog, provider), "vmlinux", "", name, PROBE_DERIVED,
+		0,	   make_provider(catalog, &deriving_provider, provider),
+		"vmlinux", "",
+		name,	   PROBE_DERIVED,
 	};
 	const struct probe *probe = catalog->restored ?
 					    g_hash_table_lookup(catalog->interned, &like) :
@@ -308,7 +342,11 @@ const struct probe *catalog_restore(struct catalog *catalog, const char *provide
 {
 	struct probe copy = *like;
 
-	copy.provider = like->value == PROBE_DERIVED ? deriving_provider(catalog, provider) :
-						       provider_named(provider);
+	if (like->value == PROBE_DERIVED)
+		copy.provider = make_provider(catalog, &deriving_provider, provider);
+	else if (user_has_value(like->value))
+		copy.provider = make_provider(catalog, &user_provider, provider);
+	else
+		copy.provider = provider_named(provider);
 	return copy.provider ? catalog_intern(catalog, &copy) : NULL;
 }

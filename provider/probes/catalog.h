@@ -47,6 +47,7 @@ enum probe_attach {
 	PROBE_AT_SYSCALL_ENTRY,
 	PROBE_AT_SYSCALL_RETURN,
 	PROBE_AT_EVENT, /* a tracepoint, or an event that the module knows by name */
+	PROBE_AT_USER, /* in a program: catalog_detail() has its struct fbt_user_site */
 };
 
 /* Where the value of one args[] member is. */
@@ -155,6 +156,11 @@ typedef int catalog_vetter(void *arg, const uint64_t *functions, size_t count,
 /* @vetter is called from within catalog_match(), so @arg must last for as long as that is used. */
 void catalog_set_vetter(struct catalog *catalog, catalog_vetter *vetter, void *arg);
 
+/* Is told of a process, or of all with 0, before a description is matched against its files. */
+typedef int catalog_preparer(void *arg, int pid, struct fbu_error *err);
+
+void catalog_set_preparer(struct catalog *catalog, catalog_preparer *preparer, void *arg);
+
 /* The module has gone. If it comes back, even to the same place, its probes are new ones. */
 void catalog_retire_module(struct catalog *catalog, const char *module);
 
@@ -171,6 +177,9 @@ GArray *catalog_detail(const struct catalog *catalog, const struct probe *probe)
 /* Asks the vetter. With none, every function is accepted. */
 int catalog_vet(struct catalog *catalog, const uint64_t *functions, size_t count,
 		const char **reasons);
+
+int catalog_prepare_process(struct catalog *catalog, int pid, struct fbu_error *err);
+struct user_catalog *catalog_user(struct catalog *catalog);
 
 /* Whether @text matches one field of a struct probe_pattern. */
 bool catalog_glob(const char *pattern, const char *text);

@@ -85,6 +85,7 @@ function hit_rows(measure, judged) {
 	versus("stack kept in a variable, against a counted `kstack(32)`", measure, "held", "stack32", "")
 	versus("counted user stack, against `dw_ustack`", measure, "ustack", "ustack",
 	       judged ? 0.25 : "")
+	versus("`count()` in a program, against a uprobe", measure, "uprobe", "uprobe", judged ? 1 : "")
 	row("everything armed, against fbtrace with one site", measure " fbtrace/all",
 	    measure " fbtrace/count", judged ? 1.2 : "")
 	row("the same, `probes=int3`", measure " fbtrace/all-int3", measure " fbtrace/count-int3",

@@ -305,6 +305,26 @@ test_kernel_leaks() {
 	expect_lines $'events`ev_allocate\nevents`ev_leak'
 }
 
+test_malloc_leaks() {
+	run fbtrace --tool malloc-leaks -c 'build/tests/user/subject leaks'
+	expect_equal "$status$err" 0
+	expect_equal "$(squeeze <<<"$out" | without_offsets | awk '/ bytes / { bytes = $1; left = 2; next } left-- == 1 && bytes { print bytes, $0 }')" \
+		$'700 subject`leak\n30000 subject`main'
+}
+
+test_user_latency() {
+	run fbtrace --tool user-latency a.out recurse -c 'build/tests/user/subject calls'
+	out=$(squeeze <<<"$out")
+	expect_equal "$(counted_under 'recurse, in microseconds' 0)$err" 1001
+}
+
+test_python_calls() {
+	printf '%s\n' 'def twice(n): return 2 * n' 'for i in range(25): twice(i)' >"$tmp/load.py"
+	run fbtrace --tool python-calls -c "/usr/bin/python3 -S $tmp/load.py"
+	out=$(squeeze <<<"$out")
+	expect_lines "25 twice $tmp/load.py"
+}
+
 test_function_counts() {
 	tool function-counts 'fx chain 4' 'fx_[io][nu][nt]er'
 	expect_equal "$out" $'CALLS FUNCTION\n4 fixture`fx_inner\n4 fixture`fx_outer'

@@ -87,7 +87,7 @@ test_descriptions_in_the_syntax_of_bpftrace() {
 		profile:hz:99 profile-99
 	END
 	refused 1 'there are no software probes here' -x backend=none -n software:faults:1
-	refused 1 'there are no uprobe probes here' -x backend=none -n 'uprobe:/bin/sh:main { exit(0); }'
+	refused 1 'in D it is pid\*:/bin/sh:main:entry' -x backend=none -n 'uprobe:/bin/sh:main { exit(0); }'
 	refused 1 'any probes \(this backend' -x backend=none -n f:entry
 	refused 1 'does not match any probes' -x backend=none -n 'uprobe:/pid?1:0/ { exit(0); }'
 }

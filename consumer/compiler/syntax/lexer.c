@@ -4,6 +4,8 @@
 
 #include "consumer/compiler/types/types.h"
 
+#include "provider/probes/user/user.h"
+
 #include <string.h>
 
 #define EXTENSION "__extension__"
@@ -247,6 +249,16 @@ struct syntax_token lexer_next(struct lexer *lexer)
 	return token;
 }
 
+/* The module of a process may be a path. A slash anywhere else begins a predicate. */
+static bool is_in_path(const char *so_far, const char *rest)
+{
+	const char *colon = strchr(so_far, ':');
+	g_autofree char *provider = colon ? g_strndup(so_far, colon - so_far) : NULL;
+
+	return colon && !strchr(colon + 1, ':') && user_names_process(provider) &&
+	       rest[strspn(rest, G_CSET_a_2_z G_CSET_A_2_Z G_CSET_DIGITS "/._+-")] == ':';
+}
+
 const char *lexer_description(struct lexer *lexer)
 {
 	GString *text = g_string_new(NULL);
@@ -261,6 +273,8 @@ const char *lexer_description(struct lexer *lexer)
 		} else if (is_name_part(byte) || (byte && strchr("-:.?*\\[]!^+", byte))) {
 			g_string_append_c(text, byte);
 			lexer->position.at++;
+		} else if (byte == '/' && is_in_path(text->str, lexer->position.at)) {
+			g_string_append_c(text, *lexer->position.at++);
 		} else {
 			break;
 		}

@@ -208,11 +208,12 @@ static void refuse_path(struct parser *p, const struct description *description)
 {
 	const char *path = p->lexer.position.at;
 	size_t length = strspn(path, G_CSET_a_2_z G_CSET_A_2_Z G_CSET_DIGITS "/._+-");
-	g_autofree char *why = NULL;
+	g_autofree char *whole = NULL, *why = NULL;
 
 	if (*path != '/' || path[length] != ':')
 		return;
-	why = unmatched_syntax(description->text);
+	whole = g_strdup_printf("%s%.*s", description->text, (int)strcspn(path, " \t\n{,"), path);
+	why = unmatched_syntax(whole);
 	if (why)
 		compiler_fail(p->c, &description->position, "D_SYNTAX", "%s", why);
 }

@@ -6,6 +6,7 @@
 #include "provider/backends/bpf/plan.h"
 #include "provider/backends/bpf/rings.h"
 #include "provider/backends/bpf/sites.h"
+#include "provider/probes/user/user.h"
 
 #include <errno.h>
 #include <string.h>
@@ -90,6 +91,7 @@ static bool can_attach(const struct probe *probe)
 	case PROBE_AT_EXITS:
 	case PROBE_AT_TICK:
 	case PROBE_AT_PROFILE:
+	case PROBE_AT_USER:
 		return true;
 	default:
 		return probe->provider == provider_named("sdt");
@@ -203,37 +205,78 @@ static int attach_probe(struct bpf *bpf, const struct planned *planned, struct f
 	}
 }
 
+/* The last failure is held back, as it may turn out to be the error. */
+struct attaching {
+	const struct backend_sink *sink;
+	bool attached;
+	struct fbu_error last;
+};
+
+static void note_result(struct attaching *so_far, const struct probe *probe, int result,
+			const struct fbu_error *cause)
+{
+	g_autofree char *name = result ? probe_describe(probe) : NULL;
+
+	so_far->attached |= !result;
+	if (!result)
+		return;
+	if (*so_far->last.message)
+		so_far->sink->notice(so_far->sink->arg, so_far->last.message);
+	fbu_fail(&so_far->last, -EINVAL, "cannot enable %s: %s", name, cause->message);
+}
+
+/* @user has the sites of @probes, which they count from 1. */
+static void attach_user_sites(struct bpf *bpf, const GArray *probes, GArray *user,
+			      struct attaching *so_far)
+{
+	g_autofree struct site_probe *numbered = g_new(struct site_probe, probes->len);
+	const struct fbt_user_site *all;
+
+	for (guint i = 0; i < probes->len; i++)
+		numbered[i] = g_array_index(probes, struct planned, i).site;
+	user_sort_sites(user);
+	all = (const struct fbt_user_site *)user->data;
+	for (guint first = 0, end = 0; first < user->len; first = end) {
+		struct fbu_error cause;
+		int result;
+
+		while (end < user->len && all[end].fd == all[first].fd &&
+		       all[end].offset == all[first].offset)
+			end++;
+		result = sites_add_user(bpf->sites, all + first, end - first, numbered, &cause);
+		for (guint i = first; i < end; i++) {
+			if (all[i].probe)
+				note_result(so_far,
+					    g_array_index(probes, struct planned, all[i].probe - 1)
+						    .probe,
+					    result, &cause);
+		}
+	}
+}
+
 static int attach_probes(struct bpf *bpf, GArray *probes, const struct backend_sink *sink,
 			 struct fbu_error *err)
 {
-	struct fbu_error cause, last = { "" };
-	bool attached = false;
-	int failure = 0;
+	g_autoptr(GArray) user = g_array_new(false, false, sizeof(struct fbt_user_site));
+	struct attaching so_far = { .sink = sink };
+	struct fbu_error cause;
 
 	for (guint i = 0; i < probes->len; i++) {
 		const struct planned *planned = &g_array_index(probes, struct planned, i);
-		g_autofree char *name = NULL;
-		int result;
+		const struct probe *probe = planned->probe;
 
-		if (probe_attach(planned->probe) == PROBE_AT_SESSION) {
-			*(planned->site.id == FBT_PROBE_BEGIN ? &bpf->begin : &bpf->end) =
-				planned->site;
-			continue;
-		}
-		result = attach_probe(bpf, planned, &cause);
-		attached |= !result;
-		if (!result)
-			continue;
-		/* The last is held back, as it may turn out to be the error. */
-		if (failure)
-			sink->notice(sink->arg, last.message);
-		name = probe_describe(planned->probe);
-		failure = fbu_fail(&last, -EINVAL, "cannot enable %s: %s", name, cause.message);
+		if (probe_attach(probe) == PROBE_AT_SESSION)
+			*(probe->id == FBT_PROBE_BEGIN ? &bpf->begin : &bpf->end) = planned->site;
+		else if (probe_attach(probe) == PROBE_AT_USER)
+			user_append_sites(user, catalog_detail(bpf->backend.catalog, probe), i + 1);
+		else
+			note_result(&so_far, probe, attach_probe(bpf, planned, &cause), &cause);
 	}
-	if (failure && !attached)
-		return fbu_fail(err, failure, "%s", last.message);
-	if (failure)
-		sink->notice(sink->arg, last.message);
+	attach_user_sites(bpf, probes, user, &so_far);
+	if (*so_far.last.message && !so_far.attached)
+		return fbu_fail(err, -EINVAL, "%s", so_far.last.message);
+	if (*so_far.last.message)
+		sink->notice(sink->arg, so_far.last.message);
 	sites_follow_tail_calls(bpf->sites);
 	return 0;
 }

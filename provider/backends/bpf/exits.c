@@ -6,7 +6,7 @@
 #include <stddef.h>
 #include <string.h>
 
-/* The word of struct fbt_regs that holds @reg, an enum fbu_reg; SITE_NO_WORD for FBT_NO_REG. */
+/* The word of struct fbt_regs that holds @reg, an enum fbu_reg; FBT_NO_WORD for FBT_NO_REG. */
 static uint32_t word_of(unsigned int reg)
 {
 #define WORD(name) (offsetof(struct fbt_regs, name) / sizeof(uint64_t))
@@ -17,7 +17,7 @@ static uint32_t word_of(unsigned int reg)
 	};
 #undef WORD
 
-	return reg < FBU_REG_COUNT ? words[reg] : SITE_NO_WORD;
+	return reg < FBU_REG_COUNT ? words[reg] : FBT_NO_WORD;
 }
 
 static uint32_t jump_condition(const struct fbt_site *exit)
@@ -29,7 +29,7 @@ static uint32_t jump_condition(const struct fbt_site *exit)
 		opcode++;
 	if ((opcode[0] & 0xf0) == 0x70)
 		return opcode[0] & 0xf;
-	return opcode[0] == 0x0f && (opcode[1] & 0xf0) == 0x80 ? opcode[1] & 0xf : SITE_ALWAYS;
+	return opcode[0] == 0x0f && (opcode[1] & 0xf0) == 0x80 ? opcode[1] & 0xf : FBT_ALWAYS;
 }
 
 static uint64_t address_of(struct fbu_image *image, const char *name)

@@ -95,6 +95,7 @@ static void configure(struct capture *skeleton, struct fbu_image *image, uint32_
 	skeleton->rodata->settings = (struct capture_settings){
 		.wakeup_size = WAKEUP_SIZE(ring_size),
 		.cpu_count = cpu_count,
+		.consumer = getpid(),
 		.per_cpu_offsets = symbol_addr(image, "__per_cpu_offset"),
 		.active_cpus = symbol_addr(image, "__cpu_active_mask"),
 		.page_offset = variable_or(image, "page_offset_base", 8, 0xffff888000000000),

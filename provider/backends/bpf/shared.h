@@ -52,7 +52,7 @@ struct plan {
 #define MAX_SITES 8192
 #define MAX_PATCHED 16384
 #define SITE_MAX_PROBES 4
-#define SITE_ALWAYS 16
+#define SITE_MAX_CHAINED 8
 
 enum site_kind {
 	SITE_ENTRY,
@@ -61,11 +61,10 @@ enum site_kind {
 	SITE_TAIL_CALL,
 	SITE_TAIL_REGISTER,
 	SITE_AHEAD, /* on the way to exits that are static calls */
+	SITE_USER, /* a uprobe, whose first site has the others at its place as its @then */
 	SITE_TIMER,
 	SITE_REQUEST, /* BEGIN and END */
 };
-
-#define SITE_NO_WORD 0xff
 
 struct site_probe {
 	__u32 id;
@@ -81,15 +80,16 @@ struct capture_site {
 	__u64 function;
 	__u64 target; /* of a direct tail call; else 0 */
 	__u32 target_word; /* for SITE_TAIL_REGISTER, the word of struct fbt_regs that holds it */
-	__u32 condition; /* the low four bits of a jcc's opcode, or SITE_ALWAYS */
+	__u32 condition; /* the low four bits of a jcc's opcode, or FBT_ALWAYS */
 	__u32 then; /* for SITE_ENTRY: a SITE_AHEAD to run next, or 0 */
 	/* For SITE_AHEAD: what its instruction does, as in struct fbt_site. */
-	__u8 length, popped; /* @target_word is the register that it pops, or SITE_NO_WORD */
+	__u8 length, popped; /* @target_word is the register that it pops, or FBT_NO_WORD */
 	__u8 is_call;
 	__u8 at_entry; /* it is the ftrace site, and shares the kprobe of the SITE_ENTRY */
 	__u64 jump; /* where it goes if @condition holds; 0 if it is no jump */
 	__u64 return_thunk, return_zero; /* where a static call with no callee goes; or 0 */
 	__u64 layout; /* of a tracepoint's arguments, as in struct fbt_event */
+	struct fbt_user_site user;
 	__u64 period; /* of a timer */
 	__u64 began; /* a time no earlier than the timer's start */
 	__u64 runs; /* of the program; for a timer, with those that were counted as missed */
@@ -148,6 +148,7 @@ struct capture_settings {
 	__u64 wakeup_size; /* a ring this full wakes the backend */
 	__u64 user_stack_limit; /* 0 if the script has no use for user stacks */
 	__u64 cpu_count;
+	__u64 consumer; /* its pid */
 	__u64 per_cpu_offsets; /* the kernel's array; 0 if it is not known */
 	__u64 active_cpus; /* the kernel's mask; likewise */
 	__u64 page_offset; /* where physical memory is mapped */

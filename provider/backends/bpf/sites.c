@@ -19,6 +19,8 @@
 #include <unistd.h>
 
 #define KPROBE_TYPE_FILE "/sys/bus/event_source/devices/kprobe/type"
+#define UPROBE_TYPE_FILE "/sys/bus/event_source/devices/uprobe/type"
+#define SEMAPHORE_SHIFT 32
 #define REQUEST_SITE 0
 #define AUDIT_TRIES 8
 /* The most that a kprobe overwrites, from a function's start or from an exit. */
@@ -46,7 +48,7 @@ struct sites {
 	GArray *idlers; /* the descriptors that keep idle programs on tracepoints */
 	GHashTable *entries; /* struct site_group, by function */
 	GHashTable *exits;
-	uint32_t kprobe_type; /* 0 if the kernel has none */
+	uint32_t kprobe_type, uprobe_type; /* 0 if the kernel has none */
 };
 
 static struct attachment *attachment_at(const struct sites *sites, uint32_t index)
@@ -69,11 +71,17 @@ static void descriptor_close(void *fd)
 	close(*(int *)fd);
 }
 
+static uint32_t read_type(const char *path)
+{
+	g_autofree char *type = NULL;
+
+	return g_file_get_contents(path, &type, NULL, NULL) ? g_ascii_strtoull(type, NULL, 10) : 0;
+}
+
 struct sites *sites_new(struct programs *programs, struct fbu_image *image)
 {
 	const struct attachment request = { .event_fd = -1, .link_fd = -1 };
 	struct sites *sites = g_new0(struct sites, 1);
-	g_autofree char *type = NULL;
 	struct rlimit files;
 
 	sites->programs = programs;
@@ -86,8 +94,8 @@ struct sites *sites_new(struct programs *programs, struct fbu_image *image)
 	g_array_set_clear_func(sites->idlers, descriptor_close);
 	sites->entries = g_hash_table_new_full(NULL, NULL, NULL, g_free);
 	sites->exits = g_hash_table_new_full(NULL, NULL, NULL, g_free);
-	if (g_file_get_contents(KPROBE_TYPE_FILE, &type, NULL, NULL))
-		sites->kprobe_type = g_ascii_strtoull(type, NULL, 10);
+	sites->kprobe_type = read_type(KPROBE_TYPE_FILE);
+	sites->uprobe_type = read_type(UPROBE_TYPE_FILE);
 	/* Each site takes two descriptors. */
 	if (!getrlimit(RLIMIT_NOFILE, &files)) {
 		files.rlim_cur = files.rlim_max;
@@ -120,7 +128,7 @@ int sites_vet(void *image, const uint64_t *functions, size_t count, const char *
 }
 
 static int attach(struct sites *sites, const struct capture_site *site,
-		  struct perf_event_attr *attr, int cpu)
+		  struct perf_event_attr *attr, pid_t pid, int cpu)
 {
 	struct programs *programs = sites->programs;
 	uint32_t index = sites->attachments->len;
@@ -131,7 +139,8 @@ static int attach(struct sites *sites, const struct capture_site *site,
 		return -E2BIG;
 	programs->sites[index] = *site;
 	attr->size = sizeof(*attr);
-	attachment.event_fd = syscall(SYS_perf_event_open, attr, -1, cpu, -1, PERF_FLAG_FD_CLOEXEC);
+	attachment.event_fd =
+		syscall(SYS_perf_event_open, attr, pid, cpu, -1, PERF_FLAG_FD_CLOEXEC);
 	if (attachment.event_fd < 0)
 		return -errno;
 	attachment.link_fd =
@@ -176,7 +185,7 @@ static int attach_kprobe(struct sites *sites, const struct capture_site *site,
 	/* The image keeps code as it first read it, so the unwinder never sees this kprobe. */
 	fbu_image_read(sites->image, attr.kprobe_addr, bytes, sizeof(bytes));
 	/* The event is one CPU's, but its program runs on them all. */
-	result = attach(sites, site, &attr, 0);
+	result = attach(sites, site, &attr, -1, 0);
 	return result ? explain(result, "a kprobe", err) : 0;
 }
 
@@ -230,8 +239,8 @@ int sites_add_entry(struct sites *sites, uint64_t function, struct site_probe pr
 }
 
 /* The kernel runs two kprobes at one address in no stated order, and the entry must fire first. */
-static int attach_after_entry(struct sites *sites, const struct capture_site *site, uint32_t entry,
-			      struct fbu_error *err)
+static int attach_after(struct sites *sites, const struct capture_site *site, uint32_t entry,
+			struct fbu_error *err)
 {
 	const struct attachment attachment = { .event_fd = -1, .link_fd = -1, .carrier = entry };
 	uint32_t index = sites->attachments->len;
@@ -260,7 +269,7 @@ static const struct site_group *attach_exits(struct sites *sites, uint64_t funct
 	first = sites->attachments->len;
 	for (guint i = 0; i < exits->len && !*result; i++)
 		*result = entry && all[i].at_entry ?
-				  attach_after_entry(sites, &all[i], entry->first, err) :
+				  attach_after(sites, &all[i], entry->first, err) :
 				  attach_kprobe(sites, &all[i], err);
 	if (!*result && programs_watch(sites->programs, function))
 		*result = explain(-E2BIG, NULL, err);
@@ -353,6 +362,41 @@ int sites_add_tracepoint(struct sites *sites, const char *name, uint64_t iterato
 	return result;
 }
 
+/* One event serves them all, so it is for every process unless they agree on one. */
+int sites_add_user(struct sites *sites, const struct fbt_user_site *user, size_t count,
+		   const struct site_probe *probes, struct fbu_error *err)
+{
+	g_autofree char *path = g_strdup_printf("/proc/self/fd/%d", user->fd);
+	struct perf_event_attr attr = { .type = sites->uprobe_type,
+					.uprobe_path = (uintptr_t)path,
+					.probe_offset = user->offset };
+	pid_t pid = user->pid;
+	int result = 0;
+
+	if (!sites->uprobe_type)
+		return fbu_fail(err, -ENOENT,
+				"there is no " UPROBE_TYPE_FILE " (CONFIG_UPROBE_EVENTS)");
+	if (count > SITE_MAX_CHAINED)
+		return fbu_fail(err, -E2BIG,
+				"the BPF backend has room for %u probes on one instruction",
+				SITE_MAX_CHAINED);
+	for (size_t i = 0; i < count; i++) {
+		attr.config = attr.config ?: user[i].semaphore << SEMAPHORE_SHIFT;
+		pid = user[i].pid == user->pid ? pid : 0;
+	}
+	for (size_t i = 0; i < count && !result; i++) {
+		struct capture_site site = { SITE_USER, !!user[i].probe, .user = user[i] };
+
+		if (user[i].probe)
+			site.probes[0] = probes[user[i].probe - 1];
+		if (i)
+			result = attach_after(sites, &site, sites->attachments->len - 1, err);
+		else if ((result = attach(sites, &site, &attr, pid ?: -1, pid ? -1 : 0)))
+			result = explain(result, "a uprobe", err);
+	}
+	return result;
+}
+
 int sites_add_timer(struct sites *sites, uint64_t period, bool every_cpu, const int *ring_fds,
 		    struct site_probe probe, struct fbu_error *err)
 {
@@ -366,7 +410,7 @@ int sites_add_timer(struct sites *sites, uint64_t period, bool every_cpu, const 
 	uint32_t first = sites->attachments->len;
 
 	for (uint32_t cpu = 0; cpu < sites->programs->cpu_count; cpu++) {
-		int result = ring_fds[cpu] < 0 ? 0 : attach(sites, &site, &attr, cpu);
+		int result = ring_fds[cpu] < 0 ? 0 : attach(sites, &site, &attr, -1, cpu);
 
 		if (result) {
 			g_array_set_size(sites->attachments, first);
@@ -388,7 +432,7 @@ int sites_fire(struct sites *sites, struct site_probe probe)
 
 static bool is_probed_kprobe(const struct capture_site *site)
 {
-	return site->probe_count && site->kind != SITE_TIMER && site->kind != SITE_REQUEST;
+	return site->probe_count && site->kind < SITE_USER;
 }
 
 /* A hit on its way to the program looks withheld, so the least of several answers is the truth. */

@@ -55,3 +55,16 @@ int module_apply_change(struct module_backend *module, const struct fbt_module_e
 	module_ioctl(module, FBT_IOC_MODULE_ACK, NULL);
 	return ret;
 }
+
+int module_follow_linkers(struct module_backend *module, const struct backend_sink *sink)
+{
+	int ret = 0;
+
+	if (module->links == module->status.links)
+		return 0;
+	module->links = module->status.links;
+	if (sink->module_loaded)
+		ret = sink->module_loaded(sink->arg, "of a process");
+	module_ioctl(module, FBT_IOC_LINKED, &module->links);
+	return ret;
+}

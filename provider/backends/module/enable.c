@@ -2,6 +2,7 @@
 /* Turns enablings into the module's ENABLE request, and reports the probes that it refuses. */
 #include "provider/backends/module/module.h"
 #include "provider/probes/fbt/sites.h"
+#include "provider/probes/user/user.h"
 
 #include <string.h>
 
@@ -19,7 +20,7 @@ struct wanted_probe {
 struct enable_request {
 	struct module_backend *module;
 	bool by_ftrace;
-	GArray *probes, *enablings, *groups, *sites, *events;
+	GArray *probes, *enablings, *groups, *sites, *events, *user_sites;
 	GPtrArray *wanted; /* by probe */
 	GString *strings;
 	GHashTable *offsets; /* in @strings, by the string's address */
@@ -36,6 +37,7 @@ static void request_init(struct enable_request *request, struct module_backend *
 		.groups = g_array_new(false, false, sizeof(struct fbt_group)),
 		.sites = g_array_new(false, false, sizeof(struct fbt_site)),
 		.events = g_array_new(false, false, sizeof(struct fbt_event)),
+		.user_sites = g_array_new(false, false, sizeof(struct fbt_user_site)),
 		.wanted = g_ptr_array_new(),
 		.strings = g_string_new(NULL),
 		.offsets = g_hash_table_new(NULL, NULL),
@@ -49,6 +51,7 @@ static void request_clear(struct enable_request *request)
 	g_array_unref(request->groups);
 	g_array_unref(request->sites);
 	g_array_unref(request->events);
+	g_array_unref(request->user_sites);
 	g_ptr_array_unref(request->wanted);
 	g_string_free(request->strings, true);
 	g_hash_table_unref(request->offsets);
@@ -133,6 +136,9 @@ static const char *add_attachment(struct enable_request *request, const struct p
 	case PROBE_AT_SYSCALL_RETURN:
 	case PROBE_AT_EVENT:
 		return add_event(request, probe);
+	case PROBE_AT_USER:
+		user_append_sites(request->user_sites, sites, request->probes->len);
+		break;
 	}
 	return NULL;
 }
@@ -194,7 +200,9 @@ static int request_send(struct enable_request *request, struct fbu_error *err)
 	int ret;
 
 	follower_run(request->module->follower, watch_exits, request);
-	if (!request->probes->len && !request->groups->len)
+	user_take_linker_sites(catalog_user(request->module->base.catalog), request->user_sites);
+	user_sort_sites(request->user_sites);
+	if (!request->probes->len && !request->groups->len && !request->user_sites->len)
 		return 0;
 	enable = (struct fbt_enable){
 		.probes = ARRAY(request->probes),
@@ -204,6 +212,7 @@ static int request_send(struct enable_request *request, struct fbu_error *err)
 		.sites = ARRAY(request->sites),
 		.events = ARRAY(request->events),
 		.event_errors = (uintptr_t)errors,
+		.user_sites = ARRAY(request->user_sites),
 	};
 	ret = module_ioctl(request->module, FBT_IOC_ENABLE, &enable);
 	/* The module has ended the session, which the status reports. */
@@ -212,8 +221,8 @@ static int request_send(struct enable_request *request, struct fbu_error *err)
 	if (ret == -E2BIG)
 		return fbu_fail(
 			err, ret,
-			"too many probes: the limits are %u sites, %u events and %u enablings",
-			FBT_MAX_SITES, FBT_MAX_EVENTS, FBT_MAX_ENABLINGS);
+			"too many probes: the limits are %u sites, %u in programs, %u events and %u enablings",
+			FBT_MAX_SITES, FBT_MAX_USER_SITES, FBT_MAX_EVENTS, FBT_MAX_ENABLINGS);
 	if (ret == -ESHUTDOWN)
 		return fbu_fail(
 			err, ret,
@@ -232,6 +241,13 @@ static int request_send(struct enable_request *request, struct fbu_error *err)
 			wanted_at(request,
 				  g_array_index(request->events, struct fbt_event, i).probe)
 				->refusal = event_refusal(errors[i]);
+	}
+	for (size_t i = 0; i < request->user_sites->len; i++) {
+		const struct fbt_user_site *site =
+			&g_array_index(request->user_sites, struct fbt_user_site, i);
+
+		if (site->error && site->probe)
+			wanted_at(request, site->probe)->refusal = user_refusal(site->error);
 	}
 	return 0;
 }
@@ -335,18 +351,22 @@ int module_enable(struct backend *backend, const struct backend_enabling *enabli
 	return ret ? ret : report_refusals(module, array, sink, err);
 }
 
-int module_follow_hints(struct module_backend *module, struct fbu_error *err)
+int module_send_rest(struct module_backend *module, struct fbu_error *err)
 {
 	struct enable_request request;
-	bool any = false;
 	int ret;
 
-	for (size_t i = 0; i < FBT_HINT_COUNT; i++)
-		any |= follower_add_target(module->follower, module->status.hints[i]);
-	if (!any)
-		return 0;
 	request_init(&request, module, false);
 	ret = request_send(&request, err);
 	request_clear(&request);
 	return ret;
+}
+
+int module_follow_hints(struct module_backend *module, struct fbu_error *err)
+{
+	bool any = false;
+
+	for (size_t i = 0; i < FBT_HINT_COUNT; i++)
+		any |= follower_add_target(module->follower, module->status.hints[i]);
+	return any ? module_send_rest(module, err) : 0;
 }

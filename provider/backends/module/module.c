@@ -134,6 +134,10 @@ static int module_load(struct backend *backend, const void *image, size_t size,
 
 static int module_start(struct backend *backend, struct fbu_error *err)
 {
+	int ret = module_send_rest(module_of(backend), err);
+
+	if (ret)
+		return ret;
 	/* The rings fill while we wait for a CPU behind the very load that we trace. */
 	if (!getpriority(PRIO_PROCESS, 0))
 		setpriority(PRIO_PROCESS, 0, CONSUMER_NICE);
@@ -210,7 +214,7 @@ static int module_poll(struct backend *backend, int timeout_ms, const struct bac
 	report_lowered_sizes(module, sink);
 	poll(&(struct pollfd){ .fd = module->fd, .events = POLLIN }, 1, timeout_ms);
 	ret = catch_up(module, sink, err);
-	return ret ? ret : module_follow_hints(module, err);
+	return ret ?: module_follow_linkers(module, sink) ?: module_follow_hints(module, err);
 }
 
 static int module_stop(struct backend *backend, const struct backend_sink *sink,

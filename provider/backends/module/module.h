@@ -27,6 +27,7 @@ struct module_backend {
 	uint64_t (*drops)[FBT_DROP_SLOTS];
 	void *entries; /* room for one aggregation table */
 	struct fbt_status status; /* as of the last delivery */
+	uint32_t links; /* as many of the status's as have been dealt with */
 	uint64_t delivered; /* records */
 	bool started, stopped;
 	bool has_user_stacks;
@@ -65,6 +66,8 @@ void module_find_clocks(struct module_backend *module, const void *program, stru
 /* enable.c */
 int module_enable(struct backend *backend, const struct backend_enabling *enablings, size_t count,
 		  const struct backend_sink *sink, struct fbu_error *err);
+/* Arms the sites that belong to no probe, if no request has taken them along. */
+int module_send_rest(struct module_backend *module, struct fbu_error *err);
 /* Watches the exits of the functions that, by the last status, indirect tail calls have reached. */
 int module_follow_hints(struct module_backend *module, struct fbu_error *err);
 
@@ -83,6 +86,9 @@ int module_deliver(struct module_backend *module, uint64_t until, const struct b
  */
 int module_apply_change(struct module_backend *module, const struct fbt_module_event *event,
 			const struct backend_sink *sink, struct fbu_error *err);
+
+/* Lets @sink arm the libraries that processes have loaded, and then lets those go on. */
+int module_follow_linkers(struct module_backend *module, const struct backend_sink *sink);
 
 /* learn.c */
 bool module_learn_stack(struct backend *backend, const struct backend_lesson *lesson);

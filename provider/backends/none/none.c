@@ -151,7 +151,7 @@ static int none_load(struct backend *backend G_GNUC_UNUSED, const void *image G_
 
 static int none_enable(struct backend *backend, const struct backend_enabling *enablings,
 		       size_t count, const struct backend_sink *sink G_GNUC_UNUSED,
-		       struct fbu_error *err G_GNUC_UNUSED)
+		       struct fbu_error *err)
 {
 	g_autoptr(GHashTable) seen = g_hash_table_new(NULL, NULL);
 	struct none *none = (struct none *)backend;
@@ -159,6 +159,9 @@ static int none_enable(struct backend *backend, const struct backend_enabling *e
 	for (size_t i = 0; i < count; i++) {
 		const struct probe *probe = enablings[i].probe;
 
+		if (probe_attach(probe) == PROBE_AT_USER)
+			return fbu_fail(err, -EOPNOTSUPP,
+					"the none backend cannot probe a process");
 		if (probe_attach(probe) != PROBE_AT_TICK || !g_hash_table_add(seen, (void *)probe))
 			continue;
 		g_array_append_val(none->timers,

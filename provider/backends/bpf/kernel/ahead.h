@@ -80,7 +80,7 @@ static __always_inline void advance_to_exit(struct work *work, const struct capt
 		work->regs.sp = work->regs.bp;
 		popped = 1;
 	}
-	if (word != SITE_NO_WORD && peek(&value, work->regs.sp))
+	if (word != FBT_NO_WORD && peek(&value, work->regs.sp))
 		regs[AT_MOST(word, sizeof(work->regs) / sizeof(*regs) - 1)] = value;
 	work->regs.sp += popped * sizeof(value);
 }

@@ -8,6 +8,7 @@
 #include "provider/backends/bpf/kernel/modules.h"
 #include "provider/backends/bpf/kernel/snapshot.h"
 #include "provider/backends/bpf/kernel/steps.h"
+#include "provider/backends/bpf/kernel/user_sites.h"
 #include "provider/backends/bpf/kernel/user_snapshot.h"
 
 char licence[] SEC("license") = "GPL";
@@ -123,27 +124,18 @@ __noinline int fire_return(__u32 index, __s32 offset, bool early)
 
 	if (!site || !work || !site->probe_count)
 		return 0;
-	set_var(work, FBT_VAR_STACK_ARGS, work->regs.sp + 8);
 	set_var(work, FBT_VAR_ARG0, offset);
 	set_var(work, FBT_VAR_ARG0 + 1, early ? 0 : work->regs.ax);
 	if (early) {
 		work->head.context.known &= ~VAR_BIT(FBT_VAR_ARG0 + 1);
 		count_drops(FBT_DROP_EARLY_RETURN, site->probe_count);
 	}
-	context_set_caller(work);
+	if (work->has_regs) {
+		set_var(work, FBT_VAR_STACK_ARGS, work->regs.sp + 8);
+		context_set_caller(work);
+	}
 	site_fire(site);
 	return 0;
-}
-
-/* Whether a jcc is taken. The low bit of its condition negates the rest. */
-static __always_inline bool jump_is_taken(__u64 condition, __u64 flags)
-{
-	__u64 carry = flags & 1, parity = flags >> 2 & 1, zero = flags >> 6 & 1;
-	__u64 sign = flags >> 7 & 1, overflow = flags >> 11 & 1, less = sign ^ overflow;
-	__u64 tests = overflow | carry << 1 | zero << 2 | (carry | zero) << 3 | sign << 4 |
-		      parity << 5 | less << 6 | (less | zero) << 7;
-
-	return condition == SITE_ALWAYS || ((tests >> condition / 2 % 8) ^ condition) & 1;
 }
 
 #define PENDING_WAYS 8
@@ -248,7 +240,7 @@ __noinline int leave(__u32 index, bool unfinished, __u64 target)
 static __always_inline void fire_exit(struct work *work, const struct capture_site *site,
 				      __u32 index)
 {
-	bool taken = jump_is_taken(site->condition, work->regs.flags), jumps;
+	bool taken = fbt_jump_is_taken(site->condition, work->regs.flags), jumps;
 	enum way_step end;
 	__u64 target;
 
@@ -269,6 +261,85 @@ static __always_inline void fire_exit(struct work *work, const struct capture_si
 	work->regs.ip = work->way.at;
 	jumps = static_call_jumps(work, site, &target);
 	leave(index, jumps || work->way.after_call, target);
+}
+
+static __always_inline bool user_put_off_return(struct work *work, __u32 index, __s32 distance)
+{
+	__u64 key = user_frame_key(work), count = 0;
+	struct pending_chain *entry = pending_find(key, false);
+
+	if (entry)
+		count = entry->chain.count;
+	else
+		entry = pending_find(key, true);
+	if (!entry || count >= MAX_CHAIN)
+		return false;
+	entry->chain.sites[AT_MOST(count, MAX_CHAIN - 1)] = index;
+	entry->chain.offsets[AT_MOST(count, MAX_CHAIN - 1)] = distance;
+	entry->chain.count = count + 1;
+	entry->chain.target = true;
+	return true;
+}
+
+/* For a site of @kind that has no probe. The chain's target says that a jump is under way. */
+__noinline int user_follow_frame(__u32 kind)
+{
+	struct work *work = this_cpu(&works);
+	struct pending_chain *entry = work ? pending_find(user_frame_key(work), false) : NULL;
+
+	if (!work || !entry)
+		return 0;
+	if (kind == FBT_USER_TAIL || (kind == FBT_USER_ARRIVAL && entry->chain.target)) {
+		entry->chain.target = kind == FBT_USER_TAIL;
+		return 0;
+	}
+	work->chain = entry->chain;
+	__sync_lock_test_and_set(&entry->sp, 0);
+	for (int i = MAX_CHAIN - 1; i >= 0 && kind != FBT_USER_ARRIVAL; i--) {
+		if (i < work->chain.count)
+			fire_return(work->chain.sites[i], work->chain.offsets[i],
+				    kind == FBT_USER_LEAVE);
+	}
+	return 0;
+}
+
+/* Returns the site's kind if it has no probe and is to be followed, and else 0. */
+__noinline int user_site_run(__u32 index)
+{
+	const struct capture_site *site = bpf_map_lookup_elem(&sites, &index);
+	struct work *work = this_cpu(&works);
+
+	if (!site || !work || !fbt_jump_is_taken(site->user.condition, work->regs.flags) ||
+	    (site->user.pid ? site->user.pid != work->head.record.pid :
+			      settings.consumer == work->head.record.pid))
+		return 0;
+	if (!site->probe_count)
+		return site->user.kind;
+	for (__u32 i = 0; i < FBT_ARG_COUNT; i++)
+		user_arg_take(index, i);
+	if (site->user.kind <= FBT_USER_POINT)
+		site_fire(site);
+	else if (site->user.kind != FBT_USER_TAIL ||
+		 !user_put_off_return(work, index, site->user.distance))
+		fire_return(index, site->user.distance, site->user.kind != FBT_USER_RETURN);
+	return 0;
+}
+
+static __always_inline void fire_uprobe(struct work *work, __u32 index)
+{
+	int followed = 0;
+
+	work->has_regs = false;
+	set_var(work, FBT_VAR_CALLER, 0);
+	for (int i = 0; i < SITE_MAX_CHAINED && index; i++) {
+		const struct capture_site *site = bpf_map_lookup_elem(&sites, &index);
+		int kind = user_site_run(index);
+
+		/* Two sites may ask for the same, and are then next to each other. */
+		if (kind && kind != followed)
+			user_follow_frame(followed = kind);
+		index = site ? site->then : 0;
+	}
 }
 
 static __always_inline void fire_kprobe(struct work *work, const struct capture_site *site,
@@ -330,8 +401,9 @@ static __always_inline int site_hit(__u32 index, const volatile __u64 *regs, enu
 		return 0;
 	}
 	/* Pairs with the barriers in rings.c: either it sees busy, or this sees what it stored. */
-	__sync_fetch_and_add(&status->busy, 1);
-	if ((running && !module_changes_lost) || source == FROM_REQUEST) {
+	if (__sync_fetch_and_add(&status->busy, 1) && source != FROM_REQUEST) {
+		count_drops(FBT_DROP_NESTED, running ? site->probe_count : 0);
+	} else if ((running && !module_changes_lost) || source == FROM_REQUEST) {
 		status->timestamp = bpf_ktime_get_ns();
 		context_begin(work, status->timestamp);
 		work->has_regs = source != FROM_REQUEST;
@@ -343,6 +415,8 @@ static __always_inline int site_hit(__u32 index, const volatile __u64 *regs, enu
 			fire_request(work, site);
 		else if (source == FROM_TIMER)
 			fire_timer(work, site);
+		else if (site->kind == SITE_USER)
+			fire_uprobe(work, index);
 		else
 			fire_kprobe(work, site, index);
 	}

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The programs' maps, and the record that a CPU is building. The kernel never runs one tracing
- * program inside another on a CPU, so a CPU's work space needs no lock.
+ * The programs' maps, and the record that a CPU is building. A uprobe's program can be interrupted
+ * or preempted by another, which then finds the CPU's work space busy and counts a drop.
  */
 #ifndef PROVIDER_BACKENDS_BPF_KERNEL_STATE_H
 #define PROVIDER_BACKENDS_BPF_KERNEL_STATE_H
