@@ -63,6 +63,7 @@ struct request {
 	struct fbt_site site;
 	struct fbt_event event;
 	int32_t event_error;
+	struct fbt_user_site user;
 	char strings[4];
 };
 
@@ -299,6 +300,36 @@ static void use_event(struct request *request, uint32_t kind, const char *name, 
 	request->event.kind = kind;
 	request->event.value = value;
 	g_strlcpy(request->event.name, name, sizeof(request->event.name));
+}
+
+/* A site in a program, whose file is a descriptor that is not open. */
+static struct fbt_user_site *use_user_site(struct request *request)
+{
+	request->enable.user_sites = (struct fbt_array)ARRAY(&request->user, 1);
+	request->user = (struct fbt_user_site){ .fd = -1, .probe = 1 };
+	return &request->user;
+}
+
+static void test_user_sites(void)
+{
+	struct request request;
+
+	BAD_REQUEST(use_user_site(&r)->probe = 2);
+	BAD_REQUEST(use_user_site(&r)->probe = 0);
+	BAD_REQUEST(use_user_site(&r)->kind = FBT_USER_KIND_COUNT);
+	BAD_REQUEST(use_user_site(&r)->arg_count = FBT_ARG_COUNT + 1);
+	BAD_REQUEST(use_user_site(&r)->semaphore = -2);
+	BAD_REQUEST((use_user_site(&r), r.enable.user_sites.count = FBT_MAX_USER_SITES + 1));
+
+	fill_request(&request);
+	use_user_site(&request);
+	begin_loaded_session();
+	must(FBT_IOC_ENABLE, &request.enable);
+	CHECK(request.user.error == -EBADF);
+	use_user_site(&request)->fd = open("/dev/null", O_RDONLY | O_CLOEXEC);
+	begin_loaded_session();
+	must(FBT_IOC_ENABLE, &request.enable);
+	CHECK(request.user.error == -EBADF);
 }
 
 static void test_events(void)
@@ -589,6 +620,7 @@ int main(int argc, char **argv)
 	test_loads();
 	test_counts_and_indices();
 	test_events();
+	test_user_sites();
 	test_sites();
 	test_watches();
 	test_rings(10 * rounds);
