@@ -28,3 +28,8 @@ test-peers:
 	@scripts/setup build vm test --kernel 6.12 --tool peers
 	@$(MAKE) -s $(JOBS) commands $(TEST_PROGRAMS)
 	@status=0; tests/run 6.12 -- tests/peers/*.sh || status=1; tests/peers/run || status=1; exit $$status
+
+# The providers' and the tools' own tests, without the module's help.
+.PHONY: test-bpf
+test-bpf: newest-builds
+	@tests/run 6.1 newest -- tests/bpf/*.sh

@@ -5,6 +5,8 @@
 #include "consumer/compiler/probes.h"
 #include "consumer/compiler/syntax/library.h"
 
+#include <fbtrace/named.h>
+
 #include <errno.h>
 #include <string.h>
 
@@ -105,6 +107,19 @@ static int derive(struct compiler *c, const char *name, GPtrArray *found, struct
 	return 0;
 }
 
+#define NAMED(provider, name, ...) #provider ":::" name,
+
+/* The module needs no help with these, and no BTF. A recording shows which kind it has. */
+static void drop_named(const struct catalog *catalog, GPtrArray *names)
+{
+	static const char *const named[] = { FBT_NAMED_PROBES(NAMED, NAMED) NULL };
+
+	for (guint i = names->len; catalog_has_named(catalog) && i-- > 0;) {
+		if (g_strv_contains(named, names->pdata[i]))
+			g_ptr_array_remove_index(names, i);
+	}
+}
+
 int derive_match(struct compiler *c, const struct probe_pattern *pattern, GPtrArray *found,
 		 struct fbu_error *err)
 {
@@ -116,13 +131,15 @@ int derive_match(struct compiler *c, const struct probe_pattern *pattern, GPtrAr
 	if (!image || !catalog_glob(pattern->module, "vmlinux") ||
 	    !catalog_glob(pattern->function, ""))
 		return 0;
-	libraries_find_probes(NULL, pattern->provider, pattern->name, names);
+	libraries_find_probes(pattern->provider, pattern->name, names);
+	drop_named(c->request->catalog, names);
 	if (names->len && !fbu_image_btf(image, "vmlinux"))
 		return fbu_fail(err, -EPERM, "%s needs the kernel's BTF", (char *)names->pdata[0]);
-	g_ptr_array_set_size(names, 0);
-	libraries_find_probes(c, pattern->provider, pattern->name, names);
-	for (guint i = 0; i < names->len && !c->failed; i++)
-		refusal = derive(c, names->pdata[i], found, err) ?: refusal;
+	for (guint i = 0; i < names->len; i++) {
+		libraries_load_probe(c, names->pdata[i]);
+		if (!c->failed)
+			refusal = derive(c, names->pdata[i], found, err) ?: refusal;
+	}
 	return found->len == before ? refusal : 0;
 }
 

@@ -6,6 +6,7 @@
 #include <fbtrace/records.h>
 
 #define FBT_MAX_USER_SITES (1U << 17)
+#define FBT_WORD(name) (__builtin_offsetof(struct fbt_regs, name) / sizeof(__u64))
 #define FBT_NO_WORD 0xff
 #define FBT_ALWAYS 16
 

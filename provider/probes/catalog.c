@@ -16,6 +16,7 @@ static const struct provider *const providers[] = {
 struct catalog {
 	struct fbu_image *image;
 	bool restored;
+	bool lacks_named;
 	GPtrArray *probes; /* by id, less one */
 	GHashTable *interned;
 	GHashTable *details; /* by probe */
@@ -216,6 +217,16 @@ void catalog_set_vetter(struct catalog *catalog, catalog_vetter *vetter, void *a
 	catalog->vetter_arg = arg;
 }
 
+void catalog_leave_out_named(struct catalog *catalog)
+{
+	catalog->lacks_named = true;
+}
+
+bool catalog_has_named(const struct catalog *catalog)
+{
+	return !catalog->lacks_named;
+}
+
 void catalog_set_preparer(struct catalog *catalog, catalog_preparer *preparer, void *arg)
 {
 	catalog->preparer = preparer;
@@ -342,6 +353,8 @@ const struct probe *catalog_restore(struct catalog *catalog, const char *provide
 {
 	struct probe copy = *like;
 
+	/* Those that a recording has are matched in any case. */
+	catalog->lacks_named |= like->value == PROBE_DERIVED;
 	if (like->value == PROBE_DERIVED)
 		copy.provider = make_provider(catalog, &deriving_provider, provider);
 	else if (user_has_value(like->value))

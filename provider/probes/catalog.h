@@ -156,6 +156,10 @@ typedef int catalog_vetter(void *arg, const uint64_t *functions, size_t count,
 /* @vetter is called from within catalog_match(), so @arg must last for as long as that is used. */
 void catalog_set_vetter(struct catalog *catalog, catalog_vetter *vetter, void *arg);
 
+/* For a backend that lacks the probes that the module knows by name. The library then has them. */
+void catalog_leave_out_named(struct catalog *catalog);
+bool catalog_has_named(const struct catalog *catalog);
+
 /* Is told of a process, or of all with 0, before a description is matched against its files. */
 typedef int catalog_preparer(void *arg, int pid, struct fbu_error *err);
 

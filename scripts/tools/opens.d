@@ -11,29 +11,19 @@ BEGIN
 	printf("%7s %-16s %4s %5s %s\n", "PID", "COMMAND", "FD", "ERRNO", "PATH");
 }
 
-syscall::open:entry,
-syscall::creat:entry
-/selected/
-{
-	self->path = arg0;
-}
-
-syscall::openat:entry,
-syscall::openat2:entry
-/selected/
-{
-	self->path = arg1;
-}
+inline int result = errno ? -1 : arg0;
 
 /* The path is read at the return, since at the entry its page may not be in memory yet. */
 syscall::open:return,
-syscall::creat:return,
+syscall::creat:return
+/selected/
+{
+	printf("%7d %-16s %4d %5d %S\n", pid, execname, result, errno, copyinstr(uregs[R_RDI]));
+}
+
 syscall::openat:return,
 syscall::openat2:return
-/self->path/
+/selected/
 {
-	this->path = self->path;
-	self->path = 0;
-	printf("%7d %-16s %4d %5d %S\n", pid, execname, errno ? -1 : (int)arg0, errno,
-	    copyinstr(this->path));
+	printf("%7d %-16s %4d %5d %S\n", pid, execname, result, errno, copyinstr(uregs[R_RSI]));
 }

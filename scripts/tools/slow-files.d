@@ -17,7 +17,6 @@ inline struct file *file_at[unsigned int fd] =
 inline int is_regular[struct file *file] = file && (file->f_inode->i_mode & S_IFMT) == S_IFREG;
 
 self uint64_t start;
-self int fd;
 self struct file *file;
 
 BEGIN
@@ -30,7 +29,6 @@ syscall::writev:entry, syscall::pwrite*:entry, syscall::f*sync:entry
 /selected && is_regular[file_at[arg0]]/
 {
 	self->start = timestamp;
-	self->fd = arg0;
 	self->file = file_at[arg0];
 }
 
@@ -41,22 +39,28 @@ syscall::open:entry, syscall::openat*:entry
 }
 
 syscall::open:return, syscall::openat*:return
-/self->start/
+/self->start && timestamp - self->start >= least && file_at[arg0]/
 {
-	self->fd = arg0;
-	self->file = file_at[arg0];
+	this->path = d_path(&file_at[arg0]->f_path);
 }
 
 /* Another thread may have closed the descriptor meanwhile. */
+syscall::read:return, syscall::readv:return, syscall::pread*:return, syscall::write:return,
+syscall::writev:return, syscall::pwrite*:return, syscall::f*sync:return
+/self->start && timestamp - self->start >= least/
+{
+	this->file = file_at[uregs[R_RDI]];
+	this->path = this->file == self->file ? d_path(&this->file->f_path) : "<closed>";
+}
+
 syscall::read:return, syscall::readv:return, syscall::pread*:return, syscall::write:return,
 syscall::writev:return, syscall::pwrite*:return, syscall::f*sync:return, syscall::open:return,
 syscall::openat*:return
 /self->start/
 {
-	if (timestamp - self->start >= least && self->file)
+	if (this->path != "")
 		printf("%7d %-16s %-10s %9d %9d %s\n", pid, execname, probefunc, arg0,
-		    (timestamp - self->start) / 1000000,
-		    file_at[self->fd] == self->file ? d_path(&self->file->f_path) : "<closed>");
-	self->start = self->fd = 0;
+		    (timestamp - self->start) / 1000000, this->path);
+	self->start = 0;
 	self->file = NULL;
 }

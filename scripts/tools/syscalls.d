@@ -62,7 +62,7 @@ syscall::rmdir:return, syscall::unlink:return, syscall::readlink:return, syscall
 syscall::chown:return, syscall::truncate:return, syscall::statfs:return, syscall::umount2:return
 /self->start && self->raw[0] && errno != EFAULT/
 {
-	this->first = quoted[self->raw[0]];
+	this->first = quoted[uregs[R_RDI]];
 }
 
 syscall::openat*:return, syscall::newfstatat:return, syscall::statx:return,
@@ -71,7 +71,7 @@ syscall::readlinkat:return, syscall::fchmodat:return, syscall::fchownat:return,
 syscall::mount:return
 /self->start && self->raw[1] && errno != EFAULT/
 {
-	this->second = strjoin(", ", quoted[self->raw[1]]);
+	this->second = strjoin(", ", quoted[uregs[R_RSI]]);
 }
 
 syscall:::return

@@ -2,7 +2,8 @@
 /*
  * Who ends the longest sleeps: the twenty stacks that wake them
  *
- * A filter chooses the sleeper.
+ * A filter chooses the sleeper. If the stack goes through an interrupt, the waker that is named is
+ * only the thread that it interrupted.
  *
  * usage: wakeups
  */
@@ -19,7 +20,7 @@ sched:::wakeup
 /asleep[args[0]->pr_lwpid]/
 {
 	this->sleeper = args[0]->pr_lwpid;
-	@slept[args[0]->pr_name, ipl ? "an interrupt" : execname, stack()] =
+	@slept[args[0]->pr_name, execname, stack()] =
 	    sum(timestamp - asleep[this->sleeper]);
 	asleep[this->sleeper] = 0;
 }

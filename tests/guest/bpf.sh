@@ -320,7 +320,7 @@ refused() {
 
 test_what_it_cannot_do_names_the_module() {
 	unload_module
-	refused 'syscall::read:entry { trace(1); }' 'failed to compile script.*no syscall provider'
+	refused 'kinst::vfs_read: { trace(1); }' 'failed to compile script.*no kinst provider'
 	refused 'fx_leaf:entry { self->path = arg0; } fx_leaf:return { trace(copyinstr(self->path)); }' \
 		'failed to compile script.*fx_leaf:return.*thread-local'
 	refused 'fx_no_ftrace:entry { trace(1); }' 'no ftrace site'
@@ -332,6 +332,12 @@ test_it_is_the_fallback() {
 	expect_equal "$(squeeze <<<"$out")" 2
 	expect_match "$err" 'BPF'
 	expect_equal "$(wc -l <<<"$err")" 1
+}
+
+# `make test-bpf` runs all the tests of these providers.
+test_system_calls_processes_and_switches() {
+	tests/bpf/syscall.sh an_exec_returns_as_itself
+	tests/bpf/proc-sched.sh processes_threads_and_signals off_cpu_time_stack_and_waker
 }
 
 divide_between_kernels 'stacks_and_arguments_equal'

@@ -306,6 +306,7 @@ test_kernel_leaks() {
 }
 
 test_malloc_leaks() {
+	needs_module 'it reads through a thread-local pointer'
 	run fbtrace --tool malloc-leaks -c 'build/tests/user/subject leaks'
 	expect_equal "$status$err" 0
 	expect_equal "$(squeeze <<<"$out" | without_offsets | awk '/ bytes / { bytes = $1; left = 2; next } left-- == 1 && bytes { print bytes, $0 }')" \
@@ -333,6 +334,7 @@ test_function_counts() {
 # Each is the function whose source has the test that fails, or the one that it is inlined into.
 test_why() {
 	local origins
+	needs_module 'it probes every function'
 	run fbtrace --tool why '*' --name failing -c "failures $tmp"
 	expect_status 0
 	expect_no_match "$err" 'error|drop'

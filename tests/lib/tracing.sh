@@ -5,6 +5,19 @@ fixtures=$VM_MODULE_DIR/fixture
 tracefs=/sys/kernel/tracing
 declare -A tracers
 
+# With $BACKEND, a file's tests run on that one.
+if [ -n "${BACKEND-}" ]; then
+	mkdir -p "$TMPDIR/$BACKEND"
+	printf '#!/bin/sh\nexec %s -x backend=%s "$@"\n' "$(command -v fbtrace)" "$BACKEND" >"$TMPDIR/$BACKEND/fbtrace"
+	chmod +x "$TMPDIR/$BACKEND/fbtrace"
+	PATH=$TMPDIR/$BACKEND:$PATH
+fi
+
+# needs_module REASON: skips a test under another $BACKEND. docs/bpf.md has the reasons.
+needs_module() {
+	[ -z "${BACKEND-}" ] || skip "$1"
+}
+
 # scaled SHORT LONG: the first under `make test`, the second under `make soak`.
 scaled() {
 	if [ -n "${SOAK-}" ]; then echo "$2"; else echo "$1"; fi

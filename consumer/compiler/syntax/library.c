@@ -74,20 +74,24 @@ static bool load_builtin(struct compiler *c, const char *name)
 	return false;
 }
 
-void libraries_find_probes(struct compiler *c, const char *provider, const char *name,
-			   GPtrArray *found)
+void libraries_find_probes(const char *provider, const char *name, GPtrArray *found)
 {
 	g_autofree char *pattern =
 		g_strconcat(*provider ? provider : "*", ":::", *name ? name : "*", NULL);
 
 	for (size_t i = 0; i < G_N_ELEMENTS(builtins); i++) {
 		for (const char *const *probe = builtins[i].probes; *probe; probe++) {
-			if (!catalog_glob(pattern, *probe))
-				continue;
-			g_ptr_array_add(found, (char *)*probe);
-			if (c)
-				parse_builtin(c, i);
+			if (catalog_glob(pattern, *probe))
+				g_ptr_array_add(found, (char *)*probe);
 		}
+	}
+}
+
+void libraries_load_probe(struct compiler *c, const char *name)
+{
+	for (size_t i = 0; i < G_N_ELEMENTS(builtins); i++) {
+		if (g_strv_contains(builtins[i].probes, name))
+			parse_builtin(c, i);
 	}
 }
 
@@ -175,7 +179,7 @@ static bool has_provider(const struct compiler *c, const char *name)
 {
 	g_autoptr(GPtrArray) derived = g_ptr_array_new();
 
-	libraries_find_probes(NULL, name, "", derived);
+	libraries_find_probes(name, "", derived);
 	return catalog_has_provider(c->request->catalog, derived->len ? "fbt" : name);
 }
 

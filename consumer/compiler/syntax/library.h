@@ -13,12 +13,10 @@ void libraries_init(struct compiler *c);
 void libraries_parse_given(struct compiler *c);
 /* For "#pragma D depends_on", with the words that follow that. */
 void libraries_depend(struct compiler *c, const struct position *at, char **words);
-/*
- * Appends the static "provider:::name" of each of the library's probes that two globs match. With
- * @c, it parses the files that declare them.
- */
-void libraries_find_probes(struct compiler *c, const char *provider, const char *name,
-			   GPtrArray *found);
+/* Appends the static "provider:::name" of each of the library's probes that two globs match. */
+void libraries_find_probes(const char *provider, const char *name, GPtrArray *found);
+/* Parses the file that declares one of those. */
+void libraries_load_probe(struct compiler *c, const char *name);
 /* Offers the names that the built-in files declare. */
 void libraries_consider(struct near_name *near);
 

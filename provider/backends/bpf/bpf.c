@@ -66,6 +66,7 @@ static int bpf_open(const struct backend_config *config, struct backend **backen
 					 host_new_local(image), .captures = true };
 	bpf->config = config;
 	bpf->modules = modules;
+	catalog_leave_out_named(bpf->backend.catalog);
 	catalog_set_vetter(bpf->backend.catalog, sites_vet, image);
 	*backend = &bpf->backend;
 	return 0;
@@ -81,21 +82,6 @@ static int bpf_load(struct backend *backend, const void *image, size_t size G_GN
 	code->in_pid_namespace =
 		stat("/proc/self/ns/pid", &status) || status.st_ino != FIRST_PID_NAMESPACE;
 	return 0;
-}
-
-static bool can_attach(const struct probe *probe)
-{
-	switch (probe_attach(probe)) {
-	case PROBE_AT_SESSION:
-	case PROBE_AT_ENTRY:
-	case PROBE_AT_EXITS:
-	case PROBE_AT_TICK:
-	case PROBE_AT_PROFILE:
-	case PROBE_AT_USER:
-		return true;
-	default:
-		return probe->provider == provider_named("sdt");
-	}
 }
 
 static char *probe_describe(const struct probe *probe)
@@ -123,10 +109,8 @@ static int plan_probe(struct bpf *bpf, const struct backend_enabling *first, GAr
 	struct fbu_error cause;
 	int result;
 
-	if (!can_attach(probe))
-		result = fbu_fail(&cause, -EOPNOTSUPP, "has no %s %s", probe->provider->name,
-				  probe_attach(probe) == PROBE_AT_EVENT ? "probe of that name" :
-									  "provider");
+	if (probe_attach(probe) == PROBE_AT_INSTRUCTION)
+		result = fbu_fail(&cause, -EOPNOTSUPP, "has no %s provider", probe->provider->name);
 	else
 		result = plan_make(&bpf->code, own, on_error, plan, &cause);
 	if (result)
@@ -139,38 +123,52 @@ static int plan_probe(struct bpf *bpf, const struct backend_enabling *first, GAr
 	return 0;
 }
 
-/* Neighbouring probes with the same clauses, which is what a glob gives, share a plan. */
+/* System calls share two kprobes, however many there are. */
+static bool takes_site(const struct probe *probe)
+{
+	return probe_attach(probe) != PROBE_AT_SYSCALL_ENTRY &&
+	       probe_attach(probe) != PROBE_AT_SYSCALL_RETURN;
+}
+
+/* Probes with the same clauses, which is what a glob gives, share a plan. */
 static int plan_probes(struct bpf *bpf, const struct backend_enabling *enablings, size_t count,
 		       GArray *probes, GArray *plans, struct fbu_error *err)
 {
+	g_autoptr(GHashTable) made = g_hash_table_new_full(g_bytes_hash, g_bytes_equal,
+							   (GDestroyNotify)g_bytes_unref, NULL);
 	const struct backend_enabling *end = enablings + count, *at = enablings;
 	g_autoptr(GArray) on_error = NULL;
+	size_t with_sites = 0;
 
 	while (at < end && at->probe->id != FBT_PROBE_ERROR)
 		at++;
 	on_error = clauses_from(at, end);
 	for (at = enablings; at < end;) {
 		g_autoptr(GArray) own = clauses_from(at, end);
-		const struct probe *probe = at->probe;
+		g_autoptr(GBytes) key = g_bytes_new(own->data, own->len * sizeof(uint32_t));
+		uint32_t number = GPOINTER_TO_UINT(g_hash_table_lookup(made, key));
+		const struct backend_enabling *first = at;
 		struct plan plan;
 		int result;
 
 		at += own->len;
-		if (probe->id == FBT_PROBE_ERROR)
+		if (first->probe->id == FBT_PROBE_ERROR)
 			continue;
-		result = plan_probe(bpf, at - own->len, own, on_error, &plan, err);
-		if (result)
-			return result;
-		if (probes->len == MAX_PROBES)
+		with_sites += takes_site(first->probe);
+		if (with_sites > MAX_PROBES)
 			return fbu_fail(
 				err, -EOPNOTSUPP,
 				"the BPF backend cannot enable more than %u probes" NEEDS_MODULE,
 				MAX_PROBES);
-		if (!plans->len || memcmp(&plan, &g_array_index(plans, struct plan, plans->len - 1),
-					  sizeof(plan)) != 0)
-			g_array_append_val(plans, plan);
-		g_array_append_val(probes,
-				   ((struct planned){ probe, { probe->id, plans->len - 1 } }));
+		if (!number || probe_attach(first->probe) == PROBE_AT_INSTRUCTION) {
+			result = plan_probe(bpf, first, own, on_error, &plan, err);
+			if (result)
+				return result;
+			number = g_array_append_val(plans, plan)->len;
+			g_hash_table_insert(made, g_steal_pointer(&key), GUINT_TO_POINTER(number));
+		}
+		g_array_append_val(probes, ((struct planned){ first->probe,
+							      { first->probe->id, number - 1 } }));
 	}
 	return 0;
 }
@@ -196,6 +194,11 @@ static int attach_probe(struct bpf *bpf, const struct planned *planned, struct f
 		return sites_add_return(bpf->sites, probe->value,
 					catalog_detail(bpf->backend.catalog, probe), planned->site,
 					err);
+	case PROBE_AT_SYSCALL_ENTRY:
+	case PROBE_AT_SYSCALL_RETURN:
+		return sites_add_syscall(bpf->sites, probe->value,
+					 probe_attach(probe) == PROBE_AT_SYSCALL_RETURN,
+					 planned->site, err);
 	case PROBE_AT_EVENT:
 		return attach_tracepoint(bpf, planned, err);
 	default:

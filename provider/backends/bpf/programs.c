@@ -272,6 +272,12 @@ int programs_watch(struct programs *programs, uint64_t function)
 				   &(uint8_t){ 1 }, 0);
 }
 
+void programs_set_syscall(struct programs *programs, uint32_t number, bool is_return,
+			  uint32_t index)
+{
+	programs->skeleton->bss->syscall_sites[is_return][number] = index;
+}
+
 int programs_note_patched(struct programs *programs, uint64_t addr, struct patched_insn insn)
 {
 	return bpf_map_update_elem(bpf_map__fd(programs->skeleton->maps.patched), &addr, &insn, 0);

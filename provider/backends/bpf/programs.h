@@ -48,6 +48,9 @@ void programs_set_clock(struct programs *programs);
 bool programs_lost_modules(const struct programs *programs);
 /* Tells the programs that every exit of @function is a site. */
 int programs_watch(struct programs *programs, uint64_t function);
+/* Makes the site at @index that of a system call's entry or return. */
+void programs_set_syscall(struct programs *programs, uint32_t number, bool is_return,
+			  uint32_t index);
 /* Lets the programs read on through the instruction at @addr. Fails if there is no more room. */
 int programs_note_patched(struct programs *programs, uint64_t addr, struct patched_insn insn);
 /* Fires the probes of a SITE_REQUEST, in this thread. */

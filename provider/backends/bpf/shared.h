@@ -50,6 +50,7 @@ struct plan {
 };
 
 #define MAX_SITES 8192
+#define MAX_SYSCALLS 1024
 #define MAX_PATCHED 16384
 #define SITE_MAX_PROBES 4
 #define SITE_MAX_CHAINED 8
@@ -57,11 +58,13 @@ struct plan {
 enum site_kind {
 	SITE_ENTRY,
 	SITE_TRACEPOINT, /* the entry of its iterator */
+	SITE_SYSCALLS, /* the same, of sys_enter or sys_exit; the call's number leads to a site */
 	SITE_RETURN,
 	SITE_TAIL_CALL,
 	SITE_TAIL_REGISTER,
 	SITE_AHEAD, /* on the way to exits that are static calls */
 	SITE_USER, /* a uprobe, whose first site has the others at its place as its @then */
+	SITE_ONE_SYSCALL,
 	SITE_TIMER,
 	SITE_REQUEST, /* BEGIN and END */
 };
@@ -85,6 +88,7 @@ struct capture_site {
 	/* For SITE_AHEAD: what its instruction does, as in struct fbt_site. */
 	__u8 length, popped; /* @target_word is the register that it pops, or FBT_NO_WORD */
 	__u8 is_call;
+	__u8 is_return; /* for SITE_SYSCALLS */
 	__u8 at_entry; /* it is the ftrace site, and shares the kprobe of the SITE_ENTRY */
 	__u64 jump; /* where it goes if @condition holds; 0 if it is no jump */
 	__u64 return_thunk, return_zero; /* where a static call with no callee goes; or 0 */

@@ -45,6 +45,7 @@ struct sites {
 	struct fbu_image *image;
 	struct follower *follower;
 	GArray *attachments;
+	uint64_t syscall_iterators[2]; /* of sys_enter and sys_exit, once they are watched */
 	GArray *idlers; /* the descriptors that keep idle programs on tracepoints */
 	GHashTable *entries; /* struct site_group, by function */
 	GHashTable *exits;
@@ -238,19 +239,28 @@ int sites_add_entry(struct sites *sites, uint64_t function, struct site_probe pr
 	return group ? group_add_probe(sites, group, probe, err) : result;
 }
 
-/* The kernel runs two kprobes at one address in no stated order, and the entry must fire first. */
-static int attach_after(struct sites *sites, const struct capture_site *site, uint32_t entry,
-			struct fbu_error *err)
+/* A site that has no event of its own. */
+static int add_carried(struct sites *sites, const struct capture_site *site, uint32_t carrier,
+		       struct fbu_error *err)
 {
-	const struct attachment attachment = { .event_fd = -1, .link_fd = -1, .carrier = entry };
-	uint32_t index = sites->attachments->len;
+	const struct attachment attachment = { .event_fd = -1, .link_fd = -1, .carrier = carrier };
 
-	if (index == MAX_SITES)
+	if (sites->attachments->len == MAX_SITES)
 		return explain(-E2BIG, NULL, err);
-	sites->programs->sites[index] = *site;
-	sites->programs->sites[entry].then = index;
+	sites->programs->sites[sites->attachments->len] = *site;
 	g_array_append_val(sites->attachments, attachment);
 	return 0;
+}
+
+/* The kernel runs two probes at one address in no stated order, and an entry must fire first. */
+static int attach_after(struct sites *sites, const struct capture_site *site, uint32_t first,
+			struct fbu_error *err)
+{
+	int result = add_carried(sites, site, first, err);
+
+	if (!result)
+		sites->programs->sites[first].then = sites->attachments->len - 1;
+	return result;
 }
 
 /* Attaches all of @exits, which are struct capture_site, or none. */
@@ -343,6 +353,19 @@ static int attach_idler(struct sites *sites, const char *tracepoint)
  * has two callbacks runs them through its iterator, which is a function that a kprobe can be put
  * on.
  */
+static int attach_tracepoint(struct sites *sites, const char *name, const struct capture_site *site,
+			     struct fbu_error *err)
+{
+	guint idlers = sites->idlers->len;
+	int result = attach_idler(sites, name) ?: attach_idler(sites, name);
+
+	result = result ? explain(result, "a program on a tracepoint", err) :
+			  attach_kprobe(sites, site, err);
+	if (result)
+		g_array_set_size(sites->idlers, idlers);
+	return result;
+}
+
 int sites_add_tracepoint(struct sites *sites, const char *name, uint64_t iterator, uint64_t layout,
 			 struct site_probe probe, struct fbu_error *err)
 {
@@ -352,13 +375,49 @@ int sites_add_tracepoint(struct sites *sites, const char *name, uint64_t iterato
 					   .addr = iterator,
 					   .function = iterator,
 					   .layout = layout };
-	guint idlers = sites->idlers->len;
-	int result = attach_idler(sites, name) ?: attach_idler(sites, name);
 
-	result = result ? explain(result, "a program on a tracepoint", err) :
-			  attach_kprobe(sites, &site, err);
-	if (result)
-		g_array_set_size(sites->idlers, idlers);
+	return attach_tracepoint(sites, name, &site, err);
+}
+
+static int watch_syscalls(struct sites *sites, bool is_return, struct fbu_error *err)
+{
+	const char *name = is_return ? "sys_exit" : "sys_enter";
+	g_autofree char *iterator = g_strconcat("__traceiter_", name, NULL);
+	struct capture_site site = { .kind = SITE_SYSCALLS,
+				     .probe_count = 1,
+				     .is_return = is_return };
+	struct fbu_symbol symbol;
+	int result;
+
+	if (sites->syscall_iterators[is_return])
+		return 0;
+	if (!fbu_image_symbol_named(sites->image, "vmlinux", iterator, &symbol))
+		return fbu_fail(err, -ENOENT, "the kernel has no tracepoint %s", name);
+	site.addr = symbol.addr;
+	result = attach_tracepoint(sites, name, &site, err);
+	if (!result)
+		sites->syscall_iterators[is_return] = symbol.addr;
+	return result;
+}
+
+/* Some returns are known only by their entries. */
+int sites_add_syscall(struct sites *sites, uint64_t number, bool is_return, struct site_probe probe,
+		      struct fbu_error *err)
+{
+	int result = watch_syscalls(sites, false, err) ?: watch_syscalls(sites, is_return, err);
+	const struct capture_site site = { .kind = SITE_ONE_SYSCALL,
+					   .probe_count = 1,
+					   .probes = { probe },
+					   .function = sites->syscall_iterators[is_return],
+					   .target = number,
+					   .is_return = is_return };
+
+	if (!result && number >= MAX_SYSCALLS)
+		return fbu_fail(err, -E2BIG, "its number is over %u", MAX_SYSCALLS - 1);
+	result = result ?: add_carried(sites, &site, REQUEST_SITE, err);
+	if (!result)
+		programs_set_syscall(sites->programs, number, is_return,
+				     sites->attachments->len - 1);
 	return result;
 }
 
@@ -476,7 +535,7 @@ void sites_stop(struct sites *sites, uint64_t drops[FBT_DROP_SLOTS])
 	for (guint i = 0; i < sites->attachments->len; i++) {
 		const struct audit *then = &attachment_at(sites, i)->at_start;
 		const struct capture_site *site = &sites->programs->sites[i];
-		bool is_entry = site->kind == SITE_ENTRY || site->kind == SITE_TRACEPOINT;
+		bool is_entry = site->kind <= SITE_SYSCALLS;
 		struct audit now;
 
 		if (!is_probed_kprobe(site))

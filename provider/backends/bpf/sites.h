@@ -25,6 +25,8 @@ int sites_add_return(struct sites *sites, uint64_t function, const GArray *exits
 /* @iterator is the address of the tracepoint's; @layout is as in struct fbt_event. */
 int sites_add_tracepoint(struct sites *sites, const char *name, uint64_t iterator, uint64_t layout,
 			 struct site_probe probe, struct fbu_error *err);
+int sites_add_syscall(struct sites *sites, uint64_t number, bool is_return, struct site_probe probe,
+		      struct fbu_error *err);
 /* The @count sites at one place in a program. Their probes count among @probes, from 1. */
 int sites_add_user(struct sites *sites, const struct fbt_user_site *user, size_t count,
 		   const struct site_probe *probes, struct fbu_error *err);

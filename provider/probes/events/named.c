@@ -62,7 +62,8 @@ static uint64_t find_function(struct fbu_image *image, const struct named_probe 
 static int match(const struct provider *provider, struct catalog *catalog,
 		 const struct probe_pattern *pattern, GPtrArray *found, struct fbu_error *err)
 {
-	if (!catalog_glob(pattern->module, "vmlinux") || !catalog_glob(pattern->function, ""))
+	if (!catalog_has_named(catalog) || !catalog_glob(pattern->module, "vmlinux") ||
+	    !catalog_glob(pattern->function, ""))
 		return 0;
 	for (const struct named_probe *named = probes; named < probes + G_N_ELEMENTS(probes);
 	     named++) {

@@ -45,6 +45,4 @@ typedef bool operand_resolver(void *arg, const char *symbol, uint64_t *addr);
 void operands_parse(const char *text, uint64_t addr, operand_resolver *resolve, void *arg,
 		    struct fbt_user_site *site);
 
-#define USER_WORD(name) (offsetof(struct fbt_regs, name) / sizeof(uint64_t))
-
 #endif

@@ -17,23 +17,23 @@ static const struct {
 	const char *names[5]; /* the last is that of its second byte */
 	uint8_t word;
 } registers[] = {
-	{ { "rax", "eax", "ax", "al", "ah" }, USER_WORD(ax) },
-	{ { "rbx", "ebx", "bx", "bl", "bh" }, USER_WORD(bx) },
-	{ { "rcx", "ecx", "cx", "cl", "ch" }, USER_WORD(cx) },
-	{ { "rdx", "edx", "dx", "dl", "dh" }, USER_WORD(dx) },
-	{ { "rsi", "esi", "si", "sil" }, USER_WORD(si) },
-	{ { "rdi", "edi", "di", "dil" }, USER_WORD(di) },
-	{ { "rbp", "ebp", "bp", "bpl" }, USER_WORD(bp) },
-	{ { "rsp", "esp", "sp", "spl" }, USER_WORD(sp) },
-	{ { "r8", "r8d", "r8w", "r8b" }, USER_WORD(r8) },
-	{ { "r9", "r9d", "r9w", "r9b" }, USER_WORD(r9) },
-	{ { "r10", "r10d", "r10w", "r10b" }, USER_WORD(r10) },
-	{ { "r11", "r11d", "r11w", "r11b" }, USER_WORD(r11) },
-	{ { "r12", "r12d", "r12w", "r12b" }, USER_WORD(r12) },
-	{ { "r13", "r13d", "r13w", "r13b" }, USER_WORD(r13) },
-	{ { "r14", "r14d", "r14w", "r14b" }, USER_WORD(r14) },
-	{ { "r15", "r15d", "r15w", "r15b" }, USER_WORD(r15) },
-	{ { "rip" }, USER_WORD(ip) },
+	{ { "rax", "eax", "ax", "al", "ah" }, FBT_WORD(ax) },
+	{ { "rbx", "ebx", "bx", "bl", "bh" }, FBT_WORD(bx) },
+	{ { "rcx", "ecx", "cx", "cl", "ch" }, FBT_WORD(cx) },
+	{ { "rdx", "edx", "dx", "dl", "dh" }, FBT_WORD(dx) },
+	{ { "rsi", "esi", "si", "sil" }, FBT_WORD(si) },
+	{ { "rdi", "edi", "di", "dil" }, FBT_WORD(di) },
+	{ { "rbp", "ebp", "bp", "bpl" }, FBT_WORD(bp) },
+	{ { "rsp", "esp", "sp", "spl" }, FBT_WORD(sp) },
+	{ { "r8", "r8d", "r8w", "r8b" }, FBT_WORD(r8) },
+	{ { "r9", "r9d", "r9w", "r9b" }, FBT_WORD(r9) },
+	{ { "r10", "r10d", "r10w", "r10b" }, FBT_WORD(r10) },
+	{ { "r11", "r11d", "r11w", "r11b" }, FBT_WORD(r11) },
+	{ { "r12", "r12d", "r12w", "r12b" }, FBT_WORD(r12) },
+	{ { "r13", "r13d", "r13w", "r13b" }, FBT_WORD(r13) },
+	{ { "r14", "r14d", "r14w", "r14b" }, FBT_WORD(r14) },
+	{ { "r15", "r15d", "r15w", "r15b" }, FBT_WORD(r15) },
+	{ { "rip" }, FBT_WORD(ip) },
 };
 
 #define HIGH_BYTE 4
@@ -102,7 +102,7 @@ static bool take_address(struct operand *operand, struct fbt_user_arg *arg)
 		return false;
 	if (take(operand, ',')) {
 		arg->scale = 1;
-		if (take_register(operand, &arg->index) != 0 || arg->index == USER_WORD(ip))
+		if (take_register(operand, &arg->index) != 0 || arg->index == FBT_WORD(ip))
 			return false;
 		if (take(operand, ',')) {
 			if (!*operand->at || !strchr("1248", *operand->at))
@@ -120,7 +120,7 @@ static bool take_operand(struct operand *operand, uint64_t addr, struct fbt_user
 		int name = take_register(operand, &arg->base);
 
 		arg->source = name == HIGH_BYTE ? FBT_USER_HIGH_BYTE : FBT_USER_SUM;
-		return name >= 0 && arg->base != USER_WORD(ip);
+		return name >= 0 && arg->base != FBT_WORD(ip);
 	}
 	if (take(operand, '$'))
 		return *operand->at && take_sum(operand, &arg->value);
@@ -128,7 +128,7 @@ static bool take_operand(struct operand *operand, uint64_t addr, struct fbt_user
 	if (!*operand->at || !take_sum(operand, &arg->value) ||
 	    (take(operand, '(') && !take_address(operand, arg)))
 		return false;
-	if (arg->base != USER_WORD(ip))
+	if (arg->base != FBT_WORD(ip))
 		return true;
 	arg->value = arg->value - addr;
 	return operand->has_symbol;

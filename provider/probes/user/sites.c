@@ -122,11 +122,11 @@ static const char *add_site(const struct user_file *file, const struct fbu_code 
 /* The System V convention, or Go's. */
 static void set_arguments(struct fbt_user_site *site, bool is_go)
 {
-	static const uint8_t usual[] = { USER_WORD(di), USER_WORD(si), USER_WORD(dx),
-					 USER_WORD(cx), USER_WORD(r8), USER_WORD(r9) };
-	static const uint8_t go[] = { USER_WORD(ax), USER_WORD(bx),  USER_WORD(cx),
-				      USER_WORD(di), USER_WORD(si),  USER_WORD(r8),
-				      USER_WORD(r9), USER_WORD(r10), USER_WORD(r11) };
+	static const uint8_t usual[] = { FBT_WORD(di), FBT_WORD(si), FBT_WORD(dx),
+					 FBT_WORD(cx), FBT_WORD(r8), FBT_WORD(r9) };
+	static const uint8_t go[] = { FBT_WORD(ax), FBT_WORD(bx),  FBT_WORD(cx),
+				      FBT_WORD(di), FBT_WORD(si),  FBT_WORD(r8),
+				      FBT_WORD(r9), FBT_WORD(r10), FBT_WORD(r11) };
 	uint32_t count = is_go ? G_N_ELEMENTS(go) : G_N_ELEMENTS(usual);
 
 	for (uint32_t i = 0; i < FBT_ARG_COUNT; i++) {
@@ -136,7 +136,7 @@ static void set_arguments(struct fbt_user_site *site, bool is_go)
 		if (i < count) {
 			arg->base = is_go ? go[i] : usual[i];
 		} else {
-			arg->base = USER_WORD(sp);
+			arg->base = FBT_WORD(sp);
 			arg->value = (1 + i - count) * sizeof(uint64_t);
 			arg->source = FBT_USER_LOAD;
 		}

@@ -8,6 +8,7 @@
 #include "provider/backends/bpf/kernel/modules.h"
 #include "provider/backends/bpf/kernel/snapshot.h"
 #include "provider/backends/bpf/kernel/steps.h"
+#include "provider/backends/bpf/kernel/syscalls.h"
 #include "provider/backends/bpf/kernel/user_sites.h"
 #include "provider/backends/bpf/kernel/user_snapshot.h"
 
@@ -357,6 +358,15 @@ static __always_inline void fire_kprobe(struct work *work, const struct capture_
 	fire_exit(work, site, index);
 }
 
+static __always_inline void fire_syscall(struct work *work, const struct capture_site *call)
+{
+	work->origin = FBT_ORIGIN_ENTRY;
+	work->regs.ip = call->function;
+	syscall_take_args(work, call);
+	context_set_caller(work);
+	site_fire(call);
+}
+
 static __always_inline void fire_timer(struct work *work, struct capture_site *site)
 {
 	__u64 now = work->head.record.timestamp, began = site->began;
@@ -396,6 +406,14 @@ static __always_inline int site_hit(__u32 index, const volatile __u64 *regs, enu
 	if (!site || !status)
 		return 0;
 	__sync_fetch_and_add(&site->runs, 1);
+	/* Every call of the machine comes here, so those that are not probed leave at once. */
+	if (source == FROM_KPROBE && site->kind == SITE_SYSCALLS) {
+		index = site->is_return ? syscall_return_site(regs[FBT_WORD(si)]) :
+					  syscall_entry_site(regs[FBT_WORD(dx)]);
+		site = index ? bpf_map_lookup_elem(&sites, &index) : NULL;
+		if (!site)
+			return 0;
+	}
 	if (!work) {
 		count_drops(FBT_DROP_MISSED_FIRING, running ? site->probe_count : 0);
 		return 0;
@@ -415,6 +433,8 @@ static __always_inline int site_hit(__u32 index, const volatile __u64 *regs, enu
 			fire_request(work, site);
 		else if (source == FROM_TIMER)
 			fire_timer(work, site);
+		else if (site->kind == SITE_ONE_SYSCALL)
+			fire_syscall(work, site);
 		else if (site->kind == SITE_USER)
 			fire_uprobe(work, index);
 		else

@@ -51,7 +51,12 @@ struct pid {
 	struct upid numbers[1];
 };
 
+struct thread_info {
+	__u32 status;
+};
+
 struct task_struct {
+	struct thread_info thread_info;
 	void *stack;
 	unsigned int flags;
 	unsigned int in_execve : 1;
