@@ -22,7 +22,7 @@ on_each_backend() {
 		mkdir "$tmp/$backend"
 		cd "$tmp/$backend"
 		cp "$built"/{lives-{one,two},plugin-{one,two}.so} .
-		mkfifo go
+		mkfifo -m 666 go
 		chmod 755 "$tmp"
 		"$1"
 	done
@@ -172,8 +172,20 @@ with_own_tmp() {
 	unshare -m sh -ec 'mount -t tmpfs none /tmp; map=/tmp/perf-$$.map; '"$1"
 }
 
+# lingering COMMANDS: the same, but the program stays until its stack is printed. On a busy host,
+# fbtrace can still be waiting for the program's own files when a short one has come and gone.
+lingering() {
+	local job
+	wait_for has_printed "$printed"
+	with_own_tmp "$1 wait go" &
+	job=$!
+	wait_for has_printed $((++printed))
+	echo >go
+	wait "$job"
+}
+
 perf_maps() {
-	local refused='? [stack ends early: generated code, whose perf map' job loaded=
+	local printed=3 refused='? [stack ends early: generated code, whose perf map' job loaded=
 	local nobody='setpriv --reuid 65534 --regid 65534 --clear-groups'
 	keep_to_one_cpu
 	follow -x ustackframes=2 -x unwind=fp
@@ -183,13 +195,13 @@ perf_maps() {
 	echo >go
 	wait "$job"
 	with_own_tmp "exec $nobody ./lives-one name mine generate"
-	with_own_tmp 'exec ./lives-one generate'
-	with_own_tmp 'mkfifo $map; exec ./lives-one generate'
-	with_own_tmp 'ln -s /tmp/other $map; exec ./lives-one name secret generate'
-	with_own_tmp ': >/tmp/other; ln /tmp/other $map; exec ./lives-one name secret generate'
-	with_own_tmp "install -m 666 /dev/null \$map; exec $nobody ./lives-one name secret generate"
-	with_own_tmp 'echo 0 7fffffffffff stale >$map; touch -d yesterday $map; exec ./lives-one generate'
-	with_own_tmp 'truncate -s 1T $map; exec ./lives-one generate'
+	lingering 'exec ./lives-one generate'
+	lingering 'mkfifo $map; exec ./lives-one generate'
+	lingering 'ln -s /tmp/other $map; exec ./lives-one name secret generate'
+	lingering ': >/tmp/other; ln /tmp/other $map; exec ./lives-one name secret generate'
+	lingering "install -m 666 /dev/null \$map; exec $nobody ./lives-one name secret generate"
+	lingering 'echo 0 7fffffffffff stale >$map; touch -d yesterday $map; exec ./lives-one generate'
+	lingering 'truncate -s 1T $map; exec ./lives-one generate'
 	# Its server never answers, and outlives the tracer.
 	[ -d /sys/module/fuse ] || { modprobe fuse && loaded=1; }
 	exec 3<>/dev/fuse
