@@ -39,7 +39,8 @@ fetch_tool() {
 	qemu) unpack_tool qemu trixie -t trixie-backports qemu-system-x86 ;;
 	virtiofsd) unpack_tool virtiofsd trixie virtiofsd ;;
 	peers) unpack_tool peers sid bpftrace dtrace linux-perf makedumpfile ;;
+	kdump) unpack_tool kdump sid kexec-tools makedumpfile ;;
 	servers) unpack_tool servers bookworm redis-server nginx elfutils ;;
-	*) die "no tool is called $1; there are qemu, virtiofsd, peers and servers" ;;
+	*) die "no tool is called $1; there are qemu, virtiofsd, peers, kdump and servers" ;;
 	esac
 }
