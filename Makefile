@@ -11,7 +11,7 @@ VERSION = 1.0.0
 JOBS = -j$(shell nproc)
 MAKEFLAGS += --no-print-directory --no-builtin-rules
 
-PACKAGES = glib-2.0 json-c libbpf libelf libdw liblzma zlib
+PACKAGES = glib-2.0 json-c libbpf libelf libdw liblzma libzstd lzo2 snappy zlib
 PACKAGE_FLAGS := $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(PACKAGES) 2>/dev/null))
 LIBS := $(shell pkg-config --libs $(PACKAGES) 2>/dev/null) -lZydis -liberty -lm
 BASE_FLAGS = -std=gnu11 -D_GNU_SOURCE -DFBTRACE_VERSION='"$(VERSION)"' -Iinclude -I. \

@@ -11,9 +11,11 @@
 #include <fbunwind/code.h>
 #include <fbunwind/walk.h>
 #include <fbunwind/call.h>
+#include <fbunwind/core.h>
 #include <fbunwind/debug.h>
 #include <fbunwind/dump.h>
 #include <fbunwind/kernel.h>
+#include <fbunwind/log.h>
 #include <fbunwind/pool.h>
 #include <fbunwind/process.h>
 #include <fbunwind/report.h>

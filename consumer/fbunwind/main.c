@@ -16,10 +16,15 @@ struct subcommand {
 static const struct subcommand commands[] = {
 	{ "bt", command_bt,
 	  "  fbunwind bt DUMP [--image ELF] [--arch x86_64|i386|arm] [--method bb|orc|fp]\n"
-	  "                   [--kaslr OFFSET]\n"
+	  "                   [--kaslr OFFSET] [--json]\n"
 	  "      Unwind a text dump of registers and stack words; - is standard input.\n"
-	  "  fbunwind bt (--pid N | --all) [--method bb|orc|fp]\n"
-	  "      Show the stacks and arguments of sleeping tasks on the running kernel.\n" },
+	  "  fbunwind bt LOG [--image ELF [--modules FOLDER]] [--kaslr OFFSET] [--json]\n"
+	  "      List the call traces of a kernel log, with arguments and lines from the files.\n"
+	  "  fbunwind bt (--pid N | --all) [--state LETTERS] [--no-fold] [--method bb|orc|fp] [--json]\n"
+	  "      Show the stacks, arguments and locks of sleeping tasks on the running kernel.\n"
+	  "  fbunwind bt --core VMCORE [--pid N | --all] [--state LETTERS] [--no-fold]\n"
+	  "                            [--image ELF] [--modules FOLDER] [--method bb|orc|fp] [--json]\n"
+	  "      The same from a crash dump; by default, the task of each CPU.\n" },
 	{ "explain", command_explain,
 	  "  fbunwind explain FUNCTION[+OFFSET] (--image ELF | --live)\n"
 	  "      Show a function's blocks, edges and the abstract state at each instruction.\n" },
@@ -27,8 +32,8 @@ static const struct subcommand commands[] = {
 	  "  fbunwind check (--image ELF | --live) [--json] [--verbose] [--every-instruction]\n"
 	  "      Analyse every function of a kernel or program, and compare with ORC or .eh_frame.\n" },
 	{ "gdbserver", command_gdbserver,
-	  "  fbunwind gdbserver RECORDING\n"
-	  "      Serve a recording to gdb: target remote | fbunwind gdbserver RECORDING\n" },
+	  "  fbunwind gdbserver (RECORDING | VMCORE)\n"
+	  "      Serve a recording or a crash dump to gdb: target remote | fbunwind gdbserver FILE\n" },
 	{ NULL, NULL, NULL },
 };
 

@@ -6,7 +6,6 @@
 #include "consumer/fbunwind/user_stack.h"
 
 #include "consumer/fbunwind/commands.h"
-#include "consumer/fbunwind/frames.h"
 #include "provider/backends/processes/live.h"
 #include "provider/backends/processes/procfs.h"
 #include "provider/recording/record.h"
@@ -162,8 +161,9 @@ void user_stacks_copy(struct user_stacks *stacks, const struct fbu_task *task)
 		stacks->why = "the thread ran while its stack was copied";
 }
 
-void user_stacks_print(struct user_stacks *stacks, size_t first)
+void user_stacks_add(struct user_stacks *stacks, struct shown_stack *shown)
 {
+	const struct frame_source source = { processes_image(stacks->processes), stacks->walker, NULL };
 	struct fbu_stack stack = { .stopped = stacks->why };
 	struct record_user_snapshot user;
 	char *notice;
@@ -172,7 +172,7 @@ void user_stacks_print(struct user_stacks *stacks, size_t first)
 	    record_get_user_snapshot((const void *)stacks->record->data, &user))
 		fbu_walk_process(stacks->walker, stacks->process, &user.snapshot, FBU_MAX_FRAMES,
 				 FBU_WALK_ARGS, &stack);
-	print_user_frames(processes_image(stacks->processes), stacks->walker, &stack, first);
+	frames_add_user(shown, &source, &stack);
 	while ((notice = processes_take_notice(stacks->processes))) {
 		command_warn(NULL, notice);
 		g_free(notice);

@@ -3,7 +3,7 @@
 #ifndef CONSUMER_FBUNWIND_USER_STACK_H
 #define CONSUMER_FBUNWIND_USER_STACK_H
 
-#include <fbunwind.h>
+#include "consumer/fbunwind/frames.h"
 
 struct user_stacks;
 
@@ -15,7 +15,7 @@ void user_stacks_close(struct user_stacks *stacks);
 
 /* For a task that has a snapshot. The sooner this is called, the likelier it is still asleep. */
 void user_stacks_copy(struct user_stacks *stacks, const struct fbu_task *task);
-/* Prints the last copy's frames, numbered from @first; nothing for a thread of the kernel's. */
-void user_stacks_print(struct user_stacks *stacks, size_t first);
+/* Adds the last copy's frames; none for a thread of the kernel's. */
+void user_stacks_add(struct user_stacks *stacks, struct shown_stack *shown);
 
 #endif

@@ -34,5 +34,12 @@ bool fbu_walk_targets(const struct fbu_walker *walker, const struct fbu_stack *s
  */
 int fbu_frame_format_call(struct fbu_image *image, const struct fbu_frame *frame,
 			  const struct fbu_target *targets, char *buf, size_t size);
+/* The same for the value of the one argument at @index, which is below the frame's count. */
+int fbu_frame_format_value(struct fbu_image *image, const struct fbu_frame *frame,
+			   const struct fbu_target *targets, size_t index, char *buf, size_t size);
+
+/* The prototype of the frame's function, if it has a parameter for each of the frame's values. */
+bool fbu_frame_prototype(struct fbu_image *image, const struct fbu_frame *frame,
+			 struct fbu_prototype *prototype);
 
 #endif

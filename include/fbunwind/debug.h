@@ -19,6 +19,12 @@ struct fbu_debug;
 struct fbu_debug *fbu_debug_new(const char *folder, fbu_warner *warner, void *arg);
 /* Accepts NULL. */
 void fbu_debug_free(struct fbu_debug *debug);
+/*
+ * Takes the lines of @image's kernel from the file at @path. Call it before any are asked for.
+ * -ESTALE, with a message that names both, if its build ID is not the kernel's.
+ */
+int fbu_debug_add_kernel(struct fbu_debug *debug, struct fbu_image *image, const char *path,
+			 struct fbu_error *err);
 
 /*
  * As fbu_image_lines(). The strings are untrusted, and last until @debug is freed or the object at

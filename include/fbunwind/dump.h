@@ -21,7 +21,8 @@ int fbu_dump_slide(const struct fbu_dump *dump, uint64_t *slide, struct fbu_erro
 /*
  * The first set of registers, and all memory on which the dump agrees with itself. @image gives the
  * architecture, and the addresses that the dump has as symbols. The snapshot's segments last until
- * the next call, or until the dump is closed.
+ * the next call, or until the dump is closed. -ESTALE if the text names a kernel's version, or the
+ * pc's function, and @image has another.
  */
 int fbu_dump_snapshot(struct fbu_dump *dump, struct fbu_image *image, struct fbu_snapshot *snapshot,
 		      struct fbu_error *err);

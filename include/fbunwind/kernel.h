@@ -87,15 +87,20 @@ struct fbu_task {
 	/* Either a snapshot, which lasts until the visitor returns, or why there is none. */
 	const struct fbu_snapshot *snapshot;
 	const char *missing;
+	int32_t cpu; /* in a crash dump, the one that it was on; else -1 */
+	bool panicked; /* in a crash dump, that CPU was the first to panic */
 };
 
 typedef void fbu_task_visitor(void *arg, const struct fbu_task *task);
 
 #define FBU_ALL_TASKS (-1)
+/* In a crash dump: the task of each CPU, idle ones too, and first the one that panicked. */
+#define FBU_RUNNING_TASKS (-2)
 
 /*
  * Visits, by id, each thread of the process @pid, or the one thread with that id. Ids are those of
- * the first pid namespace. No task is stopped, so one that is on a CPU has no snapshot.
+ * the first pid namespace. No task is stopped, so one that is on a CPU has no snapshot, unless
+ * the image is a crash dump's.
  */
 int fbu_image_each_task(struct fbu_image *image, int32_t pid, fbu_task_visitor *visit, void *arg,
 			struct fbu_error *err);
@@ -104,5 +109,53 @@ int fbu_image_each_task(struct fbu_image *image, int32_t pid, fbu_task_visitor *
  * snapshot. If not, what the visitor has read of the task's memory is of the same moment.
  */
 bool fbu_task_has_run(const struct fbu_task *task);
+
+/* Locks */
+
+enum fbu_holder {
+	FBU_HOLDER_NONE, /* it is between two holders */
+	FBU_HOLDER_TASK,
+	FBU_HOLDER_GONE, /* a task that has exited, or cannot be read */
+	FBU_HOLDER_READERS, /* the kernel does not record who they are */
+};
+
+struct fbu_wait {
+	const char *type; /* "mutex" or "rw_semaphore" */
+	uint64_t lock; /* 0 if it cannot be proven; then the rest is not set */
+	enum fbu_holder holder;
+	int32_t pid, tid; /* of FBU_HOLDER_TASK, like @name */
+	char name[17];
+	uint64_t readers;
+	uint64_t switches; /* of the waiter: two readings with equal counts are of one sleep */
+};
+
+/*
+ * For a visitor, with the very task that it was given and the walk of its snapshot: whether that
+ * sleeps on a lock. A lock is named only if the task is in its queue. @size is that of *@wait.
+ */
+bool fbu_task_wait(const struct fbu_task *task, const struct fbu_stack *stack,
+		   struct fbu_wait *wait, size_t size);
+
+/* What pointers lead to */
+
+enum fbu_pointee_kind {
+	FBU_POINTEE_STRING, /* a const char *, or a struct filename */
+	FBU_POINTEE_PATH, /* a struct file or a struct path */
+	FBU_POINTEE_TASK, /* @text is its name */
+};
+
+struct fbu_pointee {
+	enum fbu_pointee_kind kind;
+	bool is_cut; /* a string goes on after @text, and a path begins before it */
+	int32_t pid, tid;
+	char text[512]; /* any bytes */
+};
+
+/*
+ * What the frame's argument at @index points to in a kernel's memory. That is how it is now, or was
+ * at the dump, and need not be how it was at the call. @size is that of *@pointee.
+ */
+bool fbu_frame_pointee(struct fbu_image *image, const struct fbu_frame *frame, size_t index,
+		       struct fbu_pointee *pointee, size_t size);
 
 #endif

@@ -8,6 +8,9 @@
 
 #include <fbunwind/debug.h>
 
+#include <errno.h>
+#include <string.h>
+
 /* A profile of a whole machine meets hundreds of files. */
 #define MAX_WARNINGS 20
 /* Each takes a descriptor, and stays open to the end. */
@@ -104,6 +107,37 @@ static struct debug_file *open_debug_file(struct fbu_debug *debug, const struct 
 	return found;
 }
 
+static char *key_of(const struct debug_wanted *wanted)
+{
+	return g_strdup_printf("%d %s %s", !wanted->path, wanted->build_id, wanted->name);
+}
+
+int fbu_debug_add_kernel(struct fbu_debug *debug, struct fbu_image *image, const char *path,
+			 struct fbu_error *err)
+{
+	struct debug_wanted wanted = { .name = IMAGE_KERNEL_NAME };
+	struct debug_file *found;
+	struct object *object;
+	int error = object_open_elf(path, 0, &object, err);
+
+	if (error)
+		return error;
+	wanted.build_id = image->kernel ? object_build_id(image, image->kernel) : "";
+	if (!*wanted.build_id || strcmp(wanted.build_id, object->file->build_id) != 0)
+		error = fbu_fail(err, -ESTALE, "%s has the build ID %s, but the kernel has %s", path,
+				 *object->file->build_id ? object->file->build_id : "(none)",
+				 *wanted.build_id ? wanted.build_id : "none that can be read");
+	/* If it has none, one that has may yet be found. */
+	if (!error && file_has_dwarf(object->file)) {
+		found = g_new(struct debug_file, 1);
+		found->file = g_steal_pointer(&object->file);
+		found->functions = kernel_debug_prepare(found->file);
+		g_hash_table_insert(debug->files, key_of(&wanted), found);
+	}
+	object_free(object);
+	return error;
+}
+
 static const struct debug_file *find_debug_file(struct fbu_debug *debug, struct fbu_image *image,
 						struct object *object)
 {
@@ -116,8 +150,7 @@ static const struct debug_file *find_debug_file(struct fbu_debug *debug, struct 
 		.build_id = object_build_id(image, object),
 		.path = image->kernel ? NULL : path,
 	};
-	g_autofree char *key =
-		g_strdup_printf("%d %s %s", !wanted.path, wanted.build_id, wanted.name);
+	g_autofree char *key = key_of(&wanted);
 	struct debug_file *found = g_hash_table_lookup(debug->files, key);
 
 	if (!found) {
@@ -138,7 +171,7 @@ size_t fbu_debug_lines(struct fbu_debug *debug, struct fbu_image *image, uint64_
 
 	if (!object)
 		return 0;
-	if (!own.file || !file_has_dwarf(own.file))
+	if (!own.file || own.file->is_module || !file_has_dwarf(own.file))
 		found = find_debug_file(debug, image, object);
 	if (!found->file)
 		return 0;

@@ -33,7 +33,7 @@ struct attempt {
 /* What "snd-pcm.ko.debug" and "snd_pcm", or "vmlinux-6.1.0" and "vmlinux", have in common. */
 static char *name_key(const char *name)
 {
-	static const char *const suffixes[] = { ".debug", ".ko" };
+	static const char *const suffixes[] = { ".xz", ".zst", ".gz", ".debug", ".ko" };
 	char *key = g_strdup(g_str_has_prefix(name, "vmlinux-") ? "vmlinux" : name);
 
 	for (size_t i = 0; i < G_N_ELEMENTS(suffixes); i++) {
@@ -218,6 +218,13 @@ struct elf_file *debug_search_open(struct debug_search *search, const struct deb
 	g_free(attempt.stripped);
 	g_free(attempt.other);
 	return attempt.found;
+}
+
+const GPtrArray *debug_search_named(struct debug_search *search, const char *name)
+{
+	g_autofree char *key = name_key(name);
+
+	return search->folder ? g_hash_table_lookup(index_own(search), key) : NULL;
 }
 
 void debug_search_clear(struct debug_search *search)

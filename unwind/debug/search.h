@@ -18,6 +18,8 @@ struct debug_search {
 };
 
 void debug_search_clear(struct debug_search *search);
+/* The paths in the user's folder that may be those of the module @name, or NULL. */
+const GPtrArray *debug_search_named(struct debug_search *search, const char *name);
 /* The caller closes the file. NULL, with the reason in @err, if there is none. */
 struct elf_file *debug_search_open(struct debug_search *search, const struct debug_wanted *wanted,
 				   struct fbu_error *err);

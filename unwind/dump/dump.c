@@ -1,12 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
 /* From the text of a dump to a snapshot. */
-#include "unwind/dump/dump.h"
+#include "unwind/dump/trace.h"
+#include "unwind/range.h"
 
 #include <errno.h>
 #include <inttypes.h>
 #include <string.h>
 
 #define MAX_SEGMENTS 16384
+#define NEAR 1024
 
 enum byte_state {
 	BYTE_MISSING,
@@ -21,7 +23,7 @@ int fbu_dump_open(const void *text, size_t size, struct fbu_dump **dump, struct 
 	if (size >= 4 && (!memcmp(text, "\177ELF", 4) || !memcmp(text, "KDUMP", 4)))
 		return fbu_fail(
 			err, -EINVAL,
-			"it is a binary file; a dump is text, as crash's rd or gdb's x/gx prints it");
+			"it is a binary file, not a log or a text dump; a crash dump must be given by its path");
 	if (size > FBU_MAX_DUMP_SIZE)
 		return fbu_fail(err, -EFBIG, "it is larger than %u MiB, the limit for a dump",
 				FBU_MAX_DUMP_SIZE >> 20);
@@ -31,6 +33,7 @@ int fbu_dump_open(const void *text, size_t size, struct fbu_dump **dump, struct 
 		.mentions = g_array_new(false, false, sizeof(struct mention)),
 		.segments = g_array_new(false, false, sizeof(struct fbu_segment)),
 		.bytes = g_byte_array_new(),
+		.strings = g_string_chunk_new(4096),
 	};
 	dump_find_mentions(*dump);
 	return 0;
@@ -44,29 +47,38 @@ void fbu_dump_close(struct fbu_dump *dump)
 	g_array_unref(dump->mentions);
 	g_array_unref(dump->segments);
 	g_byte_array_unref(dump->bytes);
+	g_clear_pointer(&dump->traces, g_ptr_array_unref);
+	g_string_chunk_free(dump->strings);
 	g_free(dump);
+}
+
+bool dump_take_slide(const char *at, uint64_t *slide)
+{
+	static const char key[] = "Kernel Offset:";
+	struct hex hex = { 0 };
+
+	if (g_ascii_tolower(*at) != 'k' || g_ascii_strncasecmp(at, key, strlen(key)))
+		return false;
+	at = dump_skip_blanks(at + strlen(key));
+	if (g_ascii_strncasecmp(at, "disabled", 8) && (!dump_take_hex(at, &hex) || !*hex.end))
+		return false;
+	*slide = hex.value;
+	return true;
 }
 
 int fbu_dump_slide(const struct fbu_dump *dump, uint64_t *slide, struct fbu_error *err)
 {
-	static const char key[] = "Kernel Offset:";
 	bool found = false;
+	uint64_t value;
 
 	for (const char *at = dump->text; *at; at++) {
-		const char *value;
-		struct hex hex = { 0 };
-
-		if (g_ascii_tolower(*at) != 'k' || g_ascii_strncasecmp(at, key, strlen(key)))
+		if (!dump_take_slide(at, &value))
 			continue;
-		value = dump_skip_blanks(at + strlen(key));
-		if (g_ascii_strncasecmp(value, "disabled", 8) &&
-		    (!dump_take_hex(value, &hex) || !*hex.end))
-			continue;
-		if (found && hex.value != *slide)
+		if (found && value != *slide)
 			return fbu_fail(err, -EINVAL,
 					"it has two kernel offsets, %#" PRIx64 " and %#" PRIx64,
-					*slide, hex.value);
-		*slide = hex.value;
+					*slide, value);
+		*slide = value;
 		found = true;
 	}
 	return found ? 0 : fbu_fail(err, -ENOENT, "it has no line that gives the kernel's offset");
@@ -114,14 +126,15 @@ static void merge_runs(struct fbu_dump *dump, const struct run *runs, size_t cou
 	add_segments(dump, runs[0].addr, to, states, size);
 }
 
-static void read_memory(struct fbu_dump *dump, struct fbu_image *image)
+/* Returns as dump_read_words(). */
+static bool read_memory(struct fbu_dump *dump, const char *text, struct fbu_image *image)
 {
 	g_autoptr(GArray) array = g_array_new(false, false, sizeof(struct run));
 	g_autoptr(GByteArray) bytes = g_byte_array_new();
 	const struct run *runs;
+	bool has_addresses = dump_read_words(text, image, array, bytes);
 	size_t used = 0;
 
-	dump_read_words(dump->text, image, array, bytes);
 	g_array_sort(array, compare_runs);
 	runs = (const struct run *)array->data;
 	g_array_set_size(dump->segments, 0);
@@ -135,6 +148,27 @@ static void read_memory(struct fbu_dump *dump, struct fbu_image *image)
 			   end - runs[first].addr);
 		used += end - runs[first].addr;
 	}
+	return has_addresses;
+}
+
+static int lend_memory(struct fbu_dump *dump, struct fbu_snapshot *snapshot, struct fbu_error *err)
+{
+	if (dump->segments->len > MAX_SEGMENTS)
+		return fbu_fail(err, -E2BIG,
+				"its memory is in more than %u pieces, the limit for a dump",
+				MAX_SEGMENTS);
+	snapshot->segments = (const struct fbu_segment *)dump->segments->data;
+	snapshot->segment_count = dump->segments->len;
+	return 0;
+}
+
+int dump_read_memory(struct fbu_dump *dump, struct fbu_range lines, struct fbu_image *image,
+		     struct fbu_snapshot *snapshot, struct fbu_error *err)
+{
+	g_autofree char *text = g_strndup(dump->text + lines.start, lines.size);
+
+	read_memory(dump, text, image);
+	return lend_memory(dump, snapshot, err);
 }
 
 int fbu_dump_snapshot(struct fbu_dump *dump, struct fbu_image *image, struct fbu_snapshot *snapshot,
@@ -143,15 +177,42 @@ int fbu_dump_snapshot(struct fbu_dump *dump, struct fbu_image *image, struct fbu
 	int error;
 
 	*snapshot = (struct fbu_snapshot){ 0 };
-	error = dump_read_registers(dump, image, snapshot, err);
+	error = dump_read_registers(dump, image, snapshot, err) ?:
+			dump_match_snapshot(dump, image, snapshot->pc, err);
 	if (error)
 		return error;
-	read_memory(dump, image);
-	if (dump->segments->len > MAX_SEGMENTS)
-		return fbu_fail(err, -E2BIG,
-				"its memory is in more than %u pieces, the limit for a dump",
-				MAX_SEGMENTS);
-	snapshot->segments = (const struct fbu_segment *)dump->segments->data;
-	snapshot->segment_count = dump->segments->len;
-	return 0;
+	read_memory(dump, dump->text, image);
+	return lend_memory(dump, snapshot, err);
+}
+
+/* crash's bt -f starts a frame's words a little above the stack pointer of an exception. */
+static bool is_near_memory(const struct fbu_snapshot *snapshot, uint64_t sp)
+{
+	for (size_t i = 0; i < snapshot->segment_count; i++)
+		if (ranges_overlap((struct fbu_range){ sp, NEAR },
+				   (struct fbu_range){ snapshot->segments[i].addr,
+						       snapshot->segments[i].size }))
+			return true;
+	return false;
+}
+
+bool fbu_dump_wants_walk(struct fbu_dump *dump)
+{
+	const struct fbu_trace *first = fbu_dump_trace(dump, 0);
+	struct fbu_snapshot snapshot = { 0 };
+	struct fbu_image *image;
+	enum fbu_arch arch;
+	bool has_addresses;
+	uint64_t sp;
+
+	if (!first)
+		return true;
+	if (fbu_dump_arch(dump, &arch, NULL) || !dump_first_sp(dump, &sp) ||
+	    fbu_image_open_empty(arch, &image, NULL))
+		return false;
+	has_addresses = read_memory(dump, dump->text, image);
+	fbu_image_close(image);
+	/* A "Stack:" is too short to walk far. */
+	return (has_addresses || first->frame_count == 1) && !lend_memory(dump, &snapshot, NULL) &&
+	       is_near_memory(&snapshot, sp);
 }

@@ -19,7 +19,20 @@ struct fbu_dump {
 	GArray *mentions;
 	GArray *segments;
 	GByteArray *bytes; /* of the segments */
+	GPtrArray *traces; /* NULL until they are asked for */
+	GStringChunk *strings;
 };
+
+/* dump.c */
+/* False unless a "Kernel Offset:" and its value are at @at. */
+bool dump_take_slide(const char *at, uint64_t *slide);
+/* Gives @snapshot the memory that those lines of the text have, until the next call. */
+int dump_read_memory(struct fbu_dump *dump, struct fbu_range lines, struct fbu_image *image,
+		     struct fbu_snapshot *snapshot, struct fbu_error *err);
+
+/* match.c: fails if what the text says of its kernel, or of @pc, is not true of @image. */
+int dump_match_snapshot(struct fbu_dump *dump, struct fbu_image *image, uint64_t pc,
+			struct fbu_error *err);
 
 /* text.c */
 char *dump_plain_text(const uint8_t *bytes, size_t size);
@@ -47,10 +60,19 @@ static inline const char *dump_skip_blanks(const char *at)
 bool dump_take_hex(const char *at, struct hex *hex);
 /* Where "name+0x12/0x40" or "name+18" ends, or NULL if there is none at @at. */
 const char *dump_symbol_end(const char *at);
+/* The same, with its numbers. A size that is not given is 0. */
+const char *dump_take_symbol(const char *at, uint64_t *offset, uint64_t *size);
+size_t dump_name_length(const char *at);
 /* False unless the image has just one symbol that the token can mean. */
 bool dump_resolve_symbol(struct fbu_image *image, const char *at, uint64_t *value);
 
 /* registers.c */
+/* Moves *@at past the next mention, if there is one. */
+bool dump_next_mention(const char **at, struct mention *mention);
+/* An enum fbu_reg, FBU_REG_COUNT for the pc, or -1. @prefix is 'r' or 'e', or 0 for kdb's names. */
+int dump_x86_register(const char *name, char prefix, bool wide);
+bool dump_is_pc(const char *name);
+bool dump_first_sp(const struct fbu_dump *dump, uint64_t *sp);
 void dump_find_mentions(struct fbu_dump *dump);
 int dump_read_registers(const struct fbu_dump *dump, struct fbu_image *image,
 			struct fbu_snapshot *snapshot, struct fbu_error *err);
@@ -62,6 +84,7 @@ struct run {
 	uint32_t size;
 };
 
-void dump_read_words(const char *text, struct fbu_image *image, GArray *runs, GByteArray *bytes);
+/* Returns whether any line has an address of its own; the rest follow a "Stack:". */
+bool dump_read_words(const char *text, struct fbu_image *image, GArray *runs, GByteArray *bytes);
 
 #endif

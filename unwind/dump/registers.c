@@ -5,6 +5,7 @@
 #include "unwind/image/tables.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <string.h>
 
 #define PC FBU_REG_COUNT
@@ -32,8 +33,7 @@ static int numbered(const char *name)
 	return number;
 }
 
-/* @prefix is 'r' or 'e', or 0 where the dump uses kdb's short names. */
-static int x86_register(const char *name, char prefix, bool wide)
+int dump_x86_register(const char *name, char prefix, bool wide)
 {
 	if (numbered(name) >= 0)
 		return wide && numbered(name) >= FBU_R8 ? numbered(name) : -1;
@@ -56,8 +56,8 @@ static int arm_register(const char *name)
 
 static bool is_register(const char *name)
 {
-	return arm_register(name) >= 0 || x86_register(name, 'r', true) >= 0 ||
-	       x86_register(name, 'e', false) >= 0 || x86_register(name, 0, true) >= 0;
+	return arm_register(name) >= 0 || dump_x86_register(name, 'r', true) >= 0 ||
+	       dump_x86_register(name, 'e', false) >= 0 || dump_x86_register(name, 0, true) >= 0;
 }
 
 static const char *skip_marks(const char *at)
@@ -82,23 +82,36 @@ static bool find_value(const char *at, struct mention *mention)
 	return mention->marked && dump_symbol_end(at);
 }
 
+bool dump_is_pc(const char *name)
+{
+	return !strcmp(name, "pc") || g_str_has_suffix(name, "ip");
+}
+
+bool dump_next_mention(const char **at, struct mention *mention)
+{
+	while (**at) {
+		const char *word = *at;
+		size_t length = 0;
+
+		while (dump_is_word(word[length]))
+			length++;
+		*at += MAX(length, 1);
+		*mention = (struct mention){ 0 };
+		for (size_t i = 0; length < sizeof(mention->name) && i < length; i++)
+			mention->name[i] = g_ascii_tolower(word[i]);
+		if (mention->name[0] && is_register(mention->name) && find_value(*at, mention))
+			return true;
+	}
+	return false;
+}
+
 void dump_find_mentions(struct fbu_dump *dump)
 {
 	const char *at = dump->text;
+	struct mention mention;
 
-	while (*at && dump->mentions->len < MAX_MENTIONS) {
-		struct mention mention = { 0 };
-		size_t length = 0;
-
-		while (dump_is_word(at[length]))
-			length++;
-		for (size_t i = 0; length < sizeof(mention.name) && i < length; i++)
-			mention.name[i] = g_ascii_tolower(at[i]);
-		if (mention.name[0] && is_register(mention.name) &&
-		    find_value(at + length, &mention))
-			g_array_append_val(dump->mentions, mention);
-		at += MAX(length, 1);
-	}
+	while (dump->mentions->len < MAX_MENTIONS && dump_next_mention(&at, &mention))
+		g_array_append_val(dump->mentions, mention);
 }
 
 static const struct mention *find_mention(const struct fbu_dump *dump, const char *name)
@@ -114,6 +127,18 @@ static bool is_wide(const struct mention *mention)
 	struct hex hex;
 
 	return mention && dump_take_hex(mention->value, &hex) && hex.digits > 8;
+}
+
+bool dump_first_sp(const struct fbu_dump *dump, uint64_t *sp)
+{
+	const struct mention *mention =
+		find_mention(dump, "rsp") ?: find_mention(dump, "esp") ?: find_mention(dump, "sp");
+	struct hex hex;
+
+	if (!mention || !dump_take_hex(mention->value, &hex))
+		return false;
+	*sp = hex.value;
+	return true;
 }
 
 static int fail_without_pc(struct fbu_error *err)
@@ -149,7 +174,7 @@ static int register_of(const struct mention *mention, enum fbu_arch arch, char p
 {
 	if (arch == FBU_ARCH_ARM)
 		return arm_register(mention->name);
-	return x86_register(mention->name, prefix, arch == FBU_ARCH_X86_64);
+	return dump_x86_register(mention->name, prefix, arch == FBU_ARCH_X86_64);
 }
 
 static bool value_of(const struct mention *mention, struct fbu_image *image, uint64_t *value)
@@ -209,13 +234,19 @@ static void read_first_set(const struct fbu_dump *dump, struct fbu_image *image,
 
 static int fail_with_symbol(struct fbu_image *image, const char *symbol, struct fbu_error *err)
 {
+	g_autofree char *name = g_strndup(symbol, dump_name_length(symbol));
 	int length = dump_symbol_end(symbol) - symbol;
+	struct fbu_symbol namesakes[2];
 
 	if (fbu_image_is_empty(image))
 		return fbu_fail(
 			err, -EINVAL,
 			"its program counter is the symbol %.*s, which takes an image to look up",
 			length, symbol);
+	if (fbu_image_namesakes(image, NULL, name, namesakes, G_N_ELEMENTS(namesakes)) == 1)
+		return fbu_fail(err, -ESTALE,
+				"the image has a %s of %#" PRIx64 " bytes, but the text has %.*s", name,
+				namesakes[0].size, length, symbol);
 	return fbu_fail(
 		err, -EINVAL,
 		"its program counter is %.*s, and the image has no single function of that name and size; is it in a module, or of another build?",

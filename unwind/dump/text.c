@@ -74,6 +74,9 @@ char *dump_plain_text(const uint8_t *bytes, size_t size)
 	struct reader reader = sniff(bytes, size);
 	char *text = g_malloc(size + 1), *out = text;
 	bool in_colour = false;
+	/* A serial console that is logged through a terminal ends its lines in \r\r\n. */
+	bool has_feeds = memchr(bytes, '\n', size);
+	gunichar last = 0;
 
 	while ((size_t)(reader.end - reader.at) >= reader.unit) {
 		gunichar c = next_character(&reader);
@@ -83,8 +86,9 @@ char *dump_plain_text(const uint8_t *bytes, size_t size)
 			in_colour = true;
 		else if (in_colour && shown != '\n')
 			in_colour = !g_ascii_isalpha(shown);
-		else if (shown)
+		else if (shown && (last != '\r' || shown != '\n' || (c == '\r' && !has_feeds)))
 			*out++ = shown;
+		last = c;
 		in_colour &= shown != '\n';
 	}
 	*out = '\0';
@@ -104,7 +108,7 @@ bool dump_take_hex(const char *at, struct hex *hex)
 	       !(*at == '.' && dump_is_word(at[1]));
 }
 
-static size_t name_length(const char *at)
+size_t dump_name_length(const char *at)
 {
 	size_t length = 0;
 
@@ -123,9 +127,9 @@ static uint64_t take_number(const char **at)
 	return value;
 }
 
-static const char *take_symbol(const char *at, uint64_t *offset, uint64_t *size)
+const char *dump_take_symbol(const char *at, uint64_t *offset, uint64_t *size)
 {
-	size_t length = name_length(at);
+	size_t length = dump_name_length(at);
 
 	at += length;
 	if (!length || at[0] != '+' || !g_ascii_isdigit(at[1]))
@@ -145,17 +149,17 @@ const char *dump_symbol_end(const char *at)
 {
 	uint64_t offset, size;
 
-	return take_symbol(at, &offset, &size);
+	return dump_take_symbol(at, &offset, &size);
 }
 
 bool dump_resolve_symbol(struct fbu_image *image, const char *at, uint64_t *value)
 {
-	g_autofree char *name = g_strndup(at, name_length(at));
+	g_autofree char *name = g_strndup(at, dump_name_length(at));
 	struct fbu_symbol symbols[16];
-	size_t count = fbu_image_namesakes(image, name, symbols, G_N_ELEMENTS(symbols)), fits = 0;
+	size_t count = fbu_image_namesakes(image, NULL, name, symbols, G_N_ELEMENTS(symbols)), fits = 0;
 	uint64_t offset, size;
 
-	if (!take_symbol(at, &offset, &size) || count == G_N_ELEMENTS(symbols))
+	if (!dump_take_symbol(at, &offset, &size) || count == G_N_ELEMENTS(symbols))
 		return false;
 	for (size_t i = 0; i < count; i++) {
 		if (offset > symbols[i].size || (size && size != symbols[i].size))

@@ -1,11 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The memory in a dump: lines of "address: word word ...", wherever in a line they start. */
-#include "unwind/dump/dump.h"
+/*
+ * The memory in a dump: lines of "address: word word ...", wherever in a line they start, and the
+ * "Stack:" of an old oops, whose words have no addresses and start at the stack pointer.
+ */
+#include "unwind/dump/trace.h"
 
 #include <string.h>
 
 #define MIN_ADDRESS_DIGITS 6
 #define MAX_LINE_WORDS 64
+#define BLOCK_LINE_BYTES 32
 #define MAX_ANNOTATION 600
 /* ARM's oops gives a stack's range once, and then the last four digits of each address. */
 #define SHORT_ADDRESS_DIGITS 4
@@ -15,6 +19,8 @@ struct scan {
 	size_t word;
 	bool unpadded; /* as gdb's x/a prints: each number is a whole word, however short */
 	struct fbu_range stack;
+	uint64_t sp; /* the last that was given, or 0 */
+	uint64_t next; /* of the next word of a "Stack:", or 0 outside one */
 	GArray *runs;
 	GByteArray *bytes;
 };
@@ -156,6 +162,40 @@ static void read_line(struct scan *scan, uint64_t addr, const char *at)
 	}
 }
 
+/* Anything but whole words ends the block, since a word that is lost would move all the rest. */
+static void read_block_line(struct scan *scan, const char *at)
+{
+	size_t count = 0;
+	struct hex hex;
+
+	for (; dump_take_hex(at, &hex) && hex.digits == 2 * scan->word && !hex.prefixed; count++) {
+		store(scan, scan->next, hex.value, scan->word);
+		scan->next += scan->word;
+		at = dump_skip_blanks(hex.end);
+	}
+	if (*at || count * scan->word != BLOCK_LINE_BYTES)
+		scan->next = 0;
+}
+
+static void read_other_line(struct scan *scan, const char *line, const char *end)
+{
+	g_autofree char *copy = g_strndup(line, end - line);
+	const char *text = log_skip_prefix(copy, &(struct log_prefix){ 0 });
+	struct logged_state state = { 0 };
+
+	note_stack_range(scan, line, end);
+	if (g_str_has_prefix(text, "Stack:")) {
+		scan->next = scan->sp;
+		scan->sp = 0;
+		text = dump_skip_blanks(text + strlen("Stack:"));
+	}
+	if (scan->next && *text)
+		read_block_line(scan, text);
+	else if (log_read_registers(text, &state, &(bool){ false }) &&
+		 (state.regs_known & 1U << FBU_SP))
+		scan->sp = state.regs[FBU_SP];
+}
+
 static const char *next_line(const char *line)
 {
 	line = strchrnul(line, '\n');
@@ -181,7 +221,7 @@ static bool is_unpadded(const struct scan *scan, const char *text)
 	return ragged > 1 && ragged * 4 > lines;
 }
 
-void dump_read_words(const char *text, struct fbu_image *image, GArray *runs, GByteArray *bytes)
+bool dump_read_words(const char *text, struct fbu_image *image, GArray *runs, GByteArray *bytes)
 {
 	struct scan scan = {
 		.image = image,
@@ -189,6 +229,7 @@ void dump_read_words(const char *text, struct fbu_image *image, GArray *runs, GB
 		.runs = runs,
 		.bytes = bytes,
 	};
+	bool has_addresses = false;
 
 	scan.unpadded = is_unpadded(&scan, text);
 	for (const char *line = text; *line; line = next_line(line)) {
@@ -198,6 +239,8 @@ void dump_read_words(const char *text, struct fbu_image *image, GArray *runs, GB
 		if (at)
 			read_line(&scan, addr, at);
 		else
-			note_stack_range(&scan, line, strchrnul(line, '\n'));
+			read_other_line(&scan, line, strchrnul(line, '\n'));
+		has_addresses |= at != NULL;
 	}
+	return has_addresses;
 }

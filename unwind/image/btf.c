@@ -51,7 +51,7 @@ static const char *adopt(struct fbu_image *image, struct object *object, GBytes 
 	if (!object->btf)
 		return "it is damaged, or newer than this system's libbpf";
 	/* The running kernel has checked its own. */
-	if (image->running || btf_is_sound(object->btf))
+	if ((image->running && !image->dumped) || btf_is_sound(object->btf))
 		return NULL;
 	g_clear_pointer(&object->btf, btf__free);
 	return "its types are damaged";
@@ -70,7 +70,9 @@ struct btf *object_btf(struct fbu_image *image, struct object *object)
 		return object->btf = object->shared->btf;
 	bytes = image->source->load_btf(image, object);
 	if (!bytes && image->running && object == image->kernel)
-		fault = "the kernel was built without CONFIG_DEBUG_INFO_BTF";
+		fault = object->layout.btf.size ?
+				"it cannot be read" :
+				"the kernel was built without CONFIG_DEBUG_INFO_BTF";
 	else if (bytes && (object == image->kernel || !image->kernel ||
 			   (base = object_btf(image, image->kernel))))
 		fault = adopt(image, object, bytes, base);

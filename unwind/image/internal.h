@@ -74,6 +74,7 @@ struct fbu_image {
 	void *state; /* the source's */
 	enum fbu_arch arch;
 	bool running; /* it is a kernel's memory: all but code and constants may change */
+	bool dumped; /* that memory is a crash dump's: nothing changes, and any of it may be damaged */
 	uint64_t generation;
 
 	GPtrArray *objects; /* first the one that the image was opened with */
@@ -137,6 +138,12 @@ bool object_is_program_file(const struct object *object);
 
 /* file.c: the read() of an image whose objects have files. */
 int image_read_files(struct fbu_image *image, uint64_t addr, void *buf, size_t size);
+/*
+ * Maps a module's file into the image of a kernel's file at *@addr, and moves that past it. -ESTALE
+ * if it is for another release.
+ */
+int image_add_module_file(struct fbu_image *image, const char *name, const char *path,
+			  uint64_t *addr, struct fbu_error *err);
 
 /* warnings.c: says that a facility is lost, and why, unless that has been said. */
 void image_warn(struct fbu_image *image, const char *format, ...) G_GNUC_PRINTF(2, 3);

@@ -48,6 +48,11 @@ void fbu_image_sites(struct fbu_image *image, uint64_t start, uint64_t end, GArr
 	}
 }
 
+bool fbu_image_lacks_sites(struct fbu_image *image, uint64_t addr)
+{
+	return image->dumped && code_page(image, addr) && image_object_at(image, addr)->lacks_sites;
+}
+
 bool fbu_image_site_at(struct fbu_image *image, uint64_t addr, enum fbu_site_kind kind,
 		       struct fbu_site *site)
 {

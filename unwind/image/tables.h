@@ -45,6 +45,8 @@ const struct cfi_row *fbu_image_cfi(struct fbu_image *image, uint64_t addr);
 bool fbu_image_site_at(struct fbu_image *image, uint64_t addr, enum fbu_site_kind kind,
 		       struct fbu_site *site);
 
+/* Whether the code at @addr may have sites that are not known, as a dump lacks their table. */
+bool fbu_image_lacks_sites(struct fbu_image *image, uint64_t addr);
 /* Appends to @sites, an array of struct fbu_site, those in [@start, @end) by address. */
 void fbu_image_sites(struct fbu_image *image, uint64_t start, uint64_t end, GArray *sites);
 
@@ -94,9 +96,11 @@ enum fbu_memo {
 
 GHashTable *fbu_image_memo(struct fbu_image *image, enum fbu_memo memo);
 
-/* Stores up to @max of the symbols called @name in the kernel or program itself. */
-size_t fbu_image_namesakes(struct fbu_image *image, const char *name, struct fbu_symbol *symbols,
-			   size_t max);
+/* Stores up to @max of the symbols called @name in @module, or with NULL in the first object. */
+size_t fbu_image_namesakes(struct fbu_image *image, const char *module, const char *name,
+			   struct fbu_symbol *symbols, size_t max);
+/* A kernel's "Linux version ...", which the caller frees; or NULL. */
+char *fbu_image_banner(struct fbu_image *image);
 
 /* False if @part is not a .cold part, or if its function cannot be told. */
 bool fbu_image_cold_parent(struct fbu_image *image, const struct fbu_symbol *part,

@@ -37,6 +37,7 @@ struct object {
 	struct fbu_module layout;
 	struct fbu_range extent; /* all of its memory; empty for a module, whose parts lie apart */
 	struct elf_file *file; /* its own; NULL if the image's source supplies its contents */
+	struct fbu_range alternatives; /* of a kernel or a module that is read from its file */
 	uint64_t slide; /* from the addresses in its file, whose bytes have not been relocated */
 
 	char *build_id; /* of a kernel or a module; use object_build_id() */
@@ -49,6 +50,7 @@ struct object {
 	GArray *sites; /* all of the object's, by address */
 	GBytes *packed_symbols; /* of a saved image, until they are needed */
 	GBytes *packed_btf;
+	bool lacks_sites; /* a table of them could not be read */
 	bool symtab_tried, btf_tried;
 	bool symtab_used, btf_used; /* an answer has rested on it, so a journal must hold it */
 
@@ -65,7 +67,6 @@ struct object {
 
 	/* Of a kernel alone. Its modules were built in the same way. */
 	struct fbu_range constants;
-	struct fbu_range alternatives;
 	enum orc_format orc_format;
 	size_t bug_size;
 	bool has_orc;

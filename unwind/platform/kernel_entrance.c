@@ -2,6 +2,8 @@
 /* How a kernel's functions come to run: by a call, by a trap, or first on their stack. */
 #include "unwind/platform/kernel.h"
 
+#include "unwind/image/tables.h"
+
 #include <string.h>
 
 static void find_landmarks(struct fbu_image *image, struct landmarks *landmarks)
@@ -110,6 +112,8 @@ void kernel_introduce(struct analysis *analysis, struct landmarks *landmarks)
 
 const char *kernel_doubt(const struct graph *graph)
 {
+	if (fbu_image_lacks_sites(graph->image, graph->parts[0].symbol.addr))
+		return "a table of its patched or faulting instructions is missing";
 	if (!fbu_graph_has_ftrace_site(graph) && is_fallen_into(graph))
 		return "the code before it runs into it";
 	return NULL;

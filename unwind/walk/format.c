@@ -1,7 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A frame's arguments as text, named and typed from BTF where it has the function. */
-#include "unwind/walk/format.h"
-
 #include "unwind/walk/function.h"
 #include "unwind/walk/types.h"
 
@@ -98,7 +96,7 @@ static void put_target(struct bounded_text *text, struct fbu_image *image,
 	}
 }
 
-bool frame_prototype(struct fbu_image *image, const struct fbu_frame *frame,
+bool fbu_frame_prototype(struct fbu_image *image, const struct fbu_frame *frame,
 		     struct fbu_prototype *prototype)
 {
 	struct fbu_symbol symbol, function;
@@ -107,6 +105,27 @@ bool frame_prototype(struct fbu_image *image, const struct fbu_frame *frame,
 	       fbu_function_symbol(image, &symbol, &function) &&
 	       fbu_image_prototype(image, function.addr, prototype) &&
 	       prototype->count == frame->arg_count;
+}
+
+static void put_value(struct bounded_text *text, struct fbu_image *image,
+		      const struct fbu_frame *frame, const struct fbu_prototype *prototype,
+		      const struct fbu_target *targets, size_t index)
+{
+	if (!frame->args[index].known)
+		put(text, "?");
+	else if (targets && targets[index].name)
+		put_target(text, image, frame, &targets[index]);
+	else if (prototype)
+		put_typed(text, prototype->btf, &prototype->params[index], frame->args[index].value);
+	else
+		put_number(text, frame->args[index].value, 16);
+}
+
+static int finish(const struct bounded_text *text)
+{
+	if (text->size)
+		text->buf[MIN(text->length, text->size - 1)] = '\0';
+	return (int)text->length;
 }
 
 static void put_args(struct bounded_text *text, struct fbu_image *image,
@@ -122,15 +141,7 @@ static void put_args(struct bounded_text *text, struct fbu_image *image,
 		if (!name || !*name)
 			put_number(text, i, 10);
 		put(text, "=");
-		if (!frame->args[i].known)
-			put(text, "?");
-		else if (targets && targets[i].name)
-			put_target(text, image, frame, &targets[i]);
-		else if (prototype)
-			put_typed(text, prototype->btf, &prototype->params[i],
-				  frame->args[i].value);
-		else
-			put_number(text, frame->args[i].value, 16);
+		put_value(text, image, frame, prototype, targets, i);
 	}
 	if (prototype && prototype->variadic)
 		put(text, frame->arg_count ? ", ..." : "...");
@@ -142,13 +153,22 @@ int fbu_frame_format_call(struct fbu_image *image, const struct fbu_frame *frame
 {
 	struct bounded_text text = { buf, size, 0 };
 	struct fbu_prototype prototype;
-	bool typed = frame_prototype(image, frame, &prototype);
+	bool typed = fbu_frame_prototype(image, frame, &prototype);
 
 	if (typed || frame->arg_count)
 		put_args(&text, image, frame, typed ? &prototype : NULL, targets);
-	if (size)
-		buf[MIN(text.length, size - 1)] = '\0';
-	return (int)text.length;
+	return finish(&text);
+}
+
+int fbu_frame_format_value(struct fbu_image *image, const struct fbu_frame *frame,
+			   const struct fbu_target *targets, size_t index, char *buf, size_t size)
+{
+	struct bounded_text text = { buf, size, 0 };
+	struct fbu_prototype prototype;
+
+	put_value(&text, image, frame, fbu_frame_prototype(image, frame, &prototype) ? &prototype : NULL,
+		  targets, index);
+	return finish(&text);
 }
 
 int fbu_frame_format_args(struct fbu_image *image, const struct fbu_frame *frame, char *buf,

@@ -91,7 +91,7 @@ static const struct recipe *add_recipe(struct fbu_walker *walker,
 				       const struct fbu_snapshot *snapshot, size_t count,
 				       uint64_t hash)
 {
-	struct recipe *recipe = fbu_recipe_compile(walker, snapshot, count);
+	struct recipe *recipe = fbu_recipe_compile(walker, snapshot, count, false);
 
 	if (walker->recipe_bytes > MAX_RECIPE_BYTES) {
 		fbu_table_clear(&walker->recipes, g_free);
@@ -121,19 +121,17 @@ static const struct recipe *find_recipe(struct fbu_walker *walker,
 	return add_recipe(walker, snapshot, count, hash);
 }
 
-void fbu_recover_args(struct fbu_walker *walker, const struct fbu_snapshot *snapshot, size_t count)
+static inline __attribute__((always_inline)) void follow(struct fbu_walker *walker, const struct fbu_snapshot *snapshot,
+			  const struct recipe *recipe)
 {
 	const struct fbu_segment *first = snapshot->segments;
+	const struct fetch *fetch = recipe->fetches;
+	size_t count = recipe->frame_count;
 	struct window window = { 0 };
-	const struct recipe *recipe;
-	const struct fetch *fetch;
 
 	if (snapshot->segment_count && first->size >= sizeof(uint64_t))
 		window = (struct window){ first->addr, first->size - sizeof(uint64_t) + 1,
 					  first->bytes };
-	memcpy(walker->anchors, snapshot->regs, sizeof(snapshot->regs));
-	recipe = walker->recipe = find_recipe(walker, snapshot, count);
-	fetch = recipe->fetches;
 	for (size_t i = 0; i < count; i++) {
 		struct fbu_frame *frame = &walker->frames[i];
 		struct fbu_arg *arg = frame->args, *end = arg + recipe->arg_counts[i];
@@ -142,4 +140,21 @@ void fbu_recover_args(struct fbu_walker *walker, const struct fbu_snapshot *snap
 		for (; arg < end; arg++, fetch++)
 			arg->known = run_fetch(walker, snapshot, &window, fetch, &arg->value);
 	}
+}
+
+void fbu_recover_args(struct fbu_walker *walker, const struct fbu_snapshot *snapshot, size_t count)
+{
+	memcpy(walker->anchors, snapshot->regs, sizeof(snapshot->regs));
+	walker->recipe = find_recipe(walker, snapshot, count);
+	follow(walker, snapshot, walker->recipe);
+}
+
+void fbu_recover_traced_args(struct fbu_walker *walker, const struct fbu_snapshot *snapshot,
+			     size_t count)
+{
+	g_autofree struct recipe *recipe = NULL;
+
+	memcpy(walker->anchors, snapshot->regs, sizeof(snapshot->regs));
+	recipe = fbu_recipe_compile(walker, snapshot, count, true);
+	follow(walker, snapshot, recipe);
 }

@@ -34,9 +34,18 @@ struct recipe {
 	uint8_t *arg_counts;
 };
 
-/* For the walker's trail of @count frames. Free it with g_free(). */
+/* Frames that traced.c cannot place are at addresses with these top 16 bits, which no CPU has. */
+#define TRACED_NOWHERE 0x9bad000000000000ULL
+
+/*
+ * For the walker's trail of @count frames. Free it with g_free(). One that @is_traced uses only what
+ * this snapshot has, and serves no other.
+ */
 struct recipe *fbu_recipe_compile(struct fbu_walker *walker, const struct fbu_snapshot *snapshot,
-				  size_t count);
+				  size_t count, bool is_traced);
+/* As fbu_recover_args(), for the frames of fbu_walk_traced(). */
+void fbu_recover_traced_args(struct fbu_walker *walker, const struct fbu_snapshot *snapshot,
+			     size_t count);
 /* What @guard tests; in a process, as an image address. False if the snapshot lacks the bytes. */
 bool fbu_guard_value(const struct fbu_walker *walker, const struct fbu_snapshot *snapshot,
 		     const struct guard *guard, uint64_t *value);

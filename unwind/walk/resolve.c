@@ -36,14 +36,27 @@ struct resolver {
 	const struct x86_abi *abi;
 	struct scope *scopes;
 	size_t count;
+	bool is_traced;
 	struct cell *cells; /* by symbol; each holding makes at most one */
 	uint32_t cell_count;
 	GArray *bindings;
 	GArray *guards;
 };
 
+/* A traced stack lacks most words, and another place may have the value that one of them had. */
+static bool is_at_hand(const struct resolver *resolver, size_t anchor, bool load, int32_t offset)
+{
+	uint64_t addr = resolver->walker->anchors[anchor];
+
+	if (load)
+		return fbu_snapshot_word(resolver->snapshot, addr + offset, resolver->abi->word, &addr);
+	return anchor <= ANCHOR_INDEX_ZERO || addr >> 48 != TRACED_NOWHERE >> 48;
+}
+
 static struct value make_cell(struct resolver *resolver, size_t anchor, bool load, int32_t offset)
 {
+	if (resolver->is_traced && !is_at_hand(resolver, anchor, load, offset))
+		return VALUE_UNKNOWN;
 	resolver->cells[resolver->cell_count] = (struct cell){ load ? offset : 0, anchor, load };
 	return value_of(resolver->cell_count++, load ? 0 : offset, resolver->abi->word);
 }
@@ -219,8 +232,9 @@ static bool agrees_with_walk(const struct fbu_walker *walker, size_t index,
 	    (rule->base.anchor != FBU_SP && rule->base.anchor != FBU_BP) ||
 	    !(walker->trail[index] & TRAIL_CFA_KNOWN))
 		return true;
-	return ((walker->anchors[ANCHOR_INDEX(index, anchor)] + rule->offset) &
-		walker->abi->mask) == walker->anchors[ANCHOR_INDEX(index, FRAME_CFA)];
+	return !((walker->anchors[ANCHOR_INDEX(index, anchor)] + rule->offset -
+		  walker->anchors[ANCHOR_INDEX(index, FRAME_CFA)]) &
+		 walker->abi->mask);
 }
 
 static void open_scope(struct resolver *resolver, size_t index)
@@ -314,7 +328,7 @@ static struct recipe *write_recipe(struct resolver *resolver)
 }
 
 struct recipe *fbu_recipe_compile(struct fbu_walker *walker, const struct fbu_snapshot *snapshot,
-				  size_t count)
+				  size_t count, bool is_traced)
 {
 	g_autofree struct cell *cells =
 		g_new(struct cell, SYMBOL_ZERO + 1 + count * (MAX_HOLDINGS + 1));
@@ -327,6 +341,7 @@ struct recipe *fbu_recipe_compile(struct fbu_walker *walker, const struct fbu_sn
 		.abi = walker->abi,
 		.scopes = scopes,
 		.count = count,
+		.is_traced = is_traced,
 		.cells = cells,
 		.bindings = bindings,
 		.guards = guards,

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Finding the functions and variables that a frame's arguments point to. */
 #include "unwind/image/internal.h"
-#include "unwind/walk/format.h"
 #include "unwind/walk/types.h"
 #include "unwind/walk/walker.h"
 
@@ -101,7 +100,7 @@ bool fbu_walk_targets(const struct fbu_walker *walker, const struct fbu_stack *s
 		if (!frame->args[i].known || value < LOWEST_ADDRESS ||
 		    !find_target(walker, stack, value, &target))
 			continue;
-		if (frame_prototype(walker->image, frame, &prototype) ?
+		if (fbu_frame_prototype(walker->image, frame, &prototype) ?
 			    suits_param(&prototype, i, value, &target) :
 			    target.is_function) {
 			targets[i] = target;

@@ -89,7 +89,9 @@ void x86_decode(struct x86_decoder *decoder, const uint8_t *bytes, size_t size, 
 /* Whether x86-64 code is a PLT's entry, in any of its forms: it only jumps through the GOT. */
 bool x86_is_plt_entry(const uint8_t bytes[X86_PLT_ENTRY_SIZE]);
 
-/* In AT&T syntax. */
+#define X86_NO_ADDRESS UINT64_MAX
+
+/* In AT&T syntax. At X86_NO_ADDRESS, what is relative to the instruction is shown so. */
 void x86_format(enum fbu_arch arch, const uint8_t *bytes, size_t size, uint64_t addr, char *text,
 		size_t text_size);
 const char *x86_reg_name(enum fbu_arch arch, int reg);

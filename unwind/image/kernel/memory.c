@@ -18,6 +18,8 @@ int kernel_read(struct fbu_image *image, uint64_t addr, void *buf, size_t size)
 
 GBytes *kernel_load_btf(struct fbu_image *image, struct object *object)
 {
+	if (object != image->kernel && !object->layout.btf.size)
+		return image_fetch_range(image, kernel_module_btf(image, object));
 	return image_fetch_range(image, object->layout.btf);
 }
 
@@ -28,7 +30,7 @@ static void look(struct fbu_image *image, struct pacer *pacer, bool missed,
 	int64_t wait = missed ? MIN(pacer->cost * MISS_DUTY, FRESH_FOR) : FRESH_FOR;
 	bool first = !pacer->last;
 
-	if (pacer->busy || (!first && now - pacer->last < wait))
+	if (pacer->busy || (!first && (image->dumped || now - pacer->last < wait)))
 		return;
 	pacer->busy = true;
 	list(image);
@@ -61,6 +63,9 @@ void kernel_close(struct fbu_image *image)
 		memory->close_reader(memory->reader_arg);
 	g_free(memory->module_fields);
 	g_free(memory->generated_fields);
+	g_free(memory->file_fields);
+	g_free(memory->lock_fields);
+	g_free(memory->task_fields);
 	g_free(memory);
 }
 
@@ -71,6 +76,7 @@ struct fbu_image *kernel_image_new(const struct image_source *source,
 		image_new(source, g_memdup2(memory, sizeof(*memory)), FBU_ARCH_X86_64);
 
 	image->running = true;
+	image->dumped = memory->dumped_cpus;
 	image_map_kernel(image);
 	return image;
 }
@@ -85,21 +91,28 @@ static const struct image_source memory_source = {
 	.close = kernel_close,
 };
 
-int fbu_image_open_kernel(fbu_reader *reader, void *arg, const char *vmcoreinfo,
-			  struct fbu_image **image, struct fbu_error *err)
+int kernel_open(const struct kernel_memory *memory, const char *vmcoreinfo,
+		struct fbu_image **image, struct fbu_error *err)
 {
-	struct kernel_memory memory = { .reader = reader,
-					.reader_arg = arg,
-					.finds_modules = true };
-	struct symtab *symbols = kernel_symbols(reader, arg, vmcoreinfo);
+	struct symtab *symbols = kernel_symbols(memory->reader, memory->reader_arg, vmcoreinfo);
 
 	*image = NULL;
 	if (!symbols)
 		return fbu_fail(
 			err, -ENOENT,
 			"the kernel's VMCOREINFO does not lead to its symbols; Linux has listed them since 6.0");
-	*image = kernel_image_new(&memory_source, &memory);
+	*image = kernel_image_new(&memory_source, memory);
 	(*image)->kernel->symtab = symbols;
 	image_survey_kernel(*image);
 	return 0;
+}
+
+int fbu_image_open_kernel(fbu_reader *reader, void *arg, const char *vmcoreinfo,
+			  struct fbu_image **image, struct fbu_error *err)
+{
+	struct kernel_memory memory = { .reader = reader,
+					.reader_arg = arg,
+					.finds_modules = true };
+
+	return kernel_open(&memory, vmcoreinfo, image, err);
 }

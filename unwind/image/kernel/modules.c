@@ -31,6 +31,7 @@ static const struct module_table {
 struct module_fields {
 	uint32_t size, bug_size;
 	struct fbu_field list, state, name, strtab;
+	struct fbu_field btf_link, btf_module, btf, btf_data, btf_size; /* once they are needed */
 	struct fbu_field starts[G_N_ELEMENTS(tables)], counts[G_N_ELEMENTS(tables)];
 };
 
@@ -53,7 +54,7 @@ static struct module_fields *find_fields(struct fbu_image *image)
 }
 
 /* NULL unless the image is of a kernel's memory. */
-static const struct module_fields *fields_of(struct fbu_image *image)
+static struct module_fields *fields_of(struct fbu_image *image)
 {
 	struct kernel_memory *memory = image->state;
 
@@ -112,9 +113,13 @@ void fbu_image_list_modules(struct fbu_image *image)
 	const struct module_fields *fields = fields_of(image);
 	struct fbu_module module;
 
-	if (!fields ||
-	    !list_collect(image, image_address_of(image, "modules"), fields->list, addrs))
+	if (!fields)
 		return;
+	if (!list_collect(image, image_address_of(image, "modules"), fields->list, addrs)) {
+		if (!image->dumped || !fields->list.size)
+			return;
+		image_warn(image, "the list of modules is broken, so some may be missing");
+	}
 	for (unsigned int i = 0; i < addrs->len; i++) {
 		const struct object *object;
 
@@ -131,4 +136,39 @@ void fbu_image_list_modules(struct fbu_image *image)
 		if (!g_hash_table_contains(present, object))
 			fbu_image_remove_module(image, object->layout.name);
 	}
+}
+
+static void find_btf_fields(struct fbu_image *image, struct module_fields *fields)
+{
+	uint32_t entry = fbu_struct_named(image, "btf_module"), btf = fbu_struct_named(image, "btf");
+
+	fields->btf_link = fbu_struct_field(image, entry, "list");
+	fields->btf_module = fbu_struct_field(image, entry, "module");
+	fields->btf = fbu_struct_field(image, entry, "btf");
+	fields->btf_data = fbu_struct_field(image, btf, "data");
+	fields->btf_size = fbu_struct_field(image, btf, "data_size");
+}
+
+/* The module's own section is freed once it has loaded, but the kernel lists a copy. */
+struct fbu_range kernel_module_btf(struct fbu_image *image, const struct object *object)
+{
+	g_autoptr(GArray) entries = g_array_new(false, false, sizeof(uint64_t));
+	struct module_fields *fields = fields_of(image);
+	struct fbu_module module;
+
+	if (!fields->btf_link.size)
+		find_btf_fields(image, fields);
+	list_collect(image, image_address_of(image, "btf_modules"), fields->btf_link, entries);
+	for (unsigned int i = 0; i < entries->len; i++) {
+		uint64_t entry = g_array_index(entries, uint64_t, i), btf;
+
+		if (!read_module(image, fields, field_fetch(image, entry, fields->btf_module),
+				 &module) ||
+		    !is_same(&module, &object->layout))
+			continue;
+		btf = field_fetch(image, entry, fields->btf);
+		return (struct fbu_range){ field_fetch(image, btf, fields->btf_data),
+					   field_fetch(image, btf, fields->btf_size) };
+	}
+	return (struct fbu_range){ 0 };
 }

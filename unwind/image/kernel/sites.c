@@ -100,6 +100,7 @@ static void read_table(struct fbu_image *image, struct object *object, struct fb
 	struct site_table table = { .addr = range.start };
 	size_t size;
 
+	object->lacks_sites |= range.size && !bytes;
 	if (!bytes)
 		return;
 	table.bytes = g_bytes_get_data(bytes, &table.size);
@@ -122,8 +123,7 @@ static void read_tables(struct fbu_image *image, struct object *object)
 	read_table(image, object, object->layout.ex_table, FBU_SITE_EXCEPTION);
 	read_table(image, object, object->layout.bug_table, FBU_SITE_BUG);
 	read_table(image, object, object->layout.static_calls, FBU_SITE_STATIC_CALL);
-	if (object == image->kernel)
-		read_table(image, object, image->kernel->alternatives, FBU_SITE_ALTERNATIVE);
+	read_table(image, object, object->alternatives, FBU_SITE_ALTERNATIVE);
 	g_array_sort(object->sites, compare_sites);
 }
 

@@ -10,13 +10,14 @@
 /* No list is longer than there can be tasks. */
 #define MAX_LIST (4U << 20)
 #define LIST_ATTEMPTS 4
+#define MAX_STRUCT_SIZE (16U << 20)
 
 uint32_t fbu_struct_named(struct fbu_image *image, const char *name)
 {
 	const struct btf *btf = image->kernel ? object_btf(image, image->kernel) : NULL;
 	int id = btf ? btf__find_by_name_kind(btf, name, BTF_KIND_STRUCT) : 0;
 
-	return MAX(id, 0);
+	return id > 0 && btf__type_by_id(btf, id)->size <= MAX_STRUCT_SIZE ? id : 0;
 }
 
 uint32_t fbu_struct_size(struct fbu_image *image, uint32_t type)
@@ -55,6 +56,7 @@ static uint32_t find_member(const struct btf *btf, uint32_t id, const char *name
 struct fbu_field fbu_struct_field(struct fbu_image *image, uint32_t type, const char *path)
 {
 	g_auto(GStrv) names = g_strsplit(path, ".", 0);
+	uint32_t size = fbu_struct_size(image, type);
 	struct fbu_field field = { 0 };
 
 	for (char **name = names; type && *name; name++)
@@ -63,7 +65,8 @@ struct fbu_field fbu_struct_field(struct fbu_image *image, uint32_t type, const 
 		field.size = (field.shift + field.bits + 7) / 8;
 	else if (type)
 		field.size = MAX(btf__resolve_size(image->kernel->btf, type), 0);
-	return field;
+	/* A dump's BTF may be damaged. */
+	return (uint64_t)field.offset + field.size <= size ? field : (struct fbu_field){ 0 };
 }
 
 struct fbu_field struct_needed_field(struct fbu_image *image, uint32_t type, const char *path,
@@ -93,14 +96,29 @@ uint64_t fbu_field_get(const void *copy, struct fbu_field field)
 	return own_bits(value, field);
 }
 
+bool field_read(struct fbu_image *image, uint64_t addr, struct fbu_field field, uint64_t *value)
+{
+	*value = 0;
+	if (!field.size ||
+	    image_fetch(image, addr + field.offset, value, MIN(field.size, sizeof(*value))))
+		return false;
+	*value = own_bits(*value, field);
+	return true;
+}
+
 uint64_t field_fetch(struct fbu_image *image, uint64_t addr, struct fbu_field field)
 {
-	uint64_t value = 0;
+	uint64_t value;
 
-	if (!field.size ||
-	    image_fetch(image, addr + field.offset, &value, MIN(field.size, sizeof(value))))
-		return 0;
-	return own_bits(value, field);
+	return field_read(image, addr, field, &value) ? value : 0;
+}
+
+bool list_is_linked(struct fbu_image *image, uint64_t node)
+{
+	uint64_t next, back;
+
+	return !image_fetch(image, node, &next, sizeof(next)) &&
+	       !image_fetch(image, next + LIST_PREV, &back, sizeof(back)) && back == node;
 }
 
 static bool collect_once(struct fbu_image *image, uint64_t head, struct fbu_field link,
@@ -124,6 +142,23 @@ static bool collect_once(struct fbu_image *image, uint64_t head, struct fbu_fiel
 	return false;
 }
 
+/* Takes each object that both its neighbour and itself say is on the list, going one way. */
+static void salvage(struct fbu_image *image, uint64_t head, struct fbu_field link, bool backwards,
+		    GHashTable *seen, GArray *objects)
+{
+	uint64_t node = head, next, links[2];
+
+	while (!image_fetch(image, node + backwards * LIST_PREV, &next, sizeof(next)) &&
+	       next != head && !image_fetch(image, next, links, sizeof(links)) &&
+	       links[!backwards] == node && g_hash_table_size(seen) < MAX_LIST &&
+	       g_hash_table_add(seen, GSIZE_TO_POINTER(next))) {
+		uint64_t object = next - link.offset;
+
+		g_array_append_val(objects, object);
+		node = next;
+	}
+}
+
 bool list_collect(struct fbu_image *image, uint64_t head, struct fbu_field link, GArray *objects)
 {
 	unsigned int before = objects->len;
@@ -132,6 +167,13 @@ bool list_collect(struct fbu_image *image, uint64_t head, struct fbu_field link,
 		if (collect_once(image, head, link, objects))
 			return true;
 		g_array_set_size(objects, before);
+		if (image->dumped) {
+			g_autoptr(GHashTable) seen = g_hash_table_new(NULL, NULL);
+
+			salvage(image, head, link, false, seen, objects);
+			salvage(image, head, link, true, seen, objects);
+			break;
+		}
 	}
 	return false;
 }

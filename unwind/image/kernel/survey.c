@@ -21,13 +21,21 @@ static struct fbu_range section(struct fbu_image *image, const char *name)
 	return between(image, first, last);
 }
 
-static bool is_by_clang(struct fbu_image *image)
+char *fbu_image_banner(struct fbu_image *image)
 {
 	uint64_t addr = image_address_of(image, "linux_banner");
-	char banner[256] = "";
+	char banner[512] = "";
 
-	return addr && !image_fetch(image, addr, banner, sizeof(banner) - 1) &&
-	       strstr(banner, "clang version");
+	if (!addr || image_fetch(image, addr, banner, sizeof(banner) - 1))
+		return NULL;
+	return g_strndup(banner, strcspn(banner, "\n"));
+}
+
+static bool is_by_clang(struct fbu_image *image)
+{
+	g_autofree char *banner = fbu_image_banner(image);
+
+	return banner && strstr(banner, "clang version");
 }
 
 void image_survey_kernel(struct fbu_image *image)

@@ -28,6 +28,7 @@ struct elf_file {
 	uint64_t entry; /* where it is mapped, or 0 */
 	enum fbu_arch arch;
 	bool is_kernel;
+	bool is_module; /* linked by module.c, which leaves its DWARF as it is */
 	bool is_go;
 	GArray *segments;
 	struct elf_file *debug; /* its separate debug file, or NULL */

@@ -2,7 +2,8 @@
 /* Finding the other ELF files that describe a program: beside it, under DEBUG_ROOT or inside it. */
 #include "unwind/object/elf/file.h"
 
-#include <lzma.h>
+#include "unwind/object/elf/unpack.h"
+
 #include <string.h>
 #include <zlib.h>
 
@@ -10,7 +11,6 @@
 #define MAX_CHECKSUMMED (512U << 20)
 #define CHECKSUM_STEP (256U << 10)
 #define MAX_MINIDEBUG (64U << 20)
-#define MAX_XZ_MEMORY (80U << 20) /* xz -9 asks for 65 MB, and touches only what it unpacks */
 
 /* A section that names another file, and then says how to recognise it. */
 struct debug_link {
@@ -154,26 +154,6 @@ bool file_has_dwarf(struct elf_file *file)
 	return has_section(file_with_dwarf(file), ".debug_info");
 }
 
-/* NULL if it is damaged or too large. */
-static uint8_t *unpack_xz(const uint8_t *packed, size_t packed_size, size_t *size)
-{
-	lzma_stream stream = { .next_in = packed, .avail_in = packed_size };
-	lzma_ret status = lzma_stream_decoder(&stream, MAX_XZ_MEMORY, 0);
-	uint8_t *bytes = NULL;
-
-	for (size_t room = 1 << 16; status == LZMA_OK && room <= MAX_MINIDEBUG; room *= 2) {
-		bytes = g_realloc(bytes, room);
-		stream.next_out = bytes + stream.total_out;
-		stream.avail_out = room - stream.total_out;
-		status = lzma_code(&stream, LZMA_FINISH);
-	}
-	*size = stream.total_out;
-	lzma_end(&stream);
-	if (status != LZMA_STREAM_END)
-		g_clear_pointer(&bytes, g_free);
-	return bytes;
-}
-
 struct elf_file *file_open_minidebug(struct elf_file *file)
 {
 	g_autofree uint8_t *packed = NULL;
@@ -187,7 +167,7 @@ struct elf_file *file_open_minidebug(struct elf_file *file)
 	if (header.sh_size <= MAX_MINIDEBUG)
 		packed = file_copy(file, header.sh_offset, header.sh_size);
 	if (packed)
-		bytes = unpack_xz(packed, header.sh_size, &size);
+		bytes = unpack_file(packed, header.sh_size, MAX_MINIDEBUG, &size);
 	if (bytes) {
 		struct file_contents *contents = g_new(struct file_contents, 1);
 
