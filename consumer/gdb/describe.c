@@ -79,31 +79,33 @@ static void append_register(GString *reply, const void *value, size_t size)
 			g_string_append(reply, "xx");
 }
 
-void describe_registers(struct server *server, const char *args G_GNUC_UNUSED, GString *reply)
+void describe_state(const struct fbu_snapshot *state, const struct fbt_regs *all, GString *reply)
 {
-	uint64_t pc = motion_pc(&server->motion, server_moment(server));
-	const struct fbt_regs *all;
-	struct scene scene;
-
-	if (!timeline_scene(server->timeline, server_moment(server), &scene)) {
-		g_string_assign(reply, "E.the recording has changed since it was opened");
-		return;
-	}
 	for (size_t i = 0; i < G_N_ELEMENTS(general_registers); i++) {
 		enum fbu_reg reg = general_registers[i].reg;
 
-		append_register(reply,
-				scene.state.regs_known >> reg & 1 ? &scene.state.regs[reg] : NULL,
-				8);
+		append_register(reply, state->regs_known >> reg & 1 ? &state->regs[reg] : NULL, 8);
 	}
-	all = scene.all_regs;
-	append_register(reply, &pc, 8);
+	append_register(reply, &state->pc, 8);
 	append_register(reply, all ? &all->flags : NULL, 4);
 	append_register(reply, all ? &(uint32_t){ (uint16_t)all->cs } : NULL, 4);
 	append_register(reply, all ? &(uint32_t){ (uint16_t)all->ss } : NULL, 4);
 	append_register(reply, NULL,
 			(G_N_ELEMENTS(segment_registers) - 2 + G_N_ELEMENTS(x87_registers)) * 4 +
 				X87_STACK_DEPTH * X87_STACK_BYTES);
+}
+
+void describe_registers(struct server *server, const char *args G_GNUC_UNUSED, GString *reply)
+{
+	uint64_t pc = motion_pc(&server->motion, server_moment(server));
+	struct scene scene;
+
+	if (!timeline_scene(server->timeline, server_moment(server), &scene)) {
+		g_string_assign(reply, "E.the recording has changed since it was opened");
+		return;
+	}
+	scene.state.pc = pc;
+	describe_state(&scene.state, scene.all_regs, reply);
 }
 
 void describe_moment(const struct server *server, uint32_t number, GString *out)
@@ -128,6 +130,18 @@ static void append_xml(GString *xml, const char *text)
 	}
 }
 
+void describe_thread(uint32_t id, const char *name, const char *details, GString *xml)
+{
+	g_autoptr(GString) text = g_string_new(NULL);
+
+	g_string_append_printf(xml, "<thread id=\"%x\" name=\"", id);
+	datum_append_escaped(text, name, strlen(name), "");
+	append_xml(xml, text->str);
+	g_string_append(xml, "\">");
+	append_xml(xml, details);
+	g_string_append(xml, "</thread>");
+}
+
 static void list_threads(struct server *server, GString *xml)
 {
 	g_autoptr(GString) text = g_string_new(NULL);
@@ -138,13 +152,8 @@ static void list_threads(struct server *server, GString *xml)
 		uint32_t number = thread_moment_at(thread, server->motion.now);
 		const char *name = timeline_moment(server->timeline, number)->execname;
 
-		g_string_append_printf(xml, "<thread id=\"%x\" name=\"", thread->id);
-		datum_append_escaped(g_string_truncate(text, 0), name, strlen(name), "");
-		append_xml(xml, text->str);
-		g_string_append(xml, "\">");
 		describe_moment(server, number, g_string_truncate(text, 0));
-		append_xml(xml, text->str);
-		g_string_append(xml, "</thread>");
+		describe_thread(thread->id, name, text->str, xml);
 	}
 	g_string_append(xml, "</threads>");
 }
@@ -161,7 +170,7 @@ void describe_threads(struct server *server, const char *args, GString *reply)
 
 void describe_offsets(struct server *server, const char *args G_GNUC_UNUSED, GString *reply)
 {
-	uint64_t base = symbol_file_base(timeline_image(server->timeline, 0));
+	uint64_t base = symbol_file_base(server_image(server));
 
 	if (base)
 		g_string_printf(reply, "TextSeg=%" PRIx64, base);

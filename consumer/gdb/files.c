@@ -22,9 +22,10 @@ struct __attribute__((packed)) remote_stat {
 static bool make_symbol_file(struct server *server)
 {
 	if (!server->symbol_file)
-		server->symbol_file =
-			symbol_file_make(timeline_image(server->timeline, 0),
-					 source_info(&server->timeline->source, "build_id", ""));
+		server->symbol_file = symbol_file_make(
+			server_image(server),
+			server->core ? fbu_image_build_id(server_image(server)) :
+				       source_info(&server->timeline->source, "build_id", ""));
 	return server->symbol_file;
 }
 

@@ -5,12 +5,9 @@
 #include <inttypes.h>
 #include <string.h>
 
-#define REPLY_MALFORMED "E16"
-#define REPLY_UNRECORDED "E0e"
 #define REPLY_READ_ONLY "E.a recording cannot be changed"
 
 /* In gdb's numbering. By default it passes SIGALRM on without a word. */
-#define SIGNAL_TRAP 5
 #define SIGNAL_ALARM 14
 
 uint32_t server_moment(const struct server *server)
@@ -202,12 +199,7 @@ static void end_session(struct server *server, const char *args G_GNUC_UNUSED, G
 	g_string_assign(reply, "OK");
 }
 
-/* The first whose name the packet starts with is taken. Any other packet gets an empty reply. */
-static const struct {
-	const char *name;
-	server_handler *handler;
-	const char *reply; /* where there is no handler */
-} packets[] = {
+static const struct packet_kind recording_packets[] = {
 	{ "?", report_stop, NULL },
 	{ "g", describe_registers, NULL },
 	{ "m", read_memory, NULL },
@@ -221,65 +213,85 @@ static const struct {
 	{ "P", NULL, REPLY_READ_ONLY },
 	{ "M", NULL, REPLY_READ_ONLY },
 	{ "X", NULL, REPLY_READ_ONLY },
+	{ "vCont?", NULL, "vCont;c;C;s;S" },
+	{ "vCont;", resume_threads, NULL },
+	{ "qSupported", list_features, NULL },
+	{ "qCRC:", NULL, "" },
+	{ "qC", current_thread, NULL },
+	{ "qRcmd,", monitor_command, NULL },
+	{ "qXfer:threads:read::", describe_threads, NULL },
+	{ NULL, NULL, NULL },
+};
+
+static const struct packet_kind shared_packets[] = {
 	{ "D", end_session, NULL },
 	{ "k", end_session, NULL },
 	{ "vKill;", end_session, NULL },
-	{ "vCont?", NULL, "vCont;c;C;s;S" },
-	{ "vCont;", resume_threads, NULL },
 	{ "vFile:setfs:", NULL, "F0" },
 	{ "vFile:open:", files_open, NULL },
 	{ "vFile:pread:", files_read, NULL },
 	{ "vFile:fstat:", files_stat, NULL },
 	{ "vFile:close:", NULL, "F0" },
-	{ "qSupported", list_features, NULL },
 	{ "QStartNoAckMode", stop_acknowledging, NULL },
 	{ "qAttached", NULL, "1" },
-	{ "qCRC:", NULL, "" },
-	{ "qC", current_thread, NULL },
 	{ "qOffsets", describe_offsets, NULL },
 	{ "qSymbol:", NULL, "OK" },
-	{ "qRcmd,", monitor_command, NULL },
 	{ "qXfer:features:read:target.xml:", describe_target, NULL },
-	{ "qXfer:threads:read::", describe_threads, NULL },
 	{ "qXfer:exec-file:read:", files_executable, NULL },
+	{ NULL, NULL, NULL },
 };
+
+static bool answer_from(struct server *server, const struct packet_kind *kind, const char *packet,
+			GString *reply)
+{
+	while (kind->name && !packet_skip(&packet, kind->name))
+		kind++;
+	if (kind->handler)
+		kind->handler(server, packet, reply);
+	else if (kind->reply)
+		g_string_assign(reply, kind->reply);
+	return kind->name;
+}
 
 static void answer(struct server *server, const char *packet, GString *reply)
 {
-	if (*packet && strchr("bcCsS", *packet)) {
+	if (server->timeline && *packet && strchr("bcCsS", *packet))
 		resume_simply(server, packet, reply);
-		return;
+	else if (!answer_from(server, server->packets, packet, reply))
+		answer_from(server, shared_packets, packet, reply);
+}
+
+struct fbu_image *server_image(struct server *server)
+{
+	return server->core ? core_target_image(server->core) : timeline_image(server->timeline, 0);
+}
+
+void server_serve(struct server *server, FILE *in, FILE *out)
+{
+	g_autoptr(GString) packet = g_string_new(NULL);
+	g_autoptr(GString) reply = g_string_new(NULL);
+
+	server->channel = (struct channel){ in, out, true, g_string_new(NULL) };
+	server->document = g_string_new(NULL);
+	while (!server->done && packet_receive(&server->channel, packet)) {
+		answer(server, packet->str, g_string_truncate(reply, 0));
+		packet_send(&server->channel, reply);
 	}
-	for (size_t i = 0; i < G_N_ELEMENTS(packets); i++) {
-		if (!packet_skip(&packet, packets[i].name))
-			continue;
-		if (packets[i].handler)
-			packets[i].handler(server, packet, reply);
-		else
-			g_string_assign(reply, packets[i].reply);
-		return;
-	}
+	/* gdb acknowledges even the last reply, and complains if nobody is there to hear it. */
+	if (server->done && server->channel.acknowledges)
+		getc(in);
+	g_string_free(server->channel.sent, true);
+	g_string_free(server->document, true);
+	g_bytes_unref(server->symbol_file);
 }
 
 void server_run(struct timeline *timeline, FILE *in, FILE *out)
 {
-	g_autoptr(GString) packet = g_string_new(NULL);
-	g_autoptr(GString) reply = g_string_new(NULL);
-	g_autoptr(GString) sent = g_string_new(NULL);
-	g_autoptr(GString) document = g_string_new(NULL);
-	struct server server = { .channel = { in, out, true, sent },
+	struct server server = { .packets = recording_packets,
 				 .timeline = timeline,
-				 .selected = timeline_moment(timeline, 0)->thread,
-				 .document = document };
+				 .selected = timeline_moment(timeline, 0)->thread };
 
 	motion_init(&server.motion, timeline);
-	while (!server.done && packet_receive(&server.channel, packet)) {
-		answer(&server, packet->str, g_string_truncate(reply, 0));
-		packet_send(&server.channel, reply);
-	}
-	/* gdb acknowledges even the last reply, and complains if nobody is there to hear it. */
-	if (server.done && server.channel.acknowledges)
-		getc(in);
+	server_serve(&server, in, out);
 	motion_destroy(&server.motion);
-	g_bytes_unref(server.symbol_file);
 }

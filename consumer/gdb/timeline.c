@@ -7,8 +7,6 @@
 #include <errno.h>
 #include <string.h>
 
-/* Every CPU's idle task has tid 0, which to gdb means any thread. No real tid is this large. */
-#define IDLE_THREADS 5000000
 #define NO_PROBE UINT32_MAX
 #define ALL_REGS ((1U << FBU_REG_COUNT) - 1)
 #define PAGE 4096

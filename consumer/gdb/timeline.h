@@ -7,6 +7,8 @@
 #include "provider/recording/record.h"
 #include "provider/recording/source.h"
 
+/* Every CPU's idle task has tid 0, which to gdb means any thread. No real tid is this large. */
+#define IDLE_THREADS 5000000
 /* Moments are numbered from 0. */
 #define NO_MOMENT UINT32_MAX
 

@@ -11,6 +11,8 @@
 /* False for a program, and for an image with nothing in it. */
 bool fbu_image_is_kernel(const struct fbu_image *image);
 bool fbu_image_has_orc(struct fbu_image *image);
+/* That of the kernel itself, in hexadecimal; empty if it is not known. */
+const char *fbu_image_build_id(struct fbu_image *image);
 
 /*
  * An x86-64 kernel that need not be the running one, such as that of a crash dump. Its symbols,

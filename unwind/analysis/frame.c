@@ -101,6 +101,16 @@ static void find_bp(const struct replay *replay, struct frame_rule *rule)
 	}
 }
 
+/* In a kernel's file, the calls that mitigations may patch in before this one hide its argument. */
+static bool starts_syscall(const struct replay *replay)
+{
+	struct fbu_symbol callee;
+
+	return node_of(replay)->target &&
+	       fbu_image_symbol_at(replay->analysis->graph.image, node_of(replay)->target, &callee) &&
+	       !strcmp(callee.name, "do_syscall_64");
+}
+
 /*
  * The kernel's entry code has two habits: it calls for the registers to be saved with one word
  * under the interrupt's, and it hands C code the pt_regs at the top of the stack.
@@ -121,7 +131,8 @@ static void find_entry_rule(const struct replay *replay, bool in_call, struct fr
 			     sizeof(uint64_t)))
 			rule->kind = FRAME_IRET;
 		rule->offset = sizeof(uint64_t);
-	} else if (value_equal(state->regs[FBU_DI], state->regs[FBU_SP])) {
+	} else if (value_equal(state->regs[FBU_DI], state->regs[FBU_SP]) ||
+		   starts_syscall(replay)) {
 		rule->kind = FRAME_REGS;
 	}
 }

@@ -122,7 +122,7 @@ int fbu_debug_add_kernel(struct fbu_debug *debug, struct fbu_image *image, const
 
 	if (error)
 		return error;
-	wanted.build_id = image->kernel ? object_build_id(image, image->kernel) : "";
+	wanted.build_id = fbu_image_build_id(image);
 	if (!*wanted.build_id || strcmp(wanted.build_id, object->file->build_id) != 0)
 		error = fbu_fail(err, -ESTALE, "%s has the build ID %s, but the kernel has %s", path,
 				 *object->file->build_id ? object->file->build_id : "(none)",

@@ -273,6 +273,16 @@ static int walk_run(struct fbu_build *build, const struct trace *trace,
 			refused->function, refused->offset);
 }
 
+/* A stand-in comes from the code, so it is an address whatever the parameter's type. */
+static bool name_stand_in(struct fbu_image *image, uint64_t addr, struct fbu_target *target)
+{
+	struct fbu_symbol symbol;
+
+	if (!target->name && fbu_image_symbol_at(image, addr, &symbol) && symbol.addr == addr)
+		*target = (struct fbu_target){ symbol.name, symbol.module, 0, symbol.is_text };
+	return target->name;
+}
+
 static void find_targets(struct fbu_build *build, size_t count)
 {
 	const struct fbu_stack stack = { build->frames, count, NULL };
@@ -282,7 +292,8 @@ static void find_targets(struct fbu_build *build, size_t count)
 		for (uint32_t j = 0; j < build->frames[i].arg_count; j++) {
 			struct fbu_arg *arg = &build->frames[i].args[j];
 
-			if (!build->targets[i][j].name && !fbu_build_is_real(build, arg->value))
+			if (!fbu_build_is_real(build, arg->value) &&
+			    !name_stand_in(build->explained.image, arg->value, &build->targets[i][j]))
 				*arg = (struct fbu_arg){ 0 };
 		}
 	}

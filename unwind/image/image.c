@@ -268,6 +268,11 @@ const char *object_build_id(struct fbu_image *image, struct object *object)
 	return object->build_id ?: "";
 }
 
+const char *fbu_image_build_id(struct fbu_image *image)
+{
+	return image->kernel ? object_build_id(image, image->kernel) : "";
+}
+
 struct object *image_object_named(struct fbu_image *image, const char *name)
 {
 	if (!image_known_object(image, name) && image->source->find_modules)

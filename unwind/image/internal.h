@@ -53,6 +53,8 @@ struct generated {
 /* Any may be NULL. */
 struct image_source {
 	int (*read)(struct fbu_image *image, uint64_t addr, void *buf, size_t size);
+	/* Undoes what a tracer has written into a page that has just been read, and will be kept. */
+	void (*mend_page)(struct fbu_image *image, struct page *page);
 	struct symtab *(*load_symtab)(struct fbu_image *image, struct object *object);
 	GBytes *(*load_btf)(struct fbu_image *image, struct object *object);
 	/* In hexadecimal, or NULL. The caller frees it. */

@@ -84,6 +84,8 @@ void page_load_bytes(struct fbu_image *image, struct page *page)
 	if (!page->bytes)
 		page->bytes = g_malloc(IMAGE_PAGE_SIZE);
 	page->present = image_fetch(image, page->addr, page->bytes, IMAGE_PAGE_SIZE) ? 0 : ~0ULL;
+	if (page->present && image->source->mend_page)
+		image->source->mend_page(image, page);
 }
 
 void page_use(struct fbu_image *image, struct page *page)

@@ -190,8 +190,8 @@ void x86_format(enum fbu_arch arch, const uint8_t *bytes, size_t size, uint64_t 
 	ZydisFormatterSetProperty(&formatter, ZYDIS_FORMATTER_PROP_ADDR_PADDING_ABSOLUTE,
 				  ZYDIS_PADDING_DISABLED);
 	if (addr == X86_NO_ADDRESS)
-		ZydisFormatterSetProperty(&formatter, ZYDIS_FORMATTER_PROP_ADDR_PADDING_RELATIVE,
-					  ZYDIS_PADDING_DISABLED);
+		ZydisFormatterSetProperty(&formatter, ZYDIS_FORMATTER_PROP_IMM_SIGNEDNESS,
+					  ZYDIS_SIGNEDNESS_UNSIGNED);
 	if (ZYAN_FAILED(ZydisDecoderDecodeFull(&zydis, bytes, size, &insn, operands)) ||
 	    ZYAN_FAILED(ZydisFormatterFormatInstruction(&formatter, &insn, operands,
 							insn.operand_count_visible, text, text_size,

@@ -61,6 +61,9 @@ struct fbu_range kernel_module_btf(struct fbu_image *image, const struct object 
 bool kernel_file_path(struct fbu_image *image, uint64_t file, GString *path);
 bool kernel_path_at(struct fbu_image *image, uint64_t addr, GString *path);
 
+/* probes.c: the mend_page() of struct image_source. */
+void kernel_remove_probes(struct fbu_image *image, struct page *page);
+
 /* build_id.c: the load_build_id() of struct image_source. */
 char *kernel_build_id(struct fbu_image *image, struct object *object);
 

@@ -83,6 +83,7 @@ struct fbu_image *kernel_image_new(const struct image_source *source,
 
 static const struct image_source memory_source = {
 	.read = kernel_read,
+	.mend_page = kernel_remove_probes,
 	.load_symtab = kernel_module_symbols,
 	.load_btf = kernel_load_btf,
 	.load_build_id = kernel_build_id,
