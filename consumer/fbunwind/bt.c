@@ -4,6 +4,7 @@
 
 #include "consumer/fbunwind/commands.h"
 
+#include <errno.h>
 #include <getopt.h>
 #include <stdlib.h>
 #include <string.h>
@@ -132,18 +133,15 @@ static int parse_arguments(struct bt_request *request, int argc, char **argv)
 	return check_inputs(&request->options, argc - optind, argv + optind);
 }
 
-int bt_open_walker(const struct bt_options *options, struct frame_source *source)
+int bt_open_walker(const struct bt_options *options, struct frame_source *source,
+		   struct fbu_error *err)
 {
-	struct fbu_error err;
-
 	if (options->method == FBU_METHOD_ORC && !fbu_image_has_orc(source->image))
-		return command_fail("%s has no ORC tables; use --method bb or fp",
-				    options->core_path ?: options->image_path ?: "the running kernel");
-	if (fbu_walker_open(source->image,
-			    options->method == BT_UNSET ? FBU_METHOD_BB : options->method,
-			    &source->walker, &err))
-		return command_fail("%s", err.message);
-	return 0;
+		return fbu_fail(err, -ENOENT, "%s has no ORC tables; use --method bb or fp",
+				options->core_path ?: options->image_path ?: "the running kernel");
+	return fbu_walker_open(source->image,
+			       options->method == BT_UNSET ? FBU_METHOD_BB : options->method,
+			       &source->walker, err);
 }
 
 int command_bt(int argc, char **argv)

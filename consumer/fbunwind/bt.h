@@ -23,8 +23,9 @@ struct bt_options {
 /* Each returns the exit status, once it has said what went wrong. */
 int bt_show_text(const struct bt_options *options, struct listing *listing);
 int bt_show_tasks(const struct bt_options *options, struct listing *listing);
-int bt_open_walker(const struct bt_options *options, struct frame_source *source);
 
+int bt_open_walker(const struct bt_options *options, struct frame_source *source,
+		   struct fbu_error *err);
 /* The kernel stack of a task that is being visited, and the lock that it waits for. */
 struct shown_stack *bt_describe_task(const struct frame_source *source, const struct fbu_task *task,
 				     bool is_dumped);

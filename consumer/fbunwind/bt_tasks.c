@@ -118,8 +118,8 @@ static int show_list(struct task_list *list)
 	struct fbu_error err;
 
 	fbu_image_set_warner(list->source.image, command_warn, NULL);
-	if (bt_open_walker(options, &list->source))
-		return EXIT_FAILURE;
+	if (bt_open_walker(options, &list->source, &err))
+		return command_fail("%s", err.message);
 	list->deadlocks = deadlocks_new(&list->source, list->core);
 	if (fbu_image_each_task(list->source.image, options->pid, show_task, list, &err))
 		return command_fail("%s", err.message);

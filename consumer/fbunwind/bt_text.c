@@ -38,41 +38,42 @@ static int read_text(struct text_job *job)
 	return 0;
 }
 
-static int open_without_image(struct text_job *job)
-{
-	struct bt_options *options = &job->options;
-	struct fbu_error err;
-
-	if (options->method != BT_UNSET && options->method != FBU_METHOD_FP)
-		return command_misuse("--method %s needs --image; fp does not",
-				      bt_method_names[options->method]);
-	if (options->method == BT_UNSET && options->arch != FBU_ARCH_ARM)
-		command_fail(
-			"with no --image, following frame pointers, which the code may not keep");
-	options->method = FBU_METHOD_FP;
-	if (fbu_image_open_empty(options->arch, &job->source.image, &err))
-		return command_fail("%s", err.message);
-	return 0;
-}
-
-static int open_image(struct text_job *job)
+static int open_image(struct text_job *job, struct fbu_error *err)
 {
 	struct bt_options *options = &job->options;
 	struct fbu_image **image = &job->source.image;
-	struct fbu_error err;
-	int error = options->has_slide ? 0 : fbu_dump_slide(job->dump, &options->slide, &err);
+	struct fbu_error why;
+	int error = options->has_slide ? 0 : fbu_dump_slide(job->dump, &options->slide, &why);
 
 	if (error && error != -ENOENT)
-		return command_fail("%s: %s; choose with --kaslr", job->name, err.message);
+		return fbu_fail(err, error, "%s: %s; choose with --kaslr", job->name, why.message);
 	options->has_slide = !error;
-	if (fbu_image_open_elf(options->image_path, options->slide, image, &err))
-		return command_fail("%s", err.message);
-	fbu_image_set_warner(*image, command_warn, NULL);
-	if (options->arch != (int)fbu_image_arch(*image))
-		return command_fail("%s is for %s, but the dump is of %s", options->image_path,
-				    bt_arch_names[fbu_image_arch(*image)],
-				    bt_arch_names[options->arch]);
-	return 0;
+	error = fbu_image_open_elf(options->image_path, options->slide, image, err);
+	if (!error && options->arch != (int)fbu_image_arch(*image))
+		return fbu_fail(err, -EINVAL, "%s is for %s, but the dump is of %s",
+				options->image_path, bt_arch_names[fbu_image_arch(*image)],
+				bt_arch_names[options->arch]);
+	return error;
+}
+
+static int take_snapshot(struct text_job *job, struct fbu_snapshot *snapshot, struct fbu_error *err)
+{
+	struct bt_options *options = &job->options;
+	enum fbu_arch arch = options->arch;
+	struct fbu_error why;
+	int error;
+
+	if (options->arch == BT_UNSET && fbu_dump_arch(job->dump, &arch, &why))
+		return fbu_fail(err, -EINVAL, "%s: %s", job->name, why.message);
+	options->arch = arch;
+	if (!options->image_path)
+		options->method = FBU_METHOD_FP;
+	error = options->image_path ? open_image(job, err) :
+				      fbu_image_open_empty(arch, &job->source.image, err);
+	error = error ?: bt_open_walker(options, &job->source, err);
+	if (!error && fbu_dump_snapshot(job->dump, job->source.image, snapshot, &why))
+		return fbu_fail(err, -EINVAL, "%s: %s", job->name, why.message);
+	return error;
 }
 
 static bool lacks_slide(const struct text_job *job)
@@ -105,31 +106,35 @@ static void advise(const struct text_job *job, const struct fbu_snapshot *snapsh
 			     snapshot->pc, path);
 }
 
-static int show_walk(struct text_job *job)
+static void show_walk(struct text_job *job, const struct fbu_snapshot *snapshot, int method)
 {
-	struct fbu_snapshot snapshot;
-	struct shown_stack *shown;
+	struct shown_stack *shown = shown_stack_new();
 	struct fbu_stack stack;
-	struct fbu_error err;
-	enum fbu_arch arch;
-	int status;
 
-	if (job->options.arch == BT_UNSET) {
-		if (fbu_dump_arch(job->dump, &arch, &err))
-			return command_fail("%s: %s", job->name, err.message);
-		job->options.arch = arch;
-	}
-	status = job->options.image_path ? open_image(job) : open_without_image(job);
-	if (status || bt_open_walker(&job->options, &job->source))
-		return status ?: EXIT_FAILURE;
-	if (fbu_dump_snapshot(job->dump, job->source.image, &snapshot, &err))
-		return command_fail("%s: %s", job->name, err.message);
-	shown = shown_stack_new();
-	frames_add_walk(shown, &job->source, &snapshot, &stack);
+	if (!job->options.image_path && method == BT_UNSET && job->options.arch != FBU_ARCH_ARM)
+		command_fail(
+			"with no --image, following frame pointers, which the code may not keep");
+	fbu_image_set_warner(job->source.image, command_warn, NULL);
+	frames_add_walk(shown, &job->source, snapshot, &stack);
 	listing_add(job->listing, shown);
 	if (stack.stopped && stack.count <= 1)
-		advise(job, &snapshot);
-	return EXIT_SUCCESS;
+		advise(job, snapshot);
+}
+
+/* Whether the trace has registers, and the text has the memory for a walk that does as well. */
+static bool walk_serves(struct text_job *job, const struct fbu_trace *trace,
+			struct fbu_snapshot *snapshot)
+{
+	struct fbu_stack stack;
+	size_t first = 0;
+
+	while (first < trace->frame_count && !fbu_trace_frame(trace, first)->exact)
+		first++;
+	if (first == trace->frame_count || take_snapshot(job, snapshot, NULL) ||
+	    !snapshot->segment_count)
+		return false;
+	fbu_walk(job->source.walker, snapshot, FBU_MAX_FRAMES, 0, &stack);
+	return stack.count > 1 && stack.count >= trace->frame_count - first;
 }
 
 static void show_trace(struct text_job *job, const struct fbu_trace *trace)
@@ -153,9 +158,8 @@ static void show_trace(struct text_job *job, const struct fbu_trace *trace)
 	listing_add(job->listing, shown);
 }
 
-static int show_traces(struct text_job *job, size_t index)
+static int show_traces(struct text_job *job, const struct bt_options *options, size_t index)
 {
-	const struct bt_options *options = &job->options;
 	const struct fbu_build_files files = { .size = sizeof(files),
 					       .image = options->image_path,
 					       .modules = options->modules_path,
@@ -176,6 +180,25 @@ static int show_traces(struct text_job *job, size_t index)
 	return EXIT_SUCCESS;
 }
 
+static int show_all(struct text_job *job, const struct bt_options *given)
+{
+	const struct fbu_trace *first = fbu_dump_trace(job->dump, 0);
+	struct fbu_snapshot snapshot;
+	struct fbu_error err;
+	bool walks;
+
+	if (!first && !given->image_path && given->method != BT_UNSET &&
+	    given->method != FBU_METHOD_FP)
+		return command_misuse("--method %s needs --image; fp does not",
+				      bt_method_names[given->method]);
+	if (!first && take_snapshot(job, &snapshot, &err))
+		return command_fail("%s", err.message);
+	walks = !first || walk_serves(job, first, &snapshot);
+	if (walks)
+		show_walk(job, &snapshot, given->method);
+	return show_traces(job, given, walks);
+}
+
 int bt_show_text(const struct bt_options *options, struct listing *listing)
 {
 	struct text_job job = {
@@ -183,13 +206,8 @@ int bt_show_text(const struct bt_options *options, struct listing *listing)
 		.name = strcmp(options->text_path, "-") ? options->text_path : "standard input",
 		.listing = listing,
 	};
-	int status = read_text(&job);
-	bool walks = !status && fbu_dump_wants_walk(job.dump);
+	int status = read_text(&job) ?: show_all(&job, options);
 
-	if (walks)
-		status = show_walk(&job);
-	job.options = *options;
-	status = status ?: show_traces(&job, walks);
 	fbu_build_close(job.build);
 	fbu_walker_close(job.source.walker);
 	fbu_image_close(job.source.image);

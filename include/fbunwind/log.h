@@ -49,11 +49,6 @@ const struct fbu_trace_frame *fbu_trace_frame(const struct fbu_trace *trace, siz
 /* Visits the instructions around the frame's, from the first whose start is certain. */
 void fbu_trace_each_insn(const struct fbu_trace *trace, size_t index, fbu_trace_insn_visitor *visit,
 			 void *arg);
-/*
- * Whether the dump is better unwound from fbu_dump_snapshot() than read from its first trace: it
- * has no trace, or it has registers and the memory of their stack.
- */
-bool fbu_dump_wants_walk(struct fbu_dump *dump);
 
 /* The files of the kernel that a log is said to be of. */
 struct fbu_build;

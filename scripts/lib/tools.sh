@@ -40,7 +40,8 @@ fetch_tool() {
 	virtiofsd) unpack_tool virtiofsd trixie virtiofsd ;;
 	peers) unpack_tool peers sid bpftrace dtrace linux-perf makedumpfile ;;
 	kdump) unpack_tool kdump sid kexec-tools makedumpfile ;;
+	debuggers) unpack_tool debuggers sid crash python3-drgn ;;
 	servers) unpack_tool servers bookworm redis-server nginx elfutils ;;
-	*) die "no tool is called $1; there are qemu, virtiofsd, peers, kdump and servers" ;;
+	*) die "no tool is called $1; there are qemu, virtiofsd, peers, kdump, debuggers and servers" ;;
 	esac
 }

@@ -185,6 +185,25 @@ static int find_object(struct fbu_build *build, const char *module, const struct
 	return mismatch ? fbu_fail(err, -ESTALE, "%s", mismatch) : 0;
 }
 
+/*
+ * crash gives an address with no offset. A module's first section starts a page, both here and in
+ * the kernel, so that is enough for a function there that is no longer than a page.
+ */
+static uint64_t locate_in_page(struct fbu_image *image, const struct object *module,
+			       const struct fbu_trace_frame *frame)
+{
+	const GArray *sections = module->file->segments;
+	struct fbu_symbol symbols[2];
+	uint64_t offset;
+
+	if (fbu_image_namesakes(image, module->name, frame->function, symbols, 2) != 1 ||
+	    !sections->len || symbols[0].size >= IMAGE_PAGE_SIZE ||
+	    !range_holds(g_array_index(sections, struct file_segment, 0).range, symbols[0].addr))
+		return 0;
+	offset = (frame->address - symbols[0].addr) % IMAGE_PAGE_SIZE;
+	return offset && offset <= symbols[0].size ? symbols[0].addr + offset : 0;
+}
+
 static int locate(struct fbu_build *build, const struct fbu_trace_frame *frame, uint64_t *pc,
 		  struct fbu_error *err)
 {
@@ -197,17 +216,15 @@ static int locate(struct fbu_build *build, const struct fbu_trace_frame *frame, 
 	if (!frame->function || !frame->module)
 		return 0;
 	error = find_object(build, frame->module, &object, err);
-	if (error || !object ||
-	    !match_frame(image, frame, object == image_first_object(image) && build->slide_is_real,
-			 pc, &why) ||
-	    is_generated(frame))
+	if (error || !object)
 		return error;
-	return fbu_fail(err, -ESTALE, "%s %s", object->file->path, why.message);
-}
-
-static const struct logged_frame *frame_at(const struct trace *trace, size_t index)
-{
-	return &g_array_index(trace->frames, struct logged_frame, index);
+	if (match_frame(image, frame, !object->file->is_module && build->slide_is_real, pc, &why))
+		return is_generated(frame) ?
+			       0 :
+			       fbu_fail(err, -ESTALE, "%s %s", object->file->path, why.message);
+	if (object->file->is_module && !frame->has_offset)
+		*pc = locate_in_page(image, object, frame);
+	return 0;
 }
 
 /* crash gives no module for the pc of an exception. It is sought in those of the other frames. */

@@ -1,14 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 /* From the text of a dump to a snapshot. */
-#include "unwind/dump/trace.h"
-#include "unwind/range.h"
+#include "unwind/dump/dump.h"
 
 #include <errno.h>
 #include <inttypes.h>
 #include <string.h>
 
 #define MAX_SEGMENTS 16384
-#define NEAR 1024
 
 enum byte_state {
 	BYTE_MISSING,
@@ -126,15 +124,14 @@ static void merge_runs(struct fbu_dump *dump, const struct run *runs, size_t cou
 	add_segments(dump, runs[0].addr, to, states, size);
 }
 
-/* Returns as dump_read_words(). */
-static bool read_memory(struct fbu_dump *dump, const char *text, struct fbu_image *image)
+static void read_memory(struct fbu_dump *dump, const char *text, struct fbu_image *image)
 {
 	g_autoptr(GArray) array = g_array_new(false, false, sizeof(struct run));
 	g_autoptr(GByteArray) bytes = g_byte_array_new();
 	const struct run *runs;
-	bool has_addresses = dump_read_words(text, image, array, bytes);
 	size_t used = 0;
 
+	dump_read_words(text, image, array, bytes);
 	g_array_sort(array, compare_runs);
 	runs = (const struct run *)array->data;
 	g_array_set_size(dump->segments, 0);
@@ -148,7 +145,6 @@ static bool read_memory(struct fbu_dump *dump, const char *text, struct fbu_imag
 			   end - runs[first].addr);
 		used += end - runs[first].addr;
 	}
-	return has_addresses;
 }
 
 static int lend_memory(struct fbu_dump *dump, struct fbu_snapshot *snapshot, struct fbu_error *err)
@@ -183,36 +179,4 @@ int fbu_dump_snapshot(struct fbu_dump *dump, struct fbu_image *image, struct fbu
 		return error;
 	read_memory(dump, dump->text, image);
 	return lend_memory(dump, snapshot, err);
-}
-
-/* crash's bt -f starts a frame's words a little above the stack pointer of an exception. */
-static bool is_near_memory(const struct fbu_snapshot *snapshot, uint64_t sp)
-{
-	for (size_t i = 0; i < snapshot->segment_count; i++)
-		if (ranges_overlap((struct fbu_range){ sp, NEAR },
-				   (struct fbu_range){ snapshot->segments[i].addr,
-						       snapshot->segments[i].size }))
-			return true;
-	return false;
-}
-
-bool fbu_dump_wants_walk(struct fbu_dump *dump)
-{
-	const struct fbu_trace *first = fbu_dump_trace(dump, 0);
-	struct fbu_snapshot snapshot = { 0 };
-	struct fbu_image *image;
-	enum fbu_arch arch;
-	bool has_addresses;
-	uint64_t sp;
-
-	if (!first)
-		return true;
-	if (fbu_dump_arch(dump, &arch, NULL) || !dump_first_sp(dump, &sp) ||
-	    fbu_image_open_empty(arch, &image, NULL))
-		return false;
-	has_addresses = read_memory(dump, dump->text, image);
-	fbu_image_close(image);
-	/* A "Stack:" is too short to walk far. */
-	return (has_addresses || first->frame_count == 1) && !lend_memory(dump, &snapshot, NULL) &&
-	       is_near_memory(&snapshot, sp);
 }

@@ -72,7 +72,6 @@ bool dump_next_mention(const char **at, struct mention *mention);
 /* An enum fbu_reg, FBU_REG_COUNT for the pc, or -1. @prefix is 'r' or 'e', or 0 for kdb's names. */
 int dump_x86_register(const char *name, char prefix, bool wide);
 bool dump_is_pc(const char *name);
-bool dump_first_sp(const struct fbu_dump *dump, uint64_t *sp);
 void dump_find_mentions(struct fbu_dump *dump);
 int dump_read_registers(const struct fbu_dump *dump, struct fbu_image *image,
 			struct fbu_snapshot *snapshot, struct fbu_error *err);
@@ -84,7 +83,6 @@ struct run {
 	uint32_t size;
 };
 
-/* Returns whether any line has an address of its own; the rest follow a "Stack:". */
-bool dump_read_words(const char *text, struct fbu_image *image, GArray *runs, GByteArray *bytes);
+void dump_read_words(const char *text, struct fbu_image *image, GArray *runs, GByteArray *bytes);
 
 #endif

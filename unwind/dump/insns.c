@@ -53,8 +53,7 @@ static size_t find_sure_start(const struct logged_frame *frame)
 void fbu_trace_each_insn(const struct fbu_trace *trace, size_t index, fbu_trace_insn_visitor *visit,
 			 void *arg)
 {
-	const struct logged_frame *frame =
-		&g_array_index(((const struct trace *)trace)->frames, struct logged_frame, index);
+	const struct logged_frame *frame = frame_at((const struct trace *)trace, index);
 	const struct logged_state *state = frame->state;
 	struct fbu_trace_insn insn;
 

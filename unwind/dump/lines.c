@@ -20,7 +20,8 @@ static bool skip(const char **at, const char *word)
 /* "[  12.345678]", "[ T123]", "[Tue Jan 16 08:56:39 2024]" or "[  +0.000012]", but no "[<c01>]". */
 static const char *skip_bracket(const char *at, struct log_prefix *prefix)
 {
-	const char *inside = dump_skip_blanks(at + 1), *end = strchr(at, ']');
+	const char *inside = dump_skip_blanks(at + !!*at), *end = strchr(at, ']');
+	const char *colon = end ? memchr(at, ':', end - at) : NULL;
 	size_t digits = strspn(inside, DIGITS);
 
 	if (*at != '[' || !end || at[1] == '<')
@@ -30,7 +31,7 @@ static const char *skip_bracket(const char *at, struct log_prefix *prefix)
 	} else if (digits && inside[digits] == '.') {
 		prefix->has_time = true;
 		prefix->seconds = g_ascii_strtoull(inside, NULL, 10);
-	} else if (!memchr(at, ':', end - at) && !(*inside == '+' && g_ascii_isdigit(inside[1]))) {
+	} else if (!g_ascii_isdigit(colon ? colon[1] : *inside == '+' ? inside[1] : 0)) {
 		return NULL;
 	}
 	return end + 1;

@@ -129,23 +129,11 @@ static bool is_wide(const struct mention *mention)
 	return mention && dump_take_hex(mention->value, &hex) && hex.digits > 8;
 }
 
-bool dump_first_sp(const struct fbu_dump *dump, uint64_t *sp)
-{
-	const struct mention *mention =
-		find_mention(dump, "rsp") ?: find_mention(dump, "esp") ?: find_mention(dump, "sp");
-	struct hex hex;
-
-	if (!mention || !dump_take_hex(mention->value, &hex))
-		return false;
-	*sp = hex.value;
-	return true;
-}
-
 static int fail_without_pc(struct fbu_error *err)
 {
 	return fbu_fail(
 		err, -EINVAL,
-		"there is no program counter; a line such as 'RIP: ffffffff81368585' is needed (EIP for i386, pc for ARM)");
+		"there is no call trace, and no program counter; a line such as 'RIP: ffffffff81368585' is needed (EIP for i386, pc for ARM)");
 }
 
 int fbu_dump_arch(const struct fbu_dump *dump, enum fbu_arch *arch, struct fbu_error *err)

@@ -45,6 +45,11 @@ struct trace {
 	struct fbu_range text; /* the part of the dump's that it and the lines after it take */
 };
 
+static inline const struct logged_frame *frame_at(const struct trace *trace, size_t index)
+{
+	return &g_array_index(trace->frames, struct logged_frame, index);
+}
+
 /* traces.c: fills in the dump's traces, unless it has them. */
 void dump_find_traces(struct fbu_dump *dump);
 

@@ -105,7 +105,7 @@ static void begin_trace(struct log_reader *reader, enum phase phase)
 	}
 	g_ptr_array_add(reader->dump->traces, trace);
 	forget_task(speaker);
-	speaker->title_used = true;
+	speaker->title_used |= phase != IN_LIST;
 	speaker->title_age = 0;
 	speaker->trace = trace;
 	speaker->phase = phase;
@@ -250,6 +250,7 @@ static bool take_mark(struct log_reader *reader, const char *text)
 		speaker->margin = start - text;
 	} else if (g_str_has_prefix(text, "</TASK>") || g_str_has_prefix(text, "---[ end ")) {
 		end_trace(speaker);
+		speaker->next.title = *text == '-' ? NULL : speaker->next.title;
 	} else if (*text == '<' && speaker->trace && speaker->phase >= IN_TRACE) {
 		speaker->phase = g_str_has_prefix(text, "<TASK>") ? IN_MARKED_TRACE : speaker->phase;
 	} else {
@@ -313,6 +314,9 @@ static bool take_preamble(struct log_reader *reader, const char *text)
 		end_boot(reader);
 	has_version = log_read_version(text, strings, &reader->version);
 	if (log_read_task(text, strings, &speaker->next)) {
+		/* One heading may stand over a list of tasks, but over one CPU's trace alone. */
+		if (speaker->title_used && !g_str_has_prefix(text, "task:"))
+			speaker->next.title = NULL;
 		end_trace(speaker);
 		return true;
 	}
@@ -378,11 +382,6 @@ static void take_line(struct log_reader *reader, const char *line)
 	reader->speaker->label =
 		is_label ? reader->dump->text + reader->offset + (text - line) : NULL;
 	reader->speaker->label_length = length - 1;
-}
-
-static const struct logged_frame *frame_at(const struct trace *trace, size_t index)
-{
-	return &g_array_index(trace->frames, struct logged_frame, index);
 }
 
 static bool is_same_pc(const struct logged_frame *a, const struct logged_frame *b)

@@ -221,7 +221,7 @@ static bool is_unpadded(const struct scan *scan, const char *text)
 	return ragged > 1 && ragged * 4 > lines;
 }
 
-bool dump_read_words(const char *text, struct fbu_image *image, GArray *runs, GByteArray *bytes)
+void dump_read_words(const char *text, struct fbu_image *image, GArray *runs, GByteArray *bytes)
 {
 	struct scan scan = {
 		.image = image,
@@ -229,7 +229,6 @@ bool dump_read_words(const char *text, struct fbu_image *image, GArray *runs, GB
 		.runs = runs,
 		.bytes = bytes,
 	};
-	bool has_addresses = false;
 
 	scan.unpadded = is_unpadded(&scan, text);
 	for (const char *line = text; *line; line = next_line(line)) {
@@ -240,7 +239,5 @@ bool dump_read_words(const char *text, struct fbu_image *image, GArray *runs, GB
 			read_line(&scan, addr, at);
 		else
 			read_other_line(&scan, line, strchrnul(line, '\n'));
-		has_addresses |= at != NULL;
 	}
-	return has_addresses;
 }
