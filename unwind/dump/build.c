@@ -285,7 +285,7 @@ static int walk_run(struct fbu_build *build, const struct trace *trace,
 		return 0;
 	}
 	refused = &frame_at(trace, *index)->frame;
-	return fbu_fail(err, -ESTALE, "%s has no call before %s+%#" PRIx64 ", but the text returns there",
+	return fbu_fail(err, -ESTALE, "%s has no call before %s+0x%" PRIx64 ", but the text returns there",
 			image_object_at(build->explained.image, build->pcs[*index] - 1)->file->path,
 			refused->function, refused->offset);
 }

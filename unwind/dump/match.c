@@ -53,7 +53,7 @@ static char *spell(const struct fbu_trace_frame *frame)
 	GString *text = g_string_new(frame->function);
 
 	if (frame->has_offset)
-		g_string_append_printf(text, "+%#" PRIx64, frame->offset);
+		g_string_append_printf(text, "+0x%" PRIx64, frame->offset);
 	if (frame->size)
 		g_string_append_printf(text, "/%#" PRIx64, frame->size);
 	return g_string_free(text, false);

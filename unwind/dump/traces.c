@@ -265,7 +265,7 @@ static void end_boot(struct log_reader *reader)
 	reader->version = (struct logged_version){ 0 };
 }
 
-/* A panic prints the offset after its own trace, and may go on to print every task's. */
+/* A panic prints the offset at its end, and it holds for the traces since the kernel started. */
 static bool take_slide(struct log_reader *reader, const char *text)
 {
 	GPtrArray *traces = reader->dump->traces;
