@@ -6,8 +6,9 @@ _fbunwind_words() {
 	1:*) echo bt check explain gdbserver --help --version ;;
 	*:--arch:*) echo x86_64 i386 arm ;;
 	*:--method:*) echo bb orc fp ;;
+	*:--state:*) echo D I P R S T Z t ;;
 	*:--pid:*) cd /proc && compgen -G '[0-9]*' ;;
-	*:bt:*:-*) echo --all --arch --help --image --kaslr --method --pid ;;
+	*:bt:*:-*) echo --all --arch --core --help --image --json --kaslr --method --modules --no-fold --pid --state ;;
 	*:check:*:-*) echo --every-instruction --help --image --json --live --verbose ;;
 	*:explain:*:-*) echo --help --image --live ;;
 	*:explain:--image:*) ;;

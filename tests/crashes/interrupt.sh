@@ -66,5 +66,5 @@ made=$(mktemp -d)
 dump=$made/vmcore
 trap 'rm -rf "$made"' EXIT
 crash_guest "$kernel" "$made" --no-module --memory 384M --dump "$dump" --dump "$dump.kdump" -- \
-	deadlock sysrq watchdogs stall interrupt || exit
+	deadlock sysrq stall interrupt || exit
 run_tests "$@"

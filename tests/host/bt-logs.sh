@@ -180,7 +180,9 @@ test_a_name_beside_the_pc_must_be_the_images() {
 		old_oops made_up_leaf+0x10/0x40 && printf 'Call Trace:\n [<0000000000401234>] other+0x4/0x8\n')
 	refuses "$both other\+0x6 there" - --image $program/chain < <(sed -E '/^rip/s/<.*>/<other+6>/' $program/leaf.dump)
 	refuses "$both other\+0x16 there" - --image $program/chain < <(
-		echo '[exception RIP: other+22]' && sed -E 's/^rip +(0x[0-9a-f]+).*/RIP: \1/' $program/leaf.dump)
+		sed -nE 's/^rip +(0x[0-9a-f]+).*/[exception RIP: other+22]\nRIP: \1/p' $program/leaf.dump &&
+			grep -v ^rip $program/leaf.dump)
+	refuses "$both other\+0x0 there" - --image $program/chain < <(sed -E '/^rip/s/<.*>/<other>/' $program/leaf.dump)
 }
 
 test_the_registers_of_user_mode_are_no_frame() {

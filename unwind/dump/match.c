@@ -43,8 +43,8 @@ static bool has_size(struct fbu_image *image, const struct fbu_symbol *symbol, u
 	struct fbu_symbol next;
 
 	return !size || size == symbol->size ||
-	       (size > symbol->size && (!fbu_image_is_kernel(image) ||
-					strcmp(symbol->module, KERNEL_MODULE) != 0) &&
+	       (size > symbol->size && fbu_image_is_kernel(image) &&
+		strcmp(symbol->module, KERNEL_MODULE) != 0 &&
 		!fbu_image_symbol_at(image, symbol->addr + symbol->size, &next));
 }
 
@@ -138,12 +138,22 @@ bool match_slide(struct fbu_image *image, uint64_t slide, const struct trace *tr
 	return false;
 }
 
+/* gdb and crash print a function's first address as "<name>" and "name]". */
+static bool is_bare_name(const char *at)
+{
+	size_t length = dump_name_length(at);
+
+	return length && (at[length] == '>' || at[length] == ']');
+}
+
 /* The symbol that stands right after the address that ends at @at, or on the line before. */
 static const char *find_beside(const char *text, const char *start, const char *at)
 {
 	const char *line = start, *before;
 
 	at += strspn(at, " >]*`");
+	if (*at == '<' && is_bare_name(at + 1) && !dump_take_hex(at + 1, &(struct hex){ 0 }))
+		return at + 1;
 	at += *at == '<';
 	if (dump_symbol_end(at))
 		return at;
@@ -163,7 +173,7 @@ static int check_name(struct fbu_image *image, const char *at, uint64_t pc, stru
 	g_autofree char *name = NULL;
 	struct fbu_symbol symbol;
 
-	if (!at || !dump_take_symbol(at, &frame.offset, &frame.size) ||
+	if (!at || (!is_bare_name(at) && !dump_take_symbol(at, &frame.offset, &frame.size)) ||
 	    !fbu_image_symbol_at(image, pc, &symbol))
 		return 0;
 	frame.function = name = g_strndup(at, dump_name_length(at));
