@@ -95,10 +95,12 @@ static int check_inputs(struct bt_options *options, int count, char **paths)
 	if (options->core_path && !options->pid)
 		options->pid = FBU_RUNNING_TASKS;
 	if (count != !options->pid)
-		return command_misuse("bt takes one dump or log, or else --core, --pid, --all or --state");
+		return command_misuse(
+			"bt takes one dump or log, or else --core, --pid, --all or --state");
 	options->text_path = count ? paths[0] : NULL;
 	if (options->core_path && (options->has_slide || options->arch != BT_UNSET))
-		return command_misuse("--arch and --kaslr are for a text; a crash dump has its own");
+		return command_misuse(
+			"--arch and --kaslr are for a text; a crash dump has its own");
 	if (!count && !options->core_path &&
 	    (options->image_path || options->modules_path || options->has_slide ||
 	     options->arch != BT_UNSET))
@@ -138,7 +140,9 @@ int bt_open_walker(const struct bt_options *options, struct frame_source *source
 {
 	if (options->method == FBU_METHOD_ORC && !fbu_image_has_orc(source->image))
 		return fbu_fail(err, -ENOENT, "%s has no ORC tables; use --method bb or fp",
-				options->core_path ?: options->image_path ?: "the running kernel");
+				options->core_path	    ?:
+					options->image_path ?:
+							      "the running kernel");
 	return fbu_walker_open(source->image,
 			       options->method == BT_UNSET ? FBU_METHOD_BB : options->method,
 			       &source->walker, err);
@@ -154,7 +158,9 @@ int command_bt(int argc, char **argv)
 
 	if (status)
 		return status;
-	listing = listing_new(request.json ? LISTING_JSON : folds ? LISTING_FOLDED : LISTING_TEXT,
+	listing = listing_new(request.json ? LISTING_JSON :
+			      folds	   ? LISTING_FOLDED :
+					     LISTING_TEXT,
 			      stdout);
 	status = options->text_path ? bt_show_text(options, listing) :
 				      bt_show_tasks(options, listing);

@@ -41,8 +41,8 @@ struct shown_stack *bt_describe_task(const struct frame_source *source, const st
 	struct shown_stack *shown = shown_stack_new();
 	struct fbu_stack stack;
 
-	shown->task = (struct shown_task){ task->pid,   task->tid,
-					   task->cpu,   shown_string(shown, task->name),
+	shown->task = (struct shown_task){ task->pid,	task->tid,
+					   task->cpu,	shown_string(shown, task->name),
 					   task->state, task->panicked };
 	shown->is_dumped = is_dumped;
 	shown->missing = task->missing;

@@ -55,8 +55,9 @@ static void add_lines(struct shown_stack *shown, const struct frame_source *sour
 					 fbu_image_lines(source->image, addr, lines, MAX_INLINED);
 	to->lines = g_new(struct fbu_line, to->line_count);
 	for (size_t i = 0; i < to->line_count; i++)
-		to->lines[i] = (struct fbu_line){ shown_string(shown, lines[i].function),
-						  shown_string(shown, lines[i].file), lines[i].line };
+		to->lines[i] =
+			(struct fbu_line){ shown_string(shown, lines[i].function),
+					   shown_string(shown, lines[i].file), lines[i].line };
 }
 
 static void add_args(struct shown_stack *shown, struct fbu_image *image,

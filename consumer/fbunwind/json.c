@@ -55,7 +55,8 @@ static json_object *with(json_object *object, const char *key, json_object *valu
 
 static json_object *with_thread(json_object *object, int32_t pid, int32_t tid, const char *name)
 {
-	return with(with(with(object, "pid", id_of(pid)), "tid", id_of(tid)), "name", text_of(name));
+	return with(with(with(object, "pid", id_of(pid)), "tid", id_of(tid)), "name",
+		    text_of(name));
 }
 
 static json_object *with_place(json_object *object, const struct fbu_line *place)
@@ -78,7 +79,8 @@ static json_object *pointee_of(const struct fbu_pointee *pointee, bool is_dumped
 	json_object *object = with(NULL, "as_of", text_of(is_dumped ? "dump" : "now"));
 
 	if (pointee->kind == FBU_POINTEE_TASK)
-		return with(object, "task", with_thread(NULL, pointee->pid, pointee->tid, pointee->text));
+		return with(object, "task",
+			    with_thread(NULL, pointee->pid, pointee->tid, pointee->text));
 	put(object, pointee->kind == FBU_POINTEE_PATH ? "path" : "string", text_of(pointee->text));
 	return with(object, "cut", json_object_new_boolean(pointee->is_cut));
 }
@@ -131,9 +133,10 @@ static json_object *frame_of(const struct shown_frame *frame, bool is_dumped)
 		json_object *inlined = json_object_new_array();
 
 		for (size_t i = 0; i + 1 < frame->line_count; i++)
-			json_object_array_add(
-				inlined, with_place(with(NULL, "function", text_of(frame->lines[i].function)),
-						    &frame->lines[i]));
+			json_object_array_add(inlined,
+					      with_place(with(NULL, "function",
+							      text_of(frame->lines[i].function)),
+							 &frame->lines[i]));
 		put(with_place(object, &frame->lines[frame->line_count - 1]), "inlined", inlined);
 	}
 	if (frame->is_user)
@@ -187,18 +190,21 @@ static void append_line(GString *out, json_object *object)
 
 void json_append_stack(GString *out, const struct shown_stack *shown)
 {
-	json_object *object = with(NULL, "type", text_of("stack")), *frames = json_object_new_array();
+	json_object *object = with(NULL, "type", text_of("stack")),
+		    *frames = json_object_new_array();
 	const struct shown_task *task = &shown->task;
 
 	if (shown->title)
-		with(with(object, "title", text_of(shown->title)), "line", number_of(shown->line, false));
+		with(with(object, "title", text_of(shown->title)), "line",
+		     number_of(shown->line, false));
 	with_thread(object, task->pid, task->tid, task->name);
 	put(object, "state", task->state ? text_of((char[]){ task->state, '\0' }) : NULL);
 	put(object, "cpu", id_of(task->cpu));
 	put(object, "panicked", json_object_new_boolean(task->panicked));
 	for (unsigned int i = 0; i < shown->frames->len; i++)
-		json_object_array_add(frames, frame_of(&g_array_index(shown->frames, struct shown_frame, i),
-						       shown->is_dumped));
+		json_object_array_add(frames,
+				      frame_of(&g_array_index(shown->frames, struct shown_frame, i),
+					       shown->is_dumped));
 	put(object, "stack", frames);
 	if (shown->missing || shown->stopped)
 		put(object, "stopped", text_of(shown->missing ?: shown->stopped));
@@ -216,8 +222,9 @@ void json_append_deadlock(GString *out, const struct blocked_task *const *tasks,
 	for (size_t i = 0; i < count; i++) {
 		const struct shown_task *task = &tasks[i]->task;
 
-		json_object_array_add(members, with(with_thread(NULL, task->pid, task->tid, task->name),
-						    "waits_for", wait_of(&tasks[i]->wait)));
+		json_object_array_add(members,
+				      with(with_thread(NULL, task->pid, task->tid, task->name),
+					   "waits_for", wait_of(&tasks[i]->wait)));
 	}
 	append_line(out, with(with(NULL, "type", text_of("deadlock")), "tasks", members));
 }

@@ -92,7 +92,8 @@ static void append_args(GString *out, const struct shown_frame *frame, bool mask
 
 		g_string_append(out, i ? ", " : " (");
 		append_name(out, frame, i);
-		append_foreign(out, arg->varies || (masked && is_bare_address(arg)) ? "*" : arg->text);
+		append_foreign(out,
+			       arg->varies || (masked && is_bare_address(arg)) ? "*" : arg->text);
 	}
 	if (frame->arg_count)
 		g_string_append(out, frame->is_variadic ? ", ...)" : ")");
@@ -207,8 +208,8 @@ static void append_holder(GString *out, const struct fbu_wait *wait)
 		g_string_append(out, "held by a task that has exited, or cannot be read");
 		break;
 	case FBU_HOLDER_READERS:
-		say(out, "held by %" PRIu64 " reader%s, whom the kernel does not record", wait->readers,
-		    wait->readers == 1 ? "" : "s");
+		say(out, "held by %" PRIu64 " reader%s, whom the kernel does not record",
+		    wait->readers, wait->readers == 1 ? "" : "s");
 		break;
 	default:
 		g_string_append(out, "which is changing hands");

@@ -163,7 +163,8 @@ void user_stacks_copy(struct user_stacks *stacks, const struct fbu_task *task)
 
 void user_stacks_add(struct user_stacks *stacks, struct shown_stack *shown)
 {
-	const struct frame_source source = { processes_image(stacks->processes), stacks->walker, NULL };
+	const struct frame_source source = { processes_image(stacks->processes), stacks->walker,
+					     NULL };
 	struct fbu_stack stack = { .stopped = stacks->why };
 	struct record_user_snapshot user;
 	char *notice;

@@ -68,7 +68,8 @@ int core_target_open(struct fbu_image *image, core_backtrace *backtrace, void *a
 	error = fbu_image_each_task(image, FBU_ALL_TASKS, add_thread, target, err);
 	if (target->threads->len)
 		return 0;
-	return error ?: fbu_fail(err, -ENODATA, "no task in the dump has registers for gdb to show");
+	return error ?:
+		       fbu_fail(err, -ENODATA, "no task in the dump has registers for gdb to show");
 }
 
 void core_target_close(struct core_target *target)
@@ -179,14 +180,16 @@ static void append_if_wanted(void *arg, const struct fbu_task *task)
 		target->backtrace(target->arg, task, request->out);
 }
 
-/* "bt", or "bt ID". gdb does not say which thread its user has selected until it reads from that. */
+/* "bt", or "bt ID". gdb does not say which thread its user has selected until it reads from that.
+ */
 static const struct core_thread *parse_command(const struct core_target *target, const char *text)
 {
 	uint64_t id;
 
 	if (!strcmp(text, "bt"))
 		return target->selected;
-	if (!packet_skip(&text, "bt ") || !g_ascii_string_to_unsigned(text, 10, 1, UINT32_MAX, &id, NULL))
+	if (!packet_skip(&text, "bt ") ||
+	    !g_ascii_string_to_unsigned(text, 10, 1, UINT32_MAX, &id, NULL))
 		return NULL;
 	return g_hash_table_lookup(target->threads_by_id, GSIZE_TO_POINTER(id));
 }
@@ -201,9 +204,11 @@ static void run_command(struct server *server, const char *args, GString *reply)
 		fbu_image_each_task(server->core->image,
 				    thread->task.cpu >= 0 ? FBU_RUNNING_TASKS : thread->task.tid,
 				    append_if_wanted,
-				    &(struct backtrace_request){ server->core, thread->id, out }, NULL);
+				    &(struct backtrace_request){ server->core, thread->id, out },
+				    NULL);
 	else
-		g_string_append(out, "monitor bt [TID]   the stack of a listed thread, with arguments\n");
+		g_string_append(
+			out, "monitor bt [TID]   the stack of a listed thread, with arguments\n");
 	packet_send_console(&server->channel, out->str);
 	g_string_assign(reply, "OK");
 }

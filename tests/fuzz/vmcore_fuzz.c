@@ -48,7 +48,8 @@ static int read_harmed(void *arg, uint64_t addr, void *buf, size_t size)
 	if (learning && !error && size && g_hash_table_add(seen, GSIZE_TO_POINTER(addr)))
 		g_array_append_vals(reads, &(struct fbu_range){ addr, size }, 1);
 	for (size_t i = 0; !error && i < harm_count; i++) {
-		struct fbu_range page = { harms[i].addr & -(uint64_t)CORE_PAGE_SIZE, CORE_PAGE_SIZE };
+		struct fbu_range page = { harms[i].addr & -(uint64_t)CORE_PAGE_SIZE,
+					  CORE_PAGE_SIZE };
 
 		if (!harms[i].flips && ranges_overlap(page, (struct fbu_range){ addr, size }))
 			error = -ENODATA;
@@ -76,7 +77,8 @@ static void check_stack(const struct shown_stack *shown)
 	int32_t tid = shown->task.tid;
 
 	for (unsigned int i = 0; i < shown->frames->len; i++) {
-		const struct shown_frame *frame = &g_array_index(shown->frames, struct shown_frame, i);
+		const struct shown_frame *frame =
+			&g_array_index(shown->frames, struct shown_frame, i);
 
 		check(g_strdup_printf("%d #%u %" PRIx64, tid, i, frame->address));
 		for (size_t j = 0; j < frame->arg_count; j++) {
@@ -164,10 +166,13 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 		struct choice choice;
 
 		memcpy(&choice, data + i * sizeof(choice), sizeof(choice));
-		/* The factor spreads small numbers, of which a fuzzer is fond, over all the reads. */
-		read = g_array_index(reads, struct fbu_range, choice.read * 2654435761U % reads->len);
-		harms[i] = (struct harm){ read.start + choice.offset * (choice.scale + 1U) % read.size,
-					  only_drops ? 0 : choice.flips };
+		/* The factor spreads small numbers, of which a fuzzer is fond, over all the reads.
+		 */
+		read = g_array_index(reads, struct fbu_range,
+				     choice.read * 2654435761U % reads->len);
+		harms[i] =
+			(struct harm){ read.start + choice.offset * (choice.scale + 1U) % read.size,
+				       only_drops ? 0 : choice.flips };
 	}
 	list_tasks(size & 2 ? LISTING_JSON : LISTING_FOLDED);
 	return 0;

@@ -201,8 +201,8 @@ test_a_trace_of_another_kernel_is_refused() {
 	refuses "vmlinux is Linux ${release/+/.} #1 .*, but the text is of 6.1.0-60-amd64 #1 Debian 6.1.196-1$" \
 		$log --image "$vmlinux"
 	expect_match "$err" 'refused 9 traces'
-	refuses "is Linux ${release/+/.} #1 .*, but the text is of ${release/+/.} #2$" - --image "$vmlinux" < <(
-		printf 'CPU: 0 PID: 1 Comm: a Not tainted %s #2\nCall Trace:\n schedule+0x1/0x2\n' "$release")
+	refuses "is Linux ${release/+/.} #1 .*, but the text is of ${release/+/.} #12$" - --image "$vmlinux" < <(
+		printf 'CPU: 0 PID: 1 Comm: a Not tainted %s #12\nCall Trace:\n schedule+0x1/0x2\n' "$release")
 	refuses 'has no function made_up\b.*, but the text has made_up\+0x1/0x2$' - --image "$vmlinux" < <(
 		printf 'Call Trace:\n made_up+0x1/0x2\n')
 	refuses 'has a schedule of 0x[0-9a-f]+ bytes, but the text has schedule\+0x1/0x9990$' - --image "$vmlinux" < <(

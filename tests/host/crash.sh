@@ -33,6 +33,7 @@ test_the_same_while_it_ran() {
 	out=$(<"$made/live")
 	expect_blocked_tasks "$made"
 	expect_paths "$made" "$(<"$made/live.json")"
+	expect_match "$(<"$made/kcore")" "it is the running kernel's memory"
 	expect_equal "$(jq -r '.. | .as_of? // empty' "$made/live.json" | sort -u)" now
 	expect_equal "$(jq -r 'select(.type == "deadlock").tasks[] | "\(.name) \(.waits_for.task.name)"' "$made/live.json" | xargs)" \
 		'crash_one crash_two crash_two crash_three crash_three crash_one'
@@ -88,6 +89,14 @@ test_a_lost_line_proves_nothing_of_the_frames_beyond() {
 	expect_equal "$(paragraph 'WARNING: ' | calls)" 'crash_leaf (action=100, tag=41)
 crash_middle (a=21, b=22, action=?)
 crash_outer (a=11, b=12, text=?, file=?, task=?, action=?)'
+}
+
+# lockdep and KASAN print an interrupted frame as they do any other.
+test_an_unmarked_interrupted_frame_is_no_mismatch() {
+	explain_log "$kernel" - < <(sed -n '/cut here/,/end trace/p' "$made/console" | tr -d '\r' |
+		sed -nE 's/.*RIP: 0010:(.*)/ 0xffffffffc0000123\n \1/p; / crash_inner\+/ { p; q }')
+	expect_status 0
+	expect_equal "$(calls <<<"$out")" $'crash_leaf\ncrash_inner (a=?, action=?)'
 }
 
 test_a_module_of_another_build_is_refused() {

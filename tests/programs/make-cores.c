@@ -17,7 +17,9 @@
 #define BITMAP_BLOCKS 2
 #define PIECE 5000
 
-static const uint64_t pages[] = { 0, 1, 2, 3, 4, TINY_PLAIN, TINY_PACKED, TINY_HUGE + TINY_IN_HUGE };
+static const uint64_t pages[] = {
+	0, 1, 2, 3, 4, TINY_PLAIN, TINY_PACKED, TINY_HUGE + TINY_IN_HUGE
+};
 
 static void fill_page(uint64_t page, uint8_t *bytes)
 {
@@ -181,6 +183,7 @@ int main(int argc, char **argv)
 	return argc != 2 || lzo_init() || !save(argv[1], "elf", make_elf(false)) ||
 	       !save(argv[1], "five-levels", make_elf(true)) ||
 	       !save(argv[1], "zlib", make_kdump(0x1)) || !save(argv[1], "lzo", make_kdump(0x2)) ||
-	       !save(argv[1], "snappy", make_kdump(0x4)) || !save(argv[1], "zstd", make_kdump(0x20)) ||
+	       !save(argv[1], "snappy", make_kdump(0x4)) ||
+	       !save(argv[1], "zstd", make_kdump(0x20)) ||
 	       !save(argv[1], "flat", flatten(make_kdump(0x1)));
 }

@@ -107,7 +107,8 @@ static bool starts_syscall(const struct replay *replay)
 	struct fbu_symbol callee;
 
 	return node_of(replay)->target &&
-	       fbu_image_symbol_at(replay->analysis->graph.image, node_of(replay)->target, &callee) &&
+	       fbu_image_symbol_at(replay->analysis->graph.image, node_of(replay)->target,
+				   &callee) &&
 	       !strcmp(callee.name, "do_syscall_64");
 }
 

@@ -36,7 +36,8 @@ size_t fbu_core_missing(const struct fbu_core *core, struct fbu_error *why)
 			g_string_append_printf(text, "%s%zu %s", text->len ? ", " : "",
 					       core->memory.missing[fate], causes[fate]);
 	if (total)
-		fbu_fail(why, 0, "it lacks %zu of the pages that were needed: %s", total, text->str);
+		fbu_fail(why, 0, "it lacks %zu of the pages that were needed: %s", total,
+			 text->str);
 	return total;
 }
 
@@ -50,8 +51,9 @@ static int open_kernel(struct fbu_core *core, const char *vmcoreinfo, struct fbu
 	int error;
 
 	if (!core_memory_use(&core->memory, vmcoreinfo))
-		return fbu_fail(err, -ENOENT,
-				"its VMCOREINFO does not lead to the page tables of an x86-64 kernel");
+		return fbu_fail(
+			err, -ENOENT,
+			"its VMCOREINFO does not lead to the page tables of an x86-64 kernel");
 	error = kernel_open(&memory, vmcoreinfo, &core->image, err);
 	if (error && fbu_core_missing(core, &why))
 		return fbu_fail(err, -ENODATA, "the kernel's symbols cannot be read, as %s",
@@ -82,8 +84,9 @@ static int try_note(struct fbu_core *core, uint64_t addr, struct fbu_error *err)
 	if (error || cpus_run_kernel(core->image))
 		return error;
 	g_clear_pointer(&core->image, fbu_image_close);
-	return fbu_fail(err, -ESTALE,
-			"it has no VMCOREINFO note, and no CPU was running the kernel that its memory holds");
+	return fbu_fail(
+		err, -ESTALE,
+		"it has no VMCOREINFO note, and no CPU was running the kernel that its memory holds");
 }
 
 /* QEMU writes the note only if the guest has told it where that is. It starts a page. */

@@ -17,6 +17,7 @@
 
 #define FLAT_MAGIC "makedumpfile"
 #define FLAT_HEADER_SIZE 4096
+#define KCORE_SIZE (1LL << 46) /* /proc/kcore is as large as the address space */
 #define MAX_PIECES (8U << 20)
 #define MAX_NOTES 65536
 #define MAX_VMCOREINFO (64U << 10)
@@ -49,7 +50,8 @@ static bool starts_with(const struct core_file *file, const char *magic)
 {
 	char bytes[16];
 
-	return core_file_read(file, 0, bytes, strlen(magic)) && !memcmp(bytes, magic, strlen(magic));
+	return core_file_read(file, 0, bytes, strlen(magic)) &&
+	       !memcmp(bytes, magic, strlen(magic));
 }
 
 /* The last piece has a size of -1. A file that lacks it was cut, and has the pieces before. */
@@ -112,6 +114,10 @@ static int open_contents(struct core_file *file, const char *path, struct fbu_er
 		return fbu_fail(err, -errno, "it cannot be opened: %s", strerror(errno));
 	if (!S_ISREG(status.st_mode))
 		return fbu_fail(err, -EINVAL, "it is not a regular file");
+	if (status.st_size >= KCORE_SIZE)
+		return fbu_fail(
+			err, -EINVAL,
+			"it is the running kernel's memory, which is read if no dump is named");
 	if (!status.st_size)
 		return fbu_fail(err, -EINVAL, "it is empty");
 	extents_add(file->contents, (struct extent){ 0, status.st_size, 0 });
@@ -160,8 +166,8 @@ bool fbu_file_is_core(const char *path)
 		return false;
 	is_core = !open_contents(&file, path, NULL) &&
 		  (starts_with(&file, FLAT_MAGIC) || starts_with(&file, core_kdump_format.magic) ||
-		   (starts_with(&file, ELFMAG) && core_file_read(&file, 0, &header, sizeof(header)) &&
-		    header.e_type == ET_CORE));
+		   (starts_with(&file, ELFMAG) &&
+		    core_file_read(&file, 0, &header, sizeof(header)) && header.e_type == ET_CORE));
 	core_file_close(&file);
 	return is_core;
 }
@@ -179,7 +185,8 @@ void core_file_read_notes(struct core_file *file, uint64_t offset, uint64_t size
 {
 	Elf64_Nhdr header;
 
-	for (uint64_t at = 0, count = 0; at + sizeof(header) <= size && count < MAX_NOTES; count++) {
+	for (uint64_t at = 0, count = 0; at + sizeof(header) <= size && count < MAX_NOTES;
+	     count++) {
 		struct elf_prstatus status;
 		char name[16] = "";
 

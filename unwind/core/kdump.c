@@ -83,8 +83,9 @@ static int kdump_open(struct core_file *file, struct fbu_error *err)
 	if (!core_file_read(file, CORE_PAGE_SIZE, &second, sizeof(second)))
 		return fbu_fail(err, -ENOEXEC, CORE_CUT_SHORT);
 	if (second.is_split)
-		return fbu_fail(err, -ENOEXEC,
-				"it is one part of a dump; join them with makedumpfile --reassemble");
+		return fbu_fail(
+			err, -ENOEXEC,
+			"it is one part of a dump; join them with makedumpfile --reassemble");
 	kdump->blocks = header.bitmap_blocks / 2;
 	kdump->bitmap = (1ULL + header.second_header_blocks + kdump->blocks) * CORE_PAGE_SIZE;
 	kdump->descriptors =

@@ -124,8 +124,8 @@ int fbu_debug_add_kernel(struct fbu_debug *debug, struct fbu_image *image, const
 		return error;
 	wanted.build_id = fbu_image_build_id(image);
 	if (!*wanted.build_id || strcmp(wanted.build_id, object->file->build_id) != 0)
-		error = fbu_fail(err, -ESTALE, "%s has the build ID %s, but the kernel has %s", path,
-				 *object->file->build_id ? object->file->build_id : "(none)",
+		error = fbu_fail(err, -ESTALE, "%s has the build ID %s, but the kernel has %s",
+				 path, *object->file->build_id ? object->file->build_id : "(none)",
 				 *wanted.build_id ? wanted.build_id : "none that can be read");
 	/* If it has none, one that has may yet be found. */
 	if (!error && file_has_dwarf(object->file)) {

@@ -152,8 +152,9 @@ static char *load_module(struct fbu_build *build, const char *name)
 		return mismatch;
 	if (!paths && build->files.modules)
 		fbu_fail(&err, 0, "%s has no file for it", build->files.modules);
-	message = g_strdup_printf("the frames in the module %s have no arguments or lines: %s", name,
-				  *err.message ? err.message : "no folder of modules was given");
+	message =
+		g_strdup_printf("the frames in the module %s have no arguments or lines: %s", name,
+				*err.message ? err.message : "no folder of modules was given");
 	warn(build, message);
 	return NULL;
 }
@@ -279,13 +280,18 @@ static int walk_run(struct fbu_build *build, const struct trace *trace,
 	*index += stack.count;
 	if (!stack.stopped)
 		return 0;
-	/* crash takes any address of code that it finds on a stack. */
-	if (frame_at(trace, *index)->slot) {
+	refused = &frame_at(trace, *index)->frame;
+	/*
+	 * crash takes any address of code that it finds on a stack. A saved trace, such as
+	 * lockdep's, does not mark an interrupted frame, and names a return address after a
+	 * function's last call by the next function.
+	 */
+	if (frame_at(trace, *index)->slot || (*index && !stack.count) || !refused->offset) {
 		build->frames[(*index)++] = (struct fbu_frame){ 0 };
 		return 0;
 	}
-	refused = &frame_at(trace, *index)->frame;
-	return fbu_fail(err, -ESTALE, "%s has no call before %s+0x%" PRIx64 ", but the text returns there",
+	return fbu_fail(err, -ESTALE,
+			"%s has no call before %s+0x%" PRIx64 ", but the text returns there",
 			image_object_at(build->explained.image, build->pcs[*index] - 1)->file->path,
 			refused->function, refused->offset);
 }
@@ -310,7 +316,8 @@ static void find_targets(struct fbu_build *build, size_t count)
 			struct fbu_arg *arg = &build->frames[i].args[j];
 
 			if (!fbu_build_is_real(build, arg->value) &&
-			    !name_stand_in(build->explained.image, arg->value, &build->targets[i][j]))
+			    !name_stand_in(build->explained.image, arg->value,
+					   &build->targets[i][j]))
 				*arg = (struct fbu_arg){ 0 };
 		}
 	}
@@ -332,8 +339,9 @@ int fbu_build_explain(struct fbu_build *build, const struct fbu_trace *public,
 		if (!fbu_trace_frame(public, i)->module)
 			locate_anywhere(build, trace, i);
 	}
-	error = error ?: dump_read_memory(trace->dump, trace->text, build->explained.image,
-					  &snapshot, err);
+	error = error ?:
+			dump_read_memory(trace->dump, trace->text, build->explained.image,
+					 &snapshot, err);
 	for (size_t i = 0; !error && i < public->frame_count;) {
 		if (build->pcs[i])
 			error = walk_run(build, trace, &snapshot, &i, err);

@@ -18,7 +18,8 @@ static struct x86_op decode(const struct logged_state *state, size_t at)
 {
 	struct x86_op op;
 
-	x86_decode(x86_decoder_get(arch_of(state)), state->code + at, state->code_size - at, 0, &op);
+	x86_decode(x86_decoder_get(arch_of(state)), state->code + at, state->code_size - at, 0,
+		   &op);
 	return op;
 }
 
@@ -62,11 +63,14 @@ void fbu_trace_each_insn(const struct fbu_trace *trace, size_t index, fbu_trace_
 	for (size_t at = find_sure_start(frame); at < state->code_size; at += insn.length) {
 		struct x86_op op = decode(state, at);
 
-		insn = (struct fbu_trace_insn){ (int32_t)at - state->code_at, op.length, { 0 }, "" };
+		insn = (struct fbu_trace_insn){
+			(int32_t)at - state->code_at, op.length, { 0 }, ""
+		};
 		/* The line may end within an instruction, or go on into the next function. */
 		if (insn.distance > 0 &&
 		    (op.type == X86_INVALID ||
-		     (frame->frame.size && frame->frame.offset + insn.distance >= frame->frame.size)))
+		     (frame->frame.size &&
+		      frame->frame.offset + insn.distance >= frame->frame.size)))
 			return;
 		memcpy(insn.bytes, state->code + at, op.length);
 		x86_format(arch_of(state), insn.bytes, op.length, X86_NO_ADDRESS, insn.text,

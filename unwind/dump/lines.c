@@ -341,16 +341,15 @@ bool log_read_task(const char *text, GStringChunk *strings, struct fbu_trace *tr
 	};
 
 	for (size_t i = 0; i < G_N_ELEMENTS(forms); i++) {
-		const char *name = g_str_has_prefix(text, forms[i].start) ?
-					   strstr(text, forms[i].name) :
-					   NULL;
+		const char *name =
+			g_str_has_prefix(text, forms[i].start) ? strstr(text, forms[i].name) : NULL;
 		char *copy, *end;
 
 		if (!name)
 			continue;
 		name += strlen(forms[i].name);
-		trace->task = copy = g_string_chunk_insert_len(strings, name,
-							       (gssize)strnlen(name, MAX_PREFIX));
+		trace->task = copy =
+			g_string_chunk_insert_len(strings, name, (gssize)strnlen(name, MAX_PREFIX));
 		for (size_t j = 0; j < G_N_ELEMENTS(forms[i].ends) && forms[i].ends[j]; j++)
 			if ((end = g_strrstr(copy, forms[i].ends[j])))
 				*end = '\0';
@@ -373,13 +372,15 @@ static bool starts_with_any(const char *text, const char *const *starts)
 enum log_heading log_read_heading(const char *text)
 {
 	static const char *const reports[] = {
-		"BUG: ",	"WARNING: ",	"INFO: task ", "INFO: rcu",	"rcu: INFO: ",
-		"kernel BUG at", "Kernel panic", "watchdog: ",  "NMI watchdog: ", "UBSAN: ",
-		"sysrq: ",	"INFO: possible", "[ INFO: ",	NULL,
+		"BUG: ",	"WARNING: ",   "INFO: task ",
+		"INFO: rcu",	"rcu: INFO: ", "kernel BUG at",
+		"Kernel panic", "watchdog: ",  "NMI watchdog: ",
+		"UBSAN: ",	"sysrq: ",     "INFO: possible",
+		"[ INFO: ",	NULL,
 	};
 	static const char *const parts[] = {
-		"Oops: ", "general protection fault", "invalid opcode: ", "divide error: ",
-		"NMI backtrace for cpu", NULL,
+		"Oops: ",	  "general protection fault", "invalid opcode: ",
+		"divide error: ", "NMI backtrace for cpu",    NULL,
 	};
 
 	if (starts_with_any(text, reports) || strstr(text, " invoked oom-killer: ") ||

@@ -12,13 +12,6 @@
 #define MAX_NAMESAKES 256
 #define KERNEL_ALIGNMENT (2U << 20)
 
-static bool has_word(const char *text, const char *word)
-{
-	g_autofree char *between_blanks = g_strconcat(" ", word, " ", NULL);
-
-	return strstr(text, between_blanks);
-}
-
 int match_version(struct fbu_image *image, const struct logged_version *version,
 		  struct fbu_error *err)
 {
@@ -26,15 +19,16 @@ int match_version(struct fbu_image *image, const struct logged_version *version,
 	g_autofree char *banner = fbu_image_banner(image);
 	struct logged_version own;
 
-	/* A pager may have cut the line, and so its last word. */
-	if (!version->release || !banner || !log_read_version(banner, strings, &own) ||
-	    (!strcmp(own.release, version->release) &&
-	     (version->package ? has_word(banner, version->number) && strstr(banner, version->package) :
-				 g_str_has_prefix(own.number, version->number))))
+	if (!version->release || !banner || !log_read_version(banner, strings, &own))
 		return 0;
-	return fbu_fail(err, -ESTALE, "is Linux %s %s%s%s, but the text is of %s %s%s%s", own.release,
-			own.number, own.package ? " " : "", own.package ?: "", version->release,
-			version->number, version->package ? " " : "", version->package ?: "");
+	/* A pager may have cut the line, and so the package's version. */
+	if (!strcmp(own.release, version->release) && !strcmp(own.number, version->number) &&
+	    (!version->package || strstr(banner, version->package)))
+		return 0;
+	return fbu_fail(err, -ESTALE, "is Linux %s %s%s%s, but the text is of %s %s%s%s",
+			own.release, own.number, own.package ? " " : "", own.package ?: "",
+			version->release, version->number, version->package ? " " : "",
+			version->package ?: "");
 }
 
 /* In a loaded module, the last function of a section reaches to whatever was put after it. */
@@ -84,7 +78,8 @@ static bool lies_in(const struct fbu_trace_frame *frame, const struct fbu_symbol
 static size_t namesakes_of(struct fbu_image *image, const struct fbu_trace_frame *frame,
 			   struct fbu_symbol *symbols)
 {
-	return fbu_image_namesakes(image, strcmp(frame->module, KERNEL_MODULE) ? frame->module : NULL,
+	return fbu_image_namesakes(image,
+				   strcmp(frame->module, KERNEL_MODULE) ? frame->module : NULL,
 				   frame->function, symbols, MAX_NAMESAKES);
 }
 
@@ -121,7 +116,8 @@ int match_frame(struct fbu_image *image, const struct fbu_trace_frame *frame, bo
 			frame->function, symbols[0].size, logged);
 }
 
-bool match_slide(struct fbu_image *image, uint64_t slide, const struct trace *trace, uint64_t *found)
+bool match_slide(struct fbu_image *image, uint64_t slide, const struct trace *trace,
+		 uint64_t *found)
 {
 	struct fbu_symbol symbols[MAX_NAMESAKES];
 

@@ -233,8 +233,8 @@ static int fail_with_symbol(struct fbu_image *image, const char *symbol, struct 
 			length, symbol);
 	if (fbu_image_namesakes(image, NULL, name, namesakes, G_N_ELEMENTS(namesakes)) == 1)
 		return fbu_fail(err, -ESTALE,
-				"the image has a %s of %#" PRIx64 " bytes, but the text has %.*s", name,
-				namesakes[0].size, length, symbol);
+				"the image has a %s of %#" PRIx64 " bytes, but the text has %.*s",
+				name, namesakes[0].size, length, symbol);
 	return fbu_fail(
 		err, -EINVAL,
 		"its program counter is %.*s, and the image has no single function of that name and size; is it in a module, or of another build?",

@@ -156,7 +156,8 @@ bool dump_resolve_symbol(struct fbu_image *image, const char *at, uint64_t *valu
 {
 	g_autofree char *name = g_strndup(at, dump_name_length(at));
 	struct fbu_symbol symbols[16];
-	size_t count = fbu_image_namesakes(image, NULL, name, symbols, G_N_ELEMENTS(symbols)), fits = 0;
+	size_t count = fbu_image_namesakes(image, NULL, name, symbols, G_N_ELEMENTS(symbols)),
+	       fits = 0;
 	uint64_t offset, size;
 
 	if (!dump_take_symbol(at, &offset, &size) || count == G_N_ELEMENTS(symbols))

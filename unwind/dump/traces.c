@@ -97,9 +97,9 @@ static void begin_trace(struct log_reader *reader, enum phase phase)
 	if (!trace->trace.title || speaker->title_age > HEADING_PATIENCE)
 		trace->trace.title = "";
 	if (phase == IN_LIST && speaker->label) {
-		g_autofree char *title =
-			g_strdup_printf("%s%s%.*s", trace->trace.title, *trace->trace.title ? ": " : "",
-					(int)MIN(speaker->label_length, MAX_TITLE), speaker->label);
+		g_autofree char *title = g_strdup_printf(
+			"%s%s%.*s", trace->trace.title, *trace->trace.title ? ": " : "",
+			(int)MIN(speaker->label_length, MAX_TITLE), speaker->label);
 
 		trace->trace.title = g_string_chunk_insert_const(reader->dump->strings, title);
 	}
@@ -252,7 +252,8 @@ static bool take_mark(struct log_reader *reader, const char *text)
 		end_trace(speaker);
 		speaker->next.title = *text == '-' ? NULL : speaker->next.title;
 	} else if (*text == '<' && speaker->trace && speaker->phase >= IN_TRACE) {
-		speaker->phase = g_str_has_prefix(text, "<TASK>") ? IN_MARKED_TRACE : speaker->phase;
+		speaker->phase =
+			g_str_has_prefix(text, "<TASK>") ? IN_MARKED_TRACE : speaker->phase;
 	} else {
 		return false;
 	}
@@ -327,7 +328,6 @@ static bool take_preamble(struct log_reader *reader, const char *text)
 static void pass_over(struct speaker *speaker, const char *text, bool is_label)
 {
 
-
 	/* Words of the stack, with or without their address, and a decoder's inlined frames. */
 	if (strspn(text, "0123456789abcdef") >= 8 || strstr(text, " [inline]") ||
 	    g_str_has_prefix(text, "Stack:"))
@@ -335,8 +335,8 @@ static void pass_over(struct speaker *speaker, const char *text, bool is_label)
 	speaker->title_age++;
 	if (!speaker->trace)
 		return;
-	speaker->has_gap |= strstr(text, "+0x") || strstr(text, "messages dropped") ||
-			    strstr(text, "...");
+	speaker->has_gap |=
+		strstr(text, "+0x") || strstr(text, "messages dropped") || strstr(text, "...");
 	if (speaker->phase == IN_LIST || (speaker->phase == IN_TRACE && is_label) ||
 	    ++speaker->idle_lines >
 		    (speaker->phase == IN_TRACE ? TRACE_PATIENCE : HEADING_PATIENCE))

@@ -113,7 +113,8 @@ bool fbu_image_symbol_named(struct fbu_image *image, const char *module, const c
 size_t fbu_image_namesakes(struct fbu_image *image, const char *module, const char *name,
 			   struct fbu_symbol *symbols, size_t max)
 {
-	struct object *object = module ? image_known_object(image, module) : image_first_object(image);
+	struct object *object =
+		module ? image_known_object(image, module) : image_first_object(image);
 	const struct symtab *table = object ? object_symtab(image, object) : NULL;
 	const struct symtab_entry *kin = NULL;
 	size_t count = 0;

@@ -97,7 +97,7 @@ static void put_target(struct bounded_text *text, struct fbu_image *image,
 }
 
 bool fbu_frame_prototype(struct fbu_image *image, const struct fbu_frame *frame,
-		     struct fbu_prototype *prototype)
+			 struct fbu_prototype *prototype)
 {
 	struct fbu_symbol symbol, function;
 
@@ -116,7 +116,8 @@ static void put_value(struct bounded_text *text, struct fbu_image *image,
 	else if (targets && targets[index].name)
 		put_target(text, image, frame, &targets[index]);
 	else if (prototype)
-		put_typed(text, prototype->btf, &prototype->params[index], frame->args[index].value);
+		put_typed(text, prototype->btf, &prototype->params[index],
+			  frame->args[index].value);
 	else
 		put_number(text, frame->args[index].value, 16);
 }
@@ -166,8 +167,9 @@ int fbu_frame_format_value(struct fbu_image *image, const struct fbu_frame *fram
 	struct bounded_text text = { buf, size, 0 };
 	struct fbu_prototype prototype;
 
-	put_value(&text, image, frame, fbu_frame_prototype(image, frame, &prototype) ? &prototype : NULL,
-		  targets, index);
+	put_value(&text, image, frame,
+		  fbu_frame_prototype(image, frame, &prototype) ? &prototype : NULL, targets,
+		  index);
 	return finish(&text);
 }
 

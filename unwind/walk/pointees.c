@@ -35,7 +35,8 @@ static bool follow_string(struct fbu_image *image, uint64_t addr, struct fbu_poi
 
 static bool follow_filename(struct fbu_image *image, uint64_t addr, struct fbu_pointee *pointee)
 {
-	struct fbu_field name = fbu_struct_field(image, fbu_struct_named(image, "filename"), "name");
+	struct fbu_field name =
+		fbu_struct_field(image, fbu_struct_named(image, "filename"), "name");
 
 	return field_read(image, addr, name, &addr) && follow_string(image, addr, pointee);
 }
@@ -74,8 +75,9 @@ static const struct {
 	const char *type;
 	bool (*follow)(struct fbu_image *image, uint64_t addr, struct fbu_pointee *pointee);
 } followers[] = {
-	{ "const char", follow_string }, { "file", follow_file }, { "filename", follow_filename },
-	{ "path", follow_path }, { "task_struct", follow_task },
+	{ "const char", follow_string }, { "file", follow_file },
+	{ "filename", follow_filename }, { "path", follow_path },
+	{ "task_struct", follow_task },
 };
 
 /* Of the struct that a pointer of that type points to; "const char"; or "". */
@@ -103,7 +105,8 @@ bool fbu_frame_pointee(struct fbu_image *image, const struct fbu_frame *frame, s
 
 	/* The lower half is user space's. */
 	if (!image->running || index >= frame->arg_count || !frame->args[index].known ||
-	    (int64_t)frame->args[index].value >= 0 || !fbu_frame_prototype(image, frame, &prototype))
+	    (int64_t)frame->args[index].value >= 0 ||
+	    !fbu_frame_prototype(image, frame, &prototype))
 		return false;
 	name = target_name(prototype.btf, prototype.params[index].type);
 	for (size_t i = 0; i < G_N_ELEMENTS(followers); i++) {

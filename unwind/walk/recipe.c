@@ -121,8 +121,9 @@ static const struct recipe *find_recipe(struct fbu_walker *walker,
 	return add_recipe(walker, snapshot, count, hash);
 }
 
-static inline __attribute__((always_inline)) void follow(struct fbu_walker *walker, const struct fbu_snapshot *snapshot,
-			  const struct recipe *recipe)
+static inline __attribute__((always_inline)) void follow(struct fbu_walker *walker,
+							 const struct fbu_snapshot *snapshot,
+							 const struct recipe *recipe)
 {
 	const struct fbu_segment *first = snapshot->segments;
 	const struct fetch *fetch = recipe->fetches;

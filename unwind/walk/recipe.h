@@ -38,8 +38,8 @@ struct recipe {
 #define TRACED_NOWHERE 0x9bad000000000000ULL
 
 /*
- * For the walker's trail of @count frames. Free it with g_free(). One that @is_traced uses only what
- * this snapshot has, and serves no other.
+ * For the walker's trail of @count frames. Free it with g_free(). One that @is_traced uses only
+ * what this snapshot has, and serves no other.
  */
 struct recipe *fbu_recipe_compile(struct fbu_walker *walker, const struct fbu_snapshot *snapshot,
 				  size_t count, bool is_traced);

@@ -49,7 +49,8 @@ static bool is_at_hand(const struct resolver *resolver, size_t anchor, bool load
 	uint64_t addr = resolver->walker->anchors[anchor];
 
 	if (load)
-		return fbu_snapshot_word(resolver->snapshot, addr + offset, resolver->abi->word, &addr);
+		return fbu_snapshot_word(resolver->snapshot, addr + offset, resolver->abi->word,
+					 &addr);
 	return anchor <= ANCHOR_INDEX_ZERO || addr >> 48 != TRACED_NOWHERE >> 48;
 }
 

@@ -64,7 +64,8 @@ static void step(struct placing *placing, size_t index, const struct frame_rule 
 }
 
 /* A line may have been lost between them. Only a direct call can show that. */
-static bool may_have_called(struct fbu_walker *walker, struct rule *caller, const struct rule *callee)
+static bool may_have_called(struct fbu_walker *walker, struct rule *caller,
+			    const struct rule *callee)
 {
 	const struct facts *facts = fbu_rule_facts(walker, caller);
 	struct function *called;
@@ -108,8 +109,8 @@ static void add_user_registers(struct placing *placing, const struct traced_run 
 			       uint64_t pt_regs[PT_REGS_ORIG_AX + 1], struct fbu_segment *segments)
 {
 	struct fbu_snapshot *snapshot = &placing->snapshot;
-	const struct rule *last =
-		(const struct rule *)(placing->walker->trail[run->count - 1] & ~(uintptr_t)TRAIL_FLAGS);
+	const struct rule *last = (const struct rule *)(placing->walker->trail[run->count - 1] &
+							~(uintptr_t)TRAIL_FLAGS);
 	const struct frame_rule *rule = &last->analysed;
 
 	if (rule->kind != FRAME_REGS || rule->base.anchor != FBU_SP || rule->base.load ||
@@ -120,7 +121,8 @@ static void add_user_registers(struct placing *placing, const struct traced_run 
 			pt_regs[x86_pt_regs_offsets[reg] / sizeof(*pt_regs)] = run->user_regs[reg];
 	pt_regs[PT_REGS_ORIG_AX] = run->call_number;
 	segments[snapshot->segment_count++] =
-		(struct fbu_segment){ placing->sp, (PT_REGS_ORIG_AX + 1) * sizeof(*pt_regs), pt_regs };
+		(struct fbu_segment){ placing->sp, (PT_REGS_ORIG_AX + 1) * sizeof(*pt_regs),
+				      pt_regs };
 }
 
 void fbu_walk_traced(struct fbu_walker *walker, const struct fbu_snapshot *snapshot,

@@ -14,9 +14,9 @@ struct traced_run {
 };
 
 /*
- * As fbu_walk() with FBU_WALK_ARGS, from @snapshot's registers but the run's first pc. It ends early,
- * with no reason, before a frame that is not known to have called the one before it. A reason means
- * that the next pc cannot be a return address.
+ * As fbu_walk() with FBU_WALK_ARGS, from @snapshot's registers but the run's first pc. It ends
+ * early, with no reason, before a frame that is not known to have called the one before it. A
+ * reason means that the next pc cannot be a return address.
  */
 void fbu_walk_traced(struct fbu_walker *walker, const struct fbu_snapshot *snapshot,
 		     const struct traced_run *run, struct fbu_stack *stack);

@@ -13,7 +13,9 @@
 
 #include <cmocka.h>
 
-static const char *const names[] = { "elf", "five-levels", "zlib", "lzo", "snappy", "zstd", "flat" };
+static const char *const names[] = {
+	"elf", "five-levels", "zlib", "lzo", "snappy", "zstd", "flat"
+};
 
 static const struct {
 	uint64_t addr, page;
@@ -89,16 +91,20 @@ static void each_format_has_the_memory_and_the_registers(void **state G_GNUC_UNU
 		assert_non_null(core);
 		assert_int_equal(count_pages(core), G_N_ELEMENTS(mapped));
 		assert_int_equal(core->file.cpus->len, 1);
-		assert_int_equal(g_array_index(core->file.cpus, struct user_regs_struct, 0).rip, TINY_PC);
+		assert_int_equal(g_array_index(core->file.cpus, struct user_regs_struct, 0).rip,
+				 TINY_PC);
 		assert_int_equal(core_memory_read(memory, TINY_START - 8, &word, 8), -EFAULT);
-		assert_int_equal(core_memory_read(memory, TINY_START << 16 >> 16, &word, 8), -EFAULT);
+		assert_int_equal(core_memory_read(memory, TINY_START << 16 >> 16, &word, 8),
+				 -EFAULT);
 		assert_int_equal(g_hash_table_size(memory->missed), 0);
 		for (int twice = 0; twice < 2; twice++)
-			assert_int_equal(core_memory_read(memory, TINY_START + TINY_PAGE - 4, &word, 8),
-					 -ENODATA);
+			assert_int_equal(
+				core_memory_read(memory, TINY_START + TINY_PAGE - 4, &word, 8),
+				-ENODATA);
 		assert_int_equal(memory->missing[PAGE_FILTERED], 1);
-		assert_int_equal(core->file.format->next_page(&core->file, TINY_FILTERED * TINY_PAGE),
-				 TINY_PACKED * TINY_PAGE);
+		assert_int_equal(
+			core->file.format->next_page(&core->file, TINY_FILTERED * TINY_PAGE),
+			TINY_PACKED * TINY_PAGE);
 		close_core(core);
 	}
 }
@@ -150,8 +156,9 @@ static void later_extents_take_the_place_of_earlier(void **state G_GNUC_UNUSED)
 		for (uint64_t at = 0; at < G_N_ELEMENTS(places); at++) {
 			const struct extent *found = extents_from(extents, at);
 
-			assert_int_equal(found && found->start <= at ? found->place + at - found->start : 0,
-					 places[at]);
+			assert_int_equal(
+				found && found->start <= at ? found->place + at - found->start : 0,
+				places[at]);
 		}
 	}
 }

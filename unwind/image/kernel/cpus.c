@@ -154,7 +154,8 @@ bool cpus_run_kernel(struct fbu_image *image)
 	return false;
 }
 
-/* If the notes are as many as the CPUs, and all that are no CPU's in the kernel are in user mode. */
+/* If the notes are as many as the CPUs, and all that are no CPU's in the kernel are in user mode.
+ */
 static bool rest_are_in_user_mode(const struct cpus *cpus)
 {
 	const GArray *notes = notes_of(cpus->image);
@@ -203,7 +204,8 @@ static uint32_t trusted_registers(struct fbu_image *image, uint64_t pc)
 {
 	struct fbu_symbol symbol;
 
-	if (fbu_image_symbol_at(image, pc, &symbol) && g_str_has_prefix(symbol.name, "__crash_kexec"))
+	if (fbu_image_symbol_at(image, pc, &symbol) &&
+	    g_str_has_prefix(symbol.name, "__crash_kexec"))
 		return x86_abi(FBU_ARCH_X86_64)->preserved | X86_BIT(FBU_SP);
 	return X86_BIT(FBU_REG_COUNT) - 1;
 }

@@ -16,11 +16,12 @@
 #define RWSEM_OWNER_FLAGS 0x3
 #define RWSEM_OWNER_READS 0x1
 #define RWSEM_WRITE_LOCKED 0x1
-#define RWSEM_READERS(count) (((count) & INT64_MAX) >> 8)
+#define RWSEM_READERS(count) (((count)&INT64_MAX) >> 8)
 
 struct lock_layout {
 	struct fbu_field owner, count;
-	/* The head of the ring of waiters; or, in later kernels, a pointer into a ring with none. */
+	/* The head of the ring of waiters; or, in later kernels, a pointer into a ring with none.
+	 */
 	struct fbu_field head, first;
 	struct fbu_field link, task; /* of a waiter */
 };
@@ -115,7 +116,8 @@ static uint64_t task_of_waiter(const struct search *search, uint64_t node)
 {
 	struct fbu_image *image = search->visited->image;
 	const struct task_fields *fields = task_fields_of(image);
-	uint64_t task = field_fetch(image, node - search->layout->link.offset, search->layout->task);
+	uint64_t task =
+		field_fetch(image, node - search->layout->link.offset, search->layout->task);
 	uint64_t stack = task ? field_fetch(image, task, fields->stack) : 0;
 
 	return stack && node - stack < fields->stack_size ? task : 0;
@@ -174,7 +176,8 @@ static void describe_lock(const struct search *search, const struct lock_type *t
 	struct fbu_image *image = search->visited->image;
 	uint64_t holder, owner;
 
-	if (!search->layout->task.size || (!search->layout->head.size && !search->layout->first.size))
+	if (!search->layout->task.size ||
+	    (!search->layout->head.size && !search->layout->first.size))
 		return;
 	wait->lock = find_lock(search);
 	if (!wait->lock || !field_read(image, wait->lock, search->layout->owner, &owner)) {

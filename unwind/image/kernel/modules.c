@@ -140,7 +140,8 @@ void fbu_image_list_modules(struct fbu_image *image)
 
 static void find_btf_fields(struct fbu_image *image, struct module_fields *fields)
 {
-	uint32_t entry = fbu_struct_named(image, "btf_module"), btf = fbu_struct_named(image, "btf");
+	uint32_t entry = fbu_struct_named(image, "btf_module"),
+		 btf = fbu_struct_named(image, "btf");
 
 	fields->btf_link = fbu_struct_field(image, entry, "list");
 	fields->btf_module = fbu_struct_field(image, entry, "module");

@@ -74,8 +74,8 @@ static void prepend_name(struct path_reader *reader, uint64_t dentry, GString *p
 	char name[NAME_MAX];
 
 	reader->failed |= length > sizeof(name) ||
-			  image_fetch(reader->image, get(reader, dentry, reader->fields->name), name,
-				      length) ||
+			  image_fetch(reader->image, get(reader, dentry, reader->fields->name),
+				      name, length) ||
 			  memchr(name, 0, length);
 	if (!reader->failed)
 		g_string_prepend_len(path, name, (gssize)length);

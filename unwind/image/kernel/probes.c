@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Taking fbtrace's own int3s out of a dumped kernel's code. The module keeps the bytes that each has
- * replaced in a hash table; see kmod/trap/site.h. It has no BTF, and may be of another release, so a
- * site counts only if it holds one whole instruction, whose other bytes are those in the code.
+ * Taking fbtrace's own int3s out of a dumped kernel's code. The module keeps the bytes that each
+ * has replaced in a hash table; see kmod/trap/site.h. It has no BTF, and may be of another release,
+ * so a site counts only if it holds one whole instruction, whose other bytes are those in the code.
  */
 #include "unwind/image/kernel/kernel.h"
 

@@ -209,8 +209,9 @@ bool fbu_task_has_run(const struct fbu_task *task)
 	const struct visited_task *visited = (const struct visited_task *)task;
 	struct fbu_image *image = visited->image;
 
-	return !image->dumped && (field_fetch(image, visited->addr, task_fields_of(image)->on_cpu) ||
-				  switches(image, visited->addr) != visited->switches);
+	return !image->dumped &&
+	       (field_fetch(image, visited->addr, task_fields_of(image)->on_cpu) ||
+		switches(image, visited->addr) != visited->switches);
 }
 
 /* Returns NULL, or why there is no copy. */

@@ -149,8 +149,8 @@ static bool relocate_section(const struct linker *linker, Elf_Scn *relocations, 
 			return false;
 		value = address_of(linker, &symbol) + relocation.r_addend -
 			(is_relative ? placed.start + relocation.r_offset : 0);
-		memcpy(linker->file->contents->bytes + target.sh_offset + relocation.r_offset, &value,
-		       width);
+		memcpy(linker->file->contents->bytes + target.sh_offset + relocation.r_offset,
+		       &value, width);
 	}
 	return true;
 }
@@ -179,12 +179,14 @@ static struct symtab *read_symbols(const struct linker *linker)
 		struct fbu_range section = section_of(linker, &symbol);
 		bool is_text = range_holds(linker->object->layout.text, section.start);
 
-		if (name && *name && !g_str_has_prefix(name, ".L") && symbol.st_value < section.size)
-			symtab_add(&builder, name, strlen(name), section.start + symbol.st_value,
-				   is_text ? section.size - symbol.st_value : MAX(symbol.st_size, 1),
-				   (is_text ? SYMTAB_TEXT : 0) |
-					   (GELF_ST_BIND(symbol.st_info) == STB_LOCAL ? SYMTAB_LOCAL :
-											0));
+		if (name && *name && !g_str_has_prefix(name, ".L") &&
+		    symbol.st_value < section.size)
+			symtab_add(
+				&builder, name, strlen(name), section.start + symbol.st_value,
+				is_text ? section.size - symbol.st_value : MAX(symbol.st_size, 1),
+				(is_text ? SYMTAB_TEXT : 0) |
+					(GELF_ST_BIND(symbol.st_info) == STB_LOCAL ? SYMTAB_LOCAL :
+										     0));
 	}
 	return symtab_build(&builder, true);
 }
