@@ -33,7 +33,7 @@ static int read_text(struct text_job *job)
 		fclose(file);
 	if (error)
 		return command_fail("cannot read %s: %s", job->name, strerror(error));
-	if (fbu_dump_open(text, size, &job->dump, &err))
+	if (fbu_dump_open(text, size, &job->dump, &err) || fbu_dump_find_traces(job->dump, &err))
 		return command_fail("%s: %s", job->name, err.message);
 	return 0;
 }
@@ -183,7 +183,7 @@ static int show_traces(struct text_job *job, const struct bt_options *options, s
 static int show_all(struct text_job *job, const struct bt_options *given)
 {
 	const struct fbu_trace *first = fbu_dump_trace(job->dump, 0);
-	struct fbu_snapshot snapshot;
+	struct fbu_snapshot snapshot = { 0 };
 	struct fbu_error err;
 	bool walks;
 

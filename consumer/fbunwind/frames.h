@@ -1,6 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A stack with all that fbunwind shows of it, apart from the walk and the image that it came from.
- */
+/* A stack with all that fbunwind shows of it, apart from the walk and the image behind it. */
 #ifndef CONSUMER_FBUNWIND_FRAMES_H
 #define CONSUMER_FBUNWIND_FRAMES_H
 

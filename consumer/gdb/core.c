@@ -180,8 +180,7 @@ static void append_if_wanted(void *arg, const struct fbu_task *task)
 		target->backtrace(target->arg, task, request->out);
 }
 
-/* "bt", or "bt ID". gdb does not say which thread its user has selected until it reads from that.
- */
+/* "bt" or "bt ID". gdb tells us which thread is selected only when it reads from that. */
 static const struct core_thread *parse_command(const struct core_target *target, const char *text)
 {
 	uint64_t id;

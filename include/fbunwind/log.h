@@ -42,8 +42,10 @@ struct fbu_trace_insn {
 
 typedef void fbu_trace_insn_visitor(void *arg, const struct fbu_trace_insn *insn);
 
-/* The trace at @index, in the order in which they start; NULL past the last. */
-const struct fbu_trace *fbu_dump_trace(struct fbu_dump *dump, size_t index);
+/* Fails only if there are too many. */
+int fbu_dump_find_traces(struct fbu_dump *dump, struct fbu_error *err);
+/* Of those, the one at @index, in the order in which they start; NULL past the last. */
+const struct fbu_trace *fbu_dump_trace(const struct fbu_dump *dump, size_t index);
 /* Innermost first. Frames that the kernel marked as doubtful, and those of user mode, are not. */
 const struct fbu_trace_frame *fbu_trace_frame(const struct fbu_trace *trace, size_t index);
 /* Visits the instructions around the frame's, from the first whose start is certain. */

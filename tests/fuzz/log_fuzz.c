@@ -39,6 +39,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 		g_error("%s", err.message);
 	if (fbu_dump_open(data, size, &dump, &err))
 		return 0;
+	fbu_dump_find_traces(dump, &err);
 	for (size_t i = 0; (trace = fbu_dump_trace(dump, i)); i++) {
 		if (!trace->frame_count || trace->frame_count > FBU_MAX_FRAMES)
 			abort();

@@ -166,8 +166,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 		struct choice choice;
 
 		memcpy(&choice, data + i * sizeof(choice), sizeof(choice));
-		/* The factor spreads small numbers, of which a fuzzer is fond, over all the reads.
-		 */
+		/* The factor spreads a fuzzer's small numbers over all the reads. */
 		read = g_array_index(reads, struct fbu_range,
 				     choice.read * 2654435761U % reads->len);
 		harms[i] =

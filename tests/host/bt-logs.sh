@@ -213,7 +213,8 @@ test_a_trace_of_another_kernel_is_refused() {
 	refuses ' at 0x[0-9a-f]+, but the text has [a-z_]+ there$' tests/logs/crash-bt.log --image "$(kernel_dir 6.1)/vmlinux"
 }
 
-test_a_long_trace_says_that_it_is_cut() {
+test_the_limits_on_traces() {
+	refuses 'more than 100000 traces' - < <(seq 100001 | sed 's/.*/Call Trace:/')
 	bt - < <(echo 'Call Trace:' && seq 600 | sed 's,.*, f+0x&/0x1000,')
 	expect_equal "$(tail -n 2 <<<"$out")" $'#511 vmlinux`f+0x512\nstopped: a stack is shown to 512 frames'
 }

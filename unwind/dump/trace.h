@@ -50,9 +50,6 @@ static inline const struct logged_frame *frame_at(const struct trace *trace, siz
 	return &g_array_index(trace->frames, struct logged_frame, index);
 }
 
-/* traces.c: fills in the dump's traces, unless it has them. */
-void dump_find_traces(struct fbu_dump *dump);
-
 /* lines.c. A line has no newline, and strings that are kept go into @strings. */
 
 struct log_prefix {

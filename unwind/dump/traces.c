@@ -5,11 +5,14 @@
  */
 #include "unwind/dump/trace.h"
 
+#include <errno.h>
 #include <string.h>
 
 #define MAX_LINE 1024
 #define MAX_TITLE 200
 #define MAX_SPEAKERS 4096
+#define MAX_TRACES 100000
+#define MAX_FRAMES 1000000 /* in all */
 /* In lines that say nothing known: how long a trace with no end mark, and a heading, last. */
 #define TRACE_PATIENCE 8
 #define HEADING_PATIENCE 60
@@ -42,6 +45,7 @@ struct log_reader {
 	GHashTable *speakers;
 	struct speaker *speaker;
 	size_t line, offset; /* of the present line */
+	size_t frame_count;
 	struct logged_version version;
 	unsigned int first_of_boot; /* among the traces */
 	uint64_t seconds;
@@ -114,8 +118,9 @@ static void begin_trace(struct log_reader *reader, enum phase phase)
 }
 
 /* False if there was no room. */
-static bool add_frame(struct speaker *speaker, struct logged_frame *frame)
+static bool add_frame(struct log_reader *reader, struct logged_frame *frame)
 {
+	struct speaker *speaker = reader->speaker;
 	struct trace *trace = speaker->trace;
 
 	speaker->takes_registers = false;
@@ -126,6 +131,7 @@ static bool add_frame(struct speaker *speaker, struct logged_frame *frame)
 	frame->after_gap = speaker->has_gap;
 	speaker->has_gap = false;
 	g_array_append_vals(trace->frames, frame, 1);
+	reader->frame_count++;
 	return true;
 }
 
@@ -146,7 +152,7 @@ static void take_frame(struct log_reader *reader, struct logged_frame *frame)
 		speaker->phase = IN_TRACE;
 	/* Some kernels print the pc again as a frame. */
 	if (!last || !last->frame.exact || !is_same_place(&last->frame, &frame->frame))
-		add_frame(speaker, frame);
+		add_frame(reader, frame);
 }
 
 /* crash, and old i386 kernels, give the symbol on one line and the address on another. */
@@ -179,7 +185,7 @@ static void take_pc(struct log_reader *reader, struct logged_frame *frame)
 	else if (last && is_same_place(&last->frame, &frame->frame))
 		g_array_set_size(speaker->trace->frames, speaker->trace->frames->len - 1);
 	speaker->state = NULL;
-	if (!add_frame(speaker, frame))
+	if (!add_frame(reader, frame))
 		return;
 	speaker->state = last_frame(speaker->trace)->state = g_new0(struct logged_state, 1);
 	speaker->takes_registers = true;
@@ -437,15 +443,16 @@ static void finish(struct fbu_dump *dump)
 		before->text.size = strlen(dump->text + before->text.start);
 }
 
-void dump_find_traces(struct fbu_dump *dump)
+int fbu_dump_find_traces(struct fbu_dump *dump, struct fbu_error *err)
 {
 	struct log_reader reader = { .dump = dump };
+	bool is_full = false;
 
 	if (dump->traces)
-		return;
+		return 0;
 	dump->traces = g_ptr_array_new();
 	reader.speakers = g_hash_table_new_full(NULL, NULL, NULL, g_free);
-	for (const char *at = dump->text, *end; *at; at = end + !!*end) {
+	for (const char *at = dump->text, *end; *at && !is_full; at = end + !!*end) {
 		char line[MAX_LINE + 2];
 		size_t length;
 
@@ -458,15 +465,20 @@ void dump_find_traces(struct fbu_dump *dump)
 		reader.line++;
 		reader.offset = at - dump->text;
 		take_line(&reader, line);
+		is_full = dump->traces->len > MAX_TRACES || reader.frame_count > MAX_FRAMES;
 	}
 	g_hash_table_unref(reader.speakers);
 	finish(dump);
+	if (!is_full)
+		return 0;
+	g_clear_pointer(&dump->traces, g_ptr_array_unref);
+	return fbu_fail(err, -E2BIG, "it has more than %u traces or %u frames, the limit for a log",
+			MAX_TRACES, MAX_FRAMES);
 }
 
-const struct fbu_trace *fbu_dump_trace(struct fbu_dump *dump, size_t index)
+const struct fbu_trace *fbu_dump_trace(const struct fbu_dump *dump, size_t index)
 {
-	dump_find_traces(dump);
-	return index < dump->traces->len ? dump->traces->pdata[index] : NULL;
+	return dump->traces && index < dump->traces->len ? dump->traces->pdata[index] : NULL;
 }
 
 const struct fbu_trace_frame *fbu_trace_frame(const struct fbu_trace *trace, size_t index)

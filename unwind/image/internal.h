@@ -53,8 +53,7 @@ struct generated {
 /* Any may be NULL. */
 struct image_source {
 	int (*read)(struct fbu_image *image, uint64_t addr, void *buf, size_t size);
-	/* Undoes what a tracer has written into a page that has just been read, and will be kept.
-	 */
+	/* Undoes what a tracer has written into a page that has just been read. */
 	void (*mend_page)(struct fbu_image *image, struct page *page);
 	struct symtab *(*load_symtab)(struct fbu_image *image, struct object *object);
 	GBytes *(*load_btf)(struct fbu_image *image, struct object *object);
@@ -77,8 +76,7 @@ struct fbu_image {
 	void *state; /* the source's */
 	enum fbu_arch arch;
 	bool running; /* it is a kernel's memory: all but code and constants may change */
-	bool dumped; /* that memory is a crash dump's: nothing changes, and any of it may be damaged
-		      */
+	bool dumped; /* that memory is a crash dump's: it never changes, and may be damaged */
 	uint64_t generation;
 
 	GPtrArray *objects; /* first the one that the image was opened with */

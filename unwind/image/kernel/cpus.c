@@ -154,8 +154,7 @@ bool cpus_run_kernel(struct fbu_image *image)
 	return false;
 }
 
-/* If the notes are as many as the CPUs, and all that are no CPU's in the kernel are in user mode.
- */
+/* Whether each CPU that has no note in the kernel is matched by one in user mode. */
 static bool rest_are_in_user_mode(const struct cpus *cpus)
 {
 	const GArray *notes = notes_of(cpus->image);

@@ -20,8 +20,7 @@
 
 struct lock_layout {
 	struct fbu_field owner, count;
-	/* The head of the ring of waiters; or, in later kernels, a pointer into a ring with none.
-	 */
+	/* The head of the ring of waiters; in later kernels, a pointer into a headless ring. */
 	struct fbu_field head, first;
 	struct fbu_field link, task; /* of a waiter */
 };

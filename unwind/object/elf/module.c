@@ -230,8 +230,10 @@ int object_open_module(const struct module_request *request, struct object **obj
 		       struct fbu_error *err)
 {
 	struct linker linker = { request, object_new(request->name), .end = request->room.start };
-	int error = open_file(&linker, err) ?: link_module(&linker, err);
+	int error = open_file(&linker, err);
 
+	if (!error && linker.file)
+		error = link_module(&linker, err);
 	g_free(linker.placed);
 	if (error)
 		g_clear_pointer(&linker.object, object_free);
