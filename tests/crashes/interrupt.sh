@@ -36,7 +36,7 @@ test_each_kind_of_report_in_its_log() {
 	for title in 'soft lockup' 'rcu.*stall'; do
 		expect_equal "$(paragraph "^line [0-9]+: [^\n]*$title" | calls | head -n 4)" "$(chain 103 ADDRESS)"
 	done
-	expect_match "$(paragraph 'sysrq: Show Blocked')" '`down_write\+0x[0-9a-f]+ \(sem=&crash`crash_shared\)'
+	expect_match "$(paragraph 'sysrq: Show Blocked')" '`rwsem_down_write_slowpath\+0x[0-9a-f]+ \(sem=&crash`crash_shared, '
 	explain_log "$kernel" "$made/console" --json
 	expect_equal "$(shown_traces <<<"$out")" "$(logged_traces <"$made/console")"
 }

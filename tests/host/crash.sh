@@ -99,15 +99,17 @@ test_an_unmarked_interrupted_frame_is_no_mismatch() {
 	expect_equal "$(calls <<<"$out")" $'crash_leaf\ncrash_inner (a=?, action=?)'
 }
 
-test_a_module_of_another_build_is_refused() {
+test_files_of_another_build_are_refused() {
+	local other=6.1
+	[ "$kernel" != 6.1 ] || other=6.12
 	explain_log "$kernel" - < <(sed -E 's,(crash_inner\+0x[0-9a-f]+)/0x[0-9a-f]+,\1/0x990,' "$made/console")
 	expect_status 1
 	expect_match "$err" 'crash.ko has a crash_inner of 0x[0-9a-f]+ bytes, but the text has crash_inner\+0x[0-9a-f]+/0x990$'
 	expect_no_match "$out" 'crash_leaf'
 	expect_match "$out" 'task crash_two:'
-	run fbunwind bt --core "$dump" --image "$(kernel_dir 6.1)/vmlinux"
+	run fbunwind bt --core "$dump" --image "$(kernel_dir $other)/vmlinux"
 	expect_status 1
-	expect_match "$err" "6.1/vmlinux has the build ID [0-9a-f]{40}, but the kernel has $(
+	expect_match "$err" "$other/vmlinux has the build ID [0-9a-f]{40}, but the kernel has $(
 		readelf -n "$(kernel_dir "$kernel")/vmlinux" | sed -n 's/.*Build ID: //p')"
 }
 
