@@ -28,6 +28,16 @@ test_qemus_two_formats_agree() {
 	expect_equal "$(fbunwind bt --core "$made/vmcore.kdump" --all)" "$out"
 }
 
+# As if all that its memory held were the kernel of an earlier boot.
+test_a_kernel_that_no_cpu_was_running_is_refused() {
+	cp "$dump" "$tmp/stale"
+	chmod u+w "$tmp/stale"
+	head -c 4096 "$dump" | LC_ALL=C sed 's/CORE/NONE/g' | dd of="$tmp/stale" conv=notrunc status=none
+	run fbunwind bt --core "$tmp/stale"
+	expect_status 1
+	expect_match "$err" 'no CPU was running the kernel that its memory holds'
+}
+
 test_each_kind_of_report_in_its_log() {
 	local title
 	explain_log "$kernel" "$made/console"

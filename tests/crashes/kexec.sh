@@ -39,6 +39,15 @@ test_a_crash_kernel_that_starts_from_the_oops() {
 	expect_match "$(paragraph panicked)" '^#0 .*`crash_leaf\+'
 }
 
+test_a_call_of_panic_beside_a_cpu_in_user_mode() {
+	crash_guest "$kernel" "$tmp" --no-module --overlay --memory 768M --append crashkernel=256M -- kdump busy panic
+	bt --core "$tmp/kexec.kdump"
+	expect_match "$(paragraph panicked)" '`panic\+.*\[at the dump: fmt="asked to, with %ld"\]$'
+	expect_equal "$(paragraph panicked | calls | sed 's/ \[.*//')" "$(chain 102 ADDRESS)"
+	# The NMI may have come within a timer's interrupt.
+	expect_match "$(paragraph 'on CPU 1: sh')" '^no stack: it was running in user mode$|`asm_sysvec_'
+}
+
 # expect_proven: $out, which is JSON, has no frame and no value that the whole dump lacks.
 expect_proven() {
 	local facts='select(.type == "stack") | .tid as $tid | .stack | to_entries[] | .key as $frame | .value |

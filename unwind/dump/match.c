@@ -172,7 +172,9 @@ static int check_name(struct fbu_image *image, const char *at, uint64_t pc, stru
 	if (!at || (!is_bare_name(at) && !dump_take_symbol(at, &frame.offset, &frame.size)) ||
 	    !fbu_image_symbol_at(image, pc, &symbol))
 		return 0;
-	frame.function = name = g_strndup(at, dump_name_length(at));
+	name = g_strndup(at, dump_name_length(at));
+	/* The whole text may have been put in upper case. */
+	frame.function = g_ascii_strcasecmp(name, symbol.name) ? name : symbol.name;
 	/* gdb names a clone or a cold part as the source does, and demangles. */
 	if (!frame.size &&
 	    (frame.offset == pc - symbol.addr ?
