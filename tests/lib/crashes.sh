@@ -46,7 +46,7 @@ shown_traces() {
 
 # calls: a filter that leaves the fixture's frames as "function (arguments)", with no addresses.
 calls() {
-	sed -nE 's/^#.* crash`(crash_(leaf|inner|middle|outer|interrupted))\+0x[0-9a-f]+/\1/p' |
+	sed -nE 's/^#.* crash`(crash_(leaf|inner|middle|outer|interrupted))(\.cold)?\+0x[0-9a-f]+/\1/p' |
 		sed -E 's/ at [^ ]*$//; s/=0xffff[0-9a-f]{12}/=ADDRESS/g'
 }
 

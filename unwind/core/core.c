@@ -44,6 +44,7 @@ size_t fbu_core_missing(const struct fbu_core *core, struct fbu_error *why)
 static int open_kernel(struct fbu_core *core, const char *vmcoreinfo, struct fbu_error *err)
 {
 	const struct kernel_memory memory = { .reader = core_memory_read,
+					      .guesser = core_memory_guess,
 					      .reader_arg = &core->memory,
 					      .finds_modules = true,
 					      .dumped_cpus = core->file.cpus };

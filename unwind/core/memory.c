@@ -15,6 +15,7 @@
 void core_memory_init(struct core_memory *memory, struct core_file *file)
 {
 	memory->file = file;
+	memory->is_guessing = false;
 	memory->missed = g_hash_table_new(NULL, NULL);
 	for (size_t i = 0; i < CORE_CACHED_PAGES; i++)
 		memory->cached[i] = CORE_NO_PAGE;
@@ -55,7 +56,8 @@ static const uint8_t *physical_page(struct core_memory *memory, uint64_t addr)
 	fate = memory->file->format->read_page(memory->file, addr, memory->pages[slot],
 					       CORE_PAGE_SIZE);
 	memory->cached[slot] = fate ? CORE_NO_PAGE : addr;
-	if (fate && g_hash_table_add(memory->missed, GSIZE_TO_POINTER(addr)))
+	if (fate && !memory->is_guessing &&
+	    g_hash_table_add(memory->missed, GSIZE_TO_POINTER(addr)))
 		memory->missing[fate]++;
 	return fate ? NULL : memory->pages[slot];
 }
@@ -100,4 +102,15 @@ int core_memory_read(void *arg, uint64_t addr, void *buf, size_t size)
 		memcpy((char *)buf + done, page + offset, part);
 	}
 	return 0;
+}
+
+int core_memory_guess(void *arg, uint64_t addr, void *buf, size_t size)
+{
+	struct core_memory *memory = arg;
+	int error;
+
+	memory->is_guessing = true;
+	error = core_memory_read(memory, addr, buf, size);
+	memory->is_guessing = false;
+	return error;
 }

@@ -14,6 +14,7 @@ struct core_memory {
 	unsigned int levels;
 	GHashTable *missed; /* the physical pages that were wanted and could not be had */
 	size_t missing[PAGE_FATE_COUNT]; /* how many of those had each fate */
+	bool is_guessing;
 	uint64_t cached[CORE_CACHED_PAGES]; /* each page's address, or CORE_NO_PAGE */
 	uint8_t pages[CORE_CACHED_PAGES][CORE_PAGE_SIZE];
 };
@@ -25,5 +26,7 @@ bool core_memory_use(struct core_memory *memory, const char *vmcoreinfo);
 bool core_memory_translate(struct core_memory *memory, uint64_t addr, uint64_t *physical);
 /* An fbu_reader whose @arg is the memory. */
 int core_memory_read(void *arg, uint64_t addr, void *buf, size_t size);
+/* The same, but a page that it misses is not counted. */
+int core_memory_guess(void *arg, uint64_t addr, void *buf, size_t size);
 
 #endif

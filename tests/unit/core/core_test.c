@@ -96,6 +96,8 @@ static void each_format_has_the_memory_and_the_registers(void **state G_GNUC_UNU
 		assert_int_equal(core_memory_read(memory, TINY_START - 8, &word, 8), -EFAULT);
 		assert_int_equal(core_memory_read(memory, TINY_START << 16 >> 16, &word, 8),
 				 -EFAULT);
+		assert_int_equal(core_memory_guess(memory, TINY_START + TINY_PAGE, &word, 8),
+				 -ENODATA);
 		assert_int_equal(g_hash_table_size(memory->missed), 0);
 		for (int twice = 0; twice < 2; twice++)
 			assert_int_equal(

@@ -173,12 +173,18 @@ static void describe_lock(const struct search *search, const struct lock_type *t
 			  struct fbu_wait *wait)
 {
 	struct fbu_image *image = search->visited->image;
+	struct kernel_memory *memory = image->state;
 	uint64_t holder, owner;
 
 	if (!search->layout->task.size ||
 	    (!search->layout->head.size && !search->layout->first.size))
 		return;
+	/* Most of the words are no lock, so a page that is missing matters only if none is. */
+	memory->is_guessing = true;
 	wait->lock = find_lock(search);
+	memory->is_guessing = false;
+	if (!wait->lock && memory->guesser)
+		find_lock(search);
 	if (!wait->lock || !field_read(image, wait->lock, search->layout->owner, &owner)) {
 		wait->lock = 0;
 		return;

@@ -12,8 +12,10 @@
 int kernel_read(struct fbu_image *image, uint64_t addr, void *buf, size_t size)
 {
 	const struct kernel_memory *memory = image->state;
+	fbu_reader *read =
+		memory->is_guessing && memory->guesser ? memory->guesser : memory->reader;
 
-	return memory->reader(memory->reader_arg, addr, buf, size);
+	return read(memory->reader_arg, addr, buf, size);
 }
 
 GBytes *kernel_load_btf(struct fbu_image *image, struct object *object)
