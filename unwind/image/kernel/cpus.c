@@ -167,14 +167,26 @@ static bool rest_are_in_user_mode(const struct cpus *cpus)
 	return count == cpus->count;
 }
 
+/* A filter may leave out a stack's unused pages, so only those from @used up count as missing. */
+static bool read_page(struct fbu_image *image, uint64_t addr, uint64_t used, void *page)
+{
+	struct kernel_memory *memory = image->state;
+	int error;
+
+	memory->is_guessing = addr + IMAGE_PAGE_SIZE <= used;
+	error = image_fetch(image, addr, page, IMAGE_PAGE_SIZE);
+	memory->is_guessing = false;
+	return !error;
+}
+
 /* Adds a segment for each run of pages that can be read. */
-static void add_stack(struct cpus *cpus, uint64_t start, size_t size)
+static void add_stack(struct cpus *cpus, uint64_t start, size_t size, uint64_t used)
 {
 	g_autofree uint8_t *bytes = g_malloc(size);
 
 	for (size_t first = 0, end; start && first < size; first = end + IMAGE_PAGE_SIZE) {
 		for (end = first; end + IMAGE_PAGE_SIZE <= size; end += IMAGE_PAGE_SIZE)
-			if (image_fetch(cpus->image, start + end, bytes + end, IMAGE_PAGE_SIZE))
+			if (!read_page(cpus->image, start + end, used, bytes + end))
 				break;
 		if (end > first)
 			g_array_append_vals(
@@ -185,17 +197,20 @@ static void add_stack(struct cpus *cpus, uint64_t start, size_t size)
 	}
 }
 
-static void add_stacks(struct cpus *cpus, const struct dumped_cpu *cpu)
+static void add_stacks(struct cpus *cpus, const struct dumped_cpu *cpu, uint64_t sp)
 {
 	struct fbu_image *image = cpus->image;
+	uint64_t task = field_fetch(image, cpu->task, cpus->task_stack);
 	uint64_t top = read_variable(image, cpu, "hardirq_stack_ptr");
+	uint64_t interrupts = top ? top + -top % IMAGE_PAGE_SIZE - cpus->stack_size : 0;
+	uint64_t exceptions = read_variable(image, cpu, "cea_exception_stacks");
+	size_t size = cpus->stack_size;
 
 	g_array_set_size(cpus->segments, 0);
-	add_stack(cpus, field_fetch(image, cpu->task, cpus->task_stack), cpus->stack_size);
-	if (top)
-		add_stack(cpus, top + -top % IMAGE_PAGE_SIZE - cpus->stack_size, cpus->stack_size);
-	add_stack(cpus, read_variable(image, cpu, "cea_exception_stacks"),
-		  cpus->exception_stacks_size);
+	add_stack(cpus, task, size, sp - task < size ? sp : task + size - 1);
+	add_stack(cpus, interrupts, size, sp - interrupts < size ? sp : UINT64_MAX);
+	add_stack(cpus, exceptions, cpus->exception_stacks_size,
+		  sp - exceptions < cpus->exception_stacks_size ? sp : UINT64_MAX);
 }
 
 /* With no exception to take them from, the kernel stores its registers one by one, using some. */
@@ -220,7 +235,7 @@ const char *cpus_snapshot(struct cpus *cpus, const struct dumped_cpu *cpu,
 		return "it was running in user mode";
 	if (!r)
 		return "it was running, and the dump lacks the registers of its CPU";
-	add_stacks(cpus, cpu);
+	add_stacks(cpus, cpu, r->rsp);
 	*snapshot = (struct fbu_snapshot){
 		.pc = r->rip,
 		.regs = { r->rax, r->rcx, r->rdx, r->rbx, r->rsp, r->rbp, r->rsi, r->rdi, r->r8,

@@ -26,7 +26,7 @@ struct task_fields;
 struct kernel_memory {
 	fbu_reader *reader;
 	fbu_reader *guesser; /* or NULL: the same, but it does not count what a dump lacks */
-	bool is_guessing; /* the address of a read may be any word at all */
+	bool is_guessing; /* what is being read may well not be needed */
 	void *reader_arg;
 	GDestroyNotify close_reader; /* or NULL; called with @reader_arg */
 	bool finds_modules; /* else the image's owner reports them */
