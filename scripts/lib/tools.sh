@@ -39,8 +39,10 @@ fetch_tool() {
 	qemu) unpack_tool qemu trixie -t trixie-backports qemu-system-x86 ;;
 	virtiofsd) unpack_tool virtiofsd trixie virtiofsd ;;
 	peers) unpack_tool peers sid bpftrace dtrace linux-perf makedumpfile ;;
+	kdump) unpack_tool kdump sid kexec-tools makedumpfile ;;
+	debuggers) unpack_tool debuggers sid crash python3-drgn ;;
 	servers) unpack_tool servers bookworm redis-server nginx elfutils ;;
 	prometheus) unpack_tool prometheus trixie prometheus prometheus-node-exporter ;;
-	*) die "no tool is called $1; there are qemu, virtiofsd, peers, servers and prometheus" ;;
+	*) die "no tool is called $1; there are qemu, virtiofsd, peers, kdump, debuggers, servers and prometheus" ;;
 	esac
 }
