@@ -8,7 +8,7 @@ _fbunwind_words() {
 	*:--method:*) echo bb orc fp ;;
 	*:--state:*) echo D I P R S T Z t ;;
 	*:--pid:*) cd /proc && compgen -G '[0-9]*' ;;
-	*:bt:*:-*) echo --all --arch --core --help --image --json --kaslr --method --modules --no-fold --pid --state ;;
+	*:bt:*:-*) echo --all --arch --core --fold --help --image --json --kaslr --method --modules --no-fold --pid --state ;;
 	*:check:*:-*) echo --every-instruction --help --image --json --live --verbose ;;
 	*:explain:*:-*) echo --help --image --live ;;
 	*:explain:--image:*) ;;

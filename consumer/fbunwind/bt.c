@@ -8,6 +8,7 @@
 #include <getopt.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #define STATES "DIPRSTZt"
 
@@ -16,7 +17,8 @@ const char *const bt_method_names[] = { "bb", "orc", "fp", NULL };
 
 struct bt_request {
 	struct bt_options options;
-	bool json, unfolded;
+	bool json;
+	int fold; /* or BT_UNSET */
 };
 
 static int choose(const char *option, const char *const *names, int *choice)
@@ -78,8 +80,9 @@ static int take_option(struct bt_request *request, int option, char **argv)
 	case 'j':
 		request->json = true;
 		return 0;
+	case 'f':
 	case 'u':
-		request->unfolded = true;
+		request->fold = option == 'f';
 		return 0;
 	default:
 		return command_bad_option(option, argv);
@@ -124,6 +127,7 @@ static int parse_arguments(struct bt_request *request, int argc, char **argv)
 		{ "all", no_argument, NULL, 'A' },
 		{ "state", required_argument, NULL, 's' },
 		{ "json", no_argument, NULL, 'j' },
+		{ "fold", no_argument, NULL, 'f' },
 		{ "no-fold", no_argument, NULL, 'u' },
 		{ 0 },
 	};
@@ -148,12 +152,25 @@ int bt_open_walker(const struct bt_options *options, struct frame_source *source
 			       &source->walker, err);
 }
 
+/* Scripts that read a plain `bt --all` count on a stack under each task's heading. */
+static bool should_fold(const struct bt_request *request)
+{
+	const struct bt_options *options = &request->options;
+
+	if (options->pid == FBU_ALL_TASKS && request->fold == BT_UNSET)
+		return options->core_path || options->states || isatty(STDOUT_FILENO);
+	return request->fold == true;
+}
+
 int command_bt(int argc, char **argv)
 {
-	struct bt_request request = { .options = { .arch = BT_UNSET, .method = BT_UNSET } };
+	struct bt_request request = {
+		.options = { .arch = BT_UNSET, .method = BT_UNSET },
+		.fold = BT_UNSET,
+	};
 	const struct bt_options *options = &request.options;
 	int status = parse_arguments(&request, argc, argv);
-	bool folds = options->pid == FBU_ALL_TASKS && !request.unfolded;
+	bool folds = options->pid && should_fold(&request);
 	struct listing *listing;
 
 	if (status)

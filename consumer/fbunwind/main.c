@@ -20,9 +20,9 @@ static const struct subcommand commands[] = {
 	  "      Unwind a text dump of registers and stack words; - is standard input.\n"
 	  "  fbunwind bt LOG [--image ELF [--modules FOLDER]] [--kaslr OFFSET] [--json]\n"
 	  "      List the call traces of a kernel log, with arguments and lines from the files.\n"
-	  "  fbunwind bt (--pid N | --all) [--state LETTERS] [--no-fold] [--method bb|orc|fp] [--json]\n"
+	  "  fbunwind bt (--pid N | --all) [--state LETTERS] [--[no-]fold] [--method bb|orc|fp] [--json]\n"
 	  "      Show the stacks, arguments and locks of sleeping tasks on the running kernel.\n"
-	  "  fbunwind bt --core VMCORE [--pid N | --all] [--state LETTERS] [--no-fold]\n"
+	  "  fbunwind bt --core VMCORE [--pid N | --all] [--state LETTERS] [--[no-]fold]\n"
 	  "                            [--image ELF] [--modules FOLDER] [--method bb|orc|fp] [--json]\n"
 	  "      The same from a crash dump; by default, the task of each CPU.\n" },
 	{ "explain", command_explain,

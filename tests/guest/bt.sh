@@ -89,6 +89,15 @@ test_all_tasks_with_kernel_threads_in_a_module() {
 	fx wake
 }
 
+test_all_tasks_fold_for_a_person_and_not_for_a_script() {
+	local terminal='import pty; pty.spawn(["fbunwind", "bt", "--all"])'
+	run fbunwind bt --all
+	expect_no_match "$out" '^[0-9]+ tasks:|=\*'
+	expect_equal "$(grep -c '^pid ' <<<"$out")" "$(grep -cE '^(#0 |no stack:)' <<<"$out")"
+	expect_match "$(fbunwind bt --all --fold)" '^[0-9]+ tasks:$'
+	expect_match "$(python3 -c "$terminal" </dev/null)" '^[0-9]+ tasks:'
+}
+
 # A stack that mixed two moments would end early, or hold parts of both system calls.
 test_threads_that_keep_waking() {
 	local pid

@@ -35,7 +35,7 @@ test_a_build_with_the_newest_headers_reads_old_btf() {
 	gcc -I"$tmp" "${flags[@]}" -w -c unwind/object/btf_check.c -o "$tmp/btf_check.o"
 	# shellcheck disable=SC2046 # several words
 	gcc build/obj/tests/programs/image_query.o "$tmp/btf_check.o" build/all.a \
-		$(pkg-config --libs glib-2.0 libbpf libelf libdw liblzma zlib) -lZydis -liberty -o "$tmp/image_query"
+		$(pkg-config --libs glib-2.0 libbpf libelf libdw liblzma libzstd lzo2 snappy zlib) -lZydis -liberty -o "$tmp/image_query"
 	expect_match "$("$tmp/image_query" "$(kernel_dir 6.1)/vmlinux" prototypes vmlinux vfs_read)" \
 		'^vfs_read: file/8@r0 buf/8@r1 count/8@r2 pos/8@r3$'
 }
