@@ -14,6 +14,8 @@ tool() {
 	trace "$2" --tool "$1" "${@:3}"
 	# A busy host cannot give the emulator 499 timer interrupts a second, and fbtrace says so.
 	[[ $1 != hot-paths && $1 != flame-graph ]] || excuse_missed_firings
+	# Interrupts free memory too, and the kernel runs no kprobe inside another. fbtrace says so.
+	[[ $1 != kernel-leaks || -z ${BACKEND-} ]] || err=$(sed -E '/^fbtrace: [0-9]+ nested firings? on /d' <<<"$err")
 	expect_equal "$err" ''
 	out=$(squeeze <<<"$out" | sed -E '/`/s/\+0x[0-9a-f]+//')
 }
