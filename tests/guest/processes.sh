@@ -185,7 +185,7 @@ lingering() {
 }
 
 perf_maps() {
-	local printed=3 refused='? [stack ends early: generated code, whose perf map' job loaded=
+	local printed=2 refused='? [stack ends early: generated code, whose perf map' job loaded=
 	local nobody='setpriv --reuid 65534 --regid 65534 --clear-groups'
 	keep_to_one_cpu
 	follow -x ustackframes=2 -x unwind=fp
@@ -194,7 +194,7 @@ perf_maps() {
 	wait_for has_printed 1
 	echo >go
 	wait "$job"
-	with_own_tmp "exec $nobody ./lives-one name mine generate"
+	lingering "exec $nobody ./lives-one name mine generate"
 	lingering 'exec ./lives-one generate'
 	lingering 'mkfifo $map; exec ./lives-one generate'
 	lingering 'ln -s /tmp/other $map; exec ./lives-one name secret generate'
@@ -205,7 +205,7 @@ perf_maps() {
 	# Its server never answers, and outlives the tracer.
 	[ -d /sys/module/fuse ] || { modprobe fuse && loaded=1; }
 	exec 3<>/dev/fuse
-	unshare -m sh -ec '/run/busybox mount -t fuse -o fd=3,rootmode=40000,user_id=0,group_id=0 none /tmp
+	lingering '/run/busybox mount -t fuse -o fd=3,rootmode=40000,user_id=0,group_id=0 none /tmp
 		exec ./lives-one generate'
 	stop_tracer stacks
 	exec 3>&-
