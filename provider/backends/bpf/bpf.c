@@ -284,6 +284,14 @@ static int attach_probes(struct bpf *bpf, GArray *probes, const struct backend_s
 	return 0;
 }
 
+static bool has_user_probes(const GArray *probes)
+{
+	for (guint i = 0; i < probes->len; i++)
+		if (probe_attach(g_array_index(probes, struct planned, i).probe) == PROBE_AT_USER)
+			return true;
+	return false;
+}
+
 static int bpf_enable(struct backend *backend, const struct backend_enabling *enablings,
 		      size_t count, const struct backend_sink *sink, struct fbu_error *err)
 {
@@ -308,7 +316,8 @@ static int bpf_enable(struct backend *backend, const struct backend_enabling *en
 	bpf->drops = g_malloc0_n(bpf->rings->cpu_count, sizeof(*bpf->drops));
 	result = programs_load(&bpf->programs, backend->image, bpf->code.header,
 			       (const struct plan *)plans->data, plans->len, bpf->rings->fds,
-			       bpf->rings->cpu_count, bpf->rings->size, err);
+			       bpf->rings->cpu_count, bpf->rings->size, has_user_probes(probes),
+			       err);
 	result = result ?: modules_follow(bpf->modules, &bpf->programs, err);
 	if (result)
 		return result;

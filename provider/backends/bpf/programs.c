@@ -8,6 +8,7 @@
 #include <capture.skel.h>
 
 #include <bpf/bpf.h>
+#include <bpf/btf.h>
 #include <errno.h>
 #include <glib.h>
 #include <sys/mman.h>
@@ -123,6 +124,27 @@ static void configure_user_stacks(struct capture *skeleton, const struct fbt_ima
 	bpf_map__set_value_size(works, bpf_map__value_size(works) + USER_ROOM(limit));
 }
 
+static int forbid_preemption(struct bpf_program *program, struct fbu_image *image)
+{
+	struct btf *btf = fbu_image_btf(image, "vmlinux");
+	int disable = btf ? btf__find_by_name_kind(btf, "bpf_preempt_disable", BTF_KIND_FUNC) : 0;
+	int enable = btf ? btf__find_by_name_kind(btf, "bpf_preempt_enable", BTF_KIND_FUNC) : 0;
+	size_t count = bpf_program__insn_cnt(program);
+	g_autofree struct bpf_insn *insns =
+		g_memdup2(bpf_program__insns(program), count * sizeof(*insns));
+
+	if (disable <= 0 || enable <= 0)
+		return -ENOENT;
+	for (struct bpf_insn *insn = insns; insn < insns + count; insn++) {
+		if (insn->code != (BPF_JMP | BPF_CALL) || insn->src_reg ||
+		    (insn->imm != MARK_PREEMPT_DISABLE && insn->imm != MARK_PREEMPT_ENABLE))
+			continue;
+		insn->src_reg = BPF_PSEUDO_KFUNC_CALL;
+		insn->imm = insn->imm == MARK_PREEMPT_DISABLE ? disable : enable;
+	}
+	return bpf_program__set_insns(program, insns, count);
+}
+
 /* The verifier's objection is the last line before its statistics. */
 static int explain_refusal(int code, char *log, struct fbu_error *err)
 {
@@ -194,9 +216,9 @@ static int run(const struct bpf_program *program, uint64_t arg)
 	return bpf_prog_test_run_opts(bpf_program__fd(program), &options);
 }
 
-int programs_load(struct programs *programs, struct fbu_image *image, const struct fbt_image *code,
-		  const struct plan *plans, uint32_t plan_count, const int *ring_fds,
-		  uint32_t cpu_count, size_t ring_size, struct fbu_error *err)
+static int load(struct programs *programs, struct fbu_image *image, const struct fbt_image *code,
+		const struct plan *plans, uint32_t plan_count, const int *ring_fds,
+		uint32_t cpu_count, size_t ring_size, bool pinned, struct fbu_error *err)
 {
 	g_autofree char *log = g_malloc0(LOG_SIZE);
 	LIBBPF_OPTS(bpf_object_open_opts, options, .kernel_log_buf = log,
@@ -214,7 +236,8 @@ int programs_load(struct programs *programs, struct fbu_image *image, const stru
 	while (*any_ring < 0)
 		any_ring++;
 	bpf_map__set_inner_map_fd(skeleton->maps.rings, *any_ring);
-	result = capture__load(skeleton);
+	result = pinned ? forbid_preemption(skeleton->progs.on_kprobe, image) : 0;
+	result = result ?: capture__load(skeleton);
 	if (result)
 		return explain_refusal(result, log, err);
 	result = fill_maps(programs, plans, plan_count, ring_fds);
@@ -230,6 +253,20 @@ int programs_load(struct programs *programs, struct fbu_image *image, const stru
 	programs->module_ring_fd = bpf_map__fd(skeleton->maps.module_ring);
 	programs_set_clock(programs);
 	return 0;
+}
+
+int programs_load(struct programs *programs, struct fbu_image *image, const struct fbt_image *code,
+		  const struct plan *plans, uint32_t plan_count, const int *ring_fds,
+		  uint32_t cpu_count, size_t ring_size, bool has_uprobes, struct fbu_error *err)
+{
+	/* Older verifiers allow no call of a global function while preemption is off. */
+	if (has_uprobes && !load(programs, image, code, plans, plan_count, ring_fds, cpu_count,
+				 ring_size, true, NULL))
+		return 0;
+	programs_unload(programs);
+	*programs = (struct programs){ 0 };
+	return load(programs, image, code, plans, plan_count, ring_fds, cpu_count, ring_size, false,
+		    err);
 }
 
 void programs_unload(struct programs *programs)

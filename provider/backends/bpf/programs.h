@@ -34,7 +34,7 @@ int programs_check(struct fbu_error *err);
  */
 int programs_load(struct programs *programs, struct fbu_image *image, const struct fbt_image *code,
 		  const struct plan *plans, uint32_t plan_count, const int *ring_fds,
-		  uint32_t cpu_count, size_t ring_size, struct fbu_error *err);
+		  uint32_t cpu_count, size_t ring_size, bool has_uprobes, struct fbu_error *err);
 /* Accepts zeros, and what a failed load left. */
 void programs_unload(struct programs *programs);
 

@@ -49,6 +49,14 @@ struct plan {
 	struct plan_step steps[PLAN_MAX_STEPS];
 };
 
+/*
+ * A uprobe's program may be preempted, and would keep its CPU's work space from every other. Where
+ * the kernel lets it prevent that, these two idle calls are replaced before it is loaded: libbpf
+ * 1.1 cannot load a program that names a kernel function which may be absent.
+ */
+#define MARK_PREEMPT_DISABLE BPF_FUNC_get_numa_node_id
+#define MARK_PREEMPT_ENABLE BPF_FUNC_jiffies64
+
 #define MAX_SITES 8192
 #define MAX_SYSCALLS 1024
 #define MAX_PATCHED 16384

@@ -397,6 +397,25 @@ enum hit_source {
 	FROM_REQUEST, /* BEGIN and END: they have no registers, and fire while nothing else does */
 };
 
+/* The number of probes that a hit at this site would have fired. */
+__noinline int site_probes_due(__u32 index)
+{
+	const struct capture_site *site = bpf_map_lookup_elem(&sites, &index);
+	__u32 pid = task_id(bpf_get_current_task(), false), count = 0;
+
+	if (!site || !running)
+		return 0;
+	if (site->kind != SITE_USER)
+		return site->probe_count;
+	for (int i = 0; i < SITE_MAX_CHAINED && site; i++) {
+		if (site->user.pid ? site->user.pid == pid : settings.consumer != pid)
+			count += site->probe_count;
+		index = site->then;
+		site = index ? bpf_map_lookup_elem(&sites, &index) : NULL;
+	}
+	return count;
+}
+
 static __always_inline int site_hit(__u32 index, const volatile __u64 *regs, enum hit_source source)
 {
 	struct capture_site *site = bpf_map_lookup_elem(&sites, &index);
@@ -415,12 +434,12 @@ static __always_inline int site_hit(__u32 index, const volatile __u64 *regs, enu
 			return 0;
 	}
 	if (!work) {
-		count_drops(FBT_DROP_MISSED_FIRING, running ? site->probe_count : 0);
+		count_drops(FBT_DROP_MISSED_FIRING, (__u32)site_probes_due(index));
 		return 0;
 	}
 	/* Pairs with the barriers in rings.c: either it sees busy, or this sees what it stored. */
 	if (__sync_fetch_and_add(&status->busy, 1) && source != FROM_REQUEST) {
-		count_drops(FBT_DROP_NESTED, running ? site->probe_count : 0);
+		count_drops(FBT_DROP_NESTED, (__u32)site_probes_due(index));
 	} else if ((running && !module_changes_lost) || source == FROM_REQUEST) {
 		status->timestamp = bpf_ktime_get_ns();
 		context_begin(work, status->timestamp);
@@ -447,7 +466,10 @@ static __always_inline int site_hit(__u32 index, const volatile __u64 *regs, enu
 SEC("kprobe")
 int on_kprobe(void *regs)
 {
-	return site_hit(bpf_get_attach_cookie(regs), regs, FROM_KPROBE);
+	bpf_get_numa_node_id(); /* MARK_PREEMPT_DISABLE */
+	site_hit(bpf_get_attach_cookie(regs), regs, FROM_KPROBE);
+	bpf_jiffies64(); /* MARK_PREEMPT_ENABLE */
+	return 0;
 }
 
 SEC("perf_event")

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * The programs' maps, and the record that a CPU is building. A uprobe's program can be interrupted
- * or preempted by another, which then finds the CPU's work space busy and counts a drop.
+ * by another, or on older kernels preempted, and that finds the work space busy and counts a drop.
  */
 #ifndef PROVIDER_BACKENDS_BPF_KERNEL_STATE_H
 #define PROVIDER_BACKENDS_BPF_KERNEL_STATE_H
