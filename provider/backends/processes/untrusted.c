@@ -6,6 +6,7 @@
 #include "provider/backends/processes/untrusted.h"
 
 #include "provider/backends/processes/procfs.h"
+#include "provider/probes/user/fuse.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -39,30 +40,6 @@ static bool same_device(const struct statx *a, const struct statx *b)
 bool untrusted_same_inode(const struct statx *a, const struct statx *b)
 {
 	return same_device(a, b) && a->stx_ino == b->stx_ino;
-}
-
-static bool is_mounted_as_other_than_fuse(const struct statx *status)
-{
-	g_autofree char *mounts = procfs_read(getpid(), "mountinfo");
-	g_autofree char *device =
-		g_strdup_printf(" %u:%u /", status->stx_dev_major, status->stx_dev_minor);
-	const char *line = mounts ? strstr(mounts, device) : NULL;
-	const char *type = line ? strstr(line, " - ") : NULL;
-
-	return type && !g_str_has_prefix(type, " - fuse");
-}
-
-/*
- * statfs(2) would ask the server, and a mount can be hidden. But each FUSE file system has a
- * backing device that is named for it, as otherwise only NFS and virtiofs have.
- */
-static bool is_on_fuse(const struct statx *status)
-{
-	g_autofree char *path =
-		g_strdup_printf("/sys/class/bdi/%u:%u%s", status->stx_dev_major,
-				status->stx_dev_minor, status->stx_dev_major ? "-fuseblk" : "");
-
-	return !access(path, F_OK) && !is_mounted_as_other_than_fuse(status);
 }
 
 /* @bit is S_IROTH or S_IXOTH. The user's groups are not known, so the group must have it too. */

@@ -3,6 +3,7 @@
 #include "provider/probes/user/files.h"
 
 #include "provider/probes/catalog.h"
+#include "provider/probes/user/fuse.h"
 
 #include <elf.h>
 #include <errno.h>
@@ -73,14 +74,14 @@ bool user_module_matches(const char *pattern, const char *name, bool is_program)
 static int open_regular(const char *path, struct stat *status)
 {
 	int handle = open(path, O_PATH | O_CLOEXEC), fd = -1;
-	struct statfs system;
+	struct statx cached;
 	char again[32];
 
 	if (handle < 0)
 		return -1;
 	g_snprintf(again, sizeof(again), "/proc/self/fd/%d", handle);
-	if (!fstatfs(handle, &system) && system.f_type != FUSE_SUPER_MAGIC &&
-	    !fstat(handle, status) && S_ISREG(status->st_mode))
+	if (!statx(handle, "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC, STATX_TYPE, &cached) &&
+	    !is_on_fuse(&cached) && !fstat(handle, status) && S_ISREG(status->st_mode))
 		fd = open(again, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
 	else
 		errno = EINVAL;
