@@ -208,7 +208,7 @@ test_who_denied_this() {
 
 # The kernel would read past the end of the module while preparing that kprobe.
 test_exits_in_a_modules_last_symbol_are_declined() {
-	[ "$(grep -i ' t .*\[fixture\]' /proc/kallsyms | sort | awk 'END { print $3 }')" = fx_last.cold ] ||
+	[ "$(live_symbols | grep -i ' t .*\[fixture\]' | sort | awk 'END { print $3 }')" = fx_last.cold ] ||
 		skip 'this kernel puts other code at the end of a module'
 	run fbtrace -x backend=bpf -qn 'fx_last:return { trace(arg1); } BEGIN { exit(0); }'
 	expect_status 1

@@ -175,9 +175,28 @@ test_symbols_of_vmlinux_equal_kallsyms() {
 	text_symbols vmlinux | cmp - "$tmp/vmlinux"
 }
 
+# listed_symbols MODULE: the same, from the kernel's list.
+listed_symbols() {
+	live_symbols | awk -v module="[$1]" '$4 == module && $2 ~ /[tTwW]/ && $3 !~ /^__pfx_/ { print $1, $3 }'
+}
+
+test_freed_init_code_has_no_symbols() {
+	local ours listed stale
+	echo fx_leaf >$tracefs/set_ftrace_filter
+	echo function >$tracefs/current_tracer
+	insmod "$fixtures/twin_a.ko"
+	echo nop >$tracefs/current_tracer
+	echo >$tracefs/set_ftrace_filter
+	ours=$(text_symbols twin_a | sort) listed=$(listed_symbols twin_a | sort)
+	stale=$(grep -F '[twin_a]' /proc/kallsyms)
+	rmmod twin_a
+	expect_match "$stale" ' (twin_init|init_module)\s'
+	expect_no_match "$ours" ' (twin_init|init_module)$'
+	expect_equal "$ours" "$listed"
+}
+
 test_symbols_of_modules_equal_kallsyms() {
-	expect_equal "$(text_symbols fixture | sort)" \
-		"$(awk '$4 == "[fixture]" && $2 ~ /[tTwW]/ && $3 !~ /^__pfx_/ { print $1, $3 }' /proc/kallsyms | sort)"
+	expect_equal "$(text_symbols fixture | sort)" "$(listed_symbols fixture | sort)"
 	expect_equal "$(image_query --live modules | sed 1d | sort)" "$(cut -d' ' -f1 /proc/modules | sort)"
 }
 

@@ -41,7 +41,7 @@ test_what_must_not_be_probed_is_left_out() {
 	local guarded='local_clock sched_clock_cpu irq_work_queue irq_work_queue_on
 		__unwind_start unwind_next_frame unwind_get_return_address'
 
-	cat /proc/kallsyms >"$tmp/kallsyms"
+	live_symbols >"$tmp/kallsyms"
 	list_probeable
 	awk '{ print $2 }' /sys/kernel/debug/kprobes/blacklist | expect_none_probeable
 	section_functions entry_text | expect_none_probeable
@@ -60,7 +60,7 @@ test_what_must_not_be_probed_is_left_out() {
 
 # Each is copied elsewhere, returned to, run by ftrace at every traced call, or run with no IDT.
 test_hand_written_code_is_left_out() {
-	cat /proc/kallsyms >"$tmp/kallsyms"
+	live_symbols >"$tmp/kallsyms"
 	list_probeable
 	printf '%s\n' return_to_handler __fentry__ ftrace_{,regs_}{caller,caller_end,call} ftrace_epilogue \
 		ftrace_stub{,_graph,_direct_tramp} swap_pages relocate_kernel {identity,virtual}_mapped \

@@ -14,7 +14,7 @@ second_method=orc
 # fbtrace skips as nested.
 choose_functions() {
 	trace 'workload 1' -n 'fbt:vmlinux::entry /execname == "workload"/ { @[probefunc] = count(); }'
-	cat /proc/kallsyms >"$work/kallsyms"
+	live_symbols >"$work/kallsyms"
 	awk 'FILENAME == ARGV[1] { if ($2 ~ /[tTwW]/) { names[$3]++; aliases[$1]++; at[$3] = $1 }; next }
 		FILENAME == ARGV[2] { hookable[$1]; next }
 		/irq_work|send_IPI|wait_icr|tick_nohz_tick_stopped/ { next }
@@ -33,7 +33,7 @@ attach_oracle() {
 		echo "watch $address" >/proc/oracle
 	done <"$work/functions"
 	echo attach >/proc/oracle
-	cat /proc/kallsyms >"$work/kallsyms"
+	live_symbols >"$work/kallsyms"
 }
 
 # observe ROUNDS FIRST-ACTIONS ACTIONS OPTION...: traces the sample beside the oracle, and sets compare-stacks's totals.

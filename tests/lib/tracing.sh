@@ -47,6 +47,12 @@ fact() {
 	fail "/proc/fixture does not list $1"
 }
 
+# /proc/kallsyms without freed code. If a module loads while ftrace is in use, its init functions stay
+# listed, in a second run of lines with its name, and other modules are then loaded at their addresses.
+live_symbols() {
+	awk -F '\t' '$2 != module { module = $2; freed = runs[module]++ } !freed' /proc/kallsyms
+}
+
 # address_of SYMBOL: in hexadecimal, with no prefix.
 address_of() {
 	local saved=$TMPDIR/vmlinux.kallsyms
