@@ -185,7 +185,7 @@ lingering() {
 }
 
 perf_maps() {
-	local printed=2 refused='? [stack ends early: generated code, whose perf map' job loaded=
+	local printed=2 refused='? [stack ends early: generated code, whose perf map' job
 	local nobody='setpriv --reuid 65534 --regid 65534 --clear-groups'
 	keep_to_one_cpu
 	follow -x ustackframes=2 -x unwind=fp
@@ -203,14 +203,12 @@ perf_maps() {
 	lingering 'echo 0 7fffffffffff stale >$map; touch -d yesterday $map; exec ./lives-one generate'
 	lingering 'truncate -s 1T $map; exec ./lives-one generate'
 	# Its server never answers, and outlives the tracer.
-	[ -d /sys/module/fuse ] || { modprobe fuse && loaded=1; }
+	modprobe fuse
 	exec 3<>/dev/fuse
 	lingering '/run/busybox mount -t fuse -o fd=3,rootmode=40000,user_id=0,group_id=0 none /tmp
 		exec ./lives-one generate'
 	stop_tracer stacks
 	exec 3>&-
-	# 6.1 goes on listing the symbols of its init code, where later tests load modules of their own.
-	[ -z "$loaded" ] || wait_for rmmod fuse
 	expect_equal "$err" ''
 	expect_stacks 'old live' 'new one live' 'mine live' \
 		'? [stack ends early: generated code, with no perf map]' \
@@ -270,6 +268,21 @@ new_cpu() {
 
 test_a_cpu_that_comes_back() {
 	on_each_backend new_cpu
+}
+
+other_device() {
+	follow
+	for _ in {1..5}; do
+		echo change >/sys/class/mem/null/uevent
+		./lives-one mark
+		sleep 0.1
+	done
+	stop_tracer stacks
+	expect_equal "$err" ''
+}
+
+test_another_devices_event_is_no_new_cpu() {
+	on_each_backend other_device
 }
 
 short_lives() {

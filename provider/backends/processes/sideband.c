@@ -118,11 +118,29 @@ static struct perf_counts perf_ring_counts(const struct perf_ring *ring)
 		       (struct perf_counts){ 0 };
 }
 
+/* Waits for the clock of @cpu's events to move, which may take a tick, or for that CPU to go. */
+static void await_clock(int cpu)
+{
+	struct perf_ring fresh = { 0 };
+	bool has_moved = false;
+
+	while (!has_moved && !perf_ring_open(&fresh, cpu, ROOM_FOR_ANY)) {
+		uint64_t before = perf_ring_counts(&fresh).time_enabled;
+
+		g_usleep(1000);
+		has_moved = perf_ring_counts(&fresh).time_enabled != before;
+		perf_ring_close(&fresh);
+	}
+}
+
 /* An event stops for good when its CPU goes offline, and so does its clock. */
-static bool perf_ring_has_stopped(const struct perf_ring *ring)
+static bool perf_ring_has_stopped(const struct perf_ring *ring, int cpu)
 {
 	uint64_t before = perf_ring_counts(ring).time_enabled;
 
+	if (perf_ring_counts(ring).time_enabled != before)
+		return false;
+	await_clock(cpu);
 	return perf_ring_counts(ring).time_enabled == before;
 }
 
@@ -193,7 +211,7 @@ static void watch_new_cpus(struct sideband *sideband, uint64_t now, GByteArray *
 		int ret;
 
 		if (ring->page) {
-			if (!perf_ring_has_stopped(ring))
+			if (!perf_ring_has_stopped(ring, cpu))
 				continue;
 			read_ring(ring, now, bytes, gap);
 			perf_ring_close(ring);
