@@ -1,4 +1,4 @@
-# `make bench` measures fbtrace beside bpftrace. BENCH holds arguments for tests/bench/run.
+# `make bench` measures fbtrace beside its peers. BENCH holds arguments for tests/bench/run.
 
 .PHONY: bench bench-builds
 bench-builds: commands $(patsubst tests/programs/%.c,build/tests/%,$(wildcard tests/programs/bench_*.c))

@@ -8,6 +8,7 @@
 #include <netinet/tcp.h>
 #include <pthread.h>
 #include <sched.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -16,6 +17,7 @@
 #include <unistd.h>
 
 #define MAX_THREADS 64
+#define SETTLE_SECONDS 2 /* longer than any tracer waits between two looks at its buffers */
 
 /* shmem_statfs(), six frames deep. */
 static void load_shallow(long count)
@@ -127,15 +129,54 @@ static long kernel_kilobytes(void)
 	return total;
 }
 
-/* Under bench_time, which names the tracer's process. */
-static void report(pid_t tracer, long long loop)
+static bool is_asleep(pid_t pid)
 {
+	char path[32], state = 0;
+	FILE *file;
+
+	snprintf(path, sizeof(path), "/proc/%d/stat", pid);
+	file = fopen(path, "r");
+	if (!file || fscanf(file, "%*d (%*[^)]) %c", &state) != 1)
+		err(1, "%s", path);
+	fclose(file);
+	return state != 'R' && state != 'D';
+}
+
+/* If asked to, waits until the tracer and the kernel have done the work that they had put off. */
+static void settle(pid_t tracer)
+{
+	if (!getenv("BENCH_SETTLE"))
+		return;
+	sleep(SETTLE_SECONDS);
+	while (tracer != getpid() && !is_asleep(tracer))
+		usleep(100000);
+}
+
+static void run_load(const struct load *load, long count, int threads)
+{
+	if (threads == 1)
+		load->run(count);
+	else
+		run_workers(load, count, threads);
+}
+
+/* Under bench_time, which names the tracer's process. */
+static void measure(const struct load *load, long count, int threads, pid_t tracer)
+{
+	long long loop, at_loop_end, settled;
 	clockid_t clock;
 
 	if (clock_getcpuclockid(tracer, &clock))
 		errx(1, "process %d has no clock", tracer);
-	printf("bench loop %lld\nbench cpu_at_loop_end %lld\n", loop, read_clock(clock));
-	printf("bench kernel_kb %ld\n", kernel_kilobytes());
+	settle(tracer);
+	loop = read_clock(CLOCK_MONOTONIC);
+	run_load(load, count, threads);
+	loop = read_clock(CLOCK_MONOTONIC) - loop;
+	at_loop_end = read_clock(clock);
+	settle(tracer);
+	settled = read_clock(clock);
+	printf("bench loop %lld\nbench drain %lld\n", loop, settled - at_loop_end);
+	printf("bench cpu_when_drained %lld\nbench kernel_kb %ld\n", settled, kernel_kilobytes());
 }
 
 int main(int argc, char **argv)
@@ -143,18 +184,14 @@ int main(int argc, char **argv)
 	const char *tracer = getenv("BENCH_PID");
 	int threads = argc > 3 ? atoi(argv[3]) : 1;
 	const struct load *load = loads;
-	long long began;
 
 	while (argc > 2 && load->name && strcmp(load->name, argv[1]) != 0)
 		load++;
 	if (argc < 3 || !load->name || threads < 1 || threads > MAX_THREADS)
 		errx(2, "usage: bench_load shallow|deep|tcp COUNT [CPUS]");
-	began = read_clock(CLOCK_MONOTONIC);
-	if (threads == 1)
-		load->run(atol(argv[2]));
-	else
-		run_workers(load, atol(argv[2]), threads);
 	if (tracer)
-		report(atoi(tracer), read_clock(CLOCK_MONOTONIC) - began);
+		measure(load, atol(argv[2]), threads, atoi(tracer));
+	else
+		run_load(load, atol(argv[2]), threads);
 	return 0;
 }
