@@ -5,6 +5,8 @@
  */
 #include "unwind/core/file.h"
 
+#include "unwind/read_at.h"
+
 #include <fbunwind/core.h>
 
 #include <elf.h>
@@ -29,19 +31,16 @@ bool core_file_read(const struct core_file *file, uint64_t offset, void *buf, si
 {
 	while (size) {
 		const struct extent *piece = extents_from(file->contents, offset);
-		ssize_t got;
+		size_t part;
 
 		if (!piece || piece->start > offset)
 			return false;
-		got = pread(file->fd, buf, MIN(size, piece->end - offset),
-			    (off_t)(piece->place + offset - piece->start));
-		if (got < 0 && errno == EINTR)
-			continue;
-		if (got <= 0)
+		part = MIN(size, piece->end - offset);
+		if (!read_at(file->fd, piece->place + offset - piece->start, buf, part))
 			return false;
-		buf = (char *)buf + got;
-		offset += got;
-		size -= got;
+		buf = (char *)buf + part;
+		offset += part;
+		size -= part;
 	}
 	return true;
 }
@@ -69,7 +68,7 @@ static int unflatten(struct core_file *file, uint64_t file_size, struct fbu_erro
 				err, -E2BIG,
 				"it is flattened into more than %u pieces; rearrange it with makedumpfile -R",
 				MAX_PIECES);
-		if (pread(file->fd, header, sizeof(header), (off_t)at) != sizeof(header))
+		if (!read_at(file->fd, at, header, sizeof(header)))
 			break;
 		at += sizeof(header);
 		offset = GUINT64_FROM_BE(header[0]);

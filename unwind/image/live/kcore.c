@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Reading /proc/kcore, an ELF core file whose size is that of the address space. */
+#include "unwind/read_at.h"
+
 #include <fbunwind/kernel.h>
 
 #include <elf.h>
@@ -20,22 +22,6 @@ struct fbu_kcore {
 	size_t count;
 	char *vmcoreinfo; /* once it has been asked for */
 };
-
-static bool read_at(int fd, uint64_t offset, void *buf, size_t size)
-{
-	while (size) {
-		ssize_t got = pread(fd, buf, size, offset);
-
-		if (got < 0 && errno == EINTR)
-			continue;
-		if (got <= 0)
-			return false;
-		buf = (char *)buf + got;
-		offset += got;
-		size -= got;
-	}
-	return true;
-}
 
 static int explain_failure(int code, struct fbu_error *err)
 {
