@@ -2,44 +2,9 @@
 /* Stacks as one JSON object a line. A frame has the members that fbtrace's JSON gives one. */
 #include "consumer/fbunwind/listing.h"
 
-#include <json.h>
-
-#include <inttypes.h>
+#include "consumer/output/json_values.h"
 
 #define put json_object_object_add
-#define MAX_EXACT ((INT64_C(1) << 53) - 1)
-
-/* A byte that is not UTF-8 is spelt out. */
-static json_object *text_of(const char *text)
-{
-	g_autoptr(GString) valid = g_string_new(NULL);
-	const char *bad;
-
-	if (!text)
-		return NULL;
-	for (; !g_utf8_validate(text, -1, &bad); text = bad + 1)
-		g_string_append_printf(valid, "%.*s\\x%02x", (int)(bad - text), text,
-				       (unsigned char)*bad);
-	return json_object_new_string(g_string_append(valid, text)->str);
-}
-
-static json_object *address_of(uint64_t address)
-{
-	g_autofree char *text = g_strdup_printf("0x%" PRIx64, address);
-
-	return json_object_new_string(text);
-}
-
-/* One that a double cannot hold is a string. */
-static json_object *number_of(uint64_t value, bool is_signed)
-{
-	g_autofree char *text = NULL;
-
-	if (value <= MAX_EXACT || (is_signed && -value <= MAX_EXACT))
-		return json_object_new_int64((int64_t)value);
-	text = g_strdup_printf(is_signed ? "%" PRId64 : "%" PRIu64, value);
-	return json_object_new_string(text);
-}
 
 static json_object *id_of(int32_t id)
 {
@@ -56,32 +21,33 @@ static json_object *with(json_object *object, const char *key, json_object *valu
 static json_object *with_thread(json_object *object, int32_t pid, int32_t tid, const char *name)
 {
 	return with(with(with(object, "pid", id_of(pid)), "tid", id_of(tid)), "name",
-		    text_of(name));
+		    json_string(name));
 }
 
 static json_object *with_place(json_object *object, const struct fbu_line *place)
 {
-	return with(with(object, "file", text_of(place->file)), "line",
-		    place->line ? number_of(place->line, false) : NULL);
+	return with(with(object, "file", json_string(place->file)), "line",
+		    place->line ? json_integer(place->line) : NULL);
 }
 
 static void put_symbol(json_object *object, const struct fbu_target *target)
 {
 	if (target->name)
 		put(object, "symbol",
-		    with(with(with(NULL, "module", text_of(target->module)), "name",
-			      text_of(target->name)),
-			 "offset", number_of(target->offset, false)));
+		    with(with(with(NULL, "module", json_string(target->module)), "name",
+			      json_string(target->name)),
+			 "offset", json_integer(target->offset)));
 }
 
 static json_object *pointee_of(const struct fbu_pointee *pointee, bool is_dumped)
 {
-	json_object *object = with(NULL, "as_of", text_of(is_dumped ? "dump" : "now"));
+	json_object *object = with(NULL, "as_of", json_string(is_dumped ? "dump" : "now"));
 
 	if (pointee->kind == FBU_POINTEE_TASK)
 		return with(object, "task",
 			    with_thread(NULL, pointee->pid, pointee->tid, pointee->text));
-	put(object, pointee->kind == FBU_POINTEE_PATH ? "path" : "string", text_of(pointee->text));
+	put(object, pointee->kind == FBU_POINTEE_PATH ? "path" : "string",
+	    json_string(pointee->text));
 	return with(object, "cut", json_object_new_boolean(pointee->is_cut));
 }
 
@@ -91,10 +57,11 @@ static json_object *args_of(const struct shown_frame *frame, bool is_dumped)
 
 	for (size_t i = 0; i < frame->arg_count; i++) {
 		const struct shown_arg *arg = &frame->args[i];
-		json_object *object = with(NULL, "name", text_of(arg->name));
+		json_object *object = with(NULL, "name", json_string(arg->name));
+		__int128 value = arg->is_signed ? (int64_t)arg->value : (__int128)arg->value;
 
-		put(object, "value", arg->has_value ? number_of(arg->value, arg->is_signed) : NULL);
-		put(object, "text", text_of(arg->text));
+		put(object, "value", arg->has_value ? json_integer(value) : NULL);
+		put(object, "text", json_string(arg->text));
 		put_symbol(object, &arg->target);
 		if (arg->pointee)
 			put(object, "points_to", pointee_of(arg->pointee, is_dumped));
@@ -114,8 +81,8 @@ static json_object *code_of(const GArray *insns)
 
 		for (size_t j = 0; j < insn->length; j++)
 			g_snprintf(bytes + 2 * j, 3, "%02x", insn->bytes[j]);
-		json_object_array_add(code, with(with(object, "bytes", text_of(bytes)), "text",
-						 text_of(insn->text)));
+		json_object_array_add(code, with(with(object, "bytes", json_string(bytes)), "text",
+						 json_string(insn->text)));
 	}
 	return code;
 }
@@ -123,26 +90,26 @@ static json_object *code_of(const GArray *insns)
 static json_object *frame_of(const struct shown_frame *frame, bool is_dumped)
 {
 	json_object *object =
-		with(NULL, "address", frame->has_address ? address_of(frame->address) : NULL);
+		with(NULL, "address", frame->has_address ? json_address(frame->address) : NULL);
 
-	put(object, "module", text_of(frame->module));
-	put(object, "function", text_of(frame->function));
-	put(object, "offset", frame->has_offset ? number_of(frame->offset, false) : NULL);
+	put(object, "module", json_string(frame->module));
+	put(object, "function", json_string(frame->function));
+	put(object, "offset", frame->has_offset ? json_integer(frame->offset) : NULL);
 	put(object, "args", args_of(frame, is_dumped));
 	if (frame->line_count) {
 		json_object *inlined = json_object_new_array();
 
 		for (size_t i = 0; i + 1 < frame->line_count; i++)
-			json_object_array_add(inlined,
-					      with_place(with(NULL, "function",
-							      text_of(frame->lines[i].function)),
-							 &frame->lines[i]));
+			json_object_array_add(
+				inlined, with_place(with(NULL, "function",
+							 json_string(frame->lines[i].function)),
+						    &frame->lines[i]));
 		put(with_place(object, &frame->lines[frame->line_count - 1]), "inlined", inlined);
 	}
 	if (frame->is_user)
 		put(object, "user", json_object_new_boolean(true));
 	if (frame->saved)
-		put(object, "saved", text_of(frame->saved));
+		put(object, "saved", json_string(frame->saved));
 	if (frame->insns)
 		put(object, "code", code_of(frame->insns));
 	return object;
@@ -155,15 +122,15 @@ static json_object *wait_of(const struct shown_wait *shown)
 					       [FBU_HOLDER_GONE] = "gone",
 					       [FBU_HOLDER_READERS] = "readers" };
 	const struct fbu_wait *wait = &shown->wait;
-	json_object *object = with(NULL, "type", text_of(wait->type));
+	json_object *object = with(NULL, "type", json_string(wait->type));
 
-	put(object, "address", wait->lock ? address_of(wait->lock) : NULL);
+	put(object, "address", wait->lock ? json_address(wait->lock) : NULL);
 	put_symbol(object, &shown->name);
-	put(object, "held_by", wait->lock ? text_of(holders[wait->holder]) : NULL);
+	put(object, "held_by", wait->lock ? json_string(holders[wait->holder]) : NULL);
 	if (wait->holder == FBU_HOLDER_TASK)
 		put(object, "task", with_thread(NULL, wait->pid, wait->tid, wait->name));
 	if (wait->holder == FBU_HOLDER_READERS)
-		put(object, "readers", number_of(wait->readers, false));
+		put(object, "readers", json_integer(wait->readers));
 	return object;
 }
 
@@ -190,15 +157,15 @@ static void append_line(GString *out, json_object *object)
 
 void json_append_stack(GString *out, const struct shown_stack *shown)
 {
-	json_object *object = with(NULL, "type", text_of("stack")),
+	json_object *object = with(NULL, "type", json_string("stack")),
 		    *frames = json_object_new_array();
 	const struct shown_task *task = &shown->task;
 
 	if (shown->title)
-		with(with(object, "title", text_of(shown->title)), "line",
-		     number_of(shown->line, false));
+		with(with(object, "title", json_string(shown->title)), "line",
+		     json_integer(shown->line));
 	with_thread(object, task->pid, task->tid, task->name);
-	put(object, "state", task->state ? text_of((char[]){ task->state, '\0' }) : NULL);
+	put(object, "state", task->state ? json_string((char[]){ task->state, '\0' }) : NULL);
 	put(object, "cpu", id_of(task->cpu));
 	put(object, "panicked", json_object_new_boolean(task->panicked));
 	for (unsigned int i = 0; i < shown->frames->len; i++)
@@ -207,9 +174,9 @@ void json_append_stack(GString *out, const struct shown_stack *shown)
 					       shown->is_dumped));
 	put(object, "stack", frames);
 	if (shown->missing || shown->stopped)
-		put(object, "stopped", text_of(shown->missing ?: shown->stopped));
+		put(object, "stopped", json_string(shown->missing ?: shown->stopped));
 	if (shown->user_stopped)
-		put(object, "user_stopped", text_of(shown->user_stopped));
+		put(object, "user_stopped", json_string(shown->user_stopped));
 	if (shown->wait.wait.type)
 		put(object, "waits_for", wait_of(&shown->wait));
 	append_line(out, object);
@@ -226,5 +193,5 @@ void json_append_deadlock(GString *out, const struct blocked_task *const *tasks,
 				      with(with_thread(NULL, task->pid, task->tid, task->name),
 					   "waits_for", wait_of(&tasks[i]->wait)));
 	}
-	append_line(out, with(with(NULL, "type", text_of("deadlock")), "tasks", members));
+	append_line(out, with(with(NULL, "type", json_string("deadlock")), "tasks", members));
 }

@@ -2,15 +2,11 @@
 /* -x oformat=json: one JSON object a line. docs/output.md is the specification. */
 #include "consumer/output/formats.h"
 
-#include <json.h>
+#include "consumer/output/json_values.h"
 
 #include <float.h>
 #include <inttypes.h>
 #include <math.h>
-#include <string.h>
-
-/* The last integer that a double tells from both its neighbours. */
-#define MAX_EXACT ((INT64_C(1) << 53) - 1)
 
 struct json_lines {
 	struct output output;
@@ -45,20 +41,6 @@ G_GNUC_PRINTF(1, 2) static json_object *formatted(const char *format, ...)
 	return json_object_new_string(text);
 }
 
-static json_object *from_unsigned(uint64_t value)
-{
-	return value <= MAX_EXACT ? json_object_new_uint64(value) : formatted("%" PRIu64, value);
-}
-
-static json_object *from_signed(__int128 value)
-{
-	char digits[DATUM_DECIMAL_SIZE];
-
-	if (value >= -MAX_EXACT && value <= MAX_EXACT)
-		return json_object_new_int64((int64_t)value);
-	return json_object_new_string(datum_decimal(value, digits));
-}
-
 /* JSON has no number for an infinity or a NaN, nor its readers for what a double cannot hold. */
 static json_object *from_real(long double value)
 {
@@ -66,47 +48,24 @@ static json_object *from_real(long double value)
 							    formatted("%Lg", value);
 }
 
-/* JSON cannot hold a byte that is not UTF-8, so such a byte is spelt out. */
-static json_object *from_bytes(const char *text, size_t size)
-{
-	g_autoptr(GString) valid = g_string_sized_new(size);
-	const char *end = text + size, *bad;
-
-	while (!g_utf8_validate_len(text, end - text, &bad)) {
-		g_string_append_len(valid, text, bad - text);
-		if (*bad)
-			g_string_append_printf(valid, "\\x%02x", (unsigned char)*bad);
-		else
-			g_string_append_c(valid, '\0');
-		text = bad + 1;
-	}
-	g_string_append_len(valid, text, end - text);
-	return json_object_new_string_len(valid->str, (int)valid->len);
-}
-
-static json_object *from_string(const char *text)
-{
-	return text ? from_bytes(text, strlen(text)) : NULL;
-}
-
 static json_object *from_target(const struct stack_arg *arg)
 {
-	json_object *object = object_of("module", from_string(arg->module));
+	json_object *object = object_of("module", json_string(arg->module));
 
-	put(object, "name", from_string(arg->symbol));
-	put(object, "offset", from_unsigned(arg->offset));
+	put(object, "name", json_string(arg->symbol));
+	put(object, "offset", json_integer(arg->offset));
 	return object;
 }
 
 static json_object *from_stack_arg(const struct stack_arg *arg)
 {
-	json_object *object = object_of("name", from_string(arg->name));
+	json_object *object = object_of("name", json_string(arg->name));
 
 	if (!arg->known)
 		put(object, "value", NULL);
 	else
 		put(object, "value",
-		    arg->is_signed ? from_signed((int64_t)arg->value) : from_unsigned(arg->value));
+		    arg->is_signed ? json_integer((int64_t)arg->value) : json_integer(arg->value));
 	if (arg->symbol)
 		put(object, "symbol", from_target(arg));
 	return object;
@@ -114,8 +73,8 @@ static json_object *from_stack_arg(const struct stack_arg *arg)
 
 static json_object *put_source(json_object *object, const struct stack_line *place)
 {
-	put(object, "file", from_string(place->file));
-	put(object, "line", place->line ? from_unsigned(place->line) : NULL);
+	put(object, "file", json_string(place->file));
+	put(object, "line", place->line ? json_integer(place->line) : NULL);
 	return object;
 }
 
@@ -128,20 +87,20 @@ static void put_lines(json_object *object, const struct stack_frame *frame)
 	for (const struct stack_line *place = frame->lines; place < own; place++)
 		json_object_array_add(
 			inlined,
-			put_source(object_of("function", from_string(place->function)), place));
+			put_source(object_of("function", json_string(place->function)), place));
 }
 
 static json_object *from_frame(const struct stack_frame *frame)
 {
-	json_object *object = object_of("address", formatted("0x%" PRIx64, frame->pc)), *args;
+	json_object *object = object_of("address", json_address(frame->pc)), *args;
 
-	put(object, "module", from_string(frame->module));
-	put(object, "function", from_string(frame->function));
-	put(object, "offset", frame->function ? from_unsigned(frame->offset) : NULL);
+	put(object, "module", json_string(frame->module));
+	put(object, "function", json_string(frame->function));
+	put(object, "offset", frame->function ? json_integer(frame->offset) : NULL);
 	if (frame->file && frame->file->path) {
-		put(object, "path", from_string(frame->file->path));
+		put(object, "path", json_string(frame->file->path));
 		put(object, "build_id",
-		    *frame->file->build_id ? from_string(frame->file->build_id) : NULL);
+		    *frame->file->build_id ? json_string(frame->file->build_id) : NULL);
 	}
 	if (frame->arg_text) {
 		put(object, "args", args = json_object_new_array());
@@ -162,7 +121,7 @@ static json_object *from_stack(const struct stack *stack)
 	if (stack->is_user)
 		put(object, "user", json_object_new_boolean(true));
 	if (stack->stopped)
-		put(object, "stopped", from_string(stack->stopped));
+		put(object, "stopped", json_string(stack->stopped));
 	return object;
 }
 
@@ -172,15 +131,15 @@ static json_object *from_datum(const struct datum *datum)
 
 	switch (datum->kind) {
 	case DATUM_SIGNED:
-		return from_signed((int64_t)datum->integer);
+		return json_integer((int64_t)datum->integer);
 	case DATUM_UNSIGNED:
-		return from_unsigned(datum->integer);
+		return json_integer(datum->integer);
 	case DATUM_STRING:
-		return from_bytes(datum->string, datum->size);
+		return json_bytes(datum->string, datum->size);
 	case DATUM_BYTES:
 		hex = g_string_new(NULL);
 		datum_append(hex, datum);
-		return object_of("bytes", from_string(hex->str));
+		return object_of("bytes", json_string(hex->str));
 	case DATUM_STACK:
 		return from_stack(datum->stack);
 	case DATUM_SYMBOL:
@@ -204,12 +163,12 @@ static json_object *from_data(const struct datum *data, size_t count)
 
 static json_object *from_probe(const struct probe *probe)
 {
-	json_object *object = object_of("id", from_unsigned(probe->id));
+	json_object *object = object_of("id", json_integer(probe->id));
 
-	put(object, "provider", from_string(probe->provider->name));
-	put(object, "module", from_string(probe->module));
-	put(object, "function", from_string(probe->function));
-	put(object, "name", from_string(probe->name));
+	put(object, "provider", json_string(probe->provider->name));
+	put(object, "module", json_string(probe->module));
+	put(object, "function", json_string(probe->function));
+	put(object, "name", json_string(probe->name));
 	return object;
 }
 
@@ -221,11 +180,11 @@ static json_object *start_line(const char *type, const struct output_firing *fir
 		return line;
 	/* Always a string: as a number it would change its type on a machine's 105th day. */
 	put(line, "timestamp", formatted("%" PRIu64, (uint64_t)firing->record->timestamp));
-	put(line, "host", from_string(firing->source->host));
-	put(line, "cpu", from_unsigned(firing->record->cpu));
-	put(line, "pid", from_unsigned(firing->record->pid));
-	put(line, "tid", from_unsigned(firing->record->tid));
-	put(line, "epid", from_unsigned(firing->epid));
+	put(line, "host", json_string(firing->source->host));
+	put(line, "cpu", json_integer(firing->record->cpu));
+	put(line, "pid", json_integer(firing->record->pid));
+	put(line, "tid", json_integer(firing->record->tid));
+	put(line, "epid", json_integer(firing->epid));
 	put(line, "probe", from_probe(firing->probe));
 	return line;
 }
@@ -295,7 +254,7 @@ static void json_datum(struct output *output, const struct datum *datum)
 static void json_text(struct output *output, const char *text, size_t size,
 		      const struct datum *args, size_t arg_count)
 {
-	json_object *object = object_of("text", from_bytes(text, size));
+	json_object *object = object_of("text", json_bytes(text, size));
 
 	put(object, "args", from_data(args, arg_count));
 	json_object_array_add(((struct json_lines *)output)->actions, object);
@@ -317,9 +276,9 @@ static json_object *from_buckets(const struct output_aggregation *aggregation,
 
 		if (!row->counts[i])
 			continue;
-		object = object_of(keys[bucket->bound], from_signed(bucket->label));
+		object = object_of(keys[bucket->bound], json_integer(bucket->label));
 		put(object, "count",
-		    from_signed(format_divide(row->counts[i], aggregation->normal)));
+		    json_integer(format_divide(row->counts[i], aggregation->normal)));
 		json_object_array_add(array, object);
 	}
 	return array;
@@ -329,7 +288,7 @@ static json_object *put_value(json_object *object, const struct output_aggregati
 			      const struct output_row *row)
 {
 	put(object, "value",
-	    row->has_value ? from_signed(format_divide(row->value, aggregation->normal)) : NULL);
+	    row->has_value ? json_integer(format_divide(row->value, aggregation->normal)) : NULL);
 	if (aggregation->function >= OUTPUT_QUANTIZE)
 		put(object, "buckets", from_buckets(aggregation, row));
 	return object;
@@ -341,7 +300,7 @@ static json_object *from_cpus(const struct output_aggregation *aggregation,
 	json_object *array = json_object_new_array();
 
 	for (const struct output_row *part = row->cpus; part < row->cpus + row->cpu_count; part++)
-		json_object_array_add(array, put_value(object_of("cpu", from_unsigned(part->cpu)),
+		json_object_array_add(array, put_value(object_of("cpu", json_integer(part->cpu)),
 						       aggregation, part));
 	return array;
 }
@@ -355,8 +314,8 @@ static void json_aggregation(struct output *output, const struct output_aggregat
 		const struct output_row *row = &aggregation->rows[i];
 		json_object *line = start_line("aggregation", json->firing);
 
-		put(line, "name", from_string(aggregation->name));
-		put(line, "function", from_string(output_function_name(aggregation->function)));
+		put(line, "name", json_string(aggregation->name));
+		put(line, "function", json_string(output_function_name(aggregation->function)));
 		put(line, "keys", from_data(row->keys, aggregation->key_count));
 		put_value(line, aggregation, row);
 		if (row->cpu_count)
@@ -374,10 +333,10 @@ static void json_problem(struct output *output, const struct output_problem *pro
 	json_object *line = start_line(types[problem->kind], problem->firing);
 
 	if (!problem->firing && problem->cpu >= 0)
-		put(line, "cpu", from_signed(problem->cpu));
-	put(line, "cause", from_string(problem->cause));
-	put(line, "count", from_unsigned(problem->count));
-	put(line, "message", from_string(problem->message));
+		put(line, "cpu", json_integer(problem->cpu));
+	put(line, "cause", json_string(problem->cause));
+	put(line, "count", json_integer(problem->count));
+	put(line, "message", json_string(problem->message));
 	end_line((struct json_lines *)output, line);
 }
 
