@@ -114,7 +114,13 @@ test_threads_count_and_children_do_not() {
 	for backend in $backends; do
 		probe "$user/subject family" -x "backend=$backend" -n 'pid$target::leaf:entry { @one = count(); }
 			pid*:subject:leaf:entry { @all = count(); }'
-		expect_output $'300\n350'
+		# Where a thread can be preempted in its BPF program, the next one's hits are counted as nested.
+		if [[ $backend == bpf && -n $err && $(uname -v) =~ PREEMPT(_RT)?\  ]]; then
+			expect_equal "$(grep -v ' nested firing' <<<"$err")" ''
+			expect_true "$(xargs <<<"$out" | tr ' ' +) + $(reported 'nested firing') == 300 + 350"
+		else
+			expect_output $'300\n350'
+		fi
 	done
 }
 
@@ -208,6 +214,25 @@ test_processes_in_containers() {
 		stop_tracer inside
 		expect_output $'guarded 0 2\nguarded 1 2\nreturn 1 1'
 	done
+}
+
+test_a_program_on_fuse_is_refused_with_the_cause() {
+	local description program
+	modprobe fuse
+	mkdir "$tmp/fuse"
+	mkfifo "$tmp/in"
+	: >"$tmp/answers"
+	unshare -m fuse-run "$tmp/fuse" "$user/subject" serve <"$tmp/in" >>"$tmp/answers" &
+	exec 3>"$tmp/in"
+	ask 3 "$tmp/answers"
+	program=$(pgrep -P $!)
+	for description in "pid$program:"{a.out,subject,,"$tmp/fuse/subject"}:leaf:entry "subject$program:::"; do
+		run fbtrace -ln "$description"
+		expect_match "$err" "does not match any probes: $tmp/fuse/subject is on a FUSE file system"
+	done
+	run fbtrace -ln "pid$program::getppid:entry"
+	expect_match "$out" 'libc.so.6 +getppid entry$'
+	exec 3>&-
 }
 
 # ask FD FILE: sets $answer to that of a "subject serve".

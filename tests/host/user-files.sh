@@ -96,6 +96,16 @@ test_what_cannot_be_probed_says_why() {
 	expect_match "$err" 'the none backend cannot probe a process'
 }
 
+# The digits are tried in several ways, since a provider's name may end in some.
+test_a_missing_provider_is_blamed_on_the_process_that_was_named() {
+	sleep 600 &
+	refused "subject$!:::" "process $! has no provider subject; if it will load one, give -Z"
+	refused "subject$!:libc::" "process $! has no provider subject in libc;"
+	refused "subject2147483641:::" 'there is no process 2147483641$'
+	run fbtrace -x backend=none -Zqn "subject$!::: { } BEGIN { trace(7); exit(0); }"
+	expect_equal "$out$err" 7
+}
+
 # These passed before there were such providers, and a slash is still a predicate's.
 test_other_descriptions_mean_what_they_did() {
 	run fbtrace -x backend=none -Zqn 'app2147483647:::go, tick* { } BEGIN/pid?1:0/ { trace(7); exit(0); }'

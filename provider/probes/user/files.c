@@ -17,6 +17,7 @@
 
 #define LIBRARY_FOLDERS "/usr/local/lib:/usr/lib/x86_64-linux-gnu:/usr/lib64:/usr/lib"
 #define DELETED " (deleted)"
+#define ON_FUSE "%s is on a FUSE file system, which could hang; run a copy from elsewhere"
 
 struct file_search {
 	GPtrArray *files;
@@ -24,6 +25,7 @@ struct file_search {
 	uint64_t start; /* if not 0, only the file that is mapped from there */
 	bool only_with_notes;
 	GArray *modules;
+	struct fbu_error passed_over; /* about a file that matches, but is on FUSE; or "" */
 };
 
 static void file_free(void *item)
@@ -76,12 +78,15 @@ static int open_regular(const char *path, struct stat *status)
 	int handle = open(path, O_PATH | O_CLOEXEC), fd = -1;
 	struct statx cached;
 	char again[32];
+	bool is_known;
 
 	if (handle < 0)
 		return -1;
 	g_snprintf(again, sizeof(again), "/proc/self/fd/%d", handle);
-	if (!statx(handle, "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC, STATX_TYPE, &cached) &&
-	    !is_on_fuse(&cached) && !fstat(handle, status) && S_ISREG(status->st_mode))
+	is_known = !statx(handle, "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC, STATX_TYPE, &cached);
+	if (is_known && is_on_fuse(&cached))
+		errno = EREMOTE;
+	else if (is_known && !fstat(handle, status) && S_ISREG(status->st_mode))
 		fd = open(again, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
 	else
 		errno = EINVAL;
@@ -150,7 +155,7 @@ static void add_mapped(struct file_search *search, pid_t pid, const char *range,
 	struct stat status;
 	int fd = open_regular(mapped, &status);
 
-	if (fd < 0 && errno != EINVAL) {
+	if (fd < 0 && errno != EINVAL && errno != EREMOTE) {
 		fd = open_regular(named, &status);
 		if (fd >= 0 && status.st_ino != inode) {
 			close(fd);
@@ -159,6 +164,8 @@ static void add_mapped(struct file_search *search, pid_t pid, const char *range,
 	}
 	if (fd >= 0)
 		add_module(search, fd, &status, path, last_part(path), is_program);
+	else if (errno == EREMOTE)
+		fbu_fail(&search->passed_over, -EREMOTE, ON_FUSE, path);
 }
 
 static int search_process(struct file_search *search, pid_t pid)
@@ -251,7 +258,7 @@ static void search_everywhere(struct file_search *search)
 int user_files_find(GPtrArray *files, pid_t pid, const char *pattern, bool only_with_notes,
 		    GArray *modules, struct fbu_error *err)
 {
-	struct file_search search = { files, pattern, 0, only_with_notes, modules };
+	struct file_search search = { files, pattern, 0, only_with_notes, modules, { "" } };
 	g_autofree char *path = NULL;
 	int ret = 0;
 
@@ -259,15 +266,18 @@ int user_files_find(GPtrArray *files, pid_t pid, const char *pattern, bool only_
 		path = pid && *pattern == '/' ? g_strdup_printf("/proc/%d/root%s", pid, pattern) :
 						g_strdup(pattern);
 		ret = add_path(&search, path);
+		if (ret == -EREMOTE)
+			return fbu_fail(err, -EPERM, ON_FUSE, pattern);
 		return ret ? fbu_fail(err, -EPERM, "cannot open %s: %s", pattern,
-				      ret == -EINVAL ? "it is no regular file, or is on FUSE" :
-						       g_strerror(-ret)) :
+				      ret == -EINVAL ? "it is no regular file" : g_strerror(-ret)) :
 			     0;
 	}
 	if (pid)
 		ret = search_process(&search, pid);
 	else
 		search_everywhere(&search);
+	if (!ret && *search.passed_over.message)
+		return fbu_fail(err, -EREMOTE, "%s", search.passed_over.message);
 	if (ret == -ENOENT)
 		return fbu_fail(err, ret, "there is no process %d", pid);
 	return ret ? fbu_fail(err, -EPERM, "cannot read the mappings of process %d: %s", pid,
@@ -279,7 +289,7 @@ struct user_file *user_files_linker(GPtrArray *files, pid_t pid, uint64_t *start
 {
 	g_autofree char *path = g_strdup_printf("/proc/%d/auxv", pid), *bytes = NULL;
 	g_autoptr(GArray) modules = user_modules_new();
-	struct file_search search = { files, "", 0, false, modules };
+	struct file_search search = { files, "", 0, false, modules, { "" } };
 	size_t size = 0;
 
 	g_file_get_contents(path, &bytes, &size, NULL);

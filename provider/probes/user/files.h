@@ -41,6 +41,7 @@ bool user_module_matches(const char *pattern, const char *name, bool is_program)
  * Appends the struct user_module that @pattern names, of those that process @pid has mapped. With a
  * @pid of 0 it looks at every process, and then where programs and libraries are installed. A path
  * names its file, mapped or not. With @only_with_notes, other files are not kept open.
+ * -EREMOTE says that a file on FUSE was passed over; the others are appended all the same.
  */
 int user_files_find(GPtrArray *files, pid_t pid, const char *pattern, bool only_with_notes,
 		    GArray *modules, struct fbu_error *err);

@@ -41,6 +41,7 @@ struct user_search {
 	 */
 	int code;
 	struct fbu_error refusal;
+	bool has_provider; /* some file has its notes, or has damaged ones that may be its */
 };
 
 struct user_catalog *user_catalog_new(void)
@@ -318,17 +319,21 @@ static void match_notes(struct user_search *search, const char *provider)
 {
 	struct user_file *file = search->module->file;
 
-	if (*file->elf.bad_notes.message)
+	if (*file->elf.bad_notes.message) {
+		search->has_provider = true;
 		search->code = fbu_fail(&search->refusal, -EPERM, "%s: %s", file->path,
 					file->elf.bad_notes.message);
+	}
 	for (guint i = 0; i < file->elf.notes->len; i++) {
 		const struct user_note *note = &g_array_index(file->elf.notes, struct user_note, i);
 		struct user_probe is = { provider, "", note->name, note->addr };
 		struct fbt_user_site site = note->site;
 		struct fbu_symbol symbol;
 
-		if (strcmp(note->provider, provider) != 0 ||
-		    !name_matches(search->pattern->name, note->name))
+		if (strcmp(note->provider, provider) != 0)
+			continue;
+		search->has_provider = true;
+		if (!name_matches(search->pattern->name, note->name))
 			continue;
 		if (user_file_load(file) &&
 		    fbu_image_symbol_at(file->image, file->base + note->addr, &symbol))
@@ -361,6 +366,23 @@ static void follow_linker(struct user_catalog *user, pid_t pid)
 				   .kind = FBT_USER_LINKER }));
 }
 
+static void explain_absence(struct user_search *search, const char *provider)
+{
+	const char *module = search->pattern->module;
+	bool is_pid = !strcmp(provider, "pid");
+
+	if (is_pid && search->pid)
+		fbu_fail(&search->refusal, search->code,
+			 "the process has no module %s; if it will load one, give -Z", module);
+	else if (is_pid)
+		fbu_fail(&search->refusal, search->code,
+			 "no process has a module %s, and none is installed", module);
+	else
+		fbu_fail(&search->refusal, search->code,
+			 "process %d has no provider %s%s%s; if it will load one, give -Z",
+			 search->pid, provider, *module ? " in " : "", module);
+}
+
 static void match_provider(struct user_search *search, const char *provider)
 {
 	g_autoptr(GArray) modules = user_modules_new();
@@ -376,19 +398,12 @@ static void match_provider(struct user_search *search, const char *provider)
 	ret = catalog_prepare_process(search->catalog, search->pid, &search->refusal) ?:
 		      user_files_find(search->user->files, search->pid, pattern, !is_pid, modules,
 				      &search->refusal);
-	search->code = ret == -ENOENT ? ret : ret ? -EPERM : search->code;
-	if (ret)
+	if (ret && ret != -EREMOTE) {
+		search->code = ret == -ENOENT ? ret : -EPERM;
 		return;
+	}
 	if (search->pid && (is_glob(pattern) || !modules->len))
 		follow_linker(search->user, search->pid);
-	if (is_pid && search->pid && !modules->len)
-		search->code = fbu_fail(
-			&search->refusal, -ENOENT,
-			"the process has no module %s; if it will load one, give -Z", pattern);
-	else if (is_pid && !modules->len)
-		search->code =
-			fbu_fail(&search->refusal, -EPERM,
-				 "no process has a module %s, and none is installed", pattern);
 	for (guint i = 0; i < modules->len; i++) {
 		struct user_file *file;
 
@@ -403,36 +418,48 @@ static void match_provider(struct user_search *search, const char *provider)
 						file->fault.message);
 	}
 	search->module = NULL;
+	if (search->code || (is_pid ? modules->len && !ret : search->has_provider))
+		return;
+	/* Of a provider that no process has, the caller guesses what was meant. */
+	if (!is_pid && !search->pid && (!ret || !*pattern))
+		return;
+	search->code = is_pid && !search->pid && !modules->len ? -EPERM : -ENOENT;
+	if (!ret)
+		explain_absence(search, provider);
 }
 
 /*
  * A provider's own name may end in digits, so each place where the process's id could start is
- * tried.
+ * tried. An error is about the longest id, unless a shorter one's process has the provider.
  */
 static int user_match(struct catalog *catalog, const struct probe_pattern *pattern,
 		      GPtrArray *found, struct fbu_error *err)
 {
-	struct user_search search = { catalog, catalog_user(catalog), pattern, .found = found };
+	struct user_search verdict = { 0 };
 	const char *whole = pattern->provider;
 	guint before = found->len;
 
 	for (const char *at = whole + 1; *at && found->len == before; at++) {
+		struct user_search search = { catalog, catalog_user(catalog), pattern,
+					      .found = found };
 		g_autofree char *provider = g_strndup(whole, at - whole);
 		guint64 pid = 0;
 
 		if (strcmp(at, "*") != 0 &&
 		    (*at == '0' || !g_ascii_string_to_unsigned(at, 10, 1, INT_MAX, &pid, NULL)))
 			continue;
-		if (search.code && pid && kill(pid, 0) && errno == ESRCH)
+		if (verdict.pid && kill(pid, 0) && errno == ESRCH)
 			continue;
 		search.pid = pid;
 		match_provider(&search, provider);
+		if (!verdict.pid || search.has_provider)
+			verdict = search;
 		if (!strcmp(provider, "pid"))
 			break;
 	}
-	if (found->len > before || !search.code)
+	if (found->len > before || !verdict.code)
 		return 0;
-	return fbu_fail(err, search.code, "%s", search.refusal.message);
+	return fbu_fail(err, verdict.code, "%s", verdict.refusal.message);
 }
 
 static enum probe_attach user_attach(const struct probe *probe G_GNUC_UNUSED)
