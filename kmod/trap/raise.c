@@ -28,18 +28,35 @@ static bool had_interrupts_off(const struct firing *firing)
 	return !(firing->regs->flags & X86_EFLAGS_IF);
 }
 
-/* A signal is sent from an interrupt. A probe on the rest of its path could keep the CPU there. */
-static bool must_pause(struct pending_signals *pending, const struct firing *firing)
+/* ftrace and tracepoints each turn it off once more on their way here. */
+static bool had_preemption_off(const struct firing *firing)
+{
+	return (preempt_count() & PREEMPT_MASK) > (firing->trapped ? 0 : PREEMPT_OFFSET);
+}
+
+static bool has_switched(struct pending_signals *pending)
 {
 	unsigned long switches = current->nvcsw + current->nivcsw;
 
-	if (!had_interrupts_off(firing))
+	if (pending->chain_owner == (unsigned long)current && pending->chain_switches == switches)
 		return false;
-	if (pending->chain_owner != (unsigned long)current || pending->chain_switches != switches) {
-		pending->chain_owner = (unsigned long)current;
-		pending->chain_switches = switches;
+	pending->chain_owner = (unsigned long)current;
+	pending->chain_switches = switches;
+	return true;
+}
+
+/*
+ * A signal is sent from an interrupt. A probe on the rest of its path could keep the CPU there. On
+ * PREEMPT_RT a thread sends it, so that path includes the scheduler, and a switch is no progress.
+ */
+static bool must_pause(struct pending_signals *pending, const struct firing *firing)
+{
+	const bool by_thread = IS_ENABLED(CONFIG_PREEMPT_RT);
+
+	if (!had_interrupts_off(firing) && !(by_thread && had_preemption_off(firing)))
+		return false;
+	if (by_thread ? !time_before(jiffies, pending->quiet_until) : has_switched(pending))
 		pending->chain_length = 0;
-	}
 	if (pending->chain_length == LONGEST_CHAIN) {
 		if (time_before(jiffies, pending->quiet_until))
 			return true;

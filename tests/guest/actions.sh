@@ -35,11 +35,21 @@ test_raise_under_the_locks_of_signals_and_the_scheduler() {
 	expect_true "out > 100 && $(reported 'unsent signal') > 0"
 }
 
-# Each signal is sent from an interrupt, whose end raises the next.
+# Each signal is sent from an interrupt, whose end raises the next; on PREEMPT_RT, from a thread.
 test_a_chain_of_raised_signals_lets_the_thread_run() {
-	trace 'fx chain' -wn 'fbt::fx_leaf:entry { self->on = 1; raise(SIGURG); }
-		fbt::irq_exit_rcu:entry /self->on/ { raise(SIGURG); @ = count(); }'
-	expect_true "out > 64 && $(reported 'unsent signal') > 0"
+	local end ends=(fbt::irq_exit_rcu:entry)
+	! is_realtime || ends=(sched:::on-cpu 'fbt::finish_task_switch*:return')
+	for end in "${ends[@]}"; do
+		trace 'fx chain' -wn "fbt::fx_leaf:entry { self->on = 1; raise(SIGURG); }
+			$end /self->on/ { raise(SIGURG); @ = count(); }"
+		expect_true "out > 64 && $(reported 'unsent signal') > 0"
+	done
+}
+
+test_signals_that_are_raised_in_quick_succession_all_arrive() {
+	trace 'fx chain 500' -wn 'fbt::fx_leaf:entry, fbt::fx_leaf:return { raise(SIGURG); }
+		sdt:::signal_generate /args[0] == SIGURG/ { @ = count(); }'
+	expect_output 1000
 }
 
 test_init_and_the_kernels_threads_get_no_signal() {
@@ -114,14 +124,21 @@ test_psinfo_agrees_with_proc() {
 	expect_true "${out##* } >= start - 1 && ${out##* } <= EPOCHSECONDS"
 }
 
-test_the_state_of_locks() {
+test_the_state_of_sleeping_locks() {
 	trace 'ps >/dev/null; echo x | cat >/dev/null' -n '
 		fbt::mutex_lock:entry /pid == $target/ { self->m = args[0]; @["before", mutex_owned(self->m)] = count(); }
 		fbt::mutex_unlock:entry /args[0] == self->m/ { @["held", mutex_owned(self->m) && mutex_owner(self->m) == curthread] = count(); }
+		END { setopt("aggsortkey"); printa("%s %d\n", @); }'
+	expect_output $'before 0\nheld 1'
+}
+
+test_the_state_of_readers_and_writers_locks() {
+	! is_realtime || skip 'its rwlock_t is another lock'
+	trace 'ps >/dev/null; echo x | cat >/dev/null' -n '
 		fbt::attach_pid:entry { this->l = &`tasklist_lock; @["writer", rw_write_held(this->l) && rw_iswriter(this->l) && !rw_read_held(this->l)] = count(); }
 		fbt::wait_consider_task:entry { this->l = &`tasklist_lock; @["reader", rw_read_held(this->l) && !rw_write_held(this->l)] = count(); }
 		END { setopt("aggsortkey"); printa("%s %d\n", @); }'
-	expect_output $'before 0\nheld 1\nreader 1\nwriter 1'
+	expect_output $'reader 1\nwriter 1'
 }
 
 test_cpu_aggpercpu_and_maxframes() {

@@ -18,6 +18,10 @@ needs_module() {
 	[ -z "${BACKEND-}" ] || skip "$1"
 }
 
+is_realtime() {
+	grep -q PREEMPT_RT /proc/version
+}
+
 # scaled SHORT LONG: the first under `make test`, the second under `make soak`.
 scaled() {
 	if [ -n "${SOAK-}" ]; then echo "$2"; else echo "$1"; fi
