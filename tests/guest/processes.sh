@@ -38,6 +38,14 @@ follow() {
 	start_tracer stacks -x backend="$backend" -n "$marked"' { printf("%k=\n", ustack()); }' "$@"
 }
 
+# catching_up [ROOT]: commands that wait, and start no program, until the tracer's real-time thread is
+# back in epoll_wait(). To open one of the host's files can take it longer than a short program lives.
+catching_up() {
+	local thread
+	thread=$(ps -Lo tid=,cls= -p "${tracers[stacks]}" | awk '$2 == "FF" && $1 != '"${tracers[stacks]}"' { print $1 }')
+	echo "while read -r call _ <${1-}/proc/${thread:?}/syscall && [ \$call != 232 ]; do :; done"
+}
+
 # A line for each stack: the functions, with the C library's as one word, and bare addresses as "?".
 outline() {
 	without_offsets <<<"$out" | squeeze |
@@ -101,9 +109,11 @@ test_a_process_from_before_whose_file_and_first_thread_have_gone() {
 }
 
 replaced() {
+	local catch_up
 	keep_to_one_cpu
 	follow
-	cp lives-one app && ./app mark && rm app
+	catch_up=$(catching_up)
+	cp lives-one app && eval "$catch_up" && ./app mark && rm app
 	cp lives-one app && park ./app wait go mark
 	cp lives-two new && mv new app && ./app mark
 	release
@@ -133,7 +143,7 @@ contained() {
 	files=$(ldd lives-two | grep -o '/[^ ]*' | xargs)
 	mkdir -p root
 	unshare -mpf sh -ec "mount $* root; mkdir -p root/tmp root/old root$PWD; cp --parents $files root
-		cp lives-two root$PWD/lives-one; cd root; pivot_root . old
+		cp lives-two root$PWD/lives-one; cd root; pivot_root . old; $(catching_up old)
 		exec $PWD/lives-one mark name jitted generate"
 }
 

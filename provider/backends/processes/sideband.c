@@ -8,6 +8,7 @@
 #include <linux/perf_event.h>
 #include <string.h>
 #include <sys/epoll.h>
+#include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
 #include <time.h>
@@ -54,7 +55,7 @@ static void perf_ring_close(struct perf_ring *ring)
 	ring->page = NULL;
 }
 
-/* For all tasks on @cpu; or, if that is -1, for the calling thread, and its other mappings too. */
+/* For all tasks on @cpu; or, if that is -1, for all mappings of the calling thread once enabled. */
 static int perf_ring_open(struct perf_ring *ring, int cpu, size_t size)
 {
 	struct perf_event_attr attr = {
@@ -63,6 +64,7 @@ static int perf_ring_open(struct perf_ring *ring, int cpu, size_t size)
 		.config = PERF_COUNT_SW_DUMMY,
 		.sample_type = PERF_SAMPLE_TIME,
 		.read_format = PERF_FORMAT_TOTAL_TIME_ENABLED | PERF_FORMAT_LOST,
+		.disabled = cpu < 0,
 		.mmap = 1,
 		.mmap2 = 1,
 		.mmap_data = cpu < 0,
@@ -283,6 +285,19 @@ void sideband_close(struct sideband *sideband)
 	g_free(sideband);
 }
 
+static __thread struct perf_ring own_ring;
+
+void sideband_thread_begin(void)
+{
+	if (!own_ring.page)
+		perf_ring_open(&own_ring, -1, ROOM_FOR_ANY);
+}
+
+void sideband_thread_end(void)
+{
+	perf_ring_close(&own_ring);
+}
+
 /*
  * stat(2) gives other numbers on overlayfs and btrfs, and never the generation, which tells a new
  * file from a deleted one of the same number. So this maps the file, and reads its own record.
@@ -291,15 +306,18 @@ bool sideband_identify(int fd, struct mapped_inode *inode)
 {
 	g_autoptr(GByteArray) bytes = g_byte_array_new();
 	struct sideband_record record;
-	struct perf_ring ring = { 0 };
-	bool found = false;
+	bool is_kept = own_ring.page, found = false;
 	void *mapped;
 
-	if (perf_ring_open(&ring, -1, ROOM_FOR_ANY) || !ring.page)
+	sideband_thread_begin();
+	if (!own_ring.page)
 		return false;
+	ioctl(own_ring.fd, PERF_EVENT_IOC_ENABLE, 0);
 	mapped = mmap(NULL, 1, PROT_READ, MAP_PRIVATE, fd, 0);
-	perf_ring_take(&ring, bytes);
-	perf_ring_close(&ring);
+	ioctl(own_ring.fd, PERF_EVENT_IOC_DISABLE, 0);
+	perf_ring_take(&own_ring, bytes);
+	if (!is_kept)
+		sideband_thread_end();
 	if (mapped == MAP_FAILED)
 		return false;
 	munmap(mapped, 1);

@@ -52,5 +52,11 @@ struct sideband_gap sideband_read(struct sideband *sideband, uint64_t now, bool 
 
 /* How the side band would describe a mapping of @fd. False if it cannot be mapped. */
 bool sideband_identify(int fd, struct mapped_inode *inode);
+/*
+ * Between these, the calling thread keeps the perf event that this needs. To open or close one can
+ * take a grace period of RCU, which is longer than a short program lives.
+ */
+void sideband_thread_begin(void);
+void sideband_thread_end(void);
 
 #endif

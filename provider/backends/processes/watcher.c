@@ -208,6 +208,7 @@ static void *watch(void *arg)
 
 	/* Ahead of the processes that it watches, some of which live for less than a time slice. */
 	pthread_setschedparam(pthread_self(), SCHED_FIFO, &(struct sched_param){ 1 });
+	sideband_thread_begin();
 	for (int timeout = -1;;) {
 		struct epoll_event events[16];
 		bool scans, closing;
@@ -222,12 +223,14 @@ static void *watch(void *arg)
 		closing = watcher->closing;
 		pthread_mutex_unlock(&watcher->lock);
 		if (closing)
-			return NULL;
+			break;
 		if (scans) {
 			scan_all(watcher);
 			scan_allowed_at = g_get_monotonic_time() + RESCAN_INTERVAL_MS * 1000L;
 		}
 	}
+	sideband_thread_end();
+	return NULL;
 }
 
 /* Signals must go to the thread that waits for them. */
@@ -271,6 +274,7 @@ int watcher_open(struct file_table *files, struct watcher **out, struct fbu_erro
 	watcher->bytes = g_byte_array_new();
 	watcher->records = g_array_new(FALSE, FALSE, sizeof(struct sideband_record));
 	watcher->changes = g_array_new(FALSE, FALSE, sizeof(struct space_change));
+	sideband_thread_begin();
 	ret = open_descriptors(watcher, err) ?: start_thread(watcher, err);
 	if (ret) {
 		watcher_close(watcher);
@@ -294,6 +298,7 @@ void watcher_close(struct watcher *watcher)
 	}
 	for (guint i = 0; i < watcher->changes->len; i++)
 		change_clear(&g_array_index(watcher->changes, struct space_change, i));
+	sideband_thread_end();
 	sideband_close(watcher->sideband);
 	close(watcher->epoll);
 	close(watcher->wakeup);
