@@ -3,6 +3,7 @@
  * The twenty longest waits for the kernel's locks, with their holders
  *
  * The holder is the thread that had a mutex, or had a semaphore for writing, as the wait began.
+ * It does not run on PREEMPT_RT, whose mutexes and semaphores are other locks.
  *
  * usage: locks
  */

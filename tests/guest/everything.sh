@@ -10,6 +10,7 @@
 teardown() {
 	echo nop >"$tracefs/current_tracer"
 	echo 1 >"$tracefs/tracing_on"
+	echo local >"$tracefs/trace_clock"
 	plug_second_cpu
 }
 

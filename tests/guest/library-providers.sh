@@ -168,7 +168,7 @@ our_lock='inline int ours = arg0 == (int64_t)&events`ev_mutex || arg0 == (int64_
 	arg0 == (int64_t)&events`ev_rw || arg0 == (int64_t)&events`ev_sem;'
 
 test_lockstat_counts_each_way_of_locking() {
-	! grep -q PREEMPT_RT /proc/version || skip 'its spinlocks sleep'
+	! is_realtime || skip 'its spinlocks sleep'
 	trace "$(cause_event mutex; cause_event spinning; cause_event semaphore)" -x aggsortkey -n "$our_lock"'
 		lockstat::: /ours/ { @[probename, arg1] = count(); }'
 	expect_output 'adaptive-acquire 0 5
@@ -197,7 +197,7 @@ test_lockstat_counts_on_bpf() {
 # The fixture times its own wait, from outside, and the holder keeps the lock for 50 ms of that.
 test_lockstat_times_each_wait() {
 	local backend event job='' probe time as lock outside
-	! grep -q PREEMPT_RT /proc/version || skip 'its locks all sleep'
+	! is_realtime || skip 'its locks all sleep'
 	for event in mutex semaphore spin rw; do
 		job+="$(cause_event $event-wait); cat /sys/module/events/parameters/waited >>$tmp/waited; "
 	done
@@ -234,6 +234,9 @@ test_sleeps_and_preemptions_equal_the_kernels() {
 			sched:::sleep /pid == $1/ { sleeps++; } sched:::preempt /pid == $1/ { preempts++; }
 			sched:::enqueue /args[1]->pr_pid == $1 && args[2]->cpu_id == 1 && !args[3]/ { in++; }
 			sched:::dequeue /args[0]->pr_lwpid == $1 && args[2]->cpu_id == 1/ { out++; }
+			/* A lock can change its priority or affinity, for which it leaves its queue for a moment. */
+			sdt:::sched_pi_setprio, fbt::set_cpus_allowed_common:entry
+			/args[0]->pid == $1 && args[0]->on_rq/ { in--; out--; }
 			sched:::tick /args[1]->pr_pid == $1/ { ticks++; } sched:::surrender /args[1]->pr_pid == $1/ { asked++; }
 			END { printf("%d %d, %d %d, %d %d", sleeps, preempts, in, out, ticks > 0, asked >= preempts); }' $busy
 		before=$(switches $busy)
@@ -249,7 +252,9 @@ test_sleeps_and_preemptions_equal_the_kernels() {
 
 test_priorities_and_signals_that_are_waited_for() {
 	trace 'nice -n 3 true; chrt -f 10 true; cause waits' -n '
-		sched:::change-pri /execname == "nice" || execname == "chrt"/ { printf("%s %d\n", execname, args[2]); }
+		fbt::rt_mutex_setprio: { self->is_inherited = probename == "entry"; }
+		sched:::change-pri /!self->is_inherited && (execname == "nice" || execname == "chrt")/ {
+			printf("%s %d\n", execname, args[2]); }
 		proc:::signal-clear { printf("%s %s\n", execname, signame(args[0])); }'
 	expect_output $'nice 123\nchrt 89\ncause SIGUSR2'
 }
@@ -281,9 +286,10 @@ test_tracepoints_are_the_same_on_both_backends() {
 }
 
 test_listing_and_ids() {
-	local id
+	local id locks=15
+	! is_realtime || locks=13
 	run fbtrace -l
-	expect_equal "$(awk '$2 ~ /^(io|ip|tcp|udp|lockstat)$/ { n[$2]++ } END { print n["io"], n["ip"], n["tcp"], n["udp"], n["lockstat"] }' <<<"$out")" '4 2 8 2 15'
+	expect_equal "$(awk '$2 ~ /^(io|ip|tcp|udp|lockstat)$/ { n[$2]++ } END { print n["io"], n["ip"], n["tcp"], n["udp"], n["lockstat"] }' <<<"$out")" "4 2 8 2 $locks"
 	id=$(awk '$2 == "udp" && $4 == "send" { print $1 }' <<<"$out")
 	trace 'net-load datagrams ::1' -i "$id { @[probeprov, id] = count(); }"
 	expect_output "udp $id 3"

@@ -10,6 +10,8 @@ teardown() {
 	[ ! -e "$tmp/preempt" ] || cat "$tmp/preempt" >"$preempt"
 	echo 0 >"$tracefs/events/enable"
 	: >"$tracefs/trace"
+	[ ! -e "$tmp/buffer_size" ] || cat "$tmp/buffer_size" >"$tracefs/buffer_size_kb"
+	echo 0 | tee "$tracefs"/events/kmem/{kmalloc,kfree}/filter >/dev/null
 	[ ! -d /sys/module/veto ] || rmmod veto
 	[ ! -d /sys/module/restart ] || rmmod restart fbtrace
 	[ -d /sys/module/fbtrace ] || insmod "$VM_MODULE_DIR/fbtrace.ko"
@@ -113,6 +115,7 @@ test_nothing_leaks() {
 	printf 'call_site >= %s && call_site < %#x\n' "$start" $((start + size)) \
 		>"$tracefs/events/kmem/kmalloc/filter"
 	echo 'ptr != 0' >"$tracefs/events/kmem/kfree/filter"
+	grep -oE '[0-9]+' "$tracefs/buffer_size_kb" | tail -n 1 >"$tmp/buffer_size"
 	echo 8192 >"$tracefs/buffer_size_kb"
 	printf '%s\n' kmem:kmalloc kmem:kfree >"$tracefs/set_event"
 

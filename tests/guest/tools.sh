@@ -260,6 +260,7 @@ test_wakeups() {
 }
 
 test_locks() {
+	! is_realtime || skip 'the tool is not for its locks'
 	tool locks "$(cause_event mutex-wait; cause_event semaphore-wait)"
 	expect_match "$out" '^sh waited [0-9]{5,} us for the mutex events`ev_mutex, held by holder, in$'
 	expect_match "$out" '^sh waited [0-9]{5,} us for the semaphore events`ev_sem, held by holder, in$'

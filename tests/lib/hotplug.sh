@@ -31,7 +31,8 @@ unplug_second_cpu() {
 plug_second_cpu() {
 	echo 1 >"$second_cpu"
 	if [ -e "$TMPDIR/fair-runtime" ]; then
-		set_fair_runtime "$(<"$TMPDIR/fair-runtime")"
+		# It is refused until the CPU is back in a scheduling domain.
+		wait_for set_fair_runtime "$(<"$TMPDIR/fair-runtime")"
 		rm "$TMPDIR/fair-runtime"
 	fi
 }
