@@ -72,12 +72,13 @@ size_t vm_size(const void *image, size_t size, size_t dynvar_size, struct vm_ver
 	       whole_lines(vm_heap_size(heap_wanted(header, dynvar_size), header->variable_count));
 }
 
-static void price_clauses(struct vm *vm)
+static void survey_clauses(struct vm *vm)
 {
 	for (__u32 i = 0; i < vm->header.clause_count; i++) {
 		struct vm_code *code = &vm->code[i];
 
 		code->insns = vm->insns + vm->clauses[i].first;
+		vm->has_bare_counts |= vm_is_bare_count(code->insns);
 		for (__u32 j = 0; j < vm->clauses[i].count; j++)
 			code->cost += vm_insn_cost(vm, &code->insns[j]);
 	}
@@ -104,7 +105,7 @@ struct vm *vm_load(void *memory, const void *image, size_t size, size_t dynvar_s
 	vm->globals = (char *)vm->code + code_size(header);
 	vm_heap_init(vm, vm->globals + whole_lines(header->globals_size),
 		     heap_wanted(header, dynvar_size));
-	price_clauses(vm);
+	survey_clauses(vm);
 	return vm;
 }
 
@@ -135,6 +136,7 @@ struct vm_cpu *vm_cpu_init(void *memory, struct vm *vm)
 	cpu->vm = vm;
 	cpu->code = vm->code;
 	cpu->has_locals = vm->header.locals_size || vm->header.scratch_size;
+	cpu->has_bare_counts = vm->has_bare_counts;
 	cpu->scratch = cpu->frame + vm->header.frame_size;
 	vm_copy(cpu->frame, vm->constants, vm->header.constants_size);
 	return cpu;

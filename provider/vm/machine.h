@@ -48,6 +48,7 @@ struct vm {
 	struct vm_code *code; /* for each clause */
 	char *globals;
 	__u64 vars_used;
+	bool has_bare_counts;
 	struct vm_heap heap;
 };
 
@@ -64,6 +65,7 @@ struct vm_cpu {
 	__u64 remembered_value;
 	__u32 remembered; /* the thread-local variable that has that value */
 	bool has_locals; /* or scratch space: something to reset for each firing */
+	bool has_bare_counts;
 	bool in_error;
 	__u32 scratch_used;
 	char *scratch;
@@ -76,6 +78,12 @@ struct vm_cpu {
 static VM_INLINE __u64 *vm_word(struct vm_cpu *cpu, __u32 offset)
 {
 	return (__u64 *)(cpu->frame + offset);
+}
+
+/* Whether the clause that starts at @insns does nothing but count, with no key. */
+static VM_INLINE bool vm_is_bare_count(const struct fbt_insn *insns)
+{
+	return insns[0].op == FBT_OP_COUNT && insns[1].op == FBT_OP_END;
 }
 
 /*
@@ -91,6 +99,12 @@ static VM_INLINE __u64 vm_hash(__u32 seed, const __u64 *key, __u32 words)
 {
 	__u64 hash = seed;
 
+	/* Most of a long key is the padding of its strings, which is passed over in blocks. */
+	for (; words >= 4; words -= 4, key += 4) {
+		if (key[0] | key[1] | key[2] | key[3])
+			hash = vm_mix(vm_mix(vm_mix(vm_mix(hash + words, key[0]), key[1]), key[2]),
+				      key[3]);
+	}
 	for (__u32 i = 0; i < words; i++)
 		hash = vm_mix(hash, key[i]);
 	return hash;
@@ -98,6 +112,10 @@ static VM_INLINE __u64 vm_hash(__u32 seed, const __u64 *key, __u32 words)
 
 static VM_INLINE bool vm_same(const __u64 *a, const __u64 *b, __u32 words)
 {
+	for (; words >= 4; words -= 4, a += 4, b += 4) {
+		if (a[0] != b[0] || a[1] != b[1] || a[2] != b[2] || a[3] != b[3])
+			return false;
+	}
 	for (__u32 i = 0; i < words; i++) {
 		if (a[i] != b[i])
 			return false;
@@ -131,6 +149,13 @@ static inline void vm_zero(void *to, size_t size)
 	const __u64 zero = 0;
 	size_t i = 0;
 
+	for (; i + 32 <= size; i += 32) {
+		__builtin_memcpy((char *)to + i, &zero, 8);
+		__builtin_memcpy((char *)to + i + 8, &zero, 8);
+		__builtin_memcpy((char *)to + i + 16, &zero, 8);
+		__builtin_memcpy((char *)to + i + 24, &zero, 8);
+		vm_keep_loop(i);
+	}
 	for (; i + 8 <= size; i += 8) {
 		__builtin_memcpy((char *)to + i, &zero, 8);
 		vm_keep_loop(i);
@@ -164,6 +189,9 @@ size_t vm_heap_size(size_t dynvar_size, __u32 variable_count);
 void vm_heap_init(struct vm *vm, char *memory, size_t dynvar_size);
 __u64 vm_thread_get(struct vm_cpu *cpu, __u32 variable, __u64 thread);
 void vm_thread_set(struct vm_cpu *cpu, __u32 variable, __u64 thread, __u64 value);
+
+/* by_name.c. At a PROBE_NAME: true if it has done all that is left of the clause. */
+bool vm_count_by_name(struct vm_cpu *cpu, const struct fbt_insn *insn);
 
 /* json.c. Where the value that @path selects lies in @text; false if there is none. */
 bool vm_json_find(const char *text, __u32 length, const char *path, __u32 path_length, __u32 *start,

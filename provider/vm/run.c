@@ -93,7 +93,11 @@ static VM_OUTLINE void run_aggregate(struct vm_cpu *cpu, const struct fbt_insn *
 	const struct fbt_aggregation *layout = &cpu->vm->aggregations[insn->a];
 	__u64 *value = vm_table_value(cpu, insn->a, vm_word(cpu, insn->b), layout->key_size / 8);
 
-	if (vm_likely(value))
+	if (vm_unlikely(!value))
+		return;
+	if (layout->function == FBT_AGG_COUNT)
+		++*value;
+	else
 		vm_aggregate(layout, value, *vm_word(cpu, insn->c), insn->e,
 			     *vm_word(cpu, insn->d));
 }
@@ -270,6 +274,13 @@ static VM_INLINE const struct fbt_insn *run_update(struct vm_cpu *cpu, const str
 	return insn + 1;
 }
 
+/* Spares most other uses of a name the call. Only an END has no instruction after it. */
+static VM_INLINE bool may_count_by_name(const struct fbt_insn *insn, unsigned int op)
+{
+	return op == FBT_OP_PROBE_NAME && insn[1].op == FBT_OP_STR_PAD &&
+	       (insn[2].op == FBT_OP_AGGREGATE || insn[2].op == FBT_OP_PROBE_NAME);
+}
+
 /* Runs a clause until it ends or faults. Leaves @at on the instruction that faulted. */
 static VM_INLINE enum fbt_fault run_clause(struct vm_cpu *cpu, const struct fbt_insn **at,
 					   const struct fbt_enabling *enabling, bool *matched)
@@ -286,6 +297,8 @@ static VM_INLINE enum fbt_fault run_clause(struct vm_cpu *cpu, const struct fbt_
 			continue;
 		}
 		if (op >= FBT_CLASS_FRAME) {
+			if (may_count_by_name(insn, op) && vm_count_by_name(cpu, insn))
+				break;
 			fault = run_other(cpu, insn, enabling);
 		} else if (op == FBT_OP_VAR) {
 			fault = run_var(cpu, insn);
@@ -411,12 +424,31 @@ static VM_OUTLINE bool run_probe(struct vm_cpu *cpu, const struct vm_probe *prob
 	return matched;
 }
 
-bool vm_fire(struct vm_cpu *cpu, const struct vm_probe *probe, struct vm_env *env)
+static VM_INLINE bool interpret(struct vm_cpu *cpu, const struct vm_probe *probe)
 {
-	cpu->env = env;
 	cpu->budget = FBT_FIRING_BUDGET;
 	cpu->remembered = REMEMBERED_NOTHING;
 	if (cpu->has_locals)
 		reset_locals(cpu);
 	return run_probe(cpu, probe);
+}
+
+/* For a probe that only counts, entering the interpreter would cost more than the count. */
+static VM_OUTLINE bool count_or_interpret(struct vm_cpu *cpu, const struct vm_probe *probe)
+{
+	const struct fbt_insn *insns;
+
+	if (probe->enabling_count != 1)
+		return interpret(cpu, probe);
+	insns = cpu->code[probe->enablings->clause].insns;
+	if (!vm_is_bare_count(insns))
+		return interpret(cpu, probe);
+	run_count(cpu, insns->a, 0);
+	return true;
+}
+
+bool vm_fire(struct vm_cpu *cpu, const struct vm_probe *probe, struct vm_env *env)
+{
+	cpu->env = env;
+	return cpu->has_bare_counts ? count_or_interpret(cpu, probe) : interpret(cpu, probe);
 }

@@ -5,6 +5,8 @@
 /* The smallest entry has 24 bytes, so even a full table's chains average fewer than six. */
 #define BYTES_PER_BUCKET 64
 #define MAX_CHAIN 64
+#define BUCKETS_PER_SHORTCUT 64
+#define MAX_SHORTCUTS 4096
 
 static __u32 entry_size(const struct fbt_aggregation *layout)
 {
@@ -27,13 +29,17 @@ size_t vm_table_size(const struct vm *vm, size_t limit)
 struct vm_table *vm_table_init(void *memory, size_t size)
 {
 	struct vm_table *table = memory;
-	__u32 buckets = 2;
+	__u32 buckets = 2, shortcuts = 1;
 
 	table->size = size < FBT_MAX_BUFFER_SIZE ? size : FBT_MAX_BUFFER_SIZE;
 	while (buckets * 2 * BYTES_PER_BUCKET <= table->size)
 		buckets *= 2;
 	table->bucket_mask = buckets - 1;
-	table->start = sizeof(*table) + buckets * sizeof(table->buckets[0]);
+	while (shortcuts * BUCKETS_PER_SHORTCUT < buckets && shortcuts < MAX_SHORTCUTS)
+		shortcuts *= 2;
+	table->shortcut_mask = shortcuts - 1;
+	table->start = sizeof(*table) + buckets * sizeof(table->buckets[0]) +
+		       shortcuts * sizeof(struct vm_shortcut);
 	table->end = table->start;
 	return table;
 }
@@ -86,5 +92,9 @@ void vm_table_reset(struct vm_table *table)
 {
 	for (__u32 at = table->start; at < table->end; at += entry_at(table, at)->size)
 		table->buckets[entry_at(table, at)->links[LINK_BUCKET]] = 0;
+	if (table->has_shortcuts)
+		vm_zero(vm_table_shortcut(table, table->shortcut_mask),
+			(table->shortcut_mask + 1) * sizeof(struct vm_shortcut));
+	table->has_shortcuts = false;
 	table->end = table->start;
 }

@@ -20,7 +20,7 @@ struct vm_table; /* aggregation entries; used by one CPU at a time */
 struct vm_env; /* the host's own state for one firing */
 
 struct vm_probe {
-	__u32 id;
+	__u32 id; /* probes with the same id have the same names */
 	__u32 enabling_count;
 	const struct fbt_enabling *enablings; /* the host has checked each clause index */
 	const char *names[4]; /* provider, module, function, name */

@@ -192,6 +192,96 @@ static void keys_spread_whichever_bits_differ(void **state G_GNUC_UNUSED)
 	}
 }
 
+static void long_keys_spread_wherever_they_differ(void **state G_GNUC_UNUSED)
+{
+	for (int shared = 0; shared < 250; shared += 7) {
+		g_autofree char *prefix = g_strnfill(shared, 'a');
+		g_autofree char *script = g_strdup_printf(
+			"BEGIN { @[strjoin(\"%s\", lltostr(arg0))] = count(); }", prefix);
+		struct run run = run_start(script, 0, 1 << 19);
+		size_t used;
+
+		for (int key = 0; key < 2000; key++)
+			fire(&run, key % 1000, 0);
+		vm_table_entries(run.env->table, &used);
+		assert_int_equal(used, 1000 * (sizeof(struct fbt_entry) + 256 + sizeof(uint64_t)));
+		assert_int_equal(table_total(&run), 2000);
+		run_end(&run);
+	}
+}
+
+static void fire_named(struct run *run, unsigned int id)
+{
+	g_autofree char *function = g_strdup_printf("function%u", id % 40);
+
+	run->host->probe.id = id;
+	run->host->probe.names[1] = id % 3 ? "module" : NULL;
+	run->host->probe.names[2] = function;
+	fire(run, id % 5, 0);
+}
+
+/* An action after the count keeps the table from remembering it, so that script is the oracle. */
+static void counts_by_name_are_as_interpreted(void **state G_GNUC_UNUSED)
+{
+	static const char *const scripts[] = {
+		"BEGIN { @[probefunc] = count(); $ }",
+		"BEGIN /arg0/ { @[probemod, probefunc] = count(); $ }",
+		"BEGIN { @a[probefunc] = count(); $ } BEGIN { @b[probemod] = count(); $ }",
+		"BEGIN { @[probefunc, arg0] = count(); $ }",
+		"BEGIN { @[arg0, probefunc] = count(); $ }",
+		"BEGIN { @[probefunc] = sum(2); $ }",
+		"BEGIN { @a[this->f = probefunc] = count(); $ } BEGIN { @b[this->f] = count(); $ }",
+	};
+
+	for (size_t i = 0; i < 2 * G_N_ELEMENTS(scripts); i++) {
+		g_auto(GStrv) parts = g_strsplit(scripts[i / 2], "$", 0);
+		g_autofree char *script = g_strjoinv("", parts);
+		g_autofree char *longer = g_strjoinv("n++;", parts);
+		size_t limit = i % 2 ? 4096 : 1 << 20, size, expected_size;
+		struct run run = run_start(script, 0, limit), oracle = run_start(longer, 0, limit);
+
+		for (unsigned int round = 0; round < 3; round++) {
+			const void *entries, *expected;
+
+			for (unsigned int n = 0; n < 1000; n++) {
+				fire_named(&run, (n / 3 * 7 + round) % 100);
+				fire_named(&oracle, (n / 3 * 7 + round) % 100);
+			}
+			entries = vm_table_entries(run.env->table, &size);
+			expected = vm_table_entries(oracle.env->table, &expected_size);
+			assert_true(size && size == expected_size);
+			assert_memory_equal(entries, expected, size);
+			assert_int_equal(run.env->drops[FBT_DROP_AGGREGATION],
+					 oracle.env->drops[FBT_DROP_AGGREGATION]);
+			vm_table_reset(run.env->table);
+			vm_table_reset(oracle.env->table);
+		}
+		run_end(&run);
+		run_end(&oracle);
+	}
+}
+
+static void a_remembered_count_spends_the_same_budget(void **state G_GNUC_UNUSED)
+{
+	g_autoptr(GString) script = g_string_new("#pragma D option strsize=16384\n");
+	g_autofree char *function = g_strnfill(16000, 'a');
+	struct run run;
+	uint64_t first;
+
+	for (int i = 0; i < 200; i++)
+		g_string_append(script, "BEGIN { @[probefunc] = count(); }");
+	run = run_start(script->str, 0, 1 << 24);
+	run.host->probe.names[2] = function;
+	fire(&run, 0, 0);
+	first = table_total(&run);
+	assert_in_range(first, 1, 199);
+	fire(&run, 0, 0);
+	assert_int_equal(table_total(&run), 2 * first);
+	assert_int_equal(run.env->error_count, 2);
+	assert_int_equal(run.env->error.fault, FBT_FAULT_BUDGET);
+	run_end(&run);
+}
+
 static void threads_keep_their_own_values(void **state G_GNUC_UNUSED)
 {
 	struct run run = run_start(
@@ -489,6 +579,9 @@ int main(void)
 		cmocka_unit_test(each_update_is_kept_or_counted),
 		cmocka_unit_test(aggregations_without_keys_take_little_room),
 		cmocka_unit_test(keys_spread_whichever_bits_differ),
+		cmocka_unit_test(long_keys_spread_wherever_they_differ),
+		cmocka_unit_test(counts_by_name_are_as_interpreted),
+		cmocka_unit_test(a_remembered_count_spends_the_same_budget),
 		cmocka_unit_test(threads_keep_their_own_values),
 		cmocka_unit_test(cpus_share_variables_exactly),
 		cmocka_unit_test(a_firing_has_a_budget),
