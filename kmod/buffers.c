@@ -136,6 +136,8 @@ static int prepare_cpu(unsigned int cpu, struct hlist_node *node)
 		free_cpu(state);
 		return late ? 0 : -ENOMEM;
 	}
+	state->env.session = session;
+	state->env.cpu = state;
 	state->random = get_random_u64() | 1;
 	find_clocks(session, state, cpu);
 	vm = vm_cpu_init(state->memory[0], session->vm);

@@ -19,11 +19,15 @@ static bool step_is_valid(const struct fbt_step *step)
 
 static u32 add_frame(struct known_stacks *known, u32 parent, const struct fbt_step *step)
 {
-	u32 index = known_place(known, parent, step->pc);
-	struct known_frame *frame = &known->frames[index];
+	const struct known_frame *there = known_find(known, parent, step->pc);
+	u32 index = known_hash(parent, step->pc);
+	struct known_frame *frame;
 
-	if (frame->pc)
-		return index;
+	if (there)
+		return there - known->frames;
+	while (known->frames[index].pc)
+		index = (index + 1) % KNOWN_SIZE;
+	frame = &known->frames[index];
 	frame->parent = parent;
 	frame->offset = step->offset;
 	frame->load_offset = step->load_offset;
@@ -33,7 +37,7 @@ static u32 add_frame(struct known_stacks *known, u32 parent, const struct fbt_st
 	smp_store_release(&frame->pc, step->pc);
 	known->count++;
 	if (parent < KNOWN_SIZE && !known->frames[parent].first_child)
-		WRITE_ONCE(known->frames[parent].first_child, index);
+		smp_store_release(&known->frames[parent].first_child, index);
 	return index;
 }
 

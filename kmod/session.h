@@ -23,8 +23,30 @@ struct probe {
 
 #define CAPTURE_SIZE (64 * 1024)
 
+/* A firing in progress. Firings do not nest, so each of a session's CPUs has one. */
+struct vm_env {
+	struct session *session;
+	struct session_cpu *cpu;
+	const struct firing *firing;
+	/* All zero as a firing begins, which takes one store. */
+	union {
+		u64 state;
+		struct {
+			u32 known; /* a bit for each of @vars that is set */
+			u32 captured : 24; /* bytes in cpu->capture */
+			/* The next record wants a snapshot only to name its stack. */
+			u32 frames_suffice : 1;
+			u32 has_frames : 1; /* cpu->frames are this firing's */
+			/* FBT_EMIT_*: what the consumer will need, to run the program again. */
+			u32 wanted : 2;
+		};
+	};
+	u64 vars[FBT_VAR_COUNT];
+};
+
 /* Touched by its own CPU, with interrupts off. */
 struct session_cpu {
+	struct vm_env env;
 	struct vm_cpu *vm; /* NULL while the CPU has no buffers */
 	int until_check; /* firings until the watchdog next looks */
 	struct ring ring;

@@ -27,7 +27,7 @@ struct events {
 static __always_inline void fire_from_callback(struct probe *probe, const u64 *args, u32 count,
 					       u32 error)
 {
-	struct pt_regs regs, *hidden = &regs;
+	struct pt_regs regs __uninitialized, *hidden = &regs;
 	struct firing firing = {
 		.origin = FBT_ORIGIN_CALLBACK,
 		.regs = &regs,

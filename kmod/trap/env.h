@@ -15,26 +15,6 @@
 #include <linux/irqflags.h>
 #include <linux/sched.h>
 
-struct vm_env {
-	struct session *session;
-	struct session_cpu *cpu;
-	const struct firing *firing;
-	/* All zero as a firing begins, which takes one store. */
-	union {
-		u64 state;
-		struct {
-			u32 known; /* a bit for each of @vars that is set */
-			u32 captured : 24; /* bytes in cpu->capture */
-			/* The next record wants a snapshot only to name its stack. */
-			u32 frames_suffice : 1;
-			u32 has_frames : 1; /* cpu->frames are this firing's */
-			/* FBT_EMIT_*: what the consumer will need, to run the program again. */
-			u32 wanted : 2;
-		};
-	};
-	u64 vars[FBT_VAR_COUNT];
-};
-
 DECLARE_PER_CPU(bool, fire_in_progress);
 
 /* Not local_irq_save(), which may be traced. */
@@ -113,20 +93,17 @@ static __always_inline void fire_guarded(struct probe *probe, const struct firin
 {
 	struct session *session = probe->session;
 	struct session_cpu *cpu = raw_cpu_ptr(session->cpus);
-	struct vm_env env __uninitialized;
 	bool matched;
 
 	if (unlikely(!cpu->vm)) {
 		session_drop(session, FBT_DROP_MISSED_FIRING);
 		return;
 	}
-	env.session = session;
-	env.cpu = cpu;
-	env.firing = firing;
-	env.state = 0;
-	matched = vm_fire(cpu->vm, &probe->vm, &env);
+	cpu->env.firing = firing;
+	cpu->env.state = 0;
+	matched = vm_fire(cpu->vm, &probe->vm, &cpu->env);
 	if (unlikely(session->captures) && matched)
-		record_firing(&env, probe->vm.id);
+		record_firing(&cpu->env, probe->vm.id);
 	if (unlikely(--cpu->until_check < 0))
 		watchdog_check(session, cpu);
 }

@@ -21,8 +21,13 @@ struct known_frame {
 	u32 id; /* of the stack that ends here, or 0 */
 	s32 offset;
 	s16 load_offset, bp_offset;
-	u8 kind, flags;
-	u16 first_child; /* where to look first for the next frame */
+	union {
+		struct {
+			u8 kind, flags;
+		};
+		u16 step; /* both: FBT_STEP_CALL for a call with no flags */
+	};
+	u16 first_child; /* where to look first for the next frame, or 0; set with release */
 	u32 recipes; /* the first of those for the stack that ends here; see tuples.h */
 };
 
@@ -37,16 +42,24 @@ struct known_stacks {
 	struct known_tuples *tuples; /* NULL until a stack is taught with its arguments */
 };
 
-/* The place of that frame, or the empty one where it would go. */
-static __always_inline u32 known_place(const struct known_stacks *known, u32 parent, u64 pc)
+static __always_inline u32 known_hash(u32 parent, u64 pc)
 {
-	u32 index = hash_32(pc + parent * 0x10001, KNOWN_BITS);
-	u64 there;
+	return hash_32(pc + parent * 0x10001, KNOWN_BITS);
+}
 
-	while ((there = smp_load_acquire(&known->frames[index].pc)) &&
-	       (there != pc || known->frames[index].parent != parent))
-		index = (index + 1) % KNOWN_SIZE;
-	return index;
+/* NULL if that frame is not known. */
+static __always_inline const struct known_frame *known_find(const struct known_stacks *known,
+							    u32 parent, u64 pc)
+{
+	for (u32 index = known_hash(parent, pc);; index = (index + 1) % KNOWN_SIZE) {
+		const struct known_frame *frame = &known->frames[index];
+		u64 there = smp_load_acquire(&frame->pc);
+
+		if (unlikely(!there))
+			return NULL;
+		if (likely(there == pc && frame->parent == parent))
+			return frame;
+	}
 }
 
 struct vm_env;

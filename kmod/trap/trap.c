@@ -13,6 +13,9 @@
 #include <asm/text-patching.h>
 #include <linux/kdebug.h>
 
+/* Written under the guard. Most of it never changes, so it is not made afresh for each firing. */
+static DEFINE_PER_CPU(struct firing, entry_firing) = { .origin = FBT_ORIGIN_SITE };
+
 static noinline void run_other_hook(const struct site_hook *hook, const struct pt_regs *regs,
 				    bool trapped)
 {
@@ -57,18 +60,20 @@ static noinline void count_nested(const struct site *site, const struct pt_regs 
 static __always_inline void run_hooks(const struct site *site, const struct pt_regs *regs,
 				      bool trapped)
 {
-	const struct firing entry = { .origin = FBT_ORIGIN_SITE, .regs = regs, .trapped = trapped };
+	struct firing *entry = raw_cpu_ptr(&entry_firing);
 	const struct site_hook *hook;
 
 	if (unlikely(!fire_guard_enter())) {
 		count_nested(site, regs);
 		return;
 	}
+	entry->regs = regs;
+	entry->trapped = trapped;
 	for_each_hook(hook, site) {
 		if (unlikely(hook->kind != HOOK_ENTRY))
 			run_other_hook(hook, regs, trapped);
 		else if (READ_ONCE(hook->session->running))
-			fire_guarded(hook->probe, &entry);
+			fire_guarded(hook->probe, entry);
 	}
 	fire_guard_leave();
 }

@@ -170,15 +170,27 @@ enum fbt_fault vm_env_var(struct vm_env *env, enum fbt_var var, u64 *value)
 	return FBT_FAULT_NONE;
 }
 
+/* A mask of the bytes that come before the first NUL in @word; all of them, if it has none. */
+static __always_inline u64 before_nul(u64 word)
+{
+	u64 nuls = (word - REPEAT_BYTE(0x01)) & ~word & REPEAT_BYTE(0x80);
+
+	return ((nuls & -nuls) >> 7) - 1;
+}
+
 void vm_env_execname(struct vm_env *env, char *name)
 {
-	bool ended = false;
+	u64 words[2], kept;
 
-	BUILD_BUG_ON(TASK_COMM_LEN < FBT_EXECNAME_SIZE);
-	for (int i = 0; i < FBT_EXECNAME_SIZE; i++) {
-		name[i] = ended || i == FBT_EXECNAME_SIZE - 1 ? 0 : READ_ONCE(current->comm[i]);
-		ended = !name[i];
-	}
+	BUILD_BUG_ON(sizeof(words) != FBT_EXECNAME_SIZE || sizeof(words) > TASK_COMM_LEN);
+	__builtin_memcpy(words, current->comm, sizeof(words));
+	/* The task may be renamed meanwhile, so each word is read only once. */
+	OPTIMIZER_HIDE_VAR(words[0]);
+	OPTIMIZER_HIDE_VAR(words[1]);
+	kept = before_nul(words[0]);
+	words[0] &= kept;
+	words[1] &= kept == U64_MAX ? before_nul(words[1]) & U64_MAX >> 8 : 0;
+	__builtin_memcpy(name, words, sizeof(words));
 }
 
 static void record_ancestors(struct vm_env *env)

@@ -22,6 +22,20 @@ test_a_thread_keeps_its_variables_through_exec() {
 	done
 }
 
+# Each name comes after a longer one and after a shorter one, and must make the same key.
+test_execname_of_every_length() {
+	local length name=abcdefghijklmnopq expected=''
+	for length in {17..1} {1..17}; do
+		echo "printf %s '${name:0:length}' >/proc/self/comm; echo chain >/proc/fixture"
+	done >"$tmp/job"
+	for length in {1..15}; do
+		expected+="${name:0:length} $((length < 15 ? 2 : 6))"$'\n'
+	done
+	run fbtrace -q -x aggsortkey -c "bash $tmp/job" \
+		-n 'fx_leaf:entry { @[execname] = count(); } END { printa("%s %@d\n", @); }'
+	expect_output "${expected%$'\n'}"
+}
+
 # In the namespace, the consumer is 1 and has a parent outside; the shell leads a new session.
 test_ids_are_those_of_the_consumers_namespace() {
 	local backend shell script='fx_leaf:entry {
