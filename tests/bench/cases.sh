@@ -1,9 +1,10 @@
 # shellcheck shell=bash
 # The benchmark's cases. Whoever sources this defines `bench_case NAME KIND LOAD COMMAND...`.
 #
-# Kinds: hit is the cost of one firing, and sample that of one of perf's, with its report; run is a
-# whole run, and cold one with fbtrace's cache emptied; flat is a loop on two CPUs; replay is
-# tests/bench/replay. Loads are those of tests/programs/bench_load.c.
+# Kinds: hit is the cost of one firing, mean the same over several runs, and sample that of one of
+# perf's, with its report; run is a whole run, and cold one with fbtrace's cache emptied; flat is a
+# loop on two CPUs; replay is tests/bench/replay.
+# Loads are those of tests/programs/bench_load.c.
 
 shallow=shmem_statfs
 deep=__udp_enqueue_schedule_skb
@@ -30,8 +31,8 @@ bt_latency="fentry:vmlinux:$shallow { @t[tid] = nsecs; }
 module=(fbtrace -x backend=module -q)
 bench_case module/count hit shallow "${module[@]}" -n "$d_count"
 bench_case module/stack hit shallow "${module[@]}" -n "$d_stack"
-bench_case module/args hit shallow "${module[@]}" -b 64m -x stackargs -n "$d_stack"
-bench_case module/ustack hit shallow "${module[@]}" -n "$d_ustack"
+bench_case module/args mean shallow "${module[@]}" -b 64m -x stackargs -n "$d_stack"
+bench_case module/ustack mean shallow "${module[@]}" -n "$d_ustack"
 bench_case module/syscalls hit shallow "${module[@]}" -n "$d_syscalls"
 bench_case module/syscalls-comm hit shallow "${module[@]}" -n 'syscall:::entry { @[execname] = count(); }'
 bench_case module/deep hit deep "${module[@]}" -n "$d_deep"
