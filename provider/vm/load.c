@@ -114,6 +114,11 @@ __u32 vm_clause_count(const struct vm *vm)
 	return vm->header.clause_count;
 }
 
+__u64 vm_clause_cost(const struct vm *vm, __u32 clause)
+{
+	return vm->code[clause].cost;
+}
+
 __u64 vm_vars_used(const struct vm *vm)
 {
 	return vm->vars_used;

@@ -4,6 +4,7 @@
  * read only within that length, and every result goes through a writer that knows its limit.
  */
 #include "machine.h"
+#include "substring.h"
 
 struct text {
 	const char *bytes;
@@ -110,25 +111,11 @@ static __s64 find(struct vm_cpu *cpu, const struct fbt_insn *insn)
 	return search(cpu, text, part, start < last ? start : last, -1);
 }
 
-/* A negative index or count is taken from the end. What lies outside the string is left out. */
 static struct text substring(struct text text, __s64 index, __s64 count)
 {
-	__s64 length = text.length;
+	struct vm_range part = vm_substring(text.length, index, count);
 
-	if (index < 0) {
-		index += length;
-		if (index < 0 && count < 0)
-			index = 0;
-	}
-	if (index < 0) {
-		count = count + index > 0 ? count + index : 0;
-		index = 0;
-	}
-	if (index >= length)
-		return slice(text, 0, 0);
-	if (count < 0)
-		count = count + length - index > 0 ? count + length - index : 0;
-	return slice(text, index, count < length - index ? index + count : length);
+	return slice(text, part.start, part.end);
 }
 
 static struct text from_character(struct text text, char wanted, bool last)

@@ -42,6 +42,8 @@ size_t vm_size(const void *image, size_t size, size_t dynvar_size, struct vm_ver
 struct vm *vm_load(void *memory, const void *image, size_t size, size_t dynvar_size,
 		   struct vm_verdict *verdict);
 __u32 vm_clause_count(const struct vm *vm);
+/* What running it takes from the budget, before what its instructions charge as they run. */
+__u64 vm_clause_cost(const struct vm *vm, __u32 clause);
 /* A bit for each enum fbt_var that the program reads. */
 __u64 vm_vars_used(const struct vm *vm);
 /* The probe that fires after a fault. Set before the first firing; it must outlast the last. */
