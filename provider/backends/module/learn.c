@@ -1,33 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Hands unwound stacks back to the module, which can then count them with no snapshot. */
+#include "provider/backends/lesson.h"
 #include "provider/backends/module/module.h"
 #include "provider/recording/record.h"
 
 /* More than the module has room for. Forgetting a walk only means offering it again. */
 #define MAX_OFFERED 65536
-
-static bool convert_step(const struct fbu_frame *frame, struct fbt_step *out)
-{
-	static const uint8_t kinds[] = {
-		[FBU_STEP_END] = FBT_STEP_END,
-		[FBU_STEP_CALL] = FBT_STEP_CALL,
-		[FBU_STEP_REGS] = FBT_STEP_REGS,
-	};
-	const struct fbu_step *step = &frame->step;
-
-	*out = (struct fbt_step){
-		.pc = frame->pc,
-		.offset = step->offset,
-		.load_offset = (int16_t)step->load_offset,
-		.bp_offset = (int16_t)step->bp_offset,
-		.kind = kinds[step->kind],
-		.flags = (step->base == FBU_BP ? FBT_STEP_FROM_BP : 0) |
-			 (step->indirect ? FBT_STEP_INDIRECT : 0) |
-			 (step->realigned ? FBT_STEP_REALIGNED : 0),
-	};
-	return step->kind != FBU_STEP_NONE && out->load_offset == step->load_offset &&
-	       out->bp_offset == step->bp_offset;
-}
 
 static void convert_input(const struct fbu_input *input, struct fbt_input *out)
 {
@@ -95,7 +73,7 @@ bool module_learn_stack(struct backend *backend, const struct backend_lesson *le
 	if (!g_hash_table_add(module->learned, key))
 		return false;
 	for (size_t i = 0; i < stack->count; i++) {
-		if (!convert_step(&stack->frames[i], &steps[i]))
+		if (!lesson_step(&stack->frames[i], &steps[i]))
 			return false;
 	}
 	ret = module_ioctl(module, FBT_IOC_LEARN, &learn);

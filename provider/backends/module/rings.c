@@ -2,6 +2,7 @@
 /* Reads the per-CPU rings, which the module shares with this process. */
 #include "provider/backends/merge.h"
 #include "provider/backends/module/watch.h"
+#include "provider/backends/repeats.h"
 #include "provider/recording/record.h"
 
 #include <string.h>
@@ -13,7 +14,7 @@ struct ring_reader {
 	const char *data;
 	uint64_t tail, head;
 	size_t offset;
-	GByteArray *repeats[FBT_REPEAT_SLOTS]; /* the parts of a snapshot */
+	struct repeats repeats;
 	guint8 *user_tail; /* what FBT_PART_USER_TAIL refers to; NULL until one has come */
 };
 
@@ -53,8 +54,7 @@ int module_map_rings(struct module_backend *module, struct fbu_error *err)
 void module_unmap_rings(struct module_backend *module)
 {
 	for (uint32_t cpu = 0; module->rings && cpu < module->cpu_count; cpu++) {
-		for (size_t slot = 0; slot < FBT_REPEAT_SLOTS; slot++)
-			g_clear_pointer(&module->rings[cpu].repeats[slot], g_byte_array_unref);
+		repeats_clear(&module->rings[cpu].repeats);
 		g_free(module->rings[cpu].user_tail);
 		if (module->rings[cpu].shared)
 			munmap(module->rings[cpu].shared,
@@ -140,32 +140,6 @@ static const struct fbt_record *ring_expand_user(struct ring_reader *ring,
 	return record;
 }
 
-/* Returns @record; or, if it refers to an earlier snapshot, the two put together in @buffer. */
-static const struct fbt_record *ring_expand(struct ring_reader *ring,
-					    const struct fbt_record *record, GByteArray *buffer)
-{
-	const struct fbt_part *repeat = record_find_part(record, FBT_PART_REPEAT), *snapshot;
-	GByteArray **kept;
-
-	if (!repeat)
-		return record;
-	kept = &ring->repeats[repeat->addr % FBT_REPEAT_SLOTS];
-	if (!*kept)
-		*kept = g_byte_array_new();
-	snapshot = record_find_part(record, FBT_PART_REGS);
-	if (snapshot) {
-		g_byte_array_set_size(*kept, 0);
-		g_byte_array_append(*kept, (const guint8 *)snapshot,
-				    (const char *)repeat - (const char *)snapshot);
-		return record;
-	}
-	g_byte_array_set_size(buffer, 0);
-	g_byte_array_append(buffer, (const guint8 *)record, record->size - sizeof(*repeat));
-	g_byte_array_append(buffer, (*kept)->data, (*kept)->len);
-	((struct fbt_record *)buffer->data)->size = buffer->len;
-	return (const struct fbt_record *)buffer->data;
-}
-
 static int ring_deliver(void *arg, uint32_t cpu, const struct fbt_record *record)
 {
 	const struct module_delivery *delivery = arg;
@@ -176,7 +150,7 @@ static int ring_deliver(void *arg, uint32_t cpu, const struct fbt_record *record
 
 	if (module->has_user_stacks)
 		whole = ring_expand_user(ring, whole, delivery->with_tail);
-	whole = ring_expand(ring, whole, delivery->with_snapshot);
+	whole = repeats_expand(&ring->repeats, whole, delivery->with_snapshot);
 	if (G_UNLIKELY(record->type == FBT_RECORD_LESSON))
 		module_take_lesson(module, record);
 	else
