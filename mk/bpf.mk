@@ -7,9 +7,9 @@ BPFTOOL ?= $(firstword $(wildcard /usr/lib/linux-tools/*/bpftool) \
 BPF_FLAGS = -target bpf -mcpu=v2 -std=gnu11 -O2 -g -fdebug-prefix-map=$(CURDIR)=. -Wall \
 	$(if $(WERROR),-Werror) -ffreestanding -Iinclude -I. -idirafter /usr/include/$(shell $(CC) -print-multiarch) \
 	$(shell pkg-config --cflags libbpf)
-BPF_SOURCE = provider/backends/bpf/kernel/capture.bpf.c
-BPF_OBJECT = build/generated/capture.bpf.o
-BPF_SKELETON = build/generated/capture.skel.h
+BPF_SOURCE = provider/backends/bpf/kernel/programs.bpf.c
+BPF_OBJECT = build/generated/programs.bpf.o
+BPF_SKELETON = build/generated/programs.skel.h
 
 # Linking drops the DWARF and keeps the BTF.
 $(BPF_OBJECT): $(BPF_SOURCE) | libraries-present
@@ -20,7 +20,7 @@ $(BPF_OBJECT): $(BPF_SOURCE) | libraries-present
 
 $(BPF_SKELETON): $(BPF_OBJECT)
 	$(say) GEN $@
-	$(Q)$(BPFTOOL) gen skeleton $< name capture >$@
+	$(Q)$(BPFTOOL) gen skeleton $< name skeleton >$@
 
 # The skeleton counts as a system header, so the compiler's own dependencies leave it out.
 $(FLAVOURS:%=%/obj/provider/backends/bpf/programs.o): $(BPF_SKELETON)

@@ -29,7 +29,7 @@ test-peers:
 	@$(MAKE) -s $(JOBS) commands $(TEST_PROGRAMS)
 	@status=0; tests/run 6.12 -- tests/peers/*.sh || status=1; tests/peers/run || status=1; exit $$status
 
-# The providers' and the tools' own tests, without the module's help.
+# The tests of D, the providers and the tools, without the module's help.
 .PHONY: test-bpf
 test-bpf: newest-builds
 	@tests/run 6.1 newest -- tests/bpf/*.sh

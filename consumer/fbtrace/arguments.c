@@ -394,6 +394,7 @@ int arguments_parse(struct arguments *arguments, int argc, char **argv)
 		return arguments->tool ? tool_describe(arguments->tool) : print_help();
 	take_operands(arguments, argv + optind, argc - optind);
 	arguments->options.backend.capture = arguments->record;
+	arguments->options.backend.verbose = arguments->verbose;
 	arguments->options.backend.files = (char **)arguments->replays->pdata;
 	arguments->options.compile.destructive |= arguments->compile_only || arguments->list;
 	arguments->options.compile.record = arguments->record;

@@ -208,6 +208,7 @@ static struct trace_session *session_new(const struct session_config *config)
 	session->hosts = g_ptr_array_new_with_free_func(g_free);
 	session->hosts_by_identity = g_hash_table_new(NULL, NULL);
 	backend->captures |= config->program->needs_consumer;
+	backend->finds_args = context->needs.args || config->program->needs_consumer;
 	backend->names_keys = context->needs.named_keys;
 	if (backend->ops->on_demand)
 		return session;
@@ -218,24 +219,34 @@ static struct trace_session *session_new(const struct session_config *config)
 	return session;
 }
 
+static int open_soft(struct trace_session *session, struct fbu_error *err)
+{
+	const struct soft_config parts = { &session->context, session->buffer, session->collector,
+					   session->losses };
+	int ret = soft_open(&parts, &session->soft, err);
+
+	if (!ret)
+		soft_enable(session->soft, 0);
+	return ret;
+}
+
 int session_open(const struct session_config *config, struct trace_session **out,
 		 struct fbu_error *err)
 {
 	struct trace_session *session = session_new(config);
-	const struct soft_config parts = { &session->context, session->buffer, session->collector,
-					   session->losses };
 	const struct program *program = config->program;
 	const struct options *options = config->options;
 	struct backend *backend = config->backend;
 	const struct export_config export = { &session->context, session->collector,
 					      session->losses, session->hosts,
 					      config->output_path };
-	int ret = backend->captures ? soft_open(&parts, &session->soft, err) : 0;
+	int ret = backend->ops->load(backend, program->image, program->image_size, err);
 
-	ret = ret ?: backend->ops->load(backend, program->image, program->image_size, err);
 	if (!ret && program->needs_processes)
 		ret = processes_follow(backend->host->processes, err);
 	ret = ret ?: enable(session, 0, err);
+	if (!ret && backend->captures)
+		ret = open_soft(session, err);
 	ret = ret ?: watch(session, err);
 	if (!ret && options_export(options))
 		ret = export_open(&export, &session->export, err);

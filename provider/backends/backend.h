@@ -24,6 +24,7 @@ struct backend_config {
 	bool lowers_fixed_sizes; /* so may those that are: bufresize=auto */
 	bool int3_only; /* -x probes=int3 */
 	bool capture; /* deliver FIRING records even if able to run the program: --record */
+	bool verbose; /* -v */
 	char *const *files; /* --replay; NULL-terminated */
 };
 
@@ -74,7 +75,9 @@ struct backend {
 	struct fbu_image *image; /* the kernel that scripts are compiled against, or NULL */
 	struct catalog *catalog;
 	struct host *host; /* the one whose kernel that is */
-	bool captures; /* set before load(), if only the consumer can run the program */
+	/* Set before load(), if only the consumer can run the program; or by the first enable(). */
+	bool captures;
+	bool finds_args; /* set by the session before load(), if stacks are to show arguments */
 	/*
 	 * Set by the session before load(), if aggregation keys hold addresses that the image will
 	 * name. take_aggregations() must then hold back what was aggregated after a module came or

@@ -57,8 +57,8 @@ test_init_and_the_kernels_threads_get_no_signal() {
 	expect_true "out > 0 && $(reported 'unsent signal') == out"
 }
 
-test_bpf_refuses_signals() {
-	run fbtrace -x backend=bpf -wn 'fbt::fx_leaf:entry { stop(); }'
+test_bpf_refuses_signals_from_the_consumer() {
+	run fbtrace -x backend=bpf --record "$tmp/rec" -wn 'fbt::fx_leaf:entry { stop(); }'
 	expect_status 1
 	expect_match "$err" 'does not have raise'
 }

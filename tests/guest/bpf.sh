@@ -284,8 +284,8 @@ test_delivered_and_dropped_add_up() {
 	expect_equal $(($(squeeze <<<"$out" | tail -n 1) + $(reported drop))) 500
 }
 
-# The kernel runs no BPF program during a map update, nor one inside another: each of our own
-# records is sent by a call of bpf_ringbuf_output().
+# The kernel runs no kprobe's program during a map update, nor one inside another: each timestamp is
+# a call of bpf_ktime_get_ns(). With `caller`, the entries take kprobes.
 test_firings_that_the_kernel_withholds_are_counted() {
 	local map=$tmp/bpf/array
 	mkdir "$tmp/bpf"
@@ -293,7 +293,7 @@ test_firings_that_the_kernel_withholds_are_counted() {
 	printf '%s\n' "map create $map type array key 4 value 1 entries 9 name array" \
 		"map update pinned $map key 0 0 0 0 value "{1,2,3} >"$tmp/batch"
 	trace_bpf "bpftool batch file $tmp/batch >/dev/null; umount $tmp/bpf; fx chain 5" -n '
-		array_map_update_elem:entry, bpf_ktime_get_ns:return, fx_leaf:entry { @ = count(); }'
+		array_map_update_elem:entry, bpf_ktime_get_ns:return, fx_leaf:entry { @ = sum(caller && timestamp); }'
 	expect_equal "$(squeeze <<<"$out")" 5
 	expect_equal "$(reported 'missed firing')" 3
 	expect_equal "$(reported 'missed return')" 5
@@ -321,8 +321,9 @@ refused() {
 test_what_it_cannot_do_names_the_module() {
 	unload_module
 	refused 'kinst::vfs_read: { trace(1); }' 'failed to compile script.*no kinst provider'
-	refused 'fx_leaf:entry { self->path = arg0; } fx_leaf:return { trace(copyinstr(self->path)); }' \
+	refused 'fx_leaf:entry { self->path = arg0; } fx_leaf:return { trace(copyinstr(self->path)); trace(stackdepth); }' \
 		'failed to compile script.*fx_leaf:return.*thread-local'
+	expect_match "$err" 'since it uses stackdepth'
 	refused 'fx_no_ftrace:entry { trace(1); }' 'no ftrace site'
 }
 

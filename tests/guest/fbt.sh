@@ -40,6 +40,7 @@ returned() {
 
 # Only the outer function is probed, so nothing else has armed the exits that it leaves through.
 test_return_offsets_and_values() {
+	needs_module 'a tail call goes to a function with no ftrace site'
 	trace 'fx exits 2; fx tail_chain; fx tail_if 2; fx tail_kernel; fx cold 4' -n '
 		fx_two_exits:return, fx_tail_chain:return, fx_tail_if:return, fx_tail_kernel:return,
 		fx_cold:return { printf("%s %d %d\n", probefunc, arg0, arg1); }'
@@ -88,6 +89,7 @@ test_returns_nest_through_tail_calls() {
 
 # The fixture changes the calls' targets and flips the jump label before them as it goes.
 test_returns_by_static_calls() {
+	needs_module 'a static call is changed to a function that is not watched'
 	local path
 	for path in "${paths[@]}"; do
 		trace 'fx patched 2; fx hooks 4' -x probes="$path" -n '
@@ -261,7 +263,11 @@ test_mistakes_are_explained() {
 
 	run fbtrace -n 'fbt::notify_die:entry { }'
 	expect_status 1
-	expect_match "$err" 'notify_die.*(trap|handler|blacklist)'
+	if [ -n "${BACKEND-}" ]; then
+		expect_match "$err" 'notify_die.*no ftrace site'
+	else
+		expect_match "$err" 'notify_die.*(trap|handler|blacklist)'
+	fi
 }
 
 run_tests_with_fixture "$@"

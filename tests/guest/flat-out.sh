@@ -26,5 +26,13 @@ test_stacks_through_a_softirq() {
 	counts_every_stack deep __udp_enqueue_schedule_skb 20000
 }
 
+test_shallow_stacks_on_bpf() {
+	counts_every_stack shallow shmem_statfs 100000 -x backend=bpf
+}
+
+test_stacks_through_a_softirq_on_bpf() {
+	counts_every_stack deep __udp_enqueue_schedule_skb 20000 -x backend=bpf
+}
+
 divide_between_kernels
 run_tests "$@"

@@ -40,6 +40,7 @@ test_narrow_and_stacked_arguments() {
 }
 
 test_a_module_comes_and_goes_twice() {
+	needs_module 'it arms a module that loads later'
 	start_tracer sdt -Zn 'sdt:tipc::tipc_sk_* /execname == "cause" && probename == "tipc_sk_create"/ { @[probemod] = count(); }'
 	for _ in 1 2; do
 		modprobe tipc

@@ -29,7 +29,6 @@ test_numbers_have_their_names() {
 }
 
 test_arguments_values_and_errno() {
-	needs_module 'it reads through a thread-local pointer'
 	run fbtrace -qc 'cause calls' -n '
 		syscall::getppid: /pid == $target/ { @[probename] = count(); }
 		syscall::splice:entry /pid == $target/ {

@@ -309,7 +309,7 @@ test_kernel_leaks() {
 }
 
 test_malloc_leaks() {
-	needs_module 'it reads through a thread-local pointer'
+	needs_module 'it keeps stacks in variables, and reads through a thread-local pointer'
 	run fbtrace --tool malloc-leaks -c 'build/tests/user/subject leaks'
 	expect_equal "$status$err" 0
 	expect_equal "$(squeeze <<<"$out" | without_offsets | awk '/ bytes / { bytes = $1; left = 2; next } left-- == 1 && bytes { print bytes, $0 }')" \

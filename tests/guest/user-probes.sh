@@ -148,6 +148,7 @@ test_indirect_functions() {
 }
 
 test_libraries_that_are_opened_later() {
+	needs_module 'it arms a library that loads later'
 	local backend work='plugin_work:entry { printf("%s %d\n", probemod, arg0); }' both=$'libplugin.so 10\nlibplugin.so 20'
 	probe "$user/subject plugin $user/libplugin.so" -Z --record "$tmp/recording" -n "pid\$target:libplugin:$work"
 	expect_output "$both"

@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * usage: random-scripts SEED
+ * usage: random-scripts SEED [PROBE]
  * Writes a script that computes with integers, strings, arrays, translators, speculations and
- * aggregations, and prints the results. It keeps clear of the known differences from DTrace.
+ * aggregations, and prints the results. It keeps clear of the known differences from DTrace. Given
+ * a PROBE to fire on in place of BEGIN, it is wild: it goes to extremes, uses pointers, and may
+ * fault.
  */
 #include <glib.h>
 
@@ -12,6 +14,7 @@
 #define PICK(list) list[g_random_int_range(0, G_N_ELEMENTS(list))]
 #define BETWEEN(least, most) g_random_int_range(least, (most) + 1)
 #define CLAUSES 5 /* DTrace makes one program of a probe's clauses, which must not grow large */
+#define WILD_CLAUSES 40
 #define STATEMENTS 4
 
 static const char *const integers[] = { "g0",	    "g1",   "self->n", "this->n", "s.first",
@@ -19,6 +22,78 @@ static const char *const integers[] = { "g0",	    "g1",   "self->n", "this->n", 
 static const char *const strings[] = { "t0", "t1", "self->t" };
 static const char *const texts[] = { "\"a\"",	 "\"/usr/lib/x\"", "\"one two\"",
 				     "\"a/b/\"", "\"abcabc\"",	   "\"/\"" };
+
+static const char *const wild_integers[] = {
+	"(I / (zero + I))",
+	"(I % (zero + I))",
+	"(long)((unsigned long)I / (zero + I))",
+	"(long)((unsigned long)I % (zero + I))",
+	"(I << I)",
+	"(I >> I)",
+	"(long)((unsigned long)I >> I)",
+	"(long)((unsigned long)I <= I)",
+	"(long)(I <= I)",
+	"(long)(char)I",
+	"(long)(unsigned short)I",
+	"(long)htonll(I)",
+	"(zero - 1)",
+	"(zero + 0x7fffffffffffffffl + (I & 1))",
+	"(I % N)",
+	"(long)index(S, S, I % 12)",
+	"(long)rindex(S, S, I % 12)",
+	"(long)index(S, S)",
+	"(long)(S == S)",
+	"a[I & 3]++",
+	"(long)--narrow[S]",
+	"g1++",
+	"table[I & 3]",
+	"pairs[I & 1].second",
+	"(long)this->bytes[I & 15]",
+	"(*(long *)(this->bytes + (I & 7) * (I & 7)))",
+	"(long)epid",
+};
+static const char *const wild_strings[] = {
+	"substr(S, I % 12, I % 12)",
+	"substr(S, I)",
+	"strjoin(S, S)",
+	"strchr(S, \"/abz\"[I & 3])",
+	"strrchr(S, \"/abz\"[I & 3])",
+	"strstr(S, S)",
+	"toupper(S)",
+	"tolower(toupper(S))",
+	"lltostr(I, (I & 63) % 38)",
+	"lltostr(I, 16)",
+	"stringof(this->bytes + (I & 15))",
+	"inet_ntoa((uint32_t *)this->bytes)",
+	"inet_ntoa6((void *)this->bytes)",
+	"inet_ntop(10, this->bytes)",
+	"names[I & 1, S]",
+	"probefunc",
+	"\"\"",
+	"\"//a//\"",
+};
+static const char *const wild_statements[] = {
+	"a[I & 3] = 0;",
+	"self->n = 0;",
+	"table[I & 3] = I;",
+	"pairs[I & 1].second = I & 1;",
+	"pairs[I & 1] = s;",
+	"names[I & 1, S] = S;",
+	"((uint16_t *)this->bytes)[I & 7] = I % 3;",
+	"((long *)this->bytes)[I & 1] = I & 0xffff0000;",
+	"bcopy(&table[I & 3], this->bytes + (I & 7), I & 7);",
+	"this->bytes = (char *)alloca(16 + (I & 31));",
+	"@named[S, I & 1] = count();",
+	"@spread = stddev(I);",
+	"@greatest = max((unsigned long)I);",
+	"@wide = quantize(I, I % 9);",
+	"@unsigned_powers = quantize((unsigned long)I);",
+	"@levels = lquantize(I % 50, -20, 20, 3);",
+	"@magnitudes = llquantize(I % 20000, 10, 1, 3, 5);",
+	"printa(@count); clear(@count);",
+};
+static const char *probe = "BEGIN";
+static bool is_wild;
 
 static void integer(int depth);
 static void string(int depth);
@@ -70,7 +145,8 @@ static void integer(int depth)
 	};
 
 	if (depth)
-		expand(PICK(forms), depth - 1);
+		expand(is_wild && g_random_boolean() ? PICK(wild_integers) : PICK(forms),
+		       depth - 1);
 	else if (g_random_boolean())
 		fputs(PICK(integers), stdout);
 	else
@@ -90,7 +166,7 @@ static void string(int depth)
 	};
 
 	if (depth)
-		expand(PICK(forms), depth - 1);
+		expand(is_wild && BETWEEN(0, 2) ? PICK(wild_strings) : PICK(forms), depth - 1);
 	else
 		fputs(g_random_boolean() ? PICK(strings) : PICK(texts), stdout);
 }
@@ -119,6 +195,11 @@ static void statement(void)
 	static const char *const assignments[] = { "=", "+=", "-=", "^=", "*=" };
 	int kind = BETWEEN(0, 3);
 
+	if (is_wild && !BETWEEN(0, 2)) {
+		expand(PICK(wild_statements), BETWEEN(0, 1));
+		putchar('\n');
+		return;
+	}
 	if (kind == 0) {
 		print();
 		return;
@@ -133,33 +214,41 @@ static void statement(void)
 
 static void speculation(void)
 {
-	printf("BEGIN { spec = speculation(); }\nBEGIN {\n\tspeculate(spec);\n");
+	printf("%s { spec = speculation(); }\n%s {\n\tspeculate(spec);\n", probe, probe);
 	print();
-	printf("}\nBEGIN { %s(spec); }\n", g_random_boolean() ? "commit" : "discard");
+	printf("}\n%s { %s(spec); }\n", probe, g_random_boolean() ? "commit" : "discard");
 }
 
 int main(int argc, char **argv)
 {
-	if (argc != 2) {
-		fputs("usage: random-scripts SEED\n", stderr);
+	if (argc != 2 && argc != 3) {
+		fputs("usage: random-scripts SEED [PROBE]\n", stderr);
 		return 2;
 	}
+	is_wild = argc == 3;
+	probe = is_wild ? argv[2] : probe;
 	g_random_set_seed(g_ascii_strtoull(argv[1], NULL, 10));
 	printf("#pragma D option nspec=%d\n#pragma D option aggsortkey\n", CLAUSES);
 	puts("struct pair { long first; long second; } s;\n"
 	     "translator struct pair < long n > { first = n + 1; second = n ^ 5; };\n"
-	     "long zero, g0, g1, a[int], b[string]; self long n; this long n; string t0, t1; self string t;\n"
-	     "BEGIN { this->n = 1; t0 = \"zero\"; t1 = \"/one\"; self->t = \"self\"; }");
-	for (int i = 0; i < CLAUSES; i++) {
+	     "long zero, g0, g1, a[int], b[string]; self long n; this long n; string t0, t1; self string t;");
+	if (is_wild)
+		printf("#pragma D option strsize=%d\n"
+		       "long table[4]; char narrow[string]; struct pair pairs[int]; string names[int, string];\n"
+		       "this char *bytes; %s { this->bytes = (char *)alloca(24); @count[0l] = count(); }\n"
+		       "ERROR { printf(\"%%d %%d %%d %%d %%x\\n\", arg1, arg2, arg3, arg4, arg5); }\n",
+		       g_random_boolean() ? BETWEEN(13, 60) : 256, probe);
+	printf("%s { this->n = 1; t0 = \"zero\"; t1 = \"/one\"; self->t = \"self\"; }\n", probe);
+	for (int i = 0; i < (is_wild ? WILD_CLAUSES : CLAUSES); i++) {
 		if (!BETWEEN(0, 5))
 			speculation();
-		fputs("BEGIN ", stdout);
+		printf("%s ", probe);
 		expand(g_random_boolean() ? "/I > 0/ {\n" : "{\n", 1);
 		for (int j = 0; j < STATEMENTS; j++)
 			statement();
 		puts("}");
 	}
-	puts("BEGIN { exit(0); }\nEND {");
+	printf("%s { exit(0); }\nEND {\n", probe);
 	for (size_t i = 0; i < G_N_ELEMENTS(integers); i++) {
 		if (!g_str_has_prefix(integers[i], "this") &&
 		    !g_str_has_prefix(integers[i], "self"))

@@ -2,14 +2,18 @@
 /* Loading the BPF programs and talking to them. Only this file knows their skeleton. */
 #include "provider/backends/bpf/programs.h"
 
+#include "provider/backends/bpf/linker.h"
+#include "provider/backends/bpf/memory.h"
 #include "provider/backends/bpf/modules.h"
+#include "provider/backends/bpf/uprobes.h"
 #include "provider/backends/clock.h"
 
-#include <capture.skel.h>
+#include <programs.skel.h>
 
 #include <bpf/bpf.h>
 #include <bpf/btf.h>
 #include <errno.h>
+#include <fbunwind/kernel.h>
 #include <glib.h>
 #include <sys/mman.h>
 #include <time.h>
@@ -18,6 +22,7 @@
 #define KERNEL_BTF "/sys/kernel/btf/vmlinux"
 #define LOG_SIZE (1U << 20)
 #define SPARE_CPUS 16
+#define SPINS_BEFORE_SLEEP 1000
 
 /* Of this process's time namespace, which it never leaves. */
 static int64_t clock_offset;
@@ -90,75 +95,115 @@ static uint32_t count_work_spaces(uint32_t cpu_count)
 	return MIN(cpu_count, strtoul(last ? last + 1 : list, NULL, 10) + 1 + SPARE_CPUS);
 }
 
-static void configure(struct capture *skeleton, struct fbu_image *image, uint32_t plan_count,
-		      uint32_t cpu_count, size_t ring_size)
+static void configure(struct skeleton *skeleton, const struct programs_config *config)
 {
+	struct bpf_map *works = skeleton->maps.works;
+	struct fbu_image *image = config->image;
+	uint32_t limit = config->code->flags & FBT_IMAGE_USER_STACKS ?
+				 fbt_user_stack_limit(config->code, config->ring_size) :
+				 0;
+
 	skeleton->rodata->settings = (struct capture_settings){
-		.wakeup_size = WAKEUP_SIZE(ring_size),
-		.cpu_count = cpu_count,
+		.wakeup_size = WAKEUP_SIZE(config->ring_size),
+		.user_stack_limit = limit,
+		.cpu_count = config->cpu_count,
 		.consumer = getpid(),
 		.per_cpu_offsets = symbol_addr(image, "__per_cpu_offset"),
 		.active_cpus = symbol_addr(image, "__cpu_active_mask"),
 		.page_offset = variable_or(image, "page_offset_base", 8, 0xffff888000000000),
 		.physical_mask = variable_or(image, "physical_mask", 8, (1ULL << 52) - 1),
 		.pgdir_shift = variable_or(image, "pgdir_shift", 4, 39),
+		.entry_text = { symbol_addr(image, "__entry_text_start"),
+				symbol_addr(image, "__entry_text_end") },
 		.trampolines = { symbol_addr(image, "arch_rethook_trampoline"),
 				 symbol_addr(image, "return_to_handler") },
 		.module = modules_layout(image),
 	};
 	bpf_map__set_max_entries(skeleton->maps.sites, MAX_SITES);
-	bpf_map__set_max_entries(skeleton->maps.plans, MAX(plan_count, 1));
-	bpf_map__set_max_entries(skeleton->maps.statuses, cpu_count);
-	bpf_map__set_max_entries(skeleton->maps.works, count_work_spaces(cpu_count));
-	bpf_map__set_max_entries(skeleton->maps.rings, cpu_count);
-}
-
-static void configure_user_stacks(struct capture *skeleton, const struct fbt_image *code,
-				  size_t ring_size)
-{
-	struct bpf_map *works = skeleton->maps.works;
-	uint32_t limit =
-		code->flags & FBT_IMAGE_USER_STACKS ? fbt_user_stack_limit(code, ring_size) : 0;
-
-	skeleton->rodata->settings.user_stack_limit = limit;
+	bpf_map__set_max_entries(skeleton->maps.plans,
+				 config->plans ? MAX(config->plans->len, 1) : 1);
+	bpf_map__set_max_entries(skeleton->maps.statuses, config->cpu_count);
+	bpf_map__set_max_entries(works, count_work_spaces(config->cpu_count));
 	bpf_map__set_value_size(works, bpf_map__value_size(works) + USER_ROOM(limit));
 }
 
-static int forbid_preemption(struct bpf_program *program, struct fbu_image *image)
+static bool counts_stacks(const struct script *script)
 {
-	struct btf *btf = fbu_image_btf(image, "vmlinux");
-	int disable = btf ? btf__find_by_name_kind(btf, "bpf_preempt_disable", BTF_KIND_FUNC) : 0;
-	int enable = btf ? btf__find_by_name_kind(btf, "bpf_preempt_enable", BTF_KIND_FUNC) : 0;
-	size_t count = bpf_program__insn_cnt(program);
-	g_autofree struct bpf_insn *insns =
-		g_memdup2(bpf_program__insns(program), count * sizeof(*insns));
+	return script && script->needs & NEEDS_KNOWN_STACKS;
+}
 
-	if (disable <= 0 || enable <= 0)
-		return -ENOENT;
-	for (struct bpf_insn *insn = insns; insn < insns + count; insn++) {
-		if (insn->code != (BPF_JMP | BPF_CALL) || insn->src_reg ||
-		    (insn->imm != MARK_PREEMPT_DISABLE && insn->imm != MARK_PREEMPT_ENABLE))
-			continue;
-		insn->src_reg = BPF_PSEUDO_KFUNC_CALL;
-		insn->imm = insn->imm == MARK_PREEMPT_DISABLE ? disable : enable;
-	}
-	return bpf_program__set_insns(program, insns, count);
+static void configure_script(struct skeleton *skeleton, const struct script *script)
+{
+	if (script)
+		skeleton->rodata->script = script->settings;
+	bpf_map__set_max_entries(skeleton->maps.shared, 1);
+	bpf_map__set_value_size(skeleton->maps.shared,
+				skeleton->rodata->script.shared_size + SPARE_ROOM);
+	bpf_map__set_max_entries(skeleton->maps.known, counts_stacks(script) ? KNOWN_FRAMES : 1);
+}
+
+static void configure_by_cpu(struct bpf_map *map, const int *fds, uint32_t cpu_count)
+{
+	bpf_map__set_autocreate(map, fds);
+	bpf_map__set_max_entries(map, cpu_count);
+	while (fds && *fds < 0)
+		fds++;
+	if (fds)
+		bpf_map__set_inner_map_fd(map, *fds);
+}
+
+/* Where the mode can be chosen, this static call has no function in those that do not preempt. */
+static bool kernel_preempts(struct fbu_image *image)
+{
+	return symbol_addr(image, "preempt_schedule") &&
+	       variable_or(image, "__SCK__preempt_schedule", sizeof(uint64_t), true);
+}
+
+/*
+ * A program can turn preemption off where the verifier knows which global functions may sleep. Of
+ * those kernels, the ones that guard tracepoints by SRCU leave it on there.
+ */
+static void learn_preemption(struct programs *programs, struct fbu_image *image)
+{
+	static const char *const names[] = { "bpf_preempt_disable", "bpf_preempt_enable" };
+	struct btf *btf = fbu_image_btf(image, "vmlinux");
+
+	programs->preempts_fentries = kernel_preempts(image);
+	if (!programs->preempts_fentries || !btf ||
+	    !fbu_struct_field(image, fbu_struct_named(image, "bpf_subprog_info"), "might_sleep")
+		     .size)
+		return;
+	programs->preempts_tracepoints = symbol_addr(image, "tracepoint_srcu");
+	for (size_t i = 0; i < G_N_ELEMENTS(names); i++)
+		programs->preemption_calls[i] =
+			btf__find_by_name_kind(btf, names[i], BTF_KIND_FUNC);
 }
 
 /* The verifier's objection is the last line before its statistics. */
-static int explain_refusal(int code, char *log, struct fbu_error *err)
+static const char *objection(char *log)
 {
 	char *end = g_strrstr(log, "\nprocessed "), *line;
 
 	if (end)
 		*end = '\0';
 	line = strrchr(g_strchomp(log), '\n');
+	return line ? line + 1 : log;
+}
+
+static int explain_refusal(const struct programs *programs, int code, char *log,
+			   struct fbu_error *err)
+{
+	if (programs->script)
+		return fbu_fail(err, code, "the kernel refuses its translation: %s",
+				code == -ENOSPC ? "it is too long to say why" :
+				*log		? objection(log) :
+						  g_strerror(-code));
 	if (*log)
 		return fbu_fail(
 			err, code,
 			"the kernel refused the BPF programs, which need Linux 6.1 or later "
 			"and no lockdown: %s",
-			line ? line + 1 : log);
+			objection(log));
 	return fbu_fail(err, code, "cannot load the BPF programs: %s%s", g_strerror(-code),
 			code == -EPERM	? " (they need CAP_BPF and CAP_PERFMON)" :
 			code == -EINVAL ? " (they need CONFIG_BPF_EVENTS)" :
@@ -180,28 +225,55 @@ static void unmap_memory(const struct bpf_map *map, void *memory)
 }
 
 /* A single update of a map of maps waits for a grace period; a batch waits once. */
-static int store_rings(struct capture *skeleton, const int *ring_fds, uint32_t cpu_count)
+static int store_by_cpu(const struct bpf_map *map, const int *all, uint32_t cpu_count)
 {
 	g_autofree uint32_t *cpus = g_new(uint32_t, cpu_count);
 	g_autofree int *fds = g_new(int, cpu_count);
 	uint32_t count = 0;
 
-	for (uint32_t cpu = 0; cpu < cpu_count; cpu++) {
+	for (uint32_t cpu = 0; all && cpu < cpu_count; cpu++) {
 		cpus[count] = cpu;
-		fds[count] = ring_fds[cpu];
-		count += ring_fds[cpu] >= 0;
+		fds[count] = all[cpu];
+		count += all[cpu] >= 0;
 	}
-	return bpf_map_update_batch(bpf_map__fd(skeleton->maps.rings), cpus, fds, &count, NULL);
+	return count ? bpf_map_update_batch(bpf_map__fd(map), cpus, fds, &count, NULL) : 0;
 }
 
-static int fill_maps(struct programs *programs, const struct plan *plans, uint32_t plan_count,
-		     const int *ring_fds)
+/* Puts @size bytes at @offset in each of the map's values. */
+static int store_in_each(const struct bpf_map *map, size_t offset, const void *bytes, size_t size)
 {
-	struct capture *skeleton = programs->skeleton;
-	int result = store_rings(skeleton, ring_fds, programs->cpu_count);
+	char *values = map_memory(map);
 
-	for (uint32_t i = 0; i < plan_count && !result; i++)
-		result = bpf_map_update_elem(bpf_map__fd(skeleton->maps.plans), &i, &plans[i], 0);
+	for (size_t i = 0; values && i < bpf_map__max_entries(map); i++)
+		memcpy(values + i * bpf_map__value_size(map) + offset, bytes, size);
+	unmap_memory(map, values);
+	return values ? 0 : -ENOMEM;
+}
+
+static int store_script(struct programs *programs, const struct script *script)
+{
+	struct skeleton *skeleton = programs->skeleton;
+
+	if (counts_stacks(script) && !(programs->known = map_memory(skeleton->maps.known)))
+		return -ENOMEM;
+	return store_in_each(skeleton->maps.shared, 0, script->shared->data, script->shared->len) ?:
+		       store_in_each(skeleton->maps.works,
+				     MACHINE_IN_WORK + offsetof(struct machine, frame),
+				     script->code->constants, script->code->header->constants_size);
+}
+
+static int fill_maps(struct programs *programs, const struct programs_config *config)
+{
+	struct skeleton *skeleton = programs->skeleton;
+	int result =
+		store_by_cpu(skeleton->maps.rings, config->ring_fds, config->cpu_count) ?:
+			store_by_cpu(skeleton->maps.tables, config->table_fds, config->cpu_count);
+
+	if (!result && config->script)
+		result = store_script(programs, config->script);
+	for (uint32_t i = 0; config->plans && i < config->plans->len && !result; i++)
+		result = bpf_map_update_elem(bpf_map__fd(skeleton->maps.plans), &i,
+					     &g_array_index(config->plans, struct plan, i), 0);
 	if (result)
 		return result;
 	programs->sites = map_memory(skeleton->maps.sites);
@@ -209,45 +281,48 @@ static int fill_maps(struct programs *programs, const struct plan *plans, uint32
 	return programs->sites && programs->statuses ? 0 : -ENOMEM;
 }
 
-static int run(const struct bpf_program *program, uint64_t arg)
+int program_run(int fd, uint64_t arg)
 {
 	LIBBPF_OPTS(bpf_test_run_opts, options, .ctx_in = &arg, .ctx_size_in = sizeof(arg));
 
-	return bpf_prog_test_run_opts(bpf_program__fd(program), &options);
+	return bpf_prog_test_run_opts(fd, &options);
 }
 
-static int load(struct programs *programs, struct fbu_image *image, const struct fbt_image *code,
-		const struct plan *plans, uint32_t plan_count, const int *ring_fds,
-		uint32_t cpu_count, size_t ring_size, bool pinned, struct fbu_error *err)
+int programs_load(struct programs *programs, const struct programs_config *config,
+		  struct fbu_error *err)
 {
 	g_autofree char *log = g_malloc0(LOG_SIZE);
 	LIBBPF_OPTS(bpf_object_open_opts, options, .kernel_log_buf = log,
 		    .kernel_log_size = LOG_SIZE);
-	struct capture *skeleton = capture__open_opts(&options);
-	const int *any_ring = ring_fds;
+	struct skeleton *skeleton = linker_register() ? NULL : skeleton__open_opts(&options);
 	int result;
 
 	if (!skeleton)
 		return fbu_fail(err, -errno, "cannot open the BPF programs: %m");
 	programs->skeleton = skeleton;
-	programs->cpu_count = cpu_count;
-	configure(skeleton, image, plan_count, cpu_count, ring_size);
-	configure_user_stacks(skeleton, code, ring_size);
-	while (*any_ring < 0)
-		any_ring++;
-	bpf_map__set_inner_map_fd(skeleton->maps.rings, *any_ring);
-	result = pinned ? forbid_preemption(skeleton->progs.on_kprobe, image) : 0;
-	result = result ?: capture__load(skeleton);
+	programs->linked = g_array_new(false, false, sizeof(int));
+	programs->script = config->script;
+	programs->routine_count = (config->script ? config->script->routines : config->plans)->len;
+	programs->cpu_count = config->cpu_count;
+	if (config->script && config->script->settings.shared_size > spare_memory())
+		return fbu_fail(err, -ENOMEM,
+				"its variables would take over half of the free memory");
+	programs->shares_uprobe_links = config->has_uprobes && uprobes_can_share_links();
+	learn_preemption(programs, config->image);
+	configure(skeleton, config);
+	configure_script(skeleton, config->script);
+	configure_by_cpu(skeleton->maps.rings, config->ring_fds, config->cpu_count);
+	configure_by_cpu(skeleton->maps.tables, config->table_fds, config->cpu_count);
+	result = linker_load_object(skeleton->skeleton, &programs->linker);
 	if (result)
-		return explain_refusal(result, log, err);
-	result = fill_maps(programs, plans, plan_count, ring_fds);
+		return explain_refusal(programs, result, log, err);
+	result = fill_maps(programs, config);
 	if (result)
 		return fbu_fail(err, result, "cannot fill the BPF maps: %s", g_strerror(-result));
-	result = run(skeleton->progs.on_load, 0);
+	result = program_run(bpf_program__fd(skeleton->progs.on_load), 0);
 	if (result)
 		return fbu_fail(err, result, "cannot run a BPF program: %s", g_strerror(-result));
-	programs->kprobe_fd = bpf_program__fd(skeleton->progs.on_kprobe);
-	programs->timer_fd = bpf_program__fd(skeleton->progs.on_timer);
+	programs->controls = &skeleton->bss->controls;
 	programs->module_load_fd = bpf_program__fd(skeleton->progs.on_module_load);
 	programs->module_free_fd = bpf_program__fd(skeleton->progs.on_module_free);
 	programs->module_ring_fd = bpf_map__fd(skeleton->maps.module_ring);
@@ -255,52 +330,131 @@ static int load(struct programs *programs, struct fbu_image *image, const struct
 	return 0;
 }
 
-int programs_load(struct programs *programs, struct fbu_image *image, const struct fbt_image *code,
-		  const struct plan *plans, uint32_t plan_count, const int *ring_fds,
-		  uint32_t cpu_count, size_t ring_size, bool has_uprobes, struct fbu_error *err)
-{
-	/* Older verifiers allow no call of a global function while preemption is off. */
-	if (has_uprobes && !load(programs, image, code, plans, plan_count, ring_fds, cpu_count,
-				 ring_size, true, NULL))
-		return 0;
-	programs_unload(programs);
-	*programs = (struct programs){ 0 };
-	return load(programs, image, code, plans, plan_count, ring_fds, cpu_count, ring_size, false,
-		    err);
-}
-
 void programs_unload(struct programs *programs)
 {
 	if (!programs->skeleton)
 		return;
+	for (guint i = 0; i < programs->linked->len; i++)
+		close(g_array_index(programs->linked, int, i));
+	g_array_unref(programs->linked);
 	unmap_memory(programs->skeleton->maps.sites, programs->sites);
 	unmap_memory(programs->skeleton->maps.statuses, programs->statuses);
-	capture__destroy(programs->skeleton);
+	unmap_memory(programs->skeleton->maps.known, programs->known);
+	linker_free(programs->linker);
+	skeleton__destroy(programs->skeleton);
+	*programs = (struct programs){ 0 };
 }
 
-int programs_set_ring(struct programs *programs, uint32_t cpu, int ring_fd)
+static void choose_type(const struct programs *programs, const struct program_order *order,
+			struct link_order *link)
 {
-	return bpf_map_update_elem(bpf_map__fd(programs->skeleton->maps.rings), &cpu, &ring_fd, 0);
+	link->type = BPF_PROG_TYPE_KPROBE;
+	switch (order->entry) {
+	case LIB_on_kprobe:
+		break;
+	case LIB_on_entries:
+	case LIB_on_returns:
+		link->options.expected_attach_type = BPF_TRACE_KPROBE_MULTI;
+		break;
+	case LIB_on_uprobe:
+		link->options.expected_attach_type =
+			programs->shares_uprobe_links ? ATTACH_MANY_UPROBES : 0;
+		break;
+	case LIB_on_timer:
+		link->type = BPF_PROG_TYPE_PERF_EVENT;
+		break;
+	case LIB_on_fentry:
+		link->type = BPF_PROG_TYPE_TRACING;
+		link->options.expected_attach_type = BPF_TRACE_FENTRY;
+		link->options.attach_btf_id = order->function;
+		break;
+	default:
+		link->type = BPF_PROG_TYPE_RAW_TRACEPOINT;
+	}
+}
+
+static struct bpf_insn giving(uint32_t value)
+{
+	return (struct bpf_insn){ .code = BPF_ALU | BPF_MOV, .imm = (int32_t)value };
+}
+
+static struct bpf_insn calling(int function)
+{
+	return (struct bpf_insn){ BPF_JMP | BPF_CALL, 0, BPF_PSEUDO_KFUNC_CALL, 0, function };
+}
+
+int programs_link(struct programs *programs, const struct program_order *order,
+		  struct fbu_error *err)
+{
+	g_autoptr(GArray) script =
+		programs->script ? script_assemble(programs->script, order->routines) : NULL;
+	struct link_order link = { .entry = order->entry,
+				   .script = script,
+				   .shared_fd = bpf_map__fd(programs->skeleton->maps.shared) };
+	const int *calls = programs->preemption_calls;
+	bool pins = calls[0] > 0 && calls[1] > 0;
+	g_autofree char *log = NULL;
+	int fd;
+
+	choose_type(programs, order, &link);
+	link.stand_ins[LIB_preemption_off] = pins ? calling(calls[0]) : giving(0);
+	link.stand_ins[LIB_preemption_on] = pins ? calling(calls[1]) : giving(0);
+	link.stand_ins[LIB_own_site] = giving(order->site);
+	link.stand_ins[LIB_own_probe] = giving(order->probe.probe);
+	link.stand_ins[LIB_own_routine] = giving(order->probe.routine);
+	link.stand_ins[LIB_own_args] = giving(order->args);
+	link.stand_ins[LIB_lists_stacks] = giving(counts_stacks(programs->script));
+	if (err) {
+		link.options.log_buf = log = g_malloc0(LOG_SIZE);
+		link.options.log_size = LOG_SIZE;
+	}
+	fd = linker_load(programs->linker, &link);
+	if (fd < 0)
+		return log ? explain_refusal(programs, fd, log, err) : fd;
+	g_array_append_val(programs->linked, fd);
+	return fd;
+}
+
+int programs_add_cpu(struct programs *programs, uint32_t cpu, int ring_fd, int tables_fd)
+{
+	const struct skeleton *skeleton = programs->skeleton;
+	int result = tables_fd < 0 ? 0 :
+				     bpf_map_update_elem(bpf_map__fd(skeleton->maps.tables), &cpu,
+							 &tables_fd, 0);
+
+	return result ?: bpf_map_update_elem(bpf_map__fd(skeleton->maps.rings), &cpu, &ring_fd, 0);
+}
+
+void programs_turn(struct programs *programs, uint64_t ahead)
+{
+	uint64_t turn = __atomic_add_fetch(&programs->controls->turn, ahead, __ATOMIC_SEQ_CST);
+
+	for (uint32_t cpu = 0; cpu < programs->cpu_count; cpu++) {
+		const struct cpu_status *status = &programs->statuses[cpu];
+
+		for (unsigned int spins = 0;
+		     __atomic_load_n(&status->busy, __ATOMIC_ACQUIRE) &&
+		     __atomic_load_n(&status->turn, __ATOMIC_ACQUIRE) != turn;
+		     spins++) {
+			if (spins > SPINS_BEFORE_SLEEP)
+				g_usleep(1);
+		}
+	}
 }
 
 void programs_set_running(struct programs *programs, bool running)
 {
-	__atomic_store_n(&programs->skeleton->bss->running, running, __ATOMIC_SEQ_CST);
+	__atomic_store_n(&programs->controls->running, running, __ATOMIC_SEQ_CST);
 }
 
 void programs_set_clock(struct programs *programs)
 {
-	__u64 *offset = &programs->skeleton->bss->wall_offset;
+	volatile __u64 *offset = &programs->controls->wall_offset;
 	uint64_t before = monotonic_ns(), wall = clock_ns(CLOCK_REALTIME), after = monotonic_ns();
 
 	/* Only a real change, or the jitter of this measurement would make time go backwards. */
 	if (*offset < wall - after || *offset > wall - before)
 		*offset = wall - (before + after) / 2;
-}
-
-bool programs_lost_modules(const struct programs *programs)
-{
-	return programs->skeleton->bss->module_changes_lost;
 }
 
 int programs_watch(struct programs *programs, uint64_t function)
@@ -320,17 +474,12 @@ int programs_note_patched(struct programs *programs, uint64_t addr, struct patch
 	return bpf_map_update_elem(bpf_map__fd(programs->skeleton->maps.patched), &addr, &insn, 0);
 }
 
-int programs_fire(struct programs *programs, uint32_t site)
-{
-	return run(programs->skeleton->progs.on_request, site);
-}
-
 int programs_audit(struct programs *programs, struct audit *audit)
 {
 	int result;
 
 	programs->skeleton->bss->audit = *audit;
-	result = run(programs->skeleton->progs.on_audit, 0);
+	result = program_run(bpf_program__fd(programs->skeleton->progs.on_audit), 0);
 	*audit = programs->skeleton->bss->audit;
 	return result;
 }

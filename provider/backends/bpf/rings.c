@@ -5,13 +5,14 @@
  */
 #include "provider/backends/bpf/rings.h"
 
+#include "provider/backends/bpf/memory.h"
 #include "provider/backends/bpf/programs.h"
 #include "provider/backends/merge.h"
+#include "provider/backends/repeats.h"
 
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
 #include <errno.h>
-#include <sched.h>
 #include <sys/epoll.h>
 #include <sys/mman.h>
 #include <unistd.h>
@@ -20,12 +21,14 @@ struct mapped_ring {
 	uint64_t *tail; /* ours */
 	const uint64_t *head; /* the kernel's, on the page before the data */
 	const char *data;
+	struct repeats repeats;
 };
 
 struct bpf_delivery {
 	struct rings *rings;
 	const struct backend_sink *sink;
 	const struct host *host;
+	GByteArray *buffer; /* for a record that is put together */
 };
 
 /* The first CPU cannot go offline, and has no such file. */
@@ -78,24 +81,14 @@ static void ring_close(struct rings *rings, uint32_t cpu)
 		munmap((void *)ring->head, mapped_size(rings));
 	if (rings->fds[cpu] >= 0)
 		close(rings->fds[cpu]);
+	repeats_clear(&ring->repeats);
 	*ring = (struct mapped_ring){ 0 };
 	rings->fds[cpu] = -1;
 }
 
-/* In bytes; with no limit if the kernel does not say. */
-static uint64_t available_memory(void)
-{
-	static const char key[] = "\nMemAvailable:";
-	g_autofree char *text = NULL;
-	const char *line =
-		g_file_get_contents("/proc/meminfo", &text, NULL, NULL) ? strstr(text, key) : NULL;
-
-	return line ? g_ascii_strtoull(line + strlen(key), NULL, 10) << 10 : UINT64_MAX;
-}
-
 int rings_add(struct rings *rings, uint32_t cpu)
 {
-	int result = rings->size > available_memory() / 2 ? -ENOMEM : ring_open(rings, cpu);
+	int result = rings->size > spare_memory() ? -ENOMEM : ring_open(rings, cpu);
 
 	if (result)
 		ring_close(rings, cpu);
@@ -104,7 +97,7 @@ int rings_add(struct rings *rings, uint32_t cpu)
 
 static size_t choose_size(size_t wanted, bool fixed)
 {
-	uint64_t room = fixed ? UINT64_MAX : available_memory() / 2 / sysconf(_SC_NPROCESSORS_ONLN);
+	uint64_t room = fixed ? UINT64_MAX : spare_memory() / sysconf(_SC_NPROCESSORS_ONLN);
 	size_t size = getpagesize();
 
 	while (size < MIN(wanted, FBT_MAX_BUFFER_SIZE))
@@ -170,22 +163,14 @@ void rings_wait(struct rings *rings, int timeout_ms)
 	epoll_wait(rings->epoll_fd, events, G_N_ELEMENTS(events), timeout_ms);
 }
 
-void rings_settle(const struct rings *rings, const struct cpu_status *statuses)
-{
-	for (uint32_t cpu = 0; cpu < rings->cpu_count; cpu++) {
-		while (__atomic_load_n(&statuses[cpu].busy, __ATOMIC_SEQ_CST))
-			sched_yield();
-	}
-}
-
 uint64_t rings_horizon(const struct rings *rings, const struct cpu_status *statuses)
 {
 	uint64_t horizon = monotonic_ns();
 
-	/* Pairs with the increment of busy, which comes before a firing reads the clock. */
+	/* Pairs with the store of is_timed, which comes before a firing reads the clock. */
 	__atomic_thread_fence(__ATOMIC_SEQ_CST);
 	for (uint32_t cpu = 0; cpu < rings->cpu_count; cpu++) {
-		if (__atomic_load_n(&statuses[cpu].busy, __ATOMIC_ACQUIRE))
+		if (__atomic_load_n(&statuses[cpu].is_timed, __ATOMIC_ACQUIRE))
 			horizon = MIN(horizon,
 				      __atomic_load_n(&statuses[cpu].timestamp, __ATOMIC_RELAXED));
 	}
@@ -209,10 +194,15 @@ static const struct fbt_record *ring_peek(void *arg, uint32_t cpu)
 static int ring_deliver(void *arg, uint32_t cpu, const struct fbt_record *record)
 {
 	const struct bpf_delivery *delivery = arg;
-	uint64_t *tail = delivery->rings->rings[cpu].tail;
-	int result = delivery->sink->record(delivery->sink->arg, record, delivery->host);
+	struct mapped_ring *ring = &delivery->rings->rings[cpu];
+	int result = 0;
 
-	__atomic_store_n(tail, *tail + BPF_RINGBUF_HDR_SZ + record->size, __ATOMIC_RELEASE);
+	if (record->type != FBT_RECORD_PAD)
+		result = delivery->sink->record(
+			delivery->sink->arg,
+			repeats_expand(&ring->repeats, record, delivery->buffer), delivery->host);
+	__atomic_store_n(ring->tail, *ring->tail + BPF_RINGBUF_HDR_SZ + record->size,
+			 __ATOMIC_RELEASE);
 	return result;
 }
 
@@ -220,7 +210,8 @@ int rings_deliver(struct rings *rings, uint64_t horizon, const struct backend_si
 		  const struct host *host)
 {
 	static const struct merge_ops ops = { ring_peek, ring_deliver };
+	g_autoptr(GByteArray) buffer = g_byte_array_new();
 
-	return merge_rings(&ops, &(struct bpf_delivery){ rings, sink, host }, rings->cpu_count,
-			   horizon);
+	return merge_rings(&ops, &(struct bpf_delivery){ rings, sink, host, buffer },
+			   rings->cpu_count, horizon);
 }

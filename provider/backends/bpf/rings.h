@@ -28,8 +28,6 @@ void rings_close(struct rings *rings);
 
 /* Waits until a ring fills to its mark, a signal comes or the time is up. */
 void rings_wait(struct rings *rings, int timeout_ms);
-/* Returns when every firing that was under way has ended. */
-void rings_settle(const struct rings *rings, const struct cpu_status *statuses);
 /* A time before which every record is in its ring. */
 uint64_t rings_horizon(const struct rings *rings, const struct cpu_status *statuses);
 /* Delivers the records up to @horizon in order. It may not be later than rings_horizon(). */

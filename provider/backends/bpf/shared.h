@@ -3,7 +3,7 @@
 #ifndef PROVIDER_BACKENDS_BPF_SHARED_H
 #define PROVIDER_BACKENDS_BPF_SHARED_H
 
-#include <fbtrace_abi.h>
+#include "provider/backends/bpf/machine.h"
 
 #define PLAN_MAX_STEPS 512
 #define PLAN_MAX_READ_SIZE FBT_MAX_STRING_SIZE
@@ -49,15 +49,7 @@ struct plan {
 	struct plan_step steps[PLAN_MAX_STEPS];
 };
 
-/*
- * A uprobe's program may be preempted, and would keep its CPU's work space from every other. Where
- * the kernel lets it prevent that, these two idle calls are replaced before it is loaded: libbpf
- * 1.1 cannot load a program that names a kernel function which may be absent.
- */
-#define MARK_PREEMPT_DISABLE BPF_FUNC_get_numa_node_id
-#define MARK_PREEMPT_ENABLE BPF_FUNC_jiffies64
-
-#define MAX_SITES 8192
+#define MAX_SITES 16384
 #define MAX_SYSCALLS 1024
 #define MAX_PATCHED 16384
 #define SITE_MAX_PROBES 4
@@ -78,8 +70,8 @@ enum site_kind {
 };
 
 struct site_probe {
-	__u32 id;
-	__u32 plan;
+	__u32 probe; /* as in struct machine; 0 if there is none */
+	__u32 routine; /* the translation of its clauses, or else their plan */
 };
 
 /* One place that a program is attached to. Its index is the attachment's cookie. */
@@ -97,6 +89,7 @@ struct capture_site {
 	__u8 length, popped; /* @target_word is the register that it pops, or FBT_NO_WORD */
 	__u8 is_call;
 	__u8 is_return; /* for SITE_SYSCALLS */
+	__u8 is_tick; /* for SITE_TIMER: it is on one CPU */
 	__u8 at_entry; /* it is the ftrace site, and shares the kprobe of the SITE_ENTRY */
 	__u64 jump; /* where it goes if @condition holds; 0 if it is no jump */
 	__u64 return_thunk, return_zero; /* where a static call with no callee goes; or 0 */
@@ -116,10 +109,14 @@ struct patched_insn {
 /* Each CPU's, in memory that the backend maps. */
 struct cpu_status {
 	__u64 busy; /* a firing is under way, */
-	__u64 timestamp; /* and its time is no earlier than this */
+	__u64 turn; /* which began in this turn or a later one */
+	__u64 is_timed; /* it has asked for the time, */
+	__u64 timestamp; /* which is no earlier than this */
 	__u64 drops[FBT_DROP_SLOTS];
-	__u64 pad[6];
+	__u64 pad[4];
 };
+
+#define MACHINE_IN_WORK 2048 /* its offset in a CPU's work space */
 
 #define WAKEUP_SIZE(ring_size) ((ring_size) / 8)
 
@@ -166,9 +163,24 @@ struct capture_settings {
 	__u64 page_offset; /* where physical memory is mapped */
 	__u64 physical_mask;
 	__u64 pgdir_shift;
+	__u64 entry_text[2]; /* the start and the end of the kernel's entry code */
 	__u64 trampolines[2]; /* what kretprobes and function_graph put for return addresses */
 	struct module_layout module;
 };
+
+/* What the programs and the backend tell each other as they run. */
+struct controls {
+	__u64 running; /* else only SITE_REQUEST fires */
+	__u64 wall_offset; /* CLOCK_REALTIME less CLOCK_MONOTONIC */
+	__u64 turn; /* its lowest bit says which table each CPU fills */
+	__u64 exit; /* EXITED and the status, once the script has called exit() */
+	__u64 hurried; /* the backend has been woken for a new stack since it last looked */
+	__u64 module_changes;
+	__u64 module_changes_lost;
+	__u64 known_changes; /* the known stacks hold after this many of them */
+};
+
+#define EXITED (1ULL << 32)
 
 /* For one kprobe, named by @fd and @site: the kernel's counts, as the audit program reads them. */
 struct audit {

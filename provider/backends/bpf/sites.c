@@ -1,26 +1,24 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Sites are perf events, which the kernel removes however this process ends. A return probe is a
+ * Sites, and the kprobes and timers that run them. A return probe is a
  * kprobe on each exit, as with the module: a kretprobe would not know which exit was taken, would
  * hide a return address from other probes' snapshots, and has only a few returns pending at once.
  */
 #include "provider/backends/bpf/sites.h"
 
+#include "provider/backends/bpf/events.h"
 #include "provider/backends/bpf/exits.h"
 #include "provider/backends/follow.h"
 #include "provider/probes/fbt/sites.h"
 
 #include <bpf/bpf.h>
 #include <errno.h>
-#include <linux/perf_event.h>
 #include <sys/ioctl.h>
 #include <sys/resource.h>
-#include <sys/syscall.h>
 #include <unistd.h>
 
 #define KPROBE_TYPE_FILE "/sys/bus/event_source/devices/kprobe/type"
 #define UPROBE_TYPE_FILE "/sys/bus/event_source/devices/uprobe/type"
-#define SEMAPHORE_SHIFT 32
 #define REQUEST_SITE 0
 #define AUDIT_TRIES 8
 /* The most that a kprobe overwrites, from a function's start or from an exit. */
@@ -45,11 +43,13 @@ struct sites {
 	struct fbu_image *image;
 	struct follower *follower;
 	GArray *attachments;
-	uint64_t syscall_iterators[2]; /* of sys_enter and sys_exit, once they are watched */
-	GArray *idlers; /* the descriptors that keep idle programs on tracepoints */
+	struct site_programs fds;
+	bool watches_syscalls[2]; /* sys_enter and sys_exit */
+	uint64_t syscall_iterators[2]; /* theirs, where a kprobe does that */
+	GArray *links; /* of the idle programs on tracepoints, and of the uprobes */
 	GHashTable *entries; /* struct site_group, by function */
 	GHashTable *exits;
-	uint32_t kprobe_type, uprobe_type; /* 0 if the kernel has none */
+	uint32_t kprobe_type; /* 0 if the kernel has none */
 };
 
 static struct attachment *attachment_at(const struct sites *sites, uint32_t index)
@@ -72,13 +72,6 @@ static void descriptor_close(void *fd)
 	close(*(int *)fd);
 }
 
-static uint32_t read_type(const char *path)
-{
-	g_autofree char *type = NULL;
-
-	return g_file_get_contents(path, &type, NULL, NULL) ? g_ascii_strtoull(type, NULL, 10) : 0;
-}
-
 struct sites *sites_new(struct programs *programs, struct fbu_image *image)
 {
 	const struct attachment request = { .event_fd = -1, .link_fd = -1 };
@@ -91,12 +84,11 @@ struct sites *sites_new(struct programs *programs, struct fbu_image *image)
 	sites->attachments = g_array_new(false, false, sizeof(struct attachment));
 	g_array_set_clear_func(sites->attachments, attachment_close);
 	g_array_append_val(sites->attachments, request);
-	sites->idlers = g_array_new(false, false, sizeof(int));
-	g_array_set_clear_func(sites->idlers, descriptor_close);
+	sites->links = g_array_new(false, false, sizeof(int));
+	g_array_set_clear_func(sites->links, descriptor_close);
 	sites->entries = g_hash_table_new_full(NULL, NULL, NULL, g_free);
 	sites->exits = g_hash_table_new_full(NULL, NULL, NULL, g_free);
-	sites->kprobe_type = read_type(KPROBE_TYPE_FILE);
-	sites->uprobe_type = read_type(UPROBE_TYPE_FILE);
+	sites->kprobe_type = event_type_named("kprobe");
 	/* Each site takes two descriptors. */
 	if (!getrlimit(RLIMIT_NOFILE, &files)) {
 		files.rlim_cur = files.rlim_max;
@@ -111,10 +103,15 @@ void sites_free(struct sites *sites)
 		return;
 	follower_free(sites->follower);
 	g_array_unref(sites->attachments);
-	g_array_unref(sites->idlers);
+	g_array_unref(sites->links);
 	g_hash_table_unref(sites->entries);
 	g_hash_table_unref(sites->exits);
 	g_free(sites);
+}
+
+void sites_set_programs(struct sites *sites, struct site_programs fds)
+{
+	sites->fds = fds;
 }
 
 int sites_vet(void *image, const uint64_t *functions, size_t count, const char **reasons)
@@ -129,28 +126,20 @@ int sites_vet(void *image, const uint64_t *functions, size_t count, const char *
 }
 
 static int attach(struct sites *sites, const struct capture_site *site,
-		  struct perf_event_attr *attr, pid_t pid, int cpu)
+		  struct perf_event_attr *attr, int cpu)
 {
 	struct programs *programs = sites->programs;
 	uint32_t index = sites->attachments->len;
-	LIBBPF_OPTS(bpf_link_create_opts, options, .perf_event.bpf_cookie = index);
 	struct attachment attachment = { .carrier = index };
 
 	if (index == MAX_SITES)
 		return -E2BIG;
 	programs->sites[index] = *site;
-	attr->size = sizeof(*attr);
-	attachment.event_fd =
-		syscall(SYS_perf_event_open, attr, pid, cpu, -1, PERF_FLAG_FD_CLOEXEC);
-	if (attachment.event_fd < 0)
-		return -errno;
-	attachment.link_fd =
-		bpf_link_create(site->kind == SITE_TIMER ? programs->timer_fd : programs->kprobe_fd,
-				attachment.event_fd, BPF_PERF_EVENT, &options);
-	if (attachment.link_fd < 0) {
-		attachment_close(&attachment);
+	attachment.link_fd = event_attach(
+		attr, -1, cpu, site->kind == SITE_TIMER ? sites->fds.timer : sites->fds.kprobe,
+		index, &attachment.event_fd);
+	if (attachment.link_fd < 0)
 		return attachment.link_fd;
-	}
 	g_array_append_val(sites->attachments, attachment);
 	return 0;
 }
@@ -186,7 +175,7 @@ static int attach_kprobe(struct sites *sites, const struct capture_site *site,
 	/* The image keeps code as it first read it, so the unwinder never sees this kprobe. */
 	fbu_image_read(sites->image, attr.kprobe_addr, bytes, sizeof(bytes));
 	/* The event is one CPU's, but its program runs on them all. */
-	result = attach(sites, site, &attr, -1, 0);
+	result = attach(sites, site, &attr, 0);
 	return result ? explain(result, "a kprobe", err) : 0;
 }
 
@@ -250,6 +239,11 @@ static int add_carried(struct sites *sites, const struct capture_site *site, uin
 	sites->programs->sites[sites->attachments->len] = *site;
 	g_array_append_val(sites->attachments, attachment);
 	return 0;
+}
+
+uint32_t sites_add_linked(struct sites *sites, const struct capture_site *site)
+{
+	return add_carried(sites, site, REQUEST_SITE, NULL) ? 0 : sites->attachments->len - 1;
 }
 
 /* The kernel runs two probes at one address in no stated order, and an entry must fire first. */
@@ -344,7 +338,7 @@ static int attach_idler(struct sites *sites, const char *tracepoint)
 		close(program);
 	if (link < 0)
 		return link;
-	g_array_append_val(sites->idlers, link);
+	g_array_append_val(sites->links, link);
 	return 0;
 }
 
@@ -356,13 +350,13 @@ static int attach_idler(struct sites *sites, const char *tracepoint)
 static int attach_tracepoint(struct sites *sites, const char *name, const struct capture_site *site,
 			     struct fbu_error *err)
 {
-	guint idlers = sites->idlers->len;
+	guint links = sites->links->len;
 	int result = attach_idler(sites, name) ?: attach_idler(sites, name);
 
 	result = result ? explain(result, "a program on a tracepoint", err) :
 			  attach_kprobe(sites, site, err);
 	if (result)
-		g_array_set_size(sites->idlers, idlers);
+		g_array_set_size(sites->links, links);
 	return result;
 }
 
@@ -389,15 +383,25 @@ static int watch_syscalls(struct sites *sites, bool is_return, struct fbu_error 
 	struct fbu_symbol symbol;
 	int result;
 
-	if (sites->syscall_iterators[is_return])
+	if (sites->watches_syscalls[is_return])
 		return 0;
 	if (!fbu_image_symbol_named(sites->image, "vmlinux", iterator, &symbol))
 		return fbu_fail(err, -ENOENT, "the kernel has no tracepoint %s", name);
 	site.addr = symbol.addr;
 	result = attach_tracepoint(sites, name, &site, err);
-	if (!result)
-		sites->syscall_iterators[is_return] = symbol.addr;
+	sites->watches_syscalls[is_return] = !result;
+	sites->syscall_iterators[is_return] = symbol.addr;
 	return result;
+}
+
+void sites_note_syscalls(struct sites *sites, bool is_return)
+{
+	sites->watches_syscalls[is_return] = true;
+}
+
+bool sites_lack_syscalls(const struct sites *sites, bool is_return)
+{
+	return !sites->watches_syscalls[false] || !sites->watches_syscalls[is_return];
 }
 
 /* Some returns are known only by their entries. */
@@ -421,47 +425,53 @@ int sites_add_syscall(struct sites *sites, uint64_t number, bool is_return, stru
 	return result;
 }
 
-/* One event serves them all, so it is for every process unless they agree on one. */
+/* One uprobe serves them all, so it is for every process unless they agree on one. */
 int sites_add_user(struct sites *sites, const struct fbt_user_site *user, size_t count,
-		   const struct site_probe *probes, struct fbu_error *err)
+		   const struct site_probe *probes, struct user_place *place, struct fbu_error *err)
 {
-	g_autofree char *path = g_strdup_printf("/proc/self/fd/%d", user->fd);
-	struct perf_event_attr attr = { .type = sites->uprobe_type,
-					.uprobe_path = (uintptr_t)path,
-					.probe_offset = user->offset };
-	pid_t pid = user->pid;
 	int result = 0;
 
-	if (!sites->uprobe_type)
-		return fbu_fail(err, -ENOENT,
-				"there is no " UPROBE_TYPE_FILE " (CONFIG_UPROBE_EVENTS)");
 	if (count > SITE_MAX_CHAINED)
 		return fbu_fail(err, -E2BIG,
 				"the BPF backend has room for %u probes on one instruction",
 				SITE_MAX_CHAINED);
-	for (size_t i = 0; i < count; i++) {
-		attr.config = attr.config ?: user[i].semaphore << SEMAPHORE_SHIFT;
-		pid = user[i].pid == user->pid ? pid : 0;
-	}
+	*place = (struct user_place){ user->fd, user->pid, user->offset,
+				      .site = sites->attachments->len };
 	for (size_t i = 0; i < count && !result; i++) {
 		struct capture_site site = { SITE_USER, !!user[i].probe, .user = user[i] };
 
+		place->semaphore = place->semaphore ?: user[i].semaphore;
+		place->pid = user[i].pid == user->pid ? place->pid : 0;
 		if (user[i].probe)
 			site.probes[0] = probes[user[i].probe - 1];
-		if (i)
-			result = attach_after(sites, &site, sites->attachments->len - 1, err);
-		else if ((result = attach(sites, &site, &attr, pid ?: -1, pid ? -1 : 0)))
-			result = explain(result, "a uprobe", err);
+		result = i ? attach_after(sites, &site, sites->attachments->len - 1, err) :
+			     add_carried(sites, &site, REQUEST_SITE, err);
 	}
 	return result;
+}
+
+void sites_attach_user(struct sites *sites, struct user_place *places, size_t count)
+{
+	uprobes_attach(sites->fds.uprobe, sites->programs->shares_uprobe_links, places, count,
+		       sites->links);
+}
+
+int sites_explain_user(const struct user_place *place, struct fbu_error *err)
+{
+	if (place->result == -ENOENT)
+		return fbu_fail(err, -ENOENT,
+				"there is no " UPROBE_TYPE_FILE " (CONFIG_UPROBE_EVENTS)");
+	return place->result ? explain(place->result, "a uprobe", err) : 0;
 }
 
 int sites_add_timer(struct sites *sites, uint64_t period, bool every_cpu, const int *ring_fds,
 		    struct site_probe probe, struct fbu_error *err)
 {
-	const struct capture_site site = {
-		.kind = SITE_TIMER, .probe_count = 1, .probes = { probe }, .period = period
-	};
+	const struct capture_site site = { .kind = SITE_TIMER,
+					   .probe_count = 1,
+					   .probes = { probe },
+					   .period = period,
+					   .is_tick = !every_cpu };
 	struct perf_event_attr attr = { .type = PERF_TYPE_SOFTWARE,
 					.config = PERF_COUNT_SW_CPU_CLOCK,
 					.sample_period = period,
@@ -469,7 +479,7 @@ int sites_add_timer(struct sites *sites, uint64_t period, bool every_cpu, const 
 	uint32_t first = sites->attachments->len;
 
 	for (uint32_t cpu = 0; cpu < sites->programs->cpu_count; cpu++) {
-		int result = ring_fds[cpu] < 0 ? 0 : attach(sites, &site, &attr, -1, cpu);
+		int result = ring_fds[cpu] < 0 ? 0 : attach(sites, &site, &attr, cpu);
 
 		if (result) {
 			g_array_set_size(sites->attachments, first);
@@ -486,12 +496,15 @@ int sites_fire(struct sites *sites, struct site_probe probe)
 	sites->programs->sites[REQUEST_SITE] = (struct capture_site){ .kind = SITE_REQUEST,
 								      .probe_count = 1,
 								      .probes = { probe } };
-	return programs_fire(sites->programs, REQUEST_SITE);
+	return program_run(sites->fds.request, REQUEST_SITE);
 }
 
-static bool is_probed_kprobe(const struct capture_site *site)
+static bool is_probed_kprobe(const struct sites *sites, uint32_t index)
 {
-	return site->probe_count && site->kind < SITE_USER;
+	const struct capture_site *site = &sites->programs->sites[index];
+
+	return site->probe_count && site->kind < SITE_USER &&
+	       attachment_at(sites, index)->carrier != REQUEST_SITE;
 }
 
 /* A hit on its way to the program looks withheld, so the least of several answers is the truth. */
@@ -517,10 +530,10 @@ void sites_start(struct sites *sites)
 	struct capture_site *all = sites->programs->sites;
 
 	for (guint i = 0; i < sites->attachments->len; i++) {
-		if (is_probed_kprobe(&all[i]))
+		if (is_probed_kprobe(sites, i))
 			attachment_at(sites, i)->at_start = audit_site(sites, i, 0);
 	}
-	programs_set_running(sites->programs, true);
+	programs_set_running(sites->programs, !sites->programs->controls->exit);
 	for (guint i = 0; i < sites->attachments->len; i++) {
 		if (all[i].kind != SITE_TIMER)
 			continue;
@@ -538,7 +551,7 @@ void sites_stop(struct sites *sites, uint64_t drops[FBT_DROP_SLOTS])
 		bool is_entry = site->kind <= SITE_SYSCALLS;
 		struct audit now;
 
-		if (!is_probed_kprobe(site))
+		if (!is_probed_kprobe(sites, i))
 			continue;
 		now = audit_site(sites, i, then->withheld);
 		if (now.nested > then->nested)

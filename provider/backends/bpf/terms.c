@@ -11,20 +11,6 @@
 /* Most merges are never used, and must leave room for the terms that are. */
 #define MAX_TERMS_TO_CHOOSE (UINT16_MAX / 2)
 
-void bytecode_init(struct bytecode *code, const void *image)
-{
-	const struct fbt_image *header = image;
-	const struct fbt_variable *variables;
-	const struct fbt_aggregation *aggregations;
-
-	*code = (struct bytecode){ .header = header };
-	code->clauses = (const void *)(header + 1);
-	code->insns = (const void *)(code->clauses + header->clause_count);
-	variables = (const void *)(code->insns + header->insn_count);
-	aggregations = (const void *)(variables + header->variable_count);
-	code->constants = (const void *)(aggregations + header->aggregation_count);
-}
-
 static int terms_intern(struct terms *terms, struct plan_step *step)
 {
 	g_autoptr(GBytes) key = NULL;

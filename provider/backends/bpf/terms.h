@@ -6,6 +6,7 @@
 #ifndef PROVIDER_BACKENDS_BPF_TERMS_H
 #define PROVIDER_BACKENDS_BPF_TERMS_H
 
+#include "provider/backends/bpf/bytecode.h"
 #include "provider/backends/bpf/shared.h"
 
 #include <glib.h>
@@ -21,22 +22,11 @@ enum {
 	TERM_EXECNAME = -3, /* the first word of that string */
 };
 
-/* The sections of a verified bytecode image. It points into the image, which must outlive it. */
-struct bytecode {
-	const struct fbt_image *header;
-	const struct fbt_clause *clauses;
-	const struct fbt_insn *insns;
-	const char *constants;
-	bool in_pid_namespace; /* FBT_VAR_PID_NAMESPACE may be other than 0 */
-};
-
 struct terms {
 	const struct bytecode *code;
 	GArray *steps; /* struct plan_step, each different from the others */
 	GHashTable *indexes;
 };
-
-void bytecode_init(struct bytecode *code, const void *image);
 
 /* @code must outlive @terms. terms_destroy() frees what they hold, but not the struct. */
 void terms_init(struct terms *terms, const struct bytecode *code);

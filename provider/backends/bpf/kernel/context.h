@@ -1,11 +1,12 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Starting a record: the built-in variables that describe the current task. */
+/* A firing's built-in variables, each of which is fetched when it is first needed. */
 #ifndef PROVIDER_BACKENDS_BPF_KERNEL_CONTEXT_H
 #define PROVIDER_BACKENDS_BPF_KERNEL_CONTEXT_H
 
 #include "provider/backends/bpf/kernel/state.h"
 
 #define VAR_BIT(var) (1ULL << (var))
+#define REGISTER_ARGS 6
 #define MAX_ANCESTORS 128
 
 /* The consumer's PID namespace. */
@@ -36,10 +37,34 @@ __noinline int task_id(__u64 address, bool thread)
 	return BPF_CORE_READ(upid, nr);
 }
 
-static __always_inline void set_var(struct work *work, enum fbt_var var, __u64 value)
+static __always_inline __u64 parent_of(__u64 address)
 {
-	work->head.context.vars[var] = value;
-	work->head.context.known |= VAR_BIT(var);
+	struct task_struct *task = (void *)address;
+
+	return (__u64)BPF_CORE_READ(task, real_parent);
+}
+
+static __always_inline __u32 current_id(bool thread)
+{
+	struct task_struct *task = bpf_get_current_task_btf();
+
+	if (pid_level)
+		return task_id(bpf_get_current_task(), thread);
+	return thread ? task->pid : task->tgid;
+}
+
+static __always_inline void set_var(struct machine *machine, enum fbt_var var, __u64 value)
+{
+	machine->context.vars[var] = value;
+	machine->context.known |= VAR_BIT(var);
+}
+
+static __always_inline void clear_args(struct machine *machine)
+{
+	__builtin_memset(machine->context.vars, 0, FBT_ARG_COUNT * sizeof(__u64));
+	machine->context.known |= VAR_BIT(FBT_ARG_COUNT) - 1;
+	machine->has_stack_args = false;
+	machine->return_slot = 0;
 }
 
 /*
@@ -53,42 +78,98 @@ static __always_inline __u64 task_birthmark(const struct task_struct *task)
 	return task->start_time * 0x9e3779b97f4a7c15ULL;
 }
 
-static __always_inline void context_begin(struct work *work, __u64 timestamp)
+static __always_inline __u64 thread_key(void)
 {
-	struct task_struct *task = bpf_get_current_task_btf();
-	__u64 address = bpf_get_current_task();
-	__u32 cpu = bpf_get_smp_processor_id();
-	__u32 pid = pid_level ? task_id(address, false) : task->tgid;
-	__u32 tid = pid_level ? task_id(address, true) : task->pid;
-
-	work->head = (struct record_head){
-		.record = { 0, FBT_RECORD_FIRING, timestamp, 0, cpu, pid, tid },
-		.part = { FBT_PART_CONTEXT, sizeof(struct fbt_context) },
-		.context.known = (VAR_BIT(FBT_ARG_COUNT) - 1) | VAR_BIT(FBT_VAR_ERRNO),
-	};
-	bpf_get_current_comm(work->head.context.execname, FBT_EXECNAME_SIZE);
-	set_var(work, FBT_VAR_TIMESTAMP, timestamp);
-	set_var(work, FBT_VAR_WALLTIMESTAMP, timestamp + wall_offset);
-	set_var(work, FBT_VAR_CPU, cpu);
-	set_var(work, FBT_VAR_PID, pid);
-	set_var(work, FBT_VAR_TID, tid);
-	set_var(work, FBT_VAR_PPID, task_id((__u64)BPF_CORE_READ(task, real_parent), false));
-	set_var(work, FBT_VAR_PID_NAMESPACE, pid_level ? pid_namespace : 0);
-	set_var(work, FBT_VAR_UID, task->real_cred->uid.val);
-	set_var(work, FBT_VAR_GID, task->real_cred->gid.val);
-	set_var(work, FBT_VAR_CURTHREAD, address);
-	set_var(work, FBT_VAR_THREAD_KEY, address ^ task_birthmark(task));
-	set_var(work, FBT_VAR_RANDOM, timestamp << 32 | bpf_get_prandom_u32());
+	return bpf_get_current_task() ^ task_birthmark(bpf_get_current_task_btf());
 }
 
-/* For registers whose sp is at a return address. */
-static __always_inline void context_set_caller(struct work *work)
+/* A firing that makes no record and needs no time never reads the clock. */
+__noinline long firing_time(struct machine *machine)
 {
-	__u64 caller;
+	volatile struct cpu_status *status = this_cpu(&statuses);
 
-	if (peek(&caller, work->regs.sp) && caller != settings.trampolines[0] &&
-	    caller != settings.trampolines[1])
-		set_var(work, FBT_VAR_CALLER, caller);
+	if (!machine || !status)
+		return 0;
+	if (!(machine->context.known & VAR_BIT(FBT_VAR_TIMESTAMP))) {
+		/* Pairs with the barrier in rings.c: either it sees this, or the time is later. */
+		__sync_lock_test_and_set(&status->is_timed, true);
+		status->timestamp = bpf_ktime_get_ns();
+		set_var(machine, FBT_VAR_TIMESTAMP, status->timestamp);
+	}
+	return machine->context.vars[FBT_VAR_TIMESTAMP];
+}
+
+static __always_inline bool var_compute(struct machine *machine, __u32 var, __u64 *value)
+{
+	switch (var) {
+	case REGISTER_ARGS ... FBT_ARG_COUNT - 1:
+		return machine->has_stack_args &&
+		       peek(value, machine->return_slot + 8 * (1 + var - REGISTER_ARGS));
+	case FBT_VAR_TIMESTAMP:
+		*value = firing_time(machine);
+		return true;
+	case FBT_VAR_WALLTIMESTAMP:
+		*value = firing_time(machine) + controls.wall_offset;
+		return true;
+	case FBT_VAR_CPU:
+		*value = bpf_get_smp_processor_id();
+		return true;
+	case FBT_VAR_PID:
+	case FBT_VAR_TID:
+		*value = current_id(var == FBT_VAR_TID);
+		return true;
+	case FBT_VAR_PPID:
+		*value = (__u32)task_id(parent_of(bpf_get_current_task()), false);
+		return true;
+	case FBT_VAR_UID:
+		*value = bpf_get_current_task_btf()->real_cred->uid.val;
+		return true;
+	case FBT_VAR_GID:
+		*value = bpf_get_current_task_btf()->real_cred->gid.val;
+		return true;
+	case FBT_VAR_ERRNO:
+		return true;
+	case FBT_VAR_CALLER:
+		return machine->return_slot && peek(value, machine->return_slot) &&
+		       *value != settings.trampolines[0] && *value != settings.trampolines[1];
+	case FBT_VAR_CURTHREAD:
+		*value = bpf_get_current_task();
+		return true;
+	case FBT_VAR_THREAD_KEY:
+		*value = thread_key();
+		return true;
+	case FBT_VAR_RANDOM:
+		*value = firing_time(machine) << 32 | bpf_get_prandom_u32();
+		return true;
+	case FBT_VAR_PID_NAMESPACE:
+		*value = pid_level ? pid_namespace : 0;
+		return true;
+	default:
+		return false;
+	}
+}
+
+/* Makes sure of one variable. Returns whether it has a value. */
+static __always_inline bool var_need(struct machine *machine, __u32 var)
+{
+	__u64 *value = &machine->context.vars[AT_MOST(var, FBT_VAR_SLOTS - 1)];
+
+	if (machine->context.known >> var & 1)
+		return true;
+	*value = 0;
+	if (!var_compute(machine, var, value))
+		return false;
+	machine->context.known |= VAR_BIT(var);
+	return true;
+}
+
+/* Returns an enum fbt_fault. */
+__noinline int var_fetch(struct machine *machine, __u32 var)
+{
+	if (!machine || var_need(machine, var))
+		return FBT_FAULT_NONE;
+	machine->error.value = var;
+	return FBT_FAULT_UNAVAILABLE;
 }
 
 /* For progenyof(). A list that is cut short would give wrong answers, so then there is none. */

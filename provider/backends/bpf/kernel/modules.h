@@ -13,8 +13,6 @@ struct {
 	__uint(max_entries, MODULE_RING_SIZE);
 } module_ring SEC(".maps");
 
-volatile __u64 module_changes_lost;
-
 /* For bpf_loop(), which stops at a result of 1. */
 static long send_page(__u32 index, const __u64 *start)
 {
@@ -59,7 +57,9 @@ static __always_inline int send_change(__u64 module, bool gone)
 		send_memory(&change);
 	change.timestamp = bpf_ktime_get_ns();
 	if (bpf_ringbuf_output(&module_ring, &change, sizeof(change), BPF_RB_NO_WAKEUP))
-		module_changes_lost = true;
+		controls.module_changes_lost = true;
+	else
+		__sync_fetch_and_add(&controls.module_changes, 1);
 	return 0;
 }
 

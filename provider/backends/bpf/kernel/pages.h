@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Looking a page up in the current page tables, before it is read. */
+/* Reading memory, once its pages have been looked up in the current page tables. */
 #ifndef PROVIDER_BACKENDS_BPF_KERNEL_PAGES_H
 #define PROVIDER_BACKENDS_BPF_KERNEL_PAGES_H
 
@@ -35,6 +35,40 @@ __noinline int page_look_up(__u64 addr)
 		table = settings.page_offset + (entry & settings.physical_mask & -PAGE_SIZE);
 	}
 	return PAGE_DEVICE;
+}
+
+static __always_inline bool range_has_device(__u64 addr, __u64 size)
+{
+	__u64 span = addr % PAGE_SIZE + size;
+
+	for (__u64 at = 0; at <= FBT_MAX_STRING_SIZE && at < span; at += PAGE_SIZE) {
+		if (page_look_up(addr + at) == PAGE_DEVICE)
+			return true;
+		/* Or the first test is dropped for a small size, and 6.1's verifier sees no end. */
+		asm volatile("" : "+r"(at));
+	}
+	return false;
+}
+
+/* The number of bytes copied, or a negative errno. */
+static __always_inline long copy_memory(void *to, __u64 addr, __u64 size, bool user, bool is_string)
+{
+	void *from = (void *)addr;
+	long result;
+
+	if (range_has_device(addr, size))
+		return -1;
+	size = AT_MOST(size, FBT_MAX_STRING_SIZE);
+	if (is_string) {
+		/* These end a string that is too long with a NUL that is not in memory. */
+		result = user ? bpf_probe_read_user_str(to, size + 1, from) :
+				bpf_probe_read_kernel_str(to, size + 1, from);
+		/* The fault may have been at that one byte too many. */
+		if (result > 0)
+			return result > size ? size : result;
+	}
+	result = user ? bpf_probe_read_user(to, size, from) : bpf_probe_read_kernel(to, size, from);
+	return result ?: size;
 }
 
 #endif

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The programs' maps, and the record that a CPU is building. A uprobe's program can be interrupted
- * by another, or on older kernels preempted, and that finds the work space busy and counts a drop.
+ * The programs' maps, and the record that a CPU is building. A program can be interrupted by
+ * another, or on older kernels preempted, and that finds the work space busy and counts a drop.
  */
 #ifndef PROVIDER_BACKENDS_BPF_KERNEL_STATE_H
 #define PROVIDER_BACKENDS_BPF_KERNEL_STATE_H
@@ -56,10 +56,13 @@ struct way {
 	__u64 after_call; /* a call comes first, so the function has not done its work yet */
 };
 
-struct record_head {
-	struct fbt_record record;
-	struct fbt_part part;
-	struct fbt_context context;
+#define REPEAT_MAX_FRAMES 64
+
+/* A stack as the kernel's own unwinder lists it. */
+struct listed_stack {
+	__u64 module_changes;
+	__u64 size;
+	__u64 pcs[REPEAT_MAX_FRAMES];
 };
 
 struct user_work {
@@ -81,14 +84,21 @@ struct work {
 	struct chain chain;
 	struct way way;
 	struct vm_path_walk walk;
+	__u64 wants_listing; /* the ring is filling with stacks that are not known yet */
+	struct listed_stack listed; /* this firing's, if its size is not 0 */
+	__u64 repeat_slot; /* where that goes once its snapshot is in the ring */
+	struct machine machine __attribute__((__aligned__(MACHINE_IN_WORK)));
+	struct listed_stack sent[FBT_REPEAT_SLOTS];
 	__u64 fetched;
 	__u64 values[PLAN_MAX_STEPS];
 	__u8 failed[PLAN_MAX_STEPS];
 	union {
-		struct record_head head;
+		struct fbt_record record;
 		__u8 bytes[RECORD_LIMIT + sizeof(struct fbt_part) + MAX_PART_SIZE + 8];
 	};
 };
+
+_Static_assert(__builtin_offsetof(struct work, machine) == MACHINE_IN_WORK, "it has moved");
 
 /* The backend sets the length of each. */
 #define ARRAY_MAP(name, value_type, flags)              \
@@ -102,13 +112,17 @@ struct work {
 ARRAY_MAP(sites, struct capture_site, BPF_F_MMAPABLE);
 ARRAY_MAP(statuses, struct cpu_status, BPF_F_MMAPABLE);
 ARRAY_MAP(plans, struct plan, 0);
-ARRAY_MAP(works, struct work, 0);
+ARRAY_MAP(works, struct work, BPF_F_MMAPABLE);
 
-struct {
-	__uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS);
-	__uint(key_size, sizeof(__u32));
-	__uint(value_size, sizeof(__u32));
-} rings SEC(".maps");
+/* A map for each CPU that has been online. */
+#define MAP_BY_CPU(name)                                  \
+	struct {                                          \
+		__uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS); \
+		__uint(key_size, sizeof(__u32));          \
+		__uint(value_size, sizeof(__u32));        \
+	} name SEC(".maps")
+
+MAP_BY_CPU(rings);
 
 /* The functions that have a site at every exit. */
 struct {
@@ -140,8 +154,7 @@ struct {
 } pending SEC(".maps");
 
 const volatile struct capture_settings settings;
-volatile __u64 running;
-volatile __u64 wall_offset; /* CLOCK_REALTIME less CLOCK_MONOTONIC */
+volatile struct controls controls;
 
 static __always_inline void *this_cpu(void *map)
 {
@@ -166,7 +179,7 @@ static __always_inline bool peek(__u64 *word, __u64 addr)
 /* Where the next part goes. Its bytes may be written before part_commit() makes it count. */
 static __always_inline struct fbt_part *part_next(struct work *work)
 {
-	return (void *)&work->bytes[AT_MOST(work->head.record.size, RECORD_LIMIT)];
+	return (void *)&work->bytes[AT_MOST(work->record.size, RECORD_LIMIT)];
 }
 
 static __always_inline void part_commit(struct work *work, enum fbt_part_type type, __u64 addr,
@@ -177,7 +190,7 @@ static __always_inline void part_commit(struct work *work, enum fbt_part_type ty
 	size = AT_MOST(size, MAX_PART_SIZE);
 	*part = (struct fbt_part){ type, size, addr };
 	*(__u64 *)((__u8 *)(part + 1) + size) = 0;
-	work->head.record.size += sizeof(*part) + ((size + 7) & ~7ULL);
+	work->record.size += sizeof(*part) + ((size + 7) & ~7ULL);
 }
 
 #endif

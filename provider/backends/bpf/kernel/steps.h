@@ -7,42 +7,6 @@
 #include "provider/backends/bpf/kernel/user_snapshot.h"
 #include "provider/vm/arithmetic.h"
 
-static __always_inline bool range_has_device(__u64 addr, __u64 size)
-{
-	__u64 span = addr % PAGE_SIZE + size;
-
-	for (__u64 at = 0; at <= PLAN_MAX_READ_SIZE && at < span; at += PAGE_SIZE) {
-		if (page_look_up(addr + at) == PAGE_DEVICE)
-			return true;
-		/* Or the first test is dropped for a small size, and 6.1's verifier sees no end. */
-		asm volatile("" : "+r"(at));
-	}
-	return false;
-}
-
-/* The number of bytes copied, or a negative errno. */
-static __always_inline long copy_memory(const struct plan_step *step, void *to, __u64 addr,
-					__u64 size)
-{
-	void *from = (void *)addr;
-	long result;
-
-	if (range_has_device(addr, size))
-		return -1;
-	size = AT_MOST(size, PLAN_MAX_READ_SIZE);
-	if (step->op == PLAN_READ_STRING) {
-		/* These end a string that is too long with a NUL that is not in memory. */
-		result = step->user ? bpf_probe_read_user_str(to, size + 1, from) :
-				      bpf_probe_read_kernel_str(to, size + 1, from);
-		/* The fault may have been at that one byte too many. */
-		if (result > 0)
-			return result > size ? size : result;
-	}
-	result = step->user ? bpf_probe_read_user(to, size, from) :
-			      bpf_probe_read_kernel(to, size, from);
-	return result ?: size;
-}
-
 static __always_inline bool step_read(struct work *work, const struct plan_step *step, __u64 addr,
 				      __u64 size, __u64 *value)
 {
@@ -53,9 +17,9 @@ static __always_inline bool step_read(struct work *work, const struct plan_step 
 	size = size < step->words[1] ? size : step->words[1];
 	if (!size)
 		return true;
-	if (work->head.record.size > MEMORY_LIMIT || addr + size < addr)
+	if (work->record.size > MEMORY_LIMIT || addr + size < addr)
 		return false;
-	copied = copy_memory(step, data, addr, size);
+	copied = copy_memory(data, addr, size, step->user, step->op == PLAN_READ_STRING);
 	if (copied < 0) {
 		part_commit(work, step->user ? FBT_PART_BAD_USER_MEMORY : FBT_PART_BAD_MEMORY, addr,
 			    0);
@@ -99,7 +63,7 @@ static long path_go_up(__u32 index, void *unused)
 
 static __always_inline __s64 compare_name(const struct work *work, const struct plan_step *step)
 {
-	const __u64 *name = (const __u64 *)work->head.context.execname;
+	const __u64 *name = (const __u64 *)work->machine.context.execname;
 	bool same_start = name[0] == step->words[0];
 	__u64 ours = __builtin_bswap64(same_start ? name[1] : name[0]);
 	__u64 theirs = __builtin_bswap64(same_start ? step->words[1] : step->words[0]);
@@ -122,8 +86,8 @@ static __always_inline bool step_value(struct work *work, const struct plan_step
 		*value = word;
 		return true;
 	case PLAN_VAR:
-		*value = work->head.context.vars[word % FBT_VAR_SLOTS];
-		return work->head.context.known >> word % FBT_VAR_SLOTS & 1;
+		*value = work->machine.context.vars[word % FBT_VAR_SLOTS];
+		return work->machine.context.known >> word % FBT_VAR_SLOTS & 1;
 	case PLAN_USER_REG:
 		if (user_regs_load() != USER_REGS_KNOWN)
 			return false;

@@ -37,7 +37,7 @@ __noinline int syscall_entry_site(__u32 number)
 		return 0;
 	if ((number == NR_RT_SIGRETURN || number == NR_EXECVE || number == NR_EXECVEAT) &&
 	    syscall_sites[1][at] && bpf_map_update_elem(&lost_numbers, &task, &number, BPF_ANY))
-		count_drops(FBT_DROP_MISSED_RETURN, running);
+		count_drops(FBT_DROP_MISSED_RETURN, controls.running);
 	return syscall_sites[0][at];
 }
 
@@ -63,21 +63,22 @@ __noinline int syscall_return_site(__u64 regs)
 	return number < MAX_SYSCALLS ? syscall_sites[1][AT_MOST(number, MAX_SYSCALLS - 1)] : 0;
 }
 
-/* The iterator's arguments are its own, the user's registers, and the number or the value. */
-static __always_inline void syscall_take_args(struct work *work, const struct capture_site *call)
+/* @regs is the address of the user's, and @value what a call returns. */
+static __always_inline void syscall_take_args(struct work *work, const struct capture_site *call,
+					      __u64 regs, __u64 value)
 {
-	__u64 *args = work->head.context.vars, value = work->regs.dx;
 	const struct fbt_regs *user = &work->user.regs;
+	__u64 *args = work->machine.context.vars;
 
 	if (call->is_return) {
 		/* rt_sigreturn's value is whatever the interrupted code had in its register. */
 		bool failed = value >= (__u64)-MAX_ERRNO && call->target != NR_RT_SIGRETURN;
 
 		args[0] = args[1] = failed ? -1 : value;
-		args[FBT_VAR_ERRNO] = failed ? -value : 0;
+		set_var(&work->machine, FBT_VAR_ERRNO, failed ? -value : 0);
 		return;
 	}
-	bpf_probe_read_kernel(&work->user.regs, sizeof(*user), (void *)work->regs.si);
+	bpf_probe_read_kernel(&work->user.regs, sizeof(*user), (void *)regs);
 	args[0] = user->di;
 	args[1] = user->si;
 	args[2] = user->dx;

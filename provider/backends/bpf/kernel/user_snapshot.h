@@ -93,7 +93,7 @@ __noinline int user_spans_find(void)
 /* A place in the record, which goes on past work->bytes where it has user stacks. */
 static __always_inline void *user_record_at(struct work *work, __u64 offset)
 {
-	return (void *)&work->head +
+	return (void *)&work->record +
 	       AT_MOST(offset,
 		       sizeof(work->bytes) + USER_ROOM(settings.user_stack_limit) - PAGE_SIZE);
 }
@@ -102,7 +102,7 @@ static __always_inline void *user_record_at(struct work *work, __u64 offset)
  * Adds @size bytes at @addr, which lie in one page. Returns FBT_USER_WHOLE, or why they were left
  * out.
  */
-__noinline int user_piece_add(__u64 addr, __u64 size)
+static __always_inline int user_piece_add(__u64 addr, __u64 size)
 {
 	struct work *work = this_cpu(&works);
 	struct fbt_part *last;
@@ -114,17 +114,17 @@ __noinline int user_piece_add(__u64 addr, __u64 size)
 	header = work->user.piece_count && last->addr + last->size == addr ? 0 : sizeof(*last);
 	if (header && work->user.piece_count == FBT_USER_MAX_PIECES)
 		return FBT_USER_NOT_RESIDENT;
-	if (bpf_probe_read_user(user_record_at(work, work->head.record.size + header),
+	if (bpf_probe_read_user(user_record_at(work, work->record.size + header),
 				AT_MOST(size, PAGE_SIZE), (void *)addr))
 		return FBT_USER_UNREACHABLE;
 	if (header) {
-		work->user.last_piece = work->head.record.size;
+		work->user.last_piece = work->record.size;
 		work->user.piece_count++;
 		last = user_record_at(work, work->user.last_piece);
 		*last = (struct fbt_part){ FBT_PART_USER_STACK, 0, addr };
 	}
 	last->size += size;
-	work->head.record.size += header + size;
+	work->record.size += header + size;
 	return FBT_USER_WHOLE;
 }
 
@@ -177,9 +177,9 @@ static __always_inline void user_snapshot_add(struct work *work, bool with_stack
 
 	if (state == USER_REGS_NONE)
 		return;
-	part = user_record_at(work, work->head.record.size);
+	part = user_record_at(work, work->record.size);
 	*(struct fbt_regs *)(part + 1) = work->user.regs;
-	work->head.record.size += sizeof(*part) + sizeof(struct fbt_regs);
+	work->record.size += sizeof(*part) + sizeof(struct fbt_regs);
 	work->user.span_count = work->user.piece_count = 0;
 	if (state == USER_REGS_UNKNOWN)
 		end = FBT_USER_UNREACHABLE;

@@ -1,0 +1,3 @@
+#!/usr/bin/env bash
+# The same tests, on the BPF backend.
+BACKEND=bpf exec tests/guest/sdt.sh "$@"
