@@ -30,12 +30,12 @@ bt_latency="fentry:vmlinux:$shallow { @t[tid] = nsecs; }
 
 module=(fbtrace -x backend=module -q)
 bench_case module/count hit shallow "${module[@]}" -n "$d_count"
-bench_case module/stack hit shallow "${module[@]}" -n "$d_stack"
+bench_case module/stack mean shallow "${module[@]}" -n "$d_stack"
 bench_case module/args mean shallow "${module[@]}" -b 64m -x stackargs -n "$d_stack"
 bench_case module/ustack mean shallow "${module[@]}" -n "$d_ustack"
 bench_case module/syscalls hit shallow "${module[@]}" -n "$d_syscalls"
 bench_case module/syscalls-comm hit shallow "${module[@]}" -n 'syscall:::entry { @[execname] = count(); }'
-bench_case module/deep hit deep "${module[@]}" -n "$d_deep"
+bench_case module/deep mean deep "${module[@]}" -n "$d_deep"
 bench_case module/count-int3 hit shallow "${module[@]}" -x probes=int3 -n "$d_count"
 bench_case module/latency hit shallow "${module[@]}" -n "$d_latency"
 bench_case module/caller hit shallow "${module[@]}" -n "$d_caller"
@@ -53,7 +53,7 @@ bench_case module/replay replay shallow
 
 bpf=(fbtrace -x backend=bpf -q)
 bench_case bpf/count hit shallow "${bpf[@]}" -n "$d_count"
-bench_case bpf/stack hit shallow "${bpf[@]}" -n "$d_stack"
+bench_case bpf/stack mean shallow "${bpf[@]}" -n "$d_stack"
 bench_case bpf/flat flat shallow "${bpf[@]}" -n "$d_stack"
 
 bench_case bpftrace/count hit shallow bpftrace -e "$bt_count"
