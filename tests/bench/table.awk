@@ -112,6 +112,7 @@ function hits_table() {
 	hit("`count()` in a program; a uprobe", "uprobe", "bpftrace/uprobe", 1)
 	hit("`count()` with `-x probes=int3`; a kprobe", "count-int3", "bpftrace/kprobe", 1.25)
 	hit("`count()` with every entry armed; fbtrace with one int3", "all", "module/count-int3", 1.2)
+	hit("The same; fbtrace with one ftrace site", "all", "module/count", 1.2)
 	hit("Predicate on a caller's argument; fbtrace with `self->`", "caller", "module/caller-self", 1)
 	hit("Stack kept in a variable; a counted `kstack(32)`", "held", "bpftrace/stack")
 }
