@@ -113,7 +113,7 @@ test_known_stacks_are_counted_in_the_kernel() {
 }
 
 kernel_preempts() {
-	grep -qE '\((full|lazy)\)' /sys/kernel/debug/sched/preempt || [[ $(uname -v) == *PREEMPT_RT* ]]
+	grep -qE '\((full|lazy)\)' /sys/kernel/debug/sched/preempt || is_realtime
 }
 
 test_fentry_and_raw_tracepoints_take_no_kprobe() {
@@ -164,6 +164,11 @@ test_thousands_of_returns_take_one_link() {
 }
 
 test_signals() {
+	if is_realtime; then
+		run fbtrace -x backend=bpf -wn 'fx_leaf:entry { raise(SIGUSR1); }'
+		expect_match "$err" 'does not have raise.*PREEMPT_RT'
+		return
+	fi
 	trace_in_kernel "trap 'echo caught' USR1; fx chain; fx hardirq" -wn 'fx_leaf:entry { raise(SIGUSR1); }'
 	expect_equal "$(squeeze <<<"$out")" caught
 	expect_equal "$(reported 'unsent signal')" 1

@@ -324,6 +324,7 @@ test_what_it_cannot_do_names_the_module() {
 	refused 'fx_leaf:entry { self->path = arg0; } fx_leaf:return { trace(copyinstr(self->path)); trace(stackdepth); }' \
 		'failed to compile script.*fx_leaf:return.*thread-local'
 	expect_match "$err" 'since it uses stackdepth'
+	refused 'fx_leaf:entry { trace(vtimestamp); }' 'fx_leaf:entry: the BPF backend does not have vtimestamp'
 	refused 'fx_no_ftrace:entry { trace(1); }' 'no ftrace site'
 }
 

@@ -44,21 +44,40 @@ static int refuse_number(unsigned int limit, const char *kind, struct fbu_error 
 			kind);
 }
 
+/* The name of a variable that the clause reads and no program has; or NULL. */
+static const char *lacking_variable(const struct bytecode *code, uint32_t index)
+{
+	const struct fbt_clause *clause = &code->clauses[index];
+
+	for (uint32_t i = clause->first; i < clause->first + clause->count; i++) {
+		if (code->insns[i].op == FBT_OP_VAR && code->insns[i].b == FBT_VAR_VTIMESTAMP)
+			return "vtimestamp";
+		if (code->insns[i].op == FBT_OP_VAR && code->insns[i].b == FBT_VAR_IPL)
+			return "ipl";
+	}
+	return NULL;
+}
+
 /* What is refused wherever the script runs. */
-static int check_probes(const struct request *request, struct fbu_error *err)
+static int check_probes(const struct bpf *bpf, const struct request *request, struct fbu_error *err)
 {
 	size_t count = 0;
 
 	for (const struct backend_enabling *at = request->enablings; at < request->end; at++) {
+		const char *variable = lacking_variable(&bpf->code, at->clause);
 		g_autofree char *phrase = NULL;
 
+		if (probe_attach(at->probe) == PROBE_AT_INSTRUCTION)
+			phrase = g_strdup_printf("has no %s provider", at->probe->provider->name);
+		else if (variable)
+			phrase = g_strconcat("does not have ", variable, NULL);
+		if (phrase)
+			return refuse_probe(at, phrase, err);
 		count += at == request->enablings || at->probe != at[-1].probe;
-		if (probe_attach(at->probe) != PROBE_AT_INSTRUCTION)
-			continue;
-		phrase = g_strdup_printf("has no %s provider", at->probe->provider->name);
-		return refuse_probe(at, phrase, err);
+		if (count > MAX_PROBES)
+			return refuse_number(MAX_PROBES, "", err);
 	}
-	return count > MAX_PROBES ? refuse_number(MAX_PROBES, "", err) : 0;
+	return 0;
 }
 
 /* Adds a routine, or else a plan. */
@@ -247,6 +266,7 @@ void bpf_unload(struct bpf *bpf)
 /* Fails with a phrase that goes after "since ". */
 static int load_translated(struct bpf *bpf, struct request *request, struct fbu_error *err)
 {
+	struct fbu_symbol symbol;
 	int result;
 
 	if (bpf->config->capture)
@@ -257,6 +277,11 @@ static int load_translated(struct bpf *bpf, struct request *request, struct fbu_
 	result = result ?: prepare_probes(bpf, request, err);
 	if (result)
 		return result;
+	/* There a thread sends each signal, and the way back from it could raise the next for ever.
+	 */
+	if (bpf->script->needs & NEEDS_FLAGS &&
+	    fbu_image_symbol_named(bpf->backend.image, "vmlinux", "rt_spin_lock", &symbol))
+		return fbu_fail(err, -EOPNOTSUPP, "it sends signals, and the kernel is PREEMPT_RT");
 	bpf->script->settings.names_keys = bpf->backend.names_keys;
 	script_add_heap(bpf->script, bpf->config->dynvar_size);
 	if (bpf->code.header->aggregation_count)
@@ -316,7 +341,7 @@ int bpf_enable(struct backend *backend, const struct backend_enabling *enablings
 
 	if (bpf->rings)
 		return fbu_fail(err, -EOPNOTSUPP, "the BPF backend cannot add probes" NEEDS_MODULE);
-	result = check_probes(&request, err);
+	result = check_probes(bpf, &request, err);
 	result = result ?: rings_open(ring_size, is_fixed, &bpf->rings, err);
 	result = result ?: load_either(bpf, &request, sink, err);
 	result = result ?: modules_follow(bpf->modules, &bpf->programs, err);

@@ -34,19 +34,6 @@ struct flow {
 	uint32_t origin;
 };
 
-static int check_supported(struct planner *planner, const struct fbt_insn *insn)
-{
-	const char *name = NULL;
-
-	if (insn->op == FBT_OP_VAR && insn->b == FBT_VAR_VTIMESTAMP)
-		name = "vtimestamp";
-	else if (insn->op == FBT_OP_VAR && insn->b == FBT_VAR_IPL)
-		name = "ipl";
-	else if (insn->op == FBT_OP_SIGNAL)
-		name = "raise( ) and stop( )";
-	return name ? fbu_fail(planner->err, -EOPNOTSUPP, "does not have %s", name) : 0;
-}
-
 /* The snapshots that @insn may need, as FBT_EMIT_* bits. */
 static uint64_t snapshots_needed(struct planner *planner, GHashTable *frame,
 				 const struct fbt_insn *insn)
@@ -102,8 +89,10 @@ static int note_insn(struct planner *planner, GHashTable *frame, const struct fb
 			"cannot read memory whose address or size comes from a global, thread-local "
 			"or associative variable, a division, framearg( ) or another subroutine, "
 			"copied data, or a choice by one of those");
+	if (insn->op == FBT_OP_SIGNAL)
+		return fbu_fail(planner->err, -EOPNOTSUPP, "does not have raise( ) and stop( )");
 	if (effect.read < 0)
-		return check_supported(planner, insn);
+		return 0;
 	if (insn->op != FBT_OP_READ_PATH &&
 	    terms_step(&planner->terms, effect.read)->words[1] > PLAN_MAX_READ_SIZE)
 		return fbu_fail(planner->err, -EOPNOTSUPP, "cannot read more than %u bytes at once",

@@ -12,8 +12,6 @@ static void note_var(struct translator *t, enum fbt_var var)
 		t->routine->needs |= NEEDS_FRAME;
 	else if (var == FBT_VAR_STACKDEPTH || var == FBT_VAR_UCALLER || var == FBT_VAR_USTACKDEPTH)
 		t->refusal = "it uses stackdepth, ustackdepth or ucaller";
-	else if (var == FBT_VAR_VTIMESTAMP || var == FBT_VAR_IPL)
-		t->refusal = "it uses vtimestamp or ipl";
 }
 
 static void put_var(struct translator *t, uint8_t to, enum fbt_var var)
@@ -132,7 +130,10 @@ void translate_service(struct translator *t)
 	}
 	switch (insn->op) {
 	case FBT_OP_EXECNAME:
+		/* Some kernels leave the bytes after the name as they were. */
 		operand_address(t, BPF_REG_1, insn->a);
+		for (int at = 0; at < FBT_EXECNAME_SIZE; at += sizeof(uint64_t))
+			asm_store_imm(t->code, BPF_DW, BPF_REG_1, at, 0);
 		asm_constant(t->code, BPF_REG_2, FBT_EXECNAME_SIZE);
 		asm_call_helper(t->code, BPF_FUNC_get_current_comm);
 		return;

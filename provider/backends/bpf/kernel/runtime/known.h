@@ -113,6 +113,7 @@ static __always_inline void stack_list(struct work *work, void *context)
 	struct listed_stack *listed = &work->listed;
 	__u64 last, size;
 
+	work->machine.frames_suffice = false;
 	if (!work->wants_listing)
 		return;
 	work->wants_listing = false;
