@@ -281,6 +281,7 @@ test_a_killed_tracer_leaves_nothing() {
 }
 
 test_all_of_libc_changes_no_output() {
+	[ "$VM_KERNEL" != 6.1 ] || needs_module 'each of its probes would take a uprobe'
 	local job="sqlite3 :memory: 'with recursive n(i) as (select 1 union all select i + 1 from n where i < 300)
 		select i, upper(printf(\"%x-%f\", i * 7919, i / 3.0)), date(2460000 + i) from n order by 2'"
 	probe "$job" -o "$tmp/counts" -n 'pid$target:libc::entry, pid$target:libc::return { @[probename] = count(); }'
