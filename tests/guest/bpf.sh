@@ -325,6 +325,7 @@ test_what_it_cannot_do_names_the_module() {
 		'failed to compile script.*fx_leaf:return.*thread-local'
 	expect_match "$err" 'since it uses stackdepth'
 	refused 'fx_leaf:entry { trace(vtimestamp); }' 'fx_leaf:entry: the BPF backend does not have vtimestamp'
+	refused 'ERROR { trace(ipl); }' 'ERROR: the BPF backend does not have ipl'
 	refused 'fx_no_ftrace:entry { trace(1); }' 'no ftrace site'
 }
 

@@ -331,7 +331,6 @@ static void test_what_a_probe_cannot_fetch_is_refused(void **state G_GNUC_UNUSED
 	expect_refusal("int n; BEGIN { trace(*(int *)(n ? arg1 : arg2)); }", "choice");
 	expect_refusal("BEGIN { trace(copyinstr(*(long *)copyin(arg0, 8))); }", "copied data");
 	expect_refusal("BEGIN { this->p = copyin(arg0, 20000); }", "16384 bytes");
-	expect_refusal("BEGIN { trace(vtimestamp); }", "vtimestamp");
 	for (int i = 0; i < PLAN_MAX_STEPS; i++)
 		g_string_append_printf(many, "trace(((long *)arg0)[%d]);", i);
 	expect_refusal(g_string_append_c(many, '}')->str, "steps");
