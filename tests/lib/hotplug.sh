@@ -31,8 +31,7 @@ unplug_second_cpu() {
 plug_second_cpu() {
 	echo 1 >"$second_cpu"
 	if [ -e "$TMPDIR/fair-runtime" ]; then
-		# It is refused until the CPU is back in a scheduling domain.
-		wait_for set_fair_runtime "$(<"$TMPDIR/fair-runtime")"
+		set_fair_runtime "$(<"$TMPDIR/fair-runtime")"
 		rm "$TMPDIR/fair-runtime"
 	fi
 }
