@@ -62,30 +62,37 @@ self uintptr_t _lock[uintptr_t];
 
 inline uintptr_t _wanted = self->_lock[caller];
 
+/* With lockdep, the functions' names have "nest" in them. */
 fbt:vmlinux:mutex_lock:entry, fbt:vmlinux:mutex_lock_io:entry, fbt:vmlinux:mutex_trylock:entry,
-fbt:vmlinux:mutex_lock_interruptible:entry, fbt:vmlinux:mutex_lock_killable:entry
+fbt:vmlinux:mutex_lock_interruptible:entry, fbt:vmlinux:mutex_lock_killable:entry,
+fbt:vmlinux:mutex_lock*_nested:entry, fbt:vmlinux:_mutex_lock_nest_lock:entry
 	for lockstat:::adaptive-acquire* { self->_lock[caller] = arg0; }
-fbt:vmlinux:mutex_lock:return, fbt:vmlinux:mutex_lock_io:return /_wanted/
+fbt:vmlinux:mutex_lock:return, fbt:vmlinux:mutex_lock_io:return, fbt:vmlinux:mutex_lock_nested:return,
+fbt:vmlinux:mutex_lock_io_nested:return, fbt:vmlinux:_mutex_lock_nest_lock:return
+/_wanted/
 	probe lockstat:::adaptive-acquire (_wanted);
 fbt:vmlinux:mutex_trylock:return /_wanted && args[1]/ probe lockstat:::adaptive-acquire (_wanted);
-fbt:vmlinux:mutex_lock_interruptible:return, fbt:vmlinux:mutex_lock_killable:return
+fbt:vmlinux:mutex_lock_interruptible:return, fbt:vmlinux:mutex_lock_killable:return,
+fbt:vmlinux:mutex_lock_*ble_nested:return
 /_wanted && !args[1]/
 	probe lockstat:::adaptive-acquire (_wanted);
-fbt:vmlinux:mutex_lock_interruptible:return, fbt:vmlinux:mutex_lock_killable:return
+fbt:vmlinux:mutex_lock_interruptible:return, fbt:vmlinux:mutex_lock_killable:return,
+fbt:vmlinux:mutex_lock_*ble_nested:return
 /_wanted && args[1]/
 	probe lockstat:::adaptive-acquire-error (_wanted, -args[1]);
 fbt:vmlinux:mutex_lock:return, fbt:vmlinux:mutex_lock_io:return, fbt:vmlinux:mutex_trylock:return,
-fbt:vmlinux:mutex_lock_interruptible:return, fbt:vmlinux:mutex_lock_killable:return
+fbt:vmlinux:mutex_lock_interruptible:return, fbt:vmlinux:mutex_lock_killable:return,
+fbt:vmlinux:mutex_lock*_nested:return, fbt:vmlinux:_mutex_lock_nest_lock:return
 	for lockstat:::adaptive-acquire* { self->_lock[caller] = 0; }
 fbt:vmlinux:mutex_unlock:entry probe lockstat:::adaptive-release (arg0);
 
-fbt:vmlinux:_raw_spin_lock:entry, fbt:vmlinux:_raw_spin_lock_[bi]*:entry,
+fbt:vmlinux:_raw_spin_lock:entry, fbt:vmlinux:_raw_spin_lock_[bin]*:entry,
 fbt:vmlinux:_raw_spin_trylock*:entry
 	for lockstat:::spin-acquire { self->_lock[caller] = arg0; }
-fbt:vmlinux:_raw_spin_lock:return, fbt:vmlinux:_raw_spin_lock_[bi]*:return /_wanted/
+fbt:vmlinux:_raw_spin_lock:return, fbt:vmlinux:_raw_spin_lock_[bin]*:return /_wanted/
 	probe lockstat:::spin-acquire (_wanted);
 fbt:vmlinux:_raw_spin_trylock*:return /_wanted && args[1]/ probe lockstat:::spin-acquire (_wanted);
-fbt:vmlinux:_raw_spin_lock:return, fbt:vmlinux:_raw_spin_lock_[bi]*:return,
+fbt:vmlinux:_raw_spin_lock:return, fbt:vmlinux:_raw_spin_lock_[bin]*:return,
 fbt:vmlinux:_raw_spin_trylock*:return
 	for lockstat:::spin-acquire { self->_lock[caller] = 0; }
 fbt:vmlinux:_raw_spin_unlock*:entry probe lockstat:::spin-release (arg0);
@@ -126,21 +133,29 @@ fbt:vmlinux:_raw_read_unlock*:entry probe lockstat:::rw-release (arg0, RW_READER
 fbt:vmlinux:_raw_write_unlock*:entry probe lockstat:::rw-release (arg0, RW_WRITER);
 
 fbt:vmlinux:down_read:entry, fbt:vmlinux:down_read_[ikt]*:entry,
-fbt:vmlinux:down_write:entry, fbt:vmlinux:down_write_[kt]*:entry
+fbt:vmlinux:down_write:entry, fbt:vmlinux:down_write_[knt]*:entry,
+fbt:vmlinux:down_read_nested:entry, fbt:vmlinux:_down_write_nest_lock:entry
 	for lockstat:::rwsem-acquire { self->_lock[caller] = arg0; }
-fbt:vmlinux:down_read:return /_wanted/ probe lockstat:::rwsem-acquire (_wanted, RW_READER);
-fbt:vmlinux:down_write:return /_wanted/ probe lockstat:::rwsem-acquire (_wanted, RW_WRITER);
-fbt:vmlinux:down_read_interruptible:return, fbt:vmlinux:down_read_killable:return
+fbt:vmlinux:down_read:return, fbt:vmlinux:down_read_nested:return /_wanted/
+	probe lockstat:::rwsem-acquire (_wanted, RW_READER);
+fbt:vmlinux:down_write:return, fbt:vmlinux:down_write_nested:return,
+fbt:vmlinux:_down_write_nest_lock:return
+/_wanted/
+	probe lockstat:::rwsem-acquire (_wanted, RW_WRITER);
+fbt:vmlinux:down_read_interruptible:return, fbt:vmlinux:down_read_killable:return,
+fbt:vmlinux:down_read_killable_nested:return
 /_wanted && !args[1]/
 	probe lockstat:::rwsem-acquire (_wanted, RW_READER);
-fbt:vmlinux:down_write_killable:return /_wanted && !args[1]/
+fbt:vmlinux:down_write_killable:return, fbt:vmlinux:down_write_killable_nested:return
+/_wanted && !args[1]/
 	probe lockstat:::rwsem-acquire (_wanted, RW_WRITER);
 fbt:vmlinux:down_read_trylock:return /_wanted && args[1]/
 	probe lockstat:::rwsem-acquire (_wanted, RW_READER);
 fbt:vmlinux:down_write_trylock:return /_wanted && args[1]/
 	probe lockstat:::rwsem-acquire (_wanted, RW_WRITER);
 fbt:vmlinux:down_read:return, fbt:vmlinux:down_read_[ikt]*:return,
-fbt:vmlinux:down_write:return, fbt:vmlinux:down_write_[kt]*:return
+fbt:vmlinux:down_write:return, fbt:vmlinux:down_write_[knt]*:return,
+fbt:vmlinux:down_read_nested:return, fbt:vmlinux:_down_write_nest_lock:return
 	for lockstat:::rwsem-acquire { self->_lock[caller] = 0; }
 fbt:vmlinux:up_read:entry probe lockstat:::rwsem-release (arg0, RW_READER);
 fbt:vmlinux:up_write:entry probe lockstat:::rwsem-release (arg0, RW_WRITER);

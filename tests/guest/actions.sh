@@ -125,8 +125,8 @@ test_psinfo_agrees_with_proc() {
 }
 
 test_the_state_of_sleeping_locks() {
-	trace 'ps >/dev/null; echo x | cat >/dev/null' -n '
-		fbt::mutex_lock:entry /pid == $target/ { self->m = args[0]; @["before", mutex_owned(self->m)] = count(); }
+	trace 'ps >/dev/null; echo x | cat >/dev/null' -Zn '
+		fbt::mutex_lock:entry, fbt::mutex_lock_nested:entry /pid == $target/ { self->m = args[0]; @["before", mutex_owned(self->m)] = count(); }
 		fbt::mutex_unlock:entry /args[0] == self->m/ { @["held", mutex_owned(self->m) && mutex_owner(self->m) == curthread] = count(); }
 		END { setopt("aggsortkey"); printa("%s %d\n", @); }'
 	expect_output $'before 0\nheld 1'
