@@ -101,18 +101,21 @@ fbt:vmlinux:_raw_spin_unlock*:entry probe lockstat:::spin-release (arg0);
 self uintptr_t _spun_on[uintptr_t];
 self uint64_t _spinning[uintptr_t];
 
-fbt:vmlinux:native_queued_spin_lock_slowpath:entry, fbt:vmlinux:__pv_queued_spin_lock_slowpath:entry
+fbt:vmlinux:native_queued_spin_lock_slowpath:entry, fbt:vmlinux:__pv_queued_spin_lock_slowpath:entry,
+fbt:vmlinux:queued_spin_lock_slowpath:entry
 	for lockstat:::spin-spin
 {
 	self->_spun_on[caller] = arg0;
 	self->_spinning[caller] = timestamp;
 }
 
-fbt:vmlinux:native_queued_spin_lock_slowpath:return, fbt:vmlinux:__pv_queued_spin_lock_slowpath:return
+fbt:vmlinux:native_queued_spin_lock_slowpath:return, fbt:vmlinux:__pv_queued_spin_lock_slowpath:return,
+fbt:vmlinux:queued_spin_lock_slowpath:return
 /self->_spun_on[caller]/
 	probe lockstat:::spin-spin (self->_spun_on[caller], timestamp - self->_spinning[caller]);
 
-fbt:vmlinux:native_queued_spin_lock_slowpath:return, fbt:vmlinux:__pv_queued_spin_lock_slowpath:return
+fbt:vmlinux:native_queued_spin_lock_slowpath:return, fbt:vmlinux:__pv_queued_spin_lock_slowpath:return,
+fbt:vmlinux:queued_spin_lock_slowpath:return
 	for lockstat:::spin-spin
 {
 	self->_spun_on[caller] = 0;

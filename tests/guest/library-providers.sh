@@ -166,6 +166,8 @@ test_network_fields_on_bpf() {
 
 our_lock='inline int ours = arg0 == (int64_t)&events`ev_mutex || arg0 == (int64_t)&events`ev_spin ||
 	arg0 == (int64_t)&events`ev_rw || arg0 == (int64_t)&events`ev_sem;'
+# With lockdep, the kernel reports a wait even for a mutex that is free.
+[ ! -e /proc/lockdep ] || our_lock=${our_lock/ev_mutex/'ev_mutex && probename != "adaptive-spin"'}
 
 test_lockstat_counts_each_way_of_locking() {
 	! is_realtime || skip 'its spinlocks sleep'
