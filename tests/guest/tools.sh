@@ -16,6 +16,8 @@ tool() {
 	[[ $1 != hot-paths && $1 != flame-graph ]] || excuse_missed_firings
 	# Interrupts free memory too, and the kernel runs no kprobe inside another. fbtrace says so.
 	[[ $1 != kernel-leaks || -z ${BACKEND-} ]] || err=$(sed -E '/^fbtrace: [0-9]+ nested firings? on /d' <<<"$err")
+	# An interrupt can find a process that has been reaped, and so has no known ancestors.
+	[[ ! $1 =~ ^(interrupts|hot-paths|flame-graph)$ ]] || err=$(sed '/value not available (ppid) in predicate/d' <<<"$err")
 	expect_equal "$err" ''
 	out=$(squeeze <<<"$out" | sed -E '/`/s/\+0x[0-9a-f]+//')
 }
