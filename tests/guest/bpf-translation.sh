@@ -48,7 +48,7 @@ test_what_only_a_probe_can_follow() {
 		do_sys_openat2:return /path[tid] && copyinstr(path[tid]) == "/etc/hostname"/ {
 			printf("%s %s\n", cwd, curpsinfo->pr_psargs); @[ustack(1)] = count();
 		}'
-	out=$(sed -E 's/^ *(libc\.so\.6)`.*open.*/\1/' <<<"$out")
+	out=$(sed -E 's/^ *(libc\.so\.6)`.*/\1/' <<<"$out")
 	expect_output "the last node
 		$PWD cat /etc/hostname
 		/etc/hostname /etc/hostname cat /etc/hostname

@@ -13,8 +13,7 @@ struct {
 	__uint(max_entries, MODULE_RING_SIZE);
 } module_ring SEC(".maps");
 
-/* For bpf_loop(), which stops at a result of 1. */
-static long send_page(__u32 index, const __u64 *start)
+LOOP_STEP(send_page, const __u64 *start)
 {
 	struct module_page *page;
 

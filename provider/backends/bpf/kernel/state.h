@@ -38,6 +38,21 @@
 		bounded;                          \
 	})
 
+/*
+ * Begins a callback of bpf_loop(), which has its turn's number as @index and returns true to end
+ * the loop. The verifier must see that the result is 0 or 1, whatever the compiler knows of it.
+ */
+#define LOOP_STEP(name, argument)                                       \
+	static __always_inline bool name##_ends(__u32 index, argument); \
+	static long name(__u32 index, void *context)                    \
+	{                                                               \
+		long ends = name##_ends(index, context);                \
+                                                                        \
+		asm volatile("" : "+r"(ends));                          \
+		return ends & 1;                                        \
+	}                                                               \
+	static __always_inline bool name##_ends(__u32 index, argument)
+
 #define OFFSET_OF(type, field) \
 	__builtin_preserve_field_info(((type *)0)->field, BPF_FIELD_BYTE_OFFSET)
 

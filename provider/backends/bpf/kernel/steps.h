@@ -50,8 +50,7 @@ static __always_inline int path_peek(struct vm_path_walk *walk, __u64 addr, __u6
 	return done;
 }
 
-/* For bpf_loop(), which stops at a result of 1. */
-static long path_go_up(__u32 index, void *unused)
+LOOP_STEP(path_go_up, void *unused)
 {
 	struct work *work = this_cpu(&works);
 	enum vm_path_step step = work ? vm_path_step(&work->walk, path_peek) : VM_PATH_FAULT;

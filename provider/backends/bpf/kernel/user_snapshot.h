@@ -134,8 +134,8 @@ struct user_cursor {
 	__u64 end; /* an enum fbt_user_end */
 };
 
-/* For bpf_loop(). Returns whether the span is done. */
-static long user_page_copy(__u32 index, struct user_cursor *cursor)
+/* Returns whether the span is done. */
+LOOP_STEP(user_page_copy, struct user_cursor *cursor)
 {
 	struct user_span *span = &cursor->span;
 	__u64 addr = span->start, next = (addr | (PAGE_SIZE - 1)) + 1;

@@ -61,7 +61,7 @@ static __always_inline bool step_address(struct cursor *at, const struct fbt_ste
 #define PLACE_OF(at, name) ((at)->base + __builtin_offsetof(struct fbt_regs, name))
 
 /* Goes to the caller's frame; or ends the loop, with the stack's id in machine->word or 0. */
-static long known_step(__u32 depth, struct loop *loop)
+LOOP_STEP(known_step, struct loop *loop)
 {
 	struct cursor *at = &loop->machine->cursor;
 	const struct known_frame *frame = known_find(at);

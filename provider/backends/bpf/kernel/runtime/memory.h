@@ -134,7 +134,7 @@ __noinline int memory_transfer(struct machine *machine, __u64 to, __u64 from, __
 }
 
 /* From the end: NULs are spaces once there has been another byte. */
-static long command_step(__u32 index, struct loop *loop)
+LOOP_STEP(command_step, struct loop *loop)
 {
 	struct cursor *cursor = &loop->machine->cursor;
 	__u8 *byte = byte_at(loop->first, --cursor->at);

@@ -13,7 +13,7 @@ static __always_inline void numeral_prepend(struct machine *machine, char byte)
 	*byte_at(&machine->spare, --machine->cursor.at) = byte;
 }
 
-static long digit_step(__u32 index, struct loop *loop)
+LOOP_STEP(digit_step, struct loop *loop)
 {
 	struct cursor *cursor = &loop->machine->cursor;
 	__u64 digit = cursor->number % cursor->base;
@@ -80,7 +80,7 @@ static __always_inline __u64 ipv6_group(struct span *address, __u64 index)
 }
 
 /* Finds the first longest run of zero groups: its length, and the last group before its end. */
-static long gap_step(__u32 index, struct loop *loop)
+LOOP_STEP(gap_step, struct loop *loop)
 {
 	struct cursor *cursor = &loop->machine->cursor;
 
@@ -93,7 +93,7 @@ static long gap_step(__u32 index, struct loop *loop)
 }
 
 /* Each group has a colon before it, but the first; so has a gap, and one after it at the end. */
-static long group_step(__u32 index, struct loop *loop)
+LOOP_STEP(group_step, struct loop *loop)
 {
 	struct cursor *cursor = &loop->machine->cursor;
 	__u64 group = --cursor->step, from_last = cursor->last - group;

@@ -38,7 +38,7 @@ static __always_inline bool path_prepend(struct machine *machine, struct span *p
 	return true;
 }
 
-static long path_step(__u32 index, struct loop *loop)
+LOOP_STEP(path_step, struct loop *loop)
 {
 	struct cursor *cursor = &loop->machine->cursor;
 	enum vm_path_step step = vm_path_step(&cursor->walk, path_word);

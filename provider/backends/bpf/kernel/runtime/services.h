@@ -41,7 +41,7 @@ __noinline int probe_name(struct machine *machine, struct span *to, __u32 field)
 }
 
 /* Gives up, with machine->cursor.same clear, at a task that has been reaped. */
-static long ancestor_step(__u32 index, struct loop *loop)
+LOOP_STEP(ancestor_step, struct loop *loop)
 {
 	struct cursor *cursor = &loop->machine->cursor;
 	struct task_struct *task = (void *)cursor->at;

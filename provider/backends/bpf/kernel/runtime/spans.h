@@ -16,7 +16,7 @@ ARRAY_MAP(shared, struct span, BPF_F_MMAPABLE);
 
 const volatile struct script_settings script;
 
-/* What a callback of bpf_loop() works on. It returns true to end the loop. */
+/* What a callback of bpf_loop() works on. */
 struct loop {
 	struct machine *machine;
 	struct span *first, *second;
@@ -72,7 +72,7 @@ static __always_inline void span_zero(void *to, __u64 size)
 	span_copy(to, NULL, size);
 }
 
-static long zero_step(__u32 index, struct loop *loop)
+LOOP_STEP(zero_step, struct loop *loop)
 {
 	struct cursor *cursor = &loop->machine->cursor;
 	__u64 left = cursor->length - 8 * index;

@@ -37,7 +37,7 @@ static __always_inline const struct fbt_aggregation *layout_of(__u32 aggregation
 }
 
 /* The loop's first span is the table. */
-static long entry_step(__u32 index, struct loop *loop)
+LOOP_STEP(entry_step, struct loop *loop)
 {
 	struct cursor *cursor = &loop->machine->cursor;
 	struct fbt_entry *entry = table_at((void *)loop->first, cursor->at);

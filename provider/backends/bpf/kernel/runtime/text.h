@@ -11,7 +11,7 @@
 
 #define TEXT_LIMIT (script.string_size - 1)
 
-static long length_step(__u32 index, struct loop *loop)
+LOOP_STEP(length_step, struct loop *loop)
 {
 	return !*byte_at(loop->first, index);
 }
@@ -45,7 +45,7 @@ __noinline int text_pad(struct span *to, struct span *from, __u64 size)
 	return 0;
 }
 
-static long compare_step(__u32 index, struct loop *loop)
+LOOP_STEP(compare_step, struct loop *loop)
 {
 	__u8 byte = *byte_at(loop->first, index);
 
@@ -83,7 +83,7 @@ __noinline int text_part(struct span *to, struct span *from, __s64 index, __s64 
 }
 
 /* Compares one byte. */
-static long search_step(__u32 index, struct loop *loop)
+LOOP_STEP(search_step, struct loop *loop)
 {
 	struct cursor *cursor = &loop->machine->cursor;
 
@@ -143,7 +143,7 @@ __noinline int text_from_character(struct machine *machine, struct span *to, str
 	return text_from_part(machine, to, text, &machine->spare, step);
 }
 
-static long case_step(__u32 index, struct loop *loop)
+LOOP_STEP(case_step, struct loop *loop)
 {
 	__u8 *byte = byte_at(loop->first, index);
 
@@ -166,7 +166,7 @@ __noinline int text_change_case(struct machine *machine, struct span *to, struct
 	return 0;
 }
 
-static long back_step(__u32 index, struct loop *loop)
+LOOP_STEP(back_step, struct loop *loop)
 {
 	struct cursor *cursor = &loop->machine->cursor;
 

@@ -13,7 +13,7 @@
 #define LOCKED 1
 
 /* The loop's first span is the shared memory. */
-static long lock_step(__u32 index, struct loop *loop)
+LOOP_STEP(lock_step, struct loop *loop)
 {
 	struct access *access = &loop->machine->access;
 	volatile __u64 *bucket = shared_word(loop->first, access->bucket);
@@ -25,7 +25,7 @@ static long lock_step(__u32 index, struct loop *loop)
 	return true;
 }
 
-static long chain_step(__u32 index, struct loop *loop)
+LOOP_STEP(chain_step, struct loop *loop)
 {
 	struct access *access = &loop->machine->access;
 	struct script_chunk *chunk = shared_at(loop->first, access->chunk);
@@ -87,7 +87,7 @@ static __always_inline bool list_replace(volatile __u64 *list, __u64 seen, __u32
 }
 
 /* Takes a chunk from the free list, or else from the heap's end. */
-static long take_step(__u32 index, struct loop *loop)
+LOOP_STEP(take_step, struct loop *loop)
 {
 	struct access *access = &loop->machine->access;
 	const struct script_variable *layout = shared_at(loop->first, access->variable);
@@ -111,7 +111,7 @@ static long take_step(__u32 index, struct loop *loop)
 	return true;
 }
 
-static long give_step(__u32 index, struct loop *loop)
+LOOP_STEP(give_step, struct loop *loop)
 {
 	const struct access *access = &loop->machine->access;
 	const struct script_variable *layout = shared_at(loop->first, access->variable);
@@ -242,7 +242,7 @@ static __always_inline bool speculation_advance(volatile __u64 *word, __u64 use)
 	return __sync_val_compare_and_swap(word, use, use + 1) == use;
 }
 
-static long speculation_step(__u32 index, struct loop *loop)
+LOOP_STEP(speculation_step, struct loop *loop)
 {
 	volatile __u64 *word = shared_word(loop->first, loop->machine->cursor.at + 8 * index);
 	__u64 use = *word;
