@@ -126,7 +126,8 @@ static GByteArray *make_kdump(uint32_t compression)
 	GByteArray *file = g_byte_array_new();
 
 	put(file, 0, "KDUMP   \6", 9);
-	put(file, 272, "x86_64", 6);
+	/* QEMU, which uses zlib, does not know the machine. */
+	put(file, 272, compression == 0x1 ? "Unknown" : "x86_64", 7);
 	put(file, 428, (uint32_t[]){ TINY_PAGE, 1, 2 * BITMAP_BLOCKS }, 12);
 	put_number(file, notes - 8, 0, 8);
 	add_notes(file, false);

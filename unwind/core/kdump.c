@@ -64,6 +64,14 @@ struct kdump {
 	uint8_t page[CORE_PAGE_SIZE];
 };
 
+/* QEMU leaves the name empty, or in later releases says that it does not know. */
+static bool names_another_machine(const struct kdump_header *header)
+{
+	return header->machine[0] &&
+	       strncmp(header->machine, "Unknown", sizeof(header->machine)) != 0 &&
+	       strncmp(header->machine, "x86_64", sizeof(header->machine)) != 0;
+}
+
 static int kdump_open(struct core_file *file, struct fbu_error *err)
 {
 	struct kdump *kdump = file->state = g_new0(struct kdump, 1);
@@ -74,8 +82,7 @@ static int kdump_open(struct core_file *file, struct fbu_error *err)
 	kdump->loaded = UINT64_MAX;
 	if (!core_file_read(file, 0, &header, sizeof(header)))
 		return fbu_fail(err, -ENOEXEC, CORE_CUT_SHORT);
-	if (header.block_size != CORE_PAGE_SIZE ||
-	    (header.machine[0] && strncmp(header.machine, "x86_64", sizeof(header.machine)) != 0))
+	if (header.block_size != CORE_PAGE_SIZE || names_another_machine(&header))
 		return fbu_fail(err, -ENOEXEC, CORE_NOT_X86_64);
 	if (header.version < FIRST_VERSION_WITH_NOTES)
 		return fbu_fail(err, -ENOEXEC, "its format is of version %u, from before Linux 3.0",
