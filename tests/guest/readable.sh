@@ -49,7 +49,7 @@ test_a_modules_frames_live_and_replayed() {
 
 test_the_kernels_own_functions_and_variables() {
 	trace 'read -r line </proc/version; read -r line </proc/self/maps' \
-		-n 'fbt::seq_open:entry /pid == $target/ { stackargs(2); }'
+		-n 'fbt::kmem_cache_alloc*:entry /pid == $target/ { stackargs(2); }'
 	expect_match "$out" '`single_open\+0x[0-9a-f]+ \(file=0x[0-9a-f]+, show=version_proc_show, '
 	expect_match "$out" '`__seq_open_private\+0x[0-9a-f]+ \(f=0x[0-9a-f]+, ops=&proc_pid_maps_op, '
 }

@@ -43,9 +43,9 @@ static char *search_notes(struct fbu_image *image, uint64_t start, uint64_t leng
 }
 
 /*
- * No symbol marks a module's build ID, but the notes that every module has are named _note_N, and
- * the linker puts it just before or after those. sysfs would not do: it lacks a module that is
- * still loading or has gone.
+ * No symbol marks a module's build ID, but the notes that every module has are named _note_N, or
+ * __UNIQUE_ID_note_N in later kernels, and the linker puts it just before or after those. sysfs
+ * would not do: it lacks a module that is still loading or has gone.
  */
 static char *module_build_id(struct fbu_image *image, struct object *object)
 {
@@ -54,7 +54,9 @@ static char *module_build_id(struct fbu_image *image, struct object *object)
 	char *id = NULL;
 
 	for (uint32_t i = 0; !first && i < table->count; i++) {
-		if (g_str_has_prefix(symtab_name(table, &table->entries[i]), "_note_"))
+		const char *name = symtab_name(table, &table->entries[i]);
+
+		if (g_str_has_prefix(name, "_note_") || g_str_has_prefix(name, "__UNIQUE_ID_note_"))
 			first = symtab_addr(table, &table->entries[i]);
 	}
 	for (uint64_t back = 4; first && !id && back <= NOTE_REACH; back += 4)
