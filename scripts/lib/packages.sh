@@ -6,12 +6,14 @@ uses_apt() {
 	command -v apt-get >/dev/null && [ -s /var/lib/dpkg/status ]
 }
 
-# is_installed PACKAGE[|PACKAGE...]
+# is_installed PACKAGE[|PACKAGE...]: or, for a single name, another package provides it.
 is_installed() {
 	local choices
 	IFS='|' read -ra choices <<<"$1"
 	# shellcheck disable=SC2016 # dpkg-query expands the field
-	grep -qx installed < <(dpkg-query -Wf '${db:Status-Status}\n' "${choices[@]}" 2>/dev/null)
+	grep -qx installed < <(dpkg-query -Wf '${db:Status-Status}\n' "${choices[@]}" 2>/dev/null) ||
+		grep -qxF "$1" < <(dpkg-query -Wf '${db:Status-Status} ${Provides}\n' |
+			sed -n 's/^installed //p' | sed 's/, /\n/g')
 }
 
 # installable PACKAGE[|PACKAGE...]: the first that apt has a version of, or else the last.

@@ -2,8 +2,8 @@
 /*
  * Calls of a Python program's functions, counted by file and name
  *
- * It needs -c or -p, and an interpreter that was built with its probes, as Debian's is. A call is
- * counted as it returns, since Python 3.11 tells of few entries.
+ * It needs -c or -p, and an interpreter that has probes for functions: Debian's Python 3.11 has, and
+ * its 3.13 has not. A call is counted as it returns, since 3.11 tells of few entries.
  *
  * usage: python-calls
  */

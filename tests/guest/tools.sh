@@ -325,6 +325,7 @@ test_user_latency() {
 }
 
 test_python_calls() {
+	needs_python_function_probes
 	printf '%s\n' 'def twice(n): return 2 * n' 'for i in range(25): twice(i)' >"$tmp/load.py"
 	run fbtrace --tool python-calls -c "/usr/bin/python3 -S $tmp/load.py"
 	out=$(squeeze <<<"$out")

@@ -176,14 +176,21 @@ test_usdt_arguments_and_semaphores() {
 	done
 }
 
-test_python_and_sqlite() {
+test_python() {
 	local backend
+	needs_python_function_probes
 	printf '%s\n' 'def twice(n): return 2 * n' 'for i in range(25): chr(twice(i) + 1000)' >"$tmp/load.py"
 	for backend in $backends; do
 		probe "/usr/bin/python3 -S $tmp/load.py" -x "backend=$backend" -n '
 			python*:::function-return /copyinstr(arg1) == "twice"/ { @calls[basename(copyinstr(arg0)), arg2] = count(); }
 			pid$target:a.out:Py_BytesMain:entry { @main[arg0] = count(); }'
 		expect_output $'load.py 1 25\n3 1'
+	done
+}
+
+test_sqlite() {
+	local backend
+	for backend in $backends; do
 		probe "sqlite3 :memory: '.output /dev/null' 'select 41 union select 42 union select 43'" -x "backend=$backend" -x aggsortkey -n '
 			pid$target:libsqlite3:sqlite3_prepare_v2:entry { self->ours = index(copyinstr(arg1), "select 41") == 0; }
 			pid$target:libsqlite3:sqlite3_step:return /self->ours/ { @[(int)arg1] = count(); }'

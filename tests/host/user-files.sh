@@ -15,7 +15,7 @@ test_notes_are_those_that_readelf_sees() {
 	run fbtrace -x backend=none -ln 'python*:/usr/bin/python3::'
 	expect_equal "$(sed 1d <<<"$out" | awk '{ print $NF }' | sort)" \
 		"$(readelf -n /usr/bin/python3 | sed -n 's/^ *Name: //p' | sed 's/__/-/g' | sort)"
-	expect_match "$out" ' function-return$'
+	expect_match "$out" ' gc-start$'
 }
 
 test_a_module_has_several_names() {

@@ -18,6 +18,10 @@ needs_module() {
 	[ -z "${BACKEND-}" ] || skip "$1"
 }
 
+needs_python_function_probes() {
+	[[ $(readelf -n /usr/bin/python3) == *function__return* ]] || skip 'this Python has no probes for functions'
+}
+
 is_realtime() {
 	grep -q PREEMPT_RT /proc/version
 }

@@ -51,7 +51,7 @@ CALLED void pinned(Pinned p, int last)
 
 CALLED void members(long Widget::*field, int (Widget::*method)(int, const long &) const, int last)
 {
-	USE(field); USE(method); USE(last);
+	USE(*(char *)&field); USE(*(char *)&method); USE(last);
 }
 
 CALLED Destroyed returns_by_address(int a)
