@@ -41,11 +41,11 @@ static __always_inline bool range_has_device(__u64 addr, __u64 size)
 {
 	__u64 span = addr % PAGE_SIZE + size;
 
+	/* Or the first test is dropped for a small size, and 6.1's verifier sees no end. */
+	asm volatile("" : "+r"(span));
 	for (__u64 at = 0; at <= FBT_MAX_STRING_SIZE && at < span; at += PAGE_SIZE) {
 		if (page_look_up(addr + at) == PAGE_DEVICE)
 			return true;
-		/* Or the first test is dropped for a small size, and 6.1's verifier sees no end. */
-		asm volatile("" : "+r"(at));
 	}
 	return false;
 }
