@@ -256,18 +256,19 @@ test_timers_fire_and_records_are_in_order_of_time() {
 	unload_module
 	in_background bench_load shallow 2000 2
 	run fbtrace -x backend=bpf -b 16m -qn '
-		long backwards, last, cpus, wrong, samples;
+		long cpus, wrong, samples;
 		profile-199, shmem_statfs:entry /arg0 % 64 == 0 || probeprov == "profile"/ {
-			backwards += timestamp < last;
-			last = timestamp;
+			printf("at %d\n", timestamp);
 			cpus |= 1 << cpu;
 		}
 		profile-199 { wrong += (arg0 != 0) == (arg1 != 0); }
 		profile-199 /arg0/ { @[stack(100)] = count(); samples++; }
-		tick-50ms /samples > 20 && cpus == 3/ { printf("%d %d\n", backwards, wrong); exit(7); }'
+		tick-50ms /samples > 20 && cpus == 3/ { printf("wrong %d\n", wrong); exit(7); }'
 	end_background
 	expect_status 7
-	expect_equal "$(head -n 1 <<<"$out")" '0 0'
+	expect_match "$out" '^wrong 0$'
+	expect_true "$(grep -c '^at ' <<<"$out") > 20"
+	grep '^at ' <<<"$out" | sort -csnk 2
 	expect_match "$out" 'entry_SYSCALL_64'
 }
 
