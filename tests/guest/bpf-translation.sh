@@ -113,7 +113,7 @@ test_known_stacks_are_counted_in_the_kernel() {
 }
 
 kernel_preempts() {
-	grep -qE '\((full|lazy)\)' /sys/kernel/debug/sched/preempt || is_realtime
+	grep -qsE '\((full|lazy)\)' /sys/kernel/debug/sched/preempt || grep -qE ' PREEMPT(_RT)? ' /proc/version
 }
 
 test_fentry_and_raw_tracepoints_take_no_kprobe() {

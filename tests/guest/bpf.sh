@@ -148,6 +148,11 @@ test_returns_have_their_exit_and_true_value() {
 }
 
 test_returns_by_static_calls() {
+	if [ "$VM_KERNEL" = 6.12-debug ]; then
+		run fbtrace -x backend=bpf -qn 'fx_static_hook:return { trace(arg1); } BEGIN { exit(0); }'
+		expect_match "$err" "just before a jump label's target.*-x backend=module"
+		return
+	fi
 	trace_bpf 'fx hooks 4' -n 'fx_static_hook:return { printf("%d\n", arg1); }
 		fx_static_void:return { @[func(caller)] = count(); }
 		fx_leaf:return, fx_other_leaf:return, inode_permission:return { }'

@@ -6,6 +6,8 @@
 #include <stddef.h>
 #include <string.h>
 
+#define JUMP_SIZE 5
+
 /* The word of struct fbt_regs that holds @reg, an enum fbu_reg; FBT_NO_WORD for FBT_NO_REG. */
 static uint32_t word_of(unsigned int reg)
 {
@@ -158,11 +160,53 @@ static bool is_in_last_symbol(struct fbu_image *image, uint64_t addr)
 	return highest <= addr;
 }
 
+/*
+ * The kernel turns a kprobe into a jump unless it would cover patched code, or a place that is
+ * jumped to. But it does not see where a jump label goes that is now a nop.
+ */
+static bool would_cover_label(const struct fbu_code *code, uint64_t addr)
+{
+	const struct fbu_insn *end = code->insns + code->count;
+	bool covers = false;
+
+	for (const struct fbu_insn *insn = code->insns; insn < end; insn++) {
+		if (insn->addr - addr - 1 >= JUMP_SIZE - 1)
+			continue;
+		if (insn->flags & FBU_INSN_PATCHED)
+			return false;
+		for (const struct fbu_insn *label = code->insns; label < end; label++)
+			covers |= label->flags & FBU_INSN_PATCHED && label->target == insn->addr;
+	}
+	return covers;
+}
+
+static int check_labels(struct fbu_image *image, uint64_t function, const GArray *exits,
+			struct fbu_error *err)
+{
+	struct fbu_code *code;
+	int result = fbu_code_open(image, function, &code, err);
+
+	if (result)
+		return result;
+	for (guint i = 0; i < exits->len && !result; i++) {
+		if (would_cover_label(code, g_array_index(exits, struct fbt_site, i).addr))
+			result = fbu_fail(
+				err, -EINVAL,
+				"it has an exit just before a jump label's target, where a "
+				"kprobe can crash the kernel" NEEDS_MODULE);
+	}
+	fbu_code_close(code);
+	return result;
+}
+
 int exits_describe(struct programs *programs, struct fbu_image *image, uint64_t function,
 		   const GArray *exits, GArray *sites, struct fbu_error *err)
 {
+	int result = check_labels(image, function, exits, err);
 	bool any_ahead = false;
 
+	if (result)
+		return result;
 	for (guint i = 0; i < exits->len; i++) {
 		const struct fbt_site *exit = &g_array_index(exits, struct fbt_site, i);
 		struct capture_site site = describe_exit(function, exit);
