@@ -147,6 +147,11 @@ test_returns_have_their_exit_and_true_value() {
 	)"
 }
 
+# The debug kernel's returns are one byte, and with its frame pointers it makes no tail calls.
+needs_stock_returns() {
+	[ "$VM_KERNEL" != 6.12-debug ] || skip "$1"
+}
+
 test_returns_by_static_calls() {
 	if [ "$VM_KERNEL" = 6.12-debug ]; then
 		run fbtrace -x backend=bpf -qn 'fx_static_hook:return { trace(arg1); } BEGIN { exit(0); }'
@@ -161,6 +166,7 @@ test_returns_by_static_calls() {
 
 # Nothing but the ftrace site and jump labels comes before these static calls.
 test_returns_by_static_calls_at_the_entry() {
+	needs_stock_returns 'a kprobe would cover the target of a jump label'
 	trace_bpf 'fx patched 2; fx hooks 4' -n '
 		fx_static_call:entry, fx_static_if:entry { printf("%d: ", arg0); }
 		fx_static_call:return, fx_static_if:return { printf("%s %d %d\n", probefunc, arg1, arg2); }
@@ -174,6 +180,7 @@ test_returns_by_static_calls_at_the_entry() {
 }
 
 test_returns_past_a_call_and_a_jump_label() {
+	needs_stock_returns 'a kprobe would cover the target of a jump label'
 	trace_bpf 'fx rejoin 5' -n 'fx_static_rejoin:return { printf("%d\n", arg1); }'
 	expect_output "$(printf '%d\n' 0 101 2 303 4)"
 }
@@ -195,12 +202,14 @@ test_each_way_to_a_static_call() {
 
 # In the fourth round no function follows the call, so there is no later place to fire at.
 test_a_call_before_an_empty_static_call_gives_an_early_return() {
+	needs_stock_returns 'the static call is no exit here'
 	trace_bpf 'fx ways 4' -n 'fx_static_after:return { printf("%d\n", arg1); } fx_forty:return { }'
 	expect_equal "$(squeeze <<<"$out")" $'40\n40\n40'
 	expect_equal "$(reported 'early return')" 1
 }
 
 test_who_denied_this() {
+	needs_stock_returns 'a kprobe would cover the target of a jump label'
 	: >"$tmp/secret"
 	chmod 755 "$tmp" && chmod 600 "$tmp/secret"
 	trace_bpf "setpriv --reuid 65534 cat $tmp/secret 2>/dev/null || true" -n '

@@ -277,8 +277,7 @@ static int load_translated(struct bpf *bpf, struct request *request, struct fbu_
 	result = result ?: prepare_probes(bpf, request, err);
 	if (result)
 		return result;
-	/* There a thread sends each signal, and the way back from it could raise the next for ever.
-	 */
+	/* There a thread sends each signal, and the way back could raise the next for ever. */
 	if (bpf->script->needs & NEEDS_FLAGS &&
 	    fbu_image_symbol_named(bpf->backend.image, "vmlinux", "rt_spin_lock", &symbol))
 		return fbu_fail(err, -EOPNOTSUPP, "it sends signals, and the kernel is PREEMPT_RT");

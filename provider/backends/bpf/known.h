@@ -6,8 +6,7 @@
 #include "provider/backends/backend.h"
 #include "provider/backends/bpf/machine.h"
 
-/* @frames is the mapped table, of KNOWN_FRAMES. False if the lesson adds nothing, or has no room.
- */
+/* @frames is the mapped table, of KNOWN_FRAMES. False if the lesson adds nothing to it. */
 bool known_learn(struct known_frame *frames, const struct backend_lesson *lesson);
 
 #endif

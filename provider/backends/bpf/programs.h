@@ -20,8 +20,7 @@ struct programs {
 	const struct script *script; /* NULL if the consumer runs it */
 	uint32_t routine_count; /* its routines, or else the plans */
 	uint32_t cpu_count;
-	int preemption_calls[2]; /* the BTF ids of the functions that turn it off and on, if usable
-				  */
+	int preemption_calls[2]; /* BTF ids of the functions that turn it off and on, or 0 */
 	bool preempts_fentries, preempts_tracepoints; /* the kernel may, while their programs run */
 	bool shares_uprobe_links;
 	/* Shared with the kernel. */
