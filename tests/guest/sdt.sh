@@ -8,6 +8,7 @@
 
 teardown() {
 	[ ! -d /sys/module/tipc ] || wait_for rmmod tipc
+	[ ! -d /sys/module/long_name ] || rmmod long_name
 	rmmod ip6_udp_tunnel udp_tunnel 2>/dev/null || true
 }
 
@@ -49,6 +50,15 @@ test_a_module_comes_and_goes_twice() {
 	done
 	stop_tracer sdt
 	expect_output 'tipc 6'
+}
+
+test_one_that_cannot_be_enabled_does_not_stop_the_others() {
+	insmod "$fixtures/long_name.ko"
+	run fbtrace -qc 'cause calls' -n 'sdt:long_name:: { trace(arg0); }
+		sdt:::sys_enter /pid == $target && arg1 == 110/ { @getppid = count(); }'
+	expect_status 0
+	expect_match "$err" 'sdt:long_name::fx_a_name.*: the name of .* is too long$'
+	expect_equal "$(squeeze <<<"$out")" 1000
 }
 
 test_every_tracepoint_at_once() {

@@ -15,6 +15,8 @@ static int attach_probe(struct bpf *bpf, const struct planned *planned, struct f
 {
 	const struct probe *probe = planned->probe;
 
+	if (planned->refusal)
+		return fbu_fail(err, -EINVAL, "%s", planned->refusal);
 	switch (probe_attach(probe)) {
 	case PROBE_AT_ENTRY:
 		return sites_add_entry(bpf->sites, probe->value, planned->site, err);

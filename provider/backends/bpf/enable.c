@@ -37,6 +37,7 @@ static int refuse_probe(const struct backend_enabling *enabling, const char *phr
 	return fbu_fail(err, -EOPNOTSUPP, "%s: the BPF backend %s" NEEDS_MODULE, name, phrase);
 }
 
+/* Returns -EMLINK, by which load_either() knows that running in the consumer would not help. */
 static int refuse_number(unsigned int limit, const char *kind, struct fbu_error *err)
 {
 	return fbu_fail(err, -EMLINK,
@@ -61,10 +62,14 @@ static const char *lacking_variable(const struct bytecode *code, uint32_t index)
 /* What is refused wherever the script runs. */
 static int check_probes(const struct bpf *bpf, const struct request *request, struct fbu_error *err)
 {
+	uint32_t clause_count = bpf->code.header->clause_count;
+	g_autofree const char **lacking = g_new(const char *, clause_count);
 	size_t count = 0;
 
+	for (uint32_t i = 0; i < clause_count; i++)
+		lacking[i] = lacking_variable(&bpf->code, i);
 	for (const struct backend_enabling *at = request->enablings; at < request->end; at++) {
-		const char *variable = lacking_variable(&bpf->code, at->clause);
+		const char *variable = lacking[at->clause];
 		g_autofree char *phrase = NULL;
 
 		if (probe_attach(at->probe) == PROBE_AT_INSTRUCTION)
@@ -100,14 +105,13 @@ static int prepare_clauses(struct bpf *bpf, struct request *request,
 	return 0;
 }
 
-static int add_planned(struct bpf *bpf, struct request *request,
-		       const struct backend_enabling *first, size_t count, uint32_t index,
-		       struct fbu_error *err)
+static void add_planned(struct bpf *bpf, struct request *request,
+			const struct backend_enabling *first, size_t count, uint32_t index)
 {
 	const struct probe *probe = first->probe;
 	struct planned planned = { probe, .site = { probe->id, index } };
 	struct fbt_event event = { 0 };
-	int result = 0;
+	struct fbu_error why;
 
 	if (!request->plans) {
 		const struct routine *routine =
@@ -119,11 +123,11 @@ static int add_planned(struct bpf *bpf, struct request *request,
 	} else if (g_array_index(request->plans, struct plan, index).snapshot) {
 		planned.needs = NEEDS_STACK;
 	}
-	if (probe_attach(probe) == PROBE_AT_EVENT)
-		result = probe->provider->resolve(bpf->backend.catalog, probe, &event, err);
+	if (probe_attach(probe) == PROBE_AT_EVENT &&
+	    probe->provider->resolve(bpf->backend.catalog, probe, &event, &why))
+		planned.refusal = g_intern_string(why.message);
 	planned.layout = event.value;
 	g_array_append_val(request->probes, planned);
-	return result;
 }
 
 /* Probes with the same clauses, which is what a glob gives, share a routine or a plan. */
@@ -153,7 +157,8 @@ static int prepare_probes(struct bpf *bpf, struct request *request, struct fbu_e
 			number = g_hash_table_size(made) + 1;
 			g_hash_table_insert(made, g_steal_pointer(&key), GUINT_TO_POINTER(number));
 		}
-		result = result ?: add_planned(bpf, request, first, own->len, number - 1, err);
+		if (!result)
+			add_planned(bpf, request, first, own->len, number - 1);
 	}
 	return result;
 }
@@ -266,7 +271,6 @@ void bpf_unload(struct bpf *bpf)
 /* Fails with a phrase that goes after "since ". */
 static int load_translated(struct bpf *bpf, struct request *request, struct fbu_error *err)
 {
-	struct fbu_symbol symbol;
 	int result;
 
 	if (bpf->config->capture)
@@ -278,8 +282,7 @@ static int load_translated(struct bpf *bpf, struct request *request, struct fbu_
 	if (result)
 		return result;
 	/* There a thread sends each signal, and the way back could raise the next for ever. */
-	if (bpf->script->needs & NEEDS_FLAGS &&
-	    fbu_image_symbol_named(bpf->backend.image, "vmlinux", "rt_spin_lock", &symbol))
+	if (bpf->script->needs & NEEDS_FLAGS && vmlinux_address(bpf->backend.image, "rt_spin_lock"))
 		return fbu_fail(err, -EOPNOTSUPP, "it sends signals, and the kernel is PREEMPT_RT");
 	bpf->script->settings.names_keys = bpf->backend.names_keys;
 	script_add_heap(bpf->script, bpf->config->dynvar_size);

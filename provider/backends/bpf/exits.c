@@ -34,13 +34,6 @@ static uint32_t jump_condition(const struct fbt_site *exit)
 	return opcode[0] == 0x0f && (opcode[1] & 0xf0) == 0x80 ? opcode[1] & 0xf : FBT_ALWAYS;
 }
 
-static uint64_t address_of(struct fbu_image *image, const char *name)
-{
-	struct fbu_symbol symbol;
-
-	return fbu_image_symbol_named(image, "vmlinux", name, &symbol) ? symbol.addr : 0;
-}
-
 static void describe_ahead(struct fbu_image *image, const struct fbu_code *code,
 			   const struct fbt_site *exit, struct capture_site *site)
 {
@@ -63,10 +56,10 @@ static void describe_ahead(struct fbu_image *image, const struct fbu_code *code,
 		site->jump = exit->addr + exit->ahead;
 		site->is_call = true;
 	}
-	site->return_zero = address_of(image, "__static_call_return0");
-	if (fbu_image_read(image, address_of(image, "x86_return_thunk"), &site->return_thunk,
+	site->return_zero = vmlinux_address(image, "__static_call_return0");
+	if (fbu_image_read(image, vmlinux_address(image, "x86_return_thunk"), &site->return_thunk,
 			   sizeof(site->return_thunk)))
-		site->return_thunk = address_of(image, "__x86_return_thunk");
+		site->return_thunk = vmlinux_address(image, "__x86_return_thunk");
 }
 
 static struct capture_site describe_exit(uint64_t function, const struct fbt_site *exit)
@@ -115,28 +108,6 @@ static int note_patched(struct programs *programs, const struct fbu_code *code,
 	return 0;
 }
 
-static int add_sites_ahead(struct programs *programs, struct fbu_image *image, uint64_t function,
-			   const GArray *exits, GArray *sites, struct fbu_error *err)
-{
-	struct fbu_code *code;
-	int result = fbu_code_open(image, function, &code, err);
-
-	if (result)
-		return result;
-	for (guint i = 0; i < exits->len; i++) {
-		const struct fbt_site *exit = &g_array_index(exits, struct fbt_site, i);
-		struct capture_site site = describe_exit(function, exit);
-
-		if (exit->exit != FBT_EXIT_AHEAD || has_site_ahead(sites, exit->addr))
-			continue;
-		describe_ahead(image, code, exit, &site);
-		g_array_append_val(sites, site);
-	}
-	result = note_patched(programs, code, err);
-	fbu_code_close(code);
-	return result;
-}
-
 static bool note_highest(void *highest, const struct fbu_symbol *symbol)
 {
 	*(uint64_t *)highest = MAX(*(uint64_t *)highest, symbol->addr);
@@ -180,8 +151,40 @@ static bool would_cover_label(const struct fbu_code *code, uint64_t addr)
 	return covers;
 }
 
-static int check_labels(struct fbu_image *image, uint64_t function, const GArray *exits,
-			struct fbu_error *err)
+static int check_exit(struct fbu_image *image, const struct fbu_code *code, uint64_t addr,
+		      struct fbu_error *err)
+{
+	if (would_cover_label(code, addr))
+		return fbu_fail(err, -EINVAL,
+				"it has an exit just before a jump label's target, where a "
+				"kprobe can crash the kernel" NEEDS_MODULE);
+	if (is_in_last_symbol(image, addr))
+		return fbu_fail(err, -EINVAL,
+				"it has an exit at the end of its module, where a kprobe can "
+				"crash the kernel" NEEDS_MODULE);
+	return 0;
+}
+
+/* Whether there are any. */
+static bool add_sites_ahead(struct fbu_image *image, const struct fbu_code *code, uint64_t function,
+			    const GArray *exits, GArray *sites)
+{
+	guint before = sites->len;
+
+	for (guint i = 0; i < exits->len; i++) {
+		const struct fbt_site *exit = &g_array_index(exits, struct fbt_site, i);
+		struct capture_site site = describe_exit(function, exit);
+
+		if (exit->exit != FBT_EXIT_AHEAD || has_site_ahead(sites, exit->addr))
+			continue;
+		describe_ahead(image, code, exit, &site);
+		g_array_append_val(sites, site);
+	}
+	return sites->len > before;
+}
+
+int exits_describe(struct programs *programs, struct fbu_image *image, uint64_t function,
+		   const GArray *exits, GArray *sites, struct fbu_error *err)
 {
 	struct fbu_code *code;
 	int result = fbu_code_open(image, function, &code, err);
@@ -189,37 +192,15 @@ static int check_labels(struct fbu_image *image, uint64_t function, const GArray
 	if (result)
 		return result;
 	for (guint i = 0; i < exits->len && !result; i++) {
-		if (would_cover_label(code, g_array_index(exits, struct fbt_site, i).addr))
-			result = fbu_fail(
-				err, -EINVAL,
-				"it has an exit just before a jump label's target, where a "
-				"kprobe can crash the kernel" NEEDS_MODULE);
-	}
-	fbu_code_close(code);
-	return result;
-}
-
-int exits_describe(struct programs *programs, struct fbu_image *image, uint64_t function,
-		   const GArray *exits, GArray *sites, struct fbu_error *err)
-{
-	int result = check_labels(image, function, exits, err);
-	bool any_ahead = false;
-
-	if (result)
-		return result;
-	for (guint i = 0; i < exits->len; i++) {
 		const struct fbt_site *exit = &g_array_index(exits, struct fbt_site, i);
 		struct capture_site site = describe_exit(function, exit);
 
-		if (is_in_last_symbol(image, exit->addr))
-			return fbu_fail(
-				err, -EINVAL,
-				"it has an exit at the end of its module, where a kprobe can "
-				"crash the kernel" NEEDS_MODULE);
-		if (exit->exit == FBT_EXIT_AHEAD)
-			any_ahead = true;
-		else
+		result = check_exit(image, code, exit->addr, err);
+		if (!result && exit->exit != FBT_EXIT_AHEAD)
 			g_array_append_val(sites, site);
 	}
-	return any_ahead ? add_sites_ahead(programs, image, function, exits, sites, err) : 0;
+	if (!result && add_sites_ahead(image, code, function, exits, sites))
+		result = note_patched(programs, code, err);
+	fbu_code_close(code);
+	return result;
 }

@@ -52,7 +52,8 @@ static GPtrArray *probes_at(GArray *probes, enum probe_attach attach)
 	for (guint i = 0; i < probes->len; i++) {
 		struct planned *planned = &g_array_index(probes, struct planned, i);
 
-		if (probe_attach(planned->probe) == attach && !planned->is_attached)
+		if (probe_attach(planned->probe) == attach && !planned->is_attached &&
+		    !planned->refusal)
 			g_ptr_array_add(found, planned);
 	}
 	return found;
@@ -300,20 +301,13 @@ static GPtrArray *lone_probes(GArray *probes, enum probe_attach attach)
 	return lone;
 }
 
-static bool has_symbol(struct fbu_image *image, const char *name)
-{
-	struct fbu_symbol symbol;
-
-	return fbu_image_symbol_named(image, "vmlinux", name, &symbol);
-}
-
 /* Only where the kernel counts the hits that such a link misses. */
 static bool can_share_link(struct links *links)
 {
 	links->missed =
 		fbu_struct_field(links->image, fbu_struct_named(links->image, "bpf_link_info"),
 				 "kprobe_multi.missed");
-	return links->missed.size && has_symbol(links->image, "register_fprobe_ips");
+	return links->missed.size && vmlinux_address(links->image, "register_fprobe_ips");
 }
 
 /* One that is built on the function graph tracer saves no flags, nor what calls preserve. */
@@ -322,7 +316,7 @@ static void attach_many_entries(struct links *links, GPtrArray *entries, bool fi
 	uint32_t needs = needs_of(entries);
 
 	if (can_share_link(links) &&
-	    (has_symbol(links->image, "fprobe_handler") ||
+	    (vmlinux_address(links->image, "fprobe_handler") ||
 	     !(needs & NEEDS_FLAGS || (needs & NEEDS_STACK && finds_args))))
 		attach_batch(links, entries, LIB_on_entries);
 }

@@ -16,6 +16,7 @@ struct planned {
 	struct site_probe site;
 	uint32_t needs, args; /* as in struct routine */
 	uint64_t layout; /* of a tracepoint's arguments */
+	const char *refusal; /* why it cannot be attached, or NULL; interned */
 	bool is_attached;
 };
 

@@ -63,7 +63,7 @@ int programs_check(struct fbu_error *err)
 	return clock_namespace_offset(&clock_offset, err);
 }
 
-static uint64_t symbol_addr(struct fbu_image *image, const char *name)
+uint64_t vmlinux_address(struct fbu_image *image, const char *name)
 {
 	struct fbu_symbol symbol;
 
@@ -74,7 +74,7 @@ static uint64_t symbol_addr(struct fbu_image *image, const char *name)
 static uint64_t variable_or(struct fbu_image *image, const char *name, size_t size,
 			    uint64_t constant)
 {
-	uint64_t addr = symbol_addr(image, name), value = 0;
+	uint64_t addr = vmlinux_address(image, name), value = 0;
 
 	return addr && !fbu_image_read(image, addr, &value, size) ? value : constant;
 }
@@ -108,15 +108,15 @@ static void configure(struct skeleton *skeleton, const struct programs_config *c
 		.user_stack_limit = limit,
 		.cpu_count = config->cpu_count,
 		.consumer = getpid(),
-		.per_cpu_offsets = symbol_addr(image, "__per_cpu_offset"),
-		.active_cpus = symbol_addr(image, "__cpu_active_mask"),
+		.per_cpu_offsets = vmlinux_address(image, "__per_cpu_offset"),
+		.active_cpus = vmlinux_address(image, "__cpu_active_mask"),
 		.page_offset = variable_or(image, "page_offset_base", 8, 0xffff888000000000),
 		.physical_mask = variable_or(image, "physical_mask", 8, (1ULL << 52) - 1),
 		.pgdir_shift = variable_or(image, "pgdir_shift", 4, 39),
-		.entry_text = { symbol_addr(image, "__entry_text_start"),
-				symbol_addr(image, "__entry_text_end") },
-		.trampolines = { symbol_addr(image, "arch_rethook_trampoline"),
-				 symbol_addr(image, "return_to_handler") },
+		.entry_text = { vmlinux_address(image, "__entry_text_start"),
+				vmlinux_address(image, "__entry_text_end") },
+		.trampolines = { vmlinux_address(image, "arch_rethook_trampoline"),
+				 vmlinux_address(image, "return_to_handler") },
 		.module = modules_layout(image),
 	};
 	bpf_map__set_max_entries(skeleton->maps.sites, MAX_SITES);
@@ -155,7 +155,7 @@ static void configure_by_cpu(struct bpf_map *map, const int *fds, uint32_t cpu_c
 /* Where the mode can be chosen, this static call has no function in those that do not preempt. */
 static bool kernel_preempts(struct fbu_image *image)
 {
-	return symbol_addr(image, "preempt_schedule") &&
+	return vmlinux_address(image, "preempt_schedule") &&
 	       variable_or(image, "__SCK__preempt_schedule", sizeof(uint64_t), true);
 }
 
@@ -173,7 +173,7 @@ static void learn_preemption(struct programs *programs, struct fbu_image *image)
 	    !fbu_struct_field(image, fbu_struct_named(image, "bpf_subprog_info"), "might_sleep")
 		     .size)
 		return;
-	programs->preempts_tracepoints = symbol_addr(image, "tracepoint_srcu");
+	programs->preempts_tracepoints = vmlinux_address(image, "tracepoint_srcu");
 	for (size_t i = 0; i < G_N_ELEMENTS(names); i++)
 		programs->preemption_calls[i] =
 			btf__find_by_name_kind(btf, names[i], BTF_KIND_FUNC);

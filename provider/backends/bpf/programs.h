@@ -88,6 +88,8 @@ int program_run(int fd, uint64_t arg);
 /* Reads the kernel's counts for the kprobe that @audit's fd and site name, into the rest of it. */
 int programs_audit(struct programs *programs, struct audit *audit);
 
+/* 0 if the kernel has no such symbol. */
+uint64_t vmlinux_address(struct fbu_image *image, const char *name);
 /* The clock that the programs read, whatever the time namespace. After programs_check(). */
 uint64_t monotonic_ns(void);
 
