@@ -8,8 +8,6 @@
 #include <errno.h>
 #include <string.h>
 
-#define VM_ALIGNMENT 64
-
 struct vm_env {
 	struct soft *soft;
 	const struct fbt_record *record;
@@ -37,7 +35,7 @@ struct soft_probe {
 static void *allocate(size_t size, void **block)
 {
 	*block = g_malloc0(size + VM_ALIGNMENT);
-	return (char *)*block + -(uintptr_t)*block % VM_ALIGNMENT;
+	return vm_align(*block);
 }
 
 int soft_open(const struct soft_config *config, struct soft **out, struct fbu_error *err)

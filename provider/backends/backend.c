@@ -8,9 +8,11 @@
 #include "provider/backends/replay/replay.h"
 
 #include <string.h>
+#include <sys/resource.h>
 
 /* Every firing is a record of kilobytes, and the first waits for files to be read. */
 #define USER_STACKS_RING_SIZE (16U << 20)
+#define CONSUMER_NICE (-15)
 
 static const struct backend_ops *const backends[] = {
 	&module_backend_ops, &bpf_backend, &none_backend, &replay_backend, NULL,
@@ -32,6 +34,12 @@ void backend_report_lowered(const struct backend_sink *sink, const char *what, s
 				megabytes ? 'm' : 'k');
 
 	sink->notice(sink->arg, message);
+}
+
+void backend_raise_priority(void)
+{
+	if (!getpriority(PRIO_PROCESS, 0))
+		setpriority(PRIO_PROCESS, 0, CONSUMER_NICE);
 }
 
 void backend_pass_time(struct backend *backend, uint64_t time, const struct backend_sink *sink)

@@ -181,6 +181,12 @@ size_t backend_ring_size(const struct backend_config *config, const struct fbt_i
 void backend_report_lowered(const struct backend_sink *sink, const char *what, size_t size);
 
 /*
+ * Rings fill while the consumer waits for a CPU behind the very load that it traces. A priority
+ * that the user chose is kept.
+ */
+void backend_raise_priority(void);
+
+/*
  * For a live backend that has delivered every record from before @time: lets its host's processes
  * catch up, and passes their notices on.
  */

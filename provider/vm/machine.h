@@ -12,7 +12,6 @@
 
 #define VM_SIZE_CLASSES 80
 #define VM_ERROR_ARGS 6
-#define VM_STACK_COST 1024 /* of walking or copying a stack */
 
 struct vm_code {
 	const struct fbt_insn *insns;

@@ -8,7 +8,6 @@
 
 #define CUT "..."
 #define CUT_LENGTH (sizeof(CUT) - 1)
-#define STEP_COST (VM_PATH_NAME_MAX + 256)
 
 struct path {
 	struct vm_cpu *cpu;
@@ -57,7 +56,7 @@ static bool walk_up(struct path *path, struct vm_path_walk *walk)
 	for (int i = 0; i < VM_PATH_MAX_STEPS; i++) {
 		enum vm_path_step step;
 
-		if (!vm_spend(path->cpu, STEP_COST)) {
+		if (!vm_spend(path->cpu, VM_PATH_STEP_COST)) {
 			path->fault = vm_fault(path->cpu, FBT_FAULT_BUDGET, 0);
 			return false;
 		}

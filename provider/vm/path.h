@@ -11,6 +11,7 @@
 
 #define VM_PATH_MAX_STEPS 64 /* names and mounts */
 #define VM_PATH_NAME_MAX 255
+#define VM_PATH_STEP_COST (VM_PATH_NAME_MAX + 256) /* from a firing's budget */
 #define VM_PATH_OFFSETS 5
 
 /* Offsets, from the kernel's BTF. */

@@ -7,8 +7,6 @@
 #include "arithmetic.h"
 #include "table.h"
 
-#define ERROR_COST 1024
-
 /* One comparison with a class's first opcode sorts out all the classes before it. */
 #define FOLLOWS(later, earlier) \
 	_Static_assert(FBT_CLASS_##later == FBT_CLASS_##earlier + FBT_CLASS_SIZE, "dispatch order")
@@ -353,7 +351,7 @@ static void fire_error_probe(struct vm_cpu *cpu, __u32 epid, const struct fbt_er
 {
 	const struct vm_probe *probe = cpu->probe;
 
-	if (!vm_spend(cpu, ERROR_COST) || cpu->in_error || !cpu->vm->error_probe)
+	if (!vm_spend(cpu, VM_ERROR_COST) || cpu->in_error || !cpu->vm->error_probe)
 		return;
 	cpu->error_args[1] = epid;
 	cpu->error_args[2] = error->action;

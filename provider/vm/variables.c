@@ -59,14 +59,17 @@ static __u32 bucket_count(size_t dynvar_size)
 	return count;
 }
 
-/*
- * The heap's first word is unused, so that no chunk has the offset 0. A chunk's own word adds at
- * most a half to it.
- */
+/* A chunk's own word adds at most a half to it. */
+size_t vm_dynamic_bytes(size_t dynvar_size)
+{
+	return (dynvar_size + (dynvar_size < SMALL_HEAP ? dynvar_size : SMALL_HEAP) / 2) &
+	       ~(size_t)7;
+}
+
+/* The heap's first word is unused, so that no chunk has the offset 0. */
 static __u32 heap_bytes(size_t dynvar_size)
 {
-	return 8 + ((dynvar_size + (dynvar_size < SMALL_HEAP ? dynvar_size : SMALL_HEAP) / 2) &
-		    ~(size_t)7);
+	return 8 + vm_dynamic_bytes(dynvar_size);
 }
 
 size_t vm_heap_size(size_t dynvar_size, __u32 variable_count)

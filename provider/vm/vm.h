@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * The bytecode machine: verifier, interpreter, variables and aggregation tables. Freestanding C,
- * built into the module and into the consumer. It allocates nothing: its host hands it zeroed,
- * 64-byte aligned memory of the sizes that it asks for, and implements the functions of env.h.
+ * built into the module and into the consumer. It allocates nothing: its host hands it zeroed
+ * memory of the sizes that it asks for, at VM_ALIGNMENT, and implements the functions of env.h.
  */
 #ifndef PROVIDER_VM_VM_H
 #define PROVIDER_VM_VM_H
@@ -13,6 +13,12 @@
 #include <stdbool.h>
 #include <stddef.h>
 #endif
+
+#define VM_ALIGNMENT 64
+
+/* What instructions take from a firing's budget as they run. */
+#define VM_STACK_COST 1024 /* walking or copying a stack */
+#define VM_ERROR_COST 1024 /* reporting a fault */
 
 struct vm; /* a verified program, with the variables that all CPUs share */
 struct vm_cpu; /* one CPU's scratch space and clause-local variables */
@@ -31,10 +37,18 @@ struct vm_verdict {
 	__u32 insn;
 };
 
+/* The aligned memory in a @block that has VM_ALIGNMENT bytes to spare. */
+static inline void *vm_align(void *block)
+{
+	return (char *)block + -(unsigned long)block % VM_ALIGNMENT;
+}
+
 /* Loading. May take time in proportion to the program; never runs at a probe. */
 
 /* The memory that vm_load() needs, or 0 with a verdict if the image's header is bad. */
 size_t vm_size(const void *image, size_t size, size_t dynvar_size, struct vm_verdict *verdict);
+/* The bytes for dynamic variables: @dynvar_size, and some for the links between them. */
+size_t vm_dynamic_bytes(size_t dynvar_size);
 /*
  * Verifies @image, which is untrusted and must outlive the machine unchanged. NULL if refused. The
  * machine lives in @memory and has no destructor: the host frees that after the last firing.

@@ -5,11 +5,9 @@
 #include "provider/backends/bpf/known.h"
 #include "provider/backends/bpf/session.h"
 
-#include <sys/resource.h>
 #include <sys/stat.h>
 
 #define FIRST_PID_NAMESPACE 0xeffffffcU
-#define CONSUMER_NICE (-15)
 /* A turn's lowest bit says which tables the CPUs fill. */
 #define SWAP_TABLES 1
 #define KEEP_TABLES 2
@@ -115,9 +113,7 @@ static int bpf_start(struct backend *backend, struct fbu_error *err)
 	result = result ?: fire(bpf, bpf->begin, err);
 	if (result)
 		return result;
-	/* The rings fill while we wait for a CPU behind the very load that we trace. */
-	if (!getpriority(PRIO_PROCESS, 0))
-		setpriority(PRIO_PROCESS, 0, CONSUMER_NICE);
+	backend_raise_priority();
 	links_start(bpf->links);
 	sites_start(bpf->sites);
 	return 0;

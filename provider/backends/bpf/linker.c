@@ -27,14 +27,21 @@ struct linking {
 	uint32_t *places; /* by that index: where the function starts, plus 1; or 0 */
 };
 
+static struct bpf_insn idle[] = { { .code = BPF_ALU64 | BPF_MOV }, { .code = BPF_JMP | BPF_EXIT } };
+
+int linker_load_idle(enum bpf_prog_type type, enum bpf_attach_type attach_type)
+{
+	LIBBPF_OPTS(bpf_prog_load_opts, options, .expected_attach_type = attach_type);
+
+	return bpf_prog_load(type, "fbtrace_idle", "GPL", idle, G_N_ELEMENTS(idle), &options);
+}
+
 /* libbpf's callback has no argument of its caller's, so this is how the library comes back. */
 static __thread struct linker *taken;
 
 static int take_library(struct bpf_program *program, struct bpf_prog_load_opts *options,
 			long cookie G_GNUC_UNUSED)
 {
-	static struct bpf_insn idle[] = { { .code = BPF_ALU64 | BPF_MOV },
-					  { .code = BPF_JMP | BPF_EXIT } };
 	size_t length = bpf_program__insn_cnt(program);
 
 	if (!taken || !options->func_info_cnt ||

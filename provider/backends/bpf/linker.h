@@ -31,4 +31,7 @@ void linker_free(struct linker *linker);
 /* Returns the descriptor of the program that it has loaded, or a negative errno. */
 int linker_load(const struct linker *linker, const struct link_order *order);
 
+/* Loads a program that does nothing, and returns its descriptor or a negative errno. */
+int linker_load_idle(enum bpf_prog_type type, enum bpf_attach_type attach_type);
+
 #endif

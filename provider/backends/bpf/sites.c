@@ -8,6 +8,7 @@
 
 #include "provider/backends/bpf/events.h"
 #include "provider/backends/bpf/exits.h"
+#include "provider/backends/bpf/linker.h"
 #include "provider/backends/follow.h"
 #include "provider/probes/fbt/sites.h"
 
@@ -326,12 +327,7 @@ void sites_follow_tail_calls(struct sites *sites)
 
 static int attach_idler(struct sites *sites, const char *tracepoint)
 {
-	static const struct bpf_insn idle[] = {
-		{ .code = BPF_ALU64 | BPF_MOV | BPF_K, .dst_reg = BPF_REG_0 },
-		{ .code = BPF_JMP | BPF_EXIT },
-	};
-	int program = bpf_prog_load(BPF_PROG_TYPE_RAW_TRACEPOINT, "fbtrace_idle", "GPL", idle,
-				    G_N_ELEMENTS(idle), NULL);
+	int program = linker_load_idle(BPF_PROG_TYPE_RAW_TRACEPOINT, 0);
 	int link = program < 0 ? program : bpf_raw_tracepoint_open(tracepoint, program);
 
 	if (program >= 0)

@@ -3,13 +3,13 @@
 #include "provider/backends/bpf/tables.h"
 
 #include "provider/backends/bpf/memory.h"
+#include "provider/vm/vm.h"
 
 #include <bpf/bpf.h>
 #include <errno.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
-#define LEAST_SIZE 256
 #define BYTES_PER_BUCKET 64
 
 static size_t stride(const struct tables *tables)
@@ -52,24 +52,10 @@ int tables_add(struct tables *tables, uint32_t cpu)
 	return 2 * tables->size > spare_memory() ? -ENOMEM : pair_open(tables, cpu);
 }
 
-/* Little, if no aggregation has a key. The doubling leaves room for a bucket for each. */
-static size_t useful_size(const struct bytecode *code, size_t limit)
-{
-	size_t size = LEAST_SIZE;
-
-	for (uint32_t i = 0; i < code->header->aggregation_count; i++) {
-		if (code->aggregations[i].key_size)
-			return limit;
-		size += 2 * (sizeof(struct fbt_entry) +
-			     code->aggregations[i].words * sizeof(uint64_t) + BYTES_PER_BUCKET);
-	}
-	return MIN(size, limit);
-}
-
 int tables_open(const struct backend_config *config, struct script *script, const int *ring_fds,
 		uint32_t cpu_count, struct tables **out, struct fbu_error *err)
 {
-	size_t wanted = useful_size(script->code, MAX(config->table_size, LEAST_SIZE));
+	size_t wanted = vm_table_size(script->vm, MAX(config->table_size, VM_TABLE_MIN_SIZE));
 	uint64_t room = spare_memory() / 2 / sysconf(_SC_NPROCESSORS_ONLN);
 	struct tables *tables = *out = g_new(struct tables, 1);
 	size_t size = wanted;

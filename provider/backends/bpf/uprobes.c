@@ -3,6 +3,7 @@
 #include "provider/backends/bpf/uprobes.h"
 
 #include "provider/backends/bpf/events.h"
+#include "provider/backends/bpf/linker.h"
 
 #include <bpf/bpf.h>
 #include <errno.h>
@@ -28,11 +29,7 @@ static int link_create(const struct link_request *request)
 /* A folder is never taken. The check of the pid came with the fix for threads. */
 bool uprobes_can_share_links(void)
 {
-	static const struct bpf_insn idle[] = { { .code = BPF_ALU64 | BPF_MOV },
-						{ .code = BPF_JMP | BPF_EXIT } };
-	LIBBPF_OPTS(bpf_prog_load_opts, options, .expected_attach_type = ATTACH_MANY_UPROBES);
-	int program = bpf_prog_load(BPF_PROG_TYPE_KPROBE, "fbtrace_idle", "GPL", idle,
-				    G_N_ELEMENTS(idle), &options);
+	int program = linker_load_idle(BPF_PROG_TYPE_KPROBE, ATTACH_MANY_UPROBES);
 	const __u64 offset = 0;
 	struct link_request request = { program, .attach_type = ATTACH_MANY_UPROBES,
 					.path = (uintptr_t) "/", .offsets = (uintptr_t)&offset,

@@ -3,13 +3,11 @@
 #include "provider/backends/module/module.h"
 
 #include "provider/backends/module/watch.h"
+#include "provider/vm/vm.h"
 
 #include <poll.h>
-#include <sys/resource.h>
 #include <unistd.h>
 
-#define MIN_TABLE_SIZE 256
-#define CONSUMER_NICE (-15)
 /* Without a sync, a firing that is under way has a timestamp from a moment ago. */
 #define UNSYNCED_LAG_NS 1000000000ULL
 
@@ -77,7 +75,7 @@ static int module_open(const struct backend_config *config, struct backend **bac
 
 	module->base = (struct backend){ .ops = &module_backend_ops, .captures = config->capture };
 	module->config = *config;
-	module->config.table_size = MAX(config->table_size, MIN_TABLE_SIZE);
+	module->config.table_size = MAX(config->table_size, VM_TABLE_MIN_SIZE);
 	module->learned = g_hash_table_new(NULL, NULL);
 	ret = module_open_device(module, err);
 	ret = ret ? ret : open_image(module, err);
@@ -138,9 +136,7 @@ static int module_start(struct backend *backend, struct fbu_error *err)
 
 	if (ret)
 		return ret;
-	/* The rings fill while we wait for a CPU behind the very load that we trace. */
-	if (!getpriority(PRIO_PROCESS, 0))
-		setpriority(PRIO_PROCESS, 0, CONSUMER_NICE);
+	backend_raise_priority();
 	module_note_sleepers(module_of(backend));
 	module_of(backend)->started = true;
 	return request(module_of(backend), FBT_IOC_GO, NULL, "start tracing", err);

@@ -8,7 +8,6 @@
 
 #include <errno.h>
 
-#define ERROR_COST 1024
 #define LONGEST_INLINE_ZEROS 128
 
 static void translate_branch(struct translator *t)
@@ -117,7 +116,7 @@ static void translate_list(struct translator *t, const GArray *clauses, const GA
 		translate_body(t, &t->bytecode->clauses[index]);
 		done = t->done;
 		if (asm_place(t->code, &t->fault)) {
-			t->cost += ERROR_COST;
+			t->cost += VM_ERROR_COST;
 			asm_compute(t->code, BPF_MOV, KEPT, BPF_REG_0);
 			put_call(t, fault_report, ARG_MACHINE, ARG_KEPT);
 			if (on_error && on_error->len) {

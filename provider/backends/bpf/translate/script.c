@@ -3,14 +3,10 @@
 #include "provider/backends/bpf/translate/script.h"
 
 #include "provider/backends/bpf/translate/translator.h"
-#include "provider/vm/vm.h"
 
 #include <errno.h>
 
-#define VM_ALIGNMENT 64
 #define BYTES_PER_BUCKET 64
-/* A chunk's own word adds at most a half to it, and in a heap this small that is made up for. */
-#define SMALL_HEAP (32U << 10)
 
 /* Returns their offset. With no @bytes, they are zeros. */
 static uint32_t share(struct script *script, const void *bytes, size_t size)
@@ -65,10 +61,9 @@ static int verify(struct script *script, size_t image_size, struct fbu_error *er
 	size_t size = vm_size(script->code->header, image_size, 0, &verdict);
 
 	if (size) {
-		char *memory = script->vm_memory = g_malloc0(size + VM_ALIGNMENT);
-
-		script->vm = vm_load(memory + -(uintptr_t)memory % VM_ALIGNMENT,
-				     script->code->header, image_size, 0, &verdict);
+		script->vm_memory = g_malloc0(size + VM_ALIGNMENT);
+		script->vm = vm_load(vm_align(script->vm_memory), script->code->header, image_size,
+				     0, &verdict);
 	}
 	return script->vm ? 0 : fbu_fail(err, -EINVAL, "%s", verdict.rule);
 }
@@ -182,7 +177,7 @@ void script_add_heap(struct script *script, size_t dynvar_size)
 	settings->bucket_mask = buckets - 1;
 	heap = settings->buckets + buckets * sizeof(uint64_t);
 	memcpy(script->shared->data + settings->heap_end, &heap, sizeof(heap));
-	settings->shared_size = heap + (dynvar_size + MIN(dynvar_size, SMALL_HEAP) / 2) / 8 * 8;
+	settings->shared_size = heap + vm_dynamic_bytes(dynvar_size);
 }
 
 GArray *script_assemble(const struct script *script, const bool *wanted)

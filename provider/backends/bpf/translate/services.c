@@ -2,8 +2,6 @@
 /* The instructions that ask about the firing, make records, or work on strings. */
 #include "provider/backends/bpf/translate/translator.h"
 
-#define STACK_COST 1024
-
 static void note_var(struct translator *t, enum fbt_var var)
 {
 	if (var < FBT_ARG_COUNT)
@@ -73,14 +71,14 @@ static void put_emit(struct translator *t)
 	put_call(t, clause_begin, ARG_MACHINE, ARG_SPAN(t->insn->a), ARG_NUMBER(t->insn->e));
 	if (mask & FBT_EMIT_KERNEL) {
 		t->routine->needs |= NEEDS_STACK;
-		t->cost += STACK_COST;
+		t->cost += VM_STACK_COST;
 		put_snapshot_test(t, FBT_EMIT_KERNEL, &no_kernel);
 		put_call(t, clause_add_stack, ARG_NUMBER(!(mask & FBT_EMIT_USER)));
 		asm_place(t->code, &no_kernel);
 	}
 	if (mask & FBT_EMIT_USER) {
 		t->routine->needs |= NEEDS_USER;
-		t->cost += STACK_COST + fbt_user_stack_size(header) / 8;
+		t->cost += VM_STACK_COST + fbt_user_stack_size(header) / 8;
 		put_snapshot_test(t, FBT_EMIT_USER, &no_user);
 		asm_call(t->code, LIB_clause_add_user_stack);
 		asm_place(t->code, &no_user);

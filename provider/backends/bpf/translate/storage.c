@@ -3,8 +3,6 @@
 #include "provider/backends/bpf/translate/translator.h"
 #include "provider/vm/update.h"
 
-#define PATH_STEP_COST (VM_PATH_NAME_MAX + 256)
-
 /* Leaves the value's offset in KEPT; or, if there is no room for it, goes to @dropped. */
 static void put_find(struct translator *t, struct argument key, struct label *dropped)
 {
@@ -231,7 +229,7 @@ void translate_memory(struct translator *t)
 			 ARG_WORD(insn->c));
 		break;
 	case FBT_OP_READ_PATH:
-		t->cost += (uint64_t)VM_PATH_MAX_STEPS * PATH_STEP_COST;
+		t->cost += (uint64_t)VM_PATH_MAX_STEPS * VM_PATH_STEP_COST;
 		put_call(t, memory_read_path, ARG_MACHINE, ARG_SPAN(insn->a), ARG_WORD(insn->b),
 			 ARG_WORD(insn->c), ARG_SPAN(insn->d));
 		break;

@@ -8,6 +8,7 @@
 
 #include "provider/backends/bpf/translate/assembler.h"
 #include "provider/backends/bpf/translate/script.h"
+#include "provider/vm/vm.h"
 
 #include <stddef.h>
 
