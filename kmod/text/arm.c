@@ -244,6 +244,22 @@ static void prepare_groups(struct batch *batch, const struct arm_request *reques
 	}
 }
 
+/*
+ * Has every CPU run what is now at the int3 sites of a pending list. One sync is enough for a
+ * processor. But QEMU discards a translation just before the write, and a parallel CPU can make it
+ * again from the old byte and keep it: a lost probe, or an int3 with no site. A second write
+ * discards that one too.
+ */
+static void sync_sites(const struct site *sites)
+{
+	patch_sync();
+	for (const struct site *site = sites; site; site = site->next_pending) {
+		if (site->type == SITE_INT3 && site->armed)
+			patch_write(site->addr, (const void *)site->addr, 1);
+	}
+	patch_sync();
+}
+
 static void plant(struct batch *batch)
 {
 	static const u8 int3 = INT3_INSN_OPCODE;
@@ -255,7 +271,7 @@ static void plant(struct batch *batch)
 		if (site->armed && site->type == SITE_INT3)
 			patch_write(site->addr, &int3, 1);
 	}
-	patch_sync();
+	sync_sites(batch->fresh);
 }
 
 /*
@@ -387,7 +403,7 @@ static void disarm(struct site *idle)
 		if (site->type == SITE_INT3 && READ_ONCE(*(u8 *)site->addr) == INT3_INSN_OPCODE)
 			patch_write(site->addr, site->bytes, 1);
 	}
-	patch_sync();
+	sync_sites(idle);
 	patch_unlock();
 	ftrace_remove_sites(idle);
 	sites_free(idle);
