@@ -8,28 +8,33 @@
 
 #include "unwind/image/tables.h"
 
-#define MAX_CHAIN 12
-#define MAX_VISITS 512
+#define MAX_REACHED 128
 
 struct tail_jump {
 	uint64_t target;
 	struct arg_words outgoing;
 };
 
-struct chain_search {
-	struct functions *functions;
-	const struct function *running;
-	const struct function *chain[MAX_CHAIN];
-	unsigned int visits;
-	unsigned int arrivals;
-	bool looped;
-	struct arg_words *agreed;
+/* A function that tail calls lead to, and what all the chains to it so far agree that it is given.
+ */
+struct reached {
+	struct function *function;
+	struct arg_words incoming;
+	bool is_stale; /* its own tail calls have not been followed with that */
 };
 
-static void keep_common(struct arg_words *words, const struct arg_words *other)
+/* Whether anything was lost. */
+static bool keep_common(struct arg_words *words, const struct arg_words *other)
 {
-	for (unsigned int i = 0; i < MAX_ARG_WORDS; i++)
-		words->values[i] = value_common(words->values[i], other->values[i]);
+	bool changed = false;
+
+	for (unsigned int i = 0; i < MAX_ARG_WORDS; i++) {
+		struct value common = value_common(words->values[i], other->values[i]);
+
+		changed |= !value_equal(common, words->values[i]);
+		words->values[i] = common;
+	}
+	return changed;
 }
 
 static void add_tail_call(struct function *function, const struct tail_jump *call)
@@ -71,38 +76,59 @@ static void find_tail_calls(struct functions *functions, struct function *functi
 	}
 }
 
-static bool visit(struct chain_search *search, struct function *function, unsigned int depth,
-		  const struct arg_words *incoming)
+static struct reached *find_reached(const GArray *all, const struct function *function)
 {
-	if (!function || depth == MAX_CHAIN || ++search->visits > MAX_VISITS)
-		return false;
-	if (function == search->running) {
-		if (search->arrivals++)
-			keep_common(search->agreed, incoming);
-		else
-			*search->agreed = *incoming;
+	for (guint i = 0; i < all->len; i++) {
+		if (g_array_index(all, struct reached, i).function == function)
+			return &g_array_index(all, struct reached, i);
 	}
-	for (unsigned int i = 0; i < depth; i++) {
-		if (search->chain[i] == function) {
-			search->looped = true;
-			return true;
-		}
+	return NULL;
+}
+
+static struct reached *find_stale(const GArray *all)
+{
+	for (guint i = 0; i < all->len; i++) {
+		if (g_array_index(all, struct reached, i).is_stale)
+			return &g_array_index(all, struct reached, i);
 	}
+	return NULL;
+}
 
-	if (!function->tail_calls)
-		find_tail_calls(search->functions, function);
-	if (function->leaves_unseen)
+static bool arrive(GArray *all, struct function *function, const struct arg_words *incoming)
+{
+	const struct reached first = { function, *incoming, true };
+	struct reached *known = find_reached(all, function);
+
+	if (known)
+		known->is_stale |= keep_common(&known->incoming, incoming);
+	else if (function && all->len < MAX_REACHED)
+		g_array_append_val(all, first);
+	else
 		return false;
-	search->chain[depth] = function;
-	for (guint i = 0; i < function->tail_calls->len; i++) {
-		const struct tail_jump *call =
-			&g_array_index(function->tail_calls, struct tail_jump, i);
-		struct arg_words next;
+	return true;
+}
 
-		fbu_args_compose(search->functions->abi, incoming, &call->outgoing, &next);
-		if (!visit(search, fbu_function_at(search->functions, call->target), depth + 1,
-			   &next))
+/* Until nothing changes, which comes about in loops too, since values are only ever lost. */
+static bool follow_tail_calls(struct functions *functions, GArray *all)
+{
+	for (struct reached *stale; (stale = find_stale(all));) {
+		const struct arg_words incoming = stale->incoming;
+		struct function *function = stale->function;
+
+		stale->is_stale = false;
+		if (!function->tail_calls)
+			find_tail_calls(functions, function);
+		if (function->leaves_unseen)
 			return false;
+		for (guint i = 0; i < function->tail_calls->len; i++) {
+			const struct tail_jump *call =
+				&g_array_index(function->tail_calls, struct tail_jump, i);
+			struct arg_words next;
+
+			fbu_args_compose(functions->abi, &incoming, &call->outgoing, &next);
+			if (!arrive(all, fbu_function_at(functions, call->target), &next))
+				return false;
+		}
 	}
 	return true;
 }
@@ -110,9 +136,8 @@ static bool visit(struct chain_search *search, struct function *function, unsign
 bool fbu_function_handover(struct functions *functions, struct function *called,
 			   struct function *running, struct arg_words *handover)
 {
-	struct chain_search search = { .functions = functions,
-				       .running = running,
-				       .agreed = handover };
+	g_autoptr(GArray) all = g_array_new(FALSE, FALSE, sizeof(struct reached));
+	const struct reached *reached;
 	struct arg_words same;
 	struct fbu_site site;
 
@@ -125,9 +150,10 @@ bool fbu_function_handover(struct functions *functions, struct function *called,
 		*handover = same;
 		return true;
 	}
-	called->unbounded = called->unbounded || !visit(&search, called, 0, &same);
-	if (called->unbounded || !search.arrivals)
-		return false;
-	/* Each turn of a loop may change the arguments, unless no chain leads back at all. */
-	return !search.looped || (called == running && search.arrivals == 1);
+	called->unbounded = called->unbounded || !arrive(all, called, &same) ||
+			    !follow_tail_calls(functions, all);
+	reached = called->unbounded ? NULL : find_reached(all, running);
+	if (reached)
+		*handover = reached->incoming;
+	return reached;
 }
