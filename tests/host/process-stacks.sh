@@ -26,9 +26,9 @@ expect_recovered() {
 }
 
 test_generated_programs_stripped() {
-	local seed=0 build
-	for build in 'gcc -O2 -fPIE -pie' 'gcc -O2 -fno-pic -no-pie -fstack-protector-strong' 'gcc -O0' \
-		'gcc -Os -static' 'clang -O2 -fstack-protector-strong' 'clang -O1 -fno-omit-frame-pointer'; do
+	local seed=0 build builds=('gcc -O2 -fPIE -pie' 'gcc -O2 -fno-pic -no-pie -fstack-protector-strong' 'gcc -O0'
+		'gcc -Os -static' 'clang -O2 -fstack-protector-strong' 'clang -O1 -fno-omit-frame-pointer')
+	for build in "${builds[@]}" "${builds[@]}"; do
 		chain_source $((seed += 1)) 20 >"$tmp/chain.c"
 		$build -w -s -DREGPARM=0 "$tmp/chain.c" tests/chains/main.c -o "$tmp/chain"
 		expect_steps 0 -d "$tmp/chain"

@@ -27,6 +27,9 @@
 #define RED_ZONE 128
 #define ARG_REGS 6
 #define MAX_COMPLAINTS 20
+#define NOTRACK 0x3e
+#define REX 0x40
+#define JUMP_INDIRECT 0x20ff /* its opcode, and that part of the next byte */
 
 struct call {
 	uint64_t sp; /* it has ended when sp is above this */
@@ -125,6 +128,17 @@ static struct call *innermost(void)
 	return calls->len ? &g_array_index(calls, struct call, calls->len - 1) : NULL;
 }
 
+/* A direct jump to a function's own start is a loop, but this is a new call of it. */
+static bool starts_again(uint64_t from, uint64_t to)
+{
+	uint64_t code = word_at(from);
+
+	while ((code & 0xff) == NOTRACK || (code & 0xf0) == REX)
+		code >>= 8;
+	return (code & 0x38ff) == JUMP_INDIRECT &&
+	       function_of(to) == fbu_process_locate(process, to, NULL);
+}
+
 static void follow_step(const struct user_regs_struct *before, const struct user_regs_struct *regs,
 			bool signalled)
 {
@@ -145,7 +159,8 @@ static void follow_step(const struct user_regs_struct *before, const struct user
 		enter(&call, regs);
 		g_array_append_val(calls, call);
 	} else if (innermost() && innermost()->sp == regs->rsp &&
-		   function_of(regs->rip) != innermost()->function) {
+		   (function_of(regs->rip) != innermost()->function ||
+		    starts_again(before->rip, regs->rip))) {
 		enter(innermost(), regs);
 	}
 }

@@ -50,6 +50,16 @@ static struct value named(struct machine *machine, int reg, uint32_t symbol)
 	return *value;
 }
 
+/* So does one that is about to be extended: its low bytes will then prove all of it. */
+static struct value named_narrow(const struct machine *machine, uint32_t index,
+				 const struct x86_op *op, struct value value)
+{
+	if (value.symbol || machine->word != sizeof(uint64_t) ||
+	    (!op->extension && op->size != sizeof(uint32_t)))
+		return value;
+	return value_of(local_symbol(index, 0), 0, machine->word);
+}
+
 static void set_sp(struct machine *machine, uint32_t index, struct value value)
 {
 	struct value old = machine->state.regs[FBU_SP];
@@ -287,7 +297,7 @@ static void copy_to_reg(struct machine *machine, uint32_t index, const struct x8
 {
 	if (holds_stack_address(machine, value) && !anchors_frame(machine, index, op->dst, value))
 		escape(machine, value);
-	set_reg(machine, index, op->dst, op->size, value);
+	set_reg(machine, index, op->dst, op->size, named_narrow(machine, index, op, value));
 }
 
 static void run_move(struct machine *machine, uint32_t index, const struct x86_op *op)
@@ -300,6 +310,7 @@ static void run_move(struct machine *machine, uint32_t index, const struct x86_o
 		store(machine, index, op, value);
 		return;
 	}
+	value = named_narrow(machine, index, op, value);
 	if (op->extension)
 		value = value_extend(value, op->src_size, op->extension, machine->word);
 	if (op->src == X86_MEM)
@@ -376,6 +387,8 @@ static void run_other(struct machine *machine, uint32_t index, const struct x86_
 	fbu_machine_clobber(machine, op->writes);
 	if (op->writes & X86_BIT(FBU_SP))
 		set_sp(machine, index, VALUE_UNKNOWN);
+	else if (op->extension)
+		copy_to_reg(machine, index, op, VALUE_UNKNOWN);
 }
 
 static void run_call(struct machine *machine, uint32_t index, const struct node *node)

@@ -63,6 +63,20 @@ static inline unsigned int value_proven(struct value value)
 	return value.extension ? sizeof(uint64_t) : value.width;
 }
 
+/* What is above a value that was extended by @first, once its low @size bytes are extended again.
+ */
+static inline enum x86_extension extension_after(enum x86_extension first, unsigned int size,
+						 enum x86_extension second)
+{
+	if (!first || !second)
+		return X86_EXT_NONE;
+	if (first == X86_EXT_ZERO)
+		return X86_EXT_ZERO;
+	if (second == X86_EXT_ZERO)
+		return size == sizeof(uint32_t) ? X86_EXT_SIGN_32 : X86_EXT_NONE;
+	return second;
+}
+
 /* The low @size bytes of @value, extended to a word of @word bytes. */
 static inline struct value value_extend(struct value value, unsigned int size,
 					enum x86_extension extension, unsigned int word)
@@ -70,10 +84,12 @@ static inline struct value value_extend(struct value value, unsigned int size,
 	if (!value.symbol || size >= word)
 		return value;
 	if (value.width < size) {
-		if (!extension || (value.extension == X86_EXT_SIGN && extension == X86_EXT_ZERO))
-			value.extension = X86_EXT_NONE;
+		value.extension = extension_after(value.extension, size, extension);
 		return value;
 	}
+	if (value.symbol == SYMBOL_ZERO && extension == X86_EXT_SIGN_32)
+		return value_of(SYMBOL_ZERO, (uint32_t)extend_bytes(value.offset, size, true),
+				word);
 	if (value.symbol == SYMBOL_ZERO && extension)
 		return value_of(SYMBOL_ZERO,
 				extend_bytes(value.offset, size, extension == X86_EXT_SIGN), word);

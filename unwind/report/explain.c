@@ -80,7 +80,7 @@ static void say_symbol(struct explainer *explainer, uint32_t symbol)
 
 static void say_value(struct explainer *explainer, struct value value)
 {
-	static const char *const extensions[] = { "", "z", "s" };
+	static const char *const extensions[] = { "", "z", "s", "sz" };
 
 	if (!value.symbol) {
 		say(explainer, "?");

@@ -169,6 +169,8 @@ static struct fetch make_fetch(const struct resolver *resolver, struct value val
 	fetch.mask = parameter->is_signed ? UINT64_MAX : bits;
 	if (width < parameter->size && value.extension == X86_EXT_ZERO)
 		fetch.mask = (uint64_t)extend_bytes(UINT64_MAX, width, false);
+	if (parameter->size > sizeof(uint32_t) && value.extension == X86_EXT_SIGN_32)
+		fetch.mask = UINT32_MAX;
 	return fetch;
 }
 

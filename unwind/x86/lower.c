@@ -142,6 +142,7 @@ static enum x86_imm_use lower_arithmetic(const ZydisDecodedInstruction *insn, st
 			return X86_IMM_FIXED;
 		op->type = X86_MOVE;
 		op->src = X86_IMM;
+		op->extension = X86_EXT_NONE;
 		return X86_IMM_FIXED;
 	}
 	if (mnemonic == ZYDIS_MNEMONIC_INC || mnemonic == ZYDIS_MNEMONIC_DEC) {
@@ -278,6 +279,27 @@ static enum x86_imm_use lower_mnemonic(const ZydisDecodedInstruction *insn, stru
 	return X86_IMM_PLAIN;
 }
 
+/* Some others, such as bsf, cmpxchg and a shift by zero, may leave their destination alone. */
+static bool always_writes(const ZydisDecodedInstruction *insn)
+{
+	switch (insn->mnemonic) {
+	case ZYDIS_MNEMONIC_ADC:
+	case ZYDIS_MNEMONIC_ADD:
+	case ZYDIS_MNEMONIC_AND:
+	case ZYDIS_MNEMONIC_NEG:
+	case ZYDIS_MNEMONIC_NOT:
+	case ZYDIS_MNEMONIC_OR:
+	case ZYDIS_MNEMONIC_SBB:
+	case ZYDIS_MNEMONIC_SUB:
+	case ZYDIS_MNEMONIC_XOR:
+		return true;
+	case ZYDIS_MNEMONIC_IMUL:
+		return insn->operand_count_visible > 1;
+	default:
+		return false;
+	}
+}
+
 enum x86_imm_use x86_lower(const ZydisDecodedInstruction *insn, const ZydisDecodedOperand *operands,
 			   struct x86_op *op)
 {
@@ -300,5 +322,7 @@ enum x86_imm_use x86_lower(const ZydisDecodedInstruction *insn, const ZydisDecod
 		op->src = operand_of(&operands[1]);
 		op->src_size = operands[1].size / 8;
 	}
+	if (op->dst >= 0 && op->size == sizeof(uint32_t) && always_writes(insn))
+		op->extension = X86_EXT_ZERO;
 	return lower_mnemonic(insn, op);
 }

@@ -43,6 +43,7 @@ enum x86_extension {
 	X86_EXT_NONE,
 	X86_EXT_ZERO,
 	X86_EXT_SIGN,
+	X86_EXT_SIGN_32, /* the sign up to 32 bits, and zeros above: how a short is passed */
 };
 
 enum x86_condition {
@@ -67,7 +68,8 @@ struct x86_op {
 	uint8_t length;
 	uint8_t size; /* of @dst, or of what is pushed */
 	uint8_t src_size;
-	uint8_t extension;
+	uint8_t extension; /* of a move's source; else X86_EXT_ZERO if 32 bits of @dst are sure to
+			      be set */
 	uint8_t condition;
 	uint8_t access;
 	uint8_t scale;

@@ -45,6 +45,16 @@ TOY_KERNEL(
 	"	pop %r13; pop %r12; pop %rbp; pop %rbx; ret\n"
 	"func calls_typed; fentry; mov $-5, %edi; mov $1, %edx; mov $2, %ecx; call .Ltyped; ret\n"
 
+	"func halves; fentry; push %rbx; push %rbp; push %r12; mov %edi, %ebx; mov %si, %bp\n"
+	"	mov %edx, %r12d; wipe; call .Lsnap; pop %r12; pop %rbp; pop %rbx; ret\n"
+	"func extends; fentry; mov .Lminus(%rip), %edi; movswl .Lminus(%rip), %esi\n"
+	"	imul $3, .Lminus(%rip), %edx; call .Lhalves; ret\n"
+	"func extends_fully; fentry; movslq .Lminus(%rip), %rdi; movswq .Lminus(%rip), %rsi\n"
+	"	movzbl .Lminus(%rip), %edx; call .Lhalves; ret\n"
+	"func may_extend; fentry; mov .Lminus(%rip), %rdi; mov %rdi, %rsi; mov %rdi, %rdx\n"
+	"	xor %eax, %eax; bsf %eax, %edx; mov .Lminus(%rip), %si; call .Lhalves; ret\n"
+	".pushsection .data; .Lminus: .quad -2; .popsection\n"
+
 	"func escapes; fentry; sub $8, %rsp; mov %rdi, (%rsp); mov %rsp, %rdi; call .Lpoke\n"
 	"	call .Lsnap; mov (%rsp), %rax; add $8, %rsp; ret\n"
 	"func container; fentry; sub $16, %rsp; canary; mov %rdi, (%rsp); lea 8(%rsp), %rdi\n"
@@ -171,6 +181,14 @@ static void a_narrow_copy_proves_only_a_narrow_parameter(void **state)
 	expect("calls_typed", "typed(count=-5, wide=?, flag=true, colour=BLUE) calls_typed(?, ?)");
 }
 
+static void a_narrow_copy_is_enough_if_the_caller_extended_it(void **state)
+{
+	expect("extends", "halves(0xfffffffe, 0xfffffffe, 0xfffffffa) extends()");
+	expect("extends_fully",
+	       "halves(0xfffffffffffffffe, 0xfffffffffffffffe, 0xfe) extends_fully()");
+	expect("may_extend", "halves(?, ?, ?) may_extend()");
+}
+
 static void a_slot_that_a_pointer_may_reach_is_distrusted(void **state)
 {
 	expect("escapes", "escapes(?)");
@@ -213,12 +231,12 @@ static void through_tail_calls_where_all_chains_agree(void **state)
 {
 	expect("via_swaps", "forget3(0x2, 0x1, 0x9) via_swaps()");
 	expect("via_either", "forget3(0x1, ?, 0x3) via_either()");
+	expect("via_again", "again(?, 0x2) via_again()");
 }
 
 static void not_through_a_tail_call_that_may_go_anywhere(void **state)
 {
 	expect("via_blind", "forget3(?, ?, ?) via_blind()");
-	expect("via_again", "again(?, ?) via_again()");
 }
 
 static void not_through_a_call_whose_target_is_unknown(void **state)
@@ -302,6 +320,7 @@ int main(void)
 		cmocka_unit_test(from_the_call_site),
 		cmocka_unit_test(from_a_branch_that_tested_it),
 		cmocka_unit_test(a_narrow_copy_proves_only_a_narrow_parameter),
+		cmocka_unit_test(a_narrow_copy_is_enough_if_the_caller_extended_it),
 		cmocka_unit_test(a_slot_that_a_pointer_may_reach_is_distrusted),
 		cmocka_unit_test(kasan_may_take_the_frames_address_before_the_canary),
 		cmocka_unit_test(an_overwritten_stack_argument_is_lost_to_both_sides),
