@@ -7,6 +7,9 @@
 work=$TMPDIR/under-load
 second_method=orc
 [ "$VM_KERNEL" != 6.12-debug ] || second_method=fp
+# A few hot callers sway the share of arguments in a sample, so where there is time all are taken.
+every=1
+[ -z "${TEST_HALF-}" ] && [ "$VM_KERNEL" != 6.12-debug ] || every=3
 
 # The sample is chosen blindly: of the functions that a round of the load calls, every Nth by name.
 # Left out are the few that it calls very often, which would be most of the calls, those that a name
@@ -21,7 +24,7 @@ choose_functions() {
 		$2 <= 100 && $1 in hookable && $1 !~ /\./ && names[$1] == 1 && aliases[at[$1]] == 1 {
 			print $1, at[$1]
 		}' "$work/kallsyms" "$tracefs/available_filter_functions" "$tmp/out" | sort |
-		awk -v step="$(scaled 3 1)" 'NR % step == 0' >"$work/functions"
+		awk -v step="$every" 'NR % step == 0' >"$work/functions"
 }
 
 attach_oracle() {
@@ -49,7 +52,7 @@ observe() {
 	trace "echo open >/proc/oracle
 		$(seq -f 'workload 1; sleep 0.3 # round %g' "$1")
 		echo close >/proc/oracle" \
-		-b 64m -x stackframes=100 -o "$tmp/calls" -s "$tmp/script.d" "${@:4}"
+		-b 256m -x stackframes=100 -o "$tmp/calls" -s "$tmp/script.d" "${@:4}"
 	cat /proc/oracle >"$tmp/oracle"
 	compare-stacks "$tmp/oracle" "$tmp/calls" "$work/kallsyms" >"$tmp/totals"
 	# shellcheck source=/dev/null
