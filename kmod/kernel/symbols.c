@@ -66,7 +66,8 @@ bool symbol_is_padding(const struct symbol *symbol)
 
 enum wanted_symbol {
 	TEXT,
-	JUMP_TABLE = TEXT + 2,
+	ENTRY_TEXT = TEXT + 2,
+	JUMP_TABLE = ENTRY_TEXT + 2,
 	EX_TABLE = JUMP_TABLE + 2,
 	BUG_TABLE = EX_TABLE + 2,
 	STATIC_CALLS = BUG_TABLE + 2,
@@ -86,6 +87,8 @@ enum wanted_symbol {
 static const char *const wanted_names[WANTED_COUNT] = {
 	[TEXT] = "_stext",
 	[TEXT + 1] = "_etext",
+	[ENTRY_TEXT] = "__entry_text_start",
+	[ENTRY_TEXT + 1] = "__entry_text_end",
 	[JUMP_TABLE] = "__start___jump_table",
 	[JUMP_TABLE + 1] = "__stop___jump_table",
 	[EX_TABLE] = "__start___ex_table",
@@ -145,6 +148,7 @@ int symbols_init(void)
 	}
 	kernel_symbols = (struct kernel_symbols){
 		.text = range_of(addrs + TEXT),
+		.entry_text = range_of(addrs + ENTRY_TEXT),
 		.jump_table = range_of(addrs + JUMP_TABLE),
 		.ex_table = range_of(addrs + EX_TABLE),
 		.bug_table = range_of(addrs + BUG_TABLE),

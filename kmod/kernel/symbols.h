@@ -22,7 +22,8 @@ struct symbol {
  * context. An optional one may be 0.
  */
 struct kernel_symbols {
-	struct fbt_range text, jump_table, ex_table, bug_table, static_calls, orc_ip, orc;
+	struct fbt_range text, entry_text, jump_table, ex_table, bug_table, static_calls, orc_ip,
+		orc;
 	struct mutex *text_mutex, *kprobe_mutex;
 	struct hlist_head *kprobe_table;
 	struct list_head *kprobe_blacklist, *modules;

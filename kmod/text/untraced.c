@@ -72,7 +72,10 @@ static bool orc_says_called(const struct region *region, unsigned long addr)
 	       entries[low - 1].sp_reg == ORC_REG_SP && entries[low - 1].sp_offset == sizeof(long);
 }
 
-/* A compiler branches within the function, to its .cold part, or to where a function is entered. */
+/*
+ * A compiler branches within the function, to its .cold part, or to where a function is entered.
+ * What jumps into the entry code has no caller to return to.
+ */
 static bool branches_plainly(const struct symbol *function, unsigned long at,
 			     const struct decoded *insn)
 {
@@ -82,6 +85,8 @@ static bool branches_plainly(const struct symbol *function, unsigned long at,
 		return insn->op != DECODE_CALL || target - function->start <= ENDBR_INSN_SIZE;
 	if (insn->op == DECODE_CALL || !symbol_at(target, &other))
 		return true;
+	if (range_has(&kernel_symbols.entry_text, target))
+		return false;
 	return target <= other.start + ENDBR_INSN_SIZE || strstr(other.name, ".cold");
 }
 
