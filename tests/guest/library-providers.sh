@@ -198,7 +198,9 @@ test_lockstat_counts_on_bpf() {
 
 # The fixture times its own wait, from outside, and the holder keeps the lock for 50 ms of that.
 test_lockstat_times_each_wait() {
-	local backend event job='' probe time as lock outside
+	local backend event job='' probe time as lock outside backends=$backends
+	# There a kprobe on the return of a spinlock's wait would cover the target of a jump label.
+	[ "$VM_KERNEL" != 6.12-debug ] || backends=module
 	! is_realtime || skip 'its locks all sleep'
 	for event in mutex semaphore spin rw; do
 		job+="$(cause_event $event-wait); cat /sys/module/events/parameters/waited >>$tmp/waited; "
