@@ -11,10 +11,13 @@ guest-builds:
 soak: guest-builds
 	@$(MAKE) $(JOBS) --keep-going $(SOAK_KERNELS:%=soak-%)
 
+# A quarter of the time goes to the tests that need a slow clock, whose seconds are eight of ours.
+SOAK_GUEST = scripts/vm --kernel $* --timeout $$(($(SOAK_MINUTES) * 60 + 3600)) --append norandmaps
 $(SOAK_KERNELS:%=soak-%): soak-%:
 	@tests/lib/prepare-guest $*
-	scripts/vm --kernel $* --timeout $$(($(SOAK_MINUTES) * 60 + 3600)) --append norandmaps -- \
-		tests/soak $(SOAK_MINUTES)
+	$(SOAK_GUEST) -- tests/soak $$(($(SOAK_MINUTES) * 45)) \
+		forbidden lifecycle neighbours modules faults trust kinst processes
+	$(SOAK_GUEST) --slow-clock -- tests/soak $$(($(SOAK_MINUTES) * 15 / 8)) everything
 
 test-debug-kernel:
 	@tests/debug-kernel/build

@@ -127,7 +127,7 @@ collect_tracer() {
 
 # stop_tracer NAME: as Ctrl-C does.
 stop_tracer() {
-	kill -INT "${tracers[$1]}"
+	kill -INT "${tracers[$1]}" || fail "the tracer had ended: $(<"$tmp/$1.err")"
 	kill -CONT "${tracers[$1]}" 2>/dev/null || true
 	collect_tracer "$1"
 	expect_status 0
