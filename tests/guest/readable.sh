@@ -95,11 +95,12 @@ unmatched() {
 test_why_a_description_matches_nothing() {
 	mkdir "$tmp/lib"
 	ln -s "$VM_KERNEL_DIR/root/lib/modules" "$tmp/lib/modules"
+	unmatched fbt:fixture:answer_request:entry 'it may have been inlined, or be a macro$'
+	unmatched fbt:fixture:vfs_read:entry 'vfs_read is in vmlinux$'
+	[ "$VM_KERNEL" != 6.12-debug ] || skip 'it lacks the modules that are named next'
 	unmatched fbt:xfs:: "the module xfs is not loaded; run 'modprobe xfs'"
 	unmatched fbt::snd_pcm_new:entry 'snd_pcm_new is in the module snd_pcm, which is not loaded'
 	unmatched fbt::xfs_iget:entry 'it may be in the module xfs, which is not loaded$'
-	unmatched fbt:fixture:answer_request:entry 'it may have been inlined, or be a macro$'
-	unmatched fbt:fixture:vfs_read:entry 'vfs_read is in vmlinux$'
 }
 
 divide_between_kernels frames_live

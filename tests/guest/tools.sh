@@ -346,7 +346,8 @@ test_why() {
 	expect_no_match "$err" 'error|drop'
 	out=$(squeeze <<<"$out" | without_offsets)
 	origins=$(sed -E 's/^failing.*: (.*) failed with (.*), which began in .*`([a-z_0-9]+).*/\1 \2 \3/; /`/d' <<<"$out")
-	# Where later kernels have moved two of them.
+	# Later kernels have moved two of them, and KASAN keeps one from being inlined.
+	origins=${origins/fib_lookup/ip_route_output_key_hash_rcu}
 	origins=${origins/step_into_slowpath/step_into}
 	expect_equal "${origins/lookup_one_qstr_excl/filename_create}" 'mount EINVAL shmem_parse_one
 setsockopt EINVAL do_tcp_setsockopt
