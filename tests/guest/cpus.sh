@@ -26,6 +26,7 @@ bpf_rings_are_freed() {
 
 # The one record fills the ring past the mark at which the consumer is woken.
 test_a_dying_cpu_leaves_no_bpf_ring_behind() {
+	[ ! -e /proc/lockdep ] || skip "lockdep reports the kernel's own use of RCU for a kprobe there"
 	start_tracer one -x backend=bpf -b 4k -n '
 		fbt::native_play_dead:entry { printf("%d %d", cpu, stackdepth > 0); exit(3); }'
 	! bpf_rings_are_freed || fail 'the rings do not show in /proc/vmallocinfo'
