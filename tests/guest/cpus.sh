@@ -75,6 +75,10 @@ test_a_cpu_that_comes_online_gets_a_bpf_ring() {
 	expect_match "$err" 'drops? on CPU 1$'
 }
 
+available() {
+	awk '/^MemAvailable:/ { print int($2 / 1024) }' /proc/meminfo
+}
+
 # leave_available MEGABYTES: huge pages take the rest, and are quick to get and to give back.
 leave_available() {
 	local pages=/proc/sys/vm/nr_hugepages spare
@@ -82,9 +86,11 @@ leave_available() {
 	echo 1000000 >/proc/sys/vm/percpu_pagelist_high_fraction
 	echo 1 >/proc/sys/vm/compact_memory
 	for _ in 1 2 3; do
-		spare=$(awk '/^MemAvailable:/ { print int($2 / 1024) }' /proc/meminfo)
-		echo $(($(<$pages) + (spare - $1) / 2)) >$pages
+		echo $(($(<$pages) + ($(available) - $1) / 2)) >$pages
 	done
+	# What is too scattered for them, as under KASAN, goes to a file in memory.
+	spare=$(($(available) - $1))
+	((spare <= 0)) || fallocate -l ${spare}M "$tmp/ballast"
 }
 
 test_a_cpu_with_no_room_for_buffers_starts_and_counts_its_firings() {
