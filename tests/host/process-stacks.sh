@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # The stacks of processes, against what step_check sees each call to be made with, and .eh_frame.
 # FIGURES names a file for the totals of each run.
+# shellcheck disable=SC2016 # the dollar signs are the assembler's, or another shell's
 # shellcheck source=tests/lib/harness.sh
 . tests/lib/harness.sh
 
@@ -96,7 +97,6 @@ test_debians_programs() {
 	expect_steps 0 "${window[@]}" /usr/bin/python3 -c 'import json, os, re
 os.chdir("/")
 for i in range(999): json.loads(json.dumps({"a": [1, str(i)]})); re.sub("a+", "b", "caat"); sorted(range(9), key=abs)'
-	# shellcheck disable=SC2016 # for the other shell
 	expect_steps 0 "${window[@]}" bash -c 'f() { [ $1 -gt 0 ] && f $(($1 - 1)); echo $1; }; cd /; for i in {1..99}; do f 3; done'
 	expect_steps 0 "${window[@]}" sqlite3 :memory: 'create table t(a, b)' '.cd /' \
 		'with recursive c(x) as (select 1 union all select x + 1 from c where x < 9999) insert into t select x, hex(x) from c'
@@ -111,6 +111,17 @@ test_the_analysis_agrees_with_eh_frame() {
 		jq -e '.disagree == 0 and .agree >= 0.995 * .call_sites and .call_sites > 10000' <<<"$out" ||
 			fail "$file: $out"
 	done
+}
+
+# The word above the return address is another, so the table would give a frame too few.
+test_a_row_that_an_epilogue_has_left_behind() {
+	printf '%s\n' '.globl chain_root; .type chain_root, @function; chain_root: .cfi_startproc' \
+		'.rept 30; call f; .endr; ret; .cfi_endproc; .size chain_root, . - chain_root' \
+		'.type f, @function; f: .cfi_startproc; push %rax; .cfi_def_cfa_offset 16' \
+		'add $8, %rsp; nop; .cfi_def_cfa_offset 8; ret; .cfi_endproc; .size f, . - f' \
+		'.section .note.GNU-stack, ""' >"$tmp/stale.s"
+	gcc "$tmp/stale.s" tests/chains/main.c -o "$tmp/stale"
+	expect_steps 20 -d "$tmp/stale"
 }
 
 test_a_wrong_eh_frame_is_contradicted() {

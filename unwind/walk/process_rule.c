@@ -212,6 +212,33 @@ static bool may_be_stale(const struct cfi_row *row)
 	       row->regs[FBU_BP].reg == FBU_BP;
 }
 
+static bool is_plain_on_sp(const struct cfi_row *row)
+{
+	return row && row->cfa.kind == CFI_VALUE && row->cfa.reg == FBU_SP &&
+	       is_saved_below_cfa(row->pc) && row->pc.offset == -WORD;
+}
+
+/*
+ * LLVM can move an epilogue's "add $8, %rsp" above a branch and leave its row behind, and code that
+ * is written by hand may push with no row. But only the table knows of a function that is entered
+ * with words pushed after its return address, as the lazy binder is.
+ */
+static bool is_contradicted(struct fbu_walker *walker, struct rule *rule, const struct cfi_row *row)
+{
+	const struct frame_rule *frame = &rule->analysed;
+	int32_t depth = row->cfa.offset;
+
+	if (!is_plain_on_sp(row) || fbu_image_is_opaque(walker->image, rule->pc))
+		return false;
+	fbu_rule_analyse(walker, rule);
+	rule->refusal = NULL;
+	if (!rule->function || frame->kind != FRAME_CALLED || frame->base.anchor != FBU_SP ||
+	    frame->base.load || frame->base.offset + frame->offset == depth)
+		return false;
+	row = fbu_image_cfi(walker->image, rule->function->symbol.addr);
+	return is_plain_on_sp(row) && row->cfa.offset == WORD;
+}
+
 static bool switches_stack(const struct node *node)
 {
 	return node->op.type == X86_MOVE && node->op.dst == FBU_SP && node->op.src == FBU_CX;
@@ -279,7 +306,7 @@ static void make_rule(struct fbu_walker *walker, struct rule *rule)
 		return;
 	}
 	row = fbu_image_cfi(walker->image, within);
-	if (row && rule->exact && may_be_stale(row)) {
+	if (row && rule->exact && (may_be_stale(row) || is_contradicted(walker, rule, row))) {
 		make_by_analysis(walker, rule);
 		rule->analysed.why = UNDECIDED;
 		return;
