@@ -63,8 +63,7 @@ static inline unsigned int value_proven(struct value value)
 	return value.extension ? sizeof(uint64_t) : value.width;
 }
 
-/* What is above a value that was extended by @first, once its low @size bytes are extended again.
- */
+/* What is above a value that @first extended, once @second extends its low @size bytes. */
 static inline enum x86_extension extension_after(enum x86_extension first, unsigned int size,
 						 enum x86_extension second)
 {

@@ -15,8 +15,7 @@ struct tail_jump {
 	struct arg_words outgoing;
 };
 
-/* A function that tail calls lead to, and what all the chains to it so far agree that it is given.
- */
+/* A function that tail calls lead to, and what all chains so far agree that it is given. */
 struct reached {
 	struct function *function;
 	struct arg_words incoming;
