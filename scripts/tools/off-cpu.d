@@ -8,8 +8,9 @@
  */
 #pragma D option quiet
 
+/* A thread that has exited may be reaped before its last switch, and then has no known ancestors. */
 sched:::off-cpu
-/pid != 0 && selected/
+/pid != 0 && !curthread->exit_state && selected/
 {
 	self->since = timestamp;
 }
